@@ -1,0 +1,54 @@
+package weft.disk;
+
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Storage addressed by the byte: a member disk, or a whole array.
+ *
+ * <p>Any thread may call, and no call waits for a disk. A future may complete on any thread, or be
+ * complete on return; it fails with a {@link DeviceException}. Requests in flight have no order.
+ *
+ * <p>A request uses each buffer from its position to its limit and moves neither, so one buffer can
+ * feed several writes. The device owns the bytes until the future completes. Any buffer works;
+ * those from {@link Buffers#aligned} save a copy.
+ */
+public interface BlockDevice extends AutoCloseable {
+  /** What messages call this device, such as the path that the user gave. */
+  String name();
+
+  /** The device's length, a multiple of {@link #sectorBytes}. */
+  long sizeBytes();
+
+  /** Offsets and lengths must be multiples of this. */
+  int sectorBytes();
+
+  /** Whether writing, zeroing and trimming are refused. */
+  boolean readOnly();
+
+  /** Fills the buffers in turn. */
+  CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets);
+
+  /** Writes the buffers in turn. The data is durable only after a later {@link #flush}. */
+  CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources);
+
+  /** On success, every write and zeroing that completed before this call survives a power cut. */
+  CompletableFuture<Void> flush();
+
+  /** A write of zeros, which gives the space back where it can if {@code mayPunch}. */
+  CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch);
+
+  /** Says that a range is no longer needed. Each byte of it keeps its value or becomes zero. */
+  CompletableFuture<Void> trim(long offsetBytes, long lengthBytes);
+
+  /**
+   * Describes consecutive extents from the offset: at least one, none empty and none beyond the
+   * range. The answer may stop short.
+   */
+  CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes);
+
+  /** Releases the device. It does not flush. */
+  @Override
+  void close();
+}

@@ -1,0 +1,7 @@
+/** A RAID array as a block device. */
+module weft.raid {
+  requires transitive weft.disk;
+  requires com.github.benmanes.caffeine;
+
+  exports weft.raid.model;
+}

@@ -1,0 +1,42 @@
+package weft.raid.model;
+
+import java.nio.charset.StandardCharsets;
+
+/**
+ * The shape of a new array. The constructor throws {@link IllegalArgumentException}, with a message
+ * for the user, for a shape that cannot be.
+ *
+ * @param chunkBytes a power of two from 4 KiB to 4 MiB
+ * @param name at most 32 bytes of UTF-8
+ * @param assumeClean take the members' parity on trust, with no first sync
+ */
+public record CreateOptions(Level level, int chunkBytes, String name, boolean assumeClean) {
+  /** The smallest member of a new array. */
+  public static final long MIN_MEMBER_BYTES = 16L << 20;
+
+  public CreateOptions {
+    if (Integer.bitCount(chunkBytes) != 1 || chunkBytes < 4096 || chunkBytes > 4 << 20) {
+      throw new IllegalArgumentException("The chunk must be a power of two from 4K to 4M.");
+    }
+    int length = name.getBytes(StandardCharsets.UTF_8).length;
+    if (length == 0
+        || length > 32
+        || name.chars().anyMatch(c -> c == '/' || c == ':' || Character.isISOControl(c))) {
+      throw new IllegalArgumentException(
+          "The name must take 1 to 32 bytes, with no '/', ':' or control character.");
+    }
+  }
+
+  /** Throws {@link IllegalArgumentException} unless the level can have these slots. */
+  public void checkSlots(int slots, int missing) {
+    if (slots < level.minMembers() || slots > Level.MAX_MEMBERS) {
+      throw new IllegalArgumentException(
+          "%s takes %d to %d members, not %d."
+              .formatted(level, level.minMembers(), Level.MAX_MEMBERS, slots));
+    }
+    if (missing > level.parities()) {
+      throw new IllegalArgumentException(
+          "%s can have %d missing members, not %d.".formatted(level, level.parities(), missing));
+    }
+  }
+}

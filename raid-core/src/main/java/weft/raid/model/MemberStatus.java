@@ -1,0 +1,22 @@
+package weft.raid.model;
+
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A member's place in its array.
+ *
+ * @param slot null for a member that holds none
+ * @param path the device's name, or null if it is missing
+ */
+public record MemberStatus(@Nullable Integer slot, @Nullable String path, State state) {
+  /** What the member is to the array. */
+  public enum State {
+    ACTIVE,
+    REBUILDING,
+    SPARE,
+    /** It missed writes. */
+    STALE,
+    FAILED,
+    MISSING
+  }
+}

@@ -1,0 +1,112 @@
+package weft.raid.model;
+
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * How to run an array. A setter throws {@link IllegalArgumentException}, with a message for the
+ * user, for a value that cannot be. An array reads its options once, when it opens.
+ */
+public final class OpenOptions {
+  private long cacheBytes = 256L << 20;
+  private boolean readOnly;
+  private boolean force;
+  private int lowMarkPercent = 85;
+  private int highMarkPercent = 95;
+  private @Nullable Strides strides;
+  private DestageOrder destageOrder = DestageOrder.SWEEP;
+  private PrefetchMode prefetch = PrefetchMode.AUTO;
+  private Consumer<String> listener = line -> {};
+
+  public long cacheBytes() {
+    return cacheBytes;
+  }
+
+  /** The memory for cached blocks and their bookkeeping. */
+  public OpenOptions cacheBytes(long bytes) {
+    if (bytes < 4 << 20 || bytes > 1L << 40) {
+      throw new IllegalArgumentException("The cache must be from 4M to 1T.");
+    }
+    cacheBytes = bytes;
+    return this;
+  }
+
+  public boolean readOnly() {
+    return readOnly;
+  }
+
+  /** Changes no byte of any member. */
+  public OpenOptions readOnly(boolean value) {
+    readOnly = value;
+    return this;
+  }
+
+  public boolean force() {
+    return force;
+  }
+
+  /** Accepts stale members where the array needs them, and a dirty array that is degraded. */
+  public OpenOptions force(boolean value) {
+    force = value;
+    return this;
+  }
+
+  public int lowMarkPercent() {
+    return lowMarkPercent;
+  }
+
+  public int highMarkPercent() {
+    return highMarkPercent;
+  }
+
+  /** Destage starts when the high share of the cache is dirty, and stops at the low one. */
+  public OpenOptions marks(int lowPercent, int highPercent) {
+    if (lowPercent < 0 || lowPercent >= highPercent || highPercent > 100) {
+      throw new IllegalArgumentException(
+          "The marks are two percentages, the lower first, such as 85,95.");
+    }
+    lowMarkPercent = lowPercent;
+    highMarkPercent = highPercent;
+    return this;
+  }
+
+  public Optional<Strides> strides() {
+    return Optional.ofNullable(strides);
+  }
+
+  /** Overrides the calibration with an S_max, in blocks, for each direction. 1 fills no gap. */
+  public OpenOptions maxStride(int read, int write) {
+    strides = new Strides(new StrideRule(read, List.of()), new StrideRule(write, List.of()));
+    return this;
+  }
+
+  public DestageOrder destageOrder() {
+    return destageOrder;
+  }
+
+  public OpenOptions destageOrder(DestageOrder value) {
+    destageOrder = value;
+    return this;
+  }
+
+  public PrefetchMode prefetch() {
+    return prefetch;
+  }
+
+  public OpenOptions prefetch(PrefetchMode value) {
+    prefetch = value;
+    return this;
+  }
+
+  public Consumer<String> listener() {
+    return listener;
+  }
+
+  /** Receives one line for each warning and each change of state. It must not block. */
+  public OpenOptions listener(Consumer<String> value) {
+    listener = value;
+    return this;
+  }
+}
