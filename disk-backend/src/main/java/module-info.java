@@ -3,4 +3,5 @@ module weft.disk {
   requires transitive org.jspecify;
 
   exports weft.disk;
+  exports weft.disk.sim;
 }
