@@ -1,0 +1,11 @@
+/** Serves any block device over the NBD protocol. */
+module weft.nbd {
+  requires transitive weft.disk;
+  requires io.netty.buffer;
+  requires io.netty.common;
+  requires io.netty.transport;
+  requires io.netty.transport.classes.epoll;
+  requires io.netty.transport.unix.common;
+
+  exports weft.nbd;
+}

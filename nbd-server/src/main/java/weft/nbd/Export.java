@@ -1,0 +1,20 @@
+package weft.nbd;
+
+import java.nio.charset.StandardCharsets;
+import weft.disk.BlockDevice;
+
+/**
+ * What a server offers.
+ *
+ * @param name the name that it answers to, besides the empty one
+ * @param device the storage, which the server never closes
+ * @param rotational whether clients are told that seeks are slow
+ */
+public record Export(String name, BlockDevice device, boolean rotational) {
+  public Export {
+    if (name.getBytes(StandardCharsets.UTF_8).length > Protocol.MAX_NAME_BYTES
+        || name.indexOf('\0') >= 0) {
+      throw new IllegalArgumentException("An export's name has at most 4096 bytes, and no NUL.");
+    }
+  }
+}

@@ -1,0 +1,116 @@
+package weft.nbd;
+
+import io.netty.buffer.ByteBuf;
+import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.Iterator;
+
+/**
+ * The bytes that a connection has received and not yet used. They stay in the pages that the socket
+ * filled, so a write of any size reaches the device without a copy. An empty inbox holds no page.
+ */
+final class Inbox {
+  private final ArrayDeque<ByteBuf> buffers = new ArrayDeque<>();
+  private final PagePool pool;
+  private long bytes;
+
+  Inbox(PagePool pool) {
+    this.pool = pool;
+  }
+
+  /** Where the socket should put its next bytes. The caller adds or releases it. */
+  ByteBuf space() {
+    ByteBuf last = buffers.peekLast();
+    return last != null && last.isWritable() ? last.retain() : pool.take();
+  }
+
+  /** Takes over a new buffer, or the last one again with more in it. */
+  @SuppressWarnings("ReferenceEquality") // ByteBuf.equals compares contents.
+  void add(ByteBuf buffer) {
+    if (buffer == buffers.peekLast() || !buffer.isReadable()) {
+      buffer.release();
+    } else {
+      buffers.add(buffer);
+    }
+    bytes = 0;
+    for (ByteBuf each : buffers) {
+      bytes += each.readableBytes();
+    }
+  }
+
+  long bytes() {
+    return bytes;
+  }
+
+  int pages() {
+    return buffers.size();
+  }
+
+  /** The most pages that the next bytes can lie in, once they have all come. */
+  int pagesSpanned(int length) {
+    ByteBuf first = buffers.peek();
+    return first != null && first.readableBytes() >= length ? 1 : PagePool.pagesFor(length) + 1;
+  }
+
+  /** Copies bytes that have come, from a distance ahead, and leaves them in place. */
+  void peek(long distance, byte[] target) {
+    int done = 0;
+    long skip = distance;
+    for (ByteBuf buffer : buffers) {
+      int passed = (int) Math.min(skip, buffer.readableBytes());
+      int count = Math.min(target.length - done, buffer.readableBytes() - passed);
+      buffer.getBytes(buffer.readerIndex() + passed, target, done, count);
+      skip -= passed;
+      done += count;
+      if (done == target.length) {
+        return;
+      }
+    }
+  }
+
+  /** Copies and uses up bytes that have come. */
+  ByteBuffer read(int length) {
+    byte[] copy = new byte[length];
+    peek(0, copy);
+    skip(length);
+    return ByteBuffer.wrap(copy);
+  }
+
+  /** Uses up bytes that have come, and keeps their pages alive until the payload is released. */
+  Payload take(int length) {
+    int count = 0;
+    long covered = 0;
+    for (Iterator<ByteBuf> each = buffers.iterator(); covered < length; count++) {
+      covered += each.next().readableBytes();
+    }
+    Payload payload = new Payload(new ByteBuf[count], new ByteBuffer[count]);
+    int left = length;
+    for (int i = 0; i < count; i++) {
+      ByteBuf buffer = buffers.element();
+      int part = Math.min(left, buffer.readableBytes());
+      payload.owners()[i] = buffer.retain();
+      payload.views()[i] = buffer.nioBuffer(buffer.readerIndex(), part);
+      left -= (int) skip(part);
+    }
+    return payload;
+  }
+
+  /** Throws away up to this many bytes, and returns how many there were. */
+  long skip(long length) {
+    long skipped = Math.min(length, bytes);
+    for (long left = skipped; left > 0; ) {
+      ByteBuf buffer = buffers.element();
+      int part = (int) Math.min(left, buffer.readableBytes());
+      left -= part;
+      if (!buffer.skipBytes(part).isReadable()) {
+        buffers.remove().release();
+      }
+    }
+    bytes -= skipped;
+    return skipped;
+  }
+
+  void clear() {
+    skip(bytes);
+  }
+}

@@ -1,0 +1,165 @@
+package weft.nbd;
+
+import static java.util.Objects.requireNonNull;
+
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.buffer.PooledByteBufAllocator;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFactory;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.ServerChannel;
+import io.netty.util.NetUtil;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.net.SocketAddress;
+import java.net.UnixDomainSocketAddress;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Serves one block device over NBD, on one loop. {@link #bind} takes the address and {@link #serve}
+ * lets clients in, so a program can learn that its port is taken before it opens any storage.
+ */
+public final class NbdServer implements AutoCloseable {
+  private final NettyLoop loop;
+  private final ServerOptions options;
+  private final Service service;
+  private final Channel listener;
+  private SocketAddress address;
+  private @Nullable SocketFile socketFile;
+  private volatile @Nullable Export export;
+  private boolean closed;
+
+  private NbdServer(NettyLoop loop, ServerOptions options) throws IOException {
+    this.loop = loop;
+    this.options = options;
+    service = new Service(options::log);
+    address = options.address();
+    ChannelFactory<ServerChannel> factory = () -> loop.serverChannel(options.address());
+    ServerBootstrap bootstrap =
+        new ServerBootstrap()
+            .group(loop.events())
+            .channelFactory(factory)
+            .option(ChannelOption.AUTO_READ, false)
+            .childOption(ChannelOption.ALLOCATOR, PooledByteBufAllocator.DEFAULT)
+            .childHandler(
+                new ChannelInitializer<Channel>() {
+                  @Override
+                  protected void initChannel(Channel channel) {
+                    service.accept(channel, requireNonNull(export));
+                  }
+                });
+    if (address instanceof InetSocketAddress) {
+      bootstrap.childOption(ChannelOption.TCP_NODELAY, true);
+      bootstrap.childOption(ChannelOption.SO_KEEPALIVE, true);
+    }
+    listener = await(bootstrap.register());
+  }
+
+  /**
+   * Takes the address. Clients that connect wait until {@link #serve}. A Unix socket that nobody
+   * listens on is replaced. Do not call this on the loop.
+   *
+   * @throws IOException with a message for the user, if the address cannot be had
+   */
+  public static NbdServer bind(NettyLoop loop, ServerOptions options) throws IOException {
+    NbdServer server = null;
+    try {
+      if (options.address() instanceof InetSocketAddress inet && inet.isUnresolved()) {
+        throw new IOException("there is no such host");
+      }
+      server = new NbdServer(loop, options);
+      server.listen();
+      return server;
+    } catch (IOException failure) {
+      if (server != null) {
+        server.close();
+      }
+      throw new IOException(
+          "Cannot listen on %s: %s.".formatted(describe(options.address()), reason(failure)),
+          failure);
+    }
+  }
+
+  private void listen() throws IOException {
+    if (address instanceof UnixDomainSocketAddress unix) {
+      socketFile =
+          SocketFile.create(unix.getPath(), path -> await(listener.bind(loop.unixAddress(path))));
+    } else {
+      address = await(listener.bind(address)).localAddress();
+    }
+  }
+
+  /** Starts to accept clients, and returns at once. A server serves one export in its life. */
+  public synchronized void serve(Export export) {
+    if (closed || this.export != null) {
+      throw new IllegalStateException("the server is " + (closed ? "closed" : "already serving"));
+    }
+    this.export = export;
+    listener.config().setAutoRead(true);
+  }
+
+  /** An {@link InetSocketAddress} with the real port, or a {@link UnixDomainSocketAddress}. */
+  public SocketAddress address() {
+    return address;
+  }
+
+  /** The clients that are connected, or whose last requests are still running. */
+  public int connections() {
+    return service.connections();
+  }
+
+  /**
+   * Stops accepting, answers the requests in flight, and closes every connection. On return the
+   * server has nothing left on the device, which it neither flushes nor closes. A stalled client
+   * gets two seconds. Call this before closing the loop, and not on it.
+   */
+  @Override
+  public synchronized void close() {
+    if (closed) {
+      return;
+    }
+    closed = true;
+    try {
+      try {
+        if (socketFile != null) {
+          socketFile.remove();
+        }
+      } finally {
+        if (!loop.events().isShuttingDown()) {
+          listener.close().awaitUninterruptibly();
+          loop.call(service::stop);
+        }
+      }
+    } catch (IOException failure) {
+      loop.execute(() -> options.log("Cannot remove the socket: " + failure.getMessage()));
+    }
+  }
+
+  Service service() {
+    return service;
+  }
+
+  static String describe(SocketAddress address) {
+    return address instanceof InetSocketAddress inet
+        ? NetUtil.toSocketAddressString(inet)
+        : address.toString();
+  }
+
+  private static String reason(IOException failure) {
+    // The native transport puts the system call before the cause.
+    String text = String.valueOf(failure.getMessage()).replaceFirst("^\\w+\\(\\.\\.\\)[^:]*: ", "");
+    return text.contains("Address already in use")
+        ? "the port is in use. Stop the server that has it, or choose another port"
+        : text;
+  }
+
+  private static Channel await(ChannelFuture future) throws IOException {
+    Throwable failure = future.awaitUninterruptibly().cause();
+    if (failure != null) {
+      throw new IOException(failure.getMessage(), failure);
+    }
+    return future.channel();
+  }
+}

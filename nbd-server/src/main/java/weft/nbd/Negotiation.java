@@ -1,0 +1,164 @@
+package weft.nbd;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import java.net.ProtocolException;
+import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
+import java.util.BitSet;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+
+/** The server's side of the fixed newstyle handshake: an answer to each option. */
+final class Negotiation {
+  /** Also bounds the answers that wait for a client that does not read. */
+  static final int MAX_OPTIONS = 64;
+
+  private static final int PREFERRED_BYTES = 4096;
+  private static final int PADDING_BYTES = 124;
+
+  /** What a connection does next. */
+  enum Outcome {
+    WAIT,
+    TRANSMIT,
+    CLOSE
+  }
+
+  private final OptionDecoder decoder;
+  private final Export export;
+  private final byte[] name;
+  private final Consumer<ByteBuf> output;
+  private int options;
+
+  Negotiation(Inbox inbox, Export export, Consumer<ByteBuf> output) {
+    this.decoder = new OptionDecoder(inbox);
+    this.export = export;
+    this.name = export.name().getBytes(StandardCharsets.UTF_8);
+    this.output = output;
+  }
+
+  void greet() {
+    output.accept(
+        Unpooled.buffer()
+            .writeLong(Protocol.GREETING_MAGIC)
+            .writeLong(Protocol.OPTION_MAGIC)
+            .writeShort(Protocol.FIXED_NEWSTYLE | Protocol.NO_ZEROES));
+  }
+
+  /** Answers the options that have come. Whatever follows the last one stays in the inbox. */
+  Outcome advance() throws ProtocolException {
+    for (var option = decoder.next(); option != null; option = decoder.next()) {
+      if (++options > MAX_OPTIONS) {
+        throw new ProtocolException("it sent more than " + MAX_OPTIONS + " options");
+      }
+      Outcome outcome = answer(option.type(), option.data());
+      if (outcome != Outcome.WAIT) {
+        return outcome;
+      }
+    }
+    return Outcome.WAIT;
+  }
+
+  private Outcome answer(int option, @Nullable ByteBuffer data) throws ProtocolException {
+    boolean bare = data != null && !data.hasRemaining();
+    return switch (option) {
+      case Protocol.OPT_EXPORT_NAME -> exportName(data);
+      case Protocol.OPT_ABORT -> acknowledge(option, Outcome.CLOSE);
+      case Protocol.OPT_LIST -> bare ? list() : unexpectedData(option);
+      case Protocol.OPT_INFO, Protocol.OPT_GO -> info(option, data);
+      case Protocol.OPT_STARTTLS, Protocol.OPT_STRUCTURED_REPLY ->
+          bare ? unsupported(option) : unexpectedData(option);
+      case Protocol.OPT_SET_META_CONTEXT ->
+          refuse(option, Protocol.REP_ERR_INVALID, "structured replies were not negotiated");
+      default -> unsupported(option);
+    };
+  }
+
+  private Outcome exportName(@Nullable ByteBuffer wanted) throws ProtocolException {
+    if (wanted == null || !answersTo(wanted)) {
+      throw new ProtocolException("it asked for an export other than '" + export.name() + "'");
+    }
+    boolean padded = (decoder.clientFlags() & Protocol.NO_ZEROES) == 0;
+    output.accept(describe(Unpooled.buffer()).writeZero(padded ? PADDING_BYTES : 0));
+    return Outcome.TRANSMIT;
+  }
+
+  private Outcome list() {
+    ByteBuf entry = Unpooled.buffer().writeInt(name.length).writeBytes(name);
+    reply(Protocol.OPT_LIST, Protocol.REP_SERVER, entry);
+    return acknowledge(Protocol.OPT_LIST, Outcome.WAIT);
+  }
+
+  /** The data: a name's length (4 bytes), the name, a count (2), and that many types (2 each). */
+  private Outcome info(int option, @Nullable ByteBuffer data) {
+    if (data == null) {
+      return refuse(option, Protocol.REP_ERR_TOO_BIG, "the option is too long");
+    }
+    int nameBytes = data.limit() < 6 ? -1 : data.getInt(0);
+    if (nameBytes < 0
+        || nameBytes > data.limit() - 6
+        || data.limit() != 6 + nameBytes + 2 * data.getChar(4 + nameBytes)) {
+      return refuse(option, Protocol.REP_ERR_INVALID, "the option's lengths do not add up");
+    }
+    if (!answersTo(data.slice(4, nameBytes))) {
+      return refuse(option, Protocol.REP_ERR_UNKNOWN, "no such export; try the empty name");
+    }
+    BitSet wanted = new BitSet();
+    data.position(6 + nameBytes).asCharBuffer().chars().forEach(wanted::set);
+    reply(option, Protocol.REP_INFO, describe(infoOf(Protocol.INFO_EXPORT)));
+    if (wanted.get(Protocol.INFO_NAME)) {
+      reply(option, Protocol.REP_INFO, infoOf(Protocol.INFO_NAME).writeBytes(name));
+    }
+    if (wanted.get(Protocol.INFO_BLOCK_SIZE)) {
+      int sector = export.device().sectorBytes();
+      ByteBuf sizes = infoOf(Protocol.INFO_BLOCK_SIZE).writeInt(sector);
+      sizes.writeInt(Math.max(sector, PREFERRED_BYTES)).writeInt(Protocol.MAX_PAYLOAD_BYTES);
+      reply(option, Protocol.REP_INFO, sizes);
+    }
+    return acknowledge(option, option == Protocol.OPT_GO ? Outcome.TRANSMIT : Outcome.WAIT);
+  }
+
+  private static ByteBuf infoOf(int type) {
+    return Unpooled.buffer().writeShort(type);
+  }
+
+  private boolean answersTo(ByteBuffer wanted) {
+    return !wanted.hasRemaining() || wanted.equals(ByteBuffer.wrap(name));
+  }
+
+  private ByteBuf describe(ByteBuf target) {
+    BlockDevice device = export.device();
+    int flags =
+        Protocol.HAS_FLAGS | Protocol.SEND_FLUSH | Protocol.SEND_FUA | Protocol.CAN_MULTI_CONN;
+    flags |=
+        device.readOnly() ? Protocol.READ_ONLY : Protocol.SEND_TRIM | Protocol.SEND_WRITE_ZEROES;
+    flags |= export.rotational() ? Protocol.ROTATIONAL : 0;
+    return target.writeLong(device.sizeBytes()).writeShort(flags);
+  }
+
+  private Outcome acknowledge(int option, Outcome next) {
+    reply(option, Protocol.REP_ACK, Unpooled.EMPTY_BUFFER);
+    return next;
+  }
+
+  private Outcome unsupported(int option) {
+    return refuse(option, Protocol.REP_ERR_UNSUP, "the option is not supported");
+  }
+
+  private Outcome unexpectedData(int option) {
+    return refuse(option, Protocol.REP_ERR_INVALID, "the option takes no data");
+  }
+
+  private Outcome refuse(int option, int error, String message) {
+    reply(option, error, Unpooled.copiedBuffer(message, StandardCharsets.UTF_8));
+    return Outcome.WAIT;
+  }
+
+  private void reply(int option, int type, ByteBuf body) {
+    ByteBuf reply = Unpooled.buffer().writeLong(Protocol.OPTION_REPLY_MAGIC);
+    output.accept(
+        reply.writeInt(option).writeInt(type).writeInt(body.readableBytes()).writeBytes(body));
+    body.release();
+  }
+}

@@ -1,0 +1,32 @@
+package weft.nbd;
+
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A request's header: magic (4 bytes), flags (2), type (2), cookie (8), offset (8), length (4). An
+ * offset of 2^63 or more is negative here.
+ */
+record Request(int flags, int type, long cookie, long offsetBytes, long lengthBytes) {
+  /** The header in these bytes, or null if its magic is wrong. */
+  static @Nullable Request parse(ByteBuffer header) {
+    if (header.getInt(0) != Protocol.REQUEST_MAGIC) {
+      return null;
+    }
+    return new Request(
+        header.getChar(4),
+        header.getChar(6),
+        header.getLong(8),
+        header.getLong(16),
+        Integer.toUnsignedLong(header.getInt(24)));
+  }
+
+  boolean has(int flag) {
+    return (flags & flag) != 0;
+  }
+
+  /** The bytes that follow the header. */
+  long dataBytes() {
+    return type == Protocol.CMD_WRITE ? lengthBytes : 0;
+  }
+}
