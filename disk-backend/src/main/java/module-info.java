@@ -1,7 +1,11 @@
 /** Block devices: the one interface that every layer shares, and its local and simulated kinds. */
 module weft.disk {
   requires transitive org.jspecify;
+  requires jffi;
+  requires org.jnrproject.ffi;
+  requires org.jnrproject.posix;
 
   exports weft.disk;
+  exports weft.disk.file;
   exports weft.disk.sim;
 }

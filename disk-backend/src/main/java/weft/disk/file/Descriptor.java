@@ -1,0 +1,130 @@
+package weft.disk.file;
+
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+import weft.disk.DeviceException;
+import weft.disk.DeviceException.Kind;
+import weft.disk.Extent;
+
+/** An open file or block device, and the blocking calls on it. Many threads may call at once. */
+final class Descriptor {
+  private static final int SEEK_END = 2;
+  private static final int SEEK_DATA = 3;
+  private static final int SEEK_HOLE = 4;
+
+  // Both keep the size. Both guarantee zeros, on a block device too: there they are BLKZEROOUT.
+  private static final int PUNCH_HOLE = 0x03;
+  private static final int ZERO_RANGE = 0x11;
+
+  private static final int MOST_EXTENTS = 1024;
+
+  final String name;
+  final Node node;
+  final int sectorBytes;
+  final long sizeBytes;
+  final boolean direct;
+  private final int fd;
+  private final AtomicLong syncsBegun = new AtomicLong();
+  private @Nullable DeviceException syncFailure;
+
+  Descriptor(String name, int fd, Node node, int sectorBytes, boolean direct)
+      throws DeviceException {
+    this.name = name;
+    this.fd = fd;
+    this.node = node;
+    this.sectorBytes = sectorBytes;
+    this.direct = direct;
+    long length = seek(0, SEEK_END);
+    if (length < 0) {
+      throw Libc.failure(name, "find its size", length);
+    }
+    sizeBytes = length - length % sectorBytes;
+  }
+
+  void read(long offsetBytes, ByteBuffer[] targets) throws DeviceException {
+    Transfer.Call preadv =
+        (vectors, count, at) -> Libc.call(() -> Libc.calls().preadv(fd, vectors, count, at));
+    new Transfer(name, false, offsetBytes, preadv).buffers(targets, direct ? sectorBytes : 1);
+  }
+
+  void write(long offsetBytes, ByteBuffer[] sources) throws DeviceException {
+    writer(offsetBytes).buffers(sources, direct ? sectorBytes : 1);
+  }
+
+  private Transfer writer(long offsetBytes) {
+    return new Transfer(
+        name,
+        true,
+        offsetBytes,
+        (vectors, count, at) -> Libc.call(() -> Libc.calls().pwritev(fd, vectors, count, at)));
+  }
+
+  /** Flushes that wait together share one fdatasync. */
+  void flush() throws DeviceException {
+    long begunBefore = syncsBegun.get();
+    synchronized (this) {
+      // Linux reports a lost write once and then forgets it, so a later success would be a lie.
+      if (syncFailure == null && syncsBegun.compareAndSet(begunBefore, begunBefore + 1)) {
+        long result = Libc.call(() -> Libc.posix().fdatasync(fd));
+        syncFailure = result < 0 ? Libc.failure(Kind.IO, name, "flush", result) : null;
+      }
+      if (syncFailure != null) {
+        throw syncFailure;
+      }
+    }
+  }
+
+  void zero(long offsetBytes, long lengthBytes, boolean mayPunch) throws DeviceException {
+    if (!(mayPunch && fallocate(PUNCH_HOLE, offsetBytes, lengthBytes))
+        && !fallocate(ZERO_RANGE, offsetBytes, lengthBytes)) {
+      writer(offsetBytes).zeros(lengthBytes);
+    }
+  }
+
+  /** Never a plain discard, after which a device may return anything. */
+  void trim(long offsetBytes, long lengthBytes) throws DeviceException {
+    fallocate(PUNCH_HOLE, offsetBytes, lengthBytes);
+  }
+
+  /** Returns false if there is no such operation here. */
+  private boolean fallocate(int mode, long offsetBytes, long lengthBytes) throws DeviceException {
+    long result = Libc.call(() -> Libc.calls().fallocate(fd, mode, offsetBytes, lengthBytes));
+    return switch ((int) -result) {
+      case 0 -> true;
+      case Libc.EOPNOTSUPP, Libc.ENOSYS, Libc.ENODEV, Libc.EINVAL -> false;
+      default -> throw Libc.failure(name, "zero at byte " + offsetBytes, result);
+    };
+  }
+
+  List<Extent> extents(long offsetBytes, long lengthBytes) {
+    List<Extent> extents = new ArrayList<>();
+    long end = offsetBytes + lengthBytes;
+    for (long at = offsetBytes; at < end && extents.size() < MOST_EXTENTS; ) {
+      long holeEnd = node.isFile() ? nextData(at) / sectorBytes * sectorBytes : at;
+      long stop = holeEnd > at ? holeEnd : node.isFile() ? seek(at, SEEK_HOLE) : end;
+      // If the answer is an error, or a write has overtaken it, "data" is always true enough.
+      long next =
+          stop > at && stop < end ? (stop + sectorBytes - 1) / sectorBytes * sectorBytes : end;
+      extents.add(new Extent(next - at, holeEnd > at));
+      at = next;
+    }
+    return extents;
+  }
+
+  private long nextData(long offsetBytes) {
+    long data = seek(offsetBytes, SEEK_DATA);
+    return data == -Libc.ENXIO ? seek(0, SEEK_END) : data;
+  }
+
+  private long seek(long offsetBytes, int whence) {
+    return Libc.call(() -> Libc.calls().lseek(fd, offsetBytes, whence));
+  }
+
+  /** Also drops the lock. No call may be in progress or follow. */
+  void close() {
+    Libc.calls().close(fd);
+  }
+}

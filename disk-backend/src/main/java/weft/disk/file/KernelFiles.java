@@ -1,0 +1,33 @@
+package weft.disk.file;
+
+import java.io.IOException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+
+/** The small text files of /proc and /sys, any of which a container may hide. */
+final class KernelFiles {
+  private KernelFiles() {}
+
+  /** The file's text, or nothing if it cannot be read. */
+  static String read(Path file) {
+    try {
+      return new String(Files.readAllBytes(file), StandardCharsets.UTF_8).strip();
+    } catch (IOException hidden) {
+      return "";
+    }
+  }
+
+  /** An attribute of the block device with this number, or nothing. */
+  static String attribute(long device, String name) {
+    long major = ((device >>> 8) & 0xfff) | ((device >>> 32) & 0xffff_f000L);
+    long minor = (device & 0xff) | ((device >>> 12) & 0xffff_ff00L);
+    return read(Path.of("/sys/dev/block", major + ":" + minor, name));
+  }
+
+  /** An attribute of the device's queue, which a partition shares with its disk. */
+  static String queueAttribute(long device, String name) {
+    String own = attribute(device, "queue/" + name);
+    return own.isEmpty() ? attribute(device, "../queue/" + name) : own;
+  }
+}

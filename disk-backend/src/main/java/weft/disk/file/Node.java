@@ -1,0 +1,63 @@
+package weft.disk.file;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.Optional;
+
+/**
+ * What a path leads to.
+ *
+ * @param device the number of the block device that it is, or else of the one that it lies on
+ */
+record Node(int mode, long device, long inode) {
+  private static final int TYPE_MASK = 0xf000;
+  private static final int TYPE_BLOCK = 0x6000;
+  private static final int TYPE_FILE = 0x8000;
+
+  static Optional<Node> at(Path path) {
+    Map<String, Object> stat;
+    try {
+      stat = Files.readAttributes(path, "unix:mode,dev,rdev,ino");
+    } catch (IOException unreachable) {
+      return Optional.empty();
+    }
+    int mode = (int) number(stat, "mode");
+    long device = number(stat, (mode & TYPE_MASK) == TYPE_BLOCK ? "rdev" : "dev");
+    return Optional.of(new Node(mode, device, number(stat, "ino")));
+  }
+
+  private static long number(Map<String, Object> stat, String field) {
+    return ((Number) requireNonNull(stat.get(field))).longValue();
+  }
+
+  boolean isBlockDevice() {
+    return (mode & TYPE_MASK) == TYPE_BLOCK;
+  }
+
+  boolean isFile() {
+    return (mode & TYPE_MASK) == TYPE_FILE;
+  }
+
+  String identity() {
+    if (!isBlockDevice()) {
+      return "file:" + device + ":" + inode;
+    }
+    return loopedFile().map(Node::identity).orElse("block:" + device);
+  }
+
+  /** The file whose start this device shows, if it is a loop device. */
+  private Optional<Node> loopedFile() {
+    if (!KernelFiles.attribute(device, "loop/offset").equals("0")) {
+      return Optional.empty();
+    }
+    try {
+      return at(Path.of(KernelFiles.attribute(device, "loop/backing_file"))).filter(Node::isFile);
+    } catch (java.nio.file.InvalidPathException beyondThisLocale) {
+      return Optional.empty();
+    }
+  }
+}

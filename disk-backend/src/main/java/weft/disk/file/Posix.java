@@ -1,0 +1,19 @@
+package weft.disk.file;
+
+import java.nio.file.Path;
+
+/** What the JDK does not say about this process. */
+public final class Posix {
+  private Posix() {}
+
+  /** The effective user id. */
+  public static int uid() {
+    // Reading /proc takes a millisecond; binding the C library takes hundreds.
+    for (String line : KernelFiles.read(Path.of("/proc/self/status")).lines().toList()) {
+      if (line.startsWith("Uid:")) {
+        return Integer.parseUnsignedInt(line.split("\\s+", -1)[2]);
+      }
+    }
+    return Libc.posix().geteuid();
+  }
+}
