@@ -59,7 +59,7 @@ public final class SimulatedDisk implements BlockDevice {
   private final long sizeBytes;
   private final int sectorBytes;
   private final DiskModel model;
-  private final long seed;
+
   private final SplittableRandom random;
   private final Medium medium = new Medium();
   private final NavigableSet<Long> badSectors = new TreeSet<>();
@@ -89,7 +89,7 @@ public final class SimulatedDisk implements BlockDevice {
     this.sizeBytes = sizeBytes;
     this.sectorBytes = sectorBytes;
     this.model = model;
-    this.seed = seed;
+
     random = new SplittableRandom(seed);
     arm = new Arm(loop, model, sizeBytes);
   }
@@ -186,9 +186,9 @@ public final class SimulatedDisk implements BlockDevice {
   }
 
   /** A new disk that durably holds what this one holds now, without its faults or counts. */
-  public SimulatedDisk copy(SimLoop copyLoop, String copyName) {
+  public SimulatedDisk copy(SimLoop copyLoop, String copyName, long copySeed) {
     SimulatedDisk copy =
-        new SimulatedDisk(copyLoop, copyName, sizeBytes, sectorBytes, model, seed + 1);
+        new SimulatedDisk(copyLoop, copyName, sizeBytes, sectorBytes, model, copySeed);
     copy.medium.copyFrom(medium);
     return copy;
   }
