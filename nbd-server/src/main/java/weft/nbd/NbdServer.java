@@ -130,6 +130,8 @@ public final class NbdServer implements AutoCloseable {
         if (!loop.events().isShuttingDown()) {
           listener.close().awaitUninterruptibly();
           loop.call(service::stop);
+          // NIO frees the port only at the next poll.
+          loop.call(loop::nextPoll);
         }
       }
     } catch (IOException failure) {

@@ -4,7 +4,6 @@ import io.netty.channel.EventLoop;
 import io.netty.channel.ServerChannel;
 import io.netty.channel.SingleThreadIoEventLoop;
 import io.netty.channel.epoll.Epoll;
-import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.channel.epoll.EpollServerDomainSocketChannel;
 import io.netty.channel.epoll.EpollServerSocketChannel;
 import io.netty.channel.nio.NioIoHandler;
@@ -20,6 +19,7 @@ import java.net.SocketAddress;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.spi.SelectorProvider;
 import java.nio.file.Path;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
 import weft.disk.Loop;
@@ -46,7 +46,7 @@ public final class NettyLoop implements Loop, AutoCloseable {
         new SingleThreadIoEventLoop(
             null,
             new DefaultThreadFactory("weft-loop", true),
-            epoll ? EpollIoHandler.newFactory() : NioIoHandler.newFactory(),
+            epoll ? EpollKeeper::new : NioIoHandler.newFactory(),
             Integer.MAX_VALUE,
             RejectedExecutionHandlers.reject(),
             TASK_QUANTUM_MILLIS);
@@ -93,6 +93,13 @@ public final class NettyLoop implements Loop, AutoCloseable {
   static void report(Throwable bug) {
     Thread thread = Thread.currentThread();
     thread.getUncaughtExceptionHandler().uncaughtException(thread, bug);
+  }
+
+  /** Called from a task, completes once the sockets have been polled again. */
+  CompletableFuture<Void> nextPoll() {
+    CompletableFuture<Void> polled = new CompletableFuture<>();
+    schedule(0, () -> polled.complete(null));
+    return polled;
   }
 
   EventLoop events() {

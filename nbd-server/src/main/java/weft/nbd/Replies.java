@@ -34,14 +34,14 @@ final class Replies {
 
   /** Adds a reply without data. */
   void add(long cookie, int error) {
-    ByteBuf buffer = last;
-    if (buffer == null || !buffer.isWritable(Protocol.SIMPLE_REPLY_BYTES)) {
-      buffer = context.alloc().ioBuffer(HEADERS_BYTES);
-      append(buffer);
-    }
+    ByteBuf roomy = last != null && last.isWritable(Protocol.SIMPLE_REPLY_BYTES) ? last : null;
+    ByteBuf buffer = roomy == null ? context.alloc().ioBuffer(HEADERS_BYTES) : roomy;
     int at = buffer.writerIndex();
     putHeader(buffer.writerIndex(at + Protocol.SIMPLE_REPLY_BYTES), at, cookie, error);
     count++;
+    if (roomy == null) {
+      append(buffer);
+    }
   }
 
   /** Adds a successful read, and takes over its pages. */

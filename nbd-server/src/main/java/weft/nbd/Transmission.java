@@ -71,6 +71,7 @@ final class Transmission implements Budget.Waiter {
   private int admittedError;
 
   private boolean paused;
+  private boolean hungUp;
   private boolean wakeScheduled;
   private boolean flushScheduled;
   private boolean stopping;
@@ -118,6 +119,7 @@ final class Transmission implements Budget.Waiter {
 
   /** Everything that the peer will send has been received. */
   void inputEnded() {
+    hungUp = true;
     if (input == Input.OPEN || input == Input.SUSPECT) {
       if (decoder.endsInDisconnect()) {
         input = Input.DRAINING;
@@ -183,7 +185,9 @@ final class Transmission implements Budget.Waiter {
     if (input == Input.ENDED) {
       inbox.clear();
     }
-    context.channel().config().setAutoRead(!paused || inbox.bytes() < LOOKAHEAD_BYTES);
+    if (!hungUp) {
+      context.channel().config().setAutoRead(!paused || inbox.bytes() < LOOKAHEAD_BYTES);
+    }
   }
 
   /** Takes the next request as far as it can go, and says whether another may follow. */
