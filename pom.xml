@@ -98,6 +98,9 @@
           <name>!quick</name>
         </property>
       </activation>
+      <properties>
+        <lint.fatal>true</lint.fatal>
+      </properties>
       <build>
         <plugins>
           <plugin>
@@ -107,11 +110,11 @@
                 <id>default-compile</id>
                 <configuration>
                   <showWarnings>true</showWarnings>
+                  <failOnWarning>${lint.fatal}</failOnWarning>
                   <compilerArgs>
-                    <arg>-Werror</arg>
                     <arg>-XDcompilePolicy=simple</arg>
                     <arg>--should-stop=ifError=FLOW</arg>
-                    <arg>-Xplugin:ErrorProne -Xep:NullAway:ERROR -XepOpt:NullAway:AnnotatedPackages=weft</arg>
+                    <arg>-Xplugin:ErrorProne -Xep:EnumOrdinal:OFF -Xep:NullAway:ERROR -XepOpt:NullAway:AnnotatedPackages=weft</arg>
                   </compilerArgs>
                   <annotationProcessorPaths>
                     <path>

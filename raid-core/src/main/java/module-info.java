@@ -3,5 +3,6 @@ module weft.raid {
   requires transitive weft.disk;
   requires com.github.benmanes.caffeine;
 
+  exports weft.raid;
   exports weft.raid.model;
 }

@@ -1,0 +1,103 @@
+package weft.raid;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.disk.Loop;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Survey;
+import weft.raid.engine.Reports;
+import weft.raid.format.PrivateArea;
+import weft.raid.format.Superblock;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.CreateOptions;
+import weft.raid.model.MemberReport;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+import weft.raid.setup.Creation;
+import weft.raid.setup.Devices;
+
+/**
+ * Creates, inspects and opens arrays.
+ *
+ * <p>Every call blocks, so none may be made on the loop. The caller opens the members and closes
+ * them. A refusal is a {@link RaidException}, and has written nothing.
+ */
+public final class Raid {
+  private Raid() {}
+
+  /** Makes the refusals of {@link #create}, and writes nothing. */
+  public static void check(CreateOptions options, List<@Nullable BlockDevice> slots)
+      throws RaidException {
+    Creation.check(options, slots);
+  }
+
+  /**
+   * Makes and calibrates an array, over whatever the members hold.
+   *
+   * @param slots the members in order, with null for an empty slot
+   */
+  public static ArrayStatus create(
+      Loop loop, CreateOptions options, List<@Nullable BlockDevice> slots) throws IOException {
+    new Creation(options, slots).run(loop);
+    return status(loop, slots.stream().filter(Objects::nonNull).toList());
+  }
+
+  /** {@link #create} overwrites only bytes below this offset, on a member of this size. */
+  public static long headBytes(long memberBytes) {
+    long gap = PrivateArea.gapBytes(memberBytes);
+    return PrivateArea.SCRATCH_OFFSET_BYTES + PrivateArea.scratchBytes(gap);
+  }
+
+  /** What a device says of itself; empty if it has no md superblock. */
+  public static Optional<MemberReport> examine(Loop loop, BlockDevice device) throws IOException {
+    return Candidate.read(loop, device).map(Candidate::report);
+  }
+
+  /** The state of an array that is not open, from its members in any order. It never writes. */
+  public static ArrayStatus status(Loop loop, List<BlockDevice> members) throws IOException {
+    return Reports.stopped(Assembly.of(Survey.of(loop, members)));
+  }
+
+  /** Starts an array on the loop, from its members in any order. Those left out are missing. */
+  public static RaidArray open(Loop loop, OpenOptions options, List<BlockDevice> members)
+      throws IOException {
+    Survey survey = Survey.of(loop, members);
+    Assembly assembly = Assembly.of(survey);
+    assembly.prepareToRun(options.force());
+    for (Candidate holder : assembly.holders()) {
+      if (holder.device().readOnly() && !options.readOnly()) {
+        throw survey.refusal(holder.name() + " cannot be written.", "Serve it with --read-only.");
+      }
+    }
+    assembly.warnings().forEach(options.listener());
+    if (assembly.calibration() == null && options.strides().isEmpty() && !options.readOnly()) {
+      options
+          .listener()
+          .accept(
+              "The array has no calibration, so scattered writes are slow. Run: weft calibrate");
+    }
+    return new RaidArray(loop, assembly, options);
+  }
+
+  /** Erases a member's superblock, damaged or not, and leaves its data. False if it had none. */
+  public static boolean wipe(Loop loop, BlockDevice device) throws IOException {
+    if (device.sizeBytes() < Superblock.OFFSET_BYTES + Superblock.BYTES) {
+      return false;
+    }
+    ByteBuffer block = Buffers.aligned(Superblock.BYTES);
+    loop.await(device.read(Superblock.OFFSET_BYTES, block));
+    if (!Superblock.hasMagic(block)) {
+      return false;
+    }
+    Devices.writeAll(
+        loop, List.of(device), one -> one.zero(Superblock.OFFSET_BYTES, Superblock.BYTES, false));
+    return true;
+  }
+}

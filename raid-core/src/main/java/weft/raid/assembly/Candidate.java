@@ -1,0 +1,103 @@
+package weft.raid.assembly;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.disk.DeviceException;
+import weft.disk.Loop;
+import weft.raid.format.Feature;
+import weft.raid.format.FormatException;
+import weft.raid.format.PrivateArea;
+import weft.raid.format.Superblock;
+import weft.raid.format.Support;
+import weft.raid.model.MemberReport;
+import weft.raid.model.RaidException;
+
+/**
+ * A device that was offered as a member, and what it says of itself.
+ *
+ * @param area null if it has none that counts
+ * @param areaState "present", or what is wrong with the area
+ */
+public record Candidate(
+    BlockDevice device, Superblock superblock, @Nullable PrivateArea area, String areaState) {
+
+  /** Reads a device's metadata. Empty if it has no superblock; an exception if that is damaged. */
+  public static Optional<Candidate> read(Loop loop, BlockDevice device) throws IOException {
+    if (device.sizeBytes() < Superblock.OFFSET_BYTES + Superblock.BYTES) {
+      return Optional.empty();
+    }
+    ByteBuffer block = Buffers.aligned(Superblock.BYTES);
+    loop.await(device.read(Superblock.OFFSET_BYTES, block));
+    if (!Superblock.hasMagic(block)) {
+      return Optional.empty();
+    }
+    Superblock superblock;
+    try {
+      superblock = Superblock.decode(block, device.sizeBytes());
+    } catch (FormatException damaged) {
+      throw new RaidException(
+          "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
+    }
+    if (superblock.dataOffsetBytes() < PrivateArea.OFFSET_BYTES + BLOCK_BYTES) {
+      return Optional.of(new Candidate(device, superblock, null, "absent"));
+    }
+    try {
+      loop.await(device.read(PrivateArea.OFFSET_BYTES, block));
+      PrivateArea area = PrivateArea.decode(block, superblock);
+      return Optional.of(new Candidate(device, superblock, area, "present"));
+    } catch (FormatException unusable) {
+      return Optional.of(new Candidate(device, superblock, null, unusable.fault()));
+    } catch (DeviceException unreadable) {
+      return Optional.of(new Candidate(device, superblock, null, "unreadable"));
+    }
+  }
+
+  public String name() {
+    return device.name();
+  }
+
+  public MemberReport report() {
+    int role = superblock.role();
+    char[] slots = ".".repeat(Math.max(0, Math.min(superblock.raidDisks(), 256))).toCharArray();
+    Arrays.stream(superblock.roles()).filter(r -> r < slots.length).forEach(r -> slots[r] = 'A');
+    return new MemberReport(
+        name(),
+        "1.2",
+        superblock.name(),
+        superblock.uuid(),
+        superblock.memberUuid(),
+        superblock.level(),
+        superblock.layout(),
+        (int) Math.min(superblock.chunkBytes(), Integer.MAX_VALUE),
+        superblock.raidDisks(),
+        roleName(),
+        superblock.isSlot(role) ? role : null,
+        new String(slots),
+        superblock.events(),
+        superblock.updated(),
+        superblock.dirty(),
+        superblock.dataOffsetBytes(),
+        superblock.dataBytes(),
+        areaState,
+        area == null ? null : area.calibration(),
+        Support.obstacle(superblock).orElse(null));
+  }
+
+  private String roleName() {
+    if (superblock.isSlot(superblock.role())) {
+      return superblock.has(Feature.RECOVERY) ? "rebuilding" : "active";
+    }
+    return switch (superblock.role()) {
+      case Superblock.ROLE_FAULTY -> "faulty";
+      case Superblock.ROLE_JOURNAL -> "journal";
+      default -> "spare";
+    };
+  }
+}

@@ -1,0 +1,92 @@
+package weft.raid.assembly;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
+import weft.disk.Loop;
+import weft.raid.format.Superblock;
+import weft.raid.format.Support;
+import weft.raid.model.RaidException;
+
+/**
+ * What a set of devices holds.
+ *
+ * @param candidates at least one, all of one array that weft can serve
+ * @param faults a sentence for each device whose superblock is missing, damaged or unreadable
+ */
+public record Survey(List<Candidate> candidates, List<String> faults) {
+  /** Reads every device, and refuses a set that cannot be one array. */
+  public static Survey of(Loop loop, List<BlockDevice> devices) throws IOException {
+    List<Candidate> candidates = new ArrayList<>();
+    List<String> faults = new ArrayList<>();
+    for (BlockDevice device : devices) {
+      try {
+        Candidate.read(loop, device)
+            .ifPresentOrElse(
+                candidates::add, () -> faults.add(device.name() + " has no md superblock."));
+      } catch (RaidException damaged) {
+        faults.add(damaged.getMessage());
+      } catch (DeviceException unreadable) {
+        faults.add(
+            "The superblock of %s cannot be read (%s)."
+                .formatted(device.name(), unreadable.getMessage()));
+      }
+    }
+    if (candidates.isEmpty()) {
+      throw new RaidException(
+          String.join(" ", faults)
+              + " No member of an array was found, and nothing was written. To make a new array,"
+              + " see: weft create --help");
+    }
+    Survey survey = new Survey(candidates, faults);
+    survey.checkOneArray();
+    return survey;
+  }
+
+  /** An exception that gives the reason, then what was left untouched, then the way on. */
+  public RaidException refusal(String reason, String advice) {
+    List<String> parts = new ArrayList<>(faults);
+    parts.addAll(List.of(reason, "Nothing was written.", advice));
+    return new RaidException(String.join(" ", parts));
+  }
+
+  private void checkOneArray() throws RaidException {
+    Candidate first = candidates.get(0);
+    Map<Integer, Candidate> byNumber = new HashMap<>();
+    for (Candidate other : candidates) {
+      Superblock superblock = other.superblock();
+      String examine = "weft examine %s %s".formatted(first.name(), other.name());
+      if (!superblock.uuid().equals(first.superblock().uuid())) {
+        throw refusal(
+            "%s belongs to array %s, but %s to array %s."
+                .formatted(
+                    first.name(), first.superblock().uuid(), other.name(), superblock.uuid()),
+            "Name the members of one array; see: " + examine);
+      }
+      Optional<String> obstacle = Support.obstacle(superblock);
+      if (obstacle.isPresent()) {
+        throw refusal(
+            "%s is part of an array with %s, which weft cannot serve."
+                .formatted(other.name(), obstacle.get()),
+            "Use mdadm for it.");
+      }
+      if (!Support.geometry(superblock).equals(Support.geometry(first.superblock()))) {
+        throw refusal(
+            "%s and %s disagree on the array's shape or size."
+                .formatted(first.name(), other.name()),
+            "Leave out the one that is out of date; see: " + examine);
+      }
+      Candidate twin = byNumber.put(superblock.devNumber(), other);
+      if (twin != null && twin.superblock().memberUuid().equals(superblock.memberUuid())) {
+        throw refusal(
+            "%s and %s are the same member, or copies of it.".formatted(twin.name(), other.name()),
+            "Name only the one that the array last ran with.");
+      }
+    }
+  }
+}

@@ -1,0 +1,17 @@
+package weft.raid.batch;
+
+import java.util.function.Consumer;
+import weft.disk.Loop;
+import weft.raid.cache.BlockCache;
+import weft.raid.layout.Geometry;
+import weft.raid.member.Members;
+
+/** What every kind of work on a running array shares. All of it belongs to the loop. */
+public record Parts(
+    Loop loop,
+    Geometry geometry,
+    Members members,
+    BlockCache cache,
+    RowLocks locks,
+    Counters counters,
+    Consumer<String> listener) {}

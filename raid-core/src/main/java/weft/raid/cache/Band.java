@@ -1,0 +1,45 @@
+package weft.raid.cache;
+
+import org.jspecify.annotations.Nullable;
+
+/** The dirty blocks of up to 32 neighbouring rows of one stripe. They destage together. */
+public final class Band {
+  final long firstRow;
+  final Barrier barrier;
+  int rowMask;
+  int blocks;
+  int runs;
+  long lastBlock = -2;
+  long writtenNanos;
+  boolean taken;
+  @Nullable Band older;
+  @Nullable Band newer;
+
+  Band(long firstRow, Barrier barrier) {
+    this.firstRow = firstRow;
+    this.barrier = barrier;
+  }
+
+  public long firstRow() {
+    return firstRow;
+  }
+
+  /** Bit i is set if row {@code firstRow + i} holds a dirty block. */
+  public int rowMask() {
+    return rowMask;
+  }
+
+  public long writtenNanos() {
+    return writtenNanos;
+  }
+
+  /** Whether a drain waits for it. */
+  public boolean due() {
+    return barrier.closed;
+  }
+
+  /** The band that was written next after this one. */
+  public @Nullable Band newer() {
+    return newer;
+  }
+}

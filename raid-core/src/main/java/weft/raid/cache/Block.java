@@ -1,0 +1,61 @@
+package weft.raid.cache;
+
+import static java.util.Objects.requireNonNull;
+
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+import weft.raid.memory.Frame;
+
+/** One block of the volume in memory. {@link BlockCache} moves it between states. */
+public final class Block extends Frame {
+  enum State {
+    LOADING,
+    /** Loaded ahead of its reader. */
+    PREFETCHED,
+    CLEAN,
+    DIRTY,
+    DESTAGING,
+    /** Out of the cache: free, or kept only by its pins. */
+    GONE
+  }
+
+  long number;
+  State state = State.GONE;
+  int pins;
+  @Nullable Block nextInBucket;
+  @Nullable Block older;
+  @Nullable Block newer;
+  @Nullable Band band;
+
+  @Nullable Object load;
+
+  Block(ByteBuffer bytes) {
+    super(bytes);
+  }
+
+  public long number() {
+    return number;
+  }
+
+  /** The loader's record of the request that is filling this block. */
+  public Object load() {
+    return requireNonNull(load);
+  }
+
+  public void load(Object request) {
+    load = request;
+  }
+
+  public boolean loading() {
+    return state == State.LOADING;
+  }
+
+  public boolean dirty() {
+    return state == State.DIRTY;
+  }
+
+  /** Whether the members hold the same bytes. */
+  public boolean clean() {
+    return state == State.CLEAN || state == State.PREFETCHED;
+  }
+}

@@ -1,0 +1,259 @@
+package weft.raid.cache;
+
+import static java.util.Objects.requireNonNull;
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import org.jspecify.annotations.Nullable;
+import weft.raid.cache.Block.State;
+import weft.raid.layout.Geometry;
+import weft.raid.memory.Frame;
+import weft.raid.memory.FramePool;
+
+/**
+ * The stripe cache of "Matrix Stripe Cache-Based Contiguity Transform for Fragmented Writes in
+ * RAID-5", with memory handed out by the block. It belongs to the engine's loop and does no I/O.
+ *
+ * <p>A read takes a block through LOADING to CLEAN, by way of PREFETCHED if nobody has asked for it
+ * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN. Only CLEAN and
+ * PREFETCHED blocks are evicted, so a block that is absent here is current on the members.
+ *
+ * <p>Whoever lends a block to a member pins it. A write never touches a pinned block: it goes to a
+ * new one, and the old one is GONE from the index and is freed with its last pin. So parity matches
+ * the bytes in flight, and a slow read cannot put old data back.
+ */
+public final class BlockCache {
+  /** The heap that a block can cost: itself, its buffer, and a band or a line of its own. */
+  private static final int BOOKKEEPING_BYTES = 384;
+
+  /** Bookkeeping up to here comes out of the process's fixed allowance. */
+  private static final long FREE_BOOKKEEPING_BYTES = 24L << 20;
+
+  private final FramePool<Block> pool;
+  private final BlockIndex index;
+  private final CleanSet clean;
+  private final PrefetchedQueue prefetched = new PrefetchedQueue();
+  private final DirtyBands bands;
+  private final int dirtyLimit;
+  private int unwritten;
+  private long prefetchUsed;
+  private long prefetchWasted;
+
+  public BlockCache(Geometry geometry, long cacheBytes) {
+    long charged = (cacheBytes + FREE_BOOKKEEPING_BYTES) / (BLOCK_BYTES + BOOKKEEPING_BYTES);
+    int frames = (int) Math.min(cacheBytes / BLOCK_BYTES, charged);
+    pool = new FramePool<>(frames, Block::new);
+    index = new BlockIndex(frames);
+    clean = new CleanSet(frames);
+    bands = new DirtyBands(geometry);
+    dirtyLimit = frames - frames / 32; // Reads always find a frame.
+  }
+
+  public DirtyBands bands() {
+    return bands;
+  }
+
+  public int frames() {
+    return pool.capacity();
+  }
+
+  /** The most blocks that can be {@link #unwritten}. */
+  public int dirtyLimit() {
+    return dirtyLimit;
+  }
+
+  /** Blocks that are dirty or destaging. */
+  public int unwritten() {
+    return unwritten;
+  }
+
+  public long prefetchUsedBlocks() {
+    return prefetchUsed;
+  }
+
+  public long prefetchWastedBlocks() {
+    return prefetchWasted;
+  }
+
+  public @Nullable Block get(long number) {
+    return index.get(number);
+  }
+
+  /** Counts a client's read of a block that is not loading. */
+  public void used(Block block) {
+    if (block.state == State.CLEAN) {
+      clean.touch(block.number);
+    } else if (block.state == State.PREFETCHED) {
+      prefetched.remove(block);
+      prefetchUsed++;
+      makeClean(block);
+    }
+  }
+
+  /** A pinned frame for an absent block, or null if there is no room now. */
+  public @Nullable Block startLoad(long number) {
+    Block block = allocate();
+    if (block != null) {
+      enter(block, number, State.LOADING);
+      block.pins++;
+    }
+    return block;
+  }
+
+  /** Ends a load that gave data. It counts as prefetched until it is {@link #used}. */
+  public void finishLoad(Block block, boolean ahead) {
+    if (block.loading() && ahead) {
+      block.state = State.PREFETCHED;
+      prefetched.add(block);
+      if (prefetched.size() > frames() / 2) {
+        drop(requireNonNull(prefetched.oldest()));
+      }
+    } else if (block.loading()) {
+      makeClean(block);
+    }
+  }
+
+  /** Lets go of a block that was loaded, or that failed to load. */
+  public void endLoad(Block block) {
+    block.load = null;
+    if (block.loading()) {
+      drop(block);
+    }
+    unpin(block);
+  }
+
+  /**
+   * Keeps a copy of what a member holds, if that evicts nothing. The block's row must be locked.
+   */
+  public void offer(long number, Frame contents) {
+    if (pool.available() > 0 && index.get(number) == null) {
+      Block block = pool.take();
+      block.copyFrom(contents);
+      enter(block, number, State.CLEAN);
+      clean.add(number);
+    }
+  }
+
+  /**
+   * Makes a block dirty, for the caller to write into at once.
+   *
+   * @param partial whether its contents must be kept; if so, it must be present and not loading
+   * @param mayGrow false if others are waiting for room
+   * @return null if there is no room now
+   */
+  public @Nullable Block write(long number, boolean partial, boolean mayGrow, long nowNanos) {
+    Block block = index.get(number);
+    if (block == null || !block.dirty() || block.pins > 0) {
+      if (!mayGrow || unwritten >= dirtyLimit) {
+        return null;
+      }
+      block = block != null && block.pins == 0 ? reuse(block) : replace(block, number, partial);
+      if (block == null) {
+        return null;
+      }
+    }
+    bands.written(block, nowNanos);
+    return block;
+  }
+
+  /** Freezes a dirty block for a batch, which has taken its band. */
+  public void startDestage(Block block) {
+    block.state = State.DESTAGING;
+    block.band = null;
+    block.pins++;
+  }
+
+  public void finishDestage(Block block) {
+    unwritten--;
+    if (block.state == State.DESTAGING) {
+      makeClean(block);
+    }
+    unpin(block);
+  }
+
+  /** Forgets a range. Its rows must be locked, and its bands taken. */
+  public void discard(long firstBlock, long endBlock) {
+    index.range(firstBlock, endBlock).forEach(this::drop);
+  }
+
+  private Block reuse(Block block) {
+    leaveState(block);
+    block.state = State.DIRTY;
+    unwritten++;
+    return block;
+  }
+
+  private @Nullable Block replace(@Nullable Block pinned, long number, boolean keep) {
+    Block block = allocate();
+    if (block == null) {
+      return null;
+    }
+    if (pinned != null) {
+      if (keep) {
+        block.copyFrom(pinned);
+      }
+      block.band = pinned.band;
+      drop(pinned);
+    }
+    enter(block, number, State.DIRTY);
+    unwritten++;
+    return block;
+  }
+
+  private @Nullable Block allocate() {
+    if (pool.available() == 0) {
+      clean.evict(number -> remove(requireNonNull(index.get(number))));
+    }
+    Block stale = prefetched.oldest();
+    if (pool.available() == 0 && stale != null) {
+      drop(stale);
+    }
+    return pool.available() == 0 ? null : pool.take();
+  }
+
+  private void enter(Block block, long number, State state) {
+    block.number = number;
+    block.state = state;
+    index.add(block);
+  }
+
+  private void makeClean(Block block) {
+    block.state = State.CLEAN;
+    clean.add(block.number);
+  }
+
+  private void drop(Block block) {
+    if (block.state != State.GONE) {
+      leaveState(block);
+      remove(block);
+    }
+  }
+
+  private void leaveState(Block block) {
+    switch (block.state) {
+      case CLEAN -> clean.remove(block.number);
+      case PREFETCHED -> {
+        prefetched.remove(block);
+        prefetchWasted++;
+      }
+      case DIRTY -> {
+        block.band = null;
+        unwritten--;
+      }
+      default -> {} // A destaging block counts as unwritten until its batch ends.
+    }
+  }
+
+  private void remove(Block block) {
+    index.remove(block);
+    block.state = State.GONE;
+    if (block.pins == 0) {
+      pool.give(block);
+    }
+  }
+
+  private void unpin(Block block) {
+    if (--block.pins == 0 && block.state == State.GONE) {
+      pool.give(block);
+    }
+  }
+}

@@ -1,0 +1,153 @@
+package weft.raid.destage;
+
+import weft.raid.batch.Batch;
+import weft.raid.batch.Parts;
+import weft.raid.batch.WorkArea;
+import weft.raid.cache.Block;
+import weft.raid.cache.BlockCache;
+import weft.raid.layout.Geometry;
+import weft.raid.member.Priority;
+import weft.raid.model.DestageOrder;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.Strides;
+
+/** Decides when dirty blocks go to the members, by the high and low marks, and sends them. */
+public final class Destager {
+  private static final int MAX_SWEEP_BATCHES = 4;
+  private static final int MAX_LRW_BATCHES = 16;
+
+  private final Parts parts;
+  private final BlockCache cache;
+  private final WorkArea area;
+  private final Order order;
+  private final int maxBatches;
+  private final int lowMark;
+  private final int highMark;
+  private final Runnable onRoom;
+  private Strides strides;
+  private int batches;
+  private boolean aboveMarks;
+  private boolean writersWait;
+  private boolean streamedLast;
+  private boolean wakeQueued;
+
+  /** {@code onRoom} hears when blocks have become clean. */
+  public Destager(
+      Parts parts, OpenOptions options, Strides strides, WorkArea area, Runnable onRoom) {
+    this.parts = parts;
+    this.strides = strides;
+    this.area = area;
+    this.onRoom = onRoom;
+    cache = parts.cache();
+    order = new Order(parts, options.destageOrder());
+    maxBatches = options.destageOrder() == DestageOrder.LRW ? MAX_LRW_BATCHES : MAX_SWEEP_BATCHES;
+    lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
+    highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
+    parts.locks().onRelease(this::wake);
+  }
+
+  public void strides(Strides rules) {
+    strides = rules;
+  }
+
+  /** Hears that clients have written, and whether some are waiting for room. */
+  public void written(boolean waiting) {
+    writersWait = waiting;
+    if (waiting || cache.unwritten() >= highMark || !cache.bands().streamed().isEmpty()) {
+      wake();
+    }
+  }
+
+  /** Calls back once all that is dirty now is on the members, though not yet flushed there. */
+  public void drain(Runnable then) {
+    cache.bands().drain(() -> parts.loop().execute(then));
+    wake();
+  }
+
+  /** Waits for the loop's next turn, so that requests that arrived together destage together. */
+  private void wake() {
+    if (!wakeQueued && batches < maxBatches) {
+      wakeQueued = true;
+      parts.loop().execute(this::startBatches);
+    }
+  }
+
+  private void startBatches() {
+    wakeQueued = false;
+    int maxFrames = area.capacity() / 3;
+    aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
+    while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
+      Selection selection =
+          new Selection(parts, maxFrames, Math.max(strides.read().max(), strides.write().max()));
+      choose(selection);
+      if (selection.bands().isEmpty()) {
+        return;
+      }
+      start(selection);
+    }
+  }
+
+  /** Streams and the rest take turns, so that neither starves. */
+  private void choose(Selection selection) {
+    boolean needRoom = aboveMarks || writersWait;
+    boolean wanted = needRoom || cache.bands().draining();
+    // While streams are what fills the cache, a sweep would only make the heads seek.
+    boolean mostlyStreamed = cache.bands().streamed().size() * 2 > cache.bands().byRow().size();
+    if (!streamedLast || (mostlyStreamed && !cache.bands().draining())) {
+      order.chooseStreamed(selection);
+    }
+    streamedLast = !selection.bands().isEmpty();
+    if (selection.bands().isEmpty() && wanted) {
+      order.choose(selection, needRoom, writersWait && batches == 0);
+    }
+    if (selection.bands().isEmpty()) {
+      order.chooseStreamed(selection);
+    }
+  }
+
+  private void start(Selection selection) {
+    batches++;
+    selection.ranges().forEach(range -> parts.locks().take(range.first(), range.end()));
+    selection.bands().forEach(cache.bands()::take);
+    Batch batch = new Batch(parts, area, Priority.DESTAGE, selection.rows());
+    freeze(batch);
+    area.reserve(selection.frames(), () -> batch.gather(strides, () -> write(selection, batch)));
+  }
+
+  private void freeze(Batch batch) {
+    Geometry geometry = parts.geometry();
+    for (int i = 0; i < batch.size(); i++) {
+      for (int data = 0; data < geometry.dataSlots(); data++) {
+        Block block = cache.get(geometry.blockAt(batch.row(i), data));
+        if (block != null && block.dirty()) {
+          cache.startDestage(block);
+          batch.put(i, geometry.dataSlot(batch.row(i), data), block);
+        }
+      }
+    }
+  }
+
+  private void write(Selection selection, Batch batch) {
+    for (int i = 0; i < batch.size(); i++) {
+      if (batch.stuck(i) && batch.row(i) < parts.members().syncedRows()) {
+        parts
+            .members()
+            .halt(
+                "row %d is unreadable on more members than parity covers, so it cannot be written."
+                    .formatted(batch.row(i)));
+      }
+    }
+    batch.offerReads();
+    batch.computeParity();
+    parts.members().ledger().beforeWrite(() -> batch.write(() -> finish(selection, batch)));
+  }
+
+  private void finish(Selection selection, Batch batch) {
+    batches--;
+    batch.finish();
+    area.release(selection.frames());
+    selection.bands().forEach(cache.bands()::finish);
+    selection.ranges().forEach(range -> parts.locks().unlock(range.first()));
+    onRoom.run();
+  }
+}

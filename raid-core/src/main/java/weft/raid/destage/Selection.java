@@ -1,0 +1,96 @@
+package weft.raid.destage;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.LongStream;
+import weft.raid.batch.Parts;
+import weft.raid.cache.Band;
+import weft.raid.layout.Geometry;
+
+/** The bands of one batch as they are chosen, in ascending order, and the rows that they span. */
+final class Selection {
+  /** Bounds the seeks in a batch, so that room comes back to writers in small steps. */
+  private static final int MAX_RANGES = 64;
+
+  /** Consecutive rows, locked as one. */
+  record Range(long first, long end) {}
+
+  private final Parts parts;
+  private final int maxFrames;
+  private final int maxStride;
+  private final List<Band> bands = new ArrayList<>();
+  private final List<Range> ranges = new ArrayList<>();
+  private int frames;
+
+  /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
+  Selection(Parts parts, int maxFrames, int maxStride) {
+    this.parts = parts;
+    this.maxFrames = maxFrames;
+    this.maxStride = maxStride;
+  }
+
+  List<Band> bands() {
+    return bands;
+  }
+
+  List<Range> ranges() {
+    return ranges;
+  }
+
+  /** The frames that the batch may need. */
+  int frames() {
+    return frames;
+  }
+
+  long[] rows() {
+    return ranges.stream()
+        .flatMapToLong(range -> LongStream.range(range.first, range.end))
+        .toArray();
+  }
+
+  /** Whether no other work holds the band's rows. */
+  boolean isFree(Band band) {
+    return parts.locks().isFree(first(band), end(band));
+  }
+
+  /** Adds a free band that lies above the others, unless the batch is full. */
+  boolean add(Band band) {
+    long first = first(band);
+    long end = end(band);
+    Geometry geometry = parts.geometry();
+    // A whole row reads nothing. Even RAID-0 counts a frame for it, to keep the batch short.
+    int perRow =
+        parts.cache().bands().complete(band)
+            ? Math.max(1, geometry.slots() / 3) + geometry.level().parities()
+            : geometry.slots();
+    long cost = (end - first) * perRow;
+    Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
+    boolean joins =
+        last != null
+            && (first == last.end
+                || (first - last.end + 1 < maxStride
+                    && parts.locks().isFree(/* first= */ last.end, /* end= */ first)));
+    if (last != null && joins) {
+      cost += (first - last.end) * geometry.slots();
+    }
+    if (last != null && (frames + cost > maxFrames || (!joins && ranges.size() == MAX_RANGES))) {
+      return false;
+    }
+    if (last != null && joins) {
+      ranges.set(ranges.size() - 1, new Range(last.first, end));
+    } else {
+      ranges.add(new Range(first, end));
+    }
+    frames += (int) cost;
+    bands.add(band);
+    return true;
+  }
+
+  private static long first(Band band) {
+    return band.firstRow() + Integer.numberOfTrailingZeros(band.rowMask());
+  }
+
+  private static long end(Band band) {
+    return band.firstRow() + Integer.SIZE - Integer.numberOfLeadingZeros(band.rowMask());
+  }
+}

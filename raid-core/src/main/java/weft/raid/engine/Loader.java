@@ -1,0 +1,159 @@
+package weft.raid.engine;
+
+import java.util.function.IntPredicate;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import weft.raid.batch.Batch;
+import weft.raid.batch.Parts;
+import weft.raid.batch.WorkArea;
+import weft.raid.cache.Block;
+import weft.raid.cache.BlockCache;
+import weft.raid.layout.Geometry;
+import weft.raid.member.Done;
+import weft.raid.member.Member;
+import weft.raid.member.Priority;
+import weft.raid.member.Request;
+import weft.raid.memory.Frame;
+import weft.raid.model.Strides;
+
+/** Brings blocks into the cache: from their member, or from the rest of their row. */
+final class Loader {
+  private final Parts parts;
+  private final Geometry geometry;
+  private final BlockCache cache;
+  private final WorkArea area;
+  private final boolean readOnly;
+  private final Runnable onLoaded;
+  private final int maxBlocks;
+  private final @Nullable Load[] open;
+
+  /** {@code onLoaded} hears when a load has ended and its frames can be used again. */
+  Loader(Parts parts, WorkArea area, boolean readOnly, Runnable onLoaded) {
+    this.parts = parts;
+    this.area = area;
+    this.readOnly = readOnly;
+    this.onLoaded = onLoaded;
+    geometry = parts.geometry();
+    cache = parts.cache();
+    maxBlocks = Math.min(Member.MAX_BLOCKS, area.capacity() / geometry.slots());
+    open = new Load[geometry.slots()];
+  }
+
+  /** Adds an absent block to the next {@link #submit}. Null if there is no room for it now. */
+  @Nullable Block start(long number, Priority priority) {
+    Block block = cache.startLoad(number);
+    if (block == null) {
+      return null;
+    }
+    int slot = geometry.slotOf(number);
+    long row = geometry.rowOf(number);
+    Load load = open[slot];
+    if (load == null || load.endRow() != row || load.blocks.size() == maxBlocks) {
+      if (load != null) {
+        send(load);
+      }
+      load = new Load(slot, row, priority);
+      open[slot] = load;
+    }
+    load.blocks.add(block);
+    block.load(load);
+    return block;
+  }
+
+  /** Sends the blocks that were started, in as few requests as they allow. */
+  void submit() {
+    for (int slot = 0; slot < open.length; slot++) {
+      Load load = open[slot];
+      if (load != null) {
+        open[slot] = null;
+        send(load);
+      }
+    }
+  }
+
+  /** Waits for a block that is loading. */
+  void await(Block block, Load.Waiter waiter) {
+    Load load = (Load) block.load();
+    load.waits.add(new Load.Wait(waiter, (int) (geometry.rowOf(block.number()) - load.firstRow)));
+    load.promote.run();
+  }
+
+  private void send(Load load) {
+    Member member = parts.members().at(load.slot);
+    if (member == null) {
+      reconstruct(load);
+      return;
+    }
+    Done done =
+        succeeded -> {
+          if (succeeded) {
+            finish(load, index -> true);
+          } else {
+            reconstruct(load);
+          }
+        };
+    Request request =
+        member.read(load.firstRow, load.blocks.toArray(new Frame[0]), load.priority, done);
+    if (load.priority != Priority.DEMAND) {
+      load.promote =
+          () -> {
+            load.promote = () -> {};
+            member.promote(request);
+          };
+    }
+  }
+
+  private void reconstruct(Load load) {
+    int frames = load.blocks.size() * geometry.slots();
+    parts
+        .locks()
+        .lock(load.firstRow, load.endRow(), () -> area.reserve(frames, () -> gather(load, frames)));
+  }
+
+  private void gather(Load load, int frames) {
+    long[] rows = LongStream.range(load.firstRow, load.endRow()).toArray();
+    Batch batch =
+        new Batch(parts, area, load.waits.isEmpty() ? load.priority : Priority.DEMAND, rows);
+    for (int i = 0; i < rows.length; i++) {
+      batch.want(i, 1L << load.slot);
+    }
+    Runnable release =
+        () -> {
+          batch.finish();
+          area.release(frames);
+          parts.locks().unlock(load.firstRow);
+        };
+    batch.gather(
+        Strides.NONE,
+        () -> {
+          finish(load, index -> copy(batch.contents(index, load.slot), load.blocks.get(index)));
+          if (readOnly) {
+            release.run();
+          } else {
+            batch.write(release);
+          }
+        });
+  }
+
+  private static boolean copy(@Nullable Frame contents, Block block) {
+    if (contents != null) {
+      block.copyFrom(contents);
+    }
+    return contents != null;
+  }
+
+  private void finish(Load load, IntPredicate arrives) {
+    boolean[] arrived = new boolean[load.blocks.size()];
+    for (int i = 0; i < arrived.length; i++) {
+      arrived[i] = arrives.test(i);
+      if (arrived[i]) {
+        cache.finishLoad(load.blocks.get(i), load.priority == Priority.PREFETCH);
+      }
+    }
+    for (Load.Wait wait : load.waits) {
+      wait.waiter().loaded(load.blocks.get(wait.index()), arrived[wait.index()]);
+    }
+    load.blocks.forEach(cache::endLoad);
+    onLoaded.run();
+  }
+}

@@ -1,0 +1,116 @@
+package weft.raid.engine;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayDeque;
+import weft.disk.DeviceException;
+import weft.raid.batch.Parts;
+import weft.raid.cache.Block;
+import weft.raid.cache.BlockCache;
+import weft.raid.member.Priority;
+import weft.raid.model.PrefetchMode;
+import weft.raid.prefetch.Prefetcher;
+
+/** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
+final class Reads {
+  private final Parts parts;
+  private final BlockCache cache;
+  private final Loader loader;
+  private final Prefetcher prefetcher;
+  private final Prefetcher.Fetcher fetcher = this::prefetch;
+  private final ArrayDeque<Read> needRoom = new ArrayDeque<>();
+
+  Reads(Parts parts, Loader loader, PrefetchMode mode) {
+    this.parts = parts;
+    this.loader = loader;
+    cache = parts.cache();
+    prefetcher = Prefetcher.of(mode, parts.geometry(), cache.frames() / 4);
+  }
+
+  void start(Payload payload, Gate.Reply<Void> reply) {
+    parts.counters().readBytes += payload.end() - payload.offset();
+    Read read = new Read(payload, reply);
+    if (!read.advance()) {
+      needRoom.add(read);
+    }
+    prefetcher.onRead(payload.firstBlock(), payload.endBlock(), fetcher);
+  }
+
+  /** Goes on with reads that waited for frames. */
+  void resume() {
+    while (!needRoom.isEmpty() && needRoom.getFirst().advance()) {
+      needRoom.removeFirst();
+    }
+  }
+
+  private void prefetch(long firstBlock, long endBlock) {
+    long end = Math.min(endBlock, parts.geometry().blocks());
+    for (long number = firstBlock; number < end && needRoom.isEmpty(); number++) {
+      if (cache.get(number) == null && loader.start(number, Priority.PREFETCH) == null) {
+        break;
+      }
+    }
+    loader.submit();
+  }
+
+  private final class Read implements Load.Waiter {
+    private final Payload payload;
+    private final Gate.Reply<Void> reply;
+    private long next;
+    private long unfinished;
+    private long lostBlock = -1;
+
+    Read(Payload payload, Gate.Reply<Void> reply) {
+      this.payload = payload;
+      this.reply = reply;
+      next = payload.firstBlock();
+      unfinished = payload.endBlock() - next;
+    }
+
+    /** False if it ran out of frames. */
+    boolean advance() {
+      boolean started = false;
+      for (; next < payload.endBlock(); next++) {
+        Block block = cache.get(next);
+        if (block == null) {
+          block = loader.start(next, Priority.DEMAND);
+          started = true;
+        }
+        if (block == null) {
+          break;
+        } else if (block.loading()) {
+          loader.await(block, this);
+        } else {
+          loaded(block, true);
+        }
+      }
+      if (started) {
+        loader.submit();
+      }
+      return next == payload.endBlock();
+    }
+
+    @Override
+    public void loaded(Block block, boolean succeeded) {
+      if (succeeded) {
+        payload.copyFrom(block);
+        cache.used(block);
+      } else {
+        lostBlock = block.number();
+      }
+      if (--unfinished > 0) {
+        return;
+      }
+      if (lostBlock < 0) {
+        reply.succeed(null);
+      } else {
+        reply.fail(DeviceException.Kind.IO, lost(lostBlock));
+      }
+    }
+  }
+
+  static String lost(long block) {
+    return "the block at offset %d can be neither read nor recovered"
+        .formatted(block * BLOCK_BYTES);
+  }
+}

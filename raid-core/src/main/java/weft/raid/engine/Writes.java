@@ -1,0 +1,181 @@
+package weft.raid.engine;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+import weft.disk.DeviceException;
+import weft.raid.batch.Parts;
+import weft.raid.cache.Block;
+import weft.raid.cache.BlockCache;
+import weft.raid.destage.Destager;
+import weft.raid.member.Priority;
+
+/**
+ * Clients' writes and zeroings. A write is answered once it is in the cache. Those that cannot end
+ * at once keep their order where they overlap, so a resent write is never undone by its first copy.
+ */
+final class Writes {
+  private final Parts parts;
+  private final BlockCache cache;
+  private final Loader loader;
+  private final Destager destager;
+  private final StripeZeroing zeroing;
+  private final Set<Write> unfinished = new LinkedHashSet<>();
+  private final ArrayDeque<Write> ready = new ArrayDeque<>();
+
+  Writes(Parts parts, Loader loader, Destager destager, Runnable onRoom) {
+    this.parts = parts;
+    this.loader = loader;
+    this.destager = destager;
+    cache = parts.cache();
+    zeroing = new StripeZeroing(parts, onRoom);
+  }
+
+  boolean idle() {
+    return unfinished.isEmpty();
+  }
+
+  void write(Payload payload, Gate.Reply<Void> reply) {
+    parts.counters().writtenBytes += payload.end() - payload.offset();
+    admit(new Write(payload, reply, false, false));
+  }
+
+  /** Whole stripes go straight to the members, and the ends through the cache. */
+  void zero(Payload range, boolean mayPunch, Gate.Reply<Void> reply) {
+    admit(new Write(range, reply, true, mayPunch));
+  }
+
+  /** Goes on with writes that waited. */
+  void resume() {
+    while (!ready.isEmpty()) {
+      Write write = ready.removeFirst();
+      if (!write.advance(true)) {
+        ready.addFirst(write);
+        break;
+      }
+    }
+    destager.written(!ready.isEmpty());
+  }
+
+  /** Fails what has not ended, because the array has halted. */
+  void abandon(String reason) {
+    unfinished.forEach(write -> write.reply.fail(DeviceException.Kind.IO, reason));
+    unfinished.clear();
+    ready.clear();
+  }
+
+  private void admit(Write write) {
+    for (Write earlier : unfinished) {
+      if (earlier.payload.offset() < write.payload.end()
+          && write.payload.offset() < earlier.payload.end()) {
+        earlier.followers.add(write);
+        write.leaders++;
+      }
+    }
+    if (write.leaders == 0 && !write.advance(ready.isEmpty())) {
+      ready.add(write);
+    }
+    if (!write.ended) {
+      unfinished.add(write);
+    }
+    destager.written(!ready.isEmpty());
+  }
+
+  private final class Write implements Load.Waiter {
+    private final Payload payload;
+    private final Gate.Reply<Void> reply;
+    private final boolean zeros;
+    private final boolean mayPunch;
+    private final List<Write> followers = new ArrayList<>(0);
+    private int leaders;
+    private long next;
+    private boolean ended;
+    private boolean lost;
+
+    Write(Payload payload, Gate.Reply<Void> reply, boolean zeros, boolean mayPunch) {
+      this.payload = payload;
+      this.reply = reply;
+      this.zeros = zeros;
+      this.mayPunch = mayPunch;
+      next = payload.firstBlock();
+    }
+
+    /** False if it needs room in the cache. Otherwise it has ended, or will be made ready again. */
+    boolean advance(boolean mayGrow) {
+      long now = parts.loop().nanoTime();
+      for (; next < payload.endBlock() && !lost && !parts.members().halted(); next++) {
+        if (zeros && zeroStripes()) {
+          return true;
+        }
+        boolean partial = !payload.covers(next);
+        Block block = partial ? cache.get(next) : null;
+        if (partial && (block == null || block.loading())) {
+          return load(block);
+        }
+        block = cache.write(next, partial, mayGrow, now);
+        if (block == null) {
+          return false;
+        }
+        payload.copyTo(block);
+      }
+      end();
+      return true;
+    }
+
+    @Override
+    public void loaded(Block block, boolean succeeded) {
+      lost = !succeeded;
+      cache.used(block);
+      ready.addFirst(this);
+    }
+
+    private boolean load(@Nullable Block loading) {
+      Block block = loading == null ? loader.start(next, Priority.DEMAND) : loading;
+      if (block != null) {
+        loader.await(block, this);
+        loader.submit();
+      }
+      return block != null;
+    }
+
+    private boolean zeroStripes() {
+      int stripeBlocks = parts.geometry().stripeBlocks();
+      long stripes = (payload.end() / BLOCK_BYTES - next) / stripeBlocks;
+      if (next % stripeBlocks != 0 || !payload.covers(next) || stripes == 0) {
+        return false;
+      }
+      zeroing.start(
+          next / stripeBlocks,
+          stripes,
+          mayPunch,
+          done -> {
+            next += done * stripeBlocks;
+            ready.addFirst(this);
+          });
+      return true;
+    }
+
+    private void end() {
+      ended = true;
+      if (!unfinished.isEmpty()) {
+        unfinished.remove(this);
+      }
+      String halt = parts.members().haltReason();
+      if (lost || halt != null) {
+        reply.fail(DeviceException.Kind.IO, halt == null ? Reads.lost(next) : halt);
+      } else {
+        reply.succeed(null);
+      }
+      for (Write follower : followers) {
+        if (--follower.leaders == 0) {
+          ready.add(follower);
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,307 @@
+package weft.raid.format;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.time.Instant;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import weft.disk.Buffers;
+import weft.raid.layout.Geometry;
+
+/**
+ * A Linux md superblock of version 1.2. It is little-endian, and counts in 512-byte sectors.
+ *
+ * <p>It keeps the bytes that it was read from, so fields that weft does not use are written back as
+ * they were. An instance never changes; {@link Editor} makes the next.
+ */
+public final class Superblock {
+  public static final int OFFSET_BYTES = 4096;
+  public static final int BYTES = 4096;
+  public static final int ROLE_SPARE = 0xffff;
+  public static final int ROLE_FAULTY = 0xfffe;
+  public static final int ROLE_JOURNAL = 0xfffd;
+  public static final int LEFT_SYMMETRIC = 2;
+
+  /** The resync offset of a clean array. */
+  public static final long IN_SYNC = -1;
+
+  /** Where a new member's bad block log goes: past anything that mdadm puts at 8 KiB. */
+  public static final int BAD_BLOCK_LOG_BYTES = (1 << 20) + 4096;
+
+  private static final int SECTOR = 512;
+  private static final int MAGIC_VALUE = 0xa92b4efc;
+  private static final int MAX_ROLES = 1920;
+
+  /** With this many roles a superblock fills one sector, so it cannot tear. */
+  private static final int NEW_ROLES = 128;
+
+  private static final int MAGIC = 0;
+  private static final int MAJOR_VERSION = 4;
+  private static final int FEATURE_MAP = 8;
+  private static final int PAD0 = 12;
+  private static final int SET_UUID = 16;
+  private static final int SET_NAME = 32;
+  private static final int CTIME = 64;
+  private static final int LEVEL = 72;
+  private static final int LAYOUT = 76;
+  private static final int SIZE = 80;
+  private static final int CHUNK = 88;
+  private static final int RAID_DISKS = 92;
+  private static final int DATA_OFFSET = 128;
+  private static final int DATA_SIZE = 136;
+  private static final int SUPER_OFFSET = 144;
+  private static final int RECOVERY_OFFSET = 152;
+  private static final int DEV_NUMBER = 160;
+  private static final int DEVICE_UUID = 168;
+  private static final int BBLOG_SIZE = 186;
+  private static final int BBLOG_OFFSET = 188;
+  private static final int UTIME = 192;
+  private static final int EVENTS = 200;
+  private static final int RESYNC_OFFSET = 208;
+  private static final int CHECKSUM = 216;
+  private static final int MAX_DEV = 220;
+  private static final int PAD3 = 228;
+  private static final int DEV_ROLES = 256;
+
+  private final ByteBuffer bytes;
+
+  private Superblock(ByteBuffer bytes) {
+    this.bytes = bytes;
+  }
+
+  /** Whether the bytes start as a superblock does, damaged or not. */
+  public static boolean hasMagic(ByteBuffer block) {
+    return copyOf(block).getInt(MAGIC) == MAGIC_VALUE;
+  }
+
+  /** Checks what the kernel checks. The exception's message says what is wrong, in a phrase. */
+  public static Superblock decode(ByteBuffer block, long deviceBytes) throws FormatException {
+    ByteBuffer bytes = copyOf(block);
+    Superblock found = new Superblock(bytes);
+    FormatException.check(bytes.getInt(MAJOR_VERSION) == 1, "its version is unknown");
+    FormatException.check(
+        found.roleCount() > 0 && found.roleCount() <= MAX_ROLES, "its role table cannot be");
+    FormatException.check(bytes.getInt(CHECKSUM) == checksum(bytes), "its checksum is wrong");
+    FormatException.check(
+        bytes.getLong(SUPER_OFFSET) * SECTOR == OFFSET_BYTES, "it is in the wrong place");
+    for (int field : new int[] {SIZE, DATA_OFFSET, DATA_SIZE, RECOVERY_OFFSET}) {
+      boolean unused = field == RECOVERY_OFFSET && !found.has(Feature.RECOVERY);
+      FormatException.check(unused || bytes.getLong(field) >>> 52 == 0, "a size in it cannot be");
+    }
+    FormatException.check(
+        found.events() >= 0 && found.devNumber() >= 0 && found.devNumber() < found.roleCount(),
+        "a count in it cannot be");
+    FormatException.check(
+        found.dataOffsetBytes() >= OFFSET_BYTES + BYTES, "its data would overlap it");
+    FormatException.check(
+        found.dataOffsetBytes() + found.dataBytes() <= deviceBytes,
+        "the member is shorter than it says, as if cut off");
+    return found;
+  }
+
+  /** The fields that all members of a new array share. */
+  public static Editor create(UUID uuid, String name, Geometry geometry, Instant now) {
+    ByteBuffer bytes = ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN);
+    boolean parity = geometry.level().parities() > 0;
+    bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1);
+    Uuids.put(bytes, SET_UUID, uuid);
+    bytes.put(SET_NAME, name.getBytes(StandardCharsets.UTF_8));
+    bytes.putLong(CTIME, now.getEpochSecond());
+    bytes.putInt(LEVEL, geometry.level().number()).putInt(LAYOUT, parity ? LEFT_SYMMETRIC : 0);
+    bytes.putLong(SIZE, parity ? geometry.rows() * BLOCK_BYTES / SECTOR : 0);
+    bytes.putInt(CHUNK, geometry.stripBlocks() * BLOCK_BYTES / SECTOR);
+    bytes.putInt(RAID_DISKS, geometry.slots()).putInt(MAX_DEV, NEW_ROLES);
+    bytes.putLong(SUPER_OFFSET, OFFSET_BYTES / SECTOR);
+    // At zero events a new kernel would fill in a field that older ones reject.
+    return new Editor(bytes).events(1).updated(now);
+  }
+
+  public Editor edit() {
+    return new Editor(copyOf(bytes));
+  }
+
+  /** The block to write at {@link #OFFSET_BYTES}. */
+  public ByteBuffer encode() {
+    return Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
+  }
+
+  public int features() {
+    return bytes.getInt(FEATURE_MAP);
+  }
+
+  public boolean has(Feature feature) {
+    return (features() & feature.bit()) != 0;
+  }
+
+  /** Whether fields that today's kernels keep at zero are zero. */
+  public boolean paddingIsZero() {
+    return bytes.getInt(PAD0) == 0
+        && IntStream.range(PAD3, DEV_ROLES).allMatch(i -> bytes.get(i) == 0);
+  }
+
+  public UUID uuid() {
+    return Uuids.get(bytes, SET_UUID);
+  }
+
+  public UUID memberUuid() {
+    return Uuids.get(bytes, DEVICE_UUID);
+  }
+
+  /** The array's name, without the host that mdadm puts before it. */
+  public String name() {
+    int length = 0;
+    while (length < 32 && bytes.get(SET_NAME + length) != 0) {
+      length++;
+    }
+    String whole = StandardCharsets.UTF_8.decode(bytes.slice(SET_NAME, length)).toString();
+    return whole.substring(whole.indexOf(':') + 1);
+  }
+
+  public int level() {
+    return bytes.getInt(LEVEL);
+  }
+
+  public int layout() {
+    return bytes.getInt(LAYOUT);
+  }
+
+  public long chunkBytes() {
+    return Integer.toUnsignedLong(bytes.getInt(CHUNK)) * SECTOR;
+  }
+
+  public int raidDisks() {
+    return bytes.getInt(RAID_DISKS);
+  }
+
+  /** What the array uses of each member. RAID-0 has no such field, and uses all whole chunks. */
+  public long usedBytes() {
+    long bytesUsed = level() == 0 ? dataBytes() : bytes.getLong(SIZE) * SECTOR;
+    return chunkBytes() == 0 ? bytesUsed : bytesUsed / chunkBytes() * chunkBytes();
+  }
+
+  public long dataOffsetBytes() {
+    return bytes.getLong(DATA_OFFSET) * SECTOR;
+  }
+
+  public long dataBytes() {
+    return bytes.getLong(DATA_SIZE) * SECTOR;
+  }
+
+  /** The end of the bad block log, or 0 if there is none. */
+  public long badBlockLogEndBytes() {
+    long offset = bytes.getInt(BBLOG_OFFSET);
+    long sectors = Short.toUnsignedInt(bytes.getShort(BBLOG_SIZE));
+    return offset == 0 ? 0 : OFFSET_BYTES + (offset + sectors) * SECTOR;
+  }
+
+  public int devNumber() {
+    return bytes.getInt(DEV_NUMBER);
+  }
+
+  public Instant updated() {
+    long time = bytes.getLong(UTIME);
+    return Instant.ofEpochSecond(time & ((1L << 40) - 1), (time >>> 40) * 1000);
+  }
+
+  public long events() {
+    return bytes.getLong(EVENTS);
+  }
+
+  /** Parity is trusted below this many bytes of each member; {@link #IN_SYNC} for all. */
+  public long resyncOffsetBytes() {
+    long sectors = bytes.getLong(RESYNC_OFFSET);
+    return sectors == IN_SYNC ? IN_SYNC : sectors >>> 52 == 0 ? sectors * SECTOR : 0;
+  }
+
+  public boolean dirty() {
+    return level() != 0 && resyncOffsetBytes() != IN_SYNC;
+  }
+
+  /** The slot or other role of each device number. */
+  public int[] roles() {
+    return IntStream.range(0, roleCount()).map(this::roleOf).toArray();
+  }
+
+  public int roleOf(int devNumber) {
+    return devNumber < roleCount()
+        ? Short.toUnsignedInt(bytes.getShort(DEV_ROLES + 2 * devNumber))
+        : ROLE_SPARE;
+  }
+
+  /** This member's role, by its own table. */
+  public int role() {
+    return roleOf(devNumber());
+  }
+
+  public boolean isSlot(int role) {
+    return role < raidDisks();
+  }
+
+  private int roleCount() {
+    return bytes.getInt(MAX_DEV);
+  }
+
+  private static ByteBuffer copyOf(ByteBuffer block) {
+    return ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN).put(0, block, 0, BYTES);
+  }
+
+  private static int checksum(ByteBuffer bytes) {
+    int length = DEV_ROLES + 2 * bytes.getInt(MAX_DEV);
+    long sum = length % 4 == 0 ? 0 : Short.toUnsignedInt(bytes.getShort(length - 2));
+    for (int at = 0; at + 4 <= length; at += 4) {
+      sum += at == CHECKSUM ? 0 : Integer.toUnsignedLong(bytes.getInt(at));
+    }
+    return (int) ((sum & 0xffffffffL) + (sum >>> 32));
+  }
+
+  /** Changes a copy. */
+  public static final class Editor {
+    private final ByteBuffer bytes;
+
+    private Editor(ByteBuffer bytes) {
+      this.bytes = bytes;
+    }
+
+    /** Makes it the superblock of a new member. */
+    public Editor member(int devNumber, UUID uuid, long dataOffsetBytes, long dataBytes) {
+      bytes.putInt(DEV_NUMBER, devNumber);
+      Uuids.put(bytes, DEVICE_UUID, uuid);
+      bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
+      bytes.putInt(BBLOG_OFFSET, (BAD_BLOCK_LOG_BYTES - OFFSET_BYTES) / SECTOR);
+      bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
+      return this;
+    }
+
+    public Editor events(long events) {
+      bytes.putLong(EVENTS, events);
+      return this;
+    }
+
+    public Editor updated(Instant time) {
+      bytes.putLong(UTIME, time.getEpochSecond() | (long) (time.getNano() / 1000) << 40);
+      return this;
+    }
+
+    public Editor resyncOffsetBytes(long offset) {
+      bytes.putLong(RESYNC_OFFSET, offset == IN_SYNC ? IN_SYNC : offset / SECTOR);
+      return this;
+    }
+
+    /** Sets the role table; device numbers beyond the array become unused. */
+    public Editor roles(int[] roles) {
+      int count = Math.max(roles.length, bytes.getInt(MAX_DEV));
+      bytes.putInt(MAX_DEV, count);
+      for (int i = 0; i < count; i++) {
+        bytes.putShort(DEV_ROLES + 2 * i, (short) (i < roles.length ? roles[i] : ROLE_SPARE));
+      }
+      return this;
+    }
+
+    public Superblock build() {
+      return new Superblock(copyOf(bytes).putInt(CHECKSUM, checksum(bytes)));
+    }
+  }
+}

@@ -1,0 +1,70 @@
+package weft.raid.format;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import weft.raid.layout.Geometry;
+import weft.raid.model.Level;
+
+/** Which md arrays weft can serve safely. */
+public final class Support {
+  private Support() {}
+
+  /** What stands in the way of serving this member, as a phrase; empty if nothing does. */
+  public static Optional<String> obstacle(Superblock member) {
+    Level level = Level.of(member.level()).orElse(null);
+    if (level == null) {
+      return Optional.of("RAID level " + member.level());
+    }
+    int unknown = member.features();
+    for (Feature feature : Feature.values()) {
+      unknown &= ~feature.bit();
+      String what = member.has(feature) ? unsupported(feature) : null;
+      if (what != null) {
+        return Optional.of(what);
+      }
+    }
+    if (unknown != 0 || !member.paddingIsZero()) {
+      return Optional.of("a feature that is newer than this weft");
+    }
+    if (level.parities() > 0 && member.layout() != Superblock.LEFT_SYMMETRIC) {
+      return Optional.of(level + " layout " + member.layout());
+    }
+    if (member.raidDisks() < Math.max(1, 2 * level.parities())
+        || member.raidDisks() > Level.MAX_MEMBERS) {
+      return Optional.of(Integer.toUnsignedString(member.raidDisks()) + " members");
+    }
+    long chunk = member.chunkBytes();
+    if (chunk == 0 || chunk % BLOCK_BYTES != 0 || chunk > 128 << 20) {
+      return Optional.of("a chunk of " + chunk + " bytes");
+    }
+    if (member.usedBytes() == 0
+        || member.usedBytes() > Math.min(member.dataBytes(), Long.MAX_VALUE / 64)) {
+      return Optional.of("a size that does not fit the member");
+    }
+    return Optional.empty();
+  }
+
+  /** The shape of an array that has no {@link #obstacle}. */
+  public static Geometry geometry(Superblock member) {
+    return new Geometry(
+        Level.of(member.level()).orElseThrow(),
+        member.raidDisks(),
+        (int) (member.chunkBytes() / BLOCK_BYTES),
+        member.usedBytes() / BLOCK_BYTES);
+  }
+
+  private static @Nullable String unsupported(Feature feature) {
+    return switch (feature) {
+      case BITMAP, RECOVERY_BITMAP -> "a write-intent bitmap";
+      case RESHAPE, RESHAPE_BACKWARDS, NEW_OFFSET -> "a reshape under way";
+      case BAD_BLOCKS -> "a list of bad blocks";
+      case REPLACEMENT -> "a replacement under way";
+      case CLUSTERED -> "a cluster";
+      case JOURNAL -> "md's journal";
+      case PPL, MULTIPLE_PPLS -> "a partial parity log";
+      case RECOVERY, RAID0_LAYOUT -> null;
+    };
+  }
+}

@@ -1,0 +1,75 @@
+package weft.raid.layout;
+
+import weft.raid.model.Level;
+
+/**
+ * Where each block of the volume lives, as Linux md places it.
+ *
+ * <p>A <i>block</i> is numbered within the volume. A <i>row</i> is numbered within a member, from
+ * its data offset, and holds one block of every slot. Sets of slots are masks: bit i is slot i.
+ *
+ * @param stripBlocks blocks in one member's share of a stripe
+ * @param rows a whole number of strips
+ */
+public record Geometry(Level level, int slots, int stripBlocks, long rows) {
+  public static final int BLOCK_BYTES = 4096;
+
+  public int dataSlots() {
+    return slots - level.parities();
+  }
+
+  public int stripeBlocks() {
+    return stripBlocks * dataSlots();
+  }
+
+  public long stripeBytes() {
+    return (long) stripeBlocks() * BLOCK_BYTES;
+  }
+
+  public long blocks() {
+    return rows * dataSlots();
+  }
+
+  public long sizeBytes() {
+    return blocks() * BLOCK_BYTES;
+  }
+
+  public long rowOf(long block) {
+    return block / stripeBlocks() * stripBlocks + block % stripBlocks;
+  }
+
+  public int slotOf(long block) {
+    return dataSlot(rowOf(block), (int) (block / stripBlocks % dataSlots()));
+  }
+
+  /** The row's {@code index}-th data block. */
+  public long blockAt(long row, int index) {
+    return (row / stripBlocks * dataSlots() + index) * stripBlocks + row % stripBlocks;
+  }
+
+  /** The slot of the row's {@code index}-th data block. */
+  public int dataSlot(long row, int index) {
+    return level.parities() == 0 ? index : paritySlot(row, level.parities() + index);
+  }
+
+  /** The slot of the row's P (0) or Q (1). */
+  public int paritySlot(long row, int which) {
+    return (slots - 1 - (int) (row / stripBlocks % slots) + which) % slots;
+  }
+
+  public long allMask() {
+    return (1L << slots) - 1;
+  }
+
+  public long parityMask(long row) {
+    long mask = 0;
+    for (int which = 0; which < level.parities(); which++) {
+      mask |= 1L << paritySlot(row, which);
+    }
+    return mask;
+  }
+
+  public long dataMask(long row) {
+    return allMask() & ~parityMask(row);
+  }
+}

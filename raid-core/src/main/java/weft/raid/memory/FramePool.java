@@ -1,0 +1,50 @@
+package weft.raid.memory;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayDeque;
+import java.util.function.Function;
+import weft.disk.Buffers;
+
+/** A bounded pool of one-block frames. It takes memory from the system only as it is needed. */
+public final class FramePool<F extends Frame> {
+  private static final int SLAB_FRAMES = 256;
+
+  private final int capacity;
+  private final Function<ByteBuffer, F> wrap;
+  private final ArrayDeque<F> free = new ArrayDeque<>();
+  private int made;
+
+  public FramePool(int capacity, Function<ByteBuffer, F> wrap) {
+    this.capacity = capacity;
+    this.wrap = wrap;
+  }
+
+  public int capacity() {
+    return capacity;
+  }
+
+  public int available() {
+    return capacity - made + free.size();
+  }
+
+  /** A frame with any contents. One must be {@link #available}. */
+  public F take() {
+    if (free.isEmpty()) {
+      int count = Math.min(SLAB_FRAMES, capacity - made);
+      ByteBuffer slab = Buffers.aligned(count * BLOCK_BYTES);
+      for (int i = 0; i < count; i++) {
+        free.addLast(
+            wrap.apply(slab.slice(i * BLOCK_BYTES, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN)));
+      }
+      made += count;
+    }
+    return free.removeFirst();
+  }
+
+  public void give(F frame) {
+    free.addFirst(frame);
+  }
+}

@@ -1,0 +1,47 @@
+package weft.raid.parity;
+
+import java.nio.ByteBuffer;
+import java.util.function.IntFunction;
+import weft.raid.layout.Geometry;
+
+/** The parity of one row. Each method takes the row's blocks by slot. */
+public final class RowCode {
+  private final Geometry geometry;
+
+  public RowCode(Geometry geometry) {
+    this.geometry = geometry;
+  }
+
+  /** Computes the parity blocks in the mask from all the data. */
+  public void encode(long row, IntFunction<ByteBuffer> cells, long parity) {
+    if (parity != 0) {
+      xorOfOthers(cells, geometry.paritySlot(row, 0));
+    }
+  }
+
+  /** Brings the parity blocks in the mask up to date with one data block that changes. */
+  public void update(
+      long row, IntFunction<ByteBuffer> cells, long parity, int slot, ByteBuffer fresh) {
+    if (parity != 0) {
+      ByteBuffer p = cells.apply(geometry.paritySlot(row, 0));
+      Words.xor(p, cells.apply(slot));
+      Words.xor(p, fresh);
+    }
+  }
+
+  /** Computes the lost data blocks from the other data and as many parity blocks. */
+  public void recover(IntFunction<ByteBuffer> cells, long lost) {
+    if (lost != 0) {
+      xorOfOthers(cells, Long.numberOfTrailingZeros(lost));
+    }
+  }
+
+  private void xorOfOthers(IntFunction<ByteBuffer> cells, int slot) {
+    ByteBuffer target = cells.apply(slot);
+    int slots = geometry.slots();
+    Words.copy(target, cells.apply((slot + 1) % slots));
+    for (int step = 2; step < slots; step++) {
+      Words.xor(target, cells.apply((slot + step) % slots));
+    }
+  }
+}

@@ -1,0 +1,47 @@
+package weft.raid.setup;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.calibrate.StrideBenchmark;
+import weft.raid.format.PrivateArea;
+import weft.raid.format.Superblock;
+import weft.raid.model.Calibration;
+import weft.raid.model.RaidException;
+
+/** Runs the stride benchmark in the members' private areas, and stores what it finds there. */
+public final class Calibrating {
+  private Calibrating() {}
+
+  public static Calibration run(Loop loop, Map<BlockDevice, Superblock> members)
+      throws IOException {
+    List<StrideBenchmark.Scratch> scratch = new ArrayList<>();
+    for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
+      long end = PrivateArea.roomEndBytes(member.getValue());
+      if (end == 0) {
+        throw new RaidException(
+            ("%s has no room for a private area before its data, so it cannot be calibrated."
+                    + " Nothing was written. Give serve a --max-stride instead.")
+                .formatted(member.getKey().name()));
+      }
+      scratch.add(
+          new StrideBenchmark.Scratch(
+              member.getKey(), PrivateArea.SCRATCH_OFFSET_BYTES, PrivateArea.scratchBytes(end)));
+    }
+    Calibration calibration = StrideBenchmark.run(loop, scratch);
+    Devices.writeAll(
+        loop,
+        members.keySet(),
+        device -> {
+          Superblock superblock = requireNonNull(members.get(device));
+          PrivateArea area = new PrivateArea(PrivateArea.roomEndBytes(superblock), calibration);
+          return device.write(PrivateArea.OFFSET_BYTES, area.encode(superblock));
+        });
+    return calibration;
+  }
+}

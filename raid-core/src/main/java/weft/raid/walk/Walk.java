@@ -1,0 +1,179 @@
+package weft.raid.walk;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayDeque;
+import java.util.function.BiConsumer;
+import java.util.stream.LongStream;
+import weft.raid.batch.Batch;
+import weft.raid.batch.Parts;
+import weft.raid.batch.WorkArea;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Priority;
+
+/**
+ * Visits the rows of the array in order, a few steps at a time, beside the clients.
+ *
+ * <p>Steps overlap so that the members keep streaming, but they end in order, and a step's rows
+ * stay locked until the job has heard that it ended. Rows that are holes on every member are passed
+ * over.
+ */
+public final class Walk {
+  /** What is done to the rows. */
+  public interface Job {
+    /** Works on one step's rows, which are locked. */
+    void step(Batch batch, Runnable then);
+
+    /** Hears that all rows below this one are done. */
+    void reached(long row);
+  }
+
+  private static final int MAX_STEPS = 3;
+
+  private static final class Step {
+    final long first;
+    long end;
+    boolean done;
+
+    Step(long first, long end) {
+      this.first = first;
+      this.end = end;
+    }
+  }
+
+  private final Parts parts;
+  private final WorkArea area;
+  private final Job job;
+  private final int stepRows;
+  private final ArrayDeque<Step> steps = new ArrayDeque<>();
+  private long next;
+  private long dataUntil;
+  private boolean probing;
+  private boolean stopped;
+  private Runnable onStopped = () -> {};
+
+  public Walk(Parts parts, WorkArea area, long firstRow, Job job) {
+    this.parts = parts;
+    this.area = area;
+    this.job = job;
+    next = firstRow;
+    // The area is shared with degraded reads, which keep a quarter of it.
+    stepRows =
+        Math.min(Member.MAX_BLOCKS, area.capacity() / parts.geometry().slots() / (MAX_STEPS + 1));
+  }
+
+  /** Starts as many steps as may run. */
+  public void advance() {
+    long rows = parts.geometry().rows();
+    while (!stopped && !probing && steps.size() < MAX_STEPS && next < rows) {
+      if (next < dataUntil) {
+        work(begin(Math.min(rows, next + stepRows)));
+      } else {
+        probe();
+      }
+    }
+    if (stopped && !probing && steps.isEmpty()) {
+      Runnable then = onStopped;
+      onStopped = () -> {};
+      then.run();
+    }
+  }
+
+  /** Starts no more steps, and calls back when those under way have ended. */
+  public void stop(Runnable then) {
+    stopped = true;
+    Runnable earlier = onStopped;
+    onStopped =
+        () -> {
+          earlier.run();
+          then.run();
+        };
+    advance();
+  }
+
+  private Step begin(long end) {
+    Step step = new Step(next, end);
+    steps.add(step);
+    next = end;
+    return step;
+  }
+
+  private void work(Step step) {
+    int frames = (int) (step.end - step.first) * parts.geometry().slots();
+    Runnable run =
+        () -> {
+          long[] rows = LongStream.range(step.first, step.end).toArray();
+          Batch batch = new Batch(parts, area, Priority.BACKGROUND, rows);
+          job.step(
+              batch,
+              () -> {
+                batch.finish();
+                area.release(frames);
+                end(step);
+              });
+        };
+    parts.locks().lock(step.first, step.end, () -> area.reserve(frames, run));
+  }
+
+  private void probe() {
+    probing = true;
+    survey(
+        next,
+        parts.geometry().rows(),
+        (holeEnd, dataEnd) -> {
+          if (holeEnd - next >= stepRows) {
+            skip(begin(holeEnd));
+          } else {
+            dataUntil = Math.max(dataEnd, next + 1);
+            probing = false;
+            advance();
+          }
+        });
+  }
+
+  /** Looks again under the lock, because a client may have written there since. */
+  private void skip(Step step) {
+    BiConsumer<Long, Long> pass =
+        (holeEnd, dataEnd) -> {
+          step.end = holeEnd;
+          next = holeEnd;
+          probing = false;
+          end(step);
+        };
+    parts.locks().lock(step.first, step.end, () -> survey(step.first, step.end, pass));
+  }
+
+  /** Gives the row up to which all members are holes, and the one up to which some holds data. */
+  private void survey(long first, long end, BiConsumer<Long, Long> then) {
+    long[] ends = {end, first};
+    Join join = new Join();
+    for (Member member : parts.members().working()) {
+      Runnable arrive = join.add();
+      member.extents(
+          first,
+          end - first,
+          extents -> {
+            long reach = first + extents.get(0).lengthBytes() / BLOCK_BYTES;
+            boolean hole = extents.get(0).hole();
+            ends[0] = Math.min(ends[0], hole ? reach : first);
+            ends[1] = Math.max(ends[1], hole ? first : reach);
+            arrive.run();
+          });
+    }
+    join.then(() -> then.accept(ends[0], ends[1]));
+  }
+
+  private void end(Step step) {
+    step.done = true;
+    while (!steps.isEmpty() && steps.getFirst().done) {
+      Step oldest = steps.removeFirst();
+      stopped |= parts.members().halted();
+      if (!parts.members().halted()) {
+        job.reached(oldest.end);
+      }
+      parts.locks().unlock(oldest.first);
+    }
+    advance();
+  }
+}

@@ -1,0 +1,190 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.SplittableRandom;
+import java.util.stream.IntStream;
+import weft.disk.BlockDevice;
+import weft.disk.sim.DiskModel;
+import weft.disk.sim.SimLoop;
+import weft.disk.sim.SimulatedDisk;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.CreateOptions;
+import weft.raid.model.DestageOrder;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.PrefetchMode;
+
+/** The real engine on simulated disks, with a copy of what its volume should hold. */
+final class Bench {
+  static final int MIB = 1 << 20;
+  static final long SECOND = 1_000_000_000;
+  static final long MEMBER_BYTES = 16 * MIB;
+  static final long DATA_OFFSET = 2 * MIB;
+
+  /** Calibrating takes longer than most tests, so each shape is created once and copied. */
+  private static final Map<Shape, List<SimulatedDisk>> BLANKS = new HashMap<>();
+
+  final SimLoop loop = new SimLoop();
+  final Shape shape;
+  final SplittableRandom random;
+  final List<SimulatedDisk> disks = new ArrayList<>();
+  final List<String> said = new ArrayList<>();
+
+  /** The start of the volume, which is all that tests use. */
+  final byte[] expected;
+
+  RaidArray array;
+
+  Bench(Shape shape, long seed, int spanBytes) {
+    this.shape = shape;
+    random = new SplittableRandom(seed);
+    int stripes = Math.min(spanBytes / shape.stripeBytes() + 1, 12 * MIB / shape.chunkBytes());
+    expected = new byte[stripes * shape.stripeBytes()];
+    for (SimulatedDisk blank : BLANKS.computeIfAbsent(shape, Bench::blanks)) {
+      disks.add(blank.copy(loop, blank.name(), random.nextLong()));
+    }
+  }
+
+  private static List<SimulatedDisk> blanks(Shape shape) {
+    SimLoop loop = new SimLoop();
+    List<SimulatedDisk> disks = newDisks(loop, shape.slots(), MEMBER_BYTES, DiskModel.INSTANT);
+    create(loop, shape, disks);
+    return disks;
+  }
+
+  static List<SimulatedDisk> newDisks(SimLoop loop, int count, long bytes, DiskModel model) {
+    return IntStream.range(0, count)
+        .mapToObj(slot -> new SimulatedDisk(loop, "d" + slot, bytes, 512, model, slot))
+        .toList();
+  }
+
+  static ArrayStatus create(SimLoop loop, Shape shape, List<SimulatedDisk> disks) {
+    CreateOptions options = new CreateOptions(shape.level(), shape.chunkBytes(), "test", false);
+    try {
+      return Raid.create(loop, options, new ArrayList<>(disks));
+    } catch (IOException failure) {
+      throw new UncheckedIOException(failure);
+    }
+  }
+
+  static OpenOptions small() {
+    return new OpenOptions().cacheBytes(4 * MIB).maxStride(8, 8);
+  }
+
+  OpenOptions randomOptions() {
+    int low = random.nextInt(90);
+    return new OpenOptions()
+        .cacheBytes(random.nextInt(4) == 0 ? 32 * MIB : 4 * MIB)
+        .maxStride(1 << random.nextInt(8), 1 << random.nextInt(8))
+        .marks(low, random.nextInt(low + 1, 101))
+        .destageOrder(pick(DestageOrder.values()))
+        .prefetch(pick(PrefetchMode.values()));
+  }
+
+  <T> T pick(T[] choices) {
+    return choices[random.nextInt(choices.length)];
+  }
+
+  List<BlockDevice> without(int... slots) {
+    List<BlockDevice> devices = new ArrayList<>(disks);
+    Arrays.stream(slots).forEach(slot -> devices.remove(disks.get(slot)));
+    return devices;
+  }
+
+  RaidArray open(OpenOptions options, int... missing) throws IOException {
+    array = Raid.open(loop, options.listener(said::add), without(missing));
+    return array;
+  }
+
+  ArrayStatus stoppedStatus(int... missing) throws IOException {
+    return Raid.status(loop, without(missing));
+  }
+
+  byte[] noise(int length) {
+    byte[] bytes = new byte[length];
+    random.nextBytes(bytes);
+    return bytes;
+  }
+
+  void write(int offset, int length) throws IOException {
+    byte[] bytes = noise(length);
+    loop.await(array.write(offset, ByteBuffer.wrap(bytes)));
+    System.arraycopy(bytes, 0, expected, offset, length);
+  }
+
+  void fill() throws IOException {
+    write(0, expected.length);
+    flush();
+  }
+
+  void flush() throws IOException {
+    loop.await(array.flush());
+  }
+
+  byte[] read(long offset, int length) throws IOException {
+    byte[] bytes = new byte[length];
+    loop.await(array.read(offset, ByteBuffer.wrap(bytes)));
+    return bytes;
+  }
+
+  void cutPower() {
+    loop.discardTasks();
+    disks.forEach(SimulatedDisk::cutPower);
+  }
+
+  void checkVolume() throws IOException {
+    assertThat(Arrays.mismatch(read(0, expected.length), expected))
+        .as("the first wrong byte, after %s", said)
+        .isEqualTo(-1);
+  }
+
+  /** Every member holds the expected data, or its parity. */
+  void checkMembers(int... skipped) {
+    for (int stripe = 0; stripe < expected.length / shape.stripeBytes(); stripe++) {
+      for (int chunk = 0; chunk < shape.slots(); chunk++) {
+        int slot = shape.slot(stripe, chunk);
+        if (Arrays.stream(skipped).noneMatch(skip -> skip == slot)) {
+          byte[] found = disks.get(slot).peek(memberOffset(stripe), shape.chunkBytes());
+          assertThat(Arrays.mismatch(found, chunk(stripe, chunk)))
+              .as("the first wrong byte of chunk %d of stripe %d", chunk, stripe)
+              .isEqualTo(-1);
+        }
+      }
+    }
+  }
+
+  long memberOffset(int stripe) {
+    return DATA_OFFSET + (long) stripe * shape.chunkBytes();
+  }
+
+  long writes() {
+    return disks.stream().mapToLong(SimulatedDisk::writes).sum();
+  }
+
+  long reads() {
+    return disks.stream().mapToLong(SimulatedDisk::reads).sum();
+  }
+
+  private byte[] chunk(int stripe, int chunk) {
+    int length = shape.chunkBytes();
+    int start = stripe * shape.stripeBytes();
+    if (chunk < shape.dataSlots()) {
+      return Arrays.copyOfRange(expected, start + chunk * length, start + (chunk + 1) * length);
+    }
+    byte[] parity = new byte[length];
+    for (int data = shape.dataSlots() - 1; data >= 0; data--) {
+      for (int i = 0; i < length; i++) {
+        parity[i] ^= expected[start + data * length + i];
+      }
+    }
+    return parity;
+  }
+}

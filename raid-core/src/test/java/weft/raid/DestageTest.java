@@ -1,0 +1,61 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import org.junit.jupiter.api.Test;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.DestageOrder;
+import weft.raid.model.Level;
+import weft.raid.model.OpenOptions;
+
+/** What reaches the members for a pattern of writes. */
+class DestageTest {
+  private static long requestsFor(OpenOptions options) throws IOException {
+    Bench bench = new Bench(new Shape(Level.RAID5, 5, 128 << 10), 1, 32 << 20);
+    bench.open(options.cacheBytes(16 << 20));
+    for (int i = 0; i < 10_000; i++) {
+      bench.write(bench.random.nextInt(8192) * 4096, 4096);
+    }
+    bench.array.stop();
+    bench.checkMembers();
+    return bench.reads() + bench.writes();
+  }
+
+  @Test
+  void theTransformAndThenSweepsEachSaveRequests() throws IOException {
+    long plain = requestsFor(new OpenOptions().destageOrder(DestageOrder.LRW).maxStride(1, 1));
+    long paper = requestsFor(new OpenOptions().destageOrder(DestageOrder.LRW).maxStride(32, 32));
+    long sweeps = requestsFor(new OpenOptions().maxStride(32, 32));
+    assertThat(paper).isLessThan(plain / 3);
+    assertThat(sweeps).isLessThan(paper / 2);
+  }
+
+  @Test
+  void sequentialStripesGoAtOnceWithNoReads() throws IOException {
+    Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
+    bench.open(Bench.small());
+    long reads = bench.reads();
+    for (int at = 0; at < bench.expected.length; at += 8192) {
+      bench.write(at, 8192);
+    }
+    bench.loop.runFor(Bench.SECOND / 10);
+    bench.checkMembers();
+    assertThat(bench.reads()).isEqualTo(reads);
+  }
+
+  @Test
+  void destageRunsFromTheHighMarkDownToTheLow() throws IOException {
+    Bench bench = new Bench(Shape.RAID5, 1, 8 << 20);
+    bench.open(Bench.small().marks(25, 50).destageOrder(DestageOrder.LRW));
+    int written = 0;
+    while (bench.writes() == 0) {
+      bench.write(written++ * 3 * 4096, 4096);
+      bench.loop.runFor(100_000);
+    }
+    bench.loop.runFor(Bench.SECOND / 2);
+    ArrayStatus.Activity activity = bench.array.status().activity();
+    assertThat(written * 4096.0 / activity.cacheBytes()).isBetween(0.47, 0.50);
+    assertThat((double) activity.dirtyBytes() / activity.cacheBytes()).isBetween(0.15, 0.25);
+  }
+}

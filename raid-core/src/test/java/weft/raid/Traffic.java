@@ -1,0 +1,101 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.SplittableRandom;
+import java.util.concurrent.CompletableFuture;
+
+/**
+ * Seeded requests of every kind, many at once, checked against a byte array. Changes may overlap,
+ * and count in the order of their calls. A read never overlaps a change that is under way.
+ */
+final class Traffic {
+  private record Range(int offset, int end, boolean changes, CompletableFuture<Void> done) {}
+
+  private final Bench bench;
+  private final SplittableRandom random;
+  private final List<Range> running = new ArrayList<>();
+  private int cursor;
+
+  Traffic(Bench bench) {
+    this.bench = bench;
+    random = bench.random;
+  }
+
+  void run(int requests) throws IOException {
+    for (int i = 0; i < requests; i++) {
+      int depth = 1 + random.nextInt(16);
+      bench.loop.runUntil(() -> reap() < depth);
+      if (random.nextInt(100) == 0) {
+        bench.loop.runFor(random.nextLong(8 * Bench.SECOND));
+      }
+      issue();
+    }
+    bench.loop.runUntil(() -> reap() == 0);
+  }
+
+  private int reap() {
+    running.removeIf(range -> range.done.isDone() && range.done.join() == null);
+    return running.size();
+  }
+
+  private void issue() {
+    byte[] expected = bench.expected;
+    int unit = bench.pick(new Integer[] {1, 512, 4096, 4096, 4096, bench.shape.stripeBytes()});
+    int most = random.nextInt(60) == 0 ? expected.length : unit == 1 ? 9000 : 4 * unit;
+    int offset = random.nextInt(3) == 0 ? cursor : random.nextInt(expected.length / unit) * unit;
+    int length = Math.min(expected.length - offset, (1 + random.nextInt(most / unit)) * unit);
+    int end = offset + length;
+    cursor = end % expected.length;
+    int kind = random.nextInt(100);
+    boolean changes = kind >= 35;
+    bench.loop.runUntil(() -> clear(offset, end, changes));
+    CompletableFuture<Void> done;
+    if (kind < 2) {
+      done = bench.array.flush();
+    } else if (!changes) {
+      done = read(offset, length);
+    } else if (kind < 40) {
+      Arrays.fill(expected, offset, end, (byte) 0);
+      done = bench.array.zero(offset, length, random.nextBoolean());
+    } else if (kind < 43) {
+      int stripe = bench.shape.stripeBytes();
+      int first = (offset + stripe - 1) / stripe * stripe;
+      Arrays.fill(expected, first, Math.max(first, end / stripe * stripe), (byte) 0);
+      done = bench.array.trim(offset, length);
+    } else {
+      byte[] bytes = bench.noise(length);
+      System.arraycopy(bytes, 0, expected, offset, length);
+      done = bench.array.write(offset, split(bytes));
+    }
+    running.add(new Range(offset, end, changes, done));
+  }
+
+  private CompletableFuture<Void> read(int offset, int length) {
+    byte[] bytes = new byte[length];
+    byte[] wanted = Arrays.copyOfRange(bench.expected, offset, offset + length);
+    return bench
+        .array
+        .read(offset, split(bytes))
+        .thenRun(
+            () -> assertThat(Arrays.mismatch(bytes, wanted)).as("from %d", offset).isEqualTo(-1));
+  }
+
+  private ByteBuffer[] split(byte[] bytes) {
+    int cut = random.nextInt(bytes.length + 1);
+    return new ByteBuffer[] {
+      ByteBuffer.wrap(bytes, 0, cut), ByteBuffer.wrap(bytes, cut, bytes.length - cut)
+    };
+  }
+
+  private boolean clear(int offset, int end, boolean changes) {
+    reap();
+    return running.stream()
+        .noneMatch(other -> other.changes != changes && other.offset < end && offset < other.end);
+  }
+}

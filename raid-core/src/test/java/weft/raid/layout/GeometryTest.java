@@ -1,0 +1,34 @@
+package weft.raid.layout;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import weft.raid.model.Level;
+
+class GeometryTest {
+  /** What each of five slots holds in a stripe, as Linux places it. */
+  @ParameterizedTest
+  @CsvSource({
+    "RAID0, 1, 5 6 7 8 9",
+    "RAID5, 0, 0 1 2 3 P",
+    "RAID5, 1, 5 6 7 P 4",
+    "RAID5, 2, 10 11 P 8 9",
+    "RAID5, 4, P 16 17 18 19",
+    "RAID5, 5, 20 21 22 23 P"
+  })
+  void chunksLieWhereMdPutsThem(Level level, int stripe, String chunks) {
+    Geometry geometry = new Geometry(level, 5, 8, 800);
+    long row = stripe * 8L + 3;
+    String[] slots = new String[5];
+    for (int which = 0; which < level.parities(); which++) {
+      slots[geometry.paritySlot(row, which)] = which == 0 ? "P" : "Q";
+    }
+    for (int index = 0; index < geometry.dataSlots(); index++) {
+      long block = geometry.blockAt(row, index);
+      assertThat(geometry.rowOf(block)).isEqualTo(row);
+      slots[geometry.slotOf(block)] = "" + block / 8;
+    }
+    assertThat(String.join(" ", slots)).isEqualTo(chunks);
+  }
+}
