@@ -1,0 +1,15 @@
+/** The weft program: it wires an array to an NBD server, and exports nothing. */
+module weft.tools {
+  requires com.fasterxml.jackson.databind;
+  requires info.picocli;
+  requires weft.nbd;
+  requires weft.raid;
+
+  opens weft.tools.cli to
+      com.fasterxml.jackson.databind,
+      info.picocli;
+  opens weft.tools.control to
+      com.fasterxml.jackson.databind;
+  opens weft.tools.report to
+      com.fasterxml.jackson.databind;
+}

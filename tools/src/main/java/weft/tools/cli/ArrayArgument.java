@@ -1,0 +1,81 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.StringJoiner;
+import java.util.stream.Collectors;
+import weft.disk.file.FileDevice;
+import weft.tools.control.ControlClient;
+import weft.tools.control.ServerIdentity;
+
+/** ARRAY on the command line: members, or the name or UUID of an array being served. */
+final class ArrayArgument {
+  static final String HELP = "The members, or the name or UUID of an array being served.";
+
+  private ArrayArgument() {}
+
+  /** The server that has the array. If there is none, the words are members for us to open. */
+  static Optional<ControlClient> server(Context context, List<Path> words) throws IOException {
+    List<ControlClient> servers = context.servers();
+    Path first = words.get(0);
+    boolean noMember = !Files.exists(first) || Files.isDirectory(first);
+    if (words.size() == 1 && noMember && !first.toString().contains("/")) {
+      return Optional.of(byName(servers, first.toString()));
+    }
+    Map<Path, ControlClient> holders = new LinkedHashMap<>();
+    for (ControlClient server : servers) {
+      for (Path word : words) {
+        if (server.identity().members().contains(FileDevice.identity(word))) {
+          holders.put(word, server);
+        }
+      }
+    }
+    if (new HashSet<>(holders.values()).size() > 1) {
+      StringJoiner which = new StringJoiner(", ", "These members have different servers: ", ".");
+      holders.forEach((path, server) -> which.add(path + " is in " + describe(server)));
+      throw new IOException(which + " Name one array at a time.");
+    }
+    Optional<ControlClient> holder = holders.values().stream().findFirst();
+    for (Path word : words) {
+      if (holder.isPresent() && !holders.containsKey(word)) {
+        context.say(word + " is not held by the server of " + describe(holder.get()) + ".");
+      }
+    }
+    return holder;
+  }
+
+  private static ControlClient byName(List<ControlClient> servers, String word) throws IOException {
+    List<ControlClient> matches =
+        servers.stream().filter(s -> isCalled(s.identity(), word)).toList();
+    if (matches.isEmpty()) {
+      throw new IOException(
+          ("'%s' is neither a member nor the name or UUID of an array that you are serving. Name"
+                  + " the members, or list the served arrays with: weft status")
+              .formatted(word));
+    }
+    if (matches.size() > 1) {
+      String which =
+          matches.stream().map(s -> s.identity().uuid()).collect(Collectors.joining(", "));
+      throw new IOException(
+          "Several arrays are called '%s'. Give a member, or a UUID: %s.".formatted(word, which));
+    }
+    return matches.get(0);
+  }
+
+  /** mdadm writes a name as host:name, and a UUID in four groups with colons. */
+  private static boolean isCalled(ServerIdentity server, String word) {
+    return server.name().equals(word)
+        || server.name().endsWith(":" + word)
+        || server.uuid().replace("-", "").equalsIgnoreCase(word.replaceAll("[-:]", ""));
+  }
+
+  private static String describe(ControlClient server) {
+    return server.identity().name() + " (process " + server.identity().pid() + ")";
+  }
+}

@@ -1,0 +1,35 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.io.PrintWriter;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import weft.tools.control.ControlClient;
+import weft.tools.control.RuntimeFolders;
+import weft.tools.text.Text;
+
+/**
+ * What a command takes from the process around it.
+ *
+ * @param out for results
+ * @param err for everything else
+ * @param stop completes when a server should write everything out and end
+ */
+public record Context(
+    PrintWriter out, PrintWriter err, RuntimeFolders folders, CompletableFuture<Void> stop) {
+
+  /** Prints lines whose words are already escaped. */
+  void print(String lines) {
+    out.print(lines);
+    out.flush();
+  }
+
+  /** A warning, an error or a word on progress. It may quote names from disks. */
+  void say(String message) {
+    err.println("weft: " + Text.escape(message));
+  }
+
+  List<ControlClient> servers() throws IOException {
+    return ControlClient.discover(folders, this::say);
+  }
+}

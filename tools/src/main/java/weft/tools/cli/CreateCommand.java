@@ -1,0 +1,90 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+import weft.raid.model.CreateOptions;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+@Command(
+    name = "create",
+    description = "Make a new array, and measure its members.",
+    footer = {
+      "  weft create --level 5 --size 10G a.img b.img c.img",
+      "  weft create --level 0 --chunk 512K --name scratch /dev/sdb /dev/sdc",
+      "  weft create --level 5 /dev/sdb /dev/sdc missing"
+    })
+final class CreateCommand extends Subcommand {
+  @Option(
+      names = "--level",
+      required = true,
+      paramLabel = "0|5",
+      description = "RAID-0 has no redundancy. RAID-5 survives the loss of one member.")
+  String level = "";
+
+  @Option(
+      names = "--chunk",
+      paramLabel = "SIZE",
+      description = "A member's share of a stripe: a power of two from 4K to 4M (default 128K).")
+  String chunk = "128K";
+
+  @Option(
+      names = "--size",
+      paramLabel = "SIZE",
+      description = "The length of each file that does not exist yet. It is made sparse.")
+  @Nullable String size;
+
+  @Option(names = "--name", paramLabel = "NAME", description = "The array's name (default weft).")
+  String name = "weft";
+
+  @Option(
+      names = "--assume-clean",
+      description = "Skip the first sync. Safe only if the members hold nothing but zeros.")
+  boolean assumeClean;
+
+  @Option(
+      names = "--force",
+      description = "Overwrite an array, a file system or the like, after saving its first bytes.")
+  boolean force;
+
+  @Option(
+      names = "--backup-dir",
+      paramLabel = "DIR",
+      description = "Where --force saves (default: the current folder if writable, or /var/tmp).")
+  @Nullable Path backupParent;
+
+  @Parameters(
+      arity = "1..*",
+      paramLabel = "MEMBER",
+      description = "Files or block devices in slot order, with 'missing' for an empty slot.")
+  List<Path> slots = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    Creation creation = valid(this::creation);
+    creation.run(context);
+    context.print(
+        "Serve it with: weft serve " + Text.escape(Text.quoteAll(creation.paths())) + "\n");
+    return 0;
+  }
+
+  private Creation creation() {
+    int chunkBytes =
+        (int) Math.min(Integer.MAX_VALUE, Values.size("--chunk", chunk, Sizes::parseChunk));
+    Path here = Path.of("");
+    Path fallback = Files.isWritable(here) ? here : Path.of("/var/tmp");
+    return new Creation(
+        new CreateOptions(Values.level(level), chunkBytes, name, assumeClean),
+        slots,
+        size == null ? null : Values.size("--size", size, Sizes::parse),
+        force ? Objects.requireNonNullElse(backupParent, fallback) : null);
+  }
+}

@@ -1,0 +1,90 @@
+package weft.tools.cli;
+
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.UnknownHostException;
+import java.util.Arrays;
+import java.util.Locale;
+import java.util.function.Function;
+import java.util.function.ToLongFunction;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import weft.raid.model.Level;
+
+/** Reads option values. A bad one is an {@link IllegalArgumentException} that names the option. */
+final class Values {
+  static final int NBD_PORT = 10809;
+
+  private static final Pattern PAIR = Pattern.compile("(\\d{1,9}) ?, ?(\\d{1,9})");
+  private static final Pattern ADDRESS = Pattern.compile("(\\[[^]]+]|[^:\\[]+)(?::(\\d{1,9}))?");
+
+  record Pair(int first, int second) {}
+
+  private Values() {}
+
+  static long size(String option, String text, ToLongFunction<String> parser) {
+    try {
+      return parser.applyAsLong(text);
+    } catch (IllegalArgumentException wrong) {
+      throw new IllegalArgumentException(option + ": " + wrong.getMessage(), wrong);
+    }
+  }
+
+  static Level level(String text) {
+    String number = text.toLowerCase(Locale.ROOT).replaceFirst("^raid-?", "");
+    return oneOf("--level", number, Level.values(), level -> "" + level.number());
+  }
+
+  static <T extends Enum<T>> T choice(String option, String text, T[] choices) {
+    return oneOf(option, text, choices, c -> c.name().toLowerCase(Locale.ROOT).replace('_', '+'));
+  }
+
+  private static <T> T oneOf(String option, String text, T[] choices, Function<T, String> word) {
+    for (T choice : choices) {
+      if (word.apply(choice).equalsIgnoreCase(text)) {
+        return choice;
+      }
+    }
+    String words = Arrays.stream(choices).map(word).collect(Collectors.joining(", "));
+    throw new IllegalArgumentException(
+        "%s takes one of %s, not '%s'.".formatted(option, words, text));
+  }
+
+  static Pair pair(String option, String text, String example) {
+    Matcher pair = PAIR.matcher(text);
+    if (!pair.matches()) {
+      throw new IllegalArgumentException(
+          "%s takes two numbers, such as %s, not '%s'.".formatted(option, example, text));
+    }
+    return new Pair(Integer.parseInt(pair.group(1)), Integer.parseInt(pair.group(2)));
+  }
+
+  /** HOST:PORT, or either alone. The host must be a loopback one. */
+  static InetSocketAddress loopback(String option, String text) {
+    Matcher address = ADDRESS.matcher(text.matches("\\d+") ? "127.0.0.1:" + text : text);
+    if (!address.matches()) {
+      throw new IllegalArgumentException(
+          "%s takes HOST:PORT, such as 127.0.0.1:10809 or [::1]:10809, not '%s'."
+              .formatted(option, text));
+    }
+    int port = address.group(2) == null ? NBD_PORT : Integer.parseInt(address.group(2));
+    if (port > 65535) {
+      throw new IllegalArgumentException(option + ": a port is at most 65535, not " + port + ".");
+    }
+    InetAddress host;
+    try {
+      host = InetAddress.getByName(address.group(1));
+    } catch (UnknownHostException unknown) {
+      throw new IllegalArgumentException(
+          option + ": there is no host '" + address.group(1) + "'.", unknown);
+    }
+    if (!host.isLoopbackAddress()) {
+      throw new IllegalArgumentException(
+          ("%s: %s is not a loopback address, and whoever reached it could read and write the"
+                  + " volume. Use 127.0.0.1, [::1] or --socket.")
+              .formatted(option, address.group(1)));
+    }
+    return new InetSocketAddress(host, port);
+  }
+}

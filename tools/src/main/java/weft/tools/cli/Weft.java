@@ -1,0 +1,92 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.util.Objects;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.ScopeType;
+import picocli.CommandLine.UnmatchedArgumentException;
+import weft.tools.text.Text;
+
+/** The command line. A command throws {@link IOException} to fail or refuse, with exit status 1. */
+@Command(
+    name = "weft",
+    description = "Software RAID as an ordinary process, served over NBD.",
+    synopsisSubcommandLabel = "COMMAND",
+    scope = ScopeType.INHERIT,
+    mixinStandardHelpOptions = true,
+    versionProvider = Weft.Version.class,
+    sortOptions = false,
+    sortSynopsis = false,
+    footerHeading = "%nExamples:%n",
+    footer = {
+      "  weft demo",
+      "  weft create --level 5 --size 10G a.img b.img c.img",
+      "  weft serve a.img b.img c.img",
+      "  weft serve --help"
+    },
+    subcommands = {
+      DemoCommand.class,
+      CreateCommand.class,
+      ServeCommand.class,
+      StatusCommand.class,
+      ExamineCommand.class,
+      CalibrateCommand.class,
+      WipeCommand.class
+    })
+public final class Weft {
+  final Context context;
+
+  private Weft(Context context) {
+    this.context = context;
+  }
+
+  /** Runs a command, and returns its exit status. */
+  public static int run(Context context, String... args) {
+    CommandLine line =
+        new CommandLine(new Weft(context))
+            .setOut(context.out())
+            .setErr(context.err())
+            .setExpandAtFiles(false)
+            .setParameterExceptionHandler((wrong, words) -> explainUsage(context, wrong))
+            .setExecutionExceptionHandler(
+                (failure, command, parsed) -> {
+                  if (failure instanceof IOException expected) {
+                    explainFailure(context, expected);
+                    return 1;
+                  }
+                  throw failure;
+                });
+    if (args.length == 0) {
+      line.usage(context.err());
+      return 2;
+    }
+    return line.execute(args);
+  }
+
+  private static int explainUsage(Context context, ParameterException wrong) {
+    context.say(String.valueOf(wrong.getMessage()));
+    UnmatchedArgumentException.printSuggestions(wrong, context.err());
+    String command = wrong.getCommandLine().getCommandSpec().qualifiedName();
+    context.err().println("Run '" + command + " --help' for the options and examples.");
+    return 2;
+  }
+
+  private static void explainFailure(Context context, IOException failure) {
+    context.say(Text.reason(failure));
+    for (Throwable also : failure.getSuppressed()) {
+      if (also instanceof IOException later) {
+        explainFailure(context, later);
+      }
+    }
+  }
+
+  static final class Version implements CommandLine.IVersionProvider {
+    @Override
+    public String[] getVersion() {
+      String version = Weft.class.getPackage().getImplementationVersion();
+      return new String[] {"weft " + Objects.requireNonNullElse(version, "(not packaged)")};
+    }
+  }
+}

@@ -1,0 +1,41 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Parameters;
+import weft.disk.BlockDevice;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
+import weft.tools.text.Text;
+
+@Command(
+    name = "wipe",
+    description = {
+      "Erase md superblocks, so that each member belongs to no array.",
+      "This cannot be undone. It erases nothing if any member is in use."
+    },
+    footer = {"  weft wipe /dev/sdb", "  weft wipe a.img b.img c.img"})
+final class WipeCommand extends Subcommand {
+  @Parameters(arity = "1..*", paramLabel = "MEMBER", description = "Files or block devices.")
+  List<Path> paths = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    try (ThreadLoop loop = new ThreadLoop();
+        Members members = new Members(context, Access.READ_WRITE)) {
+      members.openAll(paths);
+      for (BlockDevice device : members.devices()) {
+        if (Raid.wipe(loop, device)) {
+          context.print("Wiped " + Text.escape(device.name()) + "\n");
+        } else {
+          context.say(device.name() + " has no md superblock, so it was left as it is.");
+        }
+      }
+    }
+    return 0;
+  }
+}

@@ -1,0 +1,133 @@
+package weft.tools.control;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.io.IOException;
+import java.net.ConnectException;
+import java.net.StandardProtocolFamily;
+import java.net.UnixDomainSocketAddress;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.StringJoiner;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.locks.LockSupport;
+import weft.tools.text.Json;
+import weft.tools.text.Text;
+
+/** A server's control socket. Each request has a thread of its own, so a handler may block. */
+public final class ControlServer implements AutoCloseable {
+  /** Answers one command with a value that {@link Json} can write. */
+  public interface Handler {
+    Object answer(JsonNode request) throws IOException;
+  }
+
+  private final ServerSocketChannel listener;
+  private final Path socket;
+  private final Map<String, Handler> handlers;
+
+  private ControlServer(ServerSocketChannel listener, Path socket, Map<String, Handler> handlers) {
+    this.listener = listener;
+    this.socket = socket;
+    this.handlers = handlers;
+  }
+
+  /** Listens in the first folder that works. */
+  public static ControlServer start(
+      RuntimeFolders folders, ServerIdentity identity, Map<String, Handler> commands)
+      throws IOException {
+    Map<String, Handler> handlers = new HashMap<>(commands);
+    handlers.put(ServerIdentity.COMMAND, request -> identity);
+    StringJoiner reasons = new StringJoiner(" ");
+    for (Path folder : folders.candidates()) {
+      try {
+        folders.prepare(folder);
+        folders.sockets().forEach(ControlServer::deleteIfStale);
+        ControlServer server = listen(folder, handlers);
+        spawn(server::accept);
+        return server;
+      } catch (IOException failure) {
+        reasons.add(Text.reason(failure));
+      }
+    }
+    throw new IOException(reasons.toString());
+  }
+
+  private static ControlServer listen(Path folder, Map<String, Handler> handlers)
+      throws IOException {
+    String name = "weft-" + Long.toUnsignedString(ThreadLocalRandom.current().nextLong(), 36);
+    Path unready = folder.resolve(name);
+    ServerSocketChannel listener = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
+    try {
+      // It gets its real name once it listens, so that no other server takes it for stale.
+      listener.bind(UnixDomainSocketAddress.of(unready));
+      Files.setPosixFilePermissions(unready, PosixFilePermissions.fromString("rw-------"));
+      Path socket = Files.move(unready, folder.resolve(name + ".control"));
+      return new ControlServer(listener, socket, handlers);
+    } catch (IOException failure) {
+      listener.close();
+      Files.deleteIfExists(unready);
+      throw new IOException(folder + ": " + Text.reason(failure), failure);
+    }
+  }
+
+  private static void deleteIfStale(Path socket) {
+    try (SocketChannel probe = SocketChannel.open(StandardProtocolFamily.UNIX)) {
+      probe.configureBlocking(false); // A frozen server must not hold up this one.
+      probe.connect(UnixDomainSocketAddress.of(socket));
+    } catch (ConnectException nobodyListens) {
+      socket.toFile().delete();
+    } catch (IOException unknown) {
+      // Only a refusal proves that its server is gone.
+    }
+  }
+
+  private static void spawn(Runnable body) {
+    Thread thread = new Thread(body, "weft-control");
+    thread.setDaemon(true);
+    thread.start();
+  }
+
+  private void accept() {
+    while (listener.isOpen()) {
+      try {
+        SocketChannel client = listener.accept();
+        spawn(() -> converse(client));
+      } catch (IOException closedOrOutOfDescriptors) {
+        LockSupport.parkNanos(100_000_000);
+      }
+    }
+  }
+
+  private void converse(SocketChannel client) {
+    try (client) {
+      Wire.send(client, reply(client));
+    } catch (IOException gone) {
+      // The command that asked has ended, so there is nobody to tell.
+    }
+  }
+
+  private Map<String, Object> reply(SocketChannel client) {
+    try {
+      JsonNode request = Wire.receive(client);
+      String command = request.path("command").asText();
+      Handler handler = handlers.get(command);
+      if (handler == null) {
+        return Map.of("error", "This server has no command '" + command + "'.");
+      }
+      return Map.of("result", handler.answer(request));
+    } catch (IOException failure) {
+      return Map.of("error", Text.reason(failure));
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    try (listener) {
+      Files.deleteIfExists(socket);
+    }
+  }
+}

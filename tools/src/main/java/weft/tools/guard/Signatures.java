@@ -1,0 +1,172 @@
+package weft.tools.guard;
+
+import java.io.IOException;
+import java.nio.charset.StandardCharsets;
+import java.util.ArrayList;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.stream.Collectors;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.disk.Futures;
+
+/** Recognises what a device holds, so that nothing is overwritten by mistake. */
+public final class Signatures {
+  /** What any md superblock is reported as, damaged or not. */
+  public static final String MD = "an md superblock";
+
+  private static final long KIB = 1024;
+  private static final int ZFS_LABEL_BYTES = 256 << 10;
+
+  private final BlockDevice device;
+  private final Probe probe;
+  private final long size;
+  private final List<Signature> found = new ArrayList<>();
+
+  private Signatures(BlockDevice device) {
+    this.device = device;
+    probe = new Probe(device);
+    size = device.sizeBytes();
+  }
+
+  /** Every signature on the device, with the spare copies that other tools would fall back on. */
+  public static List<Signature> find(BlockDevice device) throws IOException {
+    Signatures search = new Signatures(device);
+    search.arrays();
+    search.volumes();
+    search.fileSystems();
+    search.zfs();
+    search.partitionTables();
+    search.images();
+    return List.copyOf(search.found);
+  }
+
+  /** The signatures in words, each kind once. */
+  public static String describe(List<Signature> signatures) {
+    return signatures.stream().map(Signature::what).distinct().collect(Collectors.joining(" and "));
+  }
+
+  /** Zeroes the signatures, durably. */
+  public static void erase(BlockDevice device, List<Signature> signatures) throws IOException {
+    for (Signature signature : signatures) {
+      Futures.join(device.write(signature.offsetBytes(), Buffers.aligned(signature.lengthBytes())));
+    }
+    Futures.join(device.flush());
+  }
+
+  private void arrays() throws IOException {
+    long version090 = (size & -64 * KIB) - 64 * KIB;
+    look(MD, hex("fc4e2ba9"), 0, 4 * KIB, (size - 8 * KIB) & -4 * KIB, version090);
+    look(MD, hex("a92b4efc"), version090);
+    look("an Intel RAID member", "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
+    look("a DDF RAID member", hex("de11de11"), size - 512, size - 257 * 512);
+  }
+
+  private void volumes() throws IOException {
+    String luks = "a LUKS encrypted volume";
+    look(luks, "LUKS" + hex("babe"), 0);
+    for (long copy = 16 * KIB; copy <= 4096 * KIB; copy *= 2) {
+      look(luks, "SKUL" + hex("babe"), copy);
+    }
+    look("a BitLocker encrypted volume", "-FVE-FS-", 3);
+    look("an LVM physical volume", "LABELONE", 0, 512, 1024, 1536);
+    look("a bcache or bcachefs device", hex("c68573f6"), 4 * KIB + 24);
+    look("a Ceph device", "bluestore block device", 0);
+    look("a VDO volume", "dmvdo001", 0);
+    look("a dm-integrity volume", "integrt\0", 0);
+    look("a dm-verity volume", "verity\0\0", 0);
+    look("a VMFS volume", hex("0dd001c0"), 1024 * KIB);
+    for (long page = 4 * KIB; page <= 64 * KIB; page *= 2) {
+      for (String magic :
+          List.of("SWAPSPACE2", "SWAP-SPACE", "S1SUSPEND", "S2SUSPEND", "ULSUSPEND")) {
+        look("swap space", magic, page - 10);
+      }
+    }
+  }
+
+  private void fileSystems() throws IOException {
+    // The magic has only two bytes, so the block size must be small too, as a real one is.
+    if (probe.matches(KIB + 25, "\0\0\0")) {
+      look("an ext2, ext3 or ext4 file system", hex("53ef"), KIB + 56);
+    }
+    look("an XFS file system", "XFSB", 0);
+    look("a btrfs file system", "_BHRfS_M", 64 * KIB + 64, (64L << 20) + 64, (256L << 30) + 64);
+    look("an NTFS file system", "NTFS    ", 3);
+    look("a ReFS file system", "ReFS\0\0\0\0", 3);
+    look("an exFAT file system", "EXFAT   ", 3);
+    for (String magic : List.of("FAT12   ", "FAT16   ", "FAT32   ", "FAT     ", "MSDOS")) {
+      look("a FAT file system", magic, 54, 82);
+    }
+    look("an ISO 9660 file system", "CD001", 32 * KIB + 1);
+    look("a UDF file system", "BEA01", 32 * KIB + 1);
+    look("an F2FS file system", hex("1020f5f2"), KIB);
+    look("an EROFS file system", hex("e2e1f5e0"), KIB);
+    look("a SquashFS file system", "hsqs", 0);
+    look("a cramfs file system", hex("453dcd28"), 0);
+    look("a JFS file system", "JFS1", 32 * KIB);
+    look("a ReiserFS file system", "ReIsEr", 8 * KIB + 52, 64 * KIB + 52);
+    look("a NILFS file system", hex("0200000000003434"), KIB);
+    look("an OCFS2 file system", "OCFSV2", KIB, 2 * KIB, 4 * KIB, 8 * KIB);
+    look("a GFS2 file system", hex("01161970"), 64 * KIB);
+    look("an HFS+ file system", "H+" + hex("0004"), KIB);
+    look("an HFS+ file system", "HX" + hex("0005"), KIB);
+    look("an APFS container", "NXSB", 32);
+    look("a UFS file system", hex("54190100"), 8 * KIB + 1372);
+    look("a UFS file system", hex("19015419"), 64 * KIB + 1372);
+    if (probe.matches(KIB + 10, "\0\0")) { // A zone is one block.
+      for (String magic : List.of("7f13", "8f13", "6824", "7824")) {
+        look("a Minix file system", hex(magic), KIB + 16);
+      }
+    }
+    look("a Minix file system", hex("5a4d0000"), KIB + 24);
+  }
+
+  /** ZFS keeps two labels at each end. A label has a packed list, then a ring of uberblocks. */
+  private void zfs() throws IOException {
+    long last = (size & -ZFS_LABEL_BYTES) - ZFS_LABEL_BYTES;
+    String littleEndian = hex("0cb1ba0000000000");
+    String bigEndian = hex("0000000000bab10c");
+    for (long label : new long[] {0, ZFS_LABEL_BYTES, last - ZFS_LABEL_BYTES, last}) {
+      boolean held = probe.matches(label + 16 * KIB, hex("010100000000000000000001"));
+      for (long at = label + 128 * KIB; !held && at < label + ZFS_LABEL_BYTES; at += KIB) {
+        held = probe.matches(at, littleEndian) || probe.matches(at, bigEndian);
+      }
+      if (held && label >= 0 && label <= last) {
+        found.add(new Signature("a ZFS pool", label, ZFS_LABEL_BYTES));
+      }
+    }
+  }
+
+  private void partitionTables() throws IOException {
+    String gpt = "a GPT partition table";
+    look(gpt, "EFI PART", 512, 4 * KIB, size - 512, size - 4 * KIB);
+    look("a BSD partition table", hex("57455682"), 512);
+    look("an Apple partition table", "PM\0\0", 512);
+    // FAT and NTFS end their first sector the same way, and are named for what they are.
+    if (found.stream().noneMatch(signature -> signature.offsetBytes() == 0)) {
+      boolean protective = probe.at(450) == 0xee;
+      look(protective ? gpt : "an MBR partition table or boot sector", hex("55aa"), 510);
+    }
+  }
+
+  private void images() throws IOException {
+    look("a qcow disk image", "QFI" + hex("fb"), 0);
+    look("a VMDK disk image", "KDMV", 0);
+    look("a VHDX disk image", "vhdxfile", 0);
+    look("a VHD disk image", "conectix", 0, size - 512);
+    look("a VDI disk image", hex("7f10dabe"), 64);
+  }
+
+  private void look(String what, String magic, long... offsets) throws IOException {
+    int sector = device.sectorBytes();
+    for (long offset : offsets) {
+      if (probe.matches(offset, magic)) {
+        found.add(new Signature(what, offset - offset % sector, sector));
+      }
+    }
+  }
+
+  private static String hex(String digits) {
+    return new String(HexFormat.of().parseHex(digits), StandardCharsets.ISO_8859_1);
+  }
+}

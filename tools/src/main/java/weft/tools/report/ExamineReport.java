@@ -1,0 +1,77 @@
+package weft.tools.report;
+
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import weft.raid.model.MemberReport;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+/** What {@code weft examine} says of a member. The component names are JSON keys. */
+public record ExamineReport(
+    String path,
+    String metadata,
+    String name,
+    String uuid,
+    String memberUuid,
+    int level,
+    int layout,
+    int chunkBytes,
+    int raidDisks,
+    String role,
+    @Nullable Integer slot,
+    String slots,
+    long events,
+    String updated,
+    boolean dirty,
+    long dataOffsetBytes,
+    long dataBytes,
+    String privateArea,
+    @Nullable CalibrationReport calibration,
+    @Nullable String unsupported) {
+
+  public static ExamineReport of(MemberReport member) {
+    return new ExamineReport(
+        member.path(),
+        member.metadata(),
+        member.name(),
+        member.uuid().toString(),
+        member.memberUuid().toString(),
+        member.level(),
+        member.layout(),
+        member.chunkBytes(),
+        member.raidDisks(),
+        member.role(),
+        member.slot(),
+        member.slots(),
+        member.events(),
+        member.updated().truncatedTo(ChronoUnit.SECONDS).toString(),
+        member.dirty(),
+        member.dataOffsetBytes(),
+        member.dataBytes(),
+        member.privateArea(),
+        CalibrationReport.ofNullable(member.calibration()),
+        member.unsupported());
+  }
+
+  public String text() {
+    String shape = "RAID-" + level + " of " + raidDisks + ", layout " + layout;
+    List<List<String>> facts = new ArrayList<>();
+    facts.add(List.of("Array", name));
+    facts.add(List.of("UUID", uuid));
+    facts.add(List.of("Shape", shape + ", " + Sizes.format(chunkBytes) + " chunks"));
+    facts.add(List.of("Member UUID", memberUuid));
+    facts.add(List.of("Role", slot == null ? role : role + " in slot " + slot));
+    facts.add(List.of("Slots", slots + " (A is held, a dot is empty)"));
+    facts.add(List.of("Events", events + ", the last at " + updated));
+    facts.add(List.of("Dirty", dirty ? "yes" : "no"));
+    facts.add(List.of("Data", Sizes.format(dataBytes) + " from " + Sizes.format(dataOffsetBytes)));
+    facts.add(List.of("Private area", privateArea));
+    facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
+    if (unsupported != null) {
+      facts.add(List.of("Unsupported", unsupported));
+    }
+    return Text.escape(path + ": md superblock " + metadata) + "\n" + Text.table(facts);
+  }
+}

@@ -1,0 +1,145 @@
+package weft.tools.report;
+
+import com.fasterxml.jackson.annotation.JsonProperty;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+import weft.raid.model.ArrayStatus;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+/**
+ * What {@code weft status} says of an array, as JSON or as text. Scripts read the component names
+ * as keys: add to them, and rename none.
+ */
+public record StatusReport(
+    String name,
+    String uuid,
+    int level,
+    int chunkBytes,
+    long sizeBytes,
+    boolean serving,
+    boolean dirty,
+    @JsonProperty("protected") boolean crashProtected,
+    String state,
+    List<Member> members,
+    ArrayStatus.@Nullable Task task,
+    @Nullable CalibrationReport calibration,
+    @Nullable Server server,
+    ArrayStatus.@Nullable Activity activity) {
+
+  /** A slot, or a member that holds none. */
+  public record Member(@Nullable Integer slot, @Nullable String path, String state) {}
+
+  /** The process that serves the array. */
+  public record Server(long pid, String uri, int connections, boolean readOnly) {}
+
+  public static StatusReport of(ArrayStatus status, @Nullable Server server) {
+    return new StatusReport(
+        status.name(),
+        status.uuid().toString(),
+        status.level().number(),
+        status.chunkBytes(),
+        status.sizeBytes(),
+        server != null,
+        status.dirty(),
+        status.isProtected(),
+        word(status.state()),
+        status.members().stream()
+            .map(m -> new Member(m.slot(), m.path(), word(m.state())))
+            .toList(),
+        status.task(),
+        CalibrationReport.ofNullable(status.calibration()),
+        server,
+        status.activity());
+  }
+
+  private static String word(Enum<?> state) {
+    return state.name().toLowerCase(Locale.ROOT);
+  }
+
+  /** 0 for a healthy array, 3 for a degraded or rebuilding one, and 4 for a failed one. */
+  public int exitCode() {
+    return switch (state) {
+      case "healthy" -> 0;
+      case "failed" -> 4;
+      default -> 3;
+    };
+  }
+
+  /** The array in one line. */
+  public String headline() {
+    return "%s: RAID-%d, %s, %s chunks, %s"
+        .formatted(
+            Text.escape(name), level, Sizes.format(sizeBytes), Sizes.format(chunkBytes), state);
+  }
+
+  /** The array in full. */
+  public String text() {
+    List<List<String>> facts = new ArrayList<>();
+    facts.add(List.of("UUID", uuid));
+    facts.add(List.of("Served", server == null ? "no" : describe(server)));
+    facts.add(List.of("Dirty", dirty ? "yes" : "no"));
+    facts.add(
+        List.of(
+            "Protected",
+            crashProtected ? "yes" : "no: a power cut together with a lost member can lose data"));
+    facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
+    if (task != null) {
+      long percent = (long) (100.0 * task.doneBytes() / Math.max(1, task.totalBytes()));
+      String total = Sizes.format(task.totalBytes());
+      facts.add(List.of("Task", task.kind() + ", " + percent + " % of " + total + " a member"));
+    }
+    if (activity != null) {
+      facts.add(amounts("Cache", activity.cacheBytes(), "in all", activity.dirtyBytes(), "dirty"));
+      facts.add(
+          amounts("Traffic", activity.readBytes(), "read", activity.writtenBytes(), "written"));
+      String filled = Sizes.format(activity.filledBytes());
+      facts.add(
+          List.of(
+              "Transform", activity.requestsSaved() + " requests saved, " + filled + " filled"));
+      facts.add(
+          amounts(
+              "Prefetch",
+              activity.prefetchUsedBytes(),
+              "used",
+              activity.prefetchWastedBytes(),
+              "wasted"));
+    }
+    List<List<String>> slots = new ArrayList<>();
+    slots.add(List.of("Slot", "State", "Member"));
+    for (Member member : members) {
+      slots.add(
+          List.of(
+              Objects.toString(member.slot(), "-"),
+              member.state(),
+              Objects.toString(member.path(), "-")));
+    }
+    return headline() + "\n" + Text.table(facts) + "\n" + Text.table(slots);
+  }
+
+  /** One line for each array. */
+  public static String list(List<StatusReport> arrays) {
+    List<List<String>> rows = new ArrayList<>();
+    rows.add(List.of("Name", "Level", "Size", "State", "Address", "UUID"));
+    for (StatusReport array : arrays) {
+      String address = array.server == null ? "-" : array.server.uri();
+      String size = Sizes.format(array.sizeBytes);
+      rows.add(List.of(array.name, "RAID-" + array.level, size, array.state, address, array.uuid));
+    }
+    return Text.table(rows);
+  }
+
+  private static String describe(Server server) {
+    return server.uri()
+        + (server.readOnly() ? ", read-only" : "")
+        + (", process " + server.pid() + ", " + server.connections())
+        + (server.connections() == 1 ? " connection" : " connections");
+  }
+
+  private static List<String> amounts(String label, long one, String is, long other, String are) {
+    return List.of(label, Sizes.format(one) + " " + is + ", " + Sizes.format(other) + " " + are);
+  }
+}

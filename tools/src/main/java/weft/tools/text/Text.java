@@ -1,0 +1,75 @@
+package weft.tools.text;
+
+import java.io.IOException;
+import java.nio.file.AccessDeniedException;
+import java.nio.file.FileAlreadyExistsException;
+import java.nio.file.NoSuchFileException;
+import java.util.List;
+import java.util.Objects;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+
+/** Makes words safe for a terminal or a shell, and lines them up. */
+public final class Text {
+  private static final Pattern PLAIN_WORD = Pattern.compile("[\\w@%+=:,./-]+");
+
+  private Text() {}
+
+  /** Spells out every character that could move the cursor, hide text or reorder it. */
+  public static String escape(String text) {
+    StringBuilder safe = new StringBuilder();
+    for (int point : text.codePoints().toArray()) {
+      switch (Character.getType(point)) {
+        case Character.CONTROL -> safe.append("\\x%02x".formatted(point));
+        case Character.FORMAT, Character.LINE_SEPARATOR, Character.PARAGRAPH_SEPARATOR ->
+            safe.append("\\u%04x".formatted(point));
+        default -> safe.appendCodePoint(point);
+      }
+    }
+    return safe.toString();
+  }
+
+  /** The value as one word of a shell command. */
+  public static String quote(Object value) {
+    String word = value.toString();
+    return PLAIN_WORD.matcher(word).matches() ? word : "'" + word.replace("'", "'\\''") + "'";
+  }
+
+  /** The values as words of a shell command. */
+  public static String quoteAll(List<?> values) {
+    return values.stream().map(Text::quote).collect(Collectors.joining(" "));
+  }
+
+  /** A failure as a sentence. For some, the JDK's own message is only a path. */
+  public static String reason(IOException failure) {
+    String message = Objects.requireNonNullElse(failure.getMessage(), "Input/output error");
+    if (failure instanceof AccessDeniedException) {
+      message += ": Permission denied";
+    } else if (failure instanceof NoSuchFileException) {
+      message += ": No such file or directory";
+    } else if (failure instanceof FileAlreadyExistsException) {
+      message += ": File exists";
+    }
+    return message.endsWith(".") || message.contains(". ") ? message : message + ".";
+  }
+
+  /** Indented lines with their columns aligned. Every cell is escaped. */
+  public static String table(List<List<String>> rows) {
+    int[] widths = new int[rows.stream().mapToInt(List::size).max().orElse(0)];
+    for (List<String> row : rows) {
+      for (int column = 0; column < row.size(); column++) {
+        widths[column] = Math.max(widths[column], escape(row.get(column)).length());
+      }
+    }
+    StringBuilder table = new StringBuilder();
+    for (List<String> row : rows) {
+      StringBuilder line = new StringBuilder();
+      for (int column = 0; column < row.size(); column++) {
+        String cell = escape(row.get(column));
+        line.append("  ").append(cell).append(" ".repeat(widths[column] - cell.length()));
+      }
+      table.append(line.toString().stripTrailing()).append('\n');
+    }
+    return table.toString();
+  }
+}

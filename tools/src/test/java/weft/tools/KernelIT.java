@@ -1,0 +1,90 @@
+package weft.tools;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.nio.file.Files;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import weft.tools.Workshop.Job;
+
+/**
+ * The main job under Debian's own kernel: first as an NBD client, then as md on the same members.
+ */
+class KernelIT {
+  @RegisterExtension final Workshop shop = new Workshop();
+
+  @ParameterizedTest(name = "RAID-{0}")
+  @CsvSource({"5, a b c d", "0, a b c"})
+  void ext4MadeOverNbdIsReadByMd(int level, String members) throws Exception {
+    shop.sh("weft create --level %s --chunk 64K --size 64M %s".formatted(level, members));
+    // The files are larger than the cache, so destage runs while they are copied.
+    Job server = shop.spawn("exec weft serve --listen 127.0.0.1:0 --cache 8M " + members);
+    int port = server.port();
+    String mkfs = server.out().call().replaceFirst("(?s).*sudo (mkfs[^\n]*).*", "$1");
+    String written =
+        guest(
+            "--port " + port,
+            """
+            nbd-client $SERVER $PORT /dev/nbd0 >&2
+            %s -q
+            mount /dev/nbd0 /mnt
+            mkdir /tmp/files
+            for size in 1 511 4096 70000 1000000 12000000; do
+                head -c $size /dev/urandom >/tmp/files/$size
+            done
+            cp /tmp/files/12000000 /mnt/deleted
+            cp /tmp/files/* /mnt
+            sync
+            rm /mnt/deleted
+            sync
+            fstrim -v /mnt | grep -v ' 0 B' >&2
+            umount /mnt
+            e2fsck -fn /dev/nbd0 >&2
+            mount -o ro /dev/nbd0 /mnt
+            diff -r -x lost+found /tmp/files /mnt
+            umount /mnt
+            blockdev --getsize64 /dev/nbd0
+            nbd-client -d /dev/nbd0 >&2
+            cd /tmp/files && md5sum *
+            """
+                .formatted(mkfs));
+    assertThat(written).hasLineCount(7);
+    server.stop().exits(0);
+
+    String check =
+        """
+        echo check >$md/sync_action
+        until [[ $(<$md/sync_action) == idle && $(<$md/last_sync_action) == check ]]; do sleep 0.1; done
+        grep . $md/mismatch_cnt $md/degraded >&2
+        [[ $(<$md/mismatch_cnt) == 0 && $(<$md/degraded) == 0 ]] || exit 1
+        dmesg | grep 'data-check done' >&2
+        if dmesg | grep 'resync of RAID'; then exit 1; fi
+        """;
+    String read =
+        guest(
+            members,
+            """
+            mdadm --assemble /dev/md0 /dev/vd? >&2
+            md=/sys/block/md0/md
+            %s
+            e2fsck -fn /dev/md0 >&2
+            blockdev --getsize64 /dev/md0
+            mount -o ro /dev/md0 /mnt
+            (cd /mnt && md5sum [0-9]*)
+            umount /mnt
+            mdadm --stop /dev/md0 >&2
+            """
+                .formatted(level == 0 ? "" : check));
+    assertThat(read).isEqualTo(written);
+    assertThat(shop.sh("weft status " + members)).contains("healthy");
+  }
+
+  /** The script's standard output. The guest has one console, so the rest shows only on failure. */
+  private String guest(String arguments, String script) throws Exception {
+    Files.writeString(
+        shop.path("script"),
+        "exec 2>/tmp/said\ntrap '(($? == 0)) || cat /tmp/said' EXIT\n" + script);
+    return shop.sh("guest " + arguments + " <script");
+  }
+}
