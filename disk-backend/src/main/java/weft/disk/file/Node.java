@@ -2,11 +2,15 @@ package weft.disk.file;
 
 import static java.util.Objects.requireNonNull;
 
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.Stream;
 
 /**
  * What a path leads to.
@@ -54,9 +58,25 @@ record Node(int mode, long device, long inode) {
     if (!KernelFiles.attribute(device, "loop/offset").equals("0")) {
       return Optional.empty();
     }
+    return fileNamed(KernelFiles.attribute(device, "loop/backing_file"));
+  }
+
+  /** The loop devices that show any part of this file. */
+  List<Path> loopDevices() {
+    String[] names = new File("/sys/block").list((folder, name) -> name.startsWith("loop"));
+    return Stream.of(names == null ? new String[0] : names)
+        .filter(
+            name ->
+                fileNamed(KernelFiles.read(Path.of("/sys/block", name, "loop/backing_file")))
+                    .equals(Optional.of(this)))
+        .map(name -> Path.of("/dev", name))
+        .toList();
+  }
+
+  private static Optional<Node> fileNamed(String name) {
     try {
-      return at(Path.of(KernelFiles.attribute(device, "loop/backing_file"))).filter(Node::isFile);
-    } catch (java.nio.file.InvalidPathException beyondThisLocale) {
+      return at(Path.of(name)).filter(Node::isFile);
+    } catch (InvalidPathException beyondThisLocale) {
       return Optional.empty();
     }
   }

@@ -77,6 +77,9 @@ final class Opener {
       if (access != Access.INSPECT) {
         lock(fd, node);
       }
+      if (access == Access.READ_WRITE && node.isFile()) {
+        refuseLoopInUse(node);
+      }
       Descriptor descriptor = new Descriptor(name, fd, node, sectorBytes, direct);
       adopted = true;
       return Optional.of(descriptor);
@@ -101,6 +104,18 @@ final class Opener {
               negatedErrno);
       default -> Libc.failure(name, action, negatedErrno);
     };
+  }
+
+  /** The kernel takes no lock on the file behind a loop device that it has mounted or assembled. */
+  private void refuseLoopInUse(Node file) throws DeviceException {
+    for (Path loop : file.loopDevices()) {
+      int fd = Libc.open(loop, Libc.O_RDONLY | Libc.O_EXCL);
+      if (fd < 0) {
+        throw new DeviceException(
+            Kind.BUSY, name + " lies behind " + loop + ", which is or may be mounted or in use");
+      }
+      Libc.calls().close(fd);
+    }
   }
 
   private void lock(int fd, Node node) throws DeviceException {

@@ -1,8 +1,14 @@
 package weft.raid.engine;
 
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
 import java.util.function.IntPredicate;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Buffers;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
@@ -26,6 +32,8 @@ final class Loader {
   private final Runnable onLoaded;
   private final int maxBlocks;
   private final @Nullable Load[] open;
+  private final List<Load> started = new ArrayList<>();
+  private final Frame sink = new Frame(Buffers.aligned(BLOCK_BYTES));
 
   /** {@code onLoaded} hears when a load has ended and its frames can be used again. */
   Loader(Parts parts, WorkArea area, boolean readOnly, Runnable onLoaded) {
@@ -49,10 +57,8 @@ final class Loader {
     long row = geometry.rowOf(number);
     Load load = open[slot];
     if (load == null || load.endRow() != row || load.blocks.size() == maxBlocks) {
-      if (load != null) {
-        send(load);
-      }
       load = new Load(slot, row, priority);
+      started.add(load);
       open[slot] = load;
     }
     load.blocks.add(block);
@@ -61,14 +67,24 @@ final class Loader {
   }
 
   /** Sends the blocks that were started, in as few requests as they allow. */
-  void submit() {
-    for (int slot = 0; slot < open.length; slot++) {
-      Load load = open[slot];
-      if (load != null) {
-        open[slot] = null;
-        send(load);
-      }
+  void submit(boolean throughParity) {
+    Arrays.fill(open, null);
+    for (Load load : started) {
+      send(load, throughParity ? parityBefore(load) : 0);
     }
+    started.clear();
+  }
+
+  /** The rows of parity that lie on the member just before the load. */
+  private int parityBefore(Load load) {
+    int rows = 0;
+    int strip = geometry.stripBlocks();
+    while (load.firstRow > rows
+        && rows + strip <= Member.MAX_BLOCKS
+        && (geometry.parityMask(load.firstRow - rows - 1) >>> load.slot & 1) != 0) {
+      rows += strip;
+    }
+    return rows;
   }
 
   /** Waits for a block that is loading. */
@@ -78,7 +94,7 @@ final class Loader {
     load.promote.run();
   }
 
-  private void send(Load load) {
+  private void send(Load load, int lead) {
     Member member = parts.members().at(load.slot);
     if (member == null) {
       reconstruct(load);
@@ -92,8 +108,9 @@ final class Loader {
             reconstruct(load);
           }
         };
-    Request request =
-        member.read(load.firstRow, load.blocks.toArray(new Frame[0]), load.priority, done);
+    Frame[] frames = new Frame[lead + load.blocks.size()];
+    Arrays.setAll(frames, i -> i < lead ? sink : load.blocks.get(i - lead));
+    Request request = member.read(load.firstRow - lead, frames, load.priority, done);
     if (load.priority != Priority.DEMAND) {
       load.promote =
           () -> {

@@ -12,12 +12,12 @@ import weft.raid.model.PrefetchMode;
 import weft.raid.prefetch.Prefetcher;
 
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
-final class Reads {
+final class Reads implements Prefetcher.Fetcher {
   private final Parts parts;
   private final BlockCache cache;
   private final Loader loader;
   private final Prefetcher prefetcher;
-  private final Prefetcher.Fetcher fetcher = this::prefetch;
+
   private final ArrayDeque<Read> needRoom = new ArrayDeque<>();
 
   Reads(Parts parts, Loader loader, PrefetchMode mode) {
@@ -33,7 +33,7 @@ final class Reads {
     if (!read.advance()) {
       needRoom.add(read);
     }
-    prefetcher.onRead(payload.firstBlock(), payload.endBlock(), fetcher);
+    prefetcher.onRead(payload.firstBlock(), payload.endBlock(), this);
   }
 
   /** Goes on with reads that waited for frames. */
@@ -43,14 +43,24 @@ final class Reads {
     }
   }
 
-  private void prefetch(long firstBlock, long endBlock) {
+  @Override
+  public void fetch(long firstBlock, long endBlock) {
+    prefetch(firstBlock, endBlock, false);
+  }
+
+  @Override
+  public void stream(long firstBlock, long endBlock) {
+    prefetch(firstBlock, endBlock, true);
+  }
+
+  private void prefetch(long firstBlock, long endBlock, boolean throughParity) {
     long end = Math.min(endBlock, parts.geometry().blocks());
     for (long number = firstBlock; number < end && needRoom.isEmpty(); number++) {
       if (cache.get(number) == null && loader.start(number, Priority.PREFETCH) == null) {
         break;
       }
     }
-    loader.submit();
+    loader.submit(throughParity);
   }
 
   private final class Read implements Load.Waiter {
@@ -85,7 +95,7 @@ final class Reads {
         }
       }
       if (started) {
-        loader.submit();
+        loader.submit(false);
       }
       return next == payload.endBlock();
     }

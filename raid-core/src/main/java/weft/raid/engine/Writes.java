@@ -138,7 +138,7 @@ final class Writes {
       Block block = loading == null ? loader.start(next, Priority.DEMAND) : loading;
       if (block != null) {
         loader.await(block, this);
-        loader.submit();
+        loader.submit(false);
       }
       return block != null;
     }

@@ -24,8 +24,8 @@ public final class RowCode {
       long row, IntFunction<ByteBuffer> cells, long parity, int slot, ByteBuffer fresh) {
     if (parity != 0) {
       ByteBuffer p = cells.apply(geometry.paritySlot(row, 0));
-      Words.xor(p, cells.apply(slot));
-      Words.xor(p, fresh);
+      Words.xor(p, p, cells.apply(slot));
+      Words.xor(p, p, fresh);
     }
   }
 
@@ -39,9 +39,23 @@ public final class RowCode {
   private void xorOfOthers(IntFunction<ByteBuffer> cells, int slot) {
     ByteBuffer target = cells.apply(slot);
     int slots = geometry.slots();
-    Words.copy(target, cells.apply((slot + 1) % slots));
-    for (int step = 2; step < slots; step++) {
-      Words.xor(target, cells.apply((slot + step) % slots));
+    ByteBuffer sum = cells.apply((slot + 1) % slots);
+    int step = 2;
+    for (; step + 3 <= slots; step += 3) {
+      Words.xor(
+          target,
+          sum,
+          cells.apply((slot + step) % slots),
+          cells.apply((slot + step + 1) % slots),
+          cells.apply((slot + step + 2) % slots));
+      sum = target;
+    }
+    for (; step < slots; step++) {
+      Words.xor(target, sum, cells.apply((slot + step) % slots));
+      sum = target;
+    }
+    if (slots == 2) {
+      Words.copy(target, sum);
     }
   }
 }

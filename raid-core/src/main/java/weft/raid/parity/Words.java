@@ -12,10 +12,17 @@ final class Words {
     target.put(0, source, 0, BLOCK_BYTES);
   }
 
-  /** target ^= source. */
-  static void xor(ByteBuffer target, ByteBuffer source) {
+  /** target = a ^ b. The target may be one of them. */
+  static void xor(ByteBuffer target, ByteBuffer a, ByteBuffer b) {
     for (int at = 0; at < BLOCK_BYTES; at += Long.BYTES) {
-      target.putLong(at, target.getLong(at) ^ source.getLong(at));
+      target.putLong(at, a.getLong(at) ^ b.getLong(at));
+    }
+  }
+
+  /** target = a ^ b ^ c ^ d, in one pass over memory. */
+  static void xor(ByteBuffer target, ByteBuffer a, ByteBuffer b, ByteBuffer c, ByteBuffer d) {
+    for (int at = 0; at < BLOCK_BYTES; at += Long.BYTES) {
+      target.putLong(at, a.getLong(at) ^ b.getLong(at) ^ c.getLong(at) ^ d.getLong(at));
     }
   }
 }

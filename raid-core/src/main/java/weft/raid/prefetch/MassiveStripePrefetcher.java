@@ -54,7 +54,7 @@ final class MassiveStripePrefetcher implements Prefetcher {
       long end = Math.min(stripeEnd, here + roomBlocks);
       long start = fetchedEnd > here && fetchedEnd <= end ? fetchedEnd : here;
       if (start < end) {
-        fetcher.fetch(start, end);
+        fetcher.stream(start, end);
         fetchedEnd = end;
       }
       stripes = Math.min(stripes + 1, MAX_STRIPES);

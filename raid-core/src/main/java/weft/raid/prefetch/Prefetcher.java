@@ -9,6 +9,11 @@ public interface Prefetcher {
   interface Fetcher {
     /** Loads what is absent from {@code firstBlock} up to {@code endBlock}, as room allows. */
     void fetch(long firstBlock, long endBlock);
+
+    /** As {@link #fetch}, but reads through parity, so that each member streams without a gap. */
+    default void stream(long firstBlock, long endBlock) {
+      fetch(firstBlock, endBlock);
+    }
   }
 
   /** Hears of a client's read, hit or miss. */
