@@ -3,9 +3,12 @@ module weft.nbd {
   requires transitive weft.disk;
   requires io.netty.buffer;
   requires io.netty.common;
+  requires io.netty.handler;
   requires io.netty.transport;
   requires io.netty.transport.classes.epoll;
   requires io.netty.transport.unix.common;
+  requires org.bouncycastle.pkix;
+  requires org.bouncycastle.provider;
 
   exports weft.nbd;
 }

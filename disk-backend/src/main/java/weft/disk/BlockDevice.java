@@ -39,6 +39,9 @@ public interface BlockDevice extends AutoCloseable {
   /** A write of zeros, which gives the space back where it can if {@code mayPunch}. */
   CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch);
 
+  /** Whether a {@link #zero} that may punch is much quicker than writing the zeros. */
+  boolean zeroesFast();
+
   /** Says that a range is no longer needed. Each byte of it keeps its value or becomes zero. */
   CompletableFuture<Void> trim(long offsetBytes, long lengthBytes);
 

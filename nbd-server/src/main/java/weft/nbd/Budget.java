@@ -11,8 +11,8 @@ final class Budget {
   /** Room for two of the largest requests. */
   static final int SHARED_PAGES = PagePool.pagesFor(66 << 20);
 
-  private static final int RESERVE_PAGES = PagePool.pagesFor(6 << 20);
-  private static final int SMALL_PAGES = 2;
+  private static final int RESERVE_PAGES = PagePool.pagesFor(8 << 20);
+  private static final int SMALL_PAGES = PagePool.pagesFor(1 << 20) + 1;
   private static final int BACKLOG_PAGES = PagePool.pagesFor(8 << 20);
 
   /** A connection whose next request did not fit. */

@@ -1,5 +1,7 @@
 package weft.nbd;
 
+import static java.util.Objects.requireNonNull;
+
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelConfig;
@@ -7,36 +9,44 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.socket.ChannelInputShutdownEvent;
+import io.netty.handler.ssl.SslHandler;
 import java.io.IOException;
 import java.net.ProtocolException;
 import java.util.concurrent.ScheduledFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
+import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
 /** One client's channel: it feeds the handshake, then the transmission, and watches the time. */
 @SuppressWarnings("FutureReturnValueIgnored") // A failed write or close ends in channelInactive.
 final class Connection extends ChannelInboundHandlerAdapter {
-  /** How long a handshake may take, and how often a client is checked for a stall. */
+  /** How long a handshake may take. */
   static final int PATIENCE_SECONDS = 15;
+
+  /** How often a client is checked for a stall. */
+  static final int CHECK_SECONDS = 1;
 
   private final Service service;
   private final Export export;
   private final Channel channel;
   private final Consumer<String> log;
   private final Inbox inbox;
+  private final Receiver receiver;
+  private int handshakeSeconds;
   private @Nullable Negotiation negotiation;
   private @Nullable Transmission transmission;
   private @Nullable ScheduledFuture<?> watchdog;
 
-  Connection(Service service, Export export, Channel channel, Consumer<String> log) {
+  Connection(Service service, Export export, Channel channel, Inbox inbox, Consumer<String> log) {
     this.service = service;
     this.export = export;
     this.channel = channel;
     this.log = log;
-    inbox = new Inbox(service.pool());
+    this.inbox = inbox;
     ChannelConfig config = channel.config();
-    config.setRecvByteBufAllocator(new Receiver(inbox, config));
+    receiver = new Receiver(inbox, config);
+    config.setRecvByteBufAllocator(receiver);
     // Either direction may end first: requests before a DISC are carried out even so.
     config.setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
     config.setAutoClose(false);
@@ -48,22 +58,31 @@ final class Connection extends ChannelInboundHandlerAdapter {
         context
             .executor()
             .scheduleWithFixedDelay(
-                this::checkProgress, PATIENCE_SECONDS, PATIENCE_SECONDS, TimeUnit.SECONDS);
-    negotiation = new Negotiation(inbox, export, context::write);
+                this::checkProgress, CHECK_SECONDS, CHECK_SECONDS, TimeUnit.SECONDS);
+    negotiation = new Negotiation(inbox, export, service.tls() != null, context::write);
     negotiation.greet();
     context.flush();
   }
 
   @Override
   public void channelRead(ChannelHandlerContext context, Object message) {
-    inbox.add((ByteBuf) message);
+    int bytes = ((ByteBuf) message).readableBytes();
+    if (receiver.encrypted()) {
+      inbox.addCopy((ByteBuf) message);
+    } else {
+      long before = inbox.bytes();
+      inbox.add((ByteBuf) message);
+      bytes = (int) (inbox.bytes() - before);
+    }
     if (negotiation != null) {
       negotiate(context, negotiation);
     }
     if (transmission != null) {
-      transmission.received();
+      transmission.received(bytes);
     } else if (negotiation == null) {
       inbox.clear();
+    } else {
+      inbox.shrink();
     }
   }
 
@@ -80,8 +99,24 @@ final class Connection extends ChannelInboundHandlerAdapter {
       negotiation = null;
       transmission =
           new Transmission(
-              context, inbox, export.device(), service, log, () -> service.ended(this));
+              context,
+              inbox,
+              export.device(),
+              handshake.terms(),
+              service,
+              log,
+              () -> service.ended(this));
       log.accept("connected.");
+    } else if (outcome == Negotiation.Outcome.START_TLS) {
+      inbox.clear(); // Anybody on the way could have put these bytes behind the option.
+      receiver.encrypt();
+      SslHandler tls = new SslHandler(requireNonNull(service.tls()).accept());
+      tls.setHandshakeTimeoutMillis(0);
+      tls.setCloseNotifyFlushTimeoutMillis(100);
+      context
+          .pipeline()
+          .addBefore(context.name(), null, tls)
+          .addBefore(context.name(), null, new Pacer());
     } else if (outcome == Negotiation.Outcome.CLOSE) {
       negotiation = null;
       context.close();
@@ -108,7 +143,9 @@ final class Connection extends ChannelInboundHandlerAdapter {
 
   @Override
   public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
-    if (!(cause instanceof IOException)) {
+    if (cause.getCause() instanceof SSLException refused) {
+      log.accept("was dropped: TLS failed (" + refused.getMessage() + ").");
+    } else if (!(cause instanceof IOException)) {
       NettyLoop.report(cause);
     }
     context.close();
@@ -132,17 +169,30 @@ final class Connection extends ChannelInboundHandlerAdapter {
   void stop() {
     if (transmission != null) {
       transmission.stop();
-    } else {
-      channel.close();
+    } else if (negotiation != null) {
+      negotiation.stop();
+      handshakeSeconds = PATIENCE_SECONDS - Transmission.STOP_GRACE_SECONDS;
     }
+  }
+
+  boolean lean() {
+    return inbox.lean();
+  }
+
+  boolean negotiating() {
+    return transmission == null;
+  }
+
+  void drop(String reason) {
+    log.accept("was dropped: " + reason + ".");
+    channel.close();
   }
 
   private void checkProgress() {
     if (transmission != null) {
       transmission.checkProgress();
-    } else {
-      log.accept("was dropped: its handshake took more than " + PATIENCE_SECONDS + " s.");
-      channel.close();
+    } else if (++handshakeSeconds >= PATIENCE_SECONDS) {
+      drop("its handshake took too long");
     }
   }
 }

@@ -1,6 +1,7 @@
 package weft.nbd;
 
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
 import java.util.Iterator;
@@ -10,18 +11,60 @@ import java.util.Iterator;
  * filled, so a write of any size reaches the device without a copy. An empty inbox holds no page.
  */
 final class Inbox {
+  private static final int LEAN_BYTES = 8 << 10;
+
   private final ArrayDeque<ByteBuf> buffers = new ArrayDeque<>();
   private final PagePool pool;
+  private final boolean lean;
   private long bytes;
+  private long awaitedBytes;
 
-  Inbox(PagePool pool) {
+  /** A lean inbox reads only a little ahead, and between reads holds no page outside the budget. */
+  Inbox(PagePool pool, boolean lean) {
     this.pool = pool;
+    this.lean = lean;
+  }
+
+  boolean lean() {
+    return lean;
+  }
+
+  /** Whether a paused connection has read as far ahead as it may. */
+  boolean full() {
+    return bytes >= (lean ? LEAN_BYTES : PagePool.PAGE_BYTES / 2);
+  }
+
+  /** Says how much data the admitted write has, or 0 if there is none. */
+  void await(long dataBytes) {
+    awaitedBytes = dataBytes;
   }
 
   /** Where the socket should put its next bytes. The caller adds or releases it. */
   ByteBuf space() {
     ByteBuf last = buffers.peekLast();
-    return last != null && last.isWritable() ? last.retain() : pool.take();
+    if (last != null && last.isWritable()) {
+      return last.retain();
+    }
+    ByteBuf page = pool.take();
+    long room = Math.max(awaitedBytes - bytes, 0) + LEAN_BYTES;
+    int start = (int) Math.max(page.writerIndex(), page.capacity() - room);
+    return lean ? page.setIndex(start, start) : page;
+  }
+
+  /** Takes over a buffer of any kind, by copying it to pages. */
+  void addCopy(ByteBuf source) {
+    while (source.isReadable()) {
+      ByteBuf page = space();
+      add(page.writeBytes(source, Math.min(page.writableBytes(), source.readableBytes())));
+    }
+    source.release();
+  }
+
+  /** Moves a lean inbox's leftovers to the heap. */
+  void shrink() {
+    if (lean && awaitedBytes == 0 && bytes > 0 && bytes <= PagePool.PAGE_BYTES) {
+      add(Unpooled.wrappedBuffer(read((int) bytes)));
+    }
   }
 
   /** Takes over a new buffer, or the last one again with more in it. */

@@ -34,7 +34,7 @@ public final class NbdServer implements AutoCloseable {
   private NbdServer(NettyLoop loop, ServerOptions options) throws IOException {
     this.loop = loop;
     this.options = options;
-    service = new Service(options::log);
+    service = new Service(options);
     address = options.address();
     ChannelFactory<ServerChannel> factory = () -> loop.serverChannel(options.address());
     ServerBootstrap bootstrap =
@@ -68,6 +68,10 @@ public final class NbdServer implements AutoCloseable {
     try {
       if (options.address() instanceof InetSocketAddress inet && inet.isUnresolved()) {
         throw new IOException("there is no such host");
+      }
+      if (options.unguarded()) {
+        throw new IOException(
+            "neither allowed networks nor client certificates say who may come in");
       }
       server = new NbdServer(loop, options);
       server.listen();

@@ -21,6 +21,7 @@ final class Negotiation {
   /** What a connection does next. */
   enum Outcome {
     WAIT,
+    START_TLS,
     TRANSMIT,
     CLOSE
   }
@@ -29,13 +30,27 @@ final class Negotiation {
   private final Export export;
   private final byte[] name;
   private final Consumer<ByteBuf> output;
+  private final boolean wantsTls;
   private int options;
+  private boolean encrypted;
+  private boolean stopping;
+  private Terms terms = Terms.PLAIN;
 
-  Negotiation(Inbox inbox, Export export, Consumer<ByteBuf> output) {
+  /** With {@code wantsTls} nothing can be agreed in the clear, so nothing outlives STARTTLS. */
+  Negotiation(Inbox inbox, Export export, boolean wantsTls, Consumer<ByteBuf> output) {
+    this.wantsTls = wantsTls;
     this.decoder = new OptionDecoder(inbox);
     this.export = export;
     this.name = export.name().getBytes(StandardCharsets.UTF_8);
     this.output = output;
+  }
+
+  Terms terms() {
+    return terms;
+  }
+
+  void stop() {
+    stopping = true;
   }
 
   void greet() {
@@ -62,17 +77,88 @@ final class Negotiation {
 
   private Outcome answer(int option, @Nullable ByteBuffer data) throws ProtocolException {
     boolean bare = data != null && !data.hasRemaining();
+    boolean inClear = wantsTls && !encrypted;
+    if (option == Protocol.OPT_EXPORT_NAME && (stopping || inClear)) {
+      throw new ProtocolException(stopping ? "the server is stopping" : "it did not start TLS");
+    }
+    if (stopping && option != Protocol.OPT_ABORT) {
+      return refuse(option, Protocol.REP_ERR_SHUTDOWN, "the server is stopping");
+    }
+    if (inClear && option != Protocol.OPT_ABORT && option != Protocol.OPT_STARTTLS) {
+      return refuse(option, Protocol.REP_ERR_TLS_REQD, "this server needs TLS");
+    }
     return switch (option) {
       case Protocol.OPT_EXPORT_NAME -> exportName(data);
       case Protocol.OPT_ABORT -> acknowledge(option, Outcome.CLOSE);
       case Protocol.OPT_LIST -> bare ? list() : unexpectedData(option);
       case Protocol.OPT_INFO, Protocol.OPT_GO -> info(option, data);
-      case Protocol.OPT_STARTTLS, Protocol.OPT_STRUCTURED_REPLY ->
-          bare ? unsupported(option) : unexpectedData(option);
-      case Protocol.OPT_SET_META_CONTEXT ->
-          refuse(option, Protocol.REP_ERR_INVALID, "structured replies were not negotiated");
+      case Protocol.OPT_STARTTLS -> bare ? startTls() : unexpectedData(option);
+      case Protocol.OPT_STRUCTURED_REPLY -> bare ? structure() : unexpectedData(option);
+      case Protocol.OPT_LIST_META_CONTEXT, Protocol.OPT_SET_META_CONTEXT -> contexts(option, data);
       default -> unsupported(option);
     };
+  }
+
+  private Outcome startTls() {
+    if (!wantsTls) {
+      return unsupported(Protocol.OPT_STARTTLS);
+    }
+    if (encrypted) {
+      return refuse(Protocol.OPT_STARTTLS, Protocol.REP_ERR_INVALID, "TLS has started already");
+    }
+    encrypted = true;
+    return acknowledge(Protocol.OPT_STARTTLS, Outcome.START_TLS);
+  }
+
+  private Outcome structure() {
+    terms = new Terms(true, terms.allocation());
+    return acknowledge(Protocol.OPT_STRUCTURED_REPLY, Outcome.WAIT);
+  }
+
+  /** The data: the export's name, a count (4 bytes), and that many queries. */
+  private Outcome contexts(int option, @Nullable ByteBuffer data) {
+    boolean selects = option == Protocol.OPT_SET_META_CONTEXT;
+    if (selects && !terms.structured()) {
+      return refuse(option, Protocol.REP_ERR_INVALID, "structured replies were not negotiated");
+    }
+    terms = selects ? new Terms(true, false) : terms;
+    if (data == null) {
+      return refuse(option, Protocol.REP_ERR_TOO_BIG, "the option is too long");
+    }
+    ByteBuffer wanted = string(data);
+    int count = wanted == null || data.remaining() < Integer.BYTES ? -1 : data.getInt();
+    boolean matches = count == 0 && !selects;
+    for (; count > 0; count--) {
+      ByteBuffer query = string(data);
+      if (query == null) {
+        break;
+      }
+      String text = StandardCharsets.UTF_8.decode(query).toString();
+      matches |= text.equals(Protocol.ALLOCATION) || (!selects && text.equals("base:"));
+    }
+    if (wanted == null || count != 0 || data.hasRemaining()) {
+      return refuse(option, Protocol.REP_ERR_INVALID, "the option's lengths do not add up");
+    }
+    if (!answersTo(wanted)) {
+      return refuse(option, Protocol.REP_ERR_UNKNOWN, "no such export; try the empty name");
+    }
+    if (matches) {
+      ByteBuf context = Unpooled.buffer().writeInt(selects ? Protocol.ALLOCATION_ID : 0);
+      context.writeCharSequence(Protocol.ALLOCATION, StandardCharsets.UTF_8);
+      reply(option, Protocol.REP_META_CONTEXT, context);
+      terms = selects ? new Terms(true, true) : terms;
+    }
+    return acknowledge(option, Outcome.WAIT);
+  }
+
+  /** Takes a length (4 bytes) and that many more. Null if they are not there. */
+  private static @Nullable ByteBuffer string(ByteBuffer data) {
+    int length = data.remaining() < Integer.BYTES ? -1 : data.getInt();
+    if (length < 0 || length > data.remaining()) {
+      return null;
+    }
+    data.position(data.position() + length);
+    return data.slice(data.position() - length, length);
   }
 
   private Outcome exportName(@Nullable ByteBuffer wanted) throws ProtocolException {
@@ -132,7 +218,10 @@ final class Negotiation {
     int flags =
         Protocol.HAS_FLAGS | Protocol.SEND_FLUSH | Protocol.SEND_FUA | Protocol.CAN_MULTI_CONN;
     flags |=
-        device.readOnly() ? Protocol.READ_ONLY : Protocol.SEND_TRIM | Protocol.SEND_WRITE_ZEROES;
+        device.readOnly()
+            ? Protocol.READ_ONLY
+            : Protocol.SEND_TRIM | Protocol.SEND_WRITE_ZEROES | Protocol.SEND_FAST_ZERO;
+    flags |= terms.structured() ? Protocol.SEND_DF : 0;
     flags |= export.rotational() ? Protocol.ROTATIONAL : 0;
     return target.writeLong(device.sizeBytes()).writeShort(flags);
   }

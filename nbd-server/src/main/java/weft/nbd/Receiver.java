@@ -15,7 +15,10 @@ final class Receiver implements RecvByteBufAllocator, RecvByteBufAllocator.Exten
   /** After this many reads, other connections get their turn. */
   private static final int READS_PER_TURN = 8;
 
+  private static final int RECORD_BYTES = 16 << 10;
+
   private final Inbox inbox;
+  private boolean encrypted;
   private final ChannelConfig config;
   private int reads;
   private int offeredBytes;
@@ -32,8 +35,17 @@ final class Receiver implements RecvByteBufAllocator, RecvByteBufAllocator.Exten
   }
 
   @Override
-  public ByteBuf allocate(ByteBufAllocator unused) {
-    return inbox.space();
+  public ByteBuf allocate(ByteBufAllocator allocator) {
+    return encrypted ? allocator.ioBuffer(RECORD_BYTES) : inbox.space();
+  }
+
+  /** From now on the socket's bytes go to TLS first. */
+  void encrypt() {
+    encrypted = true;
+  }
+
+  boolean encrypted() {
+    return encrypted;
   }
 
   @Override

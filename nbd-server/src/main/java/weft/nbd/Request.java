@@ -25,6 +25,21 @@ record Request(int flags, int type, long cookie, long offsetBytes, long lengthBy
     return (flags & flag) != 0;
   }
 
+  long endBytes() {
+    return offsetBytes + lengthBytes;
+  }
+
+  boolean changes() {
+    return type == Protocol.CMD_WRITE
+        || type == Protocol.CMD_TRIM
+        || type == Protocol.CMD_WRITE_ZEROES;
+  }
+
+  /** Whether its reply carries data. */
+  boolean asks() {
+    return type == Protocol.CMD_READ || type == Protocol.CMD_BLOCK_STATUS;
+  }
+
   /** The bytes that follow the header. */
   long dataBytes() {
     return type == Protocol.CMD_WRITE ? lengthBytes : 0;

@@ -2,27 +2,39 @@ package weft.nbd;
 
 import io.netty.channel.Channel;
 import java.net.InetSocketAddress;
-import java.util.HashSet;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** What the connections of one server share. Only the loop may use it, but for the count. */
 final class Service {
-  static final int MAX_CONNECTIONS = 64;
+  static final int MAX_CONNECTIONS = 512;
+
+  /** Connections beyond these have a lean {@link Inbox}, so that many cost little memory. */
+  static final int ROOMY_CONNECTIONS = 32;
 
   private final PagePool pool = new PagePool();
   private final Budget budget = new Budget();
-  private final Set<Connection> connections = new HashSet<>();
+  private final Set<Connection> connections = new LinkedHashSet<>();
+  private final LateWrites lateWrites = new LateWrites();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
-  private final Consumer<String> log;
+  private final ServerOptions options;
   private volatile int count;
   private long accepted;
   private boolean stopping;
 
-  Service(Consumer<String> log) {
-    this.log = log;
+  Service(ServerOptions options) {
+    this.options = options;
+  }
+
+  @Nullable Tls tls() {
+    return options.credentials();
+  }
+
+  LateWrites lateWrites() {
+    return lateWrites;
   }
 
   PagePool pool() {
@@ -43,20 +55,39 @@ final class Service {
     String client = "Client " + ++accepted;
     if (channel.remoteAddress() instanceof InetSocketAddress remote) {
       client += " (" + NbdServer.describe(remote) + ")";
+      if (!options.admits(remote.getAddress())) {
+        options.log(client + " was refused: its address is not allowed.");
+        channel.close();
+        return;
+      }
     }
-    if (stopping || connections.size() >= MAX_CONNECTIONS) {
+    if (stopping || (connections.size() >= MAX_CONNECTIONS && !makeRoom())) {
       if (!stopping) {
-        log.accept(client + " was refused: " + MAX_CONNECTIONS + " connections are open.");
+        options.log(client + " was refused: " + MAX_CONNECTIONS + " connections are open.");
       }
       channel.close();
       return;
     }
     String prefix = client + " ";
+    long roomy = connections.stream().filter(other -> !other.lean()).count();
+    Inbox inbox = new Inbox(pool, roomy >= ROOMY_CONNECTIONS);
     Connection connection =
-        new Connection(this, export, channel, line -> log.accept(prefix + line));
+        new Connection(this, export, channel, inbox, line -> options.log(prefix + line));
     connections.add(connection);
     count = connections.size();
     channel.pipeline().addLast(connection);
+  }
+
+  /** The oldest unfinished handshake gives way, so that silent sockets cannot lock clients out. */
+  private boolean makeRoom() {
+    for (Connection connection : connections) {
+      if (connection.negotiating()) {
+        connections.remove(connection);
+        connection.drop("its handshake was unfinished when another client needed its place");
+        return true;
+      }
+    }
+    return false;
   }
 
   /** Forgets a connection that is closed and has nothing left on the device. */

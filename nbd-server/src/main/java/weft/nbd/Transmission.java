@@ -26,15 +26,23 @@ import weft.disk.Futures;
  * it leaves that to a later task.
  */
 @SuppressWarnings("FutureReturnValueIgnored") // Nothing waits for a close or a timer.
-final class Transmission implements Budget.Waiter {
+final class Transmission implements Budget.Waiter, Replies.Listener {
   static final int MAX_REQUESTS = 256;
   static final int MAX_PAGES = Budget.SHARED_PAGES / 2;
 
   /** How long a stopping server waits for a client to take its last replies. */
   static final int STOP_GRACE_SECONDS = 2;
 
-  /** A paused connection reads this far ahead, which keeps its inbox to two pages. */
-  private static final int LOOKAHEAD_BYTES = PagePool.PAGE_BYTES / 2;
+  /** Checks in a row without progress, after which a client's memory may be taken back. */
+  static final int STALL_CHECKS = 3;
+
+  /** After a pause of this many checks, the client may have given up on the connection. */
+  private static final int LONG_PAUSE_CHECKS = 5;
+
+  /** The time that a reply is given to bounce off such a client. */
+  private static final int BOUNCE_MILLIS = 500;
+
+  private static final int LEAN_REQUESTS = 64;
 
   private static final int INBOX_PAGES = 2;
 
@@ -58,6 +66,9 @@ final class Transmission implements Budget.Waiter {
   private final Runnable onEnd;
   private final RequestDecoder decoder;
   private final Replies replies;
+  private final Terms terms;
+  private final LateWrites lateWrites;
+  private final LateWrites.Slot late;
 
   private Input input = Input.OPEN;
   private int inFlight;
@@ -78,13 +89,16 @@ final class Transmission implements Budget.Waiter {
   private boolean graceScheduled;
   private boolean closed;
   private boolean ended;
-  private boolean stalled;
+  private int stalledChecks;
+  private int pausedChecks;
+  private long trickledBytes;
   private boolean failureLogged;
 
   Transmission(
       ChannelHandlerContext context,
       Inbox inbox,
       BlockDevice device,
+      Terms terms,
       Service service,
       Consumer<String> log,
       Runnable onEnd) {
@@ -96,12 +110,19 @@ final class Transmission implements Budget.Waiter {
     this.log = log;
     this.onEnd = onEnd;
     decoder = new RequestDecoder(inbox);
-    replies = new Replies(context, this::sent);
+    this.terms = terms;
+    replies = new Replies(context, terms.structured(), this);
+    lateWrites = service.lateWrites();
+    late = lateWrites.slot();
   }
 
   /** The inbox has grown. */
-  void received() {
-    stalled = false;
+  void received(int bytes) {
+    // A byte now and then is not progress, or a client could sit on its pages for ever.
+    trickledBytes += bytes;
+    if (trickledBytes >= PagePool.PAGE_BYTES) {
+      progressed();
+    }
     pump();
     int excess = inbox.pages() - INBOX_PAGES - admittedPages - backlogPages;
     if (excess > 0) {
@@ -145,10 +166,17 @@ final class Transmission implements Budget.Waiter {
   /** Drops a client that has sat on memory since the last check, if others are waiting for it. */
   void checkProgress() {
     boolean waitsForPeer = inFlight > running && heldPages > 0;
-    if (stalled && (input == Input.SUSPECT || (waitsForPeer && budget.contended()))) {
+    stalledChecks = waitsForPeer || input == Input.SUSPECT ? stalledChecks + 1 : 0;
+    pausedChecks = paused ? pausedChecks + 1 : 0;
+    if (stalledChecks >= STALL_CHECKS && (input == Input.SUSPECT || budget.contended())) {
       drop("it stalled while holding memory that other clients need");
     }
-    stalled = waitsForPeer || input == Input.SUSPECT;
+  }
+
+  @Override
+  public void progressed() {
+    stalledChecks = 0;
+    trickledBytes = 0;
   }
 
   /** A timer and not a task, so that the sockets are polled, and a hang-up is seen, first. */
@@ -156,7 +184,12 @@ final class Transmission implements Budget.Waiter {
   public void wake() {
     if (!wakeScheduled) {
       wakeScheduled = true;
-      context.executor().schedule(this::resume, 0, TimeUnit.NANOSECONDS);
+      context
+          .executor()
+          .schedule(
+              this::resume,
+              pausedChecks >= LONG_PAUSE_CHECKS ? BOUNCE_MILLIS : 0,
+              TimeUnit.MILLISECONDS);
     }
   }
 
@@ -185,8 +218,9 @@ final class Transmission implements Budget.Waiter {
     if (input == Input.ENDED) {
       inbox.clear();
     }
+    inbox.shrink();
     if (!hungUp) {
-      context.channel().config().setAutoRead(!paused || inbox.bytes() < LOOKAHEAD_BYTES);
+      context.channel().config().setAutoRead(!paused || !inbox.full());
     }
   }
 
@@ -202,22 +236,24 @@ final class Transmission implements Budget.Waiter {
     }
     if (!admitted && !admit(request)) {
       paused = true;
-      return false;
+      return defer(request);
     }
     if (admittedError != Protocol.OK) {
       if (!decoder.discardData()) {
         return false;
       }
       admitted = false;
-      replies.add(request.cookie(), admittedError);
+      late.release();
+      replies.add(request, admittedError);
       return true;
     }
     Payload data = decoder.takeData();
+    inbox.await(data == null ? request.dataBytes() : 0);
     if (data == null) {
-      return false;
+      return defer(request);
     }
-    if (request.type() == Protocol.CMD_READ) {
-      data = Payload.allocate(pool, (int) request.lengthBytes());
+    if (request.asks()) {
+      data = Payload.allocate(pool, Commands.replyBytes(request));
     }
     int pages = admittedPages;
     admitted = false;
@@ -226,22 +262,31 @@ final class Transmission implements Budget.Waiter {
     return true;
   }
 
+  private boolean defer(Request request) {
+    if (request.changes()) {
+      late.hold(request);
+    }
+    return false;
+  }
+
   private boolean admit(Request request) {
     boolean refusing = stopping && input == Input.OPEN;
-    int error = refusing ? Protocol.ESHUTDOWN : Commands.check(request, device);
+    int error = refusing ? Protocol.ESHUTDOWN : Commands.check(request, device, terms);
     int pages = 0;
-    if (error == Protocol.OK && request.type() == Protocol.CMD_READ) {
-      pages = PagePool.pagesFor(request.lengthBytes());
+    if (error == Protocol.OK && request.asks()) {
+      pages = PagePool.pagesFor(Commands.replyBytes(request));
     } else if (error == Protocol.OK && request.type() == Protocol.CMD_WRITE) {
       pages = inbox.pagesSpanned((int) request.lengthBytes());
     }
-    if (inFlight >= MAX_REQUESTS || heldPages + pages > MAX_PAGES) {
+    if (inFlight >= (inbox.lean() ? LEAN_REQUESTS : MAX_REQUESTS)
+        || heldPages + pages > MAX_PAGES) {
       budget.leave(this);
       return false;
     }
     if (!budget.take(this, pages, inFlight == 0)) {
       return false;
     }
+    pausedChecks = 0;
     inFlight++;
     heldPages += pages;
     admitted = true;
@@ -251,9 +296,15 @@ final class Transmission implements Budget.Waiter {
   }
 
   private void run(Request request, Payload data, int pages) {
-    CompletableFuture<Void> done;
+    CompletableFuture<Void> done = late.release();
     try {
-      done = Commands.start(request, data, device);
+      if (done == null) {
+        done = Commands.start(request, data, device);
+        if (request.changes()) {
+          lateWrites.started(request, done);
+        }
+      }
+      done = Commands.finish(request, done, device);
     } catch (RuntimeException bug) {
       done = CompletableFuture.failedFuture(bug);
     }
@@ -297,17 +348,18 @@ final class Transmission implements Budget.Waiter {
   }
 
   private void answer(Request request, Payload data, int pages, int error) {
-    if (request.type() == Protocol.CMD_READ && error == Protocol.OK) {
-      replies.add(request.cookie(), data);
+    if (request.asks() && error == Protocol.OK) {
+      replies.add(request, data);
     } else {
       data.release();
       release(0, pages);
-      replies.add(request.cookie(), error);
+      replies.add(request, error);
     }
   }
 
-  private void sent(int count, int pages, boolean delivered) {
-    stalled = false;
+  @Override
+  public void sent(int count, int pages, boolean delivered) {
+    progressed();
     release(count, pages);
     if (!delivered && input == Input.OPEN) {
       input = Input.SUSPECT;
@@ -326,6 +378,7 @@ final class Transmission implements Budget.Waiter {
 
   private void endInput() {
     input = Input.ENDED;
+    late.release();
     if (admitted) {
       admitted = false;
       release(1, admittedPages);

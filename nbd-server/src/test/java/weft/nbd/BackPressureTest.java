@@ -78,7 +78,7 @@ class BackPressureTest {
 
     var waiting = server.connect().send(Wire.read(1, 0, 4 * MIB));
     assertThat(waiting.received()).isEmpty();
-    server.pass(Connection.PATIENCE_SECONDS);
+    server.pass(Connection.CHECK_SECONDS);
     assertThat(waiting.received()).hasSize(16 + 4 * MIB);
     assertThat(deaf.channel.isOpen() && mute.channel.isOpen()).isFalse();
   }
@@ -109,6 +109,38 @@ class BackPressureTest {
     var peer = server.connect().send(Wire.writes(MAX_REQUESTS, 1), Wire.writes(9, MIB));
     assertThat(peer.channel.isOpen()).isFalse();
     assertThat(server.service.pool().inUse()).isEqualTo(1);
+  }
+
+  @Test
+  void aTrickleOfBytesDoesNotKeepAClaimOnMemory() {
+    var first = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, LARGEST));
+    var second = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, LARGEST));
+    var waiting = server.connect().send(Wire.read(1, 0, 4 * MIB));
+    for (int check = 0; check < Transmission.STALL_CHECKS; check++) {
+      first.send(new byte[1]);
+      second.send(new byte[1]);
+      server.pass(Connection.CHECK_SECONDS);
+    }
+    assertThat(waiting.received()).hasSize(16 + 4 * MIB);
+  }
+
+  @Test
+  void manyConnectionsHoldFewPagesAndStillWork() {
+    for (int i = 0; i < 200; i++) {
+      server.connect().send(new byte[] {0x25});
+    }
+    assertThat(server.service.pool().inUse()).isEqualTo(Service.ROOMY_CONNECTIONS);
+    assertThat(server.connect().send(Wire.writes(9, 300_000)).received()).hasSize(9 * 16);
+    assertThat(Arrays.copyOfRange(device.bytes, 2_400_000, 2_700_000))
+        .isEqualTo(Wire.random(8, 300_000));
+  }
+
+  @Test
+  void silentSocketsGiveWayToAClient() {
+    for (int i = 0; i < Service.MAX_CONNECTIONS; i++) {
+      server.accept();
+    }
+    assertThat(server.connect().send(Wire.read(1, 0, 1)).received()).hasSize(17);
   }
 
   @Test

@@ -66,7 +66,8 @@ class CommandTest {
     "unknown flag, 32768, 1, 0, 9, 22",
     "NO_HOLE on WRITE, 2, 1, 0, 9, 22",
     "DF, 4, 0, 0, 9, 22",
-    "FAST_ZERO, 16, 6, 0, 9, 22",
+    "FAST_ZERO on a slow device, 16, 6, 0, 9, 95",
+    "FAST_ZERO on WRITE, 16, 1, 0, 9, 22",
     "FLUSH with a range, 0, 3, 0, 9, 22",
     "empty READ, 0, 0, 0, 0, 22",
     "empty WRITE, 0, 1, 0, 0, 22",
@@ -148,6 +149,33 @@ class CommandTest {
     device.resume();
     assertThat(peer.received()).isEqualTo(reply(1, 0));
     assertThat(peer.channel.isOpen()).isFalse();
+  }
+
+  @Test
+  void aResentWriteIsNotOvertakenByItsFirstCopy() {
+    peer.send(request(1, Wire.WRITE, 1, 0, 2), new byte[] {1});
+    server.connect().send(Wire.write(1, 0, new byte[] {1, 1}), Wire.write(2, 1, new byte[] {2}));
+    assertThat(peer.send(new byte[] {1}).received()).isEqualTo(reply(1, 0));
+    assertThat(device.bytes).startsWith(1, 2);
+    assertThat(device.calls).containsExactly("write 0+2", "write 1+1", "flush");
+  }
+
+  @Test
+  void structuredRepliesCarryDataExtentsAndErrors() {
+    var client = server.accept().send(Wire.structuredHello());
+    client.received();
+    device.bytes[5] = 9;
+    assertThat(client.send(request(4, Wire.READ, 7, 5, 2)).received())
+        .isEqualTo(Wire.hex("668e33ef 0001 0001 0000000000000007 0000000a 0000000000000005 0900"));
+    assertThat(client.send(Wire.read(7, SIZE, 1)).received())
+        .isEqualTo(Wire.hex("668e33ef 0001 8001 0000000000000007 00000006 00000016 0000"));
+    assertThat(client.send(request(0, 7, 7, 0, 32)).received())
+        .isEqualTo(
+            Wire.hex(
+                "668e33ef 0001 0005 0000000000000007 00000014 00000001 00000010 00000003 00000010 00000000"));
+    assertThat(client.send(request(8, 7, 7, 0, 32)).received()).hasSize(20 + 4 + 8);
+    device.zeroesFast = true;
+    assertThat(client.send(request(16, Wire.ZERO, 7, 0, 9)).received()).isEqualTo(reply(7, 0));
   }
 
   @Test

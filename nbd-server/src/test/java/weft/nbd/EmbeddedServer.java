@@ -14,6 +14,7 @@ import io.netty.channel.socket.ChannelInputShutdownEvent;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
@@ -23,7 +24,7 @@ import java.util.concurrent.TimeUnit;
 /** A server with no sockets and a clock that the test moves. Closing it checks for leaks. */
 final class EmbeddedServer implements AutoCloseable {
   final List<String> log = new ArrayList<>();
-  final Service service = new Service(log::add);
+  final Service service = new Service(ServerOptions.unix(Path.of("unused")).listener(log::add));
   final HeldDevice device;
   private final List<Peer> peers = new ArrayList<>();
 
@@ -53,8 +54,10 @@ final class EmbeddedServer implements AutoCloseable {
   }
 
   void pass(int seconds) {
-    peers.forEach(peer -> peer.channel.advanceTimeBy(seconds, TimeUnit.SECONDS));
-    run();
+    for (int second = 0; second < seconds; second++) {
+      peers.forEach(peer -> peer.channel.advanceTimeBy(1, TimeUnit.SECONDS));
+      run();
+    }
   }
 
   @Override
@@ -62,7 +65,7 @@ final class EmbeddedServer implements AutoCloseable {
     CompletableFuture<Void> stopped = service.stop();
     device.resume();
     peers.forEach(Peer::received);
-    pass(Transmission.STOP_GRACE_SECONDS);
+    pass(Transmission.STOP_GRACE_SECONDS + 1);
     assertThat(stopped).isDone();
     assertThat(service.pool().inUse()).isZero();
     assertThat(service.budget().take(() -> {}, Budget.SHARED_PAGES, false)).isTrue();

@@ -39,7 +39,7 @@ class HandshakeTest {
   @CsvSource({"00000001, '', 124", "00000003, 766f6c, 0"})
   void exportNamePadsUnlessAskedNotTo(String flags, String name, int padding) {
     var peer = greeted(flags).send(option(1, hex(name)));
-    assertThat(peer.received()).isEqualTo(join(hex("0000000000010000 016d"), new byte[padding]));
+    assertThat(peer.received()).isEqualTo(join(hex("0000000000010000 096d"), new byte[padding]));
     assertTransmits(peer);
   }
 
@@ -64,14 +64,14 @@ class HandshakeTest {
     assertThat(peer.received())
         .isEqualTo(
             hex(
-                (REPLY + "00000006 00000003 0000000c 0000 0000000000010000 016d")
+                (REPLY + "00000006 00000003 0000000c 0000 0000000000010000 096d")
                     + (REPLY + "00000006 00000003 00000005 0001 766f6c")
                     + (REPLY + "00000006 00000003 0000000e 0003 00000001 00001000 02000000")
                     + (REPLY + "00000006 00000001 00000000")));
     assertThat(peer.send(option(7, hex("00000000 0000"))).received())
         .isEqualTo(
             hex(
-                (REPLY + "00000007 00000003 0000000c 0000 0000000000010000 016d")
+                (REPLY + "00000007 00000003 0000000c 0000 0000000000010000 096d")
                     + (REPLY + "00000007 00000001 00000000")));
     assertTransmits(peer);
   }
@@ -87,7 +87,8 @@ class HandshakeTest {
   @CsvSource({
     "unknown option, 99, 010203, 1",
     "STARTTLS, 5, '', 1",
-    "STRUCTURED_REPLY, 8, '', 1",
+    "context query overruns, 9, 00000000 00000001 00000005 62, 3",
+    "contexts of an unknown export, 9, 00000001 78 00000000, 6",
     "EXTENDED_HEADERS, 11, '', 1",
     "LIST with data, 3, 00, 3",
     "STARTTLS with data, 5, 00, 3",
@@ -136,6 +137,16 @@ class HandshakeTest {
   }
 
   @Test
+  void aStoppingServerRefusesEveryOptionButAbort() {
+    var peer = greeted("00000003");
+    server.service.stop();
+    assertThat(peer.send(option(3, NOTHING)).received())
+        .startsWith(hex(REPLY + "00000003 80000007"));
+    assertThat(peer.send(option(2, NOTHING)).received())
+        .isEqualTo(hex(REPLY + "00000002 00000001 00000000"));
+  }
+
+  @Test
   void endlessOptionsAreDropped() {
     var peer = greeted("00000003");
     for (int i = 0; i < Negotiation.MAX_OPTIONS; i++) {
@@ -162,6 +173,7 @@ class HandshakeTest {
             hex("00000003"),
             option(99, hex("010203")),
             option(3, NOTHING),
+            option(9, hex("00000000 00000001 00000005 626173653a")),
             option(7, hex("00000003 766f6c 0001 0003")),
             Wire.write(1, 5, data),
             Wire.write(2, 0x10000, data),

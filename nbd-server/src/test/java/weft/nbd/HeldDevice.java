@@ -18,6 +18,7 @@ final class HeldDevice implements BlockDevice {
   final List<String> calls = new CopyOnWriteArrayList<>();
   final byte[] bytes;
   volatile boolean readOnly;
+  volatile boolean zeroesFast;
   volatile int sectorBytes = 1;
   volatile @Nullable DeviceException failure;
 
@@ -135,7 +136,14 @@ final class HeldDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<List<Extent>> extents(long offset, long length) {
-    throw new AssertionError("the server has no use for extents");
+    List<Extent> halves = List.of(new Extent(length / 2, true), new Extent(length / 2, false));
+    return call("extents " + offset + "+" + length, () -> {})
+        .thenApply(none -> length == 1 ? List.of(new Extent(1, false)) : halves);
+  }
+
+  @Override
+  public boolean zeroesFast() {
+    return zeroesFast;
   }
 
   @Override

@@ -52,6 +52,19 @@ final class Wire {
     return join(hex("00000003"), option(7, hex("00000000 0000")));
   }
 
+  /** As {@link #hello}, with structured replies and base:allocation. */
+  static byte[] structuredHello() {
+    byte[] query =
+        join(
+            hex("00000000 00000001 0000000f"),
+            "base:allocation".getBytes(StandardCharsets.US_ASCII));
+    return join(
+        hex("00000003"),
+        option(8, new byte[0]),
+        option(10, query),
+        option(7, hex("00000000 0000")));
+  }
+
   static byte[] request(int flags, int type, long cookie, long offset, long length) {
     return ByteBuffer.allocate(28)
         .putInt(0x25609513)

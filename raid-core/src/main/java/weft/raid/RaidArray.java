@@ -31,6 +31,7 @@ public final class RaidArray implements BlockDevice {
   private final String name;
   private final long sizeBytes;
   private final boolean readOnly;
+  private final boolean zeroesFast;
   private boolean stopped;
 
   RaidArray(Loop loop, Assembly assembly, OpenOptions options) {
@@ -39,6 +40,8 @@ public final class RaidArray implements BlockDevice {
     name = assembly.freshest().name();
     sizeBytes = assembly.geometry().sizeBytes();
     readOnly = options.readOnly();
+    zeroesFast =
+        !readOnly && assembly.holders().stream().allMatch(one -> one.device().zeroesFast());
   }
 
   @Override
@@ -83,12 +86,18 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
-    return engine.trim(offsetBytes, lengthBytes);
+    // Elsewhere the discard that mkfs sends would become a write of the whole volume.
+    return engine.trim(offsetBytes, lengthBytes, zeroesFast);
+  }
+
+  @Override
+  public boolean zeroesFast() {
+    return zeroesFast;
   }
 
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    return CompletableFuture.completedFuture(List.of(new Extent(lengthBytes, false)));
+    return engine.extents(offsetBytes, lengthBytes);
   }
 
   public ArrayStatus status() throws IOException {

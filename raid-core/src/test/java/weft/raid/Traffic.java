@@ -9,6 +9,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
+import weft.disk.Extent;
 
 /**
  * Seeded requests of every kind, many at once, checked against a byte array. Changes may overlap,
@@ -58,6 +59,8 @@ final class Traffic {
     CompletableFuture<Void> done;
     if (kind < 2) {
       done = bench.array.flush();
+    } else if (kind < 6) {
+      done = holesAreZeros(offset, length);
     } else if (!changes) {
       done = read(offset, length);
     } else if (kind < 40) {
@@ -84,6 +87,26 @@ final class Traffic {
         .read(offset, split(bytes))
         .thenRun(
             () -> assertThat(Arrays.mismatch(bytes, wanted)).as("from %d", offset).isEqualTo(-1));
+  }
+
+  private CompletableFuture<Void> holesAreZeros(int offset, int length) {
+    byte[] wanted = Arrays.copyOfRange(bench.expected, offset, offset + length);
+    return bench
+        .array
+        .extents(offset, length)
+        .thenAccept(
+            extents -> {
+              int at = 0;
+              for (Extent extent : extents) {
+                int size = (int) extent.lengthBytes();
+                assertThat(
+                        !extent.hole()
+                            || Arrays.equals(wanted, at, at + size, new byte[size], 0, size))
+                    .isTrue();
+                at += size;
+              }
+              assertThat(at).isBetween(1, length);
+            });
   }
 
   private ByteBuffer[] split(byte[] bytes) {

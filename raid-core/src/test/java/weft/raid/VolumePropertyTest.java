@@ -12,6 +12,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 import weft.disk.BlockDevice;
+import weft.disk.Extent;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
@@ -57,6 +58,23 @@ class VolumePropertyTest {
     bench.checkMembers(missing);
     bench.open(bench.randomOptions()); // The stale members are named, and must be left out.
     bench.checkVolume();
+  }
+
+  @Test
+  void holesAreReportedUnlessTheCacheOrAMemberHoldsData() throws IOException {
+    Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
+    int stripe = bench.shape.stripeBytes();
+    bench.open(Bench.small());
+    bench.fill();
+    bench.loop.await(bench.array.trim(1, 9L * stripe));
+    bench.write(4 * stripe + 5, 1);
+    assertThat(bench.loop.await(bench.array.extents(7, 10L * stripe)))
+        .containsExactly(
+            new Extent(stripe - 7, false),
+            new Extent(3L * stripe, true),
+            new Extent(stripe, false),
+            new Extent(4L * stripe, true),
+            new Extent(stripe + 7, false));
   }
 
   @Test

@@ -19,7 +19,7 @@ final class Descriptor {
   private static final int PUNCH_HOLE = 0x03;
   private static final int ZERO_RANGE = 0x11;
 
-  private static final int MOST_EXTENTS = 1024;
+  private static final int MOST_EXTENTS = 64;
 
   final String name;
   final Node node;
@@ -82,6 +82,15 @@ final class Descriptor {
         && !fallocate(ZERO_RANGE, offsetBytes, lengthBytes)) {
       writer(offsetBytes).zeros(lengthBytes);
     }
+  }
+
+  /** A file is asked by punching beyond its end, which changes none of its bytes. */
+  boolean punches() {
+    if (!node.isFile()) {
+      return KernelFiles.queueAttribute(node.device(), "write_zeroes_max_bytes")
+          .matches("[1-9]\\d*");
+    }
+    return Libc.calls().fallocate(fd, PUNCH_HOLE, seek(0, SEEK_END), sectorBytes) == 0;
   }
 
   /** Never a plain discard, after which a device may return anything. */

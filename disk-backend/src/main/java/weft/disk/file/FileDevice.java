@@ -153,6 +153,11 @@ public final class FileDevice implements BlockDevice {
   }
 
   @Override
+  public boolean zeroesFast() {
+    return !readOnly && descriptor.punches();
+  }
+
+  @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     return perform(true, offsetBytes, lengthBytes, () -> descriptor.trim(offsetBytes, lengthBytes));
   }

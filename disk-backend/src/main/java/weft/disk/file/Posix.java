@@ -16,4 +16,13 @@ public final class Posix {
     }
     return Libc.posix().geteuid();
   }
+
+  /**
+   * Tells Linux that this thread, and those that it starts later, serve a block device, so that
+   * their allocations never wait for writes to it. False without CAP_SYS_RESOURCE.
+   */
+  public static boolean becomeIoFlusher() {
+    int setIoFlusher = 57;
+    return Libc.calls().prctl(setIoFlusher, 1, 0, 0, 0) == 0;
+  }
 }

@@ -139,6 +139,11 @@ public final class SimulatedDisk implements BlockDevice {
   }
 
   @Override
+  public boolean zeroesFast() {
+    return true;
+  }
+
+  @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     return zero(offsetBytes, lengthBytes, true);
   }

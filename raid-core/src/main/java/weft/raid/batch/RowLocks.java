@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Executor;
+import java.util.function.BiConsumer;
 
 /** Exclusive locks on ranges of rows. A row belongs to at most one unfinished batch or step. */
 public final class RowLocks {
@@ -40,6 +41,11 @@ public final class RowLocks {
       }
     }
     return true;
+  }
+
+  /** Gives the first and end row of each range that is held. */
+  public void forEachHeld(BiConsumer<Long, Long> action) {
+    held.forEach(action);
   }
 
   /** Takes rows that are free. */

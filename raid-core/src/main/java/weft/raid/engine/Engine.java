@@ -13,6 +13,7 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
+import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.batch.Batch;
@@ -122,15 +123,26 @@ public final class Engine {
         });
   }
 
-  /** Zeroes the whole stripes inside the range. */
-  public CompletableFuture<Void> trim(long offset, long length) {
+  public CompletableFuture<List<Extent>> extents(long offset, long length) {
+    return gate.enter(
+        reply -> {
+          if (length == 0) {
+            reply.succeed(List.of());
+          } else if (admits(new Payload(offset, length), false, reply)) {
+            Holes.find(parts, offset, offset + length, reply::succeed);
+          }
+        });
+  }
+
+  /** Zeroes the whole stripes inside the range, if that is {@code worthwhile}. */
+  public CompletableFuture<Void> trim(long offset, long length, boolean worthwhile) {
     return gate.enter(
         reply -> {
           if (admits(new Payload(offset, length), true, reply)) {
             long stripe = geometry.stripeBytes();
             long first = (offset + stripe - 1) / stripe * stripe;
             long end = (offset + length) / stripe * stripe;
-            if (first < end) {
+            if (first < end && worthwhile) {
               writes.zero(new Payload(first, end - first), true, reply);
             } else {
               reply.succeed(null);
@@ -200,7 +212,7 @@ public final class Engine {
   }
 
   /** False if the request has been answered instead. */
-  private boolean admits(Payload range, boolean changes, Gate.Reply<Void> reply) {
+  private boolean admits(Payload range, boolean changes, Gate.Reply<?> reply) {
     String halt = members.haltReason();
     if (stopping) {
       reply.fail(DeviceException.Kind.CLOSED, "the array is stopping");

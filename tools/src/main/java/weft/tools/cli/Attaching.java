@@ -1,6 +1,7 @@
 package weft.tools.cli;
 
 import java.net.Inet6Address;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
 import java.net.URLEncoder;
@@ -12,18 +13,23 @@ import weft.tools.text.Text;
 
 /** How a client reaches a server, as a URI and as commands to paste. */
 final class Attaching {
+  private static final String TLS_FLAGS =
+      " -cacertfile ca-cert.pem -certfile client-cert.pem -keyfile client-key.pem";
+
   private Attaching() {}
 
-  static String uri(SocketAddress address) {
+  static String uri(SocketAddress address, boolean tls) {
+    String scheme = tls ? "nbds" : "nbd";
     if (address instanceof InetSocketAddress tcp) {
       String host = tcp.getAddress() instanceof Inet6Address ? "[" + host(tcp) + "]" : host(tcp);
-      return "nbd://" + host + ":" + tcp.getPort();
+      return scheme + "://" + host + ":" + tcp.getPort();
     }
     String encoded = URLEncoder.encode(path(address), StandardCharsets.UTF_8);
-    return "nbd+unix:///?socket=" + encoded.replace("%2F", "/").replace("+", "%20");
+    return scheme + "+unix:///?socket=" + encoded.replace("%2F", "/").replace("+", "%20");
   }
 
-  static String instructions(ArrayStatus array, SocketAddress address, boolean readOnly) {
+  static String instructions(
+      ArrayStatus array, SocketAddress address, boolean tls, boolean readOnly) {
     String target =
         address instanceof InetSocketAddress tcp
             ? host(tcp) + " " + tcp.getPort()
@@ -36,9 +42,13 @@ final class Attaching {
             + "  sudo mkfs.ext4 -b 4096 -E stride=%s,stripe_width=%s /dev/nbd0\n"
                 .formatted(stride, width);
     return ("Serving " + StatusReport.of(array, null).headline() + "\n")
-        + ("Listening on " + uri(address) + (readOnly ? ", read-only" : "") + "\n\n")
+        + ("Listening on " + uri(address, tls) + (readOnly ? ", read-only" : "") + "\n\n")
         + "Attach it:\n"
-        + ("  sudo modprobe nbd && sudo nbd-client " + target + " /dev/nbd0\n")
+        + ("  sudo modprobe nbd && sudo nbd-client "
+            + target
+            + " /dev/nbd0"
+            + (tls ? TLS_FLAGS : "")
+            + "\n")
         + (readOnly ? "" : mkfs)
         + "Use it:\n"
         + ("  sudo mount " + (readOnly ? "-o ro " : "") + "/dev/nbd0 /mnt\n")
@@ -47,7 +57,11 @@ final class Attaching {
   }
 
   private static String host(InetSocketAddress tcp) {
-    return tcp.getAddress() instanceof Inet6Address ? "::1" : tcp.getAddress().getHostAddress();
+    InetAddress host = tcp.getAddress();
+    if (host instanceof Inet6Address && (host.isLoopbackAddress() || host.isAnyLocalAddress())) {
+      return "::1";
+    }
+    return host.isAnyLocalAddress() ? "127.0.0.1" : host.getHostAddress();
   }
 
   private static String path(SocketAddress address) {

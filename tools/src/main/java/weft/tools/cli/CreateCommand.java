@@ -78,13 +78,13 @@ final class CreateCommand extends Subcommand {
 
   private Creation creation() {
     int chunkBytes =
-        (int) Math.min(Integer.MAX_VALUE, Values.size("--chunk", chunk, Sizes::parseChunk));
+        (int) Math.min(Integer.MAX_VALUE, Values.parsed("--chunk", chunk, Sizes::parseChunk));
     Path here = Path.of("");
     Path fallback = Files.isWritable(here) ? here : Path.of("/var/tmp");
     return new Creation(
         new CreateOptions(Values.level(level), chunkBytes, name, assumeClean),
         slots,
-        size == null ? null : Values.size("--size", size, Sizes::parse),
+        size == null ? null : Values.parsed("--size", size, Sizes::parse),
         force ? Objects.requireNonNullElse(backupParent, fallback) : null);
   }
 }

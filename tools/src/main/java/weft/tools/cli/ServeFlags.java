@@ -1,9 +1,14 @@
 package weft.tools.cli;
 
+import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
+import weft.nbd.Network;
 import weft.nbd.ServerOptions;
+import weft.nbd.Tls;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
@@ -14,11 +19,26 @@ final class ServeFlags {
   @Option(
       names = "--listen",
       paramLabel = "HOST:PORT",
-      description = "A loopback address (default 127.0.0.1:10809). Port 0 picks a free one.")
+      description =
+          "The address (default 127.0.0.1:10809). Port 0 picks a free one. Any but loopback needs --allow or client certificates.")
   @Nullable String listen;
 
   @Option(names = "--socket", paramLabel = "PATH", description = "A Unix socket, in place of TCP.")
   @Nullable Path socket;
+
+  @Option(
+      names = "--allow",
+      paramLabel = "CIDR",
+      split = ",",
+      description = "Take clients only from this network, such as 192.168.1.0/24. May be repeated.")
+  List<String> allow = new ArrayList<>();
+
+  @Option(
+      names = "--tls-certificates",
+      paramLabel = "DIR",
+      description =
+          "Require TLS, with server-cert.pem and server-key.pem from DIR. If it has a ca-cert.pem, clients need certificates too.")
+  @Nullable Path certificates;
 
   @Option(
       names = "--cache",
@@ -62,18 +82,35 @@ final class ServeFlags {
   String prefetch = "auto";
 
   /** Throws {@link IllegalArgumentException} for wrong usage. */
-  Serving serving() {
-    return new Serving(serverOptions(), openOptions(), run);
+  Serving serving() throws IOException {
+    OpenOptions open = openOptions();
+    return new Serving(serverOptions(), open, run);
   }
 
-  private ServerOptions serverOptions() {
-    if (socket == null) {
-      return ServerOptions.tcp(Values.loopback("--listen", listen == null ? "127.0.0.1" : listen));
-    }
-    if (listen != null) {
+  private ServerOptions serverOptions() throws IOException {
+    if (socket != null && listen != null) {
       throw new IllegalArgumentException("Give --listen or --socket, not both.");
     }
-    return ServerOptions.unix(socket);
+    ServerOptions options =
+        socket == null
+            ? ServerOptions.tcp(Values.address("--listen", listen == null ? "127.0.0.1" : listen))
+            : ServerOptions.unix(socket);
+    options = options.allow(networks());
+    if (certificates != null) {
+      options = options.tls(Tls.server(certificates));
+    }
+    if (options.unguarded()) {
+      throw new IllegalArgumentException(
+          ("--listen: %s is not a loopback address, and whoever reached it could read and write the"
+                  + " volume. Say who may come in, with --allow CIDR or with --tls-certificates and a"
+                  + " ca-cert.pem.")
+              .formatted(listen));
+    }
+    return options;
+  }
+
+  private List<Network> networks() {
+    return allow.stream().map(text -> Values.parsed("--allow", text, Network::parse)).toList();
   }
 
   private OpenOptions openOptions() {
@@ -84,7 +121,7 @@ final class ServeFlags {
             .destageOrder(Values.choice("--destage-order", destageOrder, DestageOrder.values()))
             .prefetch(Values.choice("--prefetch", prefetch, PrefetchMode.values()));
     if (cache != null) {
-      options.cacheBytes(Values.size("--cache", cache, Sizes::parse));
+      options.cacheBytes(Values.parsed("--cache", cache, Sizes::parse));
     }
     if (marks != null) {
       Values.Pair percent = Values.pair("--marks", marks, "85,95");

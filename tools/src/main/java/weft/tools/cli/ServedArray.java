@@ -15,7 +15,7 @@ final class ServedArray {
   static final String STATUS = "status";
   static final String CALIBRATE = "calibrate";
 
-  private record Running(RaidArray array, NbdServer server) {}
+  private record Running(RaidArray array, NbdServer server, boolean tls) {}
 
   private final CompletableFuture<Running> running = new CompletableFuture<>();
 
@@ -25,8 +25,8 @@ final class ServedArray {
         CALIBRATE, request -> CalibrationReport.of(Futures.join(running).array().calibrate()));
   }
 
-  void started(RaidArray array, NbdServer server) {
-    running.complete(new Running(array, server));
+  void started(RaidArray array, NbdServer server, boolean tls) {
+    running.complete(new Running(array, server, tls));
   }
 
   /** Releases the commands that still wait. */
@@ -39,7 +39,7 @@ final class ServedArray {
     StatusReport.Server server =
         new StatusReport.Server(
             ProcessHandle.current().pid(),
-            Attaching.uri(now.server().address()),
+            Attaching.uri(now.server().address(), now.tls()),
             now.server().connections(),
             now.array().readOnly());
     return StatusReport.of(now.array().status(), server);

@@ -14,6 +14,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.file.Access;
+import weft.disk.file.Posix;
 import weft.nbd.Export;
 import weft.nbd.NbdServer;
 import weft.nbd.NettyLoop;
@@ -53,6 +54,7 @@ record Serving(ServerOptions serverOptions, OpenOptions openOptions, boolean run
         ServerLog log = new ServerLog(context);
         NettyLoop loop = new NettyLoop()) {
       members.openAvailable(paths);
+      Posix.becomeIoFlusher(); // No thread that serves has started yet.
       checkUnopened(context, loop, members);
       ArrayStatus found = Raid.status(loop, members.devices());
       // The control socket is first, so that whoever finds the port open also finds the server.
@@ -65,8 +67,10 @@ record Serving(ServerOptions serverOptions, OpenOptions openOptions, boolean run
         RaidArray array = Raid.open(loop, openOptions.listener(log), members.devices());
         try {
           server.serve(new Export(found.name(), array, members.rotational()));
-          served.started(array, server);
-          context.print(Attaching.instructions(array.status(), server.address(), array.readOnly()));
+          boolean tls = serverOptions.encrypted();
+          served.started(array, server, tls);
+          context.print(
+              Attaching.instructions(array.status(), server.address(), tls, array.readOnly()));
           context.stop().join();
           if (server.connections() > 0) {
             log.accept("Stopping with clients attached. What they have not sent yet is not saved.");

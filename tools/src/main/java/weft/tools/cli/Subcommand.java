@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
 import java.util.concurrent.Callable;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.ParameterException;
@@ -21,11 +20,15 @@ abstract class Subcommand implements Callable<Integer> {
 
   @Override
   public final Integer call() throws IOException {
-    return run(requireNonNull(parent).context);
+    return run(requireNonNull(requireNonNull(parent).context));
+  }
+
+  interface Builder<T> {
+    T get() throws IOException;
   }
 
   /** Builds a value from the arguments. If it rejects them, the exit status is 2. */
-  final <T> T valid(Supplier<T> builder) {
+  final <T> T valid(Builder<T> builder) throws IOException {
     try {
       return builder.get();
     } catch (IllegalArgumentException wrong) {

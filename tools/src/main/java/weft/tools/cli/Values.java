@@ -6,7 +6,6 @@ import java.net.UnknownHostException;
 import java.util.Arrays;
 import java.util.Locale;
 import java.util.function.Function;
-import java.util.function.ToLongFunction;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
@@ -23,9 +22,9 @@ final class Values {
 
   private Values() {}
 
-  static long size(String option, String text, ToLongFunction<String> parser) {
+  static <T> T parsed(String option, String text, Function<String, T> parser) {
     try {
-      return parser.applyAsLong(text);
+      return parser.apply(text);
     } catch (IllegalArgumentException wrong) {
       throw new IllegalArgumentException(option + ": " + wrong.getMessage(), wrong);
     }
@@ -60,8 +59,8 @@ final class Values {
     return new Pair(Integer.parseInt(pair.group(1)), Integer.parseInt(pair.group(2)));
   }
 
-  /** HOST:PORT, or either alone. The host must be a loopback one. */
-  static InetSocketAddress loopback(String option, String text) {
+  /** HOST:PORT, or either alone. */
+  static InetSocketAddress address(String option, String text) {
     Matcher address = ADDRESS.matcher(text.matches("\\d+") ? "127.0.0.1:" + text : text);
     if (!address.matches()) {
       throw new IllegalArgumentException(
@@ -79,12 +78,7 @@ final class Values {
       throw new IllegalArgumentException(
           option + ": there is no host '" + address.group(1) + "'.", unknown);
     }
-    if (!host.isLoopbackAddress()) {
-      throw new IllegalArgumentException(
-          ("%s: %s is not a loopback address, and whoever reached it could read and write the"
-                  + " volume. Use 127.0.0.1, [::1] or --socket.")
-              .formatted(option, address.group(1)));
-    }
+
     return new InetSocketAddress(host, port);
   }
 }

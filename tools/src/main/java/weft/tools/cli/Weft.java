@@ -2,6 +2,7 @@ package weft.tools.cli;
 
 import java.io.IOException;
 import java.util.Objects;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.ParameterException;
@@ -36,10 +37,15 @@ import weft.tools.text.Text;
       WipeCommand.class
     })
 public final class Weft {
-  final Context context;
+  final @Nullable Context context;
 
-  private Weft(Context context) {
+  private Weft(@Nullable Context context) {
     this.context = context;
+  }
+
+  /** The commands and their help, not fit to run. */
+  static CommandLine describe() {
+    return new CommandLine(new Weft(null));
   }
 
   /** Runs a command, and returns its exit status. */

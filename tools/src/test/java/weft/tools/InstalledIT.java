@@ -1,0 +1,96 @@
+package weft.tools;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
+
+/** The tarball, as an ordinary user with a bare environment meets it. */
+class InstalledIT {
+  @RegisterExtension final Workshop shop = new Workshop();
+
+  /** This Java, and any other of version 17 or later that the machine has. */
+  static Stream<Path> javas() throws IOException {
+    Set<Path> homes = new TreeSet<>(Set.of(Path.of(System.getProperty("java.home")).toRealPath()));
+    File[] others = new File("/usr/lib/jvm").listFiles(home -> new File(home, "release").exists());
+    for (File home : others == null ? new File[0] : others) {
+      if (Files.readString(home.toPath().resolve("release"))
+          .matches("(?s).*JAVA_VERSION=\"(1[7-9]|[2-9]\\d).*")) {
+        homes.add(home.toPath().toRealPath());
+      }
+    }
+    return homes.stream();
+  }
+
+  @BeforeEach
+  void unpack() throws Exception {
+    shop.sh(
+        "tar xf %s/tools/target/weft-*.tar.gz; chmod 777 ."
+            .formatted(Workshop.ROOT.toAbsolutePath()));
+  }
+
+  @ParameterizedTest
+  @MethodSource("javas")
+  void worksThroughALinkWithAccentsAndNoLocaleOrExecutableTemp(Path java) throws Exception {
+    Files.writeString(
+        shop.path("job"),
+        """
+        cd "$PWD/mes données"
+        ../link create --level 5 --size 32M 'é 1' 'é 2' 'é 3' >/dev/null
+        ../link serve --socket n é* >said &
+        until grep -q 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done
+        qemu-io -f raw -c 'write -P 7 0 1M' -c 'read -P 7 0 1M' 'nbd+unix://?socket=n' >/dev/null
+        ../link status weft
+        kill $!
+        wait $!
+        """);
+    Files.writeString(
+        shop.path("prepare"),
+        """
+        mv weft-* 'où ça'; ln -s "$PWD/où ça/bin/weft" link; install -d -o nobody 'mes données'
+        mount -t tmpfs -o noexec none /tmp
+        exec setpriv --reuid nobody --regid nogroup --clear-groups env -i PATH=/usr/bin:/bin JAVA_HOME=$1 bash -e job
+        """);
+    Workshop.Result result = shop.spawn("unshare --mount bash -e prepare " + java).end().exits(0);
+    assertThat(result.out()).contains("healthy", "é 2");
+    assertThat(result.err().lines()).allMatch(line -> line.startsWith("weft: "));
+  }
+
+  @Test
+  void hasAManPageAndCompletion() throws Exception {
+    assertThat(shop.sh("man --warnings -l weft-*/share/man/man1/weft.1 2>&1"))
+        .contains("weft serve", "--tls-certificates DIR")
+        .doesNotContain("warning:");
+    assertThat(
+            shop.sh(
+                "set +e; . weft-*/share/bash-completion/completions/weft; COMP_WORDS=(weft serve --tls);"
+                    + " COMP_CWORD=2 COMP_LINE='weft serve --tls' _complete_weft; echo ${COMPREPLY[*]}"))
+        .contains("--tls-certificates");
+  }
+
+  @Test
+  void everyThreadOfAPrivilegedServerIsAnIoFlusher() throws Exception {
+    Workshop.Job server = shop.spawn("exec weft-*/bin/weft demo --listen 0");
+    server.uri();
+    long capabilities =
+        Long.parseLong(shop.sh("awk '/CapEff/ {print $2}' /proc/self/status").strip(), 16);
+    boolean permitted = (capabilities >> 24 & 1) != 0; // CAP_SYS_RESOURCE
+    String flags =
+        shop.sh(
+            "sed 's/.*) //' /proc/%d/task/*/stat 2>&- | cut -d' ' -f7 || true"
+                .formatted(server.pid()));
+    assertThat(flags.lines())
+        .isNotEmpty()
+        .allMatch(each -> (Long.parseLong(each) & 0x80000) != 0 == permitted);
+  }
+}
