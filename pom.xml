@@ -203,9 +203,9 @@
         </plugins>
       </build>
     </profile>
-    <!-- For tools/fuzz. -->
+    <!-- For tools/fuzz and tools/bench, which run classes of the tests. -->
     <profile>
-      <id>fuzz</id>
+      <id>harness</id>
       <dependencies>
         <dependency>
           <groupId>com.code-intelligence</groupId>
@@ -221,13 +221,13 @@
             <version>3.9.0</version>
             <executions>
               <execution>
-                <id>fuzz</id>
+                <id>classpath</id>
                 <phase>package</phase>
                 <goals>
                   <goal>build-classpath</goal>
                 </goals>
                 <configuration>
-                  <outputFile>${project.build.directory}/fuzz.classpath</outputFile>
+                  <outputFile>${project.build.directory}/test.classpath</outputFile>
                 </configuration>
               </execution>
             </executions>

@@ -2,6 +2,9 @@
 module weft.tools {
   requires com.fasterxml.jackson.databind;
   requires info.picocli;
+  requires io.prometheus.metrics.exporter.httpserver;
+  requires io.prometheus.metrics.model;
+  requires jdk.httpserver;
   requires weft.nbd;
   requires weft.raid;
 

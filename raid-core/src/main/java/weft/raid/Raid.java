@@ -71,7 +71,7 @@ public final class Raid {
     Survey survey = Survey.of(loop, members);
     Assembly assembly = Assembly.of(survey);
     assembly.prepareToRun(options.force());
-    for (Candidate holder : assembly.holders()) {
+    for (Candidate holder : assembly.seated()) {
       if (holder.device().readOnly() && !options.readOnly()) {
         throw survey.refusal(holder.name() + " cannot be written.", "Serve it with --read-only.");
       }

@@ -3,10 +3,10 @@ package weft.raid;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.util.LinkedHashMap;
+import java.util.Collection;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Extent;
 import weft.disk.Loop;
@@ -15,9 +15,11 @@ import weft.raid.engine.Engine;
 import weft.raid.format.Superblock;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.MemberRef;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.setup.Calibrating;
+import weft.raid.setup.Recruit;
 
 /**
  * An open array, as a device that takes requests of any size and alignment.
@@ -40,8 +42,7 @@ public final class RaidArray implements BlockDevice {
     name = assembly.freshest().name();
     sizeBytes = assembly.geometry().sizeBytes();
     readOnly = options.readOnly();
-    zeroesFast =
-        !readOnly && assembly.holders().stream().allMatch(one -> one.device().zeroesFast());
+    zeroesFast = !readOnly && assembly.seated().stream().allMatch(one -> one.device().zeroesFast());
   }
 
   @Override
@@ -100,6 +101,11 @@ public final class RaidArray implements BlockDevice {
     return engine.extents(offsetBytes, lengthBytes);
   }
 
+  /** As {@link #flush}, but every block goes to its place on the members. */
+  public CompletableFuture<Void> writeOut() {
+    return engine.flush();
+  }
+
   public ArrayStatus status() throws IOException {
     return loop.await(engine.status());
   }
@@ -111,11 +117,54 @@ public final class RaidArray implements BlockDevice {
           "The array is read-only, and calibrating writes to its private areas. Nothing was"
               + " written. Stop the server, then calibrate.");
     }
-    Map<BlockDevice, Superblock> members = new LinkedHashMap<>();
-    loop.await(engine.working()).forEach(one -> members.put(one.device(), one.superblock()));
-    Calibration calibration = Calibrating.run(loop, members);
+    Calibration calibration = Calibrating.run(loop, loop.await(engine.admin().working()));
     loop.await(engine.use(calibration));
     return calibration;
+  }
+
+  /**
+   * Makes the refusals of {@link #add}, and writes nothing.
+   *
+   * @return whether the device was a member once, and holds nothing that the array lacks
+   */
+  public boolean checkNew(BlockDevice device, @Nullable MemberRef old) throws IOException {
+    loop.await(engine.admin().checkRoom(old));
+    Collection<Superblock> members = loop.await(engine.admin().working()).values();
+    Recruit.check(device, members);
+    return Recruit.isFormerMember(loop, device, members);
+  }
+
+  /**
+   * Takes in a device, over whatever it holds. It is built in the background: as a copy of the old
+   * member, which leaves when that is done, or else into an empty slot. Otherwise it is a spare.
+   */
+  public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
+    loop.await(engine.admin().checkRoom(old));
+    Collection<Superblock> members = loop.await(engine.admin().working()).values();
+    loop.await(
+        engine
+            .admin()
+            .add(device, Recruit.enlist(loop, device, members, status().calibration()), old));
+  }
+
+  /** Shuts a member out, unless the array needs it. */
+  public void fail(MemberRef member) throws IOException {
+    loop.await(engine.admin().fail(member));
+  }
+
+  /** Lets go of a spare, or of a member that has failed or is stale. */
+  public void remove(MemberRef member) throws IOException {
+    loop.await(engine.admin().remove(member));
+  }
+
+  /** Starts to compare data and parity. {@link #status} has the progress and the result. */
+  public void scrub(boolean repair) throws IOException {
+    loop.await(engine.admin().scrub(repair));
+  }
+
+  /** Limits resync, rebuild and scrub to this many bytes a second on each member. 0 pauses them. */
+  public void limitBackground(long bytesPerSecond) throws IOException {
+    loop.await(engine.admin().limit(Math.max(0, bytesPerSecond)));
   }
 
   /** Writes everything out and leaves the array clean. An exception says what stood in the way. */

@@ -21,6 +21,7 @@ import weft.raid.model.CreateOptions;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
+import weft.raid.model.ScrubResult;
 
 /** The real engine on simulated disks, with a copy of what its volume should hold. */
 final class Bench {
@@ -108,6 +109,27 @@ final class Bench {
     return Raid.status(loop, without(missing));
   }
 
+  SimulatedDisk newDisk() {
+    disks.add(
+        new SimulatedDisk(
+            loop, "d" + disks.size(), MEMBER_BYTES, 512, DiskModel.INSTANT, random.nextLong()));
+    return disks.get(disks.size() - 1);
+  }
+
+  void awaitJobs() throws IOException {
+    for (int tries = 0; array.status().task() != null; tries++) {
+      assertThat(tries).as("tenths of a second, after %s", said).isLessThan(10_000);
+      loop.runFor(SECOND / 10);
+    }
+    loop.runFor(SECOND / 10);
+  }
+
+  ScrubResult scrub(boolean repair) throws IOException {
+    array.scrub(repair);
+    awaitJobs();
+    return array.status().scrub();
+  }
+
   byte[] noise(int length) {
     byte[] bytes = new byte[length];
     random.nextBytes(bytes);
@@ -182,7 +204,9 @@ final class Bench {
     byte[] parity = new byte[length];
     for (int data = shape.dataSlots() - 1; data >= 0; data--) {
       for (int i = 0; i < length; i++) {
-        parity[i] ^= expected[start + data * length + i];
+        int sum =
+            chunk == shape.dataSlots() ? parity[i] : (parity[i] << 1) ^ (parity[i] < 0 ? 0x1d : 0);
+        parity[i] = (byte) (sum ^ expected[start + data * length + i]);
       }
     }
     return parity;

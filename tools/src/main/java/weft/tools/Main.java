@@ -1,10 +1,10 @@
 package weft.tools;
 
-import java.io.PrintWriter;
-import java.nio.charset.StandardCharsets;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.file.Posix;
 import weft.tools.cli.Context;
+import weft.tools.cli.TerminalWriter;
 import weft.tools.cli.Weft;
 import weft.tools.control.RuntimeFolders;
 
@@ -15,7 +15,7 @@ public final class Main {
   public static void main(String[] args) {
     CompletableFuture<Void> stop = new CompletableFuture<>();
     CompletableFuture<Integer> exitCode = new CompletableFuture<>();
-    if (args.length > 0 && (args[0].equals("serve") || args[0].equals("demo"))) {
+    if (args.length > 0 && Set.of("serve", "demo", "add", "replace", "scrub").contains(args[0])) {
       // First of all, so that a signal during start-up is a clean stop too. The JVM would exit
       // with 128 plus the signal's number; only halt can replace that.
       Runnable onSignal =
@@ -29,8 +29,8 @@ public final class Main {
     try {
       Context context =
           new Context(
-              new PrintWriter(System.out, true, StandardCharsets.UTF_8),
-              new PrintWriter(System.err, true, StandardCharsets.UTF_8),
+              TerminalWriter.of(System.out, 1),
+              TerminalWriter.of(System.err, 2),
               new RuntimeFolders(System.getenv(), Posix.uid()),
               stop);
       code = Weft.run(context, args);

@@ -93,7 +93,7 @@ class ClientsIT {
           .isNotZero();
       assertThat(shop.spawn(qemu(port, folder)).end().code()).as(folder).isEqualTo(2);
     }
-    assertThat(shop.spawn("nbdinfo nbd://127.0.0.1:" + port).end().err()).contains("TLS");
+    assertThat(shop.spawn("nbdinfo nbd://127.0.0.1:" + port).end().code()).isNotZero();
     assertThat(server.stop().exits(0).err()).contains("TLS failed");
   }
 

@@ -36,7 +36,7 @@ class ControlTest {
   private ControlServer start(String uuid, Map<String, ControlServer.Handler> commands)
       throws IOException {
     ServerIdentity identity = new ServerIdentity(1, "host:box", uuid, List.of());
-    ControlServer server = ControlServer.start(shop.runtime(), identity, commands);
+    ControlServer server = ControlServer.start(shop.runtime(), () -> identity, commands);
     shop.afterwards(server);
     return server;
   }
@@ -93,10 +93,10 @@ class ControlTest {
           .asString(StandardCharsets.UTF_8)
           .startsWith("{\"error\":");
     }
-    assertThatThrownBy(() -> client.ask("dance", String.class, LIMIT))
+    assertThatThrownBy(() -> client.ask("dance", Map.of(), String.class, LIMIT))
         .hasMessage("This server has no command 'dance'.");
-    assertThatThrownBy(() -> client.ask("stuck", String.class, Duration.ofMillis(50)))
+    assertThatThrownBy(() -> client.ask("stuck", Map.of(), String.class, Duration.ofMillis(50)))
         .hasMessageContaining("did not answer");
-    assertThat(client.ask("echo", String.class, LIMIT)).isEqualTo("echo");
+    assertThat(client.ask("echo", Map.of(), String.class, LIMIT)).isEqualTo("echo");
   }
 }

@@ -3,6 +3,7 @@ package weft.tools;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.nio.file.Files;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -12,10 +13,20 @@ import weft.tools.Workshop.Job;
  * The main job under Debian's own kernel: first as an NBD client, then as md on the same members.
  */
 class KernelIT {
+  private static final String CHECK =
+      """
+      echo check >$md/sync_action
+      until [[ $(<$md/sync_action) == idle && $(<$md/last_sync_action) == check ]]; do sleep 0.1; done
+      grep . $md/mismatch_cnt $md/degraded >&2
+      [[ $(<$md/mismatch_cnt) == 0 && $(<$md/degraded) == 0 ]] || exit 1
+      dmesg | grep 'data-check done' >&2
+      if dmesg | grep 'resync of RAID'; then exit 1; fi
+      """;
+
   @RegisterExtension final Workshop shop = new Workshop();
 
   @ParameterizedTest(name = "RAID-{0}")
-  @CsvSource({"5, a b c d", "0, a b c"})
+  @CsvSource({"5, a b c d", "0, a b c", "6, a b c d e"})
   void ext4MadeOverNbdIsReadByMd(int level, String members) throws Exception {
     shop.sh("weft create --level %s --chunk 64K --size 64M %s".formatted(level, members));
     // The files are larger than the cache, so destage runs while they are copied.
@@ -52,15 +63,6 @@ class KernelIT {
     assertThat(written).hasLineCount(7);
     server.stop().exits(0);
 
-    String check =
-        """
-        echo check >$md/sync_action
-        until [[ $(<$md/sync_action) == idle && $(<$md/last_sync_action) == check ]]; do sleep 0.1; done
-        grep . $md/mismatch_cnt $md/degraded >&2
-        [[ $(<$md/mismatch_cnt) == 0 && $(<$md/degraded) == 0 ]] || exit 1
-        dmesg | grep 'data-check done' >&2
-        if dmesg | grep 'resync of RAID'; then exit 1; fi
-        """;
     String read =
         guest(
             members,
@@ -75,9 +77,39 @@ class KernelIT {
             umount /mnt
             mdadm --stop /dev/md0 >&2
             """
-                .formatted(level == 0 ? "" : check));
+                .formatted(level == 0 ? "" : CHECK));
     assertThat(read).isEqualTo(written);
     assertThat(shop.sh("weft status " + members)).contains("healthy");
+  }
+
+  @Test
+  void mdChecksWhatWeftRebuiltAndFinishesWhatWeftBegan() throws Exception {
+    shop.sh("weft create --level 6 --size 24M a b c d; head -c 40M /dev/urandom >data");
+    Job server = shop.spawn("exec weft serve --listen 0 a b c d");
+    shop.sh("nbdcopy --flush data " + server.uri());
+    shop.sh(
+        """
+        weft fail --old b weft; weft add --new e --size 24M weft
+        weft tune --background-rate 1M weft; weft fail --old c weft; weft add --detach --new f --size 24M weft
+        until [[ $(weft status --json weft) =~ done_bytes....[1-9] ]]; do :; done
+        weft tune --background-rate 0 weft; weft stop weft
+        """);
+    String sum =
+        guest(
+            "a d e f",
+            """
+            mdadm --examine /dev/vdd | grep 'Recovery Offset : [1-9]' >&2
+            mdadm --assemble --run /dev/md0 /dev/vd? >&2
+            md=/sys/block/md0/md
+            mdadm --readwrite /dev/md0 || true
+            until [[ $(<$md/degraded) == 0 && $(<$md/sync_action) == idle ]]; do sleep 0.1; done
+            %s
+            head -c 40M /dev/md0 | md5sum
+            mdadm --stop /dev/md0 >&2
+            """
+                .formatted(CHECK));
+    assertThat(sum).isEqualTo(shop.sh("md5sum <data"));
+    assertThat(shop.sh("weft scrub a d e f")).startsWith("0 mismatched");
   }
 
   /** The script's standard output. The guest has one console, so the rest shows only on failure. */

@@ -12,7 +12,6 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
@@ -93,9 +92,8 @@ final class Workshop implements BeforeEachCallback, AfterEachCallback {
 
   @Override
   public void afterEach(ExtensionContext context) throws Exception {
-    Collections.reverse(cleanups);
-    for (AutoCloseable cleanup : cleanups) {
-      cleanup.close();
+    while (!cleanups.isEmpty()) {
+      cleanups.remove(cleanups.size() - 1).close();
     }
     try (Stream<Path> files = Files.walk(folder)) {
       files.sorted(Comparator.reverseOrder()).forEach(file -> file.toFile().delete());
@@ -135,7 +133,7 @@ final class Workshop implements BeforeEachCallback, AfterEachCallback {
     StringWriter out = new StringWriter();
     StringWriter err = new StringWriter();
     Context context = new Context(new PrintWriter(out), new PrintWriter(err), runtime(), stop);
-    String[] words = line.isEmpty() ? new String[0] : line.replace("@", folder + "/").split(" ");
+    String[] words = line.isEmpty() ? new String[0] : line.replace("@", folder + "/").split(" +");
     CompletableFuture<Result> result =
         CompletableFuture.supplyAsync(
             () -> new Result(Weft.run(context, words), shorten(out), shorten(err)),

@@ -4,13 +4,17 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collection;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
+import java.util.TreeMap;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.format.Feature;
 import weft.raid.format.PrivateArea;
@@ -29,6 +33,8 @@ public final class Assembly {
   private final Superblock freshest;
   private final Geometry geometry;
   private final @Nullable Candidate[] holders;
+  private final Map<Integer, Candidate> replacements = new TreeMap<>();
+  private final List<Candidate> spares = new ArrayList<>();
   private final Map<Candidate, State> leftOut = new LinkedHashMap<>();
   private final List<String> warnings;
   private boolean trustParity;
@@ -39,7 +45,11 @@ public final class Assembly {
     geometry = Support.geometry(freshest);
     holders = new Candidate[geometry.slots()];
     warnings = new ArrayList<>(survey.faults());
-    survey.candidates().stream().sorted(newestFirst()).forEach(this::place);
+    survey.candidates().stream()
+        .sorted(
+            Comparator.comparing((Candidate one) -> one.superblock().has(Feature.REPLACEMENT))
+                .thenComparingLong(one -> -one.superblock().events()))
+        .forEach(this::place);
   }
 
   /** Goes by the freshest superblock; among equals, by the one that leaves most members in. */
@@ -51,7 +61,7 @@ public final class Assembly {
             .map(superblock -> new Assembly(survey, superblock))
             .max(
                 Comparator.comparingLong((Assembly one) -> one.freshest.events())
-                    .thenComparingInt(one -> -one.emptySlots()))
+                    .thenComparingInt(one -> -one.shortSlots()))
             .orElseThrow();
   }
 
@@ -63,12 +73,24 @@ public final class Assembly {
     return geometry;
   }
 
+  /** The member that a slot is read from. It may be only partly rebuilt. */
   public @Nullable Candidate holder(int slot) {
     return holders[slot];
   }
 
-  public List<Candidate> holders() {
-    return Arrays.stream(holders).filter(Objects::nonNull).toList();
+  /** The holders, then their replacements. */
+  public List<Candidate> seated() {
+    return Stream.concat(
+            Arrays.stream(holders).filter(Objects::nonNull), replacements.values().stream())
+        .toList();
+  }
+
+  public List<Candidate> spares() {
+    return spares;
+  }
+
+  public Map<Candidate, State> leftOut() {
+    return leftOut;
   }
 
   public List<String> warnings() {
@@ -76,12 +98,12 @@ public final class Assembly {
   }
 
   public boolean dirty() {
-    return holders().stream().anyMatch(holder -> holder.superblock().dirty());
+    return seated().stream().anyMatch(holder -> holder.superblock().dirty());
   }
 
   /** Parity may be trusted below this row. */
   public long syncedRows() {
-    return holders().stream()
+    return seated().stream()
         .map(Candidate::superblock)
         .filter(superblock -> superblock.dirty() && !trustParity)
         .map(superblock -> superblock.resyncOffsetBytes() / BLOCK_BYTES)
@@ -89,7 +111,7 @@ public final class Assembly {
   }
 
   public @Nullable Calibration calibration() {
-    return holders().stream()
+    return seated().stream()
         .map(Candidate::area)
         .filter(Objects::nonNull)
         .map(PrivateArea::calibration)
@@ -98,36 +120,28 @@ public final class Assembly {
   }
 
   public ArrayStatus.State state() {
-    if (emptySlots() > geometry.level().parities()) {
+    if (shortSlots() > geometry.level().parities()) {
       return ArrayStatus.State.FAILED;
     }
-    return emptySlots() > 0 ? ArrayStatus.State.DEGRADED : ArrayStatus.State.HEALTHY;
+    return shortSlots() > 0 ? ArrayStatus.State.DEGRADED : ArrayStatus.State.HEALTHY;
   }
 
   /** One for each slot, then the candidates that have no place among those. */
   public List<MemberStatus> members() {
-    List<MemberStatus> members = new ArrayList<>();
-    for (int slot = 0; slot < holders.length; slot++) {
-      Candidate holder = holders[slot];
-      members.add(
-          holder == null
-              ? new MemberStatus(slot, null, State.MISSING)
-              : new MemberStatus(slot, holder.name(), State.ACTIVE));
+    List<MemberStatus> claims = new ArrayList<>();
+    for (Candidate one : seated()) {
+      claims.add(
+          one.status(
+              one.whole() && !replacements.containsValue(one) ? State.ACTIVE : State.REBUILDING));
     }
-    leftOut.forEach(
-        (candidate, state) -> {
-          int slot = candidate.superblock().role();
-          if (slot < holders.length && members.get(slot).state() == State.MISSING) {
-            members.set(slot, new MemberStatus(slot, candidate.name(), state));
-          } else {
-            members.add(new MemberStatus(null, candidate.name(), state));
-          }
-        });
-    return members;
+    spares.forEach(spare -> claims.add(spare.status(State.SPARE)));
+    leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
+    return Seating.arrange(holders.length, claims);
   }
 
   /** Refuses an array that cannot run safely. With {@code force}, makes do and warns instead. */
   public void prepareToRun(boolean force) throws RaidException {
+    checkOneHistory();
     List<Candidate> stale = staleThatWouldDo();
     if (force) {
       stale.forEach(this::acceptStale);
@@ -139,8 +153,8 @@ public final class Assembly {
                   geometry.level(),
                   geometry.dataSlots(),
                   geometry.slots(),
-                  holders().size(),
-                  describeEmptySlots()),
+                  geometry.slots() - shortSlots(),
+                  describeShortSlots()),
           stale.isEmpty()
               ? "Name the other members too."
               : "Name the other members too. If they are gone, --force accepts stale ones; try it"
@@ -151,76 +165,126 @@ public final class Assembly {
     }
   }
 
-  private void checkDegraded(boolean force) throws RaidException {
-    if (dirty() && !force) {
+  /** Whether each has run without the other, with nobody who went with both. */
+  public static boolean ranApart(Superblock one, Collection<Superblock> others) {
+    return one.isSlot(one.role())
+        && !others.isEmpty()
+        && others.stream()
+            .allMatch(
+                other ->
+                    one.roleOf(other.devNumber()) != other.role()
+                        && other.roleOf(one.devNumber()) != one.role());
+  }
+
+  private void checkOneHistory() throws RaidException {
+    List<Superblock> ours = seated().stream().map(Candidate::superblock).toList();
+    List<Candidate> apart =
+        leftOut.keySet().stream().filter(one -> ranApart(one.superblock(), ours)).toList();
+    if (!apart.isEmpty()) {
       throw survey.refusal(
-          "The array was not stopped cleanly or is not in sync, and %s, so parity may not match."
-              .formatted(describeEmptySlots()),
-          "Name every member. If one is gone, --force starts the array anyway; try it with"
-              + " --read-only first.");
+          "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
+              .formatted(names(seated()), names(apart)),
+          "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
+              + " other's members with weft add --force.");
     }
-    if (dirty()) {
-      trustParity = true;
+  }
+
+  private static String names(List<Candidate> some) {
+    return some.stream().map(Candidate::name).collect(Collectors.joining(", "));
+  }
+
+  private void checkDegraded(boolean force) throws RaidException {
+    if (dirty() && !syncingSinceDegraded()) {
+      if (!force) {
+        throw survey.refusal(
+            "The array was not stopped cleanly or is not in sync, and %s, so parity may not match."
+                .formatted(describeShortSlots()),
+            "Name every member. If one is gone, --force starts the array anyway; try it with"
+                + " --read-only first.");
+      }
+      trustParity = shortSlots() == geometry.level().parities();
       warnings.add(
           "Forced: where writes were under way or the first sync had not reached, blocks of the"
               + " missing member may be wrong. Check the file system.");
     }
-    warnings.add("The array is degraded: " + describeEmptySlots() + ".");
+    warnings.add("The array is degraded: " + describeShortSlots() + ".");
+  }
+
+  /** A RAID-6 that weft created or forced with a slot empty, and that no write has been cut on. */
+  private boolean syncingSinceDegraded() {
+    long counted = Arrays.stream(freshest.roles()).filter(freshest::isSlot).distinct().count();
+    return calibration() != null
+        && shortSlots() < geometry.level().parities()
+        && counted == Arrays.stream(holders).filter(Objects::nonNull).count()
+        && (freshest.events() == 1 || syncedRows() > 0);
   }
 
   private void place(Candidate candidate) {
     Superblock own = candidate.superblock();
     int slot = own.role();
-    if (!own.isSlot(slot)) {
-      leftOut.put(candidate, slot == Superblock.ROLE_FAULTY ? State.FAILED : State.SPARE);
-    } else if (own.events() < freshest.events() - 1
-        || freshest.roleOf(own.devNumber()) != slot
-        || holders[slot] != null) {
-      leftOut.put(candidate, State.STALE);
-      warnings.add(staleWarning(candidate));
-    } else if (own.has(Feature.RECOVERY)) {
-      leftOut.put(candidate, State.REBUILDING);
-      warnings.add(candidate.name() + " is only partly rebuilt, and is left out.");
-    } else {
+    boolean faulty =
+        slot == Superblock.ROLE_FAULTY
+            || freshest.roleOf(own.devNumber()) == Superblock.ROLE_FAULTY;
+    boolean current =
+        own.events() >= freshest.events() - 1 && freshest.roleOf(own.devNumber()) == slot;
+    if (!own.isSlot(slot) && !faulty) {
+      spares.add(candidate);
+    } else if (current && !faulty && holders[slot] == null) {
       holders[slot] = candidate;
+    } else if (current
+        && !faulty
+        && own.has(Feature.REPLACEMENT)
+        && !replacements.containsKey(slot)) {
+      replacements.put(slot, candidate);
+    } else {
+      leftOut.put(candidate, faulty ? State.FAILED : State.STALE);
+      warnings.add(staleWarning(candidate));
     }
   }
 
   private String staleWarning(Candidate candidate) {
-    return "%s is stale: it missed writes (its event count is %d, the array's %d), and is left out."
-        .formatted(candidate.name(), candidate.superblock().events(), freshest.events());
+    return "%s is stale: it %s (its event count is %d, the array's %d), and is left out."
+        .formatted(
+            candidate.name(),
+            leftOut.get(candidate) == State.FAILED ? "failed" : "missed writes",
+            candidate.superblock().events(),
+            freshest.events());
   }
 
   /** The newest stale members that would bring the array up to enough; none if it stays short. */
   private List<Candidate> staleThatWouldDo() {
     Map<Integer, Candidate> chosen = new LinkedHashMap<>();
-    int wanted = emptySlots() - geometry.level().parities();
-    leftOut.forEach(
-        (candidate, state) -> {
-          Superblock own = candidate.superblock();
-          if (chosen.size() < wanted
-              && state == State.STALE
-              && !own.has(Feature.RECOVERY)
-              && holders[own.role()] == null) {
-            chosen.putIfAbsent(own.role(), candidate);
-          }
-        });
+    int wanted = shortSlots() - geometry.level().parities();
+    for (Candidate candidate : leftOut.keySet()) {
+      Superblock own = candidate.superblock();
+      if (chosen.size() < wanted
+          && own.isSlot(own.role())
+          && candidate.whole()
+          && isShort(own.role())) {
+        chosen.putIfAbsent(own.role(), candidate);
+      }
+    }
     return chosen.size() == wanted ? List.copyOf(chosen.values()) : List.of();
   }
 
   private void acceptStale(Candidate candidate) {
+    Candidate unbuilt = holders[candidate.superblock().role()];
+    if (unbuilt != null) {
+      leftOut.put(unbuilt, State.STALE);
+    }
     holders[candidate.superblock().role()] = candidate;
-    leftOut.remove(candidate);
     warnings.remove(staleWarning(candidate));
+    leftOut.remove(candidate);
     warnings.add(
         ("Forced: %s is used although it is stale. Every stripe written since it left may read"
                 + " wrongly. Check the file system.")
             .formatted(candidate.name()));
   }
 
-  private String describeEmptySlots() {
+  private String describeShortSlots() {
     return members().stream()
-        .filter(member -> member.slot() != null && member.state() != State.ACTIVE)
+        .limit(holders.length)
+        .filter(member -> member.state() != State.ACTIVE)
         .map(
             member ->
                 "slot %d%s is %s"
@@ -231,11 +295,13 @@ public final class Assembly {
         .collect(Collectors.joining(", "));
   }
 
-  private int emptySlots() {
-    return holders.length - holders().size();
+  private boolean isShort(int slot) {
+    Candidate holder = holders[slot];
+    return holder == null || !holder.whole();
   }
 
-  private static Comparator<Candidate> newestFirst() {
-    return Comparator.comparingLong(candidate -> -candidate.superblock().events());
+  /** How many slots have no whole member. */
+  private int shortSlots() {
+    return (int) IntStream.range(0, holders.length).filter(this::isShort).count();
   }
 }

@@ -11,12 +11,15 @@ import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.raid.format.BadBlockLog;
 import weft.raid.format.Feature;
 import weft.raid.format.FormatException;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
+import weft.raid.layout.RowSet;
 import weft.raid.model.MemberReport;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.RaidException;
 
 /**
@@ -26,7 +29,11 @@ import weft.raid.model.RaidException;
  * @param areaState "present", or what is wrong with the area
  */
 public record Candidate(
-    BlockDevice device, Superblock superblock, @Nullable PrivateArea area, String areaState) {
+    BlockDevice device,
+    Superblock superblock,
+    RowSet badRows,
+    @Nullable PrivateArea area,
+    String areaState) {
 
   /** Reads a device's metadata. Empty if it has no superblock; an exception if that is damaged. */
   public static Optional<Candidate> read(Loop loop, BlockDevice device) throws IOException {
@@ -39,28 +46,48 @@ public record Candidate(
       return Optional.empty();
     }
     Superblock superblock;
+    RowSet bad = new RowSet();
     try {
       superblock = Superblock.decode(block, device.sizeBytes());
+      if (superblock.has(Feature.BAD_BLOCKS) && superblock.badBlockLogBytes() > 0) {
+        ByteBuffer log = Buffers.aligned(superblock.badBlockLogBytes());
+        loop.await(device.read(superblock.badBlockLogOffsetBytes(), log));
+        bad = BadBlockLog.decode(log, superblock);
+      }
     } catch (FormatException damaged) {
       throw new RaidException(
           "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
     }
     if (superblock.dataOffsetBytes() < PrivateArea.OFFSET_BYTES + BLOCK_BYTES) {
-      return Optional.of(new Candidate(device, superblock, null, "absent"));
+      return Optional.of(new Candidate(device, superblock, bad, null, "absent"));
     }
     try {
       loop.await(device.read(PrivateArea.OFFSET_BYTES, block));
       PrivateArea area = PrivateArea.decode(block, superblock);
-      return Optional.of(new Candidate(device, superblock, area, "present"));
+      return Optional.of(new Candidate(device, superblock, bad, area, "present"));
     } catch (FormatException unusable) {
-      return Optional.of(new Candidate(device, superblock, null, unusable.fault()));
+      return Optional.of(new Candidate(device, superblock, bad, null, unusable.fault()));
     } catch (DeviceException unreadable) {
-      return Optional.of(new Candidate(device, superblock, null, "unreadable"));
+      return Optional.of(new Candidate(device, superblock, bad, null, "unreadable"));
     }
   }
 
   public String name() {
     return device.name();
+  }
+
+  public boolean whole() {
+    return !superblock.has(Feature.RECOVERY);
+  }
+
+  /** Below this row it holds its slot's contents. */
+  public long builtRows() {
+    return whole() ? Long.MAX_VALUE : superblock.recoveryOffsetBytes() / BLOCK_BYTES;
+  }
+
+  public MemberStatus status(MemberStatus.State state) {
+    return new MemberStatus(
+        superblock.isSlot(superblock.role()) ? superblock.role() : null, name(), state, null);
   }
 
   public MemberReport report() {

@@ -6,6 +6,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.UUID;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
@@ -52,12 +53,13 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
   public RaidException refusal(String reason, String advice) {
     List<String> parts = new ArrayList<>(faults);
     parts.addAll(List.of(reason, "Nothing was written.", advice));
-    return new RaidException(String.join(" ", parts));
+    return new RaidException(
+        String.join(" ", parts), candidates.stream().map(Candidate::report).toList());
   }
 
   private void checkOneArray() throws RaidException {
     Candidate first = candidates.get(0);
-    Map<Integer, Candidate> byNumber = new HashMap<>();
+    Map<UUID, Candidate> byUuid = new HashMap<>();
     for (Candidate other : candidates) {
       Superblock superblock = other.superblock();
       String examine = "weft examine %s %s".formatted(first.name(), other.name());
@@ -81,8 +83,8 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
                 .formatted(first.name(), other.name()),
             "Leave out the one that is out of date; see: " + examine);
       }
-      Candidate twin = byNumber.put(superblock.devNumber(), other);
-      if (twin != null && twin.superblock().memberUuid().equals(superblock.memberUuid())) {
+      Candidate twin = byUuid.put(superblock.memberUuid(), other);
+      if (twin != null) {
         throw refusal(
             "%s and %s are the same member, or copies of it.".formatted(twin.name(), other.name()),
             "Name only the one that the array last ran with.");

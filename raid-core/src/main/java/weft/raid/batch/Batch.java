@@ -3,14 +3,19 @@ package weft.raid.batch;
 import static java.util.Objects.requireNonNull;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block;
 import weft.raid.layout.Geometry;
+import weft.raid.member.Healing;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
+import weft.raid.member.Standing;
 import weft.raid.memory.Frame;
 import weft.raid.model.Strides;
 import weft.raid.parity.RowCode;
@@ -40,7 +45,10 @@ public final class Batch {
   private final long[] bad;
   private final long[] rewrites;
   private @Nullable Matrix matrix;
+  private final long[] spoilt;
+  private final List<Long> corrected = new ArrayList<>(0);
   private boolean readFailed;
+  private boolean useCache = true;
 
   /** The caller has reserved a frame for each cell, or for each parity cell of a row all dirty. */
   public Batch(Parts parts, WorkArea area, Priority priority, long[] rows) {
@@ -49,7 +57,7 @@ public final class Batch {
     this.priority = priority;
     this.rows = rows;
     geometry = parts.geometry();
-    code = new RowCode(geometry);
+    code = parts.code();
     old = new Frame[rows.length * geometry.slots()];
     fresh = new Block[old.length];
     dirty = new long[rows.length];
@@ -57,6 +65,7 @@ public final class Batch {
     held = new long[rows.length];
     bad = new long[rows.length];
     rewrites = new long[rows.length];
+    spoilt = new long[rows.length];
   }
 
   public int size() {
@@ -83,6 +92,27 @@ public final class Batch {
     return (held[index] >>> slot & 1) == 0 ? null : old[cell(index, slot)];
   }
 
+  /** The slots whose read of a row gave an error. */
+  public long errors(int index) {
+    return bad[index];
+  }
+
+  /** Makes {@link #gather} go to the members even for blocks that the cache holds. */
+  public void ignoreCache() {
+    useCache = false;
+  }
+
+  /** Gathers every cell that a member holds, and all the data, from the members themselves. */
+  public void gatherAll(Runnable then) {
+    ignoreCache();
+    for (int i = 0; i < rows.length; i++) {
+      want(
+          i,
+          geometry.dataMask(rows[i]) | (geometry.allMask() & ~parts.members().unwritable(rows[i])));
+    }
+    gather(Strides.NONE, then);
+  }
+
   /** Reads and recovers what the rows need, planning again around any block that fails. */
   public void gather(Strides strides, Runnable then) {
     @Nullable Block[] clean = new Block[old.length];
@@ -100,7 +130,9 @@ public final class Batch {
     }
     readFailed = false;
     Join join = new Join();
-    planned.runs(planned::reads, Member.MAX_BLOCKS).forEach(run -> read(run, join));
+    for (Matrix.Run run : planned.runs(planned::reads, Member.MAX_BLOCKS)) {
+      read(requireNonNull(parts.members().at(run.slot())), run, true, join);
+    }
     join.then(
         () -> {
           if (readFailed) {
@@ -112,11 +144,6 @@ public final class Batch {
             then.run();
           }
         });
-  }
-
-  /** Whether the row's new parity cannot be had. */
-  public boolean stuck(int index) {
-    return matrix().plan(index).update() == RowPlan.Update.IMPOSSIBLE;
   }
 
   /** Gives the cache the data that had to be read. */
@@ -145,45 +172,90 @@ public final class Batch {
           int slot = Long.numberOfTrailingZeros(rest);
           code.update(rows[i], oldCells(i), parity, slot, newest(i, slot).bytes());
         }
+      } else if (plan.update() == RowPlan.Update.IMPOSSIBLE) {
+        spoilt[i] = geometry.parityMask(rows[i]);
+        parts.counters().droppedBlocks += Long.bitCount(dirty[i] & ~plan.writes());
       }
     }
   }
 
-  /**
-   * Makes a row's parity agree with its data, all of which must have been gathered.
-   *
-   * @param spare a frame to compute in
-   */
-  public void mendParity(int index, Frame spare) {
-    for (long rest = geometry.parityMask(rows[index]); rest != 0; rest &= rest - 1) {
-      int parity = Long.numberOfTrailingZeros(rest);
-      code.encode(
-          rows[index], slot -> (slot == parity ? spare : frame(index, slot)).bytes(), 1L << parity);
-      Frame found = contents(index, parity);
-      if (found == null || !found.bytes().equals(spare.bytes())) {
-        frame(index, parity).copyFrom(spare);
-        rewrites[index] |= 1L << parity;
-      }
+  /** The wrong block of a gathered row, as {@link RowCode#suspect} gives it. */
+  public int suspect(int index) {
+    if (held[index] != geometry.allMask()) {
+      return RowCode.NONE;
     }
+    int suspect = code.suspect(rows[index], oldCells(index));
+    // A block that was recovered has inherited the mistake, and would draw the blame.
+    return suspect != RowCode.NONE && matrix().plan(index).recovers() != 0
+        ? RowCode.UNKNOWN
+        : suspect;
+  }
+
+  /** Makes a gathered row's parity agree with its data. If some is unreadable, marks it invalid. */
+  public void mendParity(int index) {
+    long row = rows[index];
+    long parity = geometry.parityMask(row) & ~parts.members().unwritable(row);
+    if ((geometry.dataMask(row) & ~held[index]) != 0) {
+      spoilt[index] = parity;
+      return;
+    }
+    long wrong =
+        (parity & ~held[index]) | code.mismatches(row, oldCells(index), parity & held[index]);
+    code.encode(row, oldCells(index), wrong);
+    rewrites[index] |= wrong;
+  }
+
+  /** Computes one data block of a gathered row afresh from the others. */
+  public void mendData(int index, int slot) {
+    long row = rows[index];
+    code.recover(row, oldCells(index), 1L << slot, geometry.parityMask(row));
+    rewrites[index] |= 1L << slot;
+    corrected.add(geometry.blockAt(row, geometry.dataIndex(row, slot)));
   }
 
   /** Writes what has changed, the fills between, and blocks that were recovered after an error. */
   public void write(Runnable then) {
-    Join join = new Join();
-    Matrix planned = matrix();
-    for (Matrix.Run run : planned.runs(i -> planned.writes(i) | rewrites[i], Member.MAX_BLOCKS)) {
-      Member member = parts.members().at(run.slot());
-      if (member != null && !parts.members().halted()) {
-        Frame[] frames = new Frame[run.count()];
-        Arrays.setAll(frames, k -> newest(run.index() + k, run.slot()));
-        member.write(rows[run.index()], frames, priority, join.addRequest());
+    Members members = parts.members();
+    boolean lists = false;
+    for (int i = 0; i < rows.length; i++) {
+      for (int m = 0; spoilt[i] != 0 && m < members.working().size(); m++) {
+        Standing standing = members.working().get(m).standing();
+        if ((spoilt[i] >>> standing.slot() & 1) != 0 && rows[i] < standing.builtRows()) {
+          standing.list(rows[i]);
+          lists = true;
+        }
       }
     }
-    join.then(() -> parts.members().ledger().whenSettled(then));
+    // Parity that cannot follow the data must be known as invalid before the data changes.
+    if (lists) {
+      members.ledger().record(() -> send(then));
+    } else {
+      send(then);
+    }
+  }
+
+  private void send(Runnable then) {
+    Join join = new Join();
+    Matrix planned = matrix();
+    Healing healing = new Healing(parts.members());
+    for (Matrix.Run run : planned.runs(i -> planned.writes(i) | rewrites[i], Member.MAX_BLOCKS)) {
+      long first = rows[run.index()];
+      for (Member member : parts.members().working()) {
+        long count = Math.min(run.count(), member.standing().builtRows() - first);
+        if (member.standing().slot() == run.slot() && count > 0 && !parts.members().halted()) {
+          Frame[] frames = new Frame[(int) count];
+          Arrays.setAll(frames, k -> newest(run.index() + k, run.slot()));
+          healing.add(member, first, first + count);
+          member.write(first, frames, priority, join.addRequest());
+        }
+      }
+    }
+    join.then(() -> healing.commit(then));
   }
 
   /** Gives the frames back, and lets the cache know that the fresh blocks are on the members. */
   public void finish() {
+    corrected.forEach(parts.cache()::forgetClean);
     for (Frame frame : old) {
       if (frame != null) {
         area.give(frame);
@@ -202,68 +274,78 @@ public final class Batch {
     long known = held[index];
     for (int data = 0; data < geometry.dataSlots(); data++) {
       int slot = geometry.dataSlot(row, data);
-      boolean skip = (dirty[index] >>> slot & 1) != 0;
+      boolean skip = !useCache || (dirty[index] >>> slot & 1) != 0;
       Block block = skip ? null : parts.cache().get(geometry.blockAt(row, data));
       if (block != null && block.clean()) {
         clean[cell(index, slot)] = block;
         known |= 1L << slot;
       }
     }
-    long empty = parts.members().emptyMask();
+    long empty = parts.members().unwritable(row);
+    long listed = parts.members().listed(row);
     long overwritten = dirty[index] == 0 ? 0 : dirty[index] | parity;
     return new Row(
         geometry.allMask() & ~parity,
         parity,
+        parity == 0 ? 0 : 1L << geometry.paritySlot(row, 0),
         dirty[index],
         known,
-        empty | bad[index],
-        empty,
+        empty | listed | bad[index],
+        // A fill would heal a listed block with contents that may be the reason for the listing.
+        empty | (listed & ~overwritten),
         wanted[index] | (bad[index] & ~overwritten & ~empty),
-        row < parts.members().syncedRows());
+        parts.members().trustedParity(row));
   }
 
-  private void read(Matrix.Run run, Join join) {
+  private void read(Member member, Matrix.Run run, boolean mayRetry, Join join) {
     Frame[] frames = new Frame[run.count()];
     Arrays.setAll(frames, k -> frame(run.index() + k, run.slot()));
-    Member member = requireNonNull(parts.members().at(run.slot()));
     Runnable arrive = join.add();
     member.read(
         rows[run.index()],
         frames,
         priority,
         succeeded -> {
-          readEnded(run, succeeded, join);
+          readFailed |= !succeeded;
+          if (succeeded) {
+            for (int i = run.index(); i < run.index() + run.count(); i++) {
+              held[i] |= 1L << run.slot();
+            }
+          } else if (!member.failed()) {
+            narrow(member, run, mayRetry, join);
+          }
           arrive.run();
         });
   }
 
-  private void readEnded(Matrix.Run run, boolean succeeded, Join join) {
-    long bit = 1L << run.slot();
-    readFailed |= !succeeded;
-    if (succeeded) {
-      for (int i = run.index(); i < run.index() + run.count(); i++) {
-        held[i] |= bit;
-      }
-    } else if (run.count() == 1) {
-      bad[run.index()] |= bit;
-    } else if (parts.members().at(run.slot()) != null) {
-      // Halving finds the blocks that are truly bad.
-      int half = run.count() / 2;
-      read(new Matrix.Run(run.slot(), run.index(), half), join);
-      read(new Matrix.Run(run.slot(), run.index() + half, run.count() - half), join);
+  /** Halving finds the blocks that are truly bad, and one more try those that are not for long. */
+  private void narrow(Member member, Matrix.Run run, boolean mayRetry, Join join) {
+    int half = run.count() / 2;
+    if (half > 0) {
+      read(member, new Matrix.Run(run.slot(), run.index(), half), true, join);
+      read(member, new Matrix.Run(run.slot(), run.index() + half, run.count() - half), true, join);
+    } else if (mayRetry) {
+      read(member, run, false, join);
+    } else {
+      bad[run.index()] |= 1L << run.slot();
     }
   }
 
   private void recover(Matrix planned) {
     for (int i = 0; i < rows.length; i++) {
-      long recovers = planned.plan(i).recovers();
-      if (recovers != 0) {
+      RowPlan plan = planned.plan(i);
+      if (plan.recovers() != 0) {
         long parity = geometry.parityMask(rows[i]);
-        code.recover(oldCells(i), recovers & ~parity);
-        code.encode(rows[i], oldCells(i), recovers & parity);
-        held[i] |= recovers;
+        long usable = plan.uses() & parts.members().trustedParity(rows[i]);
+        code.recover(rows[i], oldCells(i), plan.recovers() & ~parity, usable);
+        code.encode(rows[i], oldCells(i), plan.recovers() & parity);
+        held[i] |= plan.recovers();
+        rewrites[i] |= (bad[i] | parts.members().listed(rows[i])) & plan.recovers();
       }
-      rewrites[i] |= bad[i] & held[i];
+      for (long rest = bad[i]; rest != 0; rest &= rest - 1) {
+        int slot = Long.numberOfTrailingZeros(rest);
+        parts.members().badBlock(slot, rows[i], ((held[i] | plan.writes()) >>> slot & 1) != 0);
+      }
     }
   }
 

@@ -170,6 +170,14 @@ public final class BlockCache {
     unpin(block);
   }
 
+  /** Forgets what was read of a block, because its member has been corrected. */
+  public void forgetClean(long number) {
+    Block block = index.get(number);
+    if (block != null && (block.clean() || block.loading())) {
+      drop(block);
+    }
+  }
+
   /** Forgets a range. Its rows must be locked, and its bands taken. */
   public void discard(long firstBlock, long endBlock) {
     index.range(firstBlock, endBlock).forEach(this::drop);

@@ -1,5 +1,7 @@
 package weft.raid.destage;
 
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
@@ -44,6 +46,14 @@ public final class Destager {
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
     highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
     parts.locks().onRelease(this::wake);
+  }
+
+  public long lowMarkBytes() {
+    return (long) lowMark * BLOCK_BYTES;
+  }
+
+  public long highMarkBytes() {
+    return (long) highMark * BLOCK_BYTES;
   }
 
   public void strides(Strides rules) {
@@ -128,15 +138,6 @@ public final class Destager {
   }
 
   private void write(Selection selection, Batch batch) {
-    for (int i = 0; i < batch.size(); i++) {
-      if (batch.stuck(i) && batch.row(i) < parts.members().syncedRows()) {
-        parts
-            .members()
-            .halt(
-                "row %d is unreadable on more members than parity covers, so it cannot be written."
-                    .formatted(batch.row(i)));
-      }
-    }
     batch.offerReads();
     batch.computeParity();
     parts.members().ledger().beforeWrite(() -> batch.write(() -> finish(selection, batch)));

@@ -21,6 +21,7 @@ final class Selection {
   private final List<Band> bands = new ArrayList<>();
   private final List<Range> ranges = new ArrayList<>();
   private int frames;
+  private boolean reads;
 
   /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
   Selection(Parts parts, int maxFrames, int maxStride) {
@@ -58,11 +59,11 @@ final class Selection {
     long first = first(band);
     long end = end(band);
     Geometry geometry = parts.geometry();
-    // A whole row reads nothing. Even RAID-0 counts a frame for it, to keep the batch short.
+    // A whole row reads nothing, unless a read transform comes through it from an earlier row.
+    // Even RAID-0 counts a frame for it, to keep the batch short.
+    reads |= !parts.cache().bands().complete(band);
     int perRow =
-        parts.cache().bands().complete(band)
-            ? Math.max(1, geometry.slots() / 3) + geometry.level().parities()
-            : geometry.slots();
+        !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
     long cost = (end - first) * perRow;
     Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
     boolean joins =

@@ -1,6 +1,5 @@
 package weft.raid.engine;
 
-import static java.util.Objects.requireNonNull;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -23,17 +22,17 @@ import weft.raid.batch.RowLocks;
 import weft.raid.batch.WorkArea;
 import weft.raid.cache.BlockCache;
 import weft.raid.destage.Destager;
-import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.member.Roster;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.Strides;
+import weft.raid.parity.RowCode;
 import weft.raid.plan.Matrix;
-import weft.raid.walk.Resync;
-import weft.raid.walk.Walk;
+import weft.raid.walk.Background;
 
 /**
  * A running array. It takes requests from any thread and wires the parts that serve them.
@@ -51,46 +50,71 @@ public final class Engine {
   private final Parts parts;
   private final Geometry geometry;
   private final Members members;
-  private final Superblock identity;
+  private final Reports reports;
+  private final Roster roster;
+  private final Admin admin;
+  private final Loader loader;
+  private final Latencies readTimes;
+  private final Latencies writeTimes;
+  private final Latencies flushTimes;
   private final boolean readOnly;
   private final boolean stridesFixed;
   private final Destager destager;
   private final Reads reads;
   private final Writes writes;
   private final Upkeep upkeep;
-  private final Walk resync;
+  private final Background background;
   private final Set<Gate.Reply<Void>> flushes = new LinkedHashSet<>();
   private @Nullable Calibration calibration;
   private boolean stopping;
+  private long reportedDrops;
 
   public Engine(Loop loop, Assembly assembly, OpenOptions options) {
     gate = new Gate(loop, options.listener());
     geometry = assembly.geometry();
-    identity = assembly.freshest();
+    reports = new Reports(assembly);
+    readTimes = new Latencies(loop.nanoTime());
+    writeTimes = new Latencies(loop.nanoTime());
+    flushTimes = new Latencies(loop.nanoTime());
     readOnly = options.readOnly();
     stridesFixed = options.strides().isPresent();
     calibration = assembly.calibration();
-    members = new Members(gate, assembly, options.listener());
+    members = new Members(gate, assembly, options);
+    roster = new Roster(members, assembly, options);
     BlockCache cache = new BlockCache(geometry, options.cacheBytes());
     parts =
         new Parts(
-            gate, geometry, members, cache, new RowLocks(gate), new Counters(), options.listener());
+            gate,
+            geometry,
+            new RowCode(geometry),
+            members,
+            cache,
+            new RowLocks(gate),
+            new Counters(),
+            options.listener());
     int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
     WorkArea repairs = new WorkArea(gate, Math.max(frames / 2, 32 * geometry.slots()));
     Strides strides =
         options.strides().orElse(calibration == null ? Strides.NONE : calibration.used());
     destager = new Destager(parts, options, strides, new WorkArea(gate, workFrames), this::resume);
-    Loader loader = new Loader(parts, repairs, readOnly, this::resume);
+    loader = new Loader(parts, repairs, readOnly, this::resume);
     reads = new Reads(parts, loader, options.prefetch());
     writes = new Writes(parts, loader, destager, this::resume);
     upkeep = new Upkeep(parts, destager, writes::idle, members.syncedRows());
-    resync = new Walk(parts, repairs, members.syncedRows(), new Resync(parts));
-    members.onHalt(() -> gate.execute(this::abandon));
+    background = new Background(parts, roster, repairs, readOnly);
+    admin = new Admin(gate, parts, roster, background, readOnly);
+    members.onChange(this::abandonIfHalted);
+    members.onSpace(this::space);
+    gate.execute(members::watch);
+    gate.execute(background::start);
     if (!readOnly) {
       gate.execute(upkeep::start);
-      gate.execute(resync::advance);
     }
+  }
+
+  public Admin admin() {
+    return admin;
   }
 
   public CompletableFuture<Void> read(long offset, ByteBuffer[] targets) {
@@ -98,6 +122,7 @@ public final class Engine {
     return gate.enter(
         reply -> {
           if (admits(payload, false, reply)) {
+            reply.timeIn(readTimes);
             reads.start(payload, reply);
           }
         });
@@ -108,6 +133,7 @@ public final class Engine {
     return gate.enter(
         reply -> {
           if (admits(payload, true, reply)) {
+            reply.timeIn(writeTimes);
             writes.write(payload, reply);
           }
         });
@@ -157,6 +183,7 @@ public final class Engine {
           if (readOnly) {
             reply.succeed(null);
           } else {
+            reply.timeIn(flushTimes);
             awaitDurable(reply, then -> destager.drain(() -> members.flush(then)));
           }
         });
@@ -168,10 +195,11 @@ public final class Engine {
         reply -> {
           stopping = true;
           if (readOnly) {
-            reply.succeed(null);
+            background.stop(() -> reply.succeed(null));
           } else {
             awaitDurable(
-                reply, then -> resync.stop(() -> when(writes::idle, () -> upkeep.settle(then))));
+                reply,
+                then -> background.stop(() -> when(writes::idle, () -> upkeep.settle(then))));
           }
         });
   }
@@ -181,17 +209,12 @@ public final class Engine {
     return gate.enter(
         reply ->
             when(
-                () -> members.working().stream().allMatch(Member::idle),
+                () -> members.all().stream().allMatch(Member::idle),
                 () -> {
                   reply.succeed(null);
                   gate.shut(
                       new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));
                 }));
-  }
-
-  /** The members that work now. */
-  public CompletableFuture<List<Member>> working() {
-    return gate.enter(reply -> reply.succeed(members.working()));
   }
 
   /** Runs with a new calibration from now on. */
@@ -208,7 +231,41 @@ public final class Engine {
 
   public CompletableFuture<ArrayStatus> status() {
     return gate.enter(
-        reply -> reply.succeed(Reports.running(parts, identity, upkeep.dirty(), calibration)));
+        reply -> {
+          ArrayStatus.State state =
+              members.degradedMask() == 0 ? ArrayStatus.State.HEALTHY : ArrayStatus.State.DEGRADED;
+          Reports.Health health =
+              new Reports.Health(
+                  upkeep.dirty() || parts.cache().unwritten() > 0,
+                  false,
+                  members.halted() ? ArrayStatus.State.FAILED : state,
+                  roster.status(),
+                  roster::lostRows);
+          reply.succeed(
+              reports.status(
+                  health, background.task(), calibration, activity(), background.scrubResult()));
+        });
+  }
+
+  private ArrayStatus.Activity activity() {
+    BlockCache cache = parts.cache();
+    Counters counters = parts.counters();
+    long now = gate.nanoTime();
+    return new ArrayStatus.Activity(
+        (long) cache.frames() * BLOCK_BYTES,
+        (long) cache.unwritten() * BLOCK_BYTES,
+        destager.lowMarkBytes(),
+        destager.highMarkBytes(),
+        members.full(),
+        counters.readBytes,
+        counters.writtenBytes,
+        counters.filledBlocks * BLOCK_BYTES,
+        counters.requestsSaved,
+        cache.prefetchUsedBlocks() * BLOCK_BYTES,
+        cache.prefetchWastedBlocks() * BLOCK_BYTES,
+        readTimes.summary(now),
+        writeTimes.summary(now),
+        flushTimes.summary(now));
   }
 
   /** False if the request has been answered instead. */
@@ -239,22 +296,46 @@ public final class Engine {
   private void awaitDurable(Gate.Reply<Void> reply, Consumer<Runnable> work) {
     flushes.add(reply);
     if (members.halted()) {
-      abandon();
+      abandonIfHalted();
       return;
     }
     work.accept(
         () -> {
-          if (!members.halted()) {
-            flushes.remove(reply);
-            reply.succeed(null);
+          if (members.halted() || !flushes.remove(reply)) {
+            return;
           }
+          if (reportedDrops == parts.counters().droppedBlocks) {
+            reply.succeed(null);
+            return;
+          }
+          reportedDrops = parts.counters().droppedBlocks;
+          flushes.add(reply);
+          failFlushes(
+              DeviceException.Kind.IO,
+              "a write was lost, because its member is missing and another cannot read that row");
         });
   }
 
-  private void abandon() {
-    String reason = requireNonNull(members.haltReason());
-    writes.abandon(reason);
-    flushes.forEach(reply -> reply.fail(DeviceException.Kind.IO, reason));
+  private void abandonIfHalted() {
+    String reason = members.haltReason();
+    if (reason != null) {
+      writes.abandon(DeviceException.Kind.IO, reason);
+      failFlushes(DeviceException.Kind.IO, reason);
+      loader.abandonBlocked();
+    }
+  }
+
+  private void space(@Nullable String shortage) {
+    if (shortage != null) {
+      writes.abandon(DeviceException.Kind.NO_SPACE, shortage);
+      failFlushes(DeviceException.Kind.NO_SPACE, shortage);
+      loader.abandonBlocked();
+    }
+    resume();
+  }
+
+  private void failFlushes(DeviceException.Kind kind, String reason) {
+    flushes.forEach(reply -> reply.fail(kind, reason));
     flushes.clear();
   }
 

@@ -116,18 +116,33 @@ final class Gate implements Loop {
     private final CompletableFuture<T> future = new CompletableFuture<>();
     private boolean waiting;
     private boolean answered;
+    private @Nullable Latencies latencies;
+    private long startNanos;
 
     void succeed(@Nullable T value) {
       answer(() -> future.complete(value));
     }
 
     void fail(DeviceException.Kind kind, String message) {
-      answer(() -> future.completeExceptionally(new DeviceException(kind, message)));
+      fail(new DeviceException(kind, message));
+    }
+
+    void fail(IOException failure) {
+      answer(() -> future.completeExceptionally(failure));
+    }
+
+    /** Counts the time from now to the answer. */
+    void timeIn(Latencies kind) {
+      latencies = kind;
+      startNanos = loop.nanoTime();
     }
 
     private void answer(Runnable completion) {
       if (!answered) {
         answered = true;
+        if (latencies != null) {
+          latencies.record(startNanos, loop.nanoTime());
+        }
         if (waiting) {
           unanswered.remove(this);
         }

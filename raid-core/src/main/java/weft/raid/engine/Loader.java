@@ -4,7 +4,9 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.function.IntPredicate;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
@@ -33,6 +35,7 @@ final class Loader {
   private final int maxBlocks;
   private final @Nullable Load[] open;
   private final List<Load> started = new ArrayList<>();
+  private final Set<Load> blocked = new LinkedHashSet<>();
   private final Frame sink = new Frame(Buffers.aligned(BLOCK_BYTES));
 
   /** {@code onLoaded} hears when a load has ended and its frames can be used again. */
@@ -96,7 +99,7 @@ final class Loader {
 
   private void send(Load load, int lead) {
     Member member = parts.members().at(load.slot);
-    if (member == null) {
+    if (member == null || !member.standing().readable(load.firstRow, load.endRow())) {
       reconstruct(load);
       return;
     }
@@ -120,7 +123,17 @@ final class Loader {
     }
   }
 
+  /**
+   * Fails the loads that wait for rows or frames, which a write that has no room may hold for long.
+   */
+  void abandonBlocked() {
+    List<Load> stuck = List.copyOf(blocked);
+    blocked.clear();
+    stuck.forEach(load -> finish(load, index -> false));
+  }
+
   private void reconstruct(Load load) {
+    blocked.add(load);
     int frames = load.blocks.size() * geometry.slots();
     parts
         .locks()
@@ -140,6 +153,10 @@ final class Loader {
           area.release(frames);
           parts.locks().unlock(load.firstRow);
         };
+    if (!blocked.remove(load)) {
+      release.run();
+      return;
+    }
     batch.gather(
         Strides.NONE,
         () -> {

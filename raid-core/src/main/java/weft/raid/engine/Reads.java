@@ -114,13 +114,19 @@ final class Reads implements Prefetcher.Fetcher {
       if (lostBlock < 0) {
         reply.succeed(null);
       } else {
-        reply.fail(DeviceException.Kind.IO, lost(lostBlock));
+        failLost(parts, reply, lostBlock);
       }
     }
   }
 
-  static String lost(long block) {
-    return "the block at offset %d can be neither read nor recovered"
-        .formatted(block * BLOCK_BYTES);
+  static void failLost(Parts parts, Gate.Reply<Void> reply, long block) {
+    String what = "the block at offset " + block * BLOCK_BYTES;
+    if (parts.members().full()) {
+      reply.fail(
+          DeviceException.Kind.NO_SPACE,
+          what + " cannot be recovered while its row waits for room");
+    } else {
+      reply.fail(DeviceException.Kind.IO, what + " can be neither read nor recovered");
+    }
   }
 }

@@ -2,77 +2,109 @@ package weft.raid.engine;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.util.List;
+import java.util.Map;
+import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
 import weft.raid.assembly.Assembly;
-import weft.raid.batch.Counters;
-import weft.raid.batch.Parts;
-import weft.raid.cache.BlockCache;
+import weft.raid.assembly.Candidate;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
-import weft.raid.member.Members;
+import weft.raid.layout.RowSet;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.MemberStatus;
+import weft.raid.model.ScrubResult;
 
 /** Describes an array, running or not. */
 public final class Reports {
-  private Reports() {}
+  private static final int MAX_LOST = 256;
+
+  private final Geometry geometry;
+  private final Superblock identity;
+
+  public Reports(Assembly assembly) {
+    geometry = assembly.geometry();
+    identity = assembly.freshest();
+  }
 
   public static ArrayStatus stopped(Assembly assembly) {
-    Geometry geometry = assembly.geometry();
-    Superblock identity = assembly.freshest();
-    return new ArrayStatus(
-        identity.name(),
-        identity.uuid(),
-        geometry.level(),
-        geometry.stripBlocks() * BLOCK_BYTES,
-        geometry.sizeBytes(),
-        assembly.dirty(),
-        false,
-        assembly.state(),
-        assembly.members(),
-        resync(geometry, assembly.syncedRows()),
+    Reports reports = new Reports(assembly);
+    IntFunction<RowSet> bad =
+        slot -> {
+          Candidate holder = assembly.holder(slot);
+          return holder == null ? new RowSet() : holder.badRows();
+        };
+    return reports.status(
+        new Health(assembly.dirty(), false, assembly.state(), assembly.members(), bad),
+        reports.owed(assembly),
         assembly.calibration(),
+        null,
         null);
   }
 
-  static ArrayStatus running(
-      Parts parts, Superblock identity, boolean dirty, @Nullable Calibration calibration) {
-    Geometry geometry = parts.geometry();
-    Members members = parts.members();
-    BlockCache cache = parts.cache();
-    Counters counters = parts.counters();
-    ArrayStatus.State working =
-        members.emptyMask() == 0 ? ArrayStatus.State.HEALTHY : ArrayStatus.State.DEGRADED;
+  /** What differs between a stopped array and a running one. */
+  record Health(
+      boolean dirty,
+      boolean isProtected,
+      ArrayStatus.State state,
+      List<MemberStatus> members,
+      IntFunction<RowSet> lostRows) {}
+
+  ArrayStatus status(
+      Health health,
+      ArrayStatus.@Nullable Task task,
+      @Nullable Calibration calibration,
+      ArrayStatus.@Nullable Activity activity,
+      @Nullable ScrubResult scrub) {
     return new ArrayStatus(
         identity.name(),
         identity.uuid(),
         geometry.level(),
         geometry.stripBlocks() * BLOCK_BYTES,
         geometry.sizeBytes(),
-        dirty || cache.unwritten() > 0,
-        false,
-        members.halted() ? ArrayStatus.State.FAILED : working,
-        members.status(),
-        resync(geometry, members.syncedRows()),
+        health.dirty,
+        health.isProtected,
+        health.state,
+        health.members,
+        lost(health.lostRows),
+        task,
         calibration,
-        new ArrayStatus.Activity(
-            bytes(cache.frames()),
-            bytes(cache.unwritten()),
-            counters.readBytes,
-            counters.writtenBytes,
-            bytes(counters.filledBlocks),
-            counters.requestsSaved,
-            bytes(cache.prefetchUsedBlocks()),
-            bytes(cache.prefetchWastedBlocks())));
+        activity,
+        scrub);
   }
 
-  private static ArrayStatus.@Nullable Task resync(Geometry geometry, long syncedRows) {
-    return syncedRows == geometry.rows()
+  private ArrayStatus.@Nullable Task owed(Assembly assembly) {
+    long total = geometry.rows() * BLOCK_BYTES;
+    if (assembly.syncedRows() < geometry.rows()) {
+      return new ArrayStatus.Task("resync", assembly.syncedRows() * BLOCK_BYTES, total, 0);
+    }
+    String kind = assembly.state() == ArrayStatus.State.HEALTHY ? "replace" : "rebuild";
+    long built =
+        assembly.seated().stream().mapToLong(Candidate::builtRows).min().orElse(Long.MAX_VALUE);
+    return built == Long.MAX_VALUE
         ? null
-        : new ArrayStatus.Task("resync", bytes(syncedRows), bytes(geometry.rows()));
+        : new ArrayStatus.Task(kind, Math.min(total, built * BLOCK_BYTES), total, 0);
   }
 
-  private static long bytes(long blocks) {
-    return blocks * BLOCK_BYTES;
+  private List<ArrayStatus.Range> lost(IntFunction<RowSet> rows) {
+    RowSet blocks = new RowSet();
+    for (int slot = 0; slot < geometry.slots(); slot++) {
+      for (Map.Entry<Long, Long> range : rows.apply(slot).ranges().entrySet()) {
+        long end = Math.min(range.getValue(), geometry.rows());
+        for (long row = range.getKey(); row < end && blocks.ranges().size() < MAX_LOST; row++) {
+          if ((geometry.dataMask(row) >>> slot & 1) != 0) {
+            long block = geometry.blockAt(row, geometry.dataIndex(row, slot));
+            blocks.add(block, block + 1);
+          }
+        }
+      }
+    }
+    return blocks.ranges().entrySet().stream()
+        .map(
+            run ->
+                new ArrayStatus.Range(
+                    run.getKey() * BLOCK_BYTES, (run.getValue() - run.getKey()) * BLOCK_BYTES))
+        .toList();
   }
 }

@@ -7,6 +7,7 @@ import java.util.function.LongConsumer;
 import weft.raid.batch.Parts;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
+import weft.raid.member.Healing;
 import weft.raid.member.Join;
 import weft.raid.member.Ledger;
 import weft.raid.member.Member;
@@ -45,12 +46,14 @@ final class StripeZeroing {
 
   private void zero(long first, long end, boolean mayPunch, Runnable then) {
     Join join = new Join();
+    Healing healing = new Healing(parts.members());
     if (!parts.members().halted()) {
       for (Member member : parts.members().working()) {
+        healing.add(member, first, end);
         member.zero(first, end - first, mayPunch, join.addRequest());
       }
     }
-    join.then(() -> parts.members().ledger().whenSettled(then));
+    join.then(() -> healing.commit(then));
   }
 
   /** Only now: until the zeros are on the members, reads and flushes need the dirty blocks. */

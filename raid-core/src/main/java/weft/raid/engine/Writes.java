@@ -62,11 +62,15 @@ final class Writes {
     destager.written(!ready.isEmpty());
   }
 
-  /** Fails what has not ended, because the array has halted. */
-  void abandon(String reason) {
-    unfinished.forEach(write -> write.reply.fail(DeviceException.Kind.IO, reason));
-    unfinished.clear();
-    ready.clear();
+  /**
+   * Fails what has not ended. A step that is under way still ends before later writes to its rows.
+   */
+  void abandon(DeviceException.Kind kind, String reason) {
+    for (Write write : unfinished) {
+      write.abandoned = true;
+      write.reply.fail(kind, reason);
+    }
+    resume();
   }
 
   private void admit(Write write) {
@@ -96,6 +100,7 @@ final class Writes {
     private long next;
     private boolean ended;
     private boolean lost;
+    private boolean abandoned;
 
     Write(Payload payload, Gate.Reply<Void> reply, boolean zeros, boolean mayPunch) {
       this.payload = payload;
@@ -108,9 +113,14 @@ final class Writes {
     /** False if it needs room in the cache. Otherwise it has ended, or will be made ready again. */
     boolean advance(boolean mayGrow) {
       long now = parts.loop().nanoTime();
-      for (; next < payload.endBlock() && !lost && !parts.members().halted(); next++) {
+      for (;
+          next < payload.endBlock() && !lost && !abandoned && !parts.members().halted();
+          next++) {
         if (zeros && zeroStripes()) {
           return true;
+        }
+        if (parts.members().full()) {
+          return false; // Until the next try shows whether there is room.
         }
         boolean partial = !payload.covers(next);
         Block block = partial ? cache.get(next) : null;
@@ -160,16 +170,26 @@ final class Writes {
       return true;
     }
 
+    private void answer() {
+      String halt = parts.members().haltReason();
+      if (halt != null) {
+        reply.fail(DeviceException.Kind.IO, halt);
+      } else if (lost) {
+        Reads.failLost(parts, reply, next);
+      } else {
+        reply.succeed(null);
+      }
+    }
+
     private void end() {
       ended = true;
       if (!unfinished.isEmpty()) {
         unfinished.remove(this);
       }
-      String halt = parts.members().haltReason();
-      if (lost || halt != null) {
-        reply.fail(DeviceException.Kind.IO, halt == null ? Reads.lost(next) : halt);
+      if (parts.members().ledger().exposed() && !abandoned) {
+        parts.members().ledger().beforeWrite(this::answer);
       } else {
-        reply.succeed(null);
+        answer();
       }
       for (Write follower : followers) {
         if (--follower.leaders == 0) {

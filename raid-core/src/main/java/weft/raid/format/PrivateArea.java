@@ -47,7 +47,10 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   /** Where an area on this member would end, or 0 if its gap has no room for one. */
   public static long roomEndBytes(Superblock member) {
     long end = Math.min(member.dataOffsetBytes(), MAX_END_BYTES) & -BLOCK_BYTES;
-    return end >= MIN_END_BYTES && member.badBlockLogEndBytes() <= OFFSET_BYTES ? end : 0;
+    return end >= MIN_END_BYTES
+            && member.badBlockLogOffsetBytes() + member.badBlockLogBytes() <= OFFSET_BYTES
+        ? end
+        : 0;
   }
 
   public static long scratchBytes(long endBytes) {

@@ -36,7 +36,7 @@ public final class Superblock {
   private static final int MAX_ROLES = 1920;
 
   /** With this many roles a superblock fills one sector, so it cannot tear. */
-  private static final int NEW_ROLES = 128;
+  public static final int NEW_ROLES = 128;
 
   private static final int MAGIC = 0;
   private static final int MAJOR_VERSION = 4;
@@ -56,6 +56,7 @@ public final class Superblock {
   private static final int RECOVERY_OFFSET = 152;
   private static final int DEV_NUMBER = 160;
   private static final int DEVICE_UUID = 168;
+  private static final int BBLOG_SHIFT = 185;
   private static final int BBLOG_SIZE = 186;
   private static final int BBLOG_OFFSET = 188;
   private static final int UTIME = 192;
@@ -190,11 +191,22 @@ public final class Superblock {
     return bytes.getLong(DATA_SIZE) * SECTOR;
   }
 
-  /** The end of the bad block log, or 0 if there is none. */
-  public long badBlockLogEndBytes() {
-    long offset = bytes.getInt(BBLOG_OFFSET);
-    long sectors = Short.toUnsignedInt(bytes.getShort(BBLOG_SIZE));
-    return offset == 0 ? 0 : OFFSET_BYTES + (offset + sectors) * SECTOR;
+  public long recoveryOffsetBytes() {
+    return bytes.getLong(RECOVERY_OFFSET) * SECTOR;
+  }
+
+  public long badBlockLogOffsetBytes() {
+    return OFFSET_BYTES + (long) bytes.getInt(BBLOG_OFFSET) * SECTOR;
+  }
+
+  /** The room for the bad block log, which may be none. Linux reads at most a block of it. */
+  public int badBlockLogBytes() {
+    int sectors = Short.toUnsignedInt(bytes.getShort(BBLOG_SIZE));
+    return bytes.getInt(BBLOG_OFFSET) == 0 ? 0 : Math.min(sectors * SECTOR, BLOCK_BYTES);
+  }
+
+  int badBlockShift() {
+    return Byte.toUnsignedInt(bytes.get(BBLOG_SHIFT));
   }
 
   public int devNumber() {
@@ -270,9 +282,33 @@ public final class Superblock {
       bytes.putInt(DEV_NUMBER, devNumber);
       Uuids.put(bytes, DEVICE_UUID, uuid);
       bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
-      bytes.putInt(BBLOG_OFFSET, (BAD_BLOCK_LOG_BYTES - OFFSET_BYTES) / SECTOR);
       bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
+      badBlockLog(
+          dataOffsetBytes > BAD_BLOCK_LOG_BYTES ? BAD_BLOCK_LOG_BYTES : OFFSET_BYTES, false);
+      return recovery(false, 0).feature(Feature.REPLACEMENT, false);
+    }
+
+    public Editor devNumber(int devNumber) {
+      bytes.putInt(DEV_NUMBER, devNumber);
       return this;
+    }
+
+    public Editor feature(Feature feature, boolean set) {
+      bytes.putInt(
+          FEATURE_MAP, (bytes.getInt(FEATURE_MAP) & ~feature.bit()) | (set ? feature.bit() : 0));
+      return this;
+    }
+
+    public Editor recovery(boolean underWay, long offsetBytes) {
+      bytes.putLong(RECOVERY_OFFSET, offsetBytes / SECTOR);
+      return feature(Feature.RECOVERY, underWay);
+    }
+
+    public Editor badBlockLog(long offsetBytes, boolean hasEntries) {
+      bytes
+          .putInt(BBLOG_OFFSET, (int) ((offsetBytes - OFFSET_BYTES) / SECTOR))
+          .put(BBLOG_SHIFT, (byte) 0);
+      return feature(Feature.BAD_BLOCKS, hasEntries);
     }
 
     public Editor events(long events) {

@@ -59,12 +59,11 @@ public final class Support {
     return switch (feature) {
       case BITMAP, RECOVERY_BITMAP -> "a write-intent bitmap";
       case RESHAPE, RESHAPE_BACKWARDS, NEW_OFFSET -> "a reshape under way";
-      case BAD_BLOCKS -> "a list of bad blocks";
-      case REPLACEMENT -> "a replacement under way";
+
       case CLUSTERED -> "a cluster";
       case JOURNAL -> "md's journal";
       case PPL, MULTIPLE_PPLS -> "a partial parity log";
-      case RECOVERY, RAID0_LAYOUT -> null;
+      case RECOVERY, REPLACEMENT, BAD_BLOCKS, RAID0_LAYOUT -> null;
     };
   }
 }

@@ -52,6 +52,11 @@ public record Geometry(Level level, int slots, int stripBlocks, long rows) {
     return level.parities() == 0 ? index : paritySlot(row, level.parities() + index);
   }
 
+  /** Which of the row's data blocks a slot holds. */
+  public int dataIndex(long row, int slot) {
+    return (slot - dataSlot(row, 0) + slots) % slots;
+  }
+
   /** The slot of the row's P (0) or Q (1). */
   public int paritySlot(long row, int which) {
     return (slots - 1 - (int) (row / stripBlocks % slots) + which) % slots;

@@ -2,9 +2,17 @@ package weft.raid.member;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Set;
+import java.util.function.IntSupplier;
+import java.util.stream.IntStream;
+import weft.raid.assembly.Assembly;
+import weft.raid.format.BadBlockLog;
+import weft.raid.format.Feature;
 import weft.raid.format.Superblock;
 import weft.raid.model.Level;
 
@@ -18,19 +26,25 @@ public final class Ledger {
   private final Members members;
   private final int[] roles;
   private final List<Runnable> waiters = new ArrayList<>();
-  private final boolean tracksWrites;
+  private final boolean silent;
   private long events;
   private boolean rosterChecked;
+  private boolean shuttingOut;
   private boolean writing;
   private long resyncOffsetBytes;
   private int roundsOwed;
   private boolean running;
 
-  Ledger(Members members, Superblock freshest) {
+  Ledger(Members members, Assembly assembly, boolean readOnly) {
     this.members = members;
-    roles = freshest.roles();
+    Superblock freshest = assembly.freshest();
+    roles =
+        Arrays.copyOf(freshest.roles(), Math.max(freshest.roles().length, Superblock.NEW_ROLES));
+    Arrays.fill(roles, freshest.roles().length, roles.length, Superblock.ROLE_SPARE);
     events = freshest.events();
-    tracksWrites = freshest.level() != 0;
+    silent = readOnly || freshest.level() == 0;
+    boolean synced = assembly.syncedRows() == assembly.geometry().rows();
+    resyncOffsetBytes = synced ? Superblock.IN_SYNC : assembly.syncedRows() * BLOCK_BYTES;
   }
 
   /** Whether the superblocks say, or are about to say, that writes are under way. */
@@ -38,9 +52,14 @@ public final class Ledger {
     return writing;
   }
 
+  /** Whether some member would miss a write, and is not yet durably shut out. */
+  public boolean exposed() {
+    return shuttingOut || (!silent && !rosterChecked && members.degradedMask() != 0);
+  }
+
   /** Calls back once members may be written, or the array has halted. */
   public void beforeWrite(Runnable then) {
-    if (tracksWrites && !writing) {
+    if (!silent && !writing) {
       writing = true;
       resyncOffsetBytes = 0;
       owe(1);
@@ -50,11 +69,14 @@ public final class Ledger {
 
   /** Records that all is written and flushed, and that parity is right below the row. */
   public void markIdle(long syncedRows, boolean whole, Runnable then) {
-    if (tracksWrites) {
-      writing = false;
-      resyncOffsetBytes = whole ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
-      owe(1);
-    }
+    writing = false;
+    resyncOffsetBytes = whole ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
+    record(then);
+  }
+
+  /** Writes every member's {@link Standing} as it is now, then calls back. */
+  public void record(Runnable then) {
+    owe(1);
     whenSettled(then);
   }
 
@@ -67,13 +89,41 @@ public final class Ledger {
     }
   }
 
-  void shutOut(Member member) {
-    roles[member.superblock().devNumber()] = Superblock.ROLE_FAULTY;
+  /** Leaves behind the members that have just failed or left. */
+  void shutOut() {
+    shuttingOut = !silent;
     owe(2);
   }
 
+  /** Says that nobody is expected back under this number. */
+  void forget(int devNumber) {
+    if (faulty(devNumber)) {
+      roles[devNumber] = Superblock.ROLE_SPARE;
+    }
+  }
+
+  private boolean faulty(int devNumber) {
+    return devNumber < roles.length && roles[devNumber] == Superblock.ROLE_FAULTY;
+  }
+
+  /** A number for a spare: its own if that is free, and that of a failed member only at need. */
+  int freeNumber(int own, Set<Integer> taken) {
+    IntSupplier any =
+        () ->
+            IntStream.range(0, roles.length)
+                .filter(dev -> !taken.contains(dev) && faulty(dev))
+                .findFirst()
+                .orElseThrow();
+    return IntStream.concat(IntStream.of(own), IntStream.range(own, roles.length))
+        .filter(
+            dev ->
+                dev < roles.length && !taken.contains(dev) && roles[dev] == Superblock.ROLE_SPARE)
+        .findFirst()
+        .orElseGet(any);
+  }
+
   private void owe(int rounds) {
-    roundsOwed = Math.max(roundsOwed, rounds);
+    roundsOwed = silent ? 0 : Math.max(roundsOwed, rounds);
     if (!running) {
       running = true;
       nextRound();
@@ -83,43 +133,65 @@ public final class Ledger {
   private void nextRound() {
     if (roundsOwed == 0 || members.halted()) {
       running = false;
+      shuttingOut = false;
       List<Runnable> settled = List.copyOf(waiters);
       waiters.clear();
       settled.forEach(this::whenSettled);
       return;
     }
-    if (!rosterChecked) {
-      rosterChecked = true;
-      checkRoster();
-    }
+    updateRoles();
     // A member that is one behind catches up first; a cut in the next round would strand it.
+    List<Member> alive = members.all().stream().filter(member -> !member.failed()).toList();
     List<Member> behind =
-        members.working().stream().filter(member -> member.superblock().events() < events).toList();
+        alive.stream().filter(member -> member.superblock().events() < events).toList();
     if (behind.isEmpty()) {
       events++;
       roundsOwed--;
     }
     Instant now = Instant.now();
     Join join = new Join();
-    for (Member member : behind.isEmpty() ? members.working() : behind) {
+    for (Member member : behind.isEmpty() ? alive : behind) {
       Superblock.Editor next = member.superblock().edit().events(events).updated(now).roles(roles);
-      member.store(next.resyncOffsetBytes(resyncOffsetBytes).build(), join.addRequest());
+      store(member, next.resyncOffsetBytes(resyncOffsetBytes), join.addRequest());
     }
     join.then(this::nextRound);
   }
 
-  /** Members that were absent at the start stay welcome until the first change. */
-  private void checkRoster() {
-    int[] present = new int[roles.length];
-    for (int dev = 0; dev < roles.length; dev++) {
-      present[dev] = roles[dev] < Level.MAX_MEMBERS ? Superblock.ROLE_FAULTY : roles[dev];
+  private void store(Member member, Superblock.Editor next, Done done) {
+    Standing standing = member.standing();
+    next.devNumber(standing.devNumber).feature(Feature.REPLACEMENT, standing.replacement);
+    next.recovery(!standing.whole(), standing.whole() ? 0 : standing.recordedRows * BLOCK_BYTES);
+    if (!standing.listChanged) {
+      member.store(next.build(), done);
+      return;
     }
-    for (Member member : members.working()) {
-      present[member.superblock().devNumber()] = member.superblock().role();
+    standing.listChanged = false;
+    ByteBuffer list = BadBlockLog.encode(standing.listed, member.superblock());
+    if (list == null) {
+      members.fault(member, "it has more bad blocks than its list can hold");
+      member.flush(done);
+      return;
     }
-    if (members.emptyMask() != 0) {
+    long offset = BadBlockLog.nextOffsetBytes(member.superblock());
+    Superblock superblock = next.badBlockLog(offset, !standing.listed.isEmpty()).build();
+    member.writeMetadata(
+        offset, list, written -> member.flush(flushed -> member.store(superblock, done)));
+  }
+
+  /** Members that were absent at the start stay welcome until the first round. */
+  private void updateRoles() {
+    int[] before = roles.clone();
+    Arrays.setAll(
+        roles, dev -> roles[dev] < Level.MAX_MEMBERS ? Superblock.ROLE_SPARE : roles[dev]);
+    for (Member member : members.all()) {
+      Standing standing = member.standing();
+      int role = standing.slot == Standing.SPARE ? Superblock.ROLE_SPARE : standing.slot;
+      roles[standing.devNumber] = member.failed() ? Superblock.ROLE_FAULTY : role;
+    }
+    if (!rosterChecked && (members.degradedMask() != 0 || !Arrays.equals(before, roles))) {
       roundsOwed = 3; // An absent member may be one event ahead.
+      shuttingOut = true;
     }
-    System.arraycopy(present, 0, roles, 0, roles.length);
+    rosterChecked = true;
   }
 }

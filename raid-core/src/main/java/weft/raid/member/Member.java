@@ -4,13 +4,15 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
@@ -18,18 +20,35 @@ import weft.disk.Loop;
 import weft.raid.format.Superblock;
 import weft.raid.member.Request.Kind;
 import weft.raid.memory.Frame;
+import weft.raid.model.MemberStatus;
 
-/** One device of a running array: its queue, and what it has not flushed. */
+/** One device of a running array: its queue, its faults, and what it has not flushed. */
 public final class Member {
   /** The longest request, 1 MiB. */
   public static final int MAX_BLOCKS = 256;
 
+  private static final long NO_SPACE_RETRY_NANOS = 100_000_000;
+  private static final Frame[] NO_FRAMES = {};
+
+  /** Hears of trouble, before the request's caller does. */
+  interface Watcher {
+    void fault(Member member, String cause);
+
+    /** A write found no room and will be tried again; or, with null, none is waiting any more. */
+    void space(Member member, @Nullable String shortage);
+  }
+
   private final Loop loop;
   private final BlockDevice device;
-  private final BiConsumer<Member, String> onFault;
+  private final Watcher watcher;
+  private final Standing standing = new Standing();
+  private final Meter meter = new Meter();
   private final RequestQueue queue = new RequestQueue();
+  private final List<Request> running = new ArrayList<>();
+  private final Set<Request> needRoom = new HashSet<>();
   private Superblock superblock;
   private boolean failed;
+  private long foregroundRequests;
 
   // The count starts at one, because an earlier process may have left writes unflushed.
   private long writes = 1;
@@ -38,12 +57,12 @@ public final class Member {
   private List<Done> flushing = new ArrayList<>();
   private List<Done> flushNext = new ArrayList<>();
 
-  /** {@code onFault} hears of a write or flush that failed, before its caller does. */
-  Member(Loop loop, BlockDevice device, Superblock superblock, BiConsumer<Member, String> onFault) {
+  Member(Loop loop, BlockDevice device, Superblock superblock, Watcher watcher) {
     this.loop = loop;
     this.device = device;
     this.superblock = superblock;
-    this.onFault = onFault;
+    this.watcher = watcher;
+    standing.devNumber = superblock.devNumber();
   }
 
   public BlockDevice device() {
@@ -59,6 +78,10 @@ public final class Member {
     return superblock;
   }
 
+  public Standing standing() {
+    return standing;
+  }
+
   public boolean failed() {
     return failed;
   }
@@ -67,38 +90,54 @@ public final class Member {
     return queue.idle();
   }
 
+  /** How many requests it has been given that were not background work. */
+  public long foregroundRequests() {
+    return foregroundRequests;
+  }
+
   public Request read(long row, Frame[] frames, Priority priority, Done done) {
-    long bytes = (long) frames.length * BLOCK_BYTES;
-    return submit(
-        Kind.READ, bytes, priority, () -> device.read(offset(row), buffers(frames)), done);
+    return transfer(
+        Kind.READ, frames, priority, () -> device.read(offset(row), buffers(frames)), done);
   }
 
   public void write(long row, Frame[] frames, Priority priority, Done done) {
-    long bytes = (long) frames.length * BLOCK_BYTES;
-    submit(Kind.WRITE, bytes, priority, () -> device.write(offset(row), buffers(frames)), done);
+    writeAt(offset(row), frames, priority, done);
+  }
+
+  /** Writes at an offset from the device's start. */
+  public void writeAt(long offsetBytes, Frame[] frames, Priority priority, Done done) {
+    transfer(Kind.WRITE, frames, priority, () -> device.write(offsetBytes, buffers(frames)), done);
+  }
+
+  /** Writes a buffer that is never used again, at an offset from the device's start. */
+  public void writeMetadata(long offsetBytes, ByteBuffer bytes, Done done) {
+    command(Kind.WRITE, () -> device.write(offsetBytes, bytes), done);
   }
 
   public void zero(long row, long rows, boolean mayPunch, Done done) {
     long bytes = rows * BLOCK_BYTES;
     submit(
-        Kind.ZERO, bytes, Priority.DESTAGE, () -> device.zero(offset(row), bytes, mayPunch), done);
+        new Request(
+            Kind.ZERO,
+            bytes,
+            NO_FRAMES,
+            Priority.DESTAGE,
+            () -> device.zero(offset(row), bytes, mayPunch),
+            done));
   }
 
   /** Describes rows from the first on. A member that cannot tell calls them data. */
   public void extents(long row, long rows, Consumer<List<Extent>> then) {
     List<Extent> found = new ArrayList<>();
     long bytes = rows * BLOCK_BYTES;
-    submit(
+    command(
         Kind.QUERY,
-        0,
-        Priority.DEMAND,
         () -> device.extents(offset(row), bytes).thenAccept(found::addAll),
-        known -> then.accept(known ? found : List.of(new Extent(bytes, false))));
-  }
-
-  /** Writes outside the data, at an offset from the device's start. */
-  public void writeMetadata(long offsetBytes, ByteBuffer bytes, Done done) {
-    submit(Kind.WRITE, 0, Priority.DEMAND, () -> device.write(offsetBytes, bytes), done);
+        known ->
+            then.accept(
+                known && !standing.listed.intersects(row, row + rows)
+                    ? found
+                    : List.of(new Extent(bytes, false))));
   }
 
   /** Moves a request that has not started to the front, because a client now waits for it. */
@@ -124,9 +163,40 @@ public final class Member {
     writeMetadata(Superblock.OFFSET_BYTES, next.encode(), written -> flush(done));
   }
 
+  /** Calls back once the device is no longer in use. */
+  void whenIdle(Runnable then) {
+    if (idle()) {
+      then.run();
+    } else {
+      loop.schedule(NO_SPACE_RETRY_NANOS / 10, () -> whenIdle(then));
+    }
+  }
+
   /** From now on its requests fail without reaching the device. */
   void markFailed() {
     failed = true;
+  }
+
+  boolean needsRoom() {
+    return !needRoom.isEmpty();
+  }
+
+  MemberStatus.Load load() {
+    return meter.load(loop.nanoTime());
+  }
+
+  /** Counts ticks and not time, so that a process that was suspended blames no disk for it. */
+  void tick(int timeoutTicks) {
+    running.forEach(request -> request.silentTicks++);
+    if (running.isEmpty() || running.get(0).silentTicks <= timeoutTicks) {
+      return;
+    }
+    meter.error();
+    fault("it did not answer in time");
+    for (Request request : List.copyOf(running)) {
+      Frame.abandon(request.frames);
+      ended(request, null);
+    }
   }
 
   private void startFlush() {
@@ -136,10 +206,8 @@ public final class Member {
     flushing = flushNext;
     flushNext = new ArrayList<>();
     flushingWrites = writes;
-    submit(
+    command(
         Kind.FLUSH,
-        0,
-        Priority.DEMAND,
         device::flush,
         flushed -> {
           List<Done> waiters = flushing;
@@ -150,9 +218,23 @@ public final class Member {
         });
   }
 
-  private Request submit(
-      Kind kind, long bytes, Priority priority, Supplier<CompletableFuture<?>> start, Done done) {
-    Request request = new Request(kind, bytes, priority, start, done);
+  private Request transfer(
+      Kind kind,
+      Frame[] frames,
+      Priority priority,
+      Supplier<CompletableFuture<?>> start,
+      Done done) {
+    foregroundRequests += priority == Priority.BACKGROUND ? 0 : 1;
+    return submit(
+        new Request(kind, (long) frames.length * BLOCK_BYTES, frames, priority, start, done));
+  }
+
+  private void command(Kind kind, Supplier<CompletableFuture<?>> start, Done done) {
+    submit(new Request(kind, 0, NO_FRAMES, Priority.DEMAND, start, done));
+  }
+
+  private Request submit(Request request) {
+    request.silentTicks = 0;
     queue.add(request);
     dispatch();
     return request;
@@ -161,22 +243,59 @@ public final class Member {
   private void dispatch() {
     for (Request next = queue.next(); next != null; next = queue.next()) {
       Request request = next;
-      CompletableFuture<?> started =
-          failed ? Futures.failed(DeviceException.Kind.IO, "it has failed") : request.start.get();
+      running.add(request);
+      meter.started(loop.nanoTime());
+      CompletableFuture<?> started = failed ? Futures.done() : request.start.get();
       Futures.after(started, failure -> loop.execute(() -> ended(request, failure)));
     }
   }
 
   private void ended(Request request, @Nullable Throwable failure) {
-    queue.ended(request);
-    if (request.kind == Kind.WRITE || request.kind == Kind.ZERO) {
-      writes++;
+    if (!running.remove(request)) {
+      return; // It had timed out.
     }
-    if (failure != null && !failed && request.kind != Kind.READ && request.kind != Kind.QUERY) {
-      onFault.accept(this, String.valueOf(failure.getMessage()));
+    queue.ended(request);
+    meter.ended(request, failure == null && !failed, loop.nanoTime());
+    writes += request.changes() ? 1 : 0;
+    if (failure != null && !failed && !settles(request, failure)) {
+      dispatch();
+      return;
+    }
+    if (!needRoom.isEmpty() && needRoom.remove(request) && needRoom.isEmpty()) {
+      watcher.space(this, null);
     }
     dispatch();
-    request.done.accept(failure == null);
+    request.done.accept(failure == null && !failed);
+  }
+
+  /** Deals with a failure. False if the request's caller will hear of it later. */
+  private boolean settles(Request request, Throwable failure) {
+    String cause = String.valueOf(failure.getMessage());
+    if (request.changes() && DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
+      needRoom.add(request);
+      loop.schedule(NO_SPACE_RETRY_NANOS, () -> submit(request));
+      watcher.space(this, cause);
+      return false;
+    }
+    meter.error();
+    if (request.kind == Kind.READ) {
+      ByteBuffer block = Buffers.aligned(Superblock.BYTES);
+      command(
+          Kind.PROBE,
+          () -> device.read(Superblock.OFFSET_BYTES, block),
+          alive -> request.done.accept(false));
+      return false;
+    }
+    if (request.kind != Kind.QUERY) {
+      fault(cause);
+    }
+    return true;
+  }
+
+  private void fault(String cause) {
+    if (!failed) {
+      watcher.fault(this, cause);
+    }
   }
 
   private long offset(long row) {

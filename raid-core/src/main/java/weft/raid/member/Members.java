@@ -1,71 +1,144 @@
 package weft.raid.member;
 
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.Objects;
+import java.util.Set;
 import java.util.function.Consumer;
-import java.util.stream.IntStream;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.format.Feature;
+import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
-import weft.raid.model.MemberStatus;
+import weft.raid.model.OpenOptions;
 
-/** Who holds each slot of a running array, and which rows can be trusted. */
-public final class Members {
+/** Who holds each slot of a running array, which rows can be trusted, and what a fault does. */
+public final class Members implements Member.Watcher {
+  private static final int TIMEOUT_TICKS = 8;
+  private static final int MAX_FAILING = 1024;
+
+  private final Loop loop;
   private final Geometry geometry;
   private final Consumer<String> listener;
-  private final @Nullable Member[] slots;
-  private final List<MemberStatus> leftOut;
+  private final boolean readOnly;
+  private final long tickNanos;
+  private final @Nullable Member[] primaries;
+
+  /** Failed members and spares too. */
+  private final List<Member> all = new ArrayList<>();
+
   private final Ledger ledger;
-  private Runnable onHalt = () -> {};
-  private long emptyMask;
+  private final long acceptedMask;
+  private final List<Runnable> onChange = new ArrayList<>();
+  private Consumer<@Nullable String> onSpace = shortage -> {};
+  private List<Member> working = List.of();
+  private long degradedMask;
   private long syncedRows;
+  private long badBlocks;
+  private boolean full;
   private @Nullable String haltReason;
 
-  public Members(Loop loop, Assembly assembly, Consumer<String> listener) {
-    this.listener = listener;
+  public Members(Loop loop, Assembly assembly, OpenOptions options) {
+    this.loop = loop;
+    listener = options.listener();
+    readOnly = options.readOnly();
+    tickNanos = options.memberTimeout().toNanos() / TIMEOUT_TICKS;
     geometry = assembly.geometry();
-    slots = new Member[geometry.slots()];
-    for (int slot = 0; slot < slots.length; slot++) {
-      Candidate holder = assembly.holder(slot);
-      if (holder == null) {
-        emptyMask |= 1L << slot;
-      } else {
-        slots[slot] = new Member(loop, holder.device(), holder.superblock(), this::fail);
-      }
+    primaries = new Member[geometry.slots()];
+    for (Candidate holder : assembly.seated()) {
+      Superblock own = holder.superblock();
+      Standing standing = attach(holder.device(), own).standing();
+      standing.slot = own.role();
+      standing.replacement = !holder.equals(assembly.holder(own.role()));
+      standing.builtRows =
+          own.has(Feature.RECOVERY)
+              ? Math.min(holder.builtRows(), geometry.rows())
+              : Standing.WHOLE;
+      standing.recordedRows = standing.builtRows;
+      standing.listed.addAll(holder.badRows());
     }
-    leftOut = assembly.members();
     syncedRows = assembly.syncedRows();
-    ledger = new Ledger(this, assembly.freshest());
+    ledger = new Ledger(this, assembly, readOnly);
+    assembly.spares().forEach(spare -> addSpare(spare.device(), spare.superblock()));
+    index();
+    acceptedMask = degradedMask;
   }
 
   public Ledger ledger() {
     return ledger;
   }
 
-  public void onHalt(Runnable action) {
-    onHalt = action;
+  /**
+   * Adds one who hears, on a later turn, that a member has come or gone or the array has halted.
+   */
+  public void onChange(Runnable action) {
+    onChange.add(action);
   }
 
-  /** The member in a slot, if a working one holds it. */
+  /** Hears each time that a write finds no room, and with null when none is waiting any more. */
+  public void onSpace(Consumer<@Nullable String> action) {
+    onSpace = action;
+  }
+
+  /** The working member that reads of a slot go to. It may be only partly rebuilt. */
   public @Nullable Member at(int slot) {
-    Member member = slots[slot];
-    return member == null || member.failed() ? null : member;
+    return primaries[slot];
   }
 
+  /** The working members that hold a slot, replacements included. */
   public List<Member> working() {
-    return IntStream.range(0, slots.length).mapToObj(this::at).filter(Objects::nonNull).toList();
+    return working;
   }
 
-  /** Slots with no working member. */
-  public long emptyMask() {
-    return emptyMask;
+  /** Every member, spare or failed. */
+  public List<Member> all() {
+    return all;
   }
 
-  /** Parity may be trusted below this row. */
+  /** Slots with no working member that is whole. */
+  public long degradedMask() {
+    return degradedMask;
+  }
+
+  /** Slots whose member does not hold this row. */
+  public long unwritable(long row) {
+    long mask = 0;
+    for (long rest = degradedMask; rest != 0; rest &= rest - 1) {
+      Member member = primaries[Long.numberOfTrailingZeros(rest)];
+      mask |= member == null || row >= member.standing().builtRows ? Long.lowestOneBit(rest) : 0;
+    }
+    return mask;
+  }
+
+  /** Slots whose member lists this row as bad. */
+  public long listed(long row) {
+    long mask = 0;
+    for (int slot = 0; slot < primaries.length; slot++) {
+      Member member = primaries[slot];
+      mask |= member != null && member.standing().listed(row) ? 1L << slot : 0;
+    }
+    return mask;
+  }
+
+  /**
+   * The row's parity that may be believed. Beyond the sync that is none, unless the array was
+   * started without a data slot, whose contents are then whatever the first parity makes them.
+   */
+  public long trustedParity(long row) {
+    long parity = geometry.parityMask(row);
+    if (row < syncedRows) {
+      return parity;
+    }
+    return (acceptedMask & ~parity) == 0 ? 0 : 1L << geometry.paritySlot(row, 0);
+  }
+
+  /** Parity is in sync below this row. */
   public long syncedRows() {
     return syncedRows;
   }
@@ -78,7 +151,12 @@ public final class Members {
     return syncedRows == geometry.rows();
   }
 
-  /** Why the array can take no more writes, or null if it can. */
+  /** Whether some write is waiting for room in the file system behind a member. */
+  public boolean full() {
+    return full;
+  }
+
+  /** Why the array can take no more requests, or null if it can. */
   public @Nullable String haltReason() {
     return haltReason;
   }
@@ -87,50 +165,156 @@ public final class Members {
     return haltReason != null;
   }
 
-  /** Stops all writing, superblocks included, so the array starts again when its members return. */
-  public void halt(String reason) {
-    if (haltReason == null) {
-      haltReason = reason;
-      listener.accept("The array has failed: " + reason);
-      onHalt.run();
-    }
-  }
-
   /** Calls back when what has been written is durable, or the array has halted. */
   public void flush(Runnable then) {
     Join join = new Join();
-    working().forEach(member -> member.flush(join.addRequest()));
+    working.forEach(member -> member.flush(join.addRequest()));
     join.then(() -> ledger.whenSettled(then));
   }
 
-  public List<MemberStatus> status() {
-    List<MemberStatus> all = new ArrayList<>(leftOut);
-    for (int slot = 0; slot < slots.length; slot++) {
-      Member member = slots[slot];
-      if (member != null && member.failed()) {
-        all.set(slot, new MemberStatus(slot, member.name(), MemberStatus.State.FAILED));
-      }
-    }
-    return all;
-  }
-
-  private void fail(Member member, String cause) {
-    int slot = Arrays.asList(slots).indexOf(member);
+  @Override
+  public void fault(Member member, String cause) {
+    boolean covered = canLose(member);
+    int slot = member.standing().slot;
     member.markFailed();
-    emptyMask |= 1L << slot;
+    changed();
     if (halted()) {
       return;
     }
-    if (Long.bitCount(emptyMask) > (synced() ? geometry.level().parities() : 0)) {
-      halt(
+    if (!covered) {
+      // Not even a superblock is written now, so the array starts again when its members return.
+      haltReason =
           ("%s stopped working (%s), and no redundancy covers it. It is not marked as failed: stop"
                   + " weft, bring it back, and serve again.")
-              .formatted(member.name(), cause));
-    } else {
-      listener.accept(
-          "%s has failed (%s). The array goes on degraded, without slot %d."
-              .formatted(member.name(), cause, slot));
-      ledger.shutOut(member);
+              .formatted(member.name(), cause);
+      listener.accept("The array has failed: " + haltReason);
+      return;
     }
+    boolean degrades = slot != Standing.SPARE && (degradedMask >>> slot & 1) != 0;
+    listener.accept(
+        "%s has failed (%s).%s"
+            .formatted(
+                member.name(),
+                cause,
+                degrades ? " The array goes on degraded, without slot " + slot + "." : ""));
+    ledger.shutOut();
+    seatSpares();
+  }
+
+  @Override
+  public void space(Member member, @Nullable String shortage) {
+    boolean was = full;
+    full = all.stream().anyMatch(Member::needsRoom);
+    if (full != was) {
+      listener.accept(
+          full
+              ? shortage + ". Writes are refused until there is room; those in the cache are kept."
+              : "There is room again, and writes go on.");
+    }
+    if (shortage != null || !full) {
+      loop.execute(() -> onSpace.accept(full ? shortage : null));
+    }
+  }
+
+  /** Hears of a block that gave a read error, and whether the rest of its row made up for it. */
+  public void badBlock(int slot, long row, boolean recovered) {
+    Member member = primaries[slot];
+    if (member == null || member.standing().failing.contains(row)) {
+      return;
+    }
+    if (!recovered && member.standing().failing.ranges().size() < MAX_FAILING) {
+      member.standing().failing.add(row, row + 1);
+    }
+    // A dying disk has thousands, so after the first few only every power of two gets a line.
+    if (++badBlocks <= 16 || Long.bitCount(badBlocks) == 1) {
+      listener.accept(
+          "%s cannot read its block at byte %d, which %s."
+              .formatted(
+                  member.name(),
+                  member.superblock().dataOffsetBytes() + row * BLOCK_BYTES,
+                  recovered
+                      ? "was recovered from the others"
+                      : "cannot be recovered; weft status lists what is lost"));
+    }
+  }
+
+  /** Gives each empty slot to a spare, as far as there are any. */
+  public void seatSpares() {
+    for (int slot = 0; slot < primaries.length && !readOnly && !halted(); slot++) {
+      for (Member spare : all) {
+        if (primaries[slot] == null && !spare.failed() && spare.standing().slot == Standing.SPARE) {
+          seat(spare, slot);
+        }
+      }
+    }
+  }
+
+  /** Whether the others hold all the data. */
+  boolean canLose(Member member) {
+    Standing standing = member.standing();
+    if (standing.slot == Standing.SPARE || standing.replacement || !standing.whole()) {
+      return true;
+    }
+    return synced() && Long.bitCount(degradedMask) < geometry.level().parities();
+  }
+
+  Member addSpare(BlockDevice device, Superblock superblock) {
+    Set<Integer> taken =
+        all.stream().map(other -> other.standing().devNumber).collect(Collectors.toSet());
+    Member spare = attach(device, superblock);
+    spare.standing().devNumber = ledger.freeNumber(superblock.devNumber(), taken);
+    return spare;
+  }
+
+  /** Starts to build a spare into a slot, beside its holder if it has one. */
+  void seat(Member spare, int slot) {
+    Standing standing = spare.standing();
+    Member holder = primaries[slot];
+    standing.slot = slot;
+    standing.replacement = holder != null;
+    standing.builtRows = 0;
+    standing.recordedRows = 0;
+    listener.accept(
+        holder == null
+            ? "Rebuilding slot %d onto %s.".formatted(slot, spare.name())
+            : "Copying %s onto %s.".formatted(holder.name(), spare.name()));
+    changed();
+    ledger.record(() -> {});
+  }
+
+  void changed() {
+    index();
+    onChange.forEach(loop::execute);
+  }
+
+  private Member attach(BlockDevice device, Superblock superblock) {
+    Member member = new Member(loop, device, superblock, this);
+    all.add(member);
+    return member;
+  }
+
+  /** A replacement whose original has gone takes over the slot, as far as it is built. */
+  private void index() {
+    working =
+        all.stream().filter(one -> !one.failed() && one.standing().slot != Standing.SPARE).toList();
+    Arrays.fill(primaries, null);
+    for (Member member : working) {
+      if (primaries[member.standing().slot] == null || !member.standing().replacement) {
+        primaries[member.standing().slot] = member;
+      }
+    }
+    degradedMask = geometry.allMask();
+    for (Member primary : primaries) {
+      if (primary != null) {
+        primary.standing().replacement = false;
+        degradedMask &= primary.standing().whole() ? ~(1L << primary.standing().slot) : -1;
+      }
+    }
+  }
+
+  /** From now on, fails members that stay silent. */
+  public void watch() {
+    loop.schedule(tickNanos, this::watch);
+    List.copyOf(all).forEach(member -> member.tick(TIMEOUT_TICKS));
   }
 }

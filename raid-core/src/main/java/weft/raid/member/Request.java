@@ -2,6 +2,7 @@ package weft.raid.member;
 
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import weft.raid.memory.Frame;
 
 /** One operation on a member, from its queue to its end. */
 public final class Request {
@@ -11,21 +12,35 @@ public final class Request {
     ZERO,
     FLUSH,
     /** A question that moves no data. */
-    QUERY
+    QUERY,
+    /** A read of the superblock, which tells a bad sector from a dead disk. */
+    PROBE
   }
 
   final Kind kind;
   final long bytes;
+  final Frame[] frames;
   final Supplier<CompletableFuture<?>> start;
   final Done done;
   Priority priority;
+  int silentTicks;
 
   Request(
-      Kind kind, long bytes, Priority priority, Supplier<CompletableFuture<?>> start, Done done) {
+      Kind kind,
+      long bytes,
+      Frame[] frames,
+      Priority priority,
+      Supplier<CompletableFuture<?>> start,
+      Done done) {
     this.kind = kind;
     this.bytes = bytes;
+    this.frames = frames;
     this.priority = priority;
     this.start = start;
     this.done = done;
+  }
+
+  boolean changes() {
+    return kind == Kind.WRITE || kind == Kind.ZERO;
   }
 }

@@ -1,10 +1,14 @@
 package weft.raid.memory;
 
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import weft.disk.Buffers;
 
 /** An aligned off-heap buffer that members read into and write from. */
 public class Frame {
-  private final ByteBuffer bytes;
+  private ByteBuffer bytes;
 
   public Frame(ByteBuffer bytes) {
     this.bytes = bytes;
@@ -17,5 +21,14 @@ public class Frame {
 
   public final void copyFrom(Frame source) {
     bytes.put(0, source.bytes, 0, bytes.capacity());
+  }
+
+  /** Moves frames to new memory, and leaves the old to a device that may yet touch it. */
+  public static void abandon(Frame[] frames) {
+    ByteBuffer slab = Buffers.aligned(frames.length * BLOCK_BYTES);
+    for (int i = 0; i < frames.length; i++) {
+      ByteBuffer fresh = slab.slice(i * BLOCK_BYTES, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN);
+      frames[i].bytes = fresh.put(0, frames[i].bytes, 0, BLOCK_BYTES);
+    }
   }
 }

@@ -9,8 +9,10 @@ import org.jspecify.annotations.Nullable;
  *
  * @param dirty whether the superblocks say that writes may be under way or parity is out of sync
  * @param isProtected whether flushed data survives a power cut together with a lost member
- * @param members one for each slot, in order, then any that hold no slot
+ * @param members one for each slot, in order, then the others
+ * @param lost the first parts of the volume that are known to be unreadable
  * @param activity null unless the array is open
+ * @param scrub the running or the last scrub since the array opened
  */
 public record ArrayStatus(
     String name,
@@ -22,10 +24,11 @@ public record ArrayStatus(
     boolean isProtected,
     State state,
     List<MemberStatus> members,
+    List<Range> lost,
     @Nullable Task task,
     @Nullable Calibration calibration,
-    @Nullable Activity activity) {
-
+    @Nullable Activity activity,
+    @Nullable ScrubResult scrub) {
   /** How much redundancy is left. */
   public enum State {
     HEALTHY,
@@ -33,17 +36,33 @@ public record ArrayStatus(
     FAILED
   }
 
-  /** Background work, in bytes of one member. Its kind is "resync". */
-  public record Task(String kind, long doneBytes, long totalBytes) {}
+  /** A part of the volume. */
+  public record Range(long offsetBytes, long lengthBytes) {}
 
-  /** The cache now, and counts since the array opened. */
+  /** Background work, in bytes of one member. Its kind is resync, rebuild, replace or scrub. */
+  public record Task(String kind, long doneBytes, long totalBytes, long bytesPerSecond) {}
+
+  /**
+   * The cache now, and counts since the array opened.
+   *
+   * @param full whether writes are refused because the file system behind a member is full
+   */
   public record Activity(
       long cacheBytes,
       long dirtyBytes,
+      long lowMarkBytes,
+      long highMarkBytes,
+      boolean full,
       long readBytes,
       long writtenBytes,
       long filledBytes,
       long requestsSaved,
       long prefetchUsedBytes,
-      long prefetchWastedBytes) {}
+      long prefetchWastedBytes,
+      Latency readLatency,
+      Latency writeLatency,
+      Latency flushLatency) {}
+
+  /** Of the requests of the last 10 to 20 seconds, from their start to their answer. */
+  public record Latency(long p50Micros, long p99Micros, long maxMicros) {}
 }

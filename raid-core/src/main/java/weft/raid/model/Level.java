@@ -6,7 +6,8 @@ import java.util.Optional;
 /** A RAID level. */
 public enum Level {
   RAID0(0, 0, 1),
-  RAID5(5, 1, 3);
+  RAID5(5, 1, 3),
+  RAID6(6, 2, 4);
 
   /** The most members that an array can have. */
   public static final int MAX_MEMBERS = 32;

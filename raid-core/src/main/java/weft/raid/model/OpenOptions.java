@@ -1,9 +1,11 @@
 package weft.raid.model;
 
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
 
 /**
  * How to run an array. A setter throws {@link IllegalArgumentException}, with a message for the
@@ -18,7 +20,9 @@ public final class OpenOptions {
   private @Nullable Strides strides;
   private DestageOrder destageOrder = DestageOrder.SWEEP;
   private PrefetchMode prefetch = PrefetchMode.AUTO;
+  private Duration memberTimeout = Duration.ofSeconds(60);
   private Consumer<String> listener = line -> {};
+  private Consumer<BlockDevice> onRelease = device -> {};
 
   public long cacheBytes() {
     return cacheBytes;
@@ -107,6 +111,31 @@ public final class OpenOptions {
   /** Receives one line for each warning and each change of state. It must not block. */
   public OpenOptions listener(Consumer<String> value) {
     listener = value;
+    return this;
+  }
+
+  public Duration memberTimeout() {
+    return memberTimeout;
+  }
+
+  /** A member fails when a request has had no answer for this long. */
+  public OpenOptions memberTimeout(Duration value) {
+    if (value.toMillis() < 100 || value.toDays() > 0) {
+      throw new IllegalArgumentException("The member timeout must be from 0.1 s to a day.");
+    }
+    memberTimeout = value;
+    return this;
+  }
+
+  public Consumer<BlockDevice> onRelease() {
+    return onRelease;
+  }
+
+  /**
+   * Hears of each device that has been removed or replaced, and may be closed. It must not block.
+   */
+  public OpenOptions onRelease(Consumer<BlockDevice> value) {
+    onRelease = value;
     return this;
   }
 }

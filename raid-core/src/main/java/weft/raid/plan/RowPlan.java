@@ -27,12 +27,13 @@ public record RowPlan(Update update, long uses, long recovers, long writes) {
     long dataWrites = row.dirty() & ~row.unwritable();
     Update update = parity == 0 ? Update.NONE : cheapest(row, parity, missing);
     long lostData = missing & row.data();
-    long soundParity = row.synced() ? row.parity() & ~missing : 0;
+    long soundParity = row.trusted() & ~missing;
     boolean stuck = update == Update.IMPOSSIBLE || (row.wanted() & missing) != 0;
     if (stuck && Long.bitCount(lostData) <= Long.bitCount(soundParity)) {
       return new RowPlan(
           parity == 0 ? Update.NONE : Update.RECONSTRUCT_WRITE,
-          ((row.data() | row.wanted()) & ~missing) | first(soundParity, Long.bitCount(lostData)),
+          ((row.data() | row.wanted()) & ~missing)
+              | first(soundParity, row.p(), Long.bitCount(lostData)),
           lostData | (row.wanted() & missing),
           dataWrites | parity);
     }
@@ -50,7 +51,7 @@ public record RowPlan(Update update, long uses, long recovers, long writes) {
   private static Update cheapest(Row row, long parity, long missing) {
     long modify = (row.dirty() | parity) & ~row.known();
     long reconstruct = row.data() & ~row.dirty() & ~row.known();
-    boolean canModify = row.synced() && (modify & missing) == 0;
+    boolean canModify = (parity & ~row.trusted()) == 0 && (modify & missing) == 0;
     if ((reconstruct & missing) != 0) {
       return canModify ? Update.READ_MODIFY_WRITE : Update.IMPOSSIBLE;
     }
@@ -59,11 +60,8 @@ public record RowPlan(Update update, long uses, long recovers, long writes) {
         : Update.RECONSTRUCT_WRITE;
   }
 
-  private static long first(long mask, int count) {
-    long rest = mask;
-    for (int i = 0; i < count; i++) {
-      rest &= rest - 1;
-    }
-    return mask & ~rest;
+  /** As much parity as recovery needs: P if one will do, since that is quicker. */
+  private static long first(long sound, long p, int count) {
+    return count == 0 ? 0 : count == 1 && (sound & p) != 0 ? p : sound;
   }
 }

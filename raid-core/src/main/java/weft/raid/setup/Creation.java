@@ -52,7 +52,7 @@ public final class Creation {
     options.checkSlots(slots.size(), (int) slots.stream().filter(Objects::isNull).count());
     for (BlockDevice device : slots) {
       if (device != null) {
-        check(device);
+        check(device, CreateOptions.MIN_MEMBER_BYTES);
       }
     }
   }
@@ -111,10 +111,12 @@ public final class Creation {
     return true;
   }
 
-  private static void check(BlockDevice device) throws RaidException {
+  static void check(BlockDevice device, long leastBytes) throws RaidException {
     String fault = null;
-    if (device.sizeBytes() < CreateOptions.MIN_MEMBER_BYTES) {
-      fault = "has %d bytes, and a member needs at least 16M".formatted(device.sizeBytes());
+    if (device.sizeBytes() < leastBytes) {
+      fault =
+          "is too small: it has %d bytes, and a member needs at least %dM"
+              .formatted(device.sizeBytes(), (leastBytes + (1 << 20) - 1) >> 20);
     } else if (device.readOnly()) {
       fault = "is read-only";
     } else if (device.sectorBytes() > BLOCK_BYTES) {

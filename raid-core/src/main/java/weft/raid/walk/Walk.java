@@ -19,9 +19,9 @@ import weft.raid.member.Priority;
  * stay locked until the job has heard that it ended. Rows that are holes on every member are passed
  * over.
  */
-public final class Walk {
+final class Walk {
   /** What is done to the rows. */
-  public interface Job {
+  interface Job {
     /** Works on one step's rows, which are locked. */
     void step(Batch batch, Runnable then);
 
@@ -30,10 +30,12 @@ public final class Walk {
   }
 
   private static final int MAX_STEPS = 3;
+  private static final long MAX_SLEEP_NANOS = 100_000_000;
 
   private static final class Step {
     final long first;
     long end;
+    long startNanos;
     boolean done;
 
     Step(long first, long end) {
@@ -51,9 +53,15 @@ public final class Walk {
   private long dataUntil;
   private boolean probing;
   private boolean stopped;
-  private Runnable onStopped = () -> {};
+  private boolean ended;
+  private boolean waking;
+  private final Pace pace;
+  private final Runnable onEnd;
 
-  public Walk(Parts parts, WorkArea area, long firstRow, Job job) {
+  /** {@code onEnd} runs once, when the last row is done or the walk has stopped. */
+  Walk(Parts parts, WorkArea area, Pace pace, long firstRow, Job job, Runnable onEnd) {
+    this.pace = pace;
+    this.onEnd = onEnd;
     this.parts = parts;
     this.area = area;
     this.job = job;
@@ -64,36 +72,48 @@ public final class Walk {
   }
 
   /** Starts as many steps as may run. */
-  public void advance() {
+  void advance() {
     long rows = parts.geometry().rows();
-    while (!stopped && !probing && steps.size() < MAX_STEPS && next < rows) {
+    while (!stopped
+        && !probing
+        && next < rows
+        && steps.size() < (pace.yielding() ? 1 : MAX_STEPS)
+        && isDue()) {
       if (next < dataUntil) {
-        work(begin(Math.min(rows, next + stepRows)));
+        work(begin(Math.min(rows, next + Math.min(stepRows, pace.maxRows()))));
       } else {
         probe();
       }
     }
-    if (stopped && !probing && steps.isEmpty()) {
-      Runnable then = onStopped;
-      onStopped = () -> {};
-      then.run();
+    if ((stopped || next >= rows) && !probing && steps.isEmpty() && !ended) {
+      ended = true;
+      parts.loop().execute(onEnd);
     }
   }
 
-  /** Starts no more steps, and calls back when those under way have ended. */
-  public void stop(Runnable then) {
+  /** Starts no more steps. */
+  void stop() {
     stopped = true;
-    Runnable earlier = onStopped;
-    onStopped =
-        () -> {
-          earlier.run();
-          then.run();
-        };
     advance();
+  }
+
+  private boolean isDue() {
+    long wait = pace.waitNanos(parts.loop().nanoTime());
+    if (wait > 0 && !waking) {
+      waking = true;
+      Runnable wake =
+          () -> {
+            waking = false;
+            advance();
+          };
+      parts.loop().schedule(Math.min(wait, MAX_SLEEP_NANOS), wake);
+    }
+    return wait <= 0;
   }
 
   private Step begin(long end) {
     Step step = new Step(next, end);
+    step.startNanos = parts.loop().nanoTime();
     steps.add(step);
     next = end;
     return step;
@@ -101,6 +121,7 @@ public final class Walk {
 
   private void work(Step step) {
     int frames = (int) (step.end - step.first) * parts.geometry().slots();
+    pace.started(step.startNanos, (step.end - step.first) * BLOCK_BYTES);
     Runnable run =
         () -> {
           long[] rows = LongStream.range(step.first, step.end).toArray();
@@ -166,6 +187,11 @@ public final class Walk {
 
   private void end(Step step) {
     step.done = true;
+    long now = parts.loop().nanoTime();
+    pace.ended(
+        now,
+        now - step.startNanos,
+        parts.members().working().stream().mapToLong(Member::foregroundRequests).sum());
     while (!steps.isEmpty() && steps.getFirst().done) {
       Step oldest = steps.removeFirst();
       stopped |= parts.members().halted();

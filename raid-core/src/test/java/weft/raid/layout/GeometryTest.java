@@ -15,7 +15,10 @@ class GeometryTest {
     "RAID5, 1, 5 6 7 P 4",
     "RAID5, 2, 10 11 P 8 9",
     "RAID5, 4, P 16 17 18 19",
-    "RAID5, 5, 20 21 22 23 P"
+    "RAID5, 5, 20 21 22 23 P",
+    "RAID6, 0, Q 0 1 2 P",
+    "RAID6, 2, 7 8 P Q 6",
+    "RAID6, 4, P Q 12 13 14"
   })
   void chunksLieWhereMdPutsThem(Level level, int stripe, String chunks) {
     Geometry geometry = new Geometry(level, 5, 8, 800);

@@ -24,7 +24,8 @@ class MatrixTest {
 
   private static Row row(String states) {
     long parity = 1L << states.length();
-    return new Row(parity - 1, parity, mask(states, 'D'), mask(states, 'C'), 0, 0, 0, true);
+    return new Row(
+        parity - 1, parity, parity, mask(states, 'D'), mask(states, 'C'), 0, 0, 0, parity);
   }
 
   private static Matrix matrix(StrideRule rule, String... rows) {

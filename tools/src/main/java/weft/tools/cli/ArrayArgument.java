@@ -50,6 +50,17 @@ final class ArrayArgument {
     return holder;
   }
 
+  /** For commands that mean nothing on a stopped array. */
+  static ControlClient requireServer(Context context, List<Path> words, String what)
+      throws IOException {
+    return server(context, words)
+        .orElseThrow(
+            () ->
+                new IOException(
+                    what
+                        + " needs a running server, and you have none for these members. Nothing was changed. See: weft status"));
+  }
+
   private static ControlClient byName(List<ControlClient> servers, String word) throws IOException {
     List<ControlClient> matches =
         servers.stream().filter(s -> isCalled(s.identity(), word)).toList();

@@ -2,8 +2,10 @@ package weft.tools.cli;
 
 import java.io.IOException;
 import java.io.PrintWriter;
+import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import weft.tools.control.ControlClient;
 import weft.tools.control.RuntimeFolders;
 import weft.tools.text.Text;
@@ -22,6 +24,22 @@ public record Context(
   void print(String lines) {
     out.print(lines);
     out.flush();
+  }
+
+  /** Whether results go to a terminal. */
+  boolean showsOut() {
+    return out instanceof TerminalWriter;
+  }
+
+  /** Whether everything else does. */
+  boolean showsErr() {
+    return err instanceof TerminalWriter;
+  }
+
+  /** Waits, and says false at once if the command should stop. */
+  boolean pause(Duration time) {
+    stop.copy().completeOnTimeout(null, time.toMillis(), TimeUnit.MILLISECONDS).join();
+    return !stop.isDone();
   }
 
   /** A warning, an error or a word on progress. It may quote names from disks. */

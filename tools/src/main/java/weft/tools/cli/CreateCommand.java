@@ -1,13 +1,12 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.raid.model.CreateOptions;
@@ -26,8 +25,9 @@ final class CreateCommand extends Subcommand {
   @Option(
       names = "--level",
       required = true,
-      paramLabel = "0|5",
-      description = "RAID-0 has no redundancy. RAID-5 survives the loss of one member.")
+      paramLabel = "0|5|6",
+      description =
+          "RAID-0 has no redundancy. RAID-5 survives the loss of one member, and RAID-6 of two.")
   String level = "";
 
   @Option(
@@ -50,16 +50,7 @@ final class CreateCommand extends Subcommand {
       description = "Skip the first sync. Safe only if the members hold nothing but zeros.")
   boolean assumeClean;
 
-  @Option(
-      names = "--force",
-      description = "Overwrite an array, a file system or the like, after saving its first bytes.")
-  boolean force;
-
-  @Option(
-      names = "--backup-dir",
-      paramLabel = "DIR",
-      description = "Where --force saves (default: the current folder if writable, or /var/tmp).")
-  @Nullable Path backupParent;
+  @Mixin OverwriteFlags overwrite = new OverwriteFlags();
 
   @Parameters(
       arity = "1..*",
@@ -79,12 +70,11 @@ final class CreateCommand extends Subcommand {
   private Creation creation() {
     int chunkBytes =
         (int) Math.min(Integer.MAX_VALUE, Values.parsed("--chunk", chunk, Sizes::parseChunk));
-    Path here = Path.of("");
-    Path fallback = Files.isWritable(here) ? here : Path.of("/var/tmp");
+
     return new Creation(
         new CreateOptions(Values.level(level), chunkBytes, name, assumeClean),
         slots,
         size == null ? null : Values.parsed("--size", size, Sizes::parse),
-        force ? Objects.requireNonNullElse(backupParent, fallback) : null);
+        overwrite.backupParent());
   }
 }

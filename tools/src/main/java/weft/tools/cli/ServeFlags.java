@@ -1,6 +1,7 @@
 package weft.tools.cli;
 
 import java.io.IOException;
+import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -12,6 +13,7 @@ import weft.nbd.Tls;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
+import weft.tools.metrics.MetricsServer;
 import weft.tools.text.Sizes;
 
 /** The options of {@code serve}, which {@code demo} takes too. */
@@ -58,6 +60,18 @@ final class ServeFlags {
   boolean force;
 
   @Option(
+      names = "--member-timeout",
+      paramLabel = "SECONDS",
+      description = "Fail a member that does not answer for this long (default 60).")
+  @Nullable String memberTimeout;
+
+  @Option(
+      names = "--metrics",
+      paramLabel = "HOST:PORT",
+      description = "Serve Prometheus metrics there.")
+  @Nullable String metrics;
+
+  @Option(
       names = "--max-stride",
       paramLabel = "READ,WRITE",
       description = "Override the calibration, in 4 KiB blocks. 1,1 turns the transform off.")
@@ -84,7 +98,23 @@ final class ServeFlags {
   /** Throws {@link IllegalArgumentException} for wrong usage. */
   Serving serving() throws IOException {
     OpenOptions open = openOptions();
-    return new Serving(serverOptions(), open, run);
+    return new Serving(serverOptions(), open, metricsOptions(), run);
+  }
+
+  private MetricsServer.@Nullable Options metricsOptions() {
+    if (metrics == null) {
+      return null;
+    }
+    if (!metrics.matches("(.*:)?\\d+")) {
+      throw new IllegalArgumentException("--metrics needs a port, as in 127.0.0.1:9809.");
+    }
+    InetSocketAddress address = Values.address("--metrics", metrics);
+    if (!address.getAddress().isLoopbackAddress() && allow.isEmpty()) {
+      throw new IllegalArgumentException(
+          "--metrics: %s is not a loopback address. Say who may come in, with --allow CIDR."
+              .formatted(metrics));
+    }
+    return new MetricsServer.Options(address, networks());
   }
 
   private ServerOptions serverOptions() throws IOException {
@@ -122,6 +152,9 @@ final class ServeFlags {
             .prefetch(Values.choice("--prefetch", prefetch, PrefetchMode.values()));
     if (cache != null) {
       options.cacheBytes(Values.parsed("--cache", cache, Sizes::parse));
+    }
+    if (memberTimeout != null) {
+      options.memberTimeout(Values.seconds("--member-timeout", memberTimeout));
     }
     if (marks != null) {
       Values.Pair percent = Values.pair("--marks", marks, "85,95");

@@ -5,6 +5,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -14,6 +15,7 @@ import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.tools.control.ControlClient;
 import weft.tools.report.StatusReport;
+import weft.tools.report.WatchView;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 
@@ -24,18 +26,30 @@ import weft.tools.text.Text;
       "It never writes. The exit status is 0 for a healthy array, 3 for a degraded one and 4 for a"
           + " failed one."
     },
-    footer = {"  weft status", "  weft status demo", "  weft status --json a.img b.img c.img"})
+    footer = {
+      "  weft status",
+      "  weft status --watch demo",
+      "  weft status --json a.img b.img c.img"
+    })
 final class StatusCommand extends Subcommand {
   private static final Duration LIMIT = Duration.ofSeconds(30);
 
   @Option(names = "--json", description = "Print JSON, for scripts.")
   boolean json;
 
+  @Option(
+      names = "--watch",
+      description = "Show a live view, until Ctrl-C. With --json, a line each second.")
+  boolean watch;
+
   @Parameters(arity = "0..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
   List<Path> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {
+    if (watch) {
+      return watch(context);
+    }
     if (array.isEmpty()) {
       return list(context);
     }
@@ -43,6 +57,30 @@ final class StatusCommand extends Subcommand {
     StatusReport report = server.isPresent() ? ask(server.get()) : read(context);
     context.print(json ? Json.pretty(report) + "\n" : report.text());
     return report.exitCode();
+  }
+
+  private int watch(Context context) throws IOException {
+    List<ControlClient> servers =
+        array.isEmpty()
+            ? context.servers()
+            : ArrayArgument.server(context, array).stream().toList();
+    if (array.isEmpty() && servers.size() != 1) {
+      throw new IOException(
+          "You are serving %d arrays. Name the one to watch.".formatted(servers.size()));
+    }
+    WatchView view = new WatchView();
+    String start = "\033[H\033[2J";
+    do {
+      StatusReport report = servers.isEmpty() ? read(context) : ask(servers.get(0));
+      String frame = json ? Json.line(report) : view.next(report, System.nanoTime());
+      // Drawn over the last frame, so that nothing flickers and Ctrl-C leaves nothing to restore.
+      context.print(
+          context.showsOut() && !json
+              ? start + frame.replace("\n", "\033[K\n") + "\033[J"
+              : frame + "\n");
+      start = "\033[H";
+    } while (!context.out().checkError() && context.pause(Duration.ofSeconds(1)));
+    return 0;
   }
 
   private int list(Context context) throws IOException {
@@ -67,12 +105,12 @@ final class StatusCommand extends Subcommand {
   }
 
   private static StatusReport ask(ControlClient server) throws IOException {
-    return server.ask(ServedArray.STATUS, StatusReport.class, LIMIT);
+    return server.ask(Session.STATUS, Map.of(), StatusReport.class, LIMIT);
   }
 
   private StatusReport read(Context context) throws IOException {
     try (ThreadLoop loop = new ThreadLoop();
-        Members members = new Members(context, Access.INSPECT)) {
+        OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
       members.openAvailable(array);
       members.unopened().forEach(reason -> context.say(reason + " It counts as missing."));
       return StatusReport.of(Raid.status(loop, members.devices()), null);

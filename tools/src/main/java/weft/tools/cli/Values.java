@@ -3,6 +3,7 @@ package weft.tools.cli;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.UnknownHostException;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.Locale;
 import java.util.function.Function;
@@ -28,6 +29,14 @@ final class Values {
     } catch (IllegalArgumentException wrong) {
       throw new IllegalArgumentException(option + ": " + wrong.getMessage(), wrong);
     }
+  }
+
+  static Duration seconds(String option, String text) {
+    if (!text.matches("\\d{1,9}(\\.\\d+)?s?")) {
+      throw new IllegalArgumentException(
+          "%s takes seconds, such as 30, not '%s'.".formatted(option, text));
+    }
+    return Duration.ofMillis((long) (1000 * Double.parseDouble(text.replace("s", ""))));
   }
 
   static Level level(String text) {

@@ -8,6 +8,8 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ScopeType;
 import picocli.CommandLine.UnmatchedArgumentException;
+import weft.raid.model.RaidException;
+import weft.tools.report.ExamineReport;
 import weft.tools.text.Text;
 
 /** The command line. A command throws {@link IOException} to fail or refuse, with exit status 1. */
@@ -32,7 +34,14 @@ import weft.tools.text.Text;
       CreateCommand.class,
       ServeCommand.class,
       StatusCommand.class,
+      StopCommand.class,
       ExamineCommand.class,
+      AddCommand.class,
+      ReplaceCommand.class,
+      FailCommand.class,
+      RemoveCommand.class,
+      ScrubCommand.class,
+      TuneCommand.class,
       CalibrateCommand.class,
       WipeCommand.class
     })
@@ -80,6 +89,9 @@ public final class Weft {
   }
 
   private static void explainFailure(Context context, IOException failure) {
+    if (failure instanceof RaidException refusal && !refusal.members().isEmpty()) {
+      context.err().print(ExamineReport.table(refusal.members()));
+    }
     context.say(Text.reason(failure));
     for (Throwable also : failure.getSuppressed()) {
       if (also instanceof IOException later) {

@@ -26,7 +26,7 @@ final class WipeCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     try (ThreadLoop loop = new ThreadLoop();
-        Members members = new Members(context, Access.READ_WRITE)) {
+        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
       for (BlockDevice device : members.devices()) {
         if (Raid.wipe(loop, device)) {

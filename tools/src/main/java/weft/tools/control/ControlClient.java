@@ -38,7 +38,7 @@ public final class ControlClient {
     List<ControlClient> servers = new ArrayList<>();
     for (Path socket : folders.sockets()) {
       try {
-        JsonNode identity = exchange(socket, ServerIdentity.COMMAND, IDENTIFY_LIMIT);
+        JsonNode identity = exchange(socket, ServerIdentity.COMMAND, Map.of(), IDENTIFY_LIMIT);
         servers.add(new ControlClient(socket, Json.convert(identity, ServerIdentity.class)));
       } catch (SocketException | EOFException gone) {
         // Its server was killed, or has just stopped.
@@ -55,9 +55,10 @@ public final class ControlClient {
   }
 
   /** Runs a command in the server. Its refusal is thrown, in its own words. */
-  public <T> T ask(String command, Class<T> resultType, Duration limit) throws IOException {
+  public <T> T ask(String command, Object arguments, Class<T> resultType, Duration limit)
+      throws IOException {
     try {
-      return Json.convert(exchange(socket, command, limit), resultType);
+      return Json.convert(exchange(socket, command, arguments, limit), resultType);
     } catch (SocketException | EOFException gone) {
       throw new IOException(
           "The server of %s (process %d) ended before it answered."
@@ -66,13 +67,14 @@ public final class ControlClient {
     }
   }
 
-  private static JsonNode exchange(Path socket, String command, Duration limit) throws IOException {
+  private static JsonNode exchange(Path socket, String command, Object arguments, Duration limit)
+      throws IOException {
     JsonNode reply;
     try (SocketChannel channel = SocketChannel.open(StandardProtocolFamily.UNIX);
         ThreadLoop timer = new ThreadLoop()) {
       timer.schedule(limit.toNanos(), () -> hangUp(channel));
       channel.connect(UnixDomainSocketAddress.of(socket));
-      Wire.send(channel, Map.of("command", command));
+      Wire.send(channel, Map.of("command", command, "arguments", arguments));
       reply = Wire.receive(channel);
     } catch (ClosedChannelException late) {
       throw new IOException(

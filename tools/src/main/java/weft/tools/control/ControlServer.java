@@ -13,8 +13,12 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.StringJoiner;
+import java.util.concurrent.Phaser;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Supplier;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 
@@ -27,6 +31,7 @@ public final class ControlServer implements AutoCloseable {
 
   private final ServerSocketChannel listener;
   private final Path socket;
+  private final Phaser conversations = new Phaser(1);
   private final Map<String, Handler> handlers;
 
   private ControlServer(ServerSocketChannel listener, Path socket, Map<String, Handler> handlers) {
@@ -37,10 +42,10 @@ public final class ControlServer implements AutoCloseable {
 
   /** Listens in the first folder that works. */
   public static ControlServer start(
-      RuntimeFolders folders, ServerIdentity identity, Map<String, Handler> commands)
+      RuntimeFolders folders, Supplier<ServerIdentity> identity, Map<String, Handler> commands)
       throws IOException {
     Map<String, Handler> handlers = new HashMap<>(commands);
-    handlers.put(ServerIdentity.COMMAND, request -> identity);
+    handlers.put(ServerIdentity.COMMAND, request -> identity.get());
     StringJoiner reasons = new StringJoiner(" ");
     for (Path folder : folders.candidates()) {
       try {
@@ -95,6 +100,7 @@ public final class ControlServer implements AutoCloseable {
     while (listener.isOpen()) {
       try {
         SocketChannel client = listener.accept();
+        conversations.register();
         spawn(() -> converse(client));
       } catch (IOException closedOrOutOfDescriptors) {
         LockSupport.parkNanos(100_000_000);
@@ -107,6 +113,8 @@ public final class ControlServer implements AutoCloseable {
       Wire.send(client, reply(client));
     } catch (IOException gone) {
       // The command that asked has ended, so there is nobody to tell.
+    } finally {
+      conversations.arriveAndDeregister();
     }
   }
 
@@ -124,10 +132,23 @@ public final class ControlServer implements AutoCloseable {
     }
   }
 
-  @Override
-  public void close() throws IOException {
+  /** Takes no new commands. */
+  public void withdraw() throws IOException {
     try (listener) {
       Files.deleteIfExists(socket);
+    }
+  }
+
+  /** Also gives the commands under way a moment to get their answers. */
+  @Override
+  public void close() throws IOException {
+    withdraw();
+    try {
+      conversations.awaitAdvanceInterruptibly(conversations.arrive(), 2, TimeUnit.SECONDS);
+    } catch (InterruptedException interrupted) {
+      Thread.currentThread().interrupt();
+    } catch (TimeoutException silentClient) {
+      // It learns from the closed connection.
     }
   }
 }

@@ -11,7 +11,8 @@ import weft.tools.text.Json;
 
 /**
  * The control protocol. A connection carries one line of JSON each way: {@code {"command": NAME}}
- * with any arguments beside it, then {@code {"result": VALUE}} or {@code {"error": SENTENCE}}.
+ * with any {@code "arguments"} beside it, then {@code {"result": VALUE}} or {@code {"error":
+ * SENTENCE}}.
  */
 final class Wire {
   private static final int MAX_LINE_BYTES = 1 << 20;

@@ -55,6 +55,25 @@ public record ExamineReport(
         member.unsupported());
   }
 
+  /** What the members say, a line each. */
+  public static String table(List<MemberReport> members) {
+    List<List<String>> rows = new ArrayList<>();
+    rows.add(List.of("Member", "Array", "Role", "Events", "Updated", "Sees", "State"));
+    for (MemberReport member : members) {
+      ExamineReport said = of(member);
+      rows.add(
+          List.of(
+              said.path,
+              said.name + " " + said.uuid.substring(0, 8),
+              said.role + (said.slot == null ? "" : " " + said.slot),
+              "" + said.events,
+              said.updated,
+              said.slots,
+              said.dirty ? "dirty" : "clean"));
+    }
+    return Text.table(rows);
+  }
+
   public String text() {
     String shape = "RAID-" + level + " of " + raidDisks + ", layout " + layout;
     List<List<String>> facts = new ArrayList<>();

@@ -7,6 +7,8 @@ import java.util.Locale;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberStatus;
+import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
 
@@ -25,13 +27,19 @@ public record StatusReport(
     @JsonProperty("protected") boolean crashProtected,
     String state,
     List<Member> members,
+    List<ArrayStatus.Range> lost,
     ArrayStatus.@Nullable Task task,
     @Nullable CalibrationReport calibration,
     @Nullable Server server,
-    ArrayStatus.@Nullable Activity activity) {
+    ArrayStatus.@Nullable Activity activity,
+    @Nullable ScrubResult scrub) {
 
   /** A slot, or a member that holds none. */
-  public record Member(@Nullable Integer slot, @Nullable String path, String state) {}
+  public record Member(
+      @Nullable Integer slot,
+      @Nullable String path,
+      String state,
+      MemberStatus.@Nullable Load load) {}
 
   /** The process that serves the array. */
   public record Server(long pid, String uri, int connections, boolean readOnly) {}
@@ -48,12 +56,14 @@ public record StatusReport(
         status.isProtected(),
         word(status.state()),
         status.members().stream()
-            .map(m -> new Member(m.slot(), m.path(), word(m.state())))
+            .map(m -> new Member(m.slot(), m.path(), word(m.state()), m.load()))
             .toList(),
+        status.lost(),
         status.task(),
         CalibrationReport.ofNullable(status.calibration()),
         server,
-        status.activity());
+        status.activity(),
+        status.scrub());
   }
 
   private static String word(Enum<?> state) {
@@ -88,9 +98,24 @@ public record StatusReport(
             crashProtected ? "yes" : "no: a power cut together with a lost member can lose data"));
     facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
     if (task != null) {
-      long percent = (long) (100.0 * task.doneBytes() / Math.max(1, task.totalBytes()));
-      String total = Sizes.format(task.totalBytes());
-      facts.add(List.of("Task", task.kind() + ", " + percent + " % of " + total + " a member"));
+      facts.add(List.of("Task", Gauges.task(task)));
+    } else if (scrub != null) {
+      facts.add(
+          List.of(
+              "Last scrub",
+              scrub.mismatchedBlocks() + " mismatched, " + scrub.repairedBlocks() + " repaired"));
+    }
+    for (ArrayStatus.Range range : lost) {
+      facts.add(
+          List.of(
+              "Lost",
+              range.lengthBytes()
+                  + " bytes at offset "
+                  + range.offsetBytes()
+                  + ", until rewritten"));
+    }
+    if (activity != null && activity.full()) {
+      facts.add(List.of("No space", "a member's file system is full, so writes are refused"));
     }
     if (activity != null) {
       facts.add(amounts("Cache", activity.cacheBytes(), "in all", activity.dirtyBytes(), "dirty"));
@@ -100,13 +125,7 @@ public record StatusReport(
       facts.add(
           List.of(
               "Transform", activity.requestsSaved() + " requests saved, " + filled + " filled"));
-      facts.add(
-          amounts(
-              "Prefetch",
-              activity.prefetchUsedBytes(),
-              "used",
-              activity.prefetchWastedBytes(),
-              "wasted"));
+      facts.add(List.of("Prefetch", prefetch(activity)));
     }
     List<List<String>> slots = new ArrayList<>();
     slots.add(List.of("Slot", "State", "Member"));
@@ -117,7 +136,15 @@ public record StatusReport(
               member.state(),
               Objects.toString(member.path(), "-")));
     }
-    return headline() + "\n" + Text.table(facts) + "\n" + Text.table(slots);
+    return headline() + "\n" + Text.table(facts) + "\n" + Text.table(slots) + advice();
+  }
+
+  private String advice() {
+    return state.equals("degraded") && task == null
+        ? "\nTo heal it: weft add --new MEMBER "
+            + (serving ? Text.escape(Text.quote(name)) : "MEMBERS...")
+            + "\n"
+        : "";
   }
 
   /** One line for each array. */
@@ -130,6 +157,13 @@ public record StatusReport(
       rows.add(List.of(array.name, "RAID-" + array.level, size, array.state, address, array.uuid));
     }
     return Text.table(rows);
+  }
+
+  static String prefetch(ArrayStatus.Activity activity) {
+    return "%s used, %s wasted"
+        .formatted(
+            Sizes.format(activity.prefetchUsedBytes()),
+            Sizes.format(activity.prefetchWastedBytes()));
   }
 
   private static String describe(Server server) {

@@ -1,0 +1,245 @@
+package weft.raid.member;
+
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Seating;
+import weft.raid.format.Superblock;
+import weft.raid.layout.Geometry;
+import weft.raid.layout.RowSet;
+import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
+import weft.raid.model.MemberStatus.State;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+
+/** Changes who belongs to a running array, and tells who does. A refusal changes nothing. */
+public final class Roster {
+  private static final int MAX_SPARES = 32;
+
+  private final Members members;
+  private final Geometry geometry;
+  private final Consumer<String> listener;
+  private final Consumer<BlockDevice> onRelease;
+  private final Map<Candidate, State> leftOut;
+
+  public Roster(Members members, Assembly assembly, OpenOptions options) {
+    this.members = members;
+    geometry = assembly.geometry();
+    listener = options.listener();
+    onRelease = options.onRelease();
+    leftOut = new LinkedHashMap<>(assembly.leftOut());
+  }
+
+  /** Refuses unless a new member could come in, in place of the old one if there is one. */
+  public void checkRoom(@Nullable MemberRef old) throws RaidException {
+    if (members.all().size() >= geometry.slots() + MAX_SPARES) {
+      throw refusal("The array has too many spares and failed members.", "Remove some.");
+    }
+    Member holder = old == null ? null : find(old);
+    if (holder == null || holder.failed()) {
+      return;
+    }
+    int slot = holder.standing().slot;
+    if (slot == Standing.SPARE) {
+      throw refusal(holder.name() + " is a spare.", "Remove it, and add the new one.");
+    }
+    if (members.working().stream()
+        .anyMatch(one -> one.standing().slot == slot && !one.standing().whole())) {
+      throw refusal(
+          "Slot %d is being rebuilt or replaced.".formatted(slot),
+          "Wait for that, or fail the member that is being built.");
+    }
+  }
+
+  /**
+   * Takes in a device that has been made a spare. It goes to the old member's slot, or any empty
+   * one.
+   */
+  public void add(BlockDevice device, Superblock superblock, @Nullable MemberRef old, Runnable then)
+      throws RaidException {
+    checkRoom(old);
+    Member holder = old == null ? null : find(old);
+    Member spare = members.addSpare(device, superblock);
+    if (holder != null && !holder.failed()) {
+      members.seat(spare, holder.standing().slot);
+    } else if (old != null && old.device() == null) {
+      members.seat(spare, old.slot());
+    }
+    members.seatSpares();
+    if (spare.standing().slot == Standing.SPARE) {
+      listener.accept(device.name() + " is a spare.");
+    }
+    members.ledger().record(then);
+  }
+
+  public void fail(MemberRef old, Runnable then) throws RaidException {
+    Member member = find(old);
+    if (member != null && !member.failed()) {
+      if (!members.canLose(member)) {
+        throw refusal(
+            "The array cannot do without %s: it has no redundancy left, or is not yet in sync."
+                .formatted(member.name()),
+            "To move off that disk, use: weft replace");
+      }
+      members.fault(member, "by command");
+    }
+    members.ledger().record(then);
+  }
+
+  /** Lets go of a spare, or of a member that has failed or was left out. */
+  public void remove(MemberRef old, Runnable then) throws RaidException {
+    Member member = find(old);
+    if (member != null && !member.failed() && member.standing().slot != Standing.SPARE) {
+      throw refusal(
+          "%s is in use in slot %d.".formatted(member.name(), member.standing().slot),
+          "First use weft replace, or weft fail.");
+    }
+    if (member == null) {
+      for (Candidate gone : List.copyOf(leftOut.keySet())) {
+        if (old.device() == null
+            ? gone.superblock().role() == old.slot()
+            : gone.device().equals(old.device())) {
+          leftOut.remove(gone);
+          members.ledger().forget(gone.superblock().devNumber());
+          listener.accept(gone.name() + " has been removed.");
+          onRelease.accept(gone.device());
+        }
+      }
+      members.ledger().record(then);
+    } else if (member.failed()) {
+      release(member, " has been removed.", then);
+    } else {
+      // A spare holds no data, and with its superblock it would come back at the next start.
+      member.writeMetadata(
+          Superblock.OFFSET_BYTES,
+          Buffers.aligned(Superblock.BYTES),
+          written -> release(member, " has been removed.", then));
+      member.markFailed();
+    }
+  }
+
+  /**
+   * Records how far the members are built, once that is durable. A whole replacement takes over.
+   */
+  public void recordProgress(List<Member> targets, Runnable then) {
+    long[] rows = targets.stream().mapToLong(target -> target.standing().builtRows).toArray();
+    members.flush(
+        () -> {
+          for (int i = 0; i < rows.length; i++) {
+            Standing standing = targets.get(i).standing();
+            standing.recordedRows =
+                Math.max(
+                    standing.recordedRows, rows[i] < geometry.rows() ? rows[i] : Standing.WHOLE);
+          }
+          boolean degraded = members.degradedMask() != 0;
+          members.changed();
+          if (degraded && members.degradedMask() == 0) {
+            listener.accept("The rebuild is complete, and the array is healthy.");
+          }
+          members.ledger().record(() -> retireOriginals(then));
+        });
+  }
+
+  /**
+   * Only after the replacement's own superblock says that it is whole, so a cut degrades nothing.
+   */
+  public void retireOriginals(Runnable then) {
+    Join join = new Join();
+    for (Member member : members.working()) {
+      Member original = members.at(member.standing().slot);
+      if (member.standing().replacement
+          && member.standing().whole()
+          && original != null
+          && !members.halted()) {
+        original.markFailed();
+        members.changed();
+        members.ledger().shutOut();
+        release(
+            original,
+            " has been replaced by " + member.name() + ", and can be taken out.",
+            join.add());
+      }
+    }
+    join.then(then);
+  }
+
+  /** One for each slot, then those that hold none. */
+  public List<MemberStatus> status() {
+    List<MemberStatus> claims = new ArrayList<>();
+    for (Member member : members.all()) {
+      Standing standing = member.standing();
+      State state = standing.whole() && !standing.replacement ? State.ACTIVE : State.REBUILDING;
+      claims.add(
+          new MemberStatus(
+              standing.slot == Standing.SPARE ? null : standing.slot,
+              member.name(),
+              member.failed()
+                  ? State.FAILED
+                  : standing.slot == Standing.SPARE ? State.SPARE : state,
+              member.load()));
+    }
+    leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
+    return Seating.arrange(geometry.slots(), claims);
+  }
+
+  /** The rows of each slot that are listed as bad, or that could be neither read nor recovered. */
+  public RowSet lostRows(int slot) {
+    RowSet rows = new RowSet();
+    Member member = members.at(slot);
+    if (member != null) {
+      rows.addAll(member.standing().listed);
+      rows.addAll(member.standing().failing);
+    }
+    return rows;
+  }
+
+  private void release(Member member, String news, Runnable then) {
+    members
+        .ledger()
+        .whenSettled(
+            () ->
+                member.whenIdle(
+                    () -> {
+                      if (members.all().remove(member)) {
+                        members.ledger().forget(member.standing().devNumber);
+                        listener.accept(member.name() + news);
+                        onRelease.accept(member.device());
+                      }
+                      members.ledger().record(then);
+                    }));
+  }
+
+  /** Null for an empty slot, or for a device that was left out. */
+  private @Nullable Member find(MemberRef old) throws RaidException {
+    BlockDevice device = old.device();
+    if (device == null && (old.slot() < 0 || old.slot() >= geometry.slots())) {
+      throw refusal(
+          "There is no slot %d.".formatted(old.slot()),
+          "The slots are 0 to %d.".formatted(geometry.slots() - 1));
+    }
+    Member primary = device == null ? members.at(old.slot()) : null;
+    for (Member member : members.all()) {
+      if (device == null
+          ? primary == null && member.standing().slot == old.slot()
+          : member.device().equals(device)) {
+        return member;
+      }
+    }
+    if (device != null && leftOut.keySet().stream().noneMatch(one -> one.device().equals(device))) {
+      throw refusal(device.name() + " is no member of this array.", "See: weft status");
+    }
+    return primary;
+  }
+
+  private static RaidException refusal(String reason, String advice) {
+    return new RaidException(reason + " Nothing was changed. " + advice);
+  }
+}

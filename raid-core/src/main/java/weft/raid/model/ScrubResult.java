@@ -1,0 +1,27 @@
+package weft.raid.model;
+
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What a scrub has found so far. It counts one block for each row that disagrees with its parity.
+ *
+ * @param unreadableBlocks those that gave an error; they were rewritten where parity allowed
+ * @param mismatches the first hundred
+ * @param interrupted why it ended early, or null
+ */
+public record ScrubResult(
+    boolean running,
+    long mismatchedBlocks,
+    long repairedBlocks,
+    long unreadableBlocks,
+    List<Mismatch> mismatches,
+    @Nullable String interrupted) {
+  /**
+   * One row.
+   *
+   * @param offsets the volume offset of the wrong block, or of each block of the row
+   * @param slot the member that is wrong, where RAID-6 can tell
+   */
+  public record Mismatch(List<Long> offsets, @Nullable Integer slot) {}
+}

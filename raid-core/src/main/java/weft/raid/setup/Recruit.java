@@ -1,0 +1,98 @@
+package weft.raid.setup;
+
+import java.io.IOException;
+import java.util.Collection;
+import java.util.Comparator;
+import java.util.List;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.format.PrivateArea;
+import weft.raid.format.Superblock;
+import weft.raid.model.Calibration;
+import weft.raid.model.RaidException;
+
+/** Makes a device a spare of an array. */
+public final class Recruit {
+  private Recruit() {}
+
+  /** Refuses a device that cannot stand beside these members. */
+  public static void check(BlockDevice device, Collection<Superblock> members)
+      throws RaidException {
+    Superblock model = model(members);
+    Creation.check(device, model.dataOffsetBytes() + model.usedBytes());
+    if (model.dataOffsetBytes() % device.sectorBytes() != 0) {
+      throw new RaidException(
+          "%s has larger sectors than the array's data offset allows. Nothing was written. Use another member."
+              .formatted(device.name()));
+    }
+  }
+
+  public static boolean isFormerMember(
+      Loop loop, BlockDevice device, Collection<Superblock> members) throws IOException {
+    Superblock model = model(members);
+    try {
+      return Candidate.read(loop, device)
+          .map(Candidate::superblock)
+          .filter(own -> own.uuid().equals(model.uuid()) && own.events() <= model.events() + 1)
+          .filter(own -> !Assembly.ranApart(own, members))
+          .isPresent();
+    } catch (RaidException damaged) {
+      return false;
+    }
+  }
+
+  /** Writes over the device's head, and gives its superblock. */
+  public static Superblock enlist(
+      Loop loop,
+      BlockDevice device,
+      Collection<Superblock> members,
+      @Nullable Calibration calibration)
+      throws IOException {
+    check(device, members);
+    Superblock model = model(members);
+    long offset = model.dataOffsetBytes();
+    int devNumber = model.raidDisks();
+    while (model.roleOf(devNumber) != Superblock.ROLE_SPARE
+        && devNumber < Superblock.NEW_ROLES - 1) {
+      devNumber++;
+    }
+    int[] roles =
+        IntStream.range(0, Math.max(model.roles().length, devNumber + 1))
+            .map(model::roleOf)
+            .toArray();
+    roles[devNumber] = Superblock.ROLE_SPARE;
+    Superblock own =
+        model
+            .edit()
+            .member(devNumber, UUID.randomUUID(), offset, device.sizeBytes() - offset)
+            .roles(roles)
+            .build();
+    List<BlockDevice> one = List.of(device);
+    Devices.writeAll(
+        loop,
+        one,
+        target -> target.zero(0, Math.min(offset, PrivateArea.SCRATCH_OFFSET_BYTES), true));
+    long end = PrivateArea.roomEndBytes(own);
+    if (calibration != null && end > 0) {
+      Devices.writeAll(
+          loop,
+          one,
+          target ->
+              target.write(
+                  PrivateArea.OFFSET_BYTES, new PrivateArea(end, calibration).encode(own)));
+    }
+    Devices.writeAll(loop, one, target -> target.write(Superblock.OFFSET_BYTES, own.encode()));
+    return own;
+  }
+
+  private static Superblock model(Collection<Superblock> members) {
+    return members.stream()
+        .min(Comparator.comparingLong(Superblock::dataOffsetBytes))
+        .orElseThrow();
+  }
+}

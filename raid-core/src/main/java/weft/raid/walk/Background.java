@@ -1,0 +1,224 @@
+package weft.raid.walk;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.raid.batch.Parts;
+import weft.raid.batch.WorkArea;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.member.Roster;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.RaidException;
+import weft.raid.model.ScrubResult;
+
+/**
+ * Runs the work that walks the whole array, one job at a time. A resync goes first, because a
+ * rebuild needs parity; then a rebuild; then a scrub.
+ */
+public final class Background {
+  private static final long CHECKPOINT_NANOS = 3_000_000_000L;
+
+  private final Parts parts;
+  private final Members members;
+  private final Roster roster;
+  private final WorkArea area;
+  private final boolean readOnly;
+  private final Pace pace;
+  private final List<Runnable> onStopped = new ArrayList<>();
+  private List<Member> targets = List.of();
+  private @Nullable Walk walk;
+  private @Nullable Scrub scrub;
+  private boolean between;
+  private boolean stopping;
+  private long lastDoneBytes;
+  private long bytesPerSecond;
+
+  public Background(Parts parts, Roster roster, WorkArea area, boolean readOnly) {
+    this.parts = parts;
+    this.roster = roster;
+    this.area = area;
+    this.readOnly = readOnly;
+    members = parts.members();
+    pace = new Pace(parts.loop().nanoTime());
+  }
+
+  public void start() {
+    members.onChange(this::review);
+    parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
+    if (!readOnly) {
+      members.seatSpares();
+      roster.retireOriginals(this::review);
+    }
+  }
+
+  /** Calls back when no step is under way and the progress is recorded. */
+  public void stop(Runnable then) {
+    stopping = true;
+    onStopped.add(then);
+    review();
+  }
+
+  /** Bytes a second on each member; 0 pauses. */
+  public void limit(long rate) {
+    pace.limit(rate);
+    if (walk != null) {
+      walk.advance();
+    }
+  }
+
+  public void scrub(boolean repair) throws RaidException {
+    String obstacle = null;
+    if (scrub != null && scrub.running()) {
+      obstacle = "A scrub is running already. See: weft status";
+    } else if (members.degradedMask() != 0) {
+      obstacle = "The array is degraded. Rebuild it first, with: weft add";
+    } else if (readOnly && (repair || !members.synced())) {
+      obstacle =
+          "The array is read-only, and this scrub would have to write. Stop the server first.";
+    }
+    if (obstacle != null) {
+      throw new RaidException(obstacle);
+    }
+    scrub = new Scrub(parts, repair, readOnly);
+    parts.listener().accept("A scrub has started.");
+    review();
+  }
+
+  public @Nullable ScrubResult scrubResult() {
+    return scrub == null ? null : scrub.result();
+  }
+
+  /** The job that is running or is next. */
+  public ArrayStatus.@Nullable Task task() {
+    List<Member> unbuilt =
+        members.working().stream()
+            .filter(one -> !one.standing().whole() || one.standing().replacement())
+            .toList();
+    if (!members.synced()) {
+      return task("resync", members.syncedRows());
+    }
+    if (!unbuilt.isEmpty()) {
+      return task(
+          members.degradedMask() == 0
+                  || unbuilt.stream().allMatch(one -> one.standing().replacement())
+              ? "replace"
+              : "rebuild",
+          builtRows(unbuilt));
+    }
+    return scrub != null && scrub.running() ? task("scrub", scrub.doneRows()) : null;
+  }
+
+  private ArrayStatus.Task task(String kind, long rows) {
+    long total = parts.geometry().rows();
+    return new ArrayStatus.Task(
+        kind, Math.min(rows, total) * BLOCK_BYTES, total * BLOCK_BYTES, bytesPerSecond);
+  }
+
+  private static long builtRows(List<Member> some) {
+    return some.stream().mapToLong(one -> one.standing().builtRows()).min().orElseThrow();
+  }
+
+  private List<Member> owed() {
+    return readOnly || !members.synced()
+        ? List.of()
+        : members.working().stream().filter(one -> !one.standing().whole()).toList();
+  }
+
+  /** Starts the job that is due, after stopping any that no longer is. */
+  private void review() {
+    if (between) {
+      return;
+    }
+    boolean scrubSpoilt =
+        scrub != null && scrub.running() && (members.degradedMask() != 0 || stopping);
+    if (walk != null) {
+      if (stopping || members.halted() || scrubSpoilt || !owed().equals(targets)) {
+        walk.stop();
+      }
+      return;
+    }
+    if (scrub != null && scrubSpoilt) {
+      scrub.end(stopping ? "the array was stopped" : "a member failed");
+    }
+    if (stopping) {
+      List.copyOf(onStopped).forEach(Runnable::run);
+      onStopped.clear();
+    } else if (!members.halted()) {
+      begin();
+    }
+  }
+
+  private void begin() {
+    targets = owed();
+    Scrub asked = scrub;
+    if (!members.synced() && !readOnly) {
+      run(
+          members.syncedRows(),
+          new Resync(parts),
+          then -> {
+            if (members.synced()) {
+              parts.listener().accept("The resync is complete.");
+            }
+            then.run();
+          });
+    } else if (!targets.isEmpty()) {
+      run(
+          builtRows(targets),
+          new Rebuild(parts, targets),
+          then -> roster.recordProgress(targets, then));
+    } else if (asked != null && asked.running()) {
+      run(asked.doneRows(), asked, then -> finishScrub(asked, then));
+    }
+  }
+
+  private void finishScrub(Scrub ended, Runnable then) {
+    Runnable report =
+        () -> {
+          if (ended.doneRows() == parts.geometry().rows() && members.degradedMask() == 0) {
+            ended.end(null);
+          }
+          then.run();
+        };
+    if (readOnly) {
+      report.run();
+    } else {
+      members.flush(report);
+    }
+  }
+
+  private void run(long firstRow, Walk.Job job, Consumer<Runnable> wrapUp) {
+    lastDoneBytes = firstRow * BLOCK_BYTES;
+    bytesPerSecond = 0;
+    Runnable ended =
+        () -> {
+          walk = null;
+          between = true;
+          wrapUp.accept(
+              () -> {
+                between = false;
+                review();
+              });
+        };
+    walk = new Walk(parts, area, pace, firstRow, job, ended);
+    members.ledger().whenSettled(walk::advance);
+  }
+
+  private void checkpoint() {
+    ArrayStatus.Task now = task();
+    long doneBytes = now == null ? 0 : now.doneBytes();
+    boolean moved = doneBytes > lastDoneBytes;
+    long rate = (long) (Math.max(0, doneBytes - lastDoneBytes) * 1e9 / CHECKPOINT_NANOS);
+    bytesPerSecond = bytesPerSecond == 0 ? rate : (bytesPerSecond + rate) / 2;
+    lastDoneBytes = doneBytes;
+    Runnable again = () -> parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
+    if (walk != null && moved && !targets.isEmpty()) {
+      roster.recordProgress(targets, again);
+    } else {
+      again.run();
+    }
+  }
+}

@@ -1,0 +1,93 @@
+package weft.raid.walk;
+
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import weft.disk.Extent;
+import weft.raid.batch.Batch;
+import weft.raid.batch.Parts;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Priority;
+import weft.raid.memory.Frame;
+import weft.raid.model.Strides;
+import weft.raid.parity.RowCode;
+
+/**
+ * Gives members their slots' contents: copied from the member being replaced, or else recovered.
+ */
+final class Rebuild implements Walk.Job {
+  private final Parts parts;
+  private final List<Member> targets;
+
+  Rebuild(Parts parts, List<Member> targets) {
+    this.parts = parts;
+    this.targets = targets;
+  }
+
+  @Override
+  public void step(Batch batch, Runnable then) {
+    for (Member target : targets) {
+      for (int i = 0; i < batch.size(); i++) {
+        batch.want(i, owes(target, batch, i) ? 1L << target.standing().slot() : 0);
+      }
+    }
+    batch.ignoreCache();
+    Join written = new Join();
+    Join ready = new Join();
+    Set<Member> blank = new HashSet<>();
+    for (Member target : targets) {
+      Runnable arrive = ready.add();
+      target.extents(
+          batch.row(0),
+          batch.size(),
+          extents -> {
+            if (extents.equals(List.of(new Extent((long) batch.size() * BLOCK_BYTES, true)))) {
+              blank.add(target);
+            }
+            arrive.run();
+          });
+    }
+    batch.gather(Strides.NONE, ready.add());
+    ready.then(
+        () -> {
+          targets.forEach(target -> fill(target, batch, blank.contains(target), written));
+          batch.write(written.add());
+          written.then(then);
+        });
+  }
+
+  @Override
+  public void reached(long row) {
+    targets.forEach(target -> target.standing().builtUpTo(row));
+  }
+
+  private static boolean owes(Member target, Batch batch, int index) {
+    return !target.failed() && batch.row(index) >= target.standing().builtRows();
+  }
+
+  /** Zeros are not written over a hole, so a sparse member stays sparse. */
+  private void fill(Member target, Batch batch, boolean blank, Join join) {
+    List<Frame> run = new ArrayList<>();
+    for (int i = 0; i <= batch.size() && !parts.members().halted(); i++) {
+      boolean owed = i < batch.size() && owes(target, batch, i);
+      Frame contents = owed ? batch.contents(i, target.standing().slot()) : null;
+      if (owed && contents == null) {
+        target.standing().list(batch.row(i));
+      }
+      if (contents != null && !(blank && RowCode.isZero(contents.bytes()))) {
+        run.add(contents);
+      } else if (!run.isEmpty()) {
+        target.write(
+            batch.row(i - run.size()),
+            run.toArray(new Frame[0]),
+            Priority.BACKGROUND,
+            join.addRequest());
+        run.clear();
+      }
+    }
+  }
+}

@@ -1,0 +1,126 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.raid.RaidArray;
+import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
+import weft.tools.guard.Backup;
+
+/**
+ * Turns the paths of add, replace, fail and remove into devices, in the process that has the array.
+ */
+final class Changes {
+  /** A member that the array has: a slot, or else an absolute path. */
+  record Old(@Nullable Integer slot, String path) {
+    static Old of(Path word) {
+      boolean number = word.toString().matches("\\d{1,9}") && !Files.exists(word);
+      return new Old(
+          number ? Integer.valueOf(word.toString()) : null, word.toAbsolutePath().toString());
+    }
+  }
+
+  /** A new member. Its paths are absolute, and the backup folder is null without --force. */
+  record Addition(
+      String path, @Nullable Long sizeBytes, @Nullable String backupParent, @Nullable Old old) {}
+
+  private final Loop loop;
+  private final OpenMembers members;
+  private final CompletableFuture<RaidArray> opened;
+
+  Changes(Loop loop, OpenMembers members, CompletableFuture<RaidArray> opened) {
+    this.loop = loop;
+    this.members = members;
+    this.opened = opened;
+  }
+
+  synchronized boolean fail(Old old) throws IOException {
+    Futures.join(opened).fail(resolve(old));
+    return true;
+  }
+
+  synchronized boolean remove(Old old) throws IOException {
+    Futures.join(opened).remove(resolve(old));
+    return true;
+  }
+
+  /** Gives lines for the user. */
+  synchronized List<String> add(Addition addition) throws IOException {
+    RaidArray array = Futures.join(opened);
+    Path path = Path.of(addition.path);
+    MemberRef old = addition.old == null ? null : resolve(addition.old);
+    Optional<BlockDevice> held = members.find(path);
+    if (held.isPresent()) {
+      takeBack(array, held.get(), old);
+    }
+    boolean made = !Files.exists(path, LinkOption.NOFOLLOW_LINKS);
+    if (made) {
+      Overwriting.makeFile(path, addition.sizeBytes);
+    }
+    BlockDevice device = members.open(path);
+    List<String> notes = new ArrayList<>();
+    try {
+      boolean former = array.checkNew(device, old);
+      List<Backup.Source> found =
+          made || former ? List.of() : List.of(Overwriting.inspect(path, device));
+      if (addition.backupParent == null) {
+        Overwriting.refuseOccupied(loop, found);
+      } else if (!found.isEmpty()) {
+        Overwriting.saveAndErase(notes::add, Path.of(addition.backupParent), found);
+      }
+    } catch (IOException refusal) {
+      members.release(device);
+      if (made) {
+        Files.deleteIfExists(path);
+      }
+      throw refusal;
+    }
+    array.add(device, old);
+    return notes;
+  }
+
+  /** A member that has failed may come back, or a new disk in its place. */
+  private static void takeBack(RaidArray array, BlockDevice device, @Nullable MemberRef old)
+      throws IOException {
+    for (MemberStatus member : array.status().members()) {
+      boolean inUse =
+          member.state() != MemberStatus.State.FAILED && member.state() != MemberStatus.State.STALE;
+      if (device.name().equals(member.path()) && (inUse || MemberRef.of(device).equals(old))) {
+        throw new IOException(
+            device.name()
+                + " is a member of this array already. Nothing was written. Name another device, or bring a failed one back with: weft add");
+      }
+    }
+    if (array.status().members().stream().anyMatch(member -> device.name().equals(member.path()))) {
+      array.remove(MemberRef.of(device));
+    } else {
+      throw new IOException(
+          device.name()
+              + " was named as a member, but is none. Nothing was written. Name it only after --new.");
+    }
+  }
+
+  private MemberRef resolve(Old old) throws IOException {
+    if (old.slot != null) {
+      return MemberRef.inSlot(old.slot);
+    }
+    return members
+        .find(Path.of(old.path))
+        .map(MemberRef::of)
+        .orElseThrow(
+            () ->
+                new IOException(
+                    old.path
+                        + " is no member that the array holds. Nothing was changed. For a missing one give its slot, which weft status shows."));
+  }
+}

@@ -1,0 +1,91 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import weft.disk.file.Access;
+import weft.disk.file.FileDevice;
+import weft.raid.model.ArrayStatus;
+import weft.tools.guard.Signatures;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+/** What add and replace share: the new member, and the wait for it to be built. */
+final class NewMemberFlags {
+  @Option(names = "--new", required = true, paramLabel = "MEMBER", description = "The new member.")
+  Path path = Path.of("");
+
+  @Option(
+      names = "--size",
+      paramLabel = "SIZE",
+      description = "Make it as a sparse file, if it does not exist.")
+  @Nullable String size;
+
+  @Mixin OverwriteFlags overwrite = new OverwriteFlags();
+
+  @Option(names = "--detach", description = "Return at once, and let the server do the work.")
+  boolean detach;
+
+  Changes.Addition addition(@Nullable Path old) {
+    Path backups = overwrite.backupParent();
+    return new Changes.Addition(
+        path.toAbsolutePath().toString(),
+        size == null ? null : Values.parsed("--size", size, Sizes::parse),
+        backups == null ? null : backups.toAbsolutePath().toString(),
+        old == null ? null : Changes.Old.of(old));
+  }
+
+  int run(Context context, List<Path> array, Changes.Addition addition, @Nullable Path old)
+      throws IOException {
+    // A pattern such as *.img may have caught the new file too.
+    List<Path> others = array.stream().filter(word -> !isBlankTwin(word)).toList();
+    StatusReport.Member member;
+    List<ArrayStatus.Range> lost;
+    try (Target target = Target.open(context, others.isEmpty() ? array : others, detach, old)) {
+      Stream.of(target.ask(Session.ADD, addition, String[].class)).forEach(context::say);
+      StatusReport end =
+          detach
+              ? target.status()
+              : Progress.await(
+                  context, target, now -> find(now, addition).state().equals("rebuilding"));
+      member = find(end, addition);
+      lost = end.lost();
+    }
+    if (member.state().equals("failed")) {
+      throw new IOException(
+          path
+              + " failed while it was being built. The array is as it was before. Try another disk.");
+    }
+    String place = member.slot() == null ? "a spare" : member.state() + " in slot " + member.slot();
+    context.print(
+        Text.escape(path + " is " + place + ". Name it whenever you serve the array.") + "\n");
+    if (!lost.isEmpty()) {
+      context.say(
+          "Some blocks could not be recovered, and give errors until they are rewritten. weft status lists them.");
+    }
+    return 0;
+  }
+
+  private boolean isBlankTwin(Path word) {
+    if (!FileDevice.identity(word).equals(FileDevice.identity(path))) {
+      return false;
+    }
+    try (FileDevice device = FileDevice.open(word, Access.INSPECT)) {
+      return Signatures.find(device).isEmpty();
+    } catch (IOException absent) {
+      return true;
+    }
+  }
+
+  private static StatusReport.Member find(StatusReport status, Changes.Addition addition) {
+    return status.members().stream()
+        .filter(member -> addition.path().equals(member.path()))
+        .findFirst()
+        .orElse(new StatusReport.Member(null, addition.path(), "failed", null));
+  }
+}

@@ -1,0 +1,30 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** A command about one member of an array. */
+abstract class OldMemberCommand extends Subcommand {
+  @Option(
+      names = "--old",
+      required = true,
+      paramLabel = "MEMBER",
+      description = "A member, or its slot number.")
+  Path old = Path.of("");
+
+  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
+  List<Path> array = new ArrayList<>();
+
+  /** Sends a command that takes only the member, and shows the array afterwards. */
+  final int change(Context context, String command) throws IOException {
+    try (Target target = Target.open(context, array, false, old)) {
+      target.ask(command, Changes.Old.of(old), Boolean.class);
+      context.print(target.status().headline() + "\n");
+    }
+    return 0;
+  }
+}

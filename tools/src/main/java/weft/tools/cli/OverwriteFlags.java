@@ -1,0 +1,29 @@
+package weft.tools.cli;
+
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/** The options of the commands that write over a new member. */
+final class OverwriteFlags {
+  @Option(
+      names = "--force",
+      description = "Overwrite an array, a file system or the like, after saving its first bytes.")
+  boolean force;
+
+  @Option(
+      names = "--backup-dir",
+      paramLabel = "DIR",
+      description = "Where --force saves (default: the current folder if writable, or /var/tmp).")
+  @Nullable Path folder;
+
+  /** Null without --force. */
+  @Nullable Path backupParent() {
+    Path here = Path.of("");
+    return force
+        ? Objects.requireNonNullElse(folder, Files.isWritable(here) ? here : Path.of("/var/tmp"))
+        : null;
+  }
+}

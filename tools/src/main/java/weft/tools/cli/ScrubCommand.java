@@ -1,0 +1,78 @@
+package weft.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Collectors;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+import weft.raid.model.ScrubResult;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Json;
+
+@Command(
+    name = "scrub",
+    description = {
+      "Read every member, and compare data with parity.",
+      "The exit status is 3 if mismatches or unreadable blocks remain."
+    },
+    footer = {"  weft scrub tank", "  weft scrub --repair --json a.img b.img c.img"})
+final class ScrubCommand extends Subcommand {
+  @Option(
+      names = "--repair",
+      description = "Mend mismatches. RAID-6 finds the wrong member; RAID-5 trusts the data.")
+  boolean repair;
+
+  @Option(names = "--json", description = "Print JSON, for scripts.")
+  boolean json;
+
+  @Option(names = "--detach", description = "Return at once. The result appears in weft status.")
+  boolean detach;
+
+  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
+  List<Path> array = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    StatusReport end;
+    try (Target target = Target.open(context, array, detach, null)) {
+      target.ask(Session.SCRUB, repair, Boolean.class);
+      end =
+          Progress.await(context, target, now -> !detach && requireNonNull(now.scrub()).running());
+    }
+    ScrubResult result = requireNonNull(end.scrub());
+    if (result.interrupted() != null) {
+      throw new IOException(
+          "The scrub ended early, because " + result.interrupted() + ". See: weft status");
+    }
+    context.print(
+        json ? Json.pretty(result) + "\n" : detach ? "The scrub has started.\n" : text(result));
+    if (!end.lost().isEmpty()) {
+      context.say("Some blocks can be neither read nor recovered. weft status lists them.");
+    }
+    return !detach && (result.mismatchedBlocks() > result.repairedBlocks() || !end.lost().isEmpty())
+        ? 3
+        : 0;
+  }
+
+  private static String text(ScrubResult result) {
+    StringBuilder text = new StringBuilder();
+    for (ScrubResult.Mismatch mismatch : result.mismatches()) {
+      text.append(
+          mismatch.offsets().size() == 1
+              ? "Mismatch at offset "
+              : "Mismatch among the blocks at offsets ");
+      text.append(
+          mismatch.offsets().stream().map(String::valueOf).collect(Collectors.joining(", ")));
+      text.append(mismatch.slot() == null ? "\n" : ": slot " + mismatch.slot() + " is wrong\n");
+    }
+    return text
+        + "%d mismatched blocks, %d repaired. %d blocks gave read errors.\n"
+            .formatted(
+                result.mismatchedBlocks(), result.repairedBlocks(), result.unreadableBlocks());
+  }
+}

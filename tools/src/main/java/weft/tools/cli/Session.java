@@ -1,0 +1,171 @@
+package weft.tools.cli;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.io.IOException;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import weft.disk.DeviceException;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
+import weft.raid.RaidArray;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.OpenOptions;
+import weft.tools.control.ControlServer;
+import weft.tools.control.ServerIdentity;
+import weft.tools.report.CalibrationReport;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Json;
+import weft.tools.text.Text;
+
+/**
+ * An array that this process holds, for serving or for one command, and the commands that it
+ * answers. Those from other processes wait for the array to open.
+ */
+final class Session implements AutoCloseable {
+  static final String STATUS = "status";
+  static final String CALIBRATE = "calibrate";
+  static final String ADD = "add";
+  static final String FAIL = "fail";
+  static final String REMOVE = "remove";
+  static final String SCRUB = "scrub";
+  static final String TUNE = "tune";
+  static final String STOP = "stop";
+
+  private final Context context;
+  private final Loop loop;
+  private final OpenMembers members;
+  private final ServerLog log;
+  private final CompletableFuture<RaidArray> opened = new CompletableFuture<>();
+  private final CompletableFuture<Void> ended = new CompletableFuture<>();
+  private final Changes changes;
+  private Supplier<StatusReport.@Nullable Server> server = () -> null;
+  private @Nullable ControlServer control;
+  private @Nullable RaidArray array;
+  private @Nullable IOException unwritten;
+
+  Session(Context context, Loop loop, Access access) {
+    this.context = context;
+    this.loop = loop;
+    members = new OpenMembers(context, access);
+    log = new ServerLog(context);
+    changes = new Changes(loop, members, opened);
+  }
+
+  OpenMembers members() {
+    return members;
+  }
+
+  ServerLog log() {
+    return log;
+  }
+
+  /**
+   * Opens the control socket, or warns: the volume matters more than its status. Gives the name.
+   */
+  String announce() throws IOException {
+    ArrayStatus found = Raid.status(loop, members.devices());
+    Supplier<ServerIdentity> identity =
+        () ->
+            new ServerIdentity(
+                ProcessHandle.current().pid(),
+                found.name(),
+                found.uuid().toString(),
+                members.identities());
+    try {
+      control = ControlServer.start(context.folders(), identity, commands());
+    } catch (IOException failure) {
+      context.say(
+          "There is no control socket, so other commands will not find this server. %s Set WEFT_RUNTIME_DIR to a private folder with a short path."
+              .formatted(Text.reason(failure)));
+    }
+    return found.name();
+  }
+
+  RaidArray open(OpenOptions options, Supplier<StatusReport.@Nullable Server> servedBy)
+      throws IOException {
+    server = servedBy;
+    array = Raid.open(loop, options.listener(log).onRelease(members::release), members.devices());
+    opened.complete(array);
+    return array;
+  }
+
+  Map<String, ControlServer.Handler> commands() {
+    return Map.of(
+        STATUS, request -> status(),
+        CALIBRATE, request -> CalibrationReport.of(Futures.join(opened).calibrate()),
+        ADD, request -> changes.add(arguments(request, Changes.Addition.class)),
+        FAIL, request -> changes.fail(arguments(request, Changes.Old.class)),
+        REMOVE, request -> changes.remove(arguments(request, Changes.Old.class)),
+        SCRUB, request -> scrub(arguments(request, Boolean.class)),
+        TUNE, request -> tune(arguments(request, Long.class)),
+        STOP, request -> askToStop());
+  }
+
+  StatusReport status() throws IOException {
+    return StatusReport.of(Futures.join(opened).status(), server.get());
+  }
+
+  /** Writes everything out. */
+  void stop() throws IOException {
+    try {
+      if (array != null) {
+        array.stop();
+      }
+    } catch (IOException failure) {
+      unwritten =
+          new IOException("Not everything could be written out. " + Text.reason(failure), failure);
+      throw unwritten;
+    }
+  }
+
+  /** Whoever asked for the stop hears last, when the members are free. */
+  @Override
+  public void close() throws IOException {
+    try (log;
+        ControlServer answering = control) {
+      try (members) {
+        stop();
+      } finally {
+        opened.completeExceptionally(new IOException("The server did not start."));
+        if (answering != null) {
+          answering.withdraw();
+        }
+        Futures.settle(ended, unwritten);
+      }
+    }
+  }
+
+  private static <T> T arguments(JsonNode request, Class<T> type) throws IOException {
+    return Json.convert(request.path("arguments"), type);
+  }
+
+  private boolean scrub(boolean repair) throws IOException {
+    Futures.join(opened).scrub(repair);
+    return true;
+  }
+
+  private boolean tune(long bytesPerSecond) throws IOException {
+    Futures.join(opened).limitBackground(bytesPerSecond);
+    return true;
+  }
+
+  private boolean askToStop() throws IOException {
+    try {
+      loop.await(Futures.join(opened).writeOut());
+    } catch (DeviceException failure) {
+      if (failure.kind() == DeviceException.Kind.NO_SPACE) {
+        throw new IOException(
+            Text.reason(failure)
+                + " The server goes on, since its cache holds writes that would be lost. Make room, and stop it again.",
+            failure);
+      }
+    }
+    context.stop().complete(null);
+    Futures.join(ended);
+    return true;
+  }
+}

@@ -1,0 +1,29 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Parameters;
+import weft.tools.control.ControlClient;
+import weft.tools.text.Text;
+
+@Command(
+    name = "stop",
+    description =
+        "Stop an array's server, and wait until everything is written out. Detach its clients first.",
+    footer = {"  weft stop tank", "  weft stop a.img"})
+final class StopCommand extends Subcommand {
+  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
+  List<Path> array = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    ControlClient server = ArrayArgument.requireServer(context, array, "stop");
+    new Target.Remote(server).ask(Session.STOP, Map.of(), Boolean.class);
+    context.print("Stopped " + Text.escape(server.identity().name()) + ".\n");
+    return 0;
+  }
+}

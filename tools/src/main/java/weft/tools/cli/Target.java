@@ -1,0 +1,111 @@
+package weft.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
+import weft.disk.file.FileDevice;
+import weft.raid.model.OpenOptions;
+import weft.tools.control.ControlClient;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Json;
+
+/**
+ * The array that a command works on: in its server, or else opened here for the command's length.
+ */
+interface Target extends AutoCloseable {
+  <T> T ask(String command, Object arguments, Class<T> resultType) throws IOException;
+
+  /** Whether a job goes on after this command. */
+  boolean served();
+
+  @Override
+  void close() throws IOException;
+
+  default StatusReport status() throws IOException {
+    return ask(Session.STATUS, Map.of(), StatusReport.class);
+  }
+
+  /** With {@code --detach}, only a server will do. */
+  static Target open(Context context, List<Path> words, boolean detach, @Nullable Path old)
+      throws IOException {
+    Optional<ControlClient> server =
+        detach
+            ? Optional.of(ArrayArgument.requireServer(context, words, "--detach"))
+            : ArrayArgument.server(context, words);
+    if (server.isPresent()) {
+      return new Remote(server.get());
+    }
+    List<Path> paths = new ArrayList<>(words);
+    if (old != null
+        && Files.exists(old)
+        && words.stream()
+            .noneMatch(word -> FileDevice.identity(word).equals(FileDevice.identity(old)))) {
+      paths.add(old);
+    }
+    ThreadLoop loop = new ThreadLoop();
+    Local local = new Local(loop, new Session(context, loop, Access.READ_WRITE));
+    try {
+      local.session.members().openAvailable(paths);
+      local.session.members().checkUnopened(loop, false, "leave it out to go on without it.");
+      local.session.announce();
+      local.session.open(new OpenOptions().cacheBytes(64 << 20), () -> null);
+      return local;
+    } catch (IOException refusal) {
+      local.close();
+      throw refusal;
+    }
+  }
+
+  static Target open(Context context, List<Path> words) throws IOException {
+    return open(context, words, false, null);
+  }
+
+  /** An array in another process. */
+  record Remote(ControlClient server) implements Target {
+    @Override
+    public <T> T ask(String command, Object arguments, Class<T> resultType) throws IOException {
+      return server.ask(command, arguments, resultType, Duration.ofHours(1));
+    }
+
+    @Override
+    public boolean served() {
+      return true;
+    }
+
+    @Override
+    public void close() {}
+  }
+
+  /** An array in this process, which answers just as a server would. */
+  record Local(ThreadLoop loop, Session session) implements Target {
+    @Override
+    public <T> T ask(String command, Object arguments, Class<T> resultType) throws IOException {
+      Object result =
+          requireNonNull(session.commands().get(command))
+              .answer(Json.tree(Map.of("arguments", arguments)));
+      return Json.convert(Json.tree(result), resultType);
+    }
+
+    @Override
+    public boolean served() {
+      return false;
+    }
+
+    @Override
+    public void close() throws IOException {
+      try (loop) {
+        session.close();
+      }
+    }
+  }
+}
