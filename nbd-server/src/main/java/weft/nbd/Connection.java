@@ -9,6 +9,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.socket.ChannelInputShutdownEvent;
+import io.netty.handler.ssl.NotSslRecordException;
 import io.netty.handler.ssl.SslHandler;
 import java.io.IOException;
 import java.net.ProtocolException;
@@ -144,7 +145,12 @@ final class Connection extends ChannelInboundHandlerAdapter {
   @Override
   public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
     if (cause.getCause() instanceof SSLException refused) {
-      log.accept("was dropped: TLS failed (" + refused.getMessage() + ").");
+      Throwable root = refused;
+      while (root.getCause() != null) {
+        root = root.getCause();
+      }
+      String why = root instanceof NotSslRecordException ? "not TLS" : root.getMessage();
+      log.accept("was dropped: TLS failed (" + why + ").");
     } else if (!(cause instanceof IOException)) {
       NettyLoop.report(cause);
     }

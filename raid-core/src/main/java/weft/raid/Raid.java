@@ -20,6 +20,7 @@ import weft.raid.model.CreateOptions;
 import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.recovery.Startup;
 import weft.raid.setup.Creation;
 import weft.raid.setup.Devices;
 
@@ -65,25 +66,13 @@ public final class Raid {
     return Reports.stopped(Assembly.of(Survey.of(loop, members)));
   }
 
-  /** Starts an array on the loop, from its members in any order. Those left out are missing. */
+  /**
+   * Starts an array on the loop, from its members in any order. Those left out are missing. After a
+   * crash it first recovers from the log.
+   */
   public static RaidArray open(Loop loop, OpenOptions options, List<BlockDevice> members)
       throws IOException {
-    Survey survey = Survey.of(loop, members);
-    Assembly assembly = Assembly.of(survey);
-    assembly.prepareToRun(options.force());
-    for (Candidate holder : assembly.seated()) {
-      if (holder.device().readOnly() && !options.readOnly()) {
-        throw survey.refusal(holder.name() + " cannot be written.", "Serve it with --read-only.");
-      }
-    }
-    assembly.warnings().forEach(options.listener());
-    if (assembly.calibration() == null && options.strides().isEmpty() && !options.readOnly()) {
-      options
-          .listener()
-          .accept(
-              "The array has no calibration, so scattered writes are slow. Run: weft calibrate");
-    }
-    return new RaidArray(loop, assembly, options);
+    return new RaidArray(loop, Startup.run(loop, options, members), options);
   }
 
   /** Erases a member's superblock, damaged or not, and leaves its data. False if it had none. */

@@ -18,6 +18,7 @@ import weft.raid.model.Calibration;
 import weft.raid.model.MemberRef;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.recovery.Startup;
 import weft.raid.setup.Calibrating;
 import weft.raid.setup.Recruit;
 
@@ -30,15 +31,18 @@ import weft.raid.setup.Recruit;
 public final class RaidArray implements BlockDevice {
   private final Loop loop;
   private final Engine engine;
+  private final List<BlockDevice> overlays;
   private final String name;
   private final long sizeBytes;
   private final boolean readOnly;
   private final boolean zeroesFast;
   private boolean stopped;
 
-  RaidArray(Loop loop, Assembly assembly, OpenOptions options) {
+  RaidArray(Loop loop, Startup.Started started, OpenOptions options) {
     this.loop = loop;
-    engine = new Engine(loop, assembly, options);
+    Assembly assembly = started.assembly();
+    engine = started.engine();
+    overlays = started.overlays();
     name = assembly.freshest().name();
     sizeBytes = assembly.geometry().sizeBytes();
     readOnly = options.readOnly();
@@ -103,7 +107,7 @@ public final class RaidArray implements BlockDevice {
 
   /** As {@link #flush}, but every block goes to its place on the members. */
   public CompletableFuture<Void> writeOut() {
-    return engine.flush();
+    return engine.writeOut();
   }
 
   public ArrayStatus status() throws IOException {
@@ -144,7 +148,10 @@ public final class RaidArray implements BlockDevice {
     loop.await(
         engine
             .admin()
-            .add(device, Recruit.enlist(loop, device, members, status().calibration()), old));
+            .add(
+                device,
+                Recruit.enlist(loop, device, members, engine.logged(), status().calibration()),
+                old));
   }
 
   /** Shuts a member out, unless the array needs it. */
@@ -177,6 +184,7 @@ public final class RaidArray implements BlockDevice {
       loop.await(engine.stop());
     } finally {
       loop.await(engine.shut());
+      overlays.forEach(BlockDevice::close);
     }
   }
 

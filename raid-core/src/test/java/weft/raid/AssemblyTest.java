@@ -96,7 +96,8 @@ class AssemblyTest {
   }
 
   @Test
-  void dirtyAndDegradedNeedsForce() throws IOException {
+  void withNoLogDirtyAndDegradedNeedsForce() throws IOException {
+    bench.erasePrivateAreas();
     bench.open(Bench.small());
     bench.fill();
     bench.cutPower();

@@ -21,6 +21,7 @@ import weft.raid.model.CreateOptions;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
+import weft.raid.model.Protection;
 import weft.raid.model.ScrubResult;
 
 /** The real engine on simulated disks, with a copy of what its volume should hold. */
@@ -86,6 +87,7 @@ final class Bench {
         .cacheBytes(random.nextInt(4) == 0 ? 32 * MIB : 4 * MIB)
         .maxStride(1 << random.nextInt(8), 1 << random.nextInt(8))
         .marks(low, random.nextInt(low + 1, 101))
+        .protection(random.nextInt(4) == 0 ? Protection.FULL : Protection.STANDARD)
         .destageOrder(pick(DestageOrder.values()))
         .prefetch(pick(PrefetchMode.values()));
   }
@@ -155,6 +157,11 @@ final class Bench {
     byte[] bytes = new byte[length];
     loop.await(array.read(offset, ByteBuffer.wrap(bytes)));
     return bytes;
+  }
+
+  /** Leaves the members as mdadm would have made them, with no log and no calibration. */
+  void erasePrivateAreas() {
+    disks.forEach(disk -> disk.poke(MIB + 8192, new byte[8192]));
   }
 
   void cutPower() {

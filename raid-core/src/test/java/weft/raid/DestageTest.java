@@ -13,6 +13,7 @@ import weft.raid.model.OpenOptions;
 class DestageTest {
   private static long requestsFor(OpenOptions options) throws IOException {
     Bench bench = new Bench(new Shape(Level.RAID5, 5, 128 << 10), 1, 32 << 20);
+    bench.erasePrivateAreas(); // The log of such small members would keep every batch short.
     bench.open(options.cacheBytes(16 << 20));
     for (int i = 0; i < 10_000; i++) {
       bench.write(bench.random.nextInt(8192) * 4096, 4096);

@@ -114,14 +114,15 @@ class FaultSweepTest {
       }
       bench.cutPower();
       bench.disks.forEach(disk -> disk.setFaults(request -> Fault.NONE));
-      reopen(status);
+      reopen();
       oracle.checkDurable(which);
       return victim != null;
     }
 
-    private void reopen(ArrayStatus before) throws IOException {
-      bench.open(Bench.small().force(job == Job.REBUILD));
-      if (before.state() == ArrayStatus.State.HEALTHY && bench.shape.level().parities() > 0) {
+    private void reopen() throws IOException {
+      bench.open(Bench.small());
+      if (bench.array.status().state() == ArrayStatus.State.HEALTHY
+          && bench.shape.level().parities() > 0) {
         assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
       }
     }

@@ -47,7 +47,8 @@ class LifecycleTest {
   }
 
   @Test
-  void flushedDataSurvivesAPowerCutAndParityIsMended() throws IOException {
+  void withNoLogFlushedDataSurvivesAPowerCutAndParityIsMended() throws IOException {
+    bench.erasePrivateAreas();
     bench.open(Bench.small());
     new Traffic(bench).run(200);
     bench.write(0, 4096);

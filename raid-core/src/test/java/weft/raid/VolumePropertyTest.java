@@ -33,6 +33,9 @@ class VolumePropertyTest {
   @MethodSource("seeds")
   void healthyArrayActsAsBytes(long seed) throws IOException {
     Bench bench = bench(seed, Level.values()[(int) seed % Level.values().length]);
+    if (seed % 5 == 0) {
+      bench.erasePrivateAreas();
+    }
     for (int run = 0; run < 2; run++) {
       bench.open(bench.randomOptions());
       new Traffic(bench).run(300);

@@ -3,6 +3,7 @@ package weft.tools;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.nio.file.Files;
+import java.util.Map;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -112,11 +113,61 @@ class KernelIT {
     assertThat(shop.sh("weft scrub a d e f")).startsWith("0 mismatched");
   }
 
-  /** The script's standard output. The guest has one console, so the rest shows only on failure. */
+  @Test
+  void mdIsKeptFromACrashedArrayUntilWeftHasRecoveredIt() throws Exception {
+    shop.sh("weft create --level 5 --size 64M a b c");
+    Job server = shop.spawn("exec weft serve --protect full --listen 0 a b c");
+    // The guest goes on writing after it has printed, and the server is killed under it.
+    Job writer =
+        spawnGuest(
+            "--port " + server.port(),
+            """
+            nbd-client $SERVER $PORT /dev/nbd0 >&2
+            mkfs.ext4 -q /dev/nbd0
+            mount /dev/nbd0 /mnt
+            head -c 3M /dev/urandom | tee /mnt/kept | md5sum >/tmp/sum
+            sync
+            for ((i = 0; ; i++)); do
+                dd if=/dev/urandom of=/mnt/$((i % 50)) bs=9k count=1 conv=fsync status=none || exit 0
+                ((i != 20)) || cat /tmp/sum
+            done
+            """);
+    Workshop.await(() -> writer.result().isDone() || writer.out().call().contains("  -\n"));
+    String sum = writer.out().call();
+    shop.sh("kill -KILL " + server.pid() + "; rm b");
+    writer.end();
+    server.end();
+
+    Map<String, Long> crashed = shop.snapshot();
+    assertThat(guest("a c", "mdadm --assemble --run /dev/md0 /dev/vd? 2>&1 && exit 1; exit 0"))
+        .contains("journal");
+    assertThat(shop.snapshot().get("a")).isEqualTo(crashed.get("a"));
+
+    Job recovered = shop.spawn("exec weft serve --listen 0 a c");
+    recovered.uri();
+    assertThat(recovered.stop().exits(0).err()).contains("Recovered from the log");
+    assertThat(
+            guest(
+                "a c",
+                """
+                mdadm --assemble --run /dev/md0 /dev/vd? >&2
+                mount /dev/md0 /mnt
+                md5sum </mnt/kept
+                umount /mnt
+                e2fsck -fn /dev/md0 >&2
+                """))
+        .isEqualTo(sum);
+  }
+
   private String guest(String arguments, String script) throws Exception {
+    return spawnGuest(arguments, script).end().exits(0).out();
+  }
+
+  /** The script's standard output. The guest has one console, so the rest shows only on failure. */
+  private Job spawnGuest(String arguments, String script) throws Exception {
     Files.writeString(
         shop.path("script"),
         "exec 2>/tmp/said\ntrap '(($? == 0)) || cat /tmp/said' EXIT\n" + script);
-    return shop.sh("guest " + arguments + " <script");
+    return shop.spawn("guest " + arguments + " <script");
   }
 }

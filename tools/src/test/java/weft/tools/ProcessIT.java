@@ -79,6 +79,11 @@ class ProcessIT {
   }
 
   @Test
+  void aSeriesOfKillsUnderLoadLosesNoFlushedWrite() throws Exception {
+    assertThat(shop.sh("kills 20")).matches("20 kills among [1-9].*\n");
+  }
+
+  @Test
   void theDemoKeepsItsDataThroughTheLossOfAFile() throws Exception {
     String demo = "LC_ALL=C exec weft demo \"$(printf 'd\\303\\251 mo')\" --listen 0";
     Job first = shop.spawn(demo);

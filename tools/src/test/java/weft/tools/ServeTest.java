@@ -56,7 +56,7 @@ class ServeTest {
             "\"serving\":false,\"dirty\":false",
             "\"protected\":",
             "\"state\":\"healthy\"",
-            "{\"slot\":2,\"path\":\"@c\",\"state\":\"active\"}",
+            "{\"slot\":2,\"path\":\"@c\",\"state\":\"active\"",
             "\"task\":null");
     assertThat(status.at("/calibration/read_stride_max").asInt()).isPositive();
     assertThat(status.at("/calibration/write_stride_max").asInt()).isPositive();

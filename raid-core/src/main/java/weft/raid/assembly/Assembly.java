@@ -6,17 +6,20 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collection;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.format.Feature;
+import weft.raid.format.LogHeader;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
@@ -37,7 +40,9 @@ public final class Assembly {
   private final List<Candidate> spares = new ArrayList<>();
   private final Map<Candidate, State> leftOut = new LinkedHashMap<>();
   private final List<String> warnings;
+  private final Set<Candidate> forced = new HashSet<>();
   private boolean trustParity;
+  private boolean logDiscarded;
 
   private Assembly(Survey survey, Superblock freshest) {
     this.survey = survey;
@@ -101,8 +106,67 @@ public final class Assembly {
     return seated().stream().anyMatch(holder -> holder.superblock().dirty());
   }
 
+  /** The seated members, but for stale ones that were forced in. */
+  public List<Candidate> current() {
+    return seated().stream().filter(one -> !forced.contains(one)).toList();
+  }
+
+  /**
+   * The newest header of the log that is in force, if one is. Linux can write to the array and
+   * leave its event count as it was, so a log counts only while the superblocks bear its stamp.
+   */
+  public @Nullable LogHeader log() {
+    List<Superblock> all = current().stream().map(Candidate::superblock).toList();
+    List<Integer> stamps =
+        all.stream()
+            .filter(one -> one.has(Feature.JOURNAL))
+            .map(Superblock::stamp)
+            .distinct()
+            .toList();
+    if (logDiscarded || stamps.size() != 1 || all.stream().anyMatch(one -> one.stamp() == 0)) {
+      return null;
+    }
+    return current().stream()
+        .map(Candidate::header)
+        .filter(Objects::nonNull)
+        .filter(header -> stamps.contains(header.stamp()))
+        .max(Comparator.comparingLong(LogHeader::generation))
+        .orElse(null);
+  }
+
+  public void discardLog() {
+    logDiscarded = true;
+  }
+
+  /** Whether the array is weft's own or adopted, and every member has room for the log. */
+  public boolean hasLogRoom() {
+    List<Candidate> all = Stream.concat(seated().stream(), spares.stream()).toList();
+    boolean newer =
+        all.stream()
+            .anyMatch(
+                one ->
+                    one.areaState().equals(PrivateArea.NEWER)
+                        || one.headerState().equals(PrivateArea.NEWER));
+    return geometry.level().parities() > 0
+        && !newer
+        && seated().stream().anyMatch(one -> one.area() != null || one.header() != null)
+        && all.stream().allMatch(one -> PrivateArea.roomEndBytes(one.superblock()) > 0);
+  }
+
+  /** Whether the others would hold all the data. */
+  public boolean canLose(List<Candidate> some) {
+    return IntStream.range(0, holders.length)
+            .filter(slot -> isShort(slot) || some.contains(holders[slot]))
+            .count()
+        <= geometry.level().parities();
+  }
+
   /** Parity may be trusted below this row. */
   public long syncedRows() {
+    LogHeader log = log();
+    if (log != null) {
+      return trustParity ? geometry.rows() : Math.min(log.syncedRows(), geometry.rows());
+    }
     return seated().stream()
         .map(Candidate::superblock)
         .filter(superblock -> superblock.dirty() && !trustParity)
@@ -139,8 +203,8 @@ public final class Assembly {
     return Seating.arrange(holders.length, claims);
   }
 
-  /** Refuses an array that cannot run safely. With {@code force}, makes do and warns instead. */
-  public void prepareToRun(boolean force) throws RaidException {
+  /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
+  public void seat(boolean force) throws RaidException {
     checkOneHistory();
     List<Candidate> stale = staleThatWouldDo();
     if (force) {
@@ -160,9 +224,6 @@ public final class Assembly {
               : "Name the other members too. If they are gone, --force accepts stale ones; try it"
                   + " with --read-only first.");
     }
-    if (state() == ArrayStatus.State.DEGRADED) {
-      checkDegraded(force);
-    }
   }
 
   /** Whether each has run without the other, with nobody who went with both. */
@@ -180,7 +241,13 @@ public final class Assembly {
     List<Superblock> ours = seated().stream().map(Candidate::superblock).toList();
     List<Candidate> apart =
         leftOut.keySet().stream().filter(one -> ranApart(one.superblock(), ours)).toList();
-    if (!apart.isEmpty()) {
+    // A member that left long ago does not know the later ones either. It has run apart only if it
+    // has shut out a founding member, or has company enough to have run at all.
+    boolean proven =
+        !apart.isEmpty()
+            && (ours.stream().anyMatch(one -> one.devNumber() < geometry.slots())
+                || of(new Survey(apart, List.of())).state() != ArrayStatus.State.FAILED);
+    if (proven) {
       throw survey.refusal(
           "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
               .formatted(names(seated()), names(apart)),
@@ -193,8 +260,12 @@ public final class Assembly {
     return some.stream().map(Candidate::name).collect(Collectors.joining(", "));
   }
 
-  private void checkDegraded(boolean force) throws RaidException {
-    if (dirty() && !syncingSinceDegraded()) {
+  /** Refuses to stand in for a member with parity that may be wrong, unless forced. */
+  public void checkParity(boolean force) throws RaidException {
+    if (shortSlots() == 0) {
+      return;
+    }
+    if (syncedRows() < geometry.rows() && !syncingSinceDegraded()) {
       if (!force) {
         throw survey.refusal(
             "The array was not stopped cleanly or is not in sync, and %s, so parity may not match."
@@ -216,7 +287,7 @@ public final class Assembly {
     return calibration() != null
         && shortSlots() < geometry.level().parities()
         && counted == Arrays.stream(holders).filter(Objects::nonNull).count()
-        && (freshest.events() == 1 || syncedRows() > 0);
+        && (freshest.events() == 1 || syncedRows() > 0 || log() != null);
   }
 
   private void place(Candidate candidate) {
@@ -273,6 +344,7 @@ public final class Assembly {
       leftOut.put(unbuilt, State.STALE);
     }
     holders[candidate.superblock().role()] = candidate;
+    forced.add(candidate);
     warnings.remove(staleWarning(candidate));
     leftOut.remove(candidate);
     warnings.add(

@@ -14,6 +14,7 @@ import weft.disk.Loop;
 import weft.raid.format.BadBlockLog;
 import weft.raid.format.Feature;
 import weft.raid.format.FormatException;
+import weft.raid.format.LogHeader;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
@@ -26,14 +27,23 @@ import weft.raid.model.RaidException;
  * A device that was offered as a member, and what it says of itself.
  *
  * @param area null if it has none that counts
- * @param areaState "present", or what is wrong with the area
+ * @param areaState "present", or what is wrong with the area's label
+ * @param header of its log, or null if it has none that counts
+ * @param headerState "present", or what is wrong with that
  */
 public record Candidate(
     BlockDevice device,
     Superblock superblock,
     RowSet badRows,
     @Nullable PrivateArea area,
-    String areaState) {
+    String areaState,
+    @Nullable LogHeader header,
+    String headerState) {
+  private interface Decoder<T> {
+    T decode(ByteBuffer block, Superblock member) throws FormatException;
+  }
+
+  private record Part<T>(@Nullable T value, String state) {}
 
   /** Reads a device's metadata. Empty if it has no superblock; an exception if that is damaged. */
   public static Optional<Candidate> read(Loop loop, BlockDevice device) throws IOException {
@@ -58,18 +68,34 @@ public record Candidate(
       throw new RaidException(
           "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
     }
-    if (superblock.dataOffsetBytes() < PrivateArea.OFFSET_BYTES + BLOCK_BYTES) {
-      return Optional.of(new Candidate(device, superblock, bad, null, "absent"));
+    Part<PrivateArea> area =
+        part(loop, device, superblock, PrivateArea.OFFSET_BYTES, PrivateArea::decode);
+    Part<LogHeader> header =
+        part(loop, device, superblock, LogHeader.OFFSET_BYTES, LogHeader::decode);
+    return Optional.of(
+        new Candidate(device, superblock, bad, area.value, area.state, header.value, header.state));
+  }
+
+  private static <T> Part<T> part(
+      Loop loop, BlockDevice device, Superblock own, long offset, Decoder<T> decoder)
+      throws IOException {
+    if (own.dataOffsetBytes() < offset + BLOCK_BYTES) {
+      return new Part<>(null, PrivateArea.ABSENT);
     }
     try {
-      loop.await(device.read(PrivateArea.OFFSET_BYTES, block));
-      PrivateArea area = PrivateArea.decode(block, superblock);
-      return Optional.of(new Candidate(device, superblock, bad, area, "present"));
+      ByteBuffer block = Buffers.aligned(BLOCK_BYTES);
+      loop.await(device.read(offset, block));
+      return new Part<>(decoder.decode(block, own), "present");
     } catch (FormatException unusable) {
-      return Optional.of(new Candidate(device, superblock, bad, null, unusable.fault()));
+      return new Part<>(null, unusable.fault());
     } catch (DeviceException unreadable) {
-      return Optional.of(new Candidate(device, superblock, bad, null, "unreadable"));
+      return new Part<>(null, "unreadable");
     }
+  }
+
+  /** What stands in the way of serving it, as a phrase. */
+  public Optional<String> obstacle() {
+    return Support.obstacle(superblock, area != null || header != null);
   }
 
   public String name() {
@@ -114,7 +140,7 @@ public record Candidate(
         superblock.dataBytes(),
         areaState,
         area == null ? null : area.calibration(),
-        Support.obstacle(superblock).orElse(null));
+        obstacle().orElse(null));
   }
 
   private String roleName() {

@@ -6,7 +6,9 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.UUID;
+import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
@@ -57,6 +59,13 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
         String.join(" ", parts), candidates.stream().map(Candidate::report).toList());
   }
 
+  /** The survey without some candidates, with a sentence that says why. */
+  public Survey without(Set<Candidate> some, String why) {
+    return new Survey(
+        candidates.stream().filter(one -> !some.contains(one)).toList(),
+        Stream.concat(faults.stream(), Stream.of(why)).toList());
+  }
+
   private void checkOneArray() throws RaidException {
     Candidate first = candidates.get(0);
     Map<UUID, Candidate> byUuid = new HashMap<>();
@@ -70,7 +79,7 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
                     first.name(), first.superblock().uuid(), other.name(), superblock.uuid()),
             "Name the members of one array; see: " + examine);
       }
-      Optional<String> obstacle = Support.obstacle(superblock);
+      Optional<String> obstacle = other.obstacle();
       if (obstacle.isPresent()) {
         throw refusal(
             "%s is part of an array with %s, which weft cannot serve."

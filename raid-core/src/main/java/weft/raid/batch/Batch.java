@@ -7,6 +7,8 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.function.IntFunction;
+import java.util.function.IntPredicate;
+import java.util.function.IntToLongFunction;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block;
 import weft.raid.layout.Geometry;
@@ -31,6 +33,11 @@ import weft.raid.plan.RowPlan;
  * data. New parity is computed in the old parity's frame.
  */
 public final class Batch {
+  /** Hears of consecutive blocks that a member is to receive. */
+  public interface Visitor {
+    void visit(Member member, long firstRow, Frame[] frames);
+  }
+
   private final Parts parts;
   private final Geometry geometry;
   private final RowCode code;
@@ -80,6 +87,24 @@ public final class Batch {
   public void put(int index, int slot, Block block) {
     fresh[cell(index, slot)] = block;
     dirty[index] |= 1L << slot;
+  }
+
+  public boolean changes(int index) {
+    return dirty[index] != 0;
+  }
+
+  /** Whether unflushed writes have replaced every sector of the row. */
+  public boolean replaces(int index) {
+    boolean all = Long.bitCount(dirty[index]) == geometry.dataSlots();
+    for (long rest = dirty[index]; all && rest != 0; rest &= rest - 1) {
+      all = requireNonNull(fresh[cell(index, Long.numberOfTrailingZeros(rest))]).replaced();
+    }
+    return all;
+  }
+
+  /** Visits the new data and parity of some rows, without the fills between. */
+  public void forEachChange(IntPredicate included, Visitor visitor) {
+    forEachRun(i -> included.test(i) ? matrix().plan(i).writes() : 0, visitor);
   }
 
   /** Asks for the old contents of cells. */
@@ -215,6 +240,11 @@ public final class Batch {
 
   /** Writes what has changed, the fills between, and blocks that were recovered after an error. */
   public void write(Runnable then) {
+    listSpoiltParity(() -> send(then));
+  }
+
+  /** Parity that cannot follow the data must be known as invalid before the data is even logged. */
+  public void listSpoiltParity(Runnable then) {
     Members members = parts.members();
     boolean lists = false;
     for (int i = 0; i < rows.length; i++) {
@@ -226,31 +256,38 @@ public final class Batch {
         }
       }
     }
-    // Parity that cannot follow the data must be known as invalid before the data changes.
+    Arrays.fill(spoilt, 0);
     if (lists) {
-      members.ledger().record(() -> send(then));
+      members.ledger().record(then);
     } else {
-      send(then);
+      then.run();
     }
   }
 
   private void send(Runnable then) {
     Join join = new Join();
-    Matrix planned = matrix();
     Healing healing = new Healing(parts.members());
-    for (Matrix.Run run : planned.runs(i -> planned.writes(i) | rewrites[i], Member.MAX_BLOCKS)) {
+    forEachRun(
+        i -> parts.members().halted() ? 0 : matrix().writes(i) | rewrites[i],
+        (member, row, frames) -> {
+          healing.add(member, row, row + frames.length);
+          member.write(row, frames, priority, join.addRequest());
+        });
+    join.then(() -> healing.commit(then));
+  }
+
+  private void forEachRun(IntToLongFunction cells, Visitor visitor) {
+    for (Matrix.Run run : matrix().runs(cells, Member.MAX_BLOCKS)) {
       long first = rows[run.index()];
       for (Member member : parts.members().working()) {
         long count = Math.min(run.count(), member.standing().builtRows() - first);
-        if (member.standing().slot() == run.slot() && count > 0 && !parts.members().halted()) {
+        if (member.standing().slot() == run.slot() && count > 0) {
           Frame[] frames = new Frame[(int) count];
           Arrays.setAll(frames, k -> newest(run.index() + k, run.slot()));
-          healing.add(member, first, first + count);
-          member.write(first, frames, priority, join.addRequest());
+          visitor.visit(member, first, frames);
         }
       }
     }
-    join.then(() -> healing.commit(then));
   }
 
   /** Gives the frames back, and lets the cache know that the fresh blocks are on the members. */

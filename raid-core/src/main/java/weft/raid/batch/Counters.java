@@ -2,6 +2,9 @@ package weft.raid.batch;
 
 /** Counts since the array opened. */
 public final class Counters {
+  /** Requests that change the volume. */
+  public long changes;
+
   public long readBytes;
   public long writtenBytes;
   public long filledBlocks;

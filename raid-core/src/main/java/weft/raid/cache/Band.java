@@ -1,5 +1,6 @@
 package weft.raid.cache;
 
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** The dirty blocks of up to 32 neighbouring rows of one stripe. They destage together. */
@@ -11,7 +12,9 @@ public final class Band {
   int runs;
   long lastBlock = -2;
   long writtenNanos;
-  boolean taken;
+  boolean unlogged;
+  boolean everLogged;
+  List<Runnable> waiters = List.of();
   @Nullable Band older;
   @Nullable Band newer;
 

@@ -22,6 +22,8 @@ public final class Block extends Frame {
   long number;
   State state = State.GONE;
   int pins;
+  boolean unlogged;
+  boolean replaced;
   @Nullable Block nextInBucket;
   @Nullable Block older;
   @Nullable Block newer;
@@ -52,6 +54,11 @@ public final class Block extends Frame {
 
   public boolean dirty() {
     return state == State.DIRTY;
+  }
+
+  /** Whether a write that no flush has covered has replaced all of it. */
+  public boolean replaced() {
+    return replaced;
   }
 
   /** Whether the members hold the same bytes. */

@@ -3,6 +3,8 @@ package weft.raid.cache;
 import static java.util.Objects.requireNonNull;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.util.ArrayList;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block.State;
 import weft.raid.layout.Geometry;
@@ -31,7 +33,8 @@ public final class BlockCache {
   private final FramePool<Block> pool;
   private final BlockIndex index;
   private final CleanSet clean;
-  private final PrefetchedQueue prefetched = new PrefetchedQueue();
+  private final BlockQueue prefetched = new BlockQueue();
+  private final BlockQueue unlogged = new BlockQueue();
   private final DirtyBands bands;
   private final int dirtyLimit;
   private int unwritten;
@@ -151,12 +154,49 @@ public final class BlockCache {
         return null;
       }
     }
+    block.replaced |= !partial;
+    if (!block.unlogged) {
+      block.unlogged = true;
+      unlogged.add(block);
+    }
     bands.written(block, nowNanos);
     return block;
   }
 
+  /**
+   * Pins the dirty blocks that a flush has to log, and counts them as logged.
+   *
+   * @return null if there are more than {@code most}
+   */
+  public @Nullable List<Block> takeUnlogged(int most) {
+    List<Block> taken = new ArrayList<>();
+    for (Block block = unlogged.oldest(); block != null; block = block.newer) {
+      if (!bands.goesAtOnce(requireNonNull(block.band))
+          && taken.add(block)
+          && taken.size() > most) {
+        return null;
+      }
+    }
+    for (Block block : taken) {
+      Band band = requireNonNull(block.band);
+      band.unlogged = false;
+      band.everLogged = true;
+      block.replaced = false;
+      block.pins++;
+      leaveUnlogged(block);
+    }
+    return taken;
+  }
+
+  public void unpin(Block block) {
+    if (--block.pins == 0 && block.state == State.GONE) {
+      pool.give(block);
+    }
+  }
+
   /** Freezes a dirty block for a batch, which has taken its band. */
   public void startDestage(Block block) {
+    leaveUnlogged(block);
     block.state = State.DESTAGING;
     block.band = null;
     block.pins++;
@@ -186,30 +226,32 @@ public final class BlockCache {
   private Block reuse(Block block) {
     leaveState(block);
     block.state = State.DIRTY;
+    block.replaced = false;
     unwritten++;
     return block;
   }
 
   private @Nullable Block replace(@Nullable Block pinned, long number, boolean keep) {
+
     Block block = allocate();
-    if (block == null) {
-      return null;
-    }
-    if (pinned != null) {
+    if (block != null && pinned != null) {
       if (keep) {
         block.copyFrom(pinned);
       }
       block.band = pinned.band;
       drop(pinned);
     }
-    enter(block, number, State.DIRTY);
-    unwritten++;
+    if (block != null) {
+      enter(block, number, State.DIRTY);
+      unwritten++;
+    }
     return block;
   }
 
   private @Nullable Block allocate() {
-    if (pool.available() == 0) {
-      clean.evict(number -> remove(requireNonNull(index.get(number))));
+    boolean more = true;
+    while (pool.available() == 0 && more) { // A block that the log has pinned frees no frame yet.
+      more = clean.evict(number -> remove(requireNonNull(index.get(number))));
     }
     Block stale = prefetched.oldest();
     if (pool.available() == 0 && stale != null) {
@@ -221,6 +263,7 @@ public final class BlockCache {
   private void enter(Block block, long number, State state) {
     block.number = number;
     block.state = state;
+    block.replaced = false;
     index.add(block);
   }
 
@@ -244,6 +287,7 @@ public final class BlockCache {
         prefetchWasted++;
       }
       case DIRTY -> {
+        leaveUnlogged(block);
         block.band = null;
         unwritten--;
       }
@@ -259,9 +303,10 @@ public final class BlockCache {
     }
   }
 
-  private void unpin(Block block) {
-    if (--block.pins == 0 && block.state == State.GONE) {
-      pool.give(block);
+  private void leaveUnlogged(Block block) {
+    if (block.unlogged) {
+      block.unlogged = false;
+      unlogged.remove(block);
     }
   }
 }

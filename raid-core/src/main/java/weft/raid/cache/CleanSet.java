@@ -3,6 +3,7 @@ package weft.raid.cache;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.Policy;
+import java.util.Map;
 import java.util.function.LongConsumer;
 
 /**
@@ -57,18 +58,18 @@ final class CleanSet {
     }
   }
 
-  /** Forgets the coldest blocks, if there are any, and names each to the caller. */
-  void evict(LongConsumer victims) {
+  /** Forgets the coldest blocks and names each to the caller. False if there are none. */
+  boolean evict(LongConsumer victims) {
     close();
-    eviction
-        .coldest(VICTIMS)
-        .forEach(
-            (line, mask) -> {
-              lines.invalidate(line);
-              for (int rest = mask; rest != 0; rest &= rest - 1) {
-                victims.accept((line << LINE_SHIFT) + Integer.numberOfTrailingZeros(rest));
-              }
-            });
+    Map<Long, Integer> coldest = eviction.coldest(VICTIMS);
+    coldest.forEach(
+        (line, mask) -> {
+          lines.invalidate(line);
+          for (int rest = mask; rest != 0; rest &= rest - 1) {
+            victims.accept((line << LINE_SHIFT) + Integer.numberOfTrailingZeros(rest));
+          }
+        });
+    return !coldest.isEmpty();
   }
 
   private void close() {

@@ -1,8 +1,13 @@
 package weft.raid.cache;
 
 import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.NavigableMap;
+import java.util.Set;
 import java.util.TreeMap;
+import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 import weft.raid.layout.Geometry;
 
@@ -13,6 +18,7 @@ public final class DirtyBands {
   private final TreeMap<Long, Band> byRow = new TreeMap<>();
   private final TreeMap<Long, Band> streamed = new TreeMap<>();
   private final ArrayDeque<Barrier> closed = new ArrayDeque<>();
+  private final Set<Band> takenUnlogged = new LinkedHashSet<>();
   private Barrier open = new Barrier();
   private @Nullable Band oldest;
   private @Nullable Band newest;
@@ -69,9 +75,35 @@ public final class DirtyBands {
     }
   }
 
+  /** Whether a flush should wait for the band, which is about to go, instead of logging it. */
+  boolean goesAtOnce(Band band) {
+    return !band.everLogged && complete(band) && streamed.containsKey(band.firstRow);
+  }
+
+  /** Calls back once the blocks that a flush has not logged have reached the members. */
+  public void whenUnloggedWritten(Executor loop, Runnable then) {
+    List<Band> awaited = new ArrayList<>(takenUnlogged);
+    streamed.values().stream().filter(band -> band.unlogged).forEach(awaited::add);
+    if (awaited.isEmpty()) {
+      then.run();
+    }
+    int[] left = {awaited.size()};
+    for (Band band : awaited) {
+      band.waiters = new ArrayList<>(band.waiters);
+      band.waiters.add(
+          () -> {
+            if (--left[0] == 0) {
+              loop.execute(then);
+            }
+          });
+    }
+  }
+
   /** Gives a band to a batch. Later writes to its rows start a new one. */
   public void take(Band band) {
-    band.taken = true;
+    if (band.unlogged) {
+      takenUnlogged.add(band);
+    }
     byRow.remove(band.firstRow);
     streamed.remove(band.firstRow);
     unlink(band);
@@ -79,6 +111,8 @@ public final class DirtyBands {
 
   /** Says that a band that was taken has reached the members. */
   public void finish(Band band) {
+    takenUnlogged.remove(band);
+    band.waiters.forEach(Runnable::run);
     band.barrier.bands--;
     while (!closed.isEmpty() && closed.getFirst().bands == 0) {
       closed.removeFirst().waiters.forEach(Runnable::run);
@@ -103,6 +137,7 @@ public final class DirtyBands {
     if (block.number != band.lastBlock + 1 && block.number != band.lastBlock) {
       band.runs++;
     }
+    band.unlogged = true;
     band.lastBlock = block.number;
     band.writtenNanos = nowNanos;
     if (added && complete(band) && sequential(band)) {

@@ -2,12 +2,15 @@ package weft.raid.destage;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.util.List;
+import java.util.function.Consumer;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
 import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
 import weft.raid.layout.Geometry;
+import weft.raid.log.Guard;
 import weft.raid.member.Priority;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
@@ -25,7 +28,7 @@ public final class Destager {
   private final int maxBatches;
   private final int lowMark;
   private final int highMark;
-  private final Runnable onRoom;
+  private final Guard guard;
   private Strides strides;
   private int batches;
   private boolean aboveMarks;
@@ -33,13 +36,11 @@ public final class Destager {
   private boolean streamedLast;
   private boolean wakeQueued;
 
-  /** {@code onRoom} hears when blocks have become clean. */
-  public Destager(
-      Parts parts, OpenOptions options, Strides strides, WorkArea area, Runnable onRoom) {
+  public Destager(Parts parts, OpenOptions options, Strides strides, WorkArea area, Guard guard) {
     this.parts = parts;
     this.strides = strides;
     this.area = area;
-    this.onRoom = onRoom;
+    this.guard = guard;
     cache = parts.cache();
     order = new Order(parts, options.destageOrder());
     maxBatches = options.destageOrder() == DestageOrder.LRW ? MAX_LRW_BATCHES : MAX_SWEEP_BATCHES;
@@ -88,7 +89,11 @@ public final class Destager {
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =
-          new Selection(parts, maxFrames, Math.max(strides.read().max(), strides.write().max()));
+          new Selection(
+              parts,
+              maxFrames,
+              guard.maxBatchRows(),
+              Math.max(strides.read().max(), strides.write().max()));
       choose(selection);
       if (selection.bands().isEmpty()) {
         return;
@@ -121,7 +126,16 @@ public final class Destager {
     selection.bands().forEach(cache.bands()::take);
     Batch batch = new Batch(parts, area, Priority.DESTAGE, selection.rows());
     freeze(batch);
-    area.reserve(selection.frames(), () -> batch.gather(strides, () -> write(selection, batch)));
+    List<Runnable> superseded =
+        selection.ranges().stream()
+            .map(range -> guard.supersede(range.first(), range.end()))
+            .toList();
+    Runnable finish =
+        () -> {
+          superseded.forEach(Runnable::run);
+          finish(selection, batch);
+        };
+    area.reserve(selection.frames(), () -> batch.gather(strides, () -> write(batch, finish)));
   }
 
   private void freeze(Batch batch) {
@@ -137,10 +151,17 @@ public final class Destager {
     }
   }
 
-  private void write(Selection selection, Batch batch) {
+  private void write(Batch batch, Runnable then) {
     batch.offerReads();
     batch.computeParity();
-    parts.members().ledger().beforeWrite(() -> batch.write(() -> finish(selection, batch)));
+    Consumer<Runnable> inPlace =
+        written ->
+            batch.write(
+                () -> {
+                  written.run();
+                  then.run();
+                });
+    batch.listSpoiltParity(() -> guard.protect(batch, inPlace));
   }
 
   private void finish(Selection selection, Batch batch) {
@@ -149,6 +170,6 @@ public final class Destager {
     area.release(selection.frames());
     selection.bands().forEach(cache.bands()::finish);
     selection.ranges().forEach(range -> parts.locks().unlock(range.first()));
-    onRoom.run();
+    parts.onRoom().run();
   }
 }

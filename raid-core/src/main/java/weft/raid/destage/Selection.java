@@ -20,11 +20,14 @@ final class Selection {
   private final int maxStride;
   private final List<Band> bands = new ArrayList<>();
   private final List<Range> ranges = new ArrayList<>();
+  private final int maxRows;
   private int frames;
+  private int dirtyRows;
   private boolean reads;
 
   /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
-  Selection(Parts parts, int maxFrames, int maxStride) {
+  Selection(Parts parts, int maxFrames, int maxRows, int maxStride) {
+    this.maxRows = maxRows;
     this.parts = parts;
     this.maxFrames = maxFrames;
     this.maxStride = maxStride;
@@ -74,7 +77,11 @@ final class Selection {
     if (last != null && joins) {
       cost += (first - last.end) * geometry.slots();
     }
-    if (last != null && (frames + cost > maxFrames || (!joins && ranges.size() == MAX_RANGES))) {
+    int rows = dirtyRows + Integer.bitCount(band.rowMask());
+    if (last != null
+        && (frames + cost > maxFrames
+            || rows > maxRows
+            || (!joins && ranges.size() == MAX_RANGES))) {
       return false;
     }
     if (last != null && joins) {
@@ -83,6 +90,7 @@ final class Selection {
       ranges.add(new Range(first, end));
     }
     frames += (int) cost;
+    dirtyRows = rows;
     bands.add(band);
     return true;
   }

@@ -7,12 +7,14 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
+import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.batch.Batch;
@@ -23,6 +25,9 @@ import weft.raid.batch.WorkArea;
 import weft.raid.cache.BlockCache;
 import weft.raid.destage.Destager;
 import weft.raid.layout.Geometry;
+import weft.raid.log.DirtyFlag;
+import weft.raid.log.Guard;
+import weft.raid.log.Journal;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Roster;
@@ -59,6 +64,8 @@ public final class Engine {
   private final Latencies flushTimes;
   private final boolean readOnly;
   private final boolean stridesFixed;
+  private final Guard guard;
+  private final boolean logged;
   private final Destager destager;
   private final Reads reads;
   private final Writes writes;
@@ -69,7 +76,8 @@ public final class Engine {
   private boolean stopping;
   private long reportedDrops;
 
-  public Engine(Loop loop, Assembly assembly, OpenOptions options) {
+  public Engine(
+      Loop loop, Assembly assembly, OpenOptions options, Journal.@Nullable Resumption log) {
     gate = new Gate(loop, options.listener());
     geometry = assembly.geometry();
     reports = new Reports(assembly);
@@ -91,26 +99,67 @@ public final class Engine {
             cache,
             new RowLocks(gate),
             new Counters(),
+            this::resume,
             options.listener());
     int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
     WorkArea repairs = new WorkArea(gate, Math.max(frames / 2, 32 * geometry.slots()));
     Strides strides =
         options.strides().orElse(calibration == null ? Strides.NONE : calibration.used());
-    destager = new Destager(parts, options, strides, new WorkArea(gate, workFrames), this::resume);
-    loader = new Loader(parts, repairs, readOnly, this::resume);
+    logged = log != null || assembly.hasLogRoom();
+    guard =
+        logged && !readOnly
+            ? new Journal(parts, options.protection(), this::drain, log)
+            : new DirtyFlag(members, this::drain);
+    destager = new Destager(parts, options, strides, new WorkArea(gate, workFrames), guard);
+    loader = new Loader(parts, repairs, readOnly);
     reads = new Reads(parts, loader, options.prefetch());
-    writes = new Writes(parts, loader, destager, this::resume);
-    upkeep = new Upkeep(parts, destager, writes::idle, members.syncedRows());
-    background = new Background(parts, roster, repairs, readOnly);
+    writes = new Writes(parts, loader, destager, guard);
+    upkeep = new Upkeep(parts, guard, writes::idle);
+    background = new Background(parts, roster, guard, repairs, readOnly);
     admin = new Admin(gate, parts, roster, background, readOnly);
     members.onChange(this::abandonIfHalted);
     members.onSpace(this::space);
     gate.execute(members::watch);
-    gate.execute(background::start);
-    if (!readOnly) {
-      gate.execute(upkeep::start);
-    }
+  }
+
+  /** Starts the work that the array does by itself, which must wait for any recovery. */
+  public CompletableFuture<Void> start() {
+    return gate.enter(
+        reply -> {
+          background.start();
+          if (!readOnly) {
+            upkeep.start();
+          }
+          reply.succeed(null);
+        });
+  }
+
+  /** Runs a step of recovery on the loop. */
+  public CompletableFuture<Void> perform(BiConsumer<Parts, Runnable> step) {
+    return durably(then -> step.accept(parts, then));
+  }
+
+  public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
+    return durably(then -> background.mendParity(firstRow, endRow, then));
+  }
+
+  public CompletableFuture<Void> checkpoint() {
+    return durably(guard::checkpoint);
+  }
+
+  /** Writes everything out, and marks the array clean. */
+  public CompletableFuture<Void> settle() {
+    return durably(upkeep::settle);
+  }
+
+  public CompletableFuture<Void> writeOut() {
+    return readOnly ? Futures.done() : durably(guard::writeOut);
+  }
+
+  /** Whether the members have a log. */
+  public boolean logged() {
+    return logged;
   }
 
   public Admin admin() {
@@ -184,7 +233,7 @@ public final class Engine {
             reply.succeed(null);
           } else {
             reply.timeIn(flushTimes);
-            awaitDurable(reply, then -> destager.drain(() -> members.flush(then)));
+            awaitDurable(reply, guard::flush);
           }
         });
   }
@@ -236,8 +285,8 @@ public final class Engine {
               members.degradedMask() == 0 ? ArrayStatus.State.HEALTHY : ArrayStatus.State.DEGRADED;
           Reports.Health health =
               new Reports.Health(
-                  upkeep.dirty() || parts.cache().unwritten() > 0,
-                  false,
+                  members.ledger().dirty() || parts.cache().unwritten() > 0,
+                  logged && members.syncDurable() && !members.halted(),
                   members.halted() ? ArrayStatus.State.FAILED : state,
                   roster.status(),
                   roster::lostRows);
@@ -285,11 +334,19 @@ public final class Engine {
       reply.succeed(null);
     } else {
       if (changes) {
-        upkeep.changed();
+        parts.counters().changes++;
       }
       return true;
     }
     return false;
+  }
+
+  private CompletableFuture<Void> durably(Consumer<Runnable> work) {
+    return gate.enter(reply -> awaitDurable(reply, work));
+  }
+
+  private void drain(Runnable then) {
+    destager.drain(then);
   }
 
   /** Answers when the work ends, or as soon as the array halts. */

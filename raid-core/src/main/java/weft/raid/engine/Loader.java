@@ -31,19 +31,18 @@ final class Loader {
   private final BlockCache cache;
   private final WorkArea area;
   private final boolean readOnly;
-  private final Runnable onLoaded;
+
   private final int maxBlocks;
   private final @Nullable Load[] open;
   private final List<Load> started = new ArrayList<>();
   private final Set<Load> blocked = new LinkedHashSet<>();
   private final Frame sink = new Frame(Buffers.aligned(BLOCK_BYTES));
 
-  /** {@code onLoaded} hears when a load has ended and its frames can be used again. */
-  Loader(Parts parts, WorkArea area, boolean readOnly, Runnable onLoaded) {
+  Loader(Parts parts, WorkArea area, boolean readOnly) {
     this.parts = parts;
     this.area = area;
     this.readOnly = readOnly;
-    this.onLoaded = onLoaded;
+
     geometry = parts.geometry();
     cache = parts.cache();
     maxBlocks = Math.min(Member.MAX_BLOCKS, area.capacity() / geometry.slots());
@@ -188,6 +187,6 @@ final class Loader {
       wait.waiter().loaded(load.blocks.get(wait.index()), arrived[wait.index()]);
     }
     load.blocks.forEach(cache::endLoad);
-    onLoaded.run();
+    parts.onRoom().run();
   }
 }

@@ -36,11 +36,18 @@ public final class Reports {
           return holder == null ? new RowSet() : holder.badRows();
         };
     return reports.status(
-        new Health(assembly.dirty(), false, assembly.state(), assembly.members(), bad),
+        new Health(
+            assembly.dirty(), isProtected(assembly), assembly.state(), assembly.members(), bad),
         reports.owed(assembly),
         assembly.calibration(),
         null,
         null);
+  }
+
+  private static boolean isProtected(Assembly assembly) {
+    return assembly.hasLogRoom()
+        && assembly.syncedRows() == assembly.geometry().rows()
+        && assembly.state() != ArrayStatus.State.FAILED;
   }
 
   /** What differs between a stopped array and a running one. */

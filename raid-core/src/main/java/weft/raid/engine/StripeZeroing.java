@@ -3,13 +3,14 @@ package weft.raid.engine;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.List;
+import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 import weft.raid.batch.Parts;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
+import weft.raid.log.Guard;
 import weft.raid.member.Healing;
 import weft.raid.member.Join;
-import weft.raid.member.Ledger;
 import weft.raid.member.Member;
 
 /** Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed. */
@@ -18,11 +19,11 @@ final class StripeZeroing {
   private static final long PIECE_ROWS = (64L << 20) / BLOCK_BYTES;
 
   private final Parts parts;
-  private final Runnable afterPiece;
+  private final Guard guard;
 
-  StripeZeroing(Parts parts, Runnable afterPiece) {
+  StripeZeroing(Parts parts, Guard guard) {
     this.parts = parts;
-    this.afterPiece = afterPiece;
+    this.guard = guard;
   }
 
   /** Zeroes the first piece of a run of stripes, and says how many that was. */
@@ -31,17 +32,20 @@ final class StripeZeroing {
     long count = Math.min(stripes, Math.max(1, PIECE_ROWS / stripRows));
     long first = stripe * stripRows;
     long end = first + count * stripRows;
-    Runnable finish =
-        () -> {
-          forget(first, end);
-          parts.locks().unlock(first);
-          then.accept(count);
-          afterPiece.run();
-        };
-    Ledger ledger = parts.members().ledger();
-    parts
-        .locks()
-        .lock(first, end, () -> ledger.beforeWrite(() -> zero(first, end, mayPunch, finish)));
+    Consumer<Runnable> inPlace =
+        written ->
+            zero(
+                first,
+                end,
+                mayPunch,
+                () -> {
+                  written.run();
+                  forget(first, end);
+                  parts.locks().unlock(first);
+                  then.accept(count);
+                  parts.onRoom().run();
+                });
+    parts.locks().lock(first, end, () -> guard.protectZeroing(first, end, mayPunch, inPlace));
   }
 
   private void zero(long first, long end, boolean mayPunch, Runnable then) {
@@ -61,6 +65,7 @@ final class StripeZeroing {
     if (parts.members().halted()) {
       return;
     }
+    guard.supersede(first, end).run();
     DirtyBands bands = parts.cache().bands();
     List<Band> gone = List.copyOf(bands.byRow().subMap(first, end).values());
     gone.forEach(bands::take);

@@ -1,8 +1,9 @@
 package weft.raid.engine;
 
 import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
 import weft.raid.batch.Parts;
-import weft.raid.destage.Destager;
+import weft.raid.log.Guard;
 import weft.raid.member.Members;
 
 /** What a running array does by itself: it drains, flushes, and marks itself clean when idle. */
@@ -18,21 +19,20 @@ final class Upkeep {
 
   private final Parts parts;
   private final Members members;
-  private final Destager destager;
+  private final Guard guard;
   private final BooleanSupplier writesIdle;
-  private long changes;
+  private long seenChanges;
   private long flushedChanges;
+  private long drainedChanges;
   private int idleSeconds;
   private int unflushedSeconds;
   private int uncheckpointedSeconds;
-  private long recordedRows;
   private boolean busy;
 
-  Upkeep(Parts parts, Destager destager, BooleanSupplier writesIdle, long recordedRows) {
+  Upkeep(Parts parts, Guard guard, BooleanSupplier writesIdle) {
     this.parts = parts;
-    this.destager = destager;
+    this.guard = guard;
     this.writesIdle = writesIdle;
-    this.recordedRows = recordedRows;
     members = parts.members();
   }
 
@@ -40,61 +40,56 @@ final class Upkeep {
     parts.loop().schedule(SECOND, this::tick);
   }
 
-  /** Hears that a client is changing the volume. */
-  void changed() {
-    changes++;
-    idleSeconds = 0;
-  }
-
-  /** Whether the superblocks say that the array is dirty. */
-  boolean dirty() {
-    return members.ledger().writing() || recordedRows < parts.geometry().rows();
-  }
-
   /** Writes everything out and, unless a client writes meanwhile, records that it has. */
   void settle(Runnable then) {
-    long changesBefore = changes;
+    long changes = parts.counters().changes;
     boolean quiet = writesIdle.getAsBoolean();
     long rows = members.syncedRows();
-    flush(
+    guard.writeOut(
         () -> {
           if (quiet
-              && changes == changesBefore
+              && changes == parts.counters().changes
               && !members.halted()
-              && (members.ledger().writing() || rows != recordedRows)) {
-            recordedRows = rows;
-            uncheckpointedSeconds = 0;
-            members.ledger().markIdle(rows, rows == parts.geometry().rows(), then);
+              && !members.ledger().idleAt(rows)) {
+            guard.close(rows, then);
           } else {
             then.run();
           }
         });
   }
 
-  private void flush(Runnable then) {
-    flushedChanges = writesIdle.getAsBoolean() ? changes : flushedChanges;
-    unflushedSeconds = 0;
-    destager.drain(() -> members.flush(then));
-  }
-
   private void tick() {
     start();
-    idleSeconds = writesIdle.getAsBoolean() ? idleSeconds + 1 : 0;
-    boolean unflushed = changes != flushedChanges;
-    unflushedSeconds += unflushed ? 1 : 0;
-    boolean advanced = members.syncedRows() != recordedRows;
-    uncheckpointedSeconds += advanced ? 1 : 0;
-    boolean checkpoint =
-        advanced && (members.synced() || uncheckpointedSeconds >= CHECKPOINT_SECONDS);
+    long changes = parts.counters().changes;
+    boolean idle = writesIdle.getAsBoolean();
+    idleSeconds = idle && changes == seenChanges ? idleSeconds + 1 : 0;
+    seenChanges = changes;
+    unflushedSeconds += changes != flushedChanges ? 1 : 0;
+    uncheckpointedSeconds += members.synced() ? 0 : 1;
     if (busy || members.halted()) {
       return;
     }
-    if (unflushed && (idleSeconds > IDLE_DRAIN_SECONDS || unflushedSeconds >= MAX_AGE_SECONDS)) {
-      busy = true;
-      flush(() -> busy = false);
-    } else if (idleSeconds > IDLE_CLEAN_SECONDS && (members.ledger().writing() || checkpoint)) {
-      busy = true;
-      settle(() -> busy = false);
+    boolean checkpointDue = uncheckpointedSeconds >= CHECKPOINT_SECONDS;
+    if (idleSeconds >= IDLE_DRAIN_SECONDS && changes != drainedChanges) {
+      drainedChanges = changes;
+      flushedChanges = changes;
+      unflushedSeconds = 0;
+      run(guard::writeOut);
+    } else if (unflushedSeconds >= MAX_AGE_SECONDS) {
+      flushedChanges = idle ? changes : flushedChanges;
+      unflushedSeconds = 0;
+      run(guard::flush);
+    } else if (idleSeconds >= IDLE_CLEAN_SECONDS && (members.ledger().writing() || checkpointDue)) {
+      uncheckpointedSeconds = 0;
+      run(this::settle);
+    } else if (checkpointDue) {
+      uncheckpointedSeconds = 0;
+      run(guard::checkpoint);
     }
+  }
+
+  private void run(Consumer<Runnable> work) {
+    busy = true;
+    work.accept(() -> busy = false);
   }
 }

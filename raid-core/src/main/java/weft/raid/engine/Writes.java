@@ -13,6 +13,7 @@ import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
 import weft.raid.destage.Destager;
+import weft.raid.log.Guard;
 import weft.raid.member.Priority;
 
 /**
@@ -28,12 +29,12 @@ final class Writes {
   private final Set<Write> unfinished = new LinkedHashSet<>();
   private final ArrayDeque<Write> ready = new ArrayDeque<>();
 
-  Writes(Parts parts, Loader loader, Destager destager, Runnable onRoom) {
+  Writes(Parts parts, Loader loader, Destager destager, Guard guard) {
     this.parts = parts;
     this.loader = loader;
     this.destager = destager;
     cache = parts.cache();
-    zeroing = new StripeZeroing(parts, onRoom);
+    zeroing = new StripeZeroing(parts, guard);
   }
 
   boolean idle() {
@@ -187,7 +188,7 @@ final class Writes {
         unfinished.remove(this);
       }
       if (parts.members().ledger().exposed() && !abandoned) {
-        parts.members().ledger().beforeWrite(this::answer);
+        parts.members().ledger().whenShutOut(this::answer);
       } else {
         answer();
       }

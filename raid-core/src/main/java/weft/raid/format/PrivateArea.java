@@ -8,7 +8,6 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.raid.model.Calibration;
@@ -35,6 +34,14 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   /** The stride benchmark may write from here, for {@link #scratchBytes}. */
   public static final int SCRATCH_OFFSET_BYTES = (1 << 20) + 16384;
 
+  /** What can be wrong with an area, in the words that the user sees. */
+  public static final String ABSENT = "absent";
+
+  public static final String NEWER = "written by a newer weft";
+  static final String DAMAGED = "damaged";
+  static final String FOREIGN = "left by another array or member";
+  static final String OVERLAPPED = "overlapped since Linux changed the array";
+
   private static final long MAGIC = 0x6165726174666577L;
   private static final int VERSION = 1;
   private static final int CHECKED = 16;
@@ -48,6 +55,7 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   public static long roomEndBytes(Superblock member) {
     long end = Math.min(member.dataOffsetBytes(), MAX_END_BYTES) & -BLOCK_BYTES;
     return end >= MIN_END_BYTES
+            && member.dataOffsetBytes() % BLOCK_BYTES == 0
             && member.badBlockLogOffsetBytes() + member.badBlockLogBytes() <= OFFSET_BYTES
         ? end
         : 0;
@@ -60,18 +68,17 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   /** Reads a label, which counts only if it is this member's and Linux has left its room alone. */
   public static PrivateArea decode(ByteBuffer block, Superblock member) throws FormatException {
     ByteBuffer in = block.slice(0, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN);
-    FormatException.check(in.getLong(0) == MAGIC, "absent");
-    FormatException.check(in.getInt(8) == VERSION, "written by a newer weft");
-    FormatException.check(in.getInt(12) == checksum(in), "damaged");
+    FormatException.check(in.getLong(0) == MAGIC, ABSENT);
+    FormatException.check(in.getInt(8) == VERSION, NEWER);
+    FormatException.check(in.getInt(12) == Checksums.of(in, CHECKED, BLOCK_BYTES), DAMAGED);
     FormatException.check(
         Uuids.get(in, 16).equals(member.uuid()) && Uuids.get(in, 32).equals(member.memberUuid()),
-        "left by another array or member");
+        FOREIGN);
     long end = in.getLong(48);
     FormatException.check(
-        end >= MIN_END_BYTES && end % BLOCK_BYTES == 0 && end <= roomEndBytes(member),
-        "overlapped since Linux changed the array");
+        end >= MIN_END_BYTES && end % BLOCK_BYTES == 0 && end <= roomEndBytes(member), OVERLAPPED);
     Calibration calibration = calibration(in.position(56));
-    FormatException.check(calibration != null, "damaged");
+    FormatException.check(calibration != null, DAMAGED);
     return new PrivateArea(end, requireNonNull(calibration));
   }
 
@@ -92,7 +99,7 @@ public record PrivateArea(long endBytes, Calibration calibration) {
             .forEach(gap -> out.putShort((short) gap.first()).putShort((short) gap.last()));
       }
     }
-    return out.clear().putInt(12, checksum(out));
+    return out.clear().putInt(12, Checksums.of(out, CHECKED, BLOCK_BYTES));
   }
 
   private static @Nullable Calibration calibration(ByteBuffer in) {
@@ -115,11 +122,5 @@ public record PrivateArea(long endBytes, Calibration calibration) {
       excluded.add(new StrideRule.Region(in.getShort(), in.getShort()));
     }
     return new StrideRule(max, excluded);
-  }
-
-  private static int checksum(ByteBuffer label) {
-    CRC32C crc = new CRC32C();
-    crc.update(label.slice(CHECKED, BLOCK_BYTES - CHECKED));
-    return (int) crc.getValue();
   }
 }

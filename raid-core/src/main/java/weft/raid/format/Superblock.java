@@ -6,6 +6,7 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
 import java.time.Instant;
+import java.time.temporal.ChronoField;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import weft.disk.Buffers;
@@ -117,7 +118,7 @@ public final class Superblock {
     bytes.putInt(RAID_DISKS, geometry.slots()).putInt(MAX_DEV, NEW_ROLES);
     bytes.putLong(SUPER_OFFSET, OFFSET_BYTES / SECTOR);
     // At zero events a new kernel would fill in a field that older ones reject.
-    return new Editor(bytes).events(1).updated(now);
+    return new Editor(bytes).events(1).updated(now, 0);
   }
 
   public Editor edit() {
@@ -218,6 +219,11 @@ public final class Superblock {
     return Instant.ofEpochSecond(time & ((1L << 40) - 1), (time >>> 40) * 1000);
   }
 
+  /** The microseconds of the last update. Linux writes none, and weft never writes zero. */
+  public int stamp() {
+    return (int) (bytes.getLong(UTIME) >>> 40);
+  }
+
   public long events() {
     return bytes.getLong(EVENTS);
   }
@@ -316,8 +322,10 @@ public final class Superblock {
       return this;
     }
 
-    public Editor updated(Instant time) {
-      bytes.putLong(UTIME, time.getEpochSecond() | (long) (time.getNano() / 1000) << 40);
+    /** With a stamp of 0 it takes the time's own microseconds. */
+    public Editor updated(Instant time, int stamp) {
+      long micros = stamp == 0 ? Math.max(1, time.get(ChronoField.MICRO_OF_SECOND)) : stamp;
+      bytes.putLong(UTIME, time.getEpochSecond() | (micros << 40));
       return this;
     }
 

@@ -2,6 +2,7 @@ package weft.raid.format;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.util.Arrays;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.raid.layout.Geometry;
@@ -12,7 +13,11 @@ public final class Support {
   private Support() {}
 
   /** What stands in the way of serving this member, as a phrase; empty if nothing does. */
-  public static Optional<String> obstacle(Superblock member) {
+  public static Optional<String> obstacle(Superblock member, boolean hasArea) {
+    // weft's log sets md's journal bit too, but has no journal device.
+    boolean ownLog =
+        (hasArea || member.stamp() != 0)
+            && Arrays.stream(member.roles()).noneMatch(role -> role == Superblock.ROLE_JOURNAL);
     Level level = Level.of(member.level()).orElse(null);
     if (level == null) {
       return Optional.of("RAID level " + member.level());
@@ -20,7 +25,10 @@ public final class Support {
     int unknown = member.features();
     for (Feature feature : Feature.values()) {
       unknown &= ~feature.bit();
-      String what = member.has(feature) ? unsupported(feature) : null;
+      String what =
+          member.has(feature) && !(feature == Feature.JOURNAL && ownLog)
+              ? unsupported(feature)
+              : null;
       if (what != null) {
         return Optional.of(what);
       }

@@ -13,6 +13,7 @@ import java.util.stream.IntStream;
 import weft.raid.assembly.Assembly;
 import weft.raid.format.BadBlockLog;
 import weft.raid.format.Feature;
+import weft.raid.format.LogHeader;
 import weft.raid.format.Superblock;
 import weft.raid.model.Level;
 
@@ -27,7 +28,9 @@ public final class Ledger {
   private final int[] roles;
   private final List<Runnable> waiters = new ArrayList<>();
   private final boolean silent;
+  private final long rows;
   private long events;
+  private int stamp;
   private boolean rosterChecked;
   private boolean shuttingOut;
   private boolean writing;
@@ -43,8 +46,21 @@ public final class Ledger {
     Arrays.fill(roles, freshest.roles().length, roles.length, Superblock.ROLE_SPARE);
     events = freshest.events();
     silent = readOnly || freshest.level() == 0;
-    boolean synced = assembly.syncedRows() == assembly.geometry().rows();
-    resyncOffsetBytes = synced ? Superblock.IN_SYNC : assembly.syncedRows() * BLOCK_BYTES;
+    rows = assembly.geometry().rows();
+    LogHeader log = readOnly ? null : assembly.log();
+    writing = log != null;
+    stamp = log == null ? 0 : log.stamp();
+    resyncOffsetBytes = writing ? 0 : offsetOf(assembly.syncedRows());
+  }
+
+  /** Whether the superblocks say that writes may be under way, or that parity is out of sync. */
+  public boolean dirty() {
+    return resyncOffsetBytes != Superblock.IN_SYNC;
+  }
+
+  /** Whether they say just what {@link #markIdle} would make them say. */
+  public boolean idleAt(long syncedRows) {
+    return !writing && resyncOffsetBytes == offsetOf(syncedRows);
   }
 
   /** Whether the superblocks say, or are about to say, that writes are under way. */
@@ -57,9 +73,23 @@ public final class Ledger {
     return shuttingOut || (!silent && !rosterChecked && members.degradedMask() != 0);
   }
 
-  /** Calls back once members may be written, or the array has halted. */
-  public void beforeWrite(Runnable then) {
+  /** Calls back once no member is {@link #exposed}. */
+  public void whenShutOut(Runnable then) {
+    if (rosterChecked) {
+      whenSettled(then);
+    } else {
+      record(then);
+    }
+  }
+
+  /**
+   * Calls back once members may be written, or the array has halted.
+   *
+   * @param logStamp 0, or the stamp of a log that Linux must be kept away from
+   */
+  public void beforeWrite(int logStamp, Runnable then) {
     if (!silent && !writing) {
+      stamp = logStamp;
       writing = true;
       resyncOffsetBytes = 0;
       owe(1);
@@ -68,9 +98,10 @@ public final class Ledger {
   }
 
   /** Records that all is written and flushed, and that parity is right below the row. */
-  public void markIdle(long syncedRows, boolean whole, Runnable then) {
+  public void markIdle(long syncedRows, Runnable then) {
     writing = false;
-    resyncOffsetBytes = whole ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
+    stamp = 0;
+    resyncOffsetBytes = offsetOf(syncedRows);
     record(then);
   }
 
@@ -122,6 +153,10 @@ public final class Ledger {
         .orElseGet(any);
   }
 
+  private long offsetOf(long syncedRows) {
+    return syncedRows == rows ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
+  }
+
   private void owe(int rounds) {
     roundsOwed = silent ? 0 : Math.max(roundsOwed, rounds);
     if (!running) {
@@ -151,7 +186,9 @@ public final class Ledger {
     Instant now = Instant.now();
     Join join = new Join();
     for (Member member : behind.isEmpty() ? alive : behind) {
-      Superblock.Editor next = member.superblock().edit().events(events).updated(now).roles(roles);
+      Superblock.Editor next =
+          member.superblock().edit().events(events).updated(now, stamp).roles(roles);
+      next.feature(Feature.JOURNAL, stamp != 0);
       store(member, next.resyncOffsetBytes(resyncOffsetBytes), join.addRequest());
     }
     join.then(this::nextRound);

@@ -104,6 +104,17 @@ public final class Member {
     writeAt(offset(row), frames, priority, done);
   }
 
+  /** Reads at an offset from the device's start. */
+  public void readAt(long offsetBytes, Frame[] frames, Done done) {
+    transfer(
+        Kind.READ, frames, Priority.DEMAND, () -> device.read(offsetBytes, buffers(frames)), done);
+  }
+
+  /** Says that a range from the device's start is no longer needed. A failure is of no account. */
+  public void trimAt(long offsetBytes, long lengthBytes, Done done) {
+    command(Kind.QUERY, () -> device.trim(offsetBytes, lengthBytes), done);
+  }
+
   /** Writes at an offset from the device's start. */
   public void writeAt(long offsetBytes, Frame[] frames, Priority priority, Done done) {
     transfer(Kind.WRITE, frames, priority, () -> device.write(offsetBytes, buffers(frames)), done);

@@ -42,6 +42,7 @@ public final class Members implements Member.Watcher {
   private long syncedRows;
   private long badBlocks;
   private boolean full;
+  private boolean syncDurable;
   private @Nullable String haltReason;
 
   public Members(Loop loop, Assembly assembly, OpenOptions options) {
@@ -64,6 +65,7 @@ public final class Members implements Member.Watcher {
       standing.listed.addAll(holder.badRows());
     }
     syncedRows = assembly.syncedRows();
+    syncDurable = synced();
     ledger = new Ledger(this, assembly, readOnly);
     assembly.spares().forEach(spare -> addSpare(spare.device(), spare.superblock()));
     index();
@@ -149,6 +151,15 @@ public final class Members implements Member.Watcher {
 
   public boolean synced() {
     return syncedRows == geometry.rows();
+  }
+
+  /** Whether a restart too would find the array in sync. Until then it can lose no member. */
+  public boolean syncDurable() {
+    return syncDurable;
+  }
+
+  public void syncIsDurable() {
+    syncDurable = true;
   }
 
   /** Whether some write is waiting for room in the file system behind a member. */
@@ -255,7 +266,7 @@ public final class Members implements Member.Watcher {
     if (standing.slot == Standing.SPARE || standing.replacement || !standing.whole()) {
       return true;
     }
-    return synced() && Long.bitCount(degradedMask) < geometry.level().parities();
+    return syncDurable && Long.bitCount(degradedMask) < geometry.level().parities();
   }
 
   Member addSpare(BlockDevice device, Superblock superblock) {

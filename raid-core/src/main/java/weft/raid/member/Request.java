@@ -11,7 +11,7 @@ public final class Request {
     WRITE,
     ZERO,
     FLUSH,
-    /** A question that moves no data. */
+    /** A question or a hint, whose failure is no fault. */
     QUERY,
     /** A read of the superblock, which tells a bad sector from a dead disk. */
     PROBE

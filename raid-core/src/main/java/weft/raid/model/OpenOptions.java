@@ -15,6 +15,8 @@ public final class OpenOptions {
   private long cacheBytes = 256L << 20;
   private boolean readOnly;
   private boolean force;
+  private boolean discardLog;
+  private Protection protection = Protection.STANDARD;
   private int lowMarkPercent = 85;
   private int highMarkPercent = 95;
   private @Nullable Strides strides;
@@ -54,6 +56,25 @@ public final class OpenOptions {
   /** Accepts stale members where the array needs them, and a dirty array that is degraded. */
   public OpenOptions force(boolean value) {
     force = value;
+    return this;
+  }
+
+  public boolean discardLog() {
+    return discardLog;
+  }
+
+  /** Starts without a log that cannot be replayed safely. One that can be is still replayed. */
+  public OpenOptions discardLog(boolean value) {
+    discardLog = value;
+    return this;
+  }
+
+  public Protection protection() {
+    return protection;
+  }
+
+  public OpenOptions protection(Protection value) {
+    protection = value;
     return this;
   }
 

@@ -1,7 +1,5 @@
 package weft.raid.setup;
 
-import static java.util.Objects.requireNonNull;
-
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -34,14 +32,9 @@ public final class Calibrating {
               member.getKey(), PrivateArea.SCRATCH_OFFSET_BYTES, PrivateArea.scratchBytes(end)));
     }
     Calibration calibration = StrideBenchmark.run(loop, scratch);
-    Devices.writeAll(
-        loop,
-        members.keySet(),
-        device -> {
-          Superblock superblock = requireNonNull(members.get(device));
-          PrivateArea area = new PrivateArea(PrivateArea.roomEndBytes(superblock), calibration);
-          return device.write(PrivateArea.OFFSET_BYTES, area.encode(superblock));
-        });
+    for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
+      Areas.writeLabel(loop, member.getKey(), member.getValue(), calibration);
+    }
     return calibration;
   }
 }

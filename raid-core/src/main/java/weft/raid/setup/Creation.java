@@ -82,6 +82,9 @@ public final class Creation {
     Devices.writeAll(
         loop, devices, device -> device.zero(0, PrivateArea.SCRATCH_OFFSET_BYTES, true));
     Calibrating.run(loop, members);
+    for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
+      Areas.writeHeader(loop, member.getKey(), member.getValue());
+    }
     Devices.writeAll(
         loop,
         devices,

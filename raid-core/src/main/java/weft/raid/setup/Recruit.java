@@ -51,6 +51,7 @@ public final class Recruit {
       Loop loop,
       BlockDevice device,
       Collection<Superblock> members,
+      boolean logged,
       @Nullable Calibration calibration)
       throws IOException {
     check(device, members);
@@ -77,14 +78,11 @@ public final class Recruit {
         loop,
         one,
         target -> target.zero(0, Math.min(offset, PrivateArea.SCRATCH_OFFSET_BYTES), true));
-    long end = PrivateArea.roomEndBytes(own);
-    if (calibration != null && end > 0) {
-      Devices.writeAll(
-          loop,
-          one,
-          target ->
-              target.write(
-                  PrivateArea.OFFSET_BYTES, new PrivateArea(end, calibration).encode(own)));
+    if (logged) {
+      Areas.writeHeader(loop, device, own);
+    }
+    if (calibration != null) {
+      Areas.writeLabel(loop, device, own, calibration);
     }
     Devices.writeAll(loop, one, target -> target.write(Superblock.OFFSET_BYTES, own.encode()));
     return own;

@@ -8,6 +8,7 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
+import weft.raid.log.Guard;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Roster;
@@ -25,6 +26,7 @@ public final class Background {
   private final Parts parts;
   private final Members members;
   private final Roster roster;
+  private final Guard guard;
   private final WorkArea area;
   private final boolean readOnly;
   private final Pace pace;
@@ -37,7 +39,8 @@ public final class Background {
   private long lastDoneBytes;
   private long bytesPerSecond;
 
-  public Background(Parts parts, Roster roster, WorkArea area, boolean readOnly) {
+  public Background(Parts parts, Roster roster, Guard guard, WorkArea area, boolean readOnly) {
+    this.guard = guard;
     this.parts = parts;
     this.roster = roster;
     this.area = area;
@@ -53,6 +56,19 @@ public final class Background {
       members.seatSpares();
       roster.retireOriginals(this::review);
     }
+  }
+
+  /** Makes the parity of some rows agree with their data, as part of a recovery. */
+  public void mendParity(long firstRow, long endRow, Runnable then) {
+    new Walk(
+            parts,
+            area,
+            new Pace(parts.loop().nanoTime()),
+            firstRow,
+            endRow,
+            new Resync(row -> {}),
+            then)
+        .advance();
   }
 
   /** Calls back when no step is under way and the progress is recorded. */
@@ -98,7 +114,7 @@ public final class Background {
         members.working().stream()
             .filter(one -> !one.standing().whole() || one.standing().replacement())
             .toList();
-    if (!members.synced()) {
+    if (!members.syncDurable()) {
       return task("resync", members.syncedRows());
     }
     if (!unbuilt.isEmpty()) {
@@ -156,22 +172,45 @@ public final class Background {
     targets = owed();
     Scrub asked = scrub;
     if (!members.synced() && !readOnly) {
-      run(
-          members.syncedRows(),
-          new Resync(parts),
-          then -> {
-            if (members.synced()) {
-              parts.listener().accept("The resync is complete.");
-            }
-            then.run();
-          });
+      run(members.syncedRows(), new Resync(members::syncedUpTo), this::finishResync);
     } else if (!targets.isEmpty()) {
-      run(
-          builtRows(targets),
-          new Rebuild(parts, targets),
-          then -> roster.recordProgress(targets, then));
+      run(builtRows(targets), new Rebuild(parts, targets), this::recordRebuild);
     } else if (asked != null && asked.running()) {
       run(asked.doneRows(), asked, then -> finishScrub(asked, then));
+    }
+  }
+
+  private void finishResync(Runnable then) {
+    Runnable recorded =
+        () -> {
+          if (!members.halted()) {
+            members.syncIsDurable();
+            parts.listener().accept("The resync is complete.");
+          }
+          then.run();
+        };
+    if (!members.synced()) {
+      then.run();
+      return;
+    }
+    guard.checkpoint(
+        () -> {
+          if (members.ledger().writing()) {
+            recorded.run();
+          } else {
+            members.ledger().markIdle(members.syncedRows(), recorded);
+          }
+        });
+  }
+
+  /** Records that were logged without a member must be gone before the array counts on it again. */
+  private void recordRebuild(Runnable then) {
+    List<Member> built = targets;
+    if (built.stream()
+        .anyMatch(target -> target.standing().builtRows() >= parts.geometry().rows())) {
+      guard.writeOut(() -> roster.recordProgress(built, then));
+    } else {
+      roster.recordProgress(built, then);
     }
   }
 
@@ -186,7 +225,7 @@ public final class Background {
     if (readOnly) {
       report.run();
     } else {
-      members.flush(report);
+      guard.checkpoint(report);
     }
   }
 
@@ -203,7 +242,7 @@ public final class Background {
                 review();
               });
         };
-    walk = new Walk(parts, area, pace, firstRow, job, ended);
+    walk = new Walk(parts, area, pace, firstRow, parts.geometry().rows(), job, ended);
     members.ledger().whenSettled(walk::advance);
   }
 
@@ -216,7 +255,7 @@ public final class Background {
     lastDoneBytes = doneBytes;
     Runnable again = () -> parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
     if (walk != null && moved && !targets.isEmpty()) {
-      roster.recordProgress(targets, again);
+      recordRebuild(again);
     } else {
       again.run();
     }

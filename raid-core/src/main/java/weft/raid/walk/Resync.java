@@ -1,14 +1,14 @@
 package weft.raid.walk;
 
+import java.util.function.LongConsumer;
 import weft.raid.batch.Batch;
-import weft.raid.batch.Parts;
 
-/** Makes parity agree with the data, from the sync checkpoint on. It writes only what differs. */
+/** Makes parity agree with the data. It writes only what differs. */
 final class Resync implements Walk.Job {
-  private final Parts parts;
+  private final LongConsumer onReached;
 
-  Resync(Parts parts) {
-    this.parts = parts;
+  Resync(LongConsumer onReached) {
+    this.onReached = onReached;
   }
 
   @Override
@@ -24,6 +24,6 @@ final class Resync implements Walk.Job {
 
   @Override
   public void reached(long row) {
-    parts.members().syncedUpTo(row);
+    onReached.accept(row);
   }
 }

@@ -29,7 +29,7 @@ final class Walk {
     void reached(long row);
   }
 
-  private static final int MAX_STEPS = 3;
+  private static final int MAX_STEPS = 5;
   private static final long MAX_SLEEP_NANOS = 100_000_000;
 
   private static final class Step {
@@ -49,6 +49,7 @@ final class Walk {
   private final Job job;
   private final int stepRows;
   private final ArrayDeque<Step> steps = new ArrayDeque<>();
+  private final long rows;
   private long next;
   private long dataUntil;
   private boolean probing;
@@ -59,7 +60,8 @@ final class Walk {
   private final Runnable onEnd;
 
   /** {@code onEnd} runs once, when the last row is done or the walk has stopped. */
-  Walk(Parts parts, WorkArea area, Pace pace, long firstRow, Job job, Runnable onEnd) {
+  Walk(Parts parts, WorkArea area, Pace pace, long firstRow, long endRow, Job job, Runnable onEnd) {
+    rows = endRow;
     this.pace = pace;
     this.onEnd = onEnd;
     this.parts = parts;
@@ -73,7 +75,7 @@ final class Walk {
 
   /** Starts as many steps as may run. */
   void advance() {
-    long rows = parts.geometry().rows();
+
     while (!stopped
         && !probing
         && next < rows
@@ -124,8 +126,12 @@ final class Walk {
     pace.started(step.startNanos, (step.end - step.first) * BLOCK_BYTES);
     Runnable run =
         () -> {
-          long[] rows = LongStream.range(step.first, step.end).toArray();
-          Batch batch = new Batch(parts, area, Priority.BACKGROUND, rows);
+          Batch batch =
+              new Batch(
+                  parts,
+                  area,
+                  Priority.BACKGROUND,
+                  LongStream.range(step.first, step.end).toArray());
           job.step(
               batch,
               () -> {
@@ -141,7 +147,7 @@ final class Walk {
     probing = true;
     survey(
         next,
-        parts.geometry().rows(),
+        rows,
         (holeEnd, dataEnd) -> {
           if (holeEnd - next >= stepRows) {
             skip(begin(holeEnd));

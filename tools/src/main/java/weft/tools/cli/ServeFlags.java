@@ -13,6 +13,7 @@ import weft.nbd.Tls;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
+import weft.raid.model.Protection;
 import weft.tools.metrics.MetricsServer;
 import weft.tools.text.Sizes;
 
@@ -56,8 +57,20 @@ final class ServeFlags {
 
   @Option(
       names = "--force",
-      description = "Accept stale members, or a dirty and degraded array. Data may be wrong.")
+      description =
+          "Accept stale members, or a dirty and degraded array with no log. Data may be wrong.")
   boolean force;
+
+  @Option(
+      names = "--discard-log",
+      description = "Start without a log that cannot be replayed. Flushed writes may be lost.")
+  boolean discardLog;
+
+  @Option(
+      names = "--protect",
+      paramLabel = "MODE",
+      description = "standard (the default), or full: also log rows that clients replace whole.")
+  String protect = "standard";
 
   @Option(
       names = "--member-timeout",
@@ -148,6 +161,8 @@ final class ServeFlags {
         new OpenOptions()
             .readOnly(readOnly)
             .force(force)
+            .discardLog(discardLog)
+            .protection(Values.choice("--protect", protect, Protection.values()))
             .destageOrder(Values.choice("--destage-order", destageOrder, DestageOrder.values()))
             .prefetch(Values.choice("--prefetch", prefetch, PrefetchMode.values()));
     if (cache != null) {

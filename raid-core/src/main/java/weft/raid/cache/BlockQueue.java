@@ -2,8 +2,8 @@ package weft.raid.cache;
 
 import org.jspecify.annotations.Nullable;
 
-/** Prefetched blocks that nobody has read yet, oldest first. */
-final class PrefetchedQueue {
+/** Blocks in order of arrival, linked through themselves. A block is in at most one queue. */
+final class BlockQueue {
   private @Nullable Block oldest;
   private @Nullable Block newest;
   private int size;

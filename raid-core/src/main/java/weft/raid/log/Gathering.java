@@ -1,0 +1,70 @@
+package weft.raid.log;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
+import weft.disk.Loop;
+
+/**
+ * Runs one round of work at a time for all who asked before it began.
+ *
+ * <p>Clients that flush in a loop come back just after their answers. A round waits a moment for
+ * them, or they would settle into two groups that each get every second round.
+ */
+final class Gathering {
+  private static final long MAX_LINGER_NANOS = 1_000_000;
+
+  private final Loop loop;
+  private final Consumer<Runnable> work;
+  private List<Runnable> waiting = new ArrayList<>();
+  private boolean running;
+  private int expected;
+  private long rounds;
+
+  Gathering(Loop loop, Consumer<Runnable> work) {
+    this.loop = loop;
+    this.work = work;
+  }
+
+  boolean idle() {
+    return !running && waiting.isEmpty();
+  }
+
+  void add(Runnable then) {
+    waiting.add(then);
+    start();
+  }
+
+  private void start() {
+    if (running || waiting.isEmpty() || waiting.size() < expected) {
+      return;
+    }
+    running = true;
+    rounds++;
+    loop.execute(
+        () -> {
+          List<Runnable> served = waiting;
+          waiting = new ArrayList<>();
+          long began = loop.nanoTime();
+          work.accept(() -> end(served, loop.nanoTime() - began));
+        });
+  }
+
+  private void end(List<Runnable> served, long tookNanos) {
+    running = false;
+    long ended = rounds;
+    long linger = Math.min(MAX_LINGER_NANOS, tookNanos / 2);
+    // Timers are too coarse to be worth it on members that answer at once.
+    expected = linger < MAX_LINGER_NANOS / 4 ? 0 : served.size() + waiting.size();
+    if (expected > 1) {
+      loop.schedule(
+          linger,
+          () -> {
+            expected = rounds == ended ? 0 : expected;
+            start();
+          });
+    }
+    served.forEach(Runnable::run);
+    start();
+  }
+}

@@ -1,0 +1,38 @@
+package weft.raid.log;
+
+import java.util.function.Consumer;
+import weft.raid.batch.Batch;
+
+/** What stands between the engine's writes and a power cut: the log, or only md's dirty flag. */
+public interface Guard {
+  /** The most rows that a batch may change. */
+  int maxBatchRows();
+
+  /**
+   * Hears that all that is dirty in the rows is about to be written or dropped.
+   *
+   * @return what to run when that has happened
+   */
+  Runnable supersede(long firstRow, long endRow);
+
+  /** Calls back when a batch may write, with what to run when its writes have ended. */
+  void protect(Batch batch, Consumer<Runnable> then);
+
+  /** As {@link #protect}, for zeroing whole stripes. */
+  void protectZeroing(long firstRow, long endRow, boolean mayPunch, Consumer<Runnable> then);
+
+  /** Calls back when every write that has been answered will survive a power cut. */
+  void flush(Runnable then);
+
+  /**
+   * Calls back when the writes that have ended on the members are durable, as is the sync's
+   * progress.
+   */
+  void checkpoint(Runnable then);
+
+  /** Calls back when all that is in the cache or the log now is durable in its place. */
+  void writeOut(Runnable then);
+
+  /** Marks the array idle. It must be written out, with no change since. */
+  void close(long syncedRows, Runnable then);
+}

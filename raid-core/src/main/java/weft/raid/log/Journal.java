@@ -1,0 +1,348 @@
+package weft.raid.log;
+
+import java.security.SecureRandom;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.raid.batch.Batch;
+import weft.raid.batch.Parts;
+import weft.raid.format.LogHeader;
+import weft.raid.format.LogRecord.Entry;
+import weft.raid.format.LogRecord.Kind;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.model.Protection;
+
+/**
+ * The log in the members' private areas. It closes the write hole with {@link RedoLog} and {@link
+ * Intents}, and makes flushes cheap with {@link DataLog}.
+ *
+ * <p>It opens at the first write: a header with a new epoch goes to every member, and then every
+ * superblock gets the header's stamp and md's journal bit, which keeps Linux away. It closes in the
+ * opposite order. In between, a checkpoint flushes the members, writes a header with new tails to
+ * all of them, and flushes again. Only then is the space behind the tails used again.
+ */
+public final class Journal implements Guard {
+  private static final int MAX_BATCH_ZONES = 16;
+
+  private enum State {
+    CLOSED,
+    OPENING,
+    OPEN,
+    CLOSING
+  }
+
+  /** Where a log that was found open goes on: above every record that it holds. */
+  public record Resumption(LogHeader header, long nextRedo, long nextRound) {}
+
+  private final Parts parts;
+  private final Members members;
+  private final Consumer<Runnable> drain;
+  private final Protection protection;
+  private final RedoLog redo;
+  private final DataLog data;
+  private final Intents intents;
+  private final List<Runnable> awaitSteady = new ArrayList<>();
+  private List<Runnable> awaitCheckpoint = new ArrayList<>();
+  private State state;
+  private long generation;
+  private long epoch;
+  private int stamp;
+  private boolean checkpointing;
+  private boolean recovering;
+
+  public Journal(
+      Parts parts, Protection protection, Consumer<Runnable> drain, @Nullable Resumption found) {
+    this.parts = parts;
+    this.protection = protection;
+    this.drain = drain;
+    members = parts.members();
+    Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0) : found;
+    recovering = found != null;
+    state = recovering ? State.OPEN : State.CLOSED;
+    generation = from.header.generation();
+    epoch = from.header.epoch();
+    stamp = from.header.stamp();
+    redo = new RedoLog(this, parts, from.nextRedo);
+    data = new DataLog(this, parts, from.header.dataTail(), from.nextRound);
+    intents = new Intents(this, parts.loop());
+    members.onChange(this::membersChanged);
+  }
+
+  @Override
+  public int maxBatchRows() {
+    return Math.min(4096, redo.rings().smallestBlocks() / 3);
+  }
+
+  @Override
+  public Runnable supersede(long firstRow, long endRow) {
+    return data.supersede(firstRow, endRow);
+  }
+
+  @Override
+  public void protect(Batch batch, Consumer<Runnable> then) {
+    whenOpen(
+        () -> {
+          BitSet replaced = replacedRows(batch);
+          Set<Long> zones = new TreeSet<>();
+          replaced.stream().forEach(index -> zones.add(batch.row(index) / LogHeader.ZONE_ROWS));
+          if (zones.size() > MAX_BATCH_ZONES || !intents.hold(zones)) {
+            logBatch(batch, new BitSet(), then);
+            return;
+          }
+          Consumer<Runnable> holding =
+              finish ->
+                  then.accept(
+                      () -> {
+                        intents.release(zones);
+                        finish.run();
+                      });
+          intents.whenDeclared(
+              zones, () -> logBatch(batch, mayReplace() ? replaced : new BitSet(), holding));
+        });
+  }
+
+  @Override
+  public void protectZeroing(
+      long firstRow, long endRow, boolean mayPunch, Consumer<Runnable> then) {
+    whenOpen(
+        () -> {
+          Entry zeros =
+              new Entry(mayPunch ? Kind.HOLE : Kind.ZEROS, firstRow, (int) (endRow - firstRow), 0);
+          Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
+          members
+              .working()
+              .forEach(member -> shares.put(member, new RedoLog.Share(List.of(zeros), List.of())));
+          redo.append(shares, then);
+        });
+  }
+
+  @Override
+  public void flush(Runnable then) {
+    data.flush(then);
+  }
+
+  @Override
+  public void checkpoint(Runnable then) {
+    if (state == State.CLOSED) {
+      members.flush(() -> afterClosedFlush(then));
+    } else if (state == State.OPEN) {
+      awaitCheckpoint.add(then);
+      startCheckpoint();
+    } else {
+      awaitSteady.add(() -> checkpoint(then));
+    }
+  }
+
+  @Override
+  public void writeOut(Runnable then) {
+    data.drain(() -> redo.whenFinished(() -> checkpoint(then)));
+  }
+
+  @Override
+  public void close(long syncedRows, Runnable then) {
+    if (state == State.CLOSED) {
+      members.ledger().markIdle(syncedRows, then);
+    } else if (state != State.OPEN || checkpointing || !data.idle()) {
+      // A flush or a checkpoint may be ending. If a client has written since, the log stays open.
+      long changes = parts.counters().changes;
+      parts
+          .loop()
+          .schedule(
+              1_000_000,
+              () -> {
+                if (changes == parts.counters().changes && !members.halted()) {
+                  writeOut(() -> closeIfUnchanged(changes, syncedRows, then));
+                } else {
+                  then.run();
+                }
+              });
+    } else {
+      state = State.CLOSING;
+      recovering = false;
+      epoch = 0;
+      writeHeader(() -> members.ledger().markIdle(syncedRows, () -> trim(then)));
+    }
+  }
+
+  long epoch() {
+    return epoch;
+  }
+
+  long redoLogged() {
+    return redo.logged();
+  }
+
+  void drainCache(Runnable then) {
+    drain.accept(then);
+  }
+
+  /** Calls back on a later turn, once any member that missed a record is shut out. */
+  void whenSettled(Runnable then) {
+    parts.loop().execute(() -> members.ledger().whenSettled(then));
+  }
+
+  void flushReplacedRows(Runnable then) {
+    if (intents.takeUnflushed()) {
+      members.flush(then);
+    } else {
+      then.run();
+    }
+  }
+
+  void checkpointSoon() {
+    if (state == State.OPEN && awaitCheckpoint.isEmpty()) {
+      checkpoint(() -> {});
+    }
+  }
+
+  void whenOpen(Runnable then) {
+    if (state == State.OPEN) {
+      members.ledger().whenSettled(then);
+      return;
+    }
+    awaitSteady.add(() -> whenOpen(then));
+    if (state == State.CLOSED) {
+      state = State.OPENING;
+      SecureRandom random = new SecureRandom();
+      epoch = random.nextLong() | 1;
+      stamp = 1 + (stamp + random.nextInt(999_990)) % 999_999;
+      writeHeader(() -> members.ledger().beforeWrite(stamp, () -> become(State.OPEN)));
+    }
+  }
+
+  private void closeIfUnchanged(long changes, long syncedRows, Runnable then) {
+    if (changes == parts.counters().changes && !members.halted()) {
+      close(syncedRows, then);
+    } else {
+      then.run();
+    }
+  }
+
+  private void afterClosedFlush(Runnable then) {
+    if (state == State.CLOSED) {
+      then.run();
+    } else {
+      checkpoint(then);
+    }
+  }
+
+  private void trim(Runnable then) {
+    Join join = new Join();
+    if (!members.halted()) {
+      redo.rings().trim(join);
+      data.rings().trim(join);
+    }
+    join.then(
+        () -> {
+          become(State.CLOSED);
+          then.run();
+        });
+  }
+
+  private void become(State steady) {
+    state = steady;
+    List<Runnable> waiting = List.copyOf(awaitSteady);
+    awaitSteady.clear();
+    waiting.forEach(Runnable::run);
+  }
+
+  /** Without every member, a row that is cut short has a block that nothing can give back. */
+  private boolean mayReplace() {
+    return protection == Protection.STANDARD
+        && !recovering
+        && members.degradedMask() == 0
+        && members.working().size() == parts.geometry().slots();
+  }
+
+  /** The rows that need no Redo record, if they are enough to be worth a declaration. */
+  private BitSet replacedRows(Batch batch) {
+    BitSet replaced = new BitSet();
+    int changed = 0;
+    for (int i = 0; i < batch.size() && mayReplace(); i++) {
+      changed += batch.changes(i) ? 1 : 0;
+      replaced.set(i, batch.replaces(i) && !redo.touches(batch.row(i)));
+    }
+    return replaced.cardinality() * 8 >= changed ? replaced : new BitSet();
+  }
+
+  private void logBatch(Batch batch, BitSet replaced, Consumer<Runnable> then) {
+    Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
+    batch.forEachChange(
+        index -> !replaced.get(index),
+        (member, row, frames) -> {
+          RedoLog.Share share = shares.computeIfAbsent(member, first -> new RedoLog.Share());
+          share.entries().add(new Entry(Kind.ROWS, row, frames.length, 0));
+          share.payload().addAll(Arrays.asList(frames));
+        });
+    if (shares.isEmpty()) {
+      then.accept(() -> {});
+    } else {
+      redo.append(shares, then);
+    }
+  }
+
+  private void membersChanged() {
+    if (!recovering && !mayReplace()) {
+      checkpointSoon();
+    }
+  }
+
+  private void startCheckpoint() {
+    if (checkpointing || awaitCheckpoint.isEmpty()) {
+      return;
+    }
+    checkpointing = true;
+    // On the next turn, so that all who ask in this one share it.
+    parts
+        .loop()
+        .execute(
+            () -> {
+              List<Runnable> served = awaitCheckpoint;
+              awaitCheckpoint = new ArrayList<>();
+              writeHeader(
+                  () -> {
+                    checkpointing = false;
+                    startCheckpoint();
+                    served.forEach(Runnable::run);
+                  });
+            });
+  }
+
+  private void writeHeader(Runnable then) {
+    LogHeader header =
+        new LogHeader(
+            ++generation,
+            epoch,
+            stamp,
+            members.syncedRows(),
+            redo.proposeTail(),
+            redo.logged(),
+            data.proposeTail(),
+            intents.propose(state != State.OPEN || !mayReplace()));
+    Runnable durable =
+        () -> {
+          intents.declared(header.zones());
+          data.retire(header.dataTail(), header.redoLogged());
+          redo.retire(header.redoTail());
+          then.run();
+        };
+    members.flush(
+        () -> {
+          Join join = new Join();
+          for (Member member : members.halted() ? List.<Member>of() : members.working()) {
+            member.writeMetadata(
+                LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
+          }
+          join.then(() -> members.flush(durable));
+        });
+  }
+}

@@ -1,0 +1,9 @@
+package weft.raid.model;
+
+/** What the log covers. */
+public enum Protection {
+  /** Rows that clients replace whole are written once, with only their place logged. */
+  STANDARD,
+  /** Every write is logged before it goes to its place. */
+  FULL
+}

@@ -1,0 +1,104 @@
+package weft.raid.recovery;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Survey;
+import weft.raid.engine.Engine;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+import weft.raid.setup.Areas;
+
+/** Takes an array from its devices to a running engine, through recovery if it needs one. */
+public final class Startup {
+  /** A running array, and the temporary devices to close after it. */
+  public record Started(Engine engine, Assembly assembly, List<BlockDevice> overlays) {}
+
+  private Startup() {}
+
+  public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
+      throws IOException {
+    Survey survey = Survey.of(loop, devices);
+    Inquest inquest = Inquest.of(loop, survey, options);
+    Assembly assembly = inquest.assembly();
+    for (Candidate holder : assembly.seated()) {
+      if (holder.device().readOnly() && !options.readOnly()) {
+        throw survey.refusal(holder.name() + " cannot be written.", "Serve it with --read-only.");
+      }
+    }
+    if (inquest.log() != null && options.readOnly()) {
+      return onOverlays(loop, options, devices);
+    }
+    assembly.warnings().forEach(options.listener());
+    if (!options.readOnly()) {
+      Areas.provide(loop, assembly, inquest.log() != null);
+      warnOfLacks(assembly, options);
+    }
+    Engine engine = recovered(loop, inquest, options);
+    loop.await(engine.start());
+    return new Started(engine, assembly, List.of());
+  }
+
+  private static Engine recovered(Loop loop, Inquest inquest, OpenOptions options)
+      throws IOException {
+    LogContents log = inquest.log();
+    Engine engine =
+        new Engine(loop, inquest.assembly(), options, log == null ? null : log.resumption());
+    if (log != null) {
+      try {
+        new Recovery(loop, inquest.assembly(), log).run(engine, options.listener());
+      } catch (IOException failure) {
+        loop.await(engine.shut());
+        throw new RaidException(
+            "Recovery from the log stopped: %s. The log is intact. Mend that, and start again."
+                .formatted(failure.getMessage()));
+      }
+    }
+    return engine;
+  }
+
+  /** Recovers into temporary files that stand in front of the members, and serves the result. */
+  private static Started onOverlays(Loop loop, OpenOptions options, List<BlockDevice> devices)
+      throws IOException {
+    List<BlockDevice> overlays = new ArrayList<>();
+    try {
+      for (BlockDevice device : devices) {
+        overlays.add(new OverlayDevice(device));
+      }
+      OpenOptions writing =
+          new OpenOptions()
+              .cacheBytes(16 << 20)
+              .force(options.force())
+              .listener(options.listener());
+      loop.await(
+          recovered(loop, Inquest.of(loop, Survey.of(loop, overlays), writing), writing).shut());
+      options
+          .listener()
+          .accept("The recovery is only in temporary files. The members still need it.");
+      Started started = run(loop, options, overlays);
+      return new Started(started.engine, started.assembly, overlays);
+    } catch (IOException failure) {
+      overlays.forEach(BlockDevice::close);
+      throw failure;
+    }
+  }
+
+  private static void warnOfLacks(Assembly assembly, OpenOptions options) {
+    if (assembly.geometry().level().parities() > 0 && !assembly.hasLogRoom()) {
+      options
+          .listener()
+          .accept(
+              "The array is not protected: it has no private area for the log, so a crash brings a"
+                  + " resync, and with a lost member can cost data. Stop it and run: weft adopt");
+    } else if (assembly.calibration() == null && options.strides().isEmpty()) {
+      options
+          .listener()
+          .accept(
+              "The array has no calibration, so scattered writes are slow. Run: weft calibrate");
+    }
+  }
+}

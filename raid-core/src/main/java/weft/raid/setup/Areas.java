@@ -1,0 +1,62 @@
+package weft.raid.setup;
+
+import java.io.IOException;
+import java.util.List;
+import java.util.stream.Stream;
+import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
+import weft.disk.Loop;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.format.LogHeader;
+import weft.raid.format.PrivateArea;
+import weft.raid.format.Superblock;
+import weft.raid.model.Calibration;
+
+/** Writes the parts of a private area that do not depend on the running log. */
+public final class Areas {
+  private Areas() {}
+
+  /** Gives members the area that the others have, and empties a log that is not in force. */
+  public static void provide(Loop loop, Assembly assembly, boolean logInForce) throws IOException {
+    if (!assembly.hasLogRoom() || logInForce) {
+      return;
+    }
+    for (Candidate member :
+        Stream.concat(assembly.seated().stream(), assembly.spares().stream()).toList()) {
+      LogHeader header = member.header();
+      Calibration calibration = assembly.calibration();
+      try {
+        if (header == null || header.epoch() != 0) {
+          writeHeader(loop, member.device(), member.superblock());
+        }
+        if (member.area() == null && calibration != null) {
+          writeLabel(loop, member.device(), member.superblock(), calibration);
+        }
+      } catch (DeviceException failure) {
+        // The engine will meet the same fault, and knows what to do about it.
+      }
+    }
+  }
+
+  static void writeHeader(Loop loop, BlockDevice device, Superblock own) throws IOException {
+    if (PrivateArea.roomEndBytes(own) > 0) {
+      Devices.writeAll(
+          loop,
+          List.of(device),
+          one -> one.write(LogHeader.OFFSET_BYTES, LogHeader.BLANK.encode(own)));
+    }
+  }
+
+  static void writeLabel(Loop loop, BlockDevice device, Superblock own, Calibration calibration)
+      throws IOException {
+    long end = PrivateArea.roomEndBytes(own);
+    if (end > 0) {
+      Devices.writeAll(
+          loop,
+          List.of(device),
+          one ->
+              one.write(PrivateArea.OFFSET_BYTES, new PrivateArea(end, calibration).encode(own)));
+    }
+  }
+}

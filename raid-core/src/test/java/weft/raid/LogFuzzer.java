@@ -1,0 +1,79 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import weft.disk.BlockDevice;
+import weft.disk.sim.SimLoop;
+import weft.disk.sim.SimulatedDisk;
+import weft.raid.assembly.Candidate;
+import weft.raid.format.LogHeader;
+import weft.raid.format.Superblock;
+import weft.raid.model.Level;
+import weft.raid.model.RaidException;
+
+/**
+ * Starts a crashed array whose label, log header or first record has been forged. It must start or
+ * be refused, and never hang or meet a bug.
+ */
+public final class LogFuzzer {
+  private static final int LABEL = (1 << 20) + 8192;
+  private static final Bench CRASHED = crashed();
+
+  private LogFuzzer() {}
+
+  private static Bench crashed() {
+    Bench bench = new Bench(new Shape(Level.RAID5, 3, 4096), 1, 60_000);
+    try {
+      bench.open(Bench.small());
+      bench.loop.await(bench.array.zero(0, 8192, true));
+      bench.write(100, 200);
+      bench.flush();
+    } catch (IOException failure) {
+      throw new UncheckedIOException(failure);
+    }
+    bench.cutPower();
+    return bench;
+  }
+
+  public static void fuzzerTestOneInput(byte[] input) throws IOException {
+    SimLoop loop = new SimLoop();
+    List<BlockDevice> disks = new ArrayList<>();
+    for (SimulatedDisk original : CRASHED.disks) {
+      SimulatedDisk disk = original.copy(loop, original.name(), 1);
+      if (input.length > 0 && (disks.isEmpty() || input[0] < 0)) {
+        forge(disk, Candidate.read(loop, disk).orElseThrow().superblock(), input);
+      }
+      disks.add(disk);
+    }
+    List<String> said = new ArrayList<>();
+    try {
+      Raid.open(loop, Bench.small().listener(said::add), disks).stop();
+    } catch (RaidException refusal) {
+      said.add(refusal.getMessage());
+    }
+    assertThat(said).noneMatch(line -> line.contains("bug"));
+  }
+
+  private static void forge(SimulatedDisk disk, Superblock own, byte[] input) {
+    long[] places = {
+      LABEL,
+      LogHeader.OFFSET_BYTES,
+      LogHeader.redoRing(own).firstBytes(),
+      LogHeader.dataRing(own).firstBytes()
+    };
+    int which = input[0] & 3;
+    ByteBuffer bytes = Forgery.damage(disk.peek(places[which], 8192), input, 1);
+    if (which < 2) {
+      Forgery.crc(bytes, 12, 16, which == 0 ? 4096 : 512);
+    } else {
+      Forgery.crc(bytes, 12, 512, which == 2 ? 4096 : 8192);
+      Forgery.crc(bytes, 8, 12, 512);
+    }
+    disk.poke(places[which], bytes.array());
+  }
+}

@@ -1,0 +1,152 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import weft.disk.Futures;
+import weft.disk.sim.SimulatedDisk;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.Protection;
+
+/** What the log costs, and what becomes of one that cannot be trusted. */
+class LogTest {
+  private static final int HEADER = (1 << 20) + 12288;
+
+  private final Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
+
+  /** Leaves flushed writes that only Data records hold, on top of a live Redo record. */
+  private void crash() throws IOException {
+    bench.open(Bench.small());
+    bench.loop.await(bench.array.zero(0, bench.shape.stripeBytes(), true));
+    for (int i = 0; i < 8; i++) {
+      bench.write(i * 70_000, 5000);
+      bench.flush();
+    }
+    bench.cutPower();
+  }
+
+  private void refused(String words, int... missing) {
+    long writes = bench.writes();
+    assertThatThrownBy(() -> bench.open(Bench.small().force(true), missing))
+        .hasMessageContainingAll(words, "--discard-log");
+    assertThat(bench.writes()).isEqualTo(writes);
+  }
+
+  private void eraseRings(int slot) {
+    bench.disks.get(slot).poke(HEADER + 4096, new byte[(1 << 20) - 16384]);
+  }
+
+  @Test
+  void concurrentFlushesShareOneWriteAndLeaveTheBlocksDirty() throws IOException {
+    bench.open(Bench.small());
+    bench.write(0, 4096);
+    bench.flush();
+    long[] before = {bench.reads(), bench.writes()};
+    List<CompletableFuture<Void>> flushes = new ArrayList<>();
+    for (int i = 0; i < 8; i++) {
+      flushes.add(
+          bench
+              .array
+              .write(i << 16, ByteBuffer.allocate(4096))
+              .thenCompose(none -> bench.array.flush()));
+    }
+    bench.loop.await(Futures.all(flushes));
+    assertThat(new long[] {bench.reads(), bench.writes() - 2}).isEqualTo(before);
+    assertThat(bench.array.status().activity().dirtyBytes()).isEqualTo(8 * 4096);
+  }
+
+  @ParameterizedTest
+  @CsvSource({"STANDARD, 1.0", "FULL, 2.0"})
+  void aStreamIsWrittenThisManyTimes(Protection protection, double times) throws IOException {
+    bench.open(Bench.small().protection(protection));
+    bench.fill();
+    long written = bench.disks.stream().mapToLong(SimulatedDisk::bytesWritten).sum();
+    assertThat(written * 0.75 / bench.expected.length).isBetween(times, times + 0.25);
+  }
+
+  @Test
+  void aCrashedArrayIsFencedAndNeedsNoResync() throws IOException {
+    crash();
+    assertThat(bench.disks.get(0).peek(4096 + 9, 1)[0] & 2).as("md's journal bit").isEqualTo(2);
+    assertThat(bench.stoppedStatus(1).isProtected()).isTrue();
+    assertThat(bench.stoppedStatus().task()).isNull();
+    bench.open(Bench.small());
+    assertThat(bench.disks.get(0).peek(4096 + 9, 1)[0] & 2).isZero();
+    bench.checkMembers();
+  }
+
+  @Test
+  void readOnlyShowsTheRecoveredDataAndWritesNothing() throws IOException {
+    crash();
+    bench.disks.forEach(disk -> disk.setReadOnly(true));
+    bench.open(Bench.small().readOnly(true), 2);
+    bench.checkVolume();
+    assertThat(bench.loop.await(bench.array.extents(70_000, 1)).get(0).hole()).isFalse();
+    bench.array.stop();
+    bench.disks.forEach(disk -> disk.setReadOnly(false));
+    assertThat(bench.open(Bench.small()).status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    bench.checkVolume();
+  }
+
+  @ParameterizedTest
+  @CsvSource({"0, absent", "40, damaged", "-1, missing a record"})
+  void aDamagedAreaCostsItsMemberOrStopsTheStart(int at, String words) throws IOException {
+    crash();
+    if (at < 0) {
+      eraseRings(1);
+    } else {
+      bench.disks.get(1).poke(HEADER + at, new byte[] {99});
+    }
+    refused("d1 is " + words, 0);
+    bench.open(Bench.small());
+    assertThat(bench.said).anyMatch(line -> line.contains("d1 is " + words));
+    bench.checkVolume();
+  }
+
+  @Test
+  void aDataRecordThatNoMemberHoldsAnyMoreIsMissed() throws IOException {
+    bench.open(Bench.small());
+    for (int i = 0; i < 8; i++) {
+      bench.write(i * 70_000, 5000);
+      bench.flush();
+    }
+    bench.cutPower();
+    eraseRings(0);
+    refused("incomplete", 1);
+  }
+
+  @Test
+  void aNewerOrVanishedLogIsNamed() throws IOException {
+    crash();
+    bench.disks.get(1).poke(HEADER + 8, new byte[] {2});
+    refused("newer weft");
+    bench.erasePrivateAreas();
+    refused("cannot be found");
+  }
+
+  @Test
+  void aLogIsNeverReplayedOverWhatLinuxWrote() throws IOException {
+    crash();
+    for (SimulatedDisk disk : bench.disks) {
+      ByteBuffer block = ByteBuffer.wrap(disk.peek(4096, 512)).order(ByteOrder.LITTLE_ENDIAN);
+      Forgery.mdChecksum(
+          block.putInt(196, block.getInt(196) & 0xff)); // Whole seconds, as Linux writes.
+      disk.poke(4096, block.array());
+    }
+    refused("Linux md");
+    bench.open(Bench.small().discardLog(true));
+    assertThat(bench.read(0, 5000)).containsOnly(0);
+    bench.awaitJobs();
+    bench.array.stop();
+    assertThat(bench.open(Bench.small()).status().dirty()).isFalse();
+  }
+}

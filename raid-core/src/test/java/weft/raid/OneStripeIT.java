@@ -1,0 +1,83 @@
+package weft.raid;
+
+import java.io.IOException;
+import java.util.List;
+import java.util.stream.Stream;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.Arguments;
+import org.junit.jupiter.params.provider.MethodSource;
+import weft.raid.model.Level;
+import weft.raid.model.Protection;
+
+/**
+ * Every sequence of up to three operations on one stripe, cut at every member write, with each
+ * member lost.
+ */
+class OneStripeIT {
+  enum Operation {
+    SECTOR,
+    BLOCK,
+    STRIPE,
+    FUA,
+    ZERO,
+    FLUSH,
+    DESTAGE
+  }
+
+  static Stream<Arguments> firstOperations() {
+    return Stream.of(Level.RAID5, Level.RAID6)
+        .flatMap(level -> Stream.of(Operation.values()).map(first -> Arguments.of(level, first)));
+  }
+
+  /** A shorter sequence is a longer one that is cut before its end. */
+  @ParameterizedTest
+  @MethodSource("firstOperations")
+  void keepsThePromises(Level level, Operation first) throws IOException {
+    for (Operation second : Operation.values()) {
+      for (Operation third : Operation.values()) {
+        int nth = 1;
+        while (cutAt(
+            nth, new Shape(level, level.minMembers(), 4096), List.of(first, second, third))) {
+          nth++;
+        }
+      }
+    }
+  }
+
+  private static boolean cutAt(int nth, Shape shape, List<Operation> operations)
+      throws IOException {
+    boolean early = false;
+    for (int lost = -1; lost < shape.slots(); lost++) {
+      Bench bench = new Bench(shape, nth * 31L + lost, 1);
+      Outage outage = new Outage(bench);
+      outage.open(Bench.small());
+      outage.oracle.write(0, shape.stripeBytes(), false);
+      bench.loop.await(bench.array.writeOut());
+      outage.oracle.flushed();
+      early |= outage.cutDuring(nth, () -> perform(outage, operations));
+      if (lost >= 0) {
+        outage.kill(bench.disks.get(lost));
+      }
+      outage.open(Bench.small());
+      outage.check(operations + " cut at " + nth + " without " + lost, Protection.STANDARD);
+    }
+    return early;
+  }
+
+  private static void perform(Outage outage, List<Operation> operations) throws IOException {
+    Oracle oracle = outage.oracle;
+    for (Operation operation : operations) {
+      switch (operation) {
+        case SECTOR -> oracle.start(512, 512, false);
+        case BLOCK -> oracle.start(4096, 4096, false);
+        case STRIPE -> oracle.start(0, 8192, false);
+        case FUA -> oracle.start(0, 4096, true);
+        case ZERO -> oracle.zero(0, 8192);
+        case FLUSH -> oracle.flush();
+        case DESTAGE -> outage.bench.loop.await(outage.bench.array.writeOut());
+      }
+      oracle.awaitFewer(1);
+    }
+    outage.bench.loop.runFor(Bench.SECOND / 100);
+  }
+}

@@ -1,0 +1,141 @@
+package weft.raid;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.regex.Pattern;
+import java.util.stream.IntStream;
+import weft.disk.sim.SimulatedDisk;
+import weft.disk.sim.SimulatedDisk.Fault;
+import weft.disk.sim.SimulatedDisk.Op;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberStatus;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.Protection;
+
+/** Cuts an array's power, takes members away, starts it again, and checks the promises. */
+final class Outage {
+  private static final Pattern WARNING = Pattern.compile("Between offsets (\\d+) and (\\d+),.*");
+
+  /** Unwinds a start that the power is cut in. */
+  private static final class Cut extends Error {
+    private static final long serialVersionUID = 1;
+  }
+
+  final Bench bench;
+  final Oracle oracle;
+
+  /** Disks that are still connected. */
+  final List<SimulatedDisk> present;
+
+  private final Set<SimulatedDisk> dead = new HashSet<>();
+  private int countdown = -1;
+
+  Outage(Bench bench) {
+    this.bench = bench;
+    oracle = new Oracle(bench);
+    present = new ArrayList<>(bench.disks);
+    present.forEach(this::watch);
+  }
+
+  SimulatedDisk plugIn() {
+    SimulatedDisk disk = bench.newDisk();
+    watch(disk);
+    present.add(disk);
+    return disk;
+  }
+
+  /** The disk gives only errors from now on, and is gone at the next start. */
+  void kill(SimulatedDisk disk) {
+    dead.add(disk);
+  }
+
+  void open(OpenOptions options) throws IOException {
+    present.removeAll(dead);
+    bench.array = Raid.open(bench.loop, options.listener(bench.said::add), List.copyOf(present));
+  }
+
+  interface Work {
+    void run() throws IOException;
+  }
+
+  /**
+   * Cuts the power at the n-th write or flush of a member, or else when the work ends. True if it
+   * came first.
+   */
+  boolean cutDuring(int nth, Work work) throws IOException {
+    countdown = nth;
+    boolean early = false;
+    try {
+      work.run();
+    } catch (Cut cut) {
+      early = true;
+    }
+    countdown = -1;
+    bench.cutPower();
+    return early;
+  }
+
+  /** The whole members that the array could start without, by what the disks say now. */
+  List<SimulatedDisk> dispensable() throws IOException {
+    present.removeAll(dead);
+    ArrayStatus status = Raid.status(bench.loop, List.copyOf(present));
+    List<String> active =
+        status.members().stream()
+            .filter(one -> one.state() == MemberStatus.State.ACTIVE)
+            .map(MemberStatus::path)
+            .toList();
+    return active.size() > bench.shape.dataSlots()
+        ? present.stream().filter(disk -> active.contains(disk.name())).toList()
+        : List.of();
+  }
+
+  /** Whether no disk has died that the array has yet to notice. */
+  boolean intact() {
+    return Collections.disjoint(present, dead);
+  }
+
+  /** Every sector holds its flushed value or a later one, but for the one exception. */
+  void check(String which, Protection before) throws IOException {
+    oracle.checkDurable(
+        which,
+        sector -> before == Protection.STANDARD && reported(sector) && rowWasBeingReplaced(sector));
+    bench.said.clear();
+  }
+
+  private boolean reported(int sector) {
+    long offset = (long) sector * Oracle.SECTOR;
+    return bench.said.stream()
+        .map(WARNING::matcher)
+        .anyMatch(
+            range ->
+                range.matches()
+                    && Long.parseLong(range.group(1)) <= offset
+                    && offset < Long.parseLong(range.group(2)));
+  }
+
+  private boolean rowWasBeingReplaced(int sector) {
+    int stripe = bench.shape.stripeBytes() / Oracle.SECTOR;
+    int chunk = bench.shape.chunkBytes() / Oracle.SECTOR;
+    int first = sector / stripe * stripe + sector % chunk / 8 * 8;
+    return IntStream.range(0, 8 * bench.shape.dataSlots())
+        .allMatch(i -> oracle.unflushed(first + i / 8 * chunk + i % 8));
+  }
+
+  private void watch(SimulatedDisk disk) {
+    disk.setFaults(
+        request -> {
+          if (request.op() != Op.READ && --countdown == 0) {
+            // Thrown from a task of its own, which the engine's guard against bugs does not catch.
+            bench.loop.execute(
+                () -> {
+                  throw new Cut();
+                });
+          }
+          return dead.contains(disk) ? Fault.ERROR : Fault.NONE;
+        });
+  }
+}
