@@ -85,6 +85,18 @@ class LogTest {
   }
 
   @Test
+  void aCrashDoesNotPassAHalfSyncedArrayOffAsSynced() throws IOException {
+    bench.disks.forEach(disk -> disk.poke(Bench.DATA_OFFSET, bench.noise(12 << 20)));
+    Bench.create(bench.loop, bench.shape, bench.disks);
+    bench.open(Bench.small()).limitBackground(0);
+    bench.fill();
+    bench.cutPower();
+    assertThatThrownBy(() -> bench.open(Bench.small(), 1)).hasMessageContaining("not in sync");
+    bench.open(Bench.small());
+    assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+  }
+
+  @Test
   void readOnlyShowsTheRecoveredDataAndWritesNothing() throws IOException {
     crash();
     bench.disks.forEach(disk -> disk.setReadOnly(true));

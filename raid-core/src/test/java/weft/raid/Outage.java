@@ -31,6 +31,7 @@ final class Outage {
   /** Disks that are still connected. */
   final List<SimulatedDisk> present;
 
+  private boolean wasHealthy = true;
   private final Set<SimulatedDisk> dead = new HashSet<>();
   private int countdown = -1;
 
@@ -43,6 +44,7 @@ final class Outage {
 
   SimulatedDisk plugIn() {
     SimulatedDisk disk = bench.newDisk();
+    wasHealthy = true; // It may become so at any moment.
     watch(disk);
     present.add(disk);
     return disk;
@@ -51,6 +53,16 @@ final class Outage {
   /** The disk gives only errors from now on, and is gone at the next start. */
   void kill(SimulatedDisk disk) {
     dead.add(disk);
+  }
+
+  /** Connects a dead disk again, with whatever it held. */
+  void revive() {
+    for (SimulatedDisk disk : bench.disks) {
+      if (!present.contains(disk) && dead.remove(disk)) {
+        present.add(disk);
+        return;
+      }
+    }
   }
 
   void open(OpenOptions options) throws IOException {
@@ -102,7 +114,9 @@ final class Outage {
   void check(String which, Protection before) throws IOException {
     oracle.checkDurable(
         which,
-        sector -> before == Protection.STANDARD && reported(sector) && rowWasBeingReplaced(sector));
+        sector -> wasHealthy && before == Protection.STANDARD && reported(sector) && rowWasBeingReplaced(sector));
+    ArrayStatus status = bench.array.status();
+    wasHealthy = status.state() == ArrayStatus.State.HEALTHY || status.task() != null;
     bench.said.clear();
   }
 

@@ -104,6 +104,9 @@ class PowerCutTest {
   }
 
   private static void loseSome(Outage outage) throws IOException {
+    if (outage.bench.random.nextInt(3) == 0) {
+      outage.revive();
+    }
     while (outage.bench.random.nextInt(3) == 0 && !outage.dispensable().isEmpty()) {
       List<SimulatedDisk> victims = outage.dispensable();
       outage.kill(victims.get(outage.bench.random.nextInt(victims.size())));
