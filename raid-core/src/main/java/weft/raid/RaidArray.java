@@ -5,6 +5,7 @@ import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.util.Collection;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -121,9 +122,10 @@ public final class RaidArray implements BlockDevice {
           "The array is read-only, and calibrating writes to its private areas. Nothing was"
               + " written. Stop the server, then calibrate.");
     }
-    Calibration calibration = Calibrating.run(loop, loop.await(engine.admin().working()));
+    Map<BlockDevice, Calibration> calibration =
+        Calibrating.run(loop, loop.await(engine.admin().working()));
     loop.await(engine.use(calibration));
-    return calibration;
+    return calibration.values().iterator().next();
   }
 
   /**

@@ -124,6 +124,26 @@ class HealingTest {
   }
 
   @Test
+  void aRebuildRecordsOnlyProgressThatIsDurable() throws IOException {
+    for (int nth = 1; nth <= 8; nth++) {
+      bench = new Bench(Shape.RAID5, nth, 1 << 20);
+      bench.open(Bench.small());
+      bench.fill();
+      bench.array.fail(MemberRef.inSlot(0));
+      bench.loop.runFor(8 * Bench.SECOND);
+      bench.array.limitBackground(100_000);
+      SimulatedDisk target = bench.newDisk();
+      bench.array.add(target, null);
+      long flushes = target.flushes() + 1 + nth % 2;
+      bench.loop.runUntil(
+          () -> target.flushes() == flushes || bench.loop.nanoTime() > 60 * Bench.SECOND);
+      bench.cutPower();
+      bench.open(Bench.small());
+      checkWithNewDiskIn(0);
+    }
+  }
+
+  @Test
   void aReplacementLeavesFullRedundancyWhileItCopies() throws IOException {
     filled(Shape.RAID5);
     bench.array.limitBackground(200_000);

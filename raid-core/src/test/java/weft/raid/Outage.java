@@ -114,7 +114,11 @@ final class Outage {
   void check(String which, Protection before) throws IOException {
     oracle.checkDurable(
         which,
-        sector -> wasHealthy && before == Protection.STANDARD && reported(sector) && rowWasBeingReplaced(sector));
+        sector ->
+            wasHealthy
+                && before == Protection.STANDARD
+                && reported(sector)
+                && rowWasBeingReplaced(sector));
     ArrayStatus status = bench.array.status();
     wasHealthy = status.state() == ArrayStatus.State.HEALTHY || status.task() != null;
     bench.said.clear();

@@ -45,6 +45,25 @@ final class Traffic {
     return running.size();
   }
 
+  /** Streams that read on through whatever the other requests change. */
+  void runBesideStreams(int requests) throws IOException {
+    int[] places =
+        random.ints(3, 0, bench.expected.length / 4096).map(block -> block * 4096).toArray();
+    for (int i = 0; i < requests; i++) {
+      int stream = random.nextInt(places.length);
+      int offset = places[stream];
+      int length = Math.min(16384, bench.expected.length - offset);
+      places[stream] = (offset + length) % bench.expected.length;
+      bench.loop.runUntil(() -> clear(offset, offset + length, false) && reap() < 8);
+      running.add(new Range(offset, offset + length, false, read(offset, length)));
+      if (random.nextInt(3) == 0) {
+        cursor = (places[stream] + random.nextInt(40) * 4096) % bench.expected.length;
+        issue();
+      }
+    }
+    bench.loop.runUntil(() -> reap() == 0);
+  }
+
   private void issue() {
     byte[] expected = bench.expected;
     int unit = bench.pick(new Integer[] {1, 512, 4096, 4096, 4096, bench.shape.stripeBytes()});

@@ -17,6 +17,7 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.Level;
+import weft.raid.model.PrefetchMode;
 
 /** The engine against a byte array, over geometries and options. */
 class VolumePropertyTest {
@@ -60,6 +61,31 @@ class VolumePropertyTest {
     bench.array.stop();
     bench.checkMembers(missing);
     bench.open(bench.randomOptions()); // The stale members are named, and must be left out.
+    bench.checkVolume();
+  }
+
+  @ParameterizedTest(name = "seed {0}")
+  @MethodSource("seeds")
+  void prefetchThatRacesWithChangesAndFailuresNeverReturnsOldData(long seed) throws IOException {
+    Bench bench = bench(seed, seed % 2 == 0 ? Level.RAID5 : Level.RAID6);
+    bench.open(
+        bench
+            .randomOptions()
+            .prefetch(seed % 4 == 3 ? PrefetchMode.MSP_SASEQP : PrefetchMode.AUTO));
+    bench.fill();
+    bench.array.stop();
+    bench.open(
+        bench
+            .randomOptions()
+            .prefetch(seed % 4 == 3 ? PrefetchMode.MSP_SASEQP : PrefetchMode.AUTO));
+    int[] countdown = {bench.random.nextInt(100)};
+    bench
+        .disks
+        .get(1)
+        .setFaults(
+            request -> --countdown[0] < 0 ? SimulatedDisk.Fault.ERROR : SimulatedDisk.Fault.NONE);
+    new Traffic(bench).runBesideStreams(500);
+    assertThat(bench.array.status().activity().prefetchUsedBytes()).isPositive();
     bench.checkVolume();
   }
 

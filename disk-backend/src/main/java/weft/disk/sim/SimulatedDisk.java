@@ -153,7 +153,10 @@ public final class SimulatedDisk implements BlockDevice {
     DeviceException refusal = Requests.refusal(this, false, offsetBytes, lengthBytes);
     return refusal != null
         ? CompletableFuture.failedFuture(refusal)
-        : CompletableFuture.completedFuture(medium.extents(offsetBytes, lengthBytes));
+        : CompletableFuture.completedFuture(
+            model.rpm() > 0 // A hard disk cannot tell what has never been written.
+                ? List.of(new Extent(lengthBytes, false))
+                : medium.extents(offsetBytes, lengthBytes));
   }
 
   /** Leaves the disk usable, so that an array can be opened on it again. */

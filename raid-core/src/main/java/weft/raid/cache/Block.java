@@ -12,6 +12,8 @@ public final class Block extends Frame {
     LOADING,
     /** Loaded ahead of its reader. */
     PREFETCHED,
+    /** Clean, and probably never wanted again: a stream has passed it. */
+    SPENT,
     CLEAN,
     DIRTY,
     DESTAGING,
@@ -24,6 +26,7 @@ public final class Block extends Frame {
   int pins;
   boolean unlogged;
   boolean replaced;
+  boolean streamed;
   @Nullable Block nextInBucket;
   @Nullable Block older;
   @Nullable Block newer;
@@ -63,6 +66,6 @@ public final class Block extends Frame {
 
   /** Whether the members hold the same bytes. */
   public boolean clean() {
-    return state == State.CLEAN || state == State.PREFETCHED;
+    return state == State.CLEAN || state == State.PREFETCHED || state == State.SPENT;
   }
 }

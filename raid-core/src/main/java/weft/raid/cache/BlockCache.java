@@ -16,8 +16,9 @@ import weft.raid.memory.FramePool;
  * RAID-5", with memory handed out by the block. It belongs to the engine's loop and does no I/O.
  *
  * <p>A read takes a block through LOADING to CLEAN, by way of PREFETCHED if nobody has asked for it
- * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN. Only CLEAN and
- * PREFETCHED blocks are evicted, so a block that is absent here is current on the members.
+ * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN. What a stream has
+ * passed is SPENT instead, which keeps a scan from pushing out the hot set. Only clean blocks are
+ * evicted, so a block that is absent here is current on the members.
  *
  * <p>Whoever lends a block to a member pins it. A write never touches a pinned block: it goes to a
  * new one, and the old one is GONE from the index and is freed with its last pin. So parity matches
@@ -34,10 +35,12 @@ public final class BlockCache {
   private final BlockIndex index;
   private final CleanSet clean;
   private final BlockQueue prefetched = new BlockQueue();
+  private final BlockQueue spent = new BlockQueue();
   private final BlockQueue unlogged = new BlockQueue();
   private final DirtyBands bands;
   private final int dirtyLimit;
   private int unwritten;
+  private int loading;
   private long prefetchUsed;
   private long prefetchWasted;
 
@@ -88,7 +91,26 @@ public final class BlockCache {
     } else if (block.state == State.PREFETCHED) {
       prefetched.remove(block);
       prefetchUsed++;
+      makeSpent(block);
+    } else if (block.state == State.SPENT) {
+      spent.remove(block);
       makeClean(block);
+    }
+  }
+
+  /** Whether prefetch may take another frame, and leave some for clients. */
+  public boolean mayLoadAhead() {
+    return loading < (frames() - unwritten) / 2;
+  }
+
+  /** Lets prefetched blocks that will probably not be read be evicted first. */
+  public void release(long firstBlock, long endBlock) {
+    for (long number = firstBlock; number < endBlock; number++) {
+      Block block = index.get(number);
+      if (block != null && block.state == State.PREFETCHED) {
+        leaveState(block);
+        makeSpent(block);
+      }
     }
   }
 
@@ -97,6 +119,7 @@ public final class BlockCache {
     Block block = allocate();
     if (block != null) {
       enter(block, number, State.LOADING);
+      loading++;
       block.pins++;
     }
     return block;
@@ -107,7 +130,7 @@ public final class BlockCache {
     if (block.loading() && ahead) {
       block.state = State.PREFETCHED;
       prefetched.add(block);
-      if (prefetched.size() > frames() / 2) {
+      if (prefetched.size() > frames() * 3L / 4) {
         drop(requireNonNull(prefetched.oldest()));
       }
     } else if (block.loading()) {
@@ -118,6 +141,7 @@ public final class BlockCache {
   /** Lets go of a block that was loaded, or that failed to load. */
   public void endLoad(Block block) {
     block.load = null;
+    loading--;
     if (block.loading()) {
       drop(block);
     }
@@ -197,6 +221,8 @@ public final class BlockCache {
   /** Freezes a dirty block for a batch, which has taken its band. */
   public void startDestage(Block block) {
     leaveUnlogged(block);
+    Band band = requireNonNull(block.band);
+    block.streamed = bands.complete(band) && bands.sequential(band);
     block.state = State.DESTAGING;
     block.band = null;
     block.pins++;
@@ -204,7 +230,9 @@ public final class BlockCache {
 
   public void finishDestage(Block block) {
     unwritten--;
-    if (block.state == State.DESTAGING) {
+    if (block.state == State.DESTAGING && block.streamed) {
+      makeSpent(block);
+    } else if (block.state == State.DESTAGING) {
       makeClean(block);
     }
     unpin(block);
@@ -249,15 +277,18 @@ public final class BlockCache {
   }
 
   private @Nullable Block allocate() {
-    boolean more = true;
-    while (pool.available() == 0 && more) { // A block that the log has pinned frees no frame yet.
-      more = clean.evict(number -> remove(requireNonNull(index.get(number))));
+    while (pool.available() == 0) { // A block that the log has pinned frees no frame yet.
+      // Streams keep a small share, so that a file that is read twice can become hot.
+      if (spent.size() > frames() / 8
+          || !clean.evict(number -> remove(requireNonNull(index.get(number))))) {
+        Block victim = spent.size() > 0 ? spent.oldest() : prefetched.oldest();
+        if (victim == null) {
+          return null;
+        }
+        drop(victim);
+      }
     }
-    Block stale = prefetched.oldest();
-    if (pool.available() == 0 && stale != null) {
-      drop(stale);
-    }
-    return pool.available() == 0 ? null : pool.take();
+    return pool.take();
   }
 
   private void enter(Block block, long number, State state) {
@@ -272,6 +303,11 @@ public final class BlockCache {
     clean.add(block.number);
   }
 
+  private void makeSpent(Block block) {
+    block.state = State.SPENT;
+    spent.add(block);
+  }
+
   private void drop(Block block) {
     if (block.state != State.GONE) {
       leaveState(block);
@@ -282,6 +318,7 @@ public final class BlockCache {
   private void leaveState(Block block) {
     switch (block.state) {
       case CLEAN -> clean.remove(block.number);
+      case SPENT -> spent.remove(block);
       case PREFETCHED -> {
         prefetched.remove(block);
         prefetchWasted++;

@@ -54,7 +54,7 @@ public final class StrideBenchmark {
    */
   private record Effort(int mostBlocks, int fewestBlocks, int requests, long budgetNanos) {}
 
-  private static final Effort HARD_DISK = new Effort(4096, 768, 96, 17_000_000_000L);
+  private static final Effort HARD_DISK = new Effort(4096, 768, 72, 15_500_000_000L);
   private static final Effort MEMORY = new Effort(512, 128, 16, 1_000_000_000);
 
   /** A range of a member that may be overwritten: aligned to 4 KiB, and at least 240 KiB long. */
@@ -85,15 +85,16 @@ public final class StrideBenchmark {
   }
 
   /**
-   * Measures, and leaves each scratch zeroed, as a hole where it can be. It blocks for a few
-   * seconds on hard disks. Members too slow to finish within 20 s get a shorter curve.
+   * Gives each member's calibration, and leaves each scratch zeroed, as a hole where it can be. It
+   * blocks for a few seconds on hard disks. Members too slow to finish within 20 s get a shorter
+   * curve.
    */
-  public static Calibration run(Loop loop, List<Scratch> members) throws IOException {
+  public static List<Calibration> run(Loop loop, List<Scratch> members) throws IOException {
     if (members.isEmpty()) {
       throw new IllegalArgumentException("There is no member to measure.");
     }
     StrideBenchmark benchmark = new StrideBenchmark(loop, members);
-    Calibration calibration;
+    List<Calibration> calibration;
     try {
       calibration = benchmark.calibrate();
     } catch (IOException failure) {
@@ -116,7 +117,7 @@ public final class StrideBenchmark {
     return Futures.all(erased);
   }
 
-  private Calibration calibrate() throws IOException {
+  private List<Calibration> calibrate() throws IOException {
     long startNanos = loop.nanoTime();
     long shortest = members.stream().mapToLong(Scratch::lengthBytes).min().orElseThrow();
     int available = (int) Math.min(shortest / BLOCK_BYTES, HARD_DISK.mostBlocks);
@@ -151,7 +152,18 @@ public final class StrideBenchmark {
     List<Point> curve = new ArrayList<>();
     best.forEach(
         (stride, times) -> curve.add(new Point(stride, times[0] / whole[0], times[1] / whole[1])));
-    return StrideRules.derive(curve, seeks);
+    List<Scratch> written =
+        members.stream()
+            .map(
+                one ->
+                    new Scratch(
+                        one.device,
+                        one.offsetBytes,
+                        (long) Math.max(FEWEST_BLOCKS, blocks) * BLOCK_BYTES))
+            .toList();
+    return Profiler.run(loop, written, seeks).stream()
+        .map(profile -> StrideRules.derive(curve, profile))
+        .toList();
   }
 
   /** Asks one member at a time, so that busy processors are not taken for slow disks. */

@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.function.ToDoubleFunction;
 import weft.raid.model.Calibration;
 import weft.raid.model.Calibration.Point;
+import weft.raid.model.DiskProfile;
 import weft.raid.model.StrideRule;
 import weft.raid.model.StrideRule.Region;
 import weft.raid.model.Strides;
@@ -30,16 +31,16 @@ final class StrideRules {
   /**
    * Derives both sets of rules.
    *
-   * @param seeks whether the members have an arm. Without one, a fill is never free: it costs
-   *     bandwidth and wear, so the paper's margin stays.
+   * <p>On members with no arm a fill is never free: it costs bandwidth and wear, so the paper's
+   * margin stays.
    */
-  static Calibration derive(List<Point> curve, boolean seeks) {
+  static Calibration derive(List<Point> curve, DiskProfile profile) {
     Strides paper =
         new Strides(
             rule(curve, Point::read, PAPER_THRESHOLD, PAPER_THRESHOLD),
             rule(curve, Point::write, PAPER_THRESHOLD, PAPER_THRESHOLD));
-    if (!seeks) {
-      return new Calibration(curve, paper, paper);
+    if (!profile.seeks()) {
+      return new Calibration(curve, paper, paper, profile);
     }
     // A write can fill only what has been read, so reads fill wherever writes would.
     Strides used =
@@ -50,7 +51,7 @@ final class StrideRules {
                 FREE_THRESHOLD,
                 DIP_THRESHOLD),
             rule(curve, Point::write, FREE_THRESHOLD, DIP_THRESHOLD));
-    return new Calibration(curve, paper, used);
+    return new Calibration(curve, paper, used, profile);
   }
 
   /**

@@ -10,7 +10,7 @@ import weft.raid.layout.Geometry;
 /** The bands of one batch as they are chosen, in ascending order, and the rows that they span. */
 final class Selection {
   /** Bounds the seeks in a batch, so that room comes back to writers in small steps. */
-  private static final int MAX_RANGES = 64;
+  private static final int MAX_RANGES = 128;
 
   /** Consecutive rows, locked as one. */
   record Range(long first, long end) {}

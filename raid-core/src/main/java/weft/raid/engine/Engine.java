@@ -5,12 +5,14 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 import java.nio.ByteBuffer;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
@@ -37,6 +39,7 @@ import weft.raid.model.OpenOptions;
 import weft.raid.model.Strides;
 import weft.raid.parity.RowCode;
 import weft.raid.plan.Matrix;
+import weft.raid.prefetch.Prefetcher;
 import weft.raid.walk.Background;
 
 /**
@@ -48,7 +51,7 @@ import weft.raid.walk.Background;
  * Loader}.
  */
 public final class Engine {
-  private static final long MAX_WORK_BYTES = 24L << 20;
+  private static final long MAX_WORK_BYTES = 40L << 20;
   private static final long POLL_NANOS = 1_000_000;
 
   private final Gate gate;
@@ -67,6 +70,8 @@ public final class Engine {
   private final Guard guard;
   private final boolean logged;
   private final Destager destager;
+  private final ReadAhead readAhead;
+  private final Prefetcher prefetcher;
   private final Reads reads;
   private final Writes writes;
   private final Upkeep upkeep;
@@ -101,9 +106,9 @@ public final class Engine {
             new Counters(),
             this::resume,
             options.listener());
-    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
+    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() * 5 / 8) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
-    WorkArea repairs = new WorkArea(gate, Math.max(frames / 2, 32 * geometry.slots()));
+    WorkArea repairs = new WorkArea(gate, Math.max(frames * 2 / 5, 32 * geometry.slots()));
     Strides strides =
         options.strides().orElse(calibration == null ? Strides.NONE : calibration.used());
     logged = log != null || assembly.hasLogRoom();
@@ -113,7 +118,9 @@ public final class Engine {
             : new DirtyFlag(members, this::drain);
     destager = new Destager(parts, options, strides, new WorkArea(gate, workFrames), guard);
     loader = new Loader(parts, repairs, readOnly);
-    reads = new Reads(parts, loader, options.prefetch());
+    readAhead = new ReadAhead(parts, loader, assembly);
+    prefetcher = Prefetcher.of(options.prefetch(), geometry, readAhead);
+    reads = new Reads(parts, loader, prefetcher);
     writes = new Writes(parts, loader, destager, guard);
     upkeep = new Upkeep(parts, guard, writes::idle);
     background = new Background(parts, roster, guard, repairs, readOnly);
@@ -267,9 +274,11 @@ public final class Engine {
   }
 
   /** Runs with a new calibration from now on. */
-  public CompletableFuture<Void> use(Calibration measured) {
+  public CompletableFuture<Void> use(Map<BlockDevice, Calibration> members) {
     return gate.enter(
         reply -> {
+          Calibration measured = members.values().iterator().next();
+          readAhead.use(members);
           calibration = measured;
           if (!stridesFixed) {
             destager.strides(measured.used());
@@ -310,6 +319,8 @@ public final class Engine {
         counters.writtenBytes,
         counters.filledBlocks * BLOCK_BYTES,
         counters.requestsSaved,
+        prefetcher.streams(),
+        prefetcher.depthBlocks() * BLOCK_BYTES,
         cache.prefetchUsedBlocks() * BLOCK_BYTES,
         cache.prefetchWastedBlocks() * BLOCK_BYTES,
         readTimes.summary(now),

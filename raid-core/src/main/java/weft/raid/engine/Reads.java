@@ -8,11 +8,10 @@ import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
 import weft.raid.member.Priority;
-import weft.raid.model.PrefetchMode;
 import weft.raid.prefetch.Prefetcher;
 
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
-final class Reads implements Prefetcher.Fetcher {
+final class Reads {
   private final Parts parts;
   private final BlockCache cache;
   private final Loader loader;
@@ -20,11 +19,11 @@ final class Reads implements Prefetcher.Fetcher {
 
   private final ArrayDeque<Read> needRoom = new ArrayDeque<>();
 
-  Reads(Parts parts, Loader loader, PrefetchMode mode) {
+  Reads(Parts parts, Loader loader, Prefetcher prefetcher) {
     this.parts = parts;
     this.loader = loader;
     cache = parts.cache();
-    prefetcher = Prefetcher.of(mode, parts.geometry(), cache.frames() / 4);
+    this.prefetcher = prefetcher;
   }
 
   void start(Payload payload, Gate.Reply<Void> reply) {
@@ -33,7 +32,10 @@ final class Reads implements Prefetcher.Fetcher {
     if (!read.advance()) {
       needRoom.add(read);
     }
-    prefetcher.onRead(payload.firstBlock(), payload.endBlock(), this);
+    if (needRoom.isEmpty()) {
+      prefetcher.onRead(payload.firstBlock(), payload.endBlock(), read.missed);
+      loader.submit();
+    }
   }
 
   /** Goes on with reads that waited for frames. */
@@ -43,32 +45,13 @@ final class Reads implements Prefetcher.Fetcher {
     }
   }
 
-  @Override
-  public void fetch(long firstBlock, long endBlock) {
-    prefetch(firstBlock, endBlock, false);
-  }
-
-  @Override
-  public void stream(long firstBlock, long endBlock) {
-    prefetch(firstBlock, endBlock, true);
-  }
-
-  private void prefetch(long firstBlock, long endBlock, boolean throughParity) {
-    long end = Math.min(endBlock, parts.geometry().blocks());
-    for (long number = firstBlock; number < end && needRoom.isEmpty(); number++) {
-      if (cache.get(number) == null && loader.start(number, Priority.PREFETCH) == null) {
-        break;
-      }
-    }
-    loader.submit(throughParity);
-  }
-
   private final class Read implements Load.Waiter {
     private final Payload payload;
     private final Gate.Reply<Void> reply;
     private long next;
     private long unfinished;
     private long lostBlock = -1;
+    private boolean missed;
 
     Read(Payload payload, Gate.Reply<Void> reply) {
       this.payload = payload;
@@ -79,12 +62,12 @@ final class Reads implements Prefetcher.Fetcher {
 
     /** False if it ran out of frames. */
     boolean advance() {
-      boolean started = false;
+
       for (; next < payload.endBlock(); next++) {
         Block block = cache.get(next);
         if (block == null) {
-          block = loader.start(next, Priority.DEMAND);
-          started = true;
+          block = loader.start(next, Priority.DEMAND, false);
+          missed = true;
         }
         if (block == null) {
           break;
@@ -94,9 +77,7 @@ final class Reads implements Prefetcher.Fetcher {
           loaded(block, true);
         }
       }
-      if (started) {
-        loader.submit(false);
-      }
+      loader.submit();
       return next == payload.endBlock();
     }
 

@@ -146,10 +146,10 @@ final class Writes {
     }
 
     private boolean load(@Nullable Block loading) {
-      Block block = loading == null ? loader.start(next, Priority.DEMAND) : loading;
+      Block block = loading == null ? loader.start(next, Priority.DEMAND, false) : loading;
       if (block != null) {
         loader.await(block, this);
-        loader.submit(false);
+        loader.submit();
       }
       return block != null;
     }

@@ -11,6 +11,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.raid.model.Calibration;
+import weft.raid.model.DiskProfile;
 import weft.raid.model.StrideRule;
 import weft.raid.model.Strides;
 
@@ -24,6 +25,8 @@ import weft.raid.model.Strides;
  * 56 u16 points, each u16 stride, f32 read, f32 write
  *    then four rules (the paper's read and write, the used read and write), each
  *    u16 S_max, u16 regions, each u16 first, u16 last
+ *    then u8 whether the member seeks, and its access times and transfer rates, each
+ *    u16 samples, each u64 bytes, f32 value
  * </pre>
  */
 public record PrivateArea(long endBytes, Calibration calibration) {
@@ -99,6 +102,13 @@ public record PrivateArea(long endBytes, Calibration calibration) {
             .forEach(gap -> out.putShort((short) gap.first()).putShort((short) gap.last()));
       }
     }
+    DiskProfile profile = calibration.profile();
+    out.put((byte) (profile.seeks() ? 1 : 0));
+    for (List<DiskProfile.Sample> samples :
+        List.of(profile.accessSeconds(), profile.bytesPerSecond())) {
+      out.putShort((short) samples.size());
+      samples.forEach(sample -> out.putLong(sample.bytes()).putFloat((float) sample.value()));
+    }
     return out.clear().putInt(12, Checksums.of(out, CHECKED, BLOCK_BYTES));
   }
 
@@ -109,10 +119,21 @@ public record PrivateArea(long endBytes, Calibration calibration) {
         curve.add(new Calibration.Point(in.getShort(), in.getFloat(), in.getFloat()));
       }
       return new Calibration(
-          curve, new Strides(rule(in), rule(in)), new Strides(rule(in), rule(in)));
+          curve,
+          new Strides(rule(in), rule(in)),
+          new Strides(rule(in), rule(in)),
+          new DiskProfile(in.get() != 0, samples(in), samples(in)));
     } catch (BufferUnderflowException | IllegalArgumentException nonsense) {
       return null;
     }
+  }
+
+  private static List<DiskProfile.Sample> samples(ByteBuffer in) {
+    List<DiskProfile.Sample> samples = new ArrayList<>();
+    for (int left = in.getShort(); left > 0; left--) {
+      samples.add(new DiskProfile.Sample(in.getLong(), in.getFloat()));
+    }
+    return samples;
   }
 
   private static StrideRule rule(ByteBuffer in) {

@@ -24,7 +24,7 @@ import weft.raid.model.MemberStatus;
 
 /** One device of a running array: its queue, its faults, and what it has not flushed. */
 public final class Member {
-  /** The longest request, 1 MiB. */
+  /** The longest request but for prefetch, 1 MiB. */
   public static final int MAX_BLOCKS = 256;
 
   private static final long NO_SPACE_RETRY_NANOS = 100_000_000;
@@ -49,6 +49,8 @@ public final class Member {
   private Superblock superblock;
   private boolean failed;
   private long foregroundRequests;
+  private long headRow;
+  private double meanSeekRows;
 
   // The count starts at one, because an earlier process may have left writes unflushed.
   private long writes = 1;
@@ -95,7 +97,14 @@ public final class Member {
     return foregroundRequests;
   }
 
+  /** A moving average of how far apart the reads were that did not follow on. */
+  public long meanSeekBytes() {
+    return (long) (meanSeekRows * BLOCK_BYTES);
+  }
+
   public Request read(long row, Frame[] frames, Priority priority, Done done) {
+    meanSeekRows += row == headRow ? 0 : (Math.abs(row - headRow) - meanSeekRows) / 16;
+    headRow = row + frames.length;
     return transfer(
         Kind.READ, frames, priority, () -> device.read(offset(row), buffers(frames)), done);
   }

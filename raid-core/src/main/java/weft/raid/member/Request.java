@@ -25,6 +25,9 @@ public final class Request {
   Priority priority;
   int silentTicks;
 
+  /** How much unhurried work had been started when a client's read was; otherwise negative. */
+  long overtakenFrom = -1;
+
   Request(
       Kind kind,
       long bytes,

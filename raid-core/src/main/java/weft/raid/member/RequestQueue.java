@@ -14,16 +14,28 @@ import org.jspecify.annotations.Nullable;
  */
 final class RequestQueue {
   private static final int DEPTH = 32;
-  private static final int UNHURRIED_DEPTH = 24;
+  private static final int UNHURRIED_DEPTH = 30;
   private static final long UNHURRIED_BYTES = 2L << 20;
+
+  /** A disk that sorts its queue keeps a far read waiting for as long as it is fed near ones. */
+  private static final long OVERTAKING_BYTES = 1L << 20;
+
+  private static final long REQUEST_COST_BYTES = 32 << 10;
+
+  /** Enough to stream. With more, a disk would take them out of order, and never get back in it. */
+  private static final int BACKGROUND_DEPTH = 2;
+
   private static final int MAX_PASSES = 16;
   private static final int CLASSES = Priority.values().length;
 
   private final List<ArrayDeque<Request>> waiting =
       Stream.generate(ArrayDeque<Request>::new).limit(CLASSES).toList();
   private final int[] passes = new int[CLASSES];
+  private final ArrayDeque<Request> clientReads = new ArrayDeque<>();
+  private long unhurriedWork;
   private int running;
   private int unhurried;
+  private int background;
   private long unhurriedBytes;
 
   void add(Request request) {
@@ -46,7 +58,12 @@ final class RequestQueue {
     if (running >= DEPTH) {
       return null;
     }
-    int open = unhurried < UNHURRIED_DEPTH && unhurriedBytes < UNHURRIED_BYTES ? CLASSES : 1;
+    boolean overtaken =
+        !clientReads.isEmpty()
+            && unhurriedWork - clientReads.getFirst().overtakenFrom >= OVERTAKING_BYTES;
+    int open =
+        unhurried < UNHURRIED_DEPTH && unhurriedBytes < UNHURRIED_BYTES && !overtaken ? CLASSES : 1;
+    open = background < BACKGROUND_DEPTH ? open : Math.min(open, Priority.BACKGROUND.ordinal());
     int chosen = -1;
     for (int rank = 0; rank < open; rank++) {
       if (!waiting.get(rank).isEmpty() && (chosen < 0 || ++passes[rank] > MAX_PASSES)) {
@@ -59,15 +76,25 @@ final class RequestQueue {
     passes[chosen] = 0;
     Request request = waiting.get(chosen).remove();
     count(request, 1);
+    if (request.priority != Priority.DEMAND) {
+      unhurriedWork += request.bytes + REQUEST_COST_BYTES;
+    } else if (request.kind == Request.Kind.READ) {
+      request.overtakenFrom = unhurriedWork;
+      clientReads.add(request);
+    }
     return request;
   }
 
   void ended(Request request) {
     count(request, -1);
+    if (request.overtakenFrom >= 0) {
+      clientReads.remove(request);
+    }
   }
 
   private void count(Request request, int sign) {
     running += sign;
+    background += request.priority == Priority.BACKGROUND ? sign : 0;
     if (request.priority != Priority.DEMAND) {
       unhurried += sign;
       unhurriedBytes += sign * request.bytes;

@@ -46,6 +46,7 @@ public record ArrayStatus(
    * The cache now, and counts since the array opened.
    *
    * @param full whether writes are refused because the file system behind a member is full
+   * @param prefetchDepthBytes what a stream fetches from one member at a time
    */
   public record Activity(
       long cacheBytes,
@@ -57,6 +58,8 @@ public record ArrayStatus(
       long writtenBytes,
       long filledBytes,
       long requestsSaved,
+      int streams,
+      long prefetchDepthBytes,
       long prefetchUsedBytes,
       long prefetchWastedBytes,
       Latency readLatency,

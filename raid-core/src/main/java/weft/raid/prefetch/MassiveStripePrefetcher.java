@@ -14,13 +14,15 @@ final class MassiveStripePrefetcher implements Prefetcher {
 
   private final Geometry geometry;
   private final int roomBlocks;
+  private final Fetcher fetcher;
   private long previousStrip = -1;
   private long stripBefore = -1;
   private int count;
   private int stripes;
   private long fetchedEnd;
 
-  MassiveStripePrefetcher(Geometry geometry, int roomBlocks) {
+  MassiveStripePrefetcher(Geometry geometry, int roomBlocks, Fetcher fetcher) {
+    this.fetcher = fetcher;
     this.geometry = geometry;
     this.roomBlocks = roomBlocks;
   }
@@ -30,16 +32,16 @@ final class MassiveStripePrefetcher implements Prefetcher {
   }
 
   @Override
-  public void onRead(long firstBlock, long endBlock, Fetcher fetcher) {
+  public void onRead(long firstBlock, long endBlock, boolean missed) {
     long last = (endBlock - 1) / geometry.stripBlocks();
     for (long strip = firstBlock / geometry.stripBlocks(); strip <= last; strip++) {
       if (strip != previousStrip) {
-        visit(strip, fetcher);
+        visit(strip);
       }
     }
   }
 
-  private void visit(long strip, Fetcher fetcher) {
+  private void visit(long strip) {
     boolean sequential = strip == previousStrip + 1;
     // Going back to the strip before counts too: file systems read metadata in mid-stream.
     boolean onCourse = sequential || strip == stripBefore;
@@ -54,7 +56,7 @@ final class MassiveStripePrefetcher implements Prefetcher {
       long end = Math.min(stripeEnd, here + roomBlocks);
       long start = fetchedEnd > here && fetchedEnd <= end ? fetchedEnd : here;
       if (start < end) {
-        fetcher.stream(start, end);
+        fetcher.fetch(start, end, true);
         fetchedEnd = end;
       }
       stripes = Math.min(stripes + 1, MAX_STRIPES);

@@ -21,21 +21,16 @@ final class SequentialPrefetcher implements Prefetcher {
   private final int maxWindowBlocks;
   private final long edgeBlocks;
 
-  private SequentialPrefetcher(int maxWindowBlocks, long edgeBlocks) {
+  private final Fetcher fetcher;
+
+  SequentialPrefetcher(int maxWindowBlocks, long edgeBlocks, Fetcher fetcher) {
     this.maxWindowBlocks = maxWindowBlocks;
     this.edgeBlocks = edgeBlocks;
-  }
-
-  static Prefetcher blind(int maxWindowBlocks) {
-    return new SequentialPrefetcher(maxWindowBlocks, Long.MAX_VALUE);
-  }
-
-  static Prefetcher stripAligned(int maxWindowBlocks, int stripBlocks) {
-    return new SequentialPrefetcher(maxWindowBlocks, stripBlocks);
+    this.fetcher = fetcher;
   }
 
   @Override
-  public void onRead(long firstBlock, long endBlock, Fetcher fetcher) {
+  public void onRead(long firstBlock, long endBlock, boolean missed) {
     Stream stream = byNextBlock.remove(firstBlock);
     if (stream == null) {
       stream = byNextBlock.size() < MAX_STREAMS ? new Stream() : removeOldest();
@@ -48,7 +43,7 @@ final class SequentialPrefetcher implements Prefetcher {
       stream.windowBlocks = Math.min(stream.windowBlocks * 2, maxWindowBlocks);
       stream.windowStart = start;
       stream.windowEnd = start + Math.min(stream.windowBlocks, edgeBlocks - start % edgeBlocks);
-      fetcher.fetch(start, stream.windowEnd);
+      fetcher.fetch(start, stream.windowEnd, false);
     }
     byNextBlock.put(endBlock, stream);
   }

@@ -2,6 +2,8 @@ package weft.raid.setup;
 
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import weft.disk.BlockDevice;
@@ -16,7 +18,7 @@ import weft.raid.model.RaidException;
 public final class Calibrating {
   private Calibrating() {}
 
-  public static Calibration run(Loop loop, Map<BlockDevice, Superblock> members)
+  public static Map<BlockDevice, Calibration> run(Loop loop, Map<BlockDevice, Superblock> members)
       throws IOException {
     List<StrideBenchmark.Scratch> scratch = new ArrayList<>();
     for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
@@ -31,10 +33,13 @@ public final class Calibrating {
           new StrideBenchmark.Scratch(
               member.getKey(), PrivateArea.SCRATCH_OFFSET_BYTES, PrivateArea.scratchBytes(end)));
     }
-    Calibration calibration = StrideBenchmark.run(loop, scratch);
+    Iterator<Calibration> measured = StrideBenchmark.run(loop, scratch).iterator();
+    Map<BlockDevice, Calibration> results = new LinkedHashMap<>();
     for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
-      Areas.writeLabel(loop, member.getKey(), member.getValue(), calibration);
+      Calibration own = measured.next();
+      results.put(member.getKey(), own);
+      Areas.writeLabel(loop, member.getKey(), member.getValue(), own);
     }
-    return calibration;
+    return results;
   }
 }

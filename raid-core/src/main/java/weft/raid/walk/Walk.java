@@ -29,7 +29,7 @@ final class Walk {
     void reached(long row);
   }
 
-  private static final int MAX_STEPS = 5;
+  private static final int MAX_STEPS = 6;
   private static final long MAX_SLEEP_NANOS = 100_000_000;
 
   private static final class Step {

@@ -59,6 +59,7 @@ public final class Model {
   public Model open(OpenOptions options) throws IOException {
     if (array != null) {
       array.stop();
+      loop.discardTasks(); // Its timers would keep its cache in memory.
     }
     array = Raid.open(loop, options, List.copyOf(disks));
     return this;

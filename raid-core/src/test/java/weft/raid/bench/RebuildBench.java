@@ -1,7 +1,6 @@
 package weft.raid.bench;
 
 import java.io.IOException;
-import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.IntFunction;
@@ -18,14 +17,10 @@ public final class RebuildBench {
   public static void main(String[] args) throws IOException {
     for (DiskModel disk : List.of(DiskModel.HDD_15K, DiskModel.HDD_7200)) {
       Model model =
-          new Model(Level.RAID5, 5, 128 * Model.KIB, 1024 * Model.MIB, disk)
+          new Model(Level.RAID5, 5, 128 * Model.KIB, 2000 * Model.MIB, disk)
               .open(new OpenOptions());
       long size = model.array.sizeBytes();
-      byte[] data = new byte[Model.MIB];
-      Arrays.fill(data, (byte) 1);
-      for (long at = 64 * Model.MIB; at < 1024 * Model.MIB; at += data.length) {
-        model.disks.get(1).poke(at, data); // Holes would be passed over.
-      }
+
       model.array.fail(MemberRef.inSlot(0));
       IntFunction<Supplier<CompletableFuture<?>>> reader =
           index -> () -> model.read(model.place(size, 4096), 4096);
@@ -38,6 +33,7 @@ public final class RebuildBench {
           disk.rpm(),
           100 * model.rate(1, 5 * Model.SECOND, reader) / degraded[0],
           100 * model.rate(32, 5 * Model.SECOND, reader) / degraded[1]);
+      model.loop.runFor(Model.SECOND / 2); // Its last rest for the readers' sake.
       long before = model.array.status().task().doneBytes();
       model.loop.runFor(3 * Model.SECOND);
       double megabytes = (model.array.status().task().doneBytes() - before) / 3e6;

@@ -38,7 +38,8 @@ class StrideBenchmarkTest {
 
   private Calibration run(long length) throws IOException {
     return StrideBenchmark.run(
-        loop, disks.stream().map(disk -> new Scratch(disk, OFFSET, length)).toList());
+            loop, disks.stream().map(disk -> new Scratch(disk, OFFSET, length)).toList())
+        .get(0);
   }
 
   private Duration simulatedTime() {

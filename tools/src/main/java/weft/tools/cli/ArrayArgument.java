@@ -3,6 +3,7 @@ package weft.tools.cli;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -10,9 +11,13 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.StringJoiner;
 import java.util.stream.Collectors;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
+import weft.raid.Raid;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
+import weft.tools.report.StatusReport;
 
 /** ARRAY on the command line: members, or the name or UUID of an array being served. */
 final class ArrayArgument {
@@ -48,6 +53,25 @@ final class ArrayArgument {
       }
     }
     return holder;
+  }
+
+  /** From the array's server, or else from its members. It never writes. */
+  static StatusReport status(Context context, List<Path> words) throws IOException {
+    Optional<ControlClient> server = server(context, words);
+    return server.isPresent() ? status(server.get()) : read(context, words);
+  }
+
+  static StatusReport status(ControlClient server) throws IOException {
+    return server.ask(Session.STATUS, Map.of(), StatusReport.class, Duration.ofSeconds(30));
+  }
+
+  static StatusReport read(Context context, List<Path> paths) throws IOException {
+    try (ThreadLoop loop = new ThreadLoop();
+        OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
+      members.openAvailable(paths);
+      members.unopened().forEach(reason -> context.say(reason + " It counts as missing."));
+      return StatusReport.of(Raid.status(loop, members.devices()), null);
+    }
   }
 
   /** For commands that mean nothing on a stopped array. */

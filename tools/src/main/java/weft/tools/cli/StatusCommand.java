@@ -5,14 +5,9 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
-import java.util.Optional;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import weft.disk.ThreadLoop;
-import weft.disk.file.Access;
-import weft.raid.Raid;
 import weft.tools.control.ControlClient;
 import weft.tools.report.StatusReport;
 import weft.tools.report.WatchView;
@@ -32,7 +27,6 @@ import weft.tools.text.Text;
       "  weft status --json a.img b.img c.img"
     })
 final class StatusCommand extends Subcommand {
-  private static final Duration LIMIT = Duration.ofSeconds(30);
 
   @Option(names = "--json", description = "Print JSON, for scripts.")
   boolean json;
@@ -53,8 +47,7 @@ final class StatusCommand extends Subcommand {
     if (array.isEmpty()) {
       return list(context);
     }
-    Optional<ControlClient> server = ArrayArgument.server(context, array);
-    StatusReport report = server.isPresent() ? ask(server.get()) : read(context);
+    StatusReport report = ArrayArgument.status(context, array);
     context.print(json ? Json.pretty(report) + "\n" : report.text());
     return report.exitCode();
   }
@@ -71,7 +64,10 @@ final class StatusCommand extends Subcommand {
     WatchView view = new WatchView();
     String start = "\033[H\033[2J";
     do {
-      StatusReport report = servers.isEmpty() ? read(context) : ask(servers.get(0));
+      StatusReport report =
+          servers.isEmpty()
+              ? ArrayArgument.read(context, array)
+              : ArrayArgument.status(servers.get(0));
       String frame = json ? Json.line(report) : view.next(report, System.nanoTime());
       // Drawn over the last frame, so that nothing flickers and Ctrl-C leaves nothing to restore.
       context.print(
@@ -88,7 +84,7 @@ final class StatusCommand extends Subcommand {
     int exitCode = 0;
     for (ControlClient server : context.servers()) {
       try {
-        reports.add(ask(server));
+        reports.add(ArrayArgument.status(server));
       } catch (IOException failure) {
         context.say(Text.reason(failure));
         exitCode = 1;
@@ -102,18 +98,5 @@ final class StatusCommand extends Subcommand {
       context.say("You are serving no array. For a stopped one, run: weft status MEMBER...");
     }
     return exitCode;
-  }
-
-  private static StatusReport ask(ControlClient server) throws IOException {
-    return server.ask(Session.STATUS, Map.of(), StatusReport.class, LIMIT);
-  }
-
-  private StatusReport read(Context context) throws IOException {
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
-      members.openAvailable(array);
-      members.unopened().forEach(reason -> context.say(reason + " It counts as missing."));
-      return StatusReport.of(Raid.status(loop, members.devices()), null);
-    }
   }
 }

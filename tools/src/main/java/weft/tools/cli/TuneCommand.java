@@ -45,7 +45,7 @@ final class TuneCommand extends Subcommand {
     return switch (rate) {
       case "0" -> 0;
       case "max", "unlimited" -> Long.MAX_VALUE;
-      default -> Values.parsed("--background-rate", rate.replaceFirst("/s$", ""), Sizes::parse);
+      default -> Values.parsed("--background-rate", rate, Sizes::parseRate).longValue();
     };
   }
 }

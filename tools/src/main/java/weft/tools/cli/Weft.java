@@ -43,6 +43,7 @@ import weft.tools.text.Text;
       ScrubCommand.class,
       TuneCommand.class,
       CalibrateCommand.class,
+      PlanCommand.class,
       WipeCommand.class
     })
 public final class Weft {

@@ -122,6 +122,11 @@ final class Samples {
         "transform_saved_requests",
         "Member requests that the transform saved",
         activity.requestsSaved());
+    gauge("prefetch_streams", "Sequential readers", activity.streams());
+    gauge(
+        "prefetch_depth_bytes",
+        "What a stream fetches from one member at a time",
+        activity.prefetchDepthBytes());
     counter("prefetch_used_bytes", "Prefetched and then read", activity.prefetchUsedBytes());
     counter("prefetch_wasted_bytes", "Prefetched and never read", activity.prefetchWastedBytes());
     latency("read", activity.readLatency());

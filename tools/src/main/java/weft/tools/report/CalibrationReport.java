@@ -7,6 +7,7 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.Calibration;
+import weft.raid.model.DiskProfile;
 import weft.raid.model.StrideRule;
 import weft.raid.model.Strides;
 import weft.tools.text.Text;
@@ -24,7 +25,8 @@ public record CalibrationReport(
     List<StrideRule.Region> writeExcluded,
     int paperReadStrideMax,
     int paperWriteStrideMax,
-    List<Calibration.Point> curve) {
+    List<Calibration.Point> curve,
+    DiskProfile profile) {
   private static final int BAR_COLUMNS = 24;
   private static final int MAX_ROWS = 16;
 
@@ -37,7 +39,8 @@ public record CalibrationReport(
         used.write().excluded(),
         calibration.paper().read().max(),
         calibration.paper().write().max(),
-        calibration.curve());
+        calibration.curve(),
+        calibration.profile());
   }
 
   static @Nullable CalibrationReport ofNullable(@Nullable Calibration calibration) {

@@ -160,8 +160,10 @@ public record StatusReport(
   }
 
   static String prefetch(ArrayStatus.Activity activity) {
-    return "%s used, %s wasted"
+    return "%d streams, %s deep; %s used, %s wasted"
         .formatted(
+            activity.streams(),
+            Sizes.format(activity.prefetchDepthBytes()),
             Sizes.format(activity.prefetchUsedBytes()),
             Sizes.format(activity.prefetchWastedBytes()));
   }

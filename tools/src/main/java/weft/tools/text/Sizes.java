@@ -24,6 +24,13 @@ public final class Sizes {
     return bytes(text, size.group(1), "B".equals(size.group(3)) ? 1000 : 1024, power(size));
   }
 
+  /** Bytes a second: a size, or bits as in 4Mbit or 4Mbps, which are decimal. It may end in /s. */
+  public static double parseRate(String text) {
+    String rate = text.strip().replaceFirst("/s$", "");
+    String bits = rate.replaceFirst("(?i)(bits?|bps)$", "");
+    return bits.equals(rate) ? parse(rate) : parse(bits + "B") / (double) Byte.SIZE;
+  }
+
   /** Like {@link #parse}, but 128 and 128KB mean KiB, as they do to mdadm. */
   public static long parseChunk(String text) {
     Matcher size = match(text);

@@ -1,0 +1,182 @@
+package weft.tools.cli;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.StreamPlan;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Json;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+@Command(
+    name = "plan",
+    description = {
+      "Work out how many streams of one bit rate an array carries.",
+      "With an ARRAY, its members and calibration stand in for the defaults. It never writes."
+    },
+    footer = {
+      "  weft plan --disks 16 --block 512K --disk-cache 64M",
+      "  weft plan --stream-rate 25Mbit tank"
+    })
+final class PlanCommand extends Subcommand {
+  @Option(names = "--json", description = "Print JSON, for scripts.")
+  boolean json;
+
+  @Option(names = "--disks", paramLabel = "N", description = "How many disks (default 1).")
+  @Nullable Integer disks;
+
+  @Option(
+      names = "--disk-rate",
+      paramLabel = "RATE",
+      description = "A disk's transfer rate (default 30.8MB).")
+  @Nullable String diskRate;
+
+  @Option(names = "--seek-ms", paramLabel = "MS", description = "The average seek (default 8.5).")
+  @Nullable Double seekMillis;
+
+  @Option(
+      names = "--rotation-ms",
+      paramLabel = "MS",
+      description = "The average wait for the platter (default 4.17).")
+  @Nullable Double rotationMillis;
+
+  @Option(
+      names = "--stream-rate",
+      paramLabel = "RATE",
+      description = "One stream's rate (default 4Mbit).")
+  String streamRate = "4Mbit";
+
+  @Option(
+      names = "--block",
+      paramLabel = "SIZE",
+      description = "What a stream reads at a time (default 512K).")
+  String block = "512K";
+
+  @Option(
+      names = "--disk-cache",
+      paramLabel = "SIZE",
+      description = "Memory for each disk's prefetch (default 64M).")
+  @Nullable String diskCache;
+
+  @Option(
+      names = "--link-rate",
+      paramLabel = "RATE",
+      description = "The link that all disks share (default 400MB).")
+  String linkRate = "400MB";
+
+  @Parameters(arity = "0..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
+  List<Path> array = new ArrayList<>();
+
+  /** The component names are JSON keys. */
+  record Report(
+      long streams,
+      long streamsPerDisk,
+      long streamsPerDiskWithoutPrefetch,
+      long immediate,
+      long prefetched,
+      long depthBlocks,
+      long depthBytes,
+      long memoryBytes,
+      long batchBlocks,
+      String limit) {}
+
+  @Override
+  int run(Context context) throws IOException {
+    StatusReport status = array.isEmpty() ? null : ArrayArgument.status(context, array);
+    StreamPlan.Figures figures =
+        valid(
+            () ->
+                figures(
+                    status == null
+                        ? new StreamPlan.Figures(1, 30.8e6, 8.5e-3, 4.17e-3, 1e6, 1, 64 << 20, 1)
+                        : measured(status)));
+    StreamPlan plan =
+        valid(
+            () ->
+                status == null
+                    ? StreamPlan.of(figures)
+                    : StreamPlan.striped(figures, status.chunkBytes()));
+    long piece =
+        status == null ? figures.blockBytes() : Math.min(figures.blockBytes(), status.chunkBytes());
+    Report report =
+        new Report(
+            plan.streams(),
+            plan.streamsPerDisk(),
+            plan.streamsPerDiskWithoutPrefetch(),
+            plan.immediate(),
+            plan.prefetched(),
+            plan.depthBlocks(),
+            plan.depthBlocks() * piece,
+            plan.memoryBytes(),
+            plan.batchBlocks(),
+            plan.limit().name().toLowerCase(Locale.ROOT));
+    context.print(json ? Json.pretty(report) + "\n" : text(report, figures, piece));
+    return 0;
+  }
+
+  private StreamPlan.Figures figures(StreamPlan.Figures base) {
+    return new StreamPlan.Figures(
+        disks == null ? base.disks() : disks,
+        diskRate == null
+            ? base.diskRate()
+            : Values.parsed("--disk-rate", diskRate, Sizes::parseRate),
+        seekMillis == null ? base.seekSeconds() : seekMillis / 1000,
+        rotationMillis == null ? base.rotationSeconds() : rotationMillis / 1000,
+        Values.parsed("--stream-rate", streamRate, Sizes::parseRate),
+        Values.parsed("--block", block, Sizes::parse),
+        diskCache == null
+            ? base.diskCacheBytes()
+            : Values.parsed("--disk-cache", diskCache, Sizes::parse),
+        Values.parsed("--link-rate", linkRate, Sizes::parseRate));
+  }
+
+  /** Only the disks' figures count; the others are there to be replaced. */
+  private static StreamPlan.Figures measured(StatusReport status) throws IOException {
+    if (status.calibration() == null) {
+      throw new IOException(
+          "The array has no calibration. Run weft calibrate, or give the figures without an array.");
+    }
+    int slots =
+        (int)
+            status.members().stream()
+                .map(StatusReport.Member::slot)
+                .filter(Objects::nonNull)
+                .distinct()
+                .count();
+    long cache =
+        status.activity() == null ? new OpenOptions().cacheBytes() : status.activity().cacheBytes();
+    return StreamPlan.Figures.of(
+        status.calibration().profile(), slots, status.sizeBytes() / slots, cache);
+  }
+
+  private static String text(Report plan, StreamPlan.Figures figures, long piece) {
+    return "%d streams on %d disks. The limit is the %s.\n"
+            .formatted(plan.streams, figures.disks(), plan.limit)
+        + Text.table(
+            List.of(
+                List.of(
+                    "With prefetch",
+                    "%d a disk (%d immediate, %d prefetched)"
+                        .formatted(plan.streamsPerDisk, plan.immediate, plan.prefetched)),
+                List.of("Without", plan.streamsPerDiskWithoutPrefetch + " a disk"),
+                List.of("Depth", Sizes.format(plan.depthBytes) + " after each seek"),
+                List.of(
+                    "Memory",
+                    Sizes.format(plan.memoryBytes)
+                        + " a disk, of "
+                        + Sizes.format(figures.diskCacheBytes())),
+                List.of(
+                    "Batch",
+                    "%d of %s in each turn on the link"
+                        .formatted(plan.batchBlocks, Sizes.format(piece)))));
+  }
+}
