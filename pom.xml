@@ -84,6 +84,7 @@
           <version>3.5.4</version>
           <configuration>
             <useModulePath>false</useModulePath>
+            <forkCount>2</forkCount>
           </configuration>
         </plugin>
       </plugins>
@@ -187,6 +188,7 @@
             <version>3.5.4</version>
             <configuration>
               <useModulePath>false</useModulePath>
+              <forkCount>2</forkCount>
               <systemPropertyVariables>
                 <weft.root>${maven.multiModuleProjectDirectory}</weft.root>
               </systemPropertyVariables>

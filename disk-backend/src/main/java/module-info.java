@@ -7,5 +7,6 @@ module weft.disk {
 
   exports weft.disk;
   exports weft.disk.file;
+  exports weft.disk.partition;
   exports weft.disk.sim;
 }

@@ -197,7 +197,7 @@ final class Negotiation {
       reply(option, Protocol.REP_INFO, infoOf(Protocol.INFO_NAME).writeBytes(name));
     }
     if (wanted.get(Protocol.INFO_BLOCK_SIZE)) {
-      int sector = export.device().sectorBytes();
+      int sector = Math.max(export.blockBytes(), export.device().sectorBytes());
       ByteBuf sizes = infoOf(Protocol.INFO_BLOCK_SIZE).writeInt(sector);
       sizes.writeInt(Math.max(sector, PREFERRED_BYTES)).writeInt(Protocol.MAX_PAYLOAD_BYTES);
       reply(option, Protocol.REP_INFO, sizes);

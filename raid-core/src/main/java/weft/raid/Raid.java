@@ -1,16 +1,16 @@
 package weft.raid;
 
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Search;
 import weft.raid.assembly.Survey;
 import weft.raid.engine.Reports;
 import weft.raid.format.PrivateArea;
@@ -21,6 +21,7 @@ import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.recovery.Startup;
+import weft.raid.setup.Adoption;
 import weft.raid.setup.Creation;
 import weft.raid.setup.Devices;
 
@@ -56,6 +57,23 @@ public final class Raid {
     return PrivateArea.SCRATCH_OFFSET_BYTES + PrivateArea.scratchBytes(gap);
   }
 
+  /** The members that a disk holds: some of its partitions, or else itself. */
+  public static List<BlockDevice> members(Loop loop, BlockDevice disk) throws IOException {
+    return Search.members(loop, disk);
+  }
+
+  /** Gives a clean array that mdadm made a private area and a calibration, where there is room. */
+  public static ArrayStatus adopt(Loop loop, List<BlockDevice> members) throws IOException {
+    Adoption.run(loop, members);
+    return status(loop, members);
+  }
+
+  /** Makes the refusals of {@link #open} for reading, and writes nothing. */
+  public static void checkOpen(Loop loop, OpenOptions options, List<BlockDevice> members)
+      throws IOException {
+    Startup.check(loop, options, members);
+  }
+
   /** What a device says of itself; empty if it has no md superblock. */
   public static Optional<MemberReport> examine(Loop loop, BlockDevice device) throws IOException {
     return Candidate.read(loop, device).map(Candidate::report);
@@ -77,16 +95,10 @@ public final class Raid {
 
   /** Erases a member's superblock, damaged or not, and leaves its data. False if it had none. */
   public static boolean wipe(Loop loop, BlockDevice device) throws IOException {
-    if (device.sizeBytes() < Superblock.OFFSET_BYTES + Superblock.BYTES) {
-      return false;
+    Set<Long> places = Search.blocks(loop, device).keySet();
+    for (long place : places) {
+      Devices.writeAll(loop, List.of(device), one -> one.zero(place, Superblock.BYTES, false));
     }
-    ByteBuffer block = Buffers.aligned(Superblock.BYTES);
-    loop.await(device.read(Superblock.OFFSET_BYTES, block));
-    if (!Superblock.hasMagic(block)) {
-      return false;
-    }
-    Devices.writeAll(
-        loop, List.of(device), one -> one.zero(Superblock.OFFSET_BYTES, Superblock.BYTES, false));
-    return true;
+    return !places.isEmpty();
   }
 }

@@ -35,6 +35,7 @@ public final class RaidArray implements BlockDevice {
   private final List<BlockDevice> overlays;
   private final String name;
   private final long sizeBytes;
+  private final int blockBytes;
   private final boolean readOnly;
   private final boolean zeroesFast;
   private boolean stopped;
@@ -46,6 +47,7 @@ public final class RaidArray implements BlockDevice {
     overlays = started.overlays();
     name = assembly.freshest().name();
     sizeBytes = assembly.geometry().sizeBytes();
+    blockBytes = Math.max(1, assembly.freshest().blockBytes());
     readOnly = options.readOnly();
     zeroesFast = !readOnly && assembly.seated().stream().allMatch(one -> one.device().zeroesFast());
   }
@@ -63,6 +65,14 @@ public final class RaidArray implements BlockDevice {
   @Override
   public int sectorBytes() {
     return 1;
+  }
+
+  /**
+   * The logical block size that Linux recorded for the volume, or 1. File systems on it may count
+   * on it.
+   */
+  public int blockBytes() {
+    return blockBytes;
   }
 
   @Override
@@ -123,7 +133,7 @@ public final class RaidArray implements BlockDevice {
               + " written. Stop the server, then calibrate.");
     }
     Map<BlockDevice, Calibration> calibration =
-        Calibrating.run(loop, loop.await(engine.admin().working()));
+        Calibrating.run(loop, loop.await(engine.admin().working()), true);
     loop.await(engine.use(calibration));
     return calibration.values().iterator().next();
   }
@@ -146,7 +156,7 @@ public final class RaidArray implements BlockDevice {
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
     loop.await(engine.admin().checkRoom(old));
-    Collection<Superblock> members = loop.await(engine.admin().working()).values();
+    Map<BlockDevice, Superblock> members = loop.await(engine.admin().working());
     loop.await(
         engine
             .admin()

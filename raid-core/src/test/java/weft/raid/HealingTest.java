@@ -12,6 +12,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
@@ -89,6 +90,18 @@ class HealingTest {
     bench.disks.get(2).setFaults(request -> Fault.NONE);
     bench.cutPower();
     assertThat(bench.stoppedStatus().members().get(2).state()).isEqualTo(State.FAILED);
+  }
+
+  @Test
+  void aSecondFailureAmidLongReadsFailsThemAndNothingElse() throws IOException {
+    filled(Shape.RAID5);
+    restart(0);
+    bench.disks.get(1).setFaults(request -> Fault.ERROR);
+    assertThatThrownBy(() -> bench.read(0, 30 << 20)).isInstanceOf(DeviceException.class);
+    bench.loop.runFor(Bench.SECOND);
+    assertThat(bench.array.status().state()).isEqualTo(ArrayStatus.State.FAILED);
+    bench.disks.get(1).setFaults(request -> Fault.NONE);
+    assertThat(bench.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
   }
 
   @Test

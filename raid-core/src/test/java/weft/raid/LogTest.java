@@ -15,6 +15,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import weft.disk.Futures;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.Level;
 import weft.raid.model.Protection;
 
 /** What the log costs, and what becomes of one that cannot be trusted. */
@@ -94,6 +95,63 @@ class LogTest {
     assertThatThrownBy(() -> bench.open(Bench.small(), 1)).hasMessageContaining("not in sync");
     bench.open(Bench.small());
     assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+  }
+
+  @Test
+  void aFlushCoversAWriteBetweenTwoBandsThatAreBeingDrained() throws IOException {
+    Bench narrow = new Bench(new Shape(Level.RAID5, 3, 4096), 1, 1 << 20);
+    narrow.open(Bench.small());
+    narrow.write(0, 4096);
+    narrow.write(4 * 8192, 4096);
+    narrow.flush();
+    narrow.disks.forEach(
+        disk ->
+            disk.setFaults(
+                request ->
+                    request.op() == SimulatedDisk.Op.READ
+                        ? SimulatedDisk.Fault.HANG
+                        : SimulatedDisk.Fault.NONE));
+    narrow.array.writeOut();
+    narrow.write(2 * 8192, 4096);
+    narrow.loop.runFor(1_000_000);
+    narrow.flush();
+    narrow.disks.forEach(disk -> disk.setFaults(request -> SimulatedDisk.Fault.NONE));
+    narrow.cutPower();
+    narrow.open(Bench.small());
+    narrow.checkVolume();
+  }
+
+  @Test
+  void aBlockThatCannotBeRestoredIsNamedAndStopsNoStart() throws IOException {
+    bench.open(Bench.small(), 0);
+    bench.write(0, 4096);
+    bench.flush();
+    bench.cutPower();
+    bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
+    bench.open(Bench.small().readOnly(true), 0);
+    assertThat(bench.said).anyMatch(line -> line.startsWith("1 flushed blocks are lost"));
+    assertThatThrownBy(() -> bench.read(0, 1)).hasMessageContaining("neither read nor recovered");
+  }
+
+  @Test
+  void twoCutsWhileTheLogOpensStopNoStart() throws IOException {
+    for (int first : new int[] {0, 1}) {
+      SimulatedDisk ahead = bench.disks.get(first);
+      bench.open(Bench.small(), first == 0 ? new int[0] : new int[] {0});
+      for (SimulatedDisk disk : bench.disks) {
+        disk.setFaults(
+            request ->
+                disk != ahead && request.offsetBytes() == 4096
+                    ? SimulatedDisk.Fault.NO_SPACE
+                    : SimulatedDisk.Fault.NONE);
+      }
+      bench.array.zero(0, bench.shape.stripeBytes(), true);
+      bench.loop.runFor(Bench.SECOND / 100);
+      bench.cutPower();
+      bench.disks.forEach(disk -> disk.setFaults(request -> SimulatedDisk.Fault.NONE));
+    }
+    bench.open(Bench.small());
+    bench.checkVolume();
   }
 
   @Test

@@ -86,6 +86,11 @@ class AdminTest {
   }
 
   @Test
+  void aMemberThatWasOnlyLeftOutIsNotRebuiltOver() throws Exception {
+    shop.refuses(1, "add --new @b @a @c @d", "holds");
+  }
+
+  @Test
   void someCommandsNeedAServer() throws Exception {
     for (String command : List.of("stop", "tune --background-rate 1M", "scrub --detach")) {
       shop.refuses(1, command + " @a @b @c @d", "needs a running server");

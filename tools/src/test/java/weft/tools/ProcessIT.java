@@ -73,6 +73,7 @@ class ProcessIT {
     shop.sh("nbdcopy --flush data " + killed.uri() + "; kill -KILL " + killed.pid());
     killed.end();
     assertThat(status("a b c").get("serving").asBoolean()).isFalse();
+    assertThat(shop.spawn("weft scrub a b").end().exits(1).err()).contains("needs recovery");
     Job next = shop.spawn("exec weft serve --listen " + killed.port() + " a b c");
     assertHoldsTheData(next);
     assertThat(status("")).hasSize(1);

@@ -18,14 +18,17 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
 import weft.raid.format.Feature;
 import weft.raid.format.LogHeader;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
 import weft.raid.layout.Geometry;
+import weft.raid.layout.Zones;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.Level;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.MemberStatus.State;
 import weft.raid.model.RaidException;
@@ -34,7 +37,8 @@ import weft.raid.model.RaidException;
 public final class Assembly {
   private final Survey survey;
   private final Superblock freshest;
-  private final Geometry geometry;
+  private Geometry geometry;
+  private @Nullable Zones zones;
   private final @Nullable Candidate[] holders;
   private final Map<Integer, Candidate> replacements = new TreeMap<>();
   private final List<Candidate> spares = new ArrayList<>();
@@ -55,6 +59,22 @@ public final class Assembly {
             Comparator.comparing((Candidate one) -> one.superblock().has(Feature.REPLACEMENT))
                 .thenComparingLong(one -> -one.superblock().events()))
         .forEach(this::place);
+    if (geometry.level() == Level.RAID0 && shortSlots() == 0) {
+      long[] strips =
+          seated().stream()
+              .map(Candidate::superblock)
+              .mapToLong(one -> one.usedBytes() / one.chunkBytes())
+              .toArray();
+      zones = new Zones(strips, freshest.layout() == 2);
+      geometry = geometry.withChunks(zones.chunks());
+    }
+  }
+
+  /** What the engine should use for a seated member. */
+  public BlockDevice device(Candidate member) {
+    return zones != null && zones.several()
+        ? new EvenedMember(seated(), zones, member.superblock().role())
+        : member.device();
   }
 
   /** Goes by the freshest superblock; among equals, by the one that leaves most members in. */
@@ -66,6 +86,7 @@ public final class Assembly {
             .map(superblock -> new Assembly(survey, superblock))
             .max(
                 Comparator.comparingLong((Assembly one) -> one.freshest.events())
+                    .thenComparing(one -> one.stamps().size() <= 1)
                     .thenComparingInt(one -> -one.shortSlots()))
             .orElseThrow();
   }
@@ -117,12 +138,7 @@ public final class Assembly {
    */
   public @Nullable LogHeader log() {
     List<Superblock> all = current().stream().map(Candidate::superblock).toList();
-    List<Integer> stamps =
-        all.stream()
-            .filter(one -> one.has(Feature.JOURNAL))
-            .map(Superblock::stamp)
-            .distinct()
-            .toList();
+    List<Integer> stamps = stamps();
     if (logDiscarded || stamps.size() != 1 || all.stream().anyMatch(one -> one.stamp() == 0)) {
       return null;
     }
@@ -132,6 +148,15 @@ public final class Assembly {
         .filter(header -> stamps.contains(header.stamp()))
         .max(Comparator.comparingLong(LogHeader::generation))
         .orElse(null);
+  }
+
+  private List<Integer> stamps() {
+    return current().stream()
+        .map(Candidate::superblock)
+        .filter(one -> one.has(Feature.JOURNAL))
+        .map(Superblock::stamp)
+        .distinct()
+        .toList();
   }
 
   public void discardLog() {
@@ -150,7 +175,7 @@ public final class Assembly {
     return geometry.level().parities() > 0
         && !newer
         && seated().stream().anyMatch(one -> one.area() != null || one.header() != null)
-        && all.stream().allMatch(one -> PrivateArea.roomEndBytes(one.superblock()) > 0);
+        && all.stream().allMatch(Candidate::hasRoom);
   }
 
   /** Whether the others would hold all the data. */
@@ -206,7 +231,15 @@ public final class Assembly {
   /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
   public void seat(boolean force) throws RaidException {
     checkOneHistory();
-    List<Candidate> stale = staleThatWouldDo();
+    boolean layoutKnown =
+        freshest.has(Feature.RAID0_LAYOUT) && (freshest.layout() == 1 || freshest.layout() == 2);
+    if (zones != null && zones.ambiguous() && !layoutKnown) {
+      throw survey.refusal(
+          "This RAID-0 has members of unequal size, and does not record which of Linux's two layouts it has.",
+          "Record it, on copies, with mdadm --assemble --update=layout-original (before Linux 3.14) or layout-alternate.");
+    }
+    // A RAID-0 has no stale members but those of another time, whose sizes may differ too.
+    List<Candidate> stale = geometry.level() == Level.RAID0 ? List.of() : staleThatWouldDo();
     if (force) {
       stale.forEach(this::acceptStale);
     }
@@ -242,11 +275,11 @@ public final class Assembly {
     List<Candidate> apart =
         leftOut.keySet().stream().filter(one -> ranApart(one.superblock(), ours)).toList();
     // A member that left long ago does not know the later ones either. It has run apart only if it
-    // has shut out a founding member, or has company enough to have run at all.
+    // has shut out a founding member, or has all the company that it last ran with.
     boolean proven =
         !apart.isEmpty()
             && (ours.stream().anyMatch(one -> one.devNumber() < geometry.slots())
-                || of(new Survey(apart, List.of())).state() != ArrayStatus.State.FAILED);
+                || of(new Survey(apart, List.of())).hasAllThatCount());
     if (proven) {
       throw survey.refusal(
           "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
@@ -266,6 +299,11 @@ public final class Assembly {
       return;
     }
     if (syncedRows() < geometry.rows() && !syncingSinceDegraded()) {
+      if (freshest.has(Feature.PPL) || freshest.has(Feature.MULTIPLE_PPLS)) {
+        throw survey.refusal(
+            "The array is dirty and degraded, and has a partial parity log, which weft cannot replay.",
+            "Use mdadm for it, on copies.");
+      }
       if (!force) {
         throw survey.refusal(
             "The array was not stopped cleanly or is not in sync, and %s, so parity may not match."
@@ -283,11 +321,18 @@ public final class Assembly {
 
   /** A RAID-6 that weft created or forced with a slot empty, and that no write has been cut on. */
   private boolean syncingSinceDegraded() {
-    long counted = Arrays.stream(freshest.roles()).filter(freshest::isSlot).distinct().count();
+
     return calibration() != null
         && shortSlots() < geometry.level().parities()
-        && counted == Arrays.stream(holders).filter(Objects::nonNull).count()
+        && hasAllThatCount()
         && (freshest.events() == 1 || syncedRows() > 0 || log() != null);
+  }
+
+  /** Whether every slot that the array has not given up has its holder here. */
+  private boolean hasAllThatCount() {
+    return Arrays.stream(freshest.roles())
+        .filter(freshest::isSlot)
+        .allMatch(slot -> holders[slot] != null);
   }
 
   private void place(Candidate candidate) {

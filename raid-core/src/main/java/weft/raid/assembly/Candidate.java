@@ -12,6 +12,7 @@ import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.format.BadBlockLog;
+import weft.raid.format.BitmapHeader;
 import weft.raid.format.Feature;
 import weft.raid.format.FormatException;
 import weft.raid.format.LogHeader;
@@ -35,6 +36,7 @@ public record Candidate(
     BlockDevice device,
     Superblock superblock,
     RowSet badRows,
+    @Nullable BitmapHeader bitmap,
     @Nullable PrivateArea area,
     String areaState,
     @Nullable LogHeader header,
@@ -47,18 +49,12 @@ public record Candidate(
 
   /** Reads a device's metadata. Empty if it has no superblock; an exception if that is damaged. */
   public static Optional<Candidate> read(Loop loop, BlockDevice device) throws IOException {
-    if (device.sizeBytes() < Superblock.OFFSET_BYTES + Superblock.BYTES) {
+    Superblock superblock = Search.superblock(loop, device).orElse(null);
+    if (superblock == null) {
       return Optional.empty();
     }
-    ByteBuffer block = Buffers.aligned(Superblock.BYTES);
-    loop.await(device.read(Superblock.OFFSET_BYTES, block));
-    if (!Superblock.hasMagic(block)) {
-      return Optional.empty();
-    }
-    Superblock superblock;
     RowSet bad = new RowSet();
     try {
-      superblock = Superblock.decode(block, device.sizeBytes());
       if (superblock.has(Feature.BAD_BLOCKS) && superblock.badBlockLogBytes() > 0) {
         ByteBuffer log = Buffers.aligned(superblock.badBlockLogBytes());
         loop.await(device.read(superblock.badBlockLogOffsetBytes(), log));
@@ -68,12 +64,23 @@ public record Candidate(
       throw new RaidException(
           "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
     }
+    BitmapHeader bitmap = null;
+    if (superblock.has(Feature.BITMAP)) {
+      ByteBuffer sector = Buffers.aligned(Math.max(BitmapHeader.BYTES, device.sectorBytes()));
+      loop.await(device.read(superblock.bitmapOffsetBytes(), sector));
+      bitmap = new BitmapHeader(sector);
+    }
+    if (!clearOfArea(superblock, bitmap)) {
+      String state = PrivateArea.ABSENT;
+      return Optional.of(new Candidate(device, superblock, bad, bitmap, null, state, null, state));
+    }
     Part<PrivateArea> area =
         part(loop, device, superblock, PrivateArea.OFFSET_BYTES, PrivateArea::decode);
     Part<LogHeader> header =
         part(loop, device, superblock, LogHeader.OFFSET_BYTES, LogHeader::decode);
     return Optional.of(
-        new Candidate(device, superblock, bad, area.value, area.state, header.value, header.state));
+        new Candidate(
+            device, superblock, bad, bitmap, area.value, area.state, header.value, header.state));
   }
 
   private static <T> Part<T> part(
@@ -95,7 +102,33 @@ public record Candidate(
 
   /** What stands in the way of serving it, as a phrase. */
   public Optional<String> obstacle() {
-    return Support.obstacle(superblock, area != null || header != null);
+    return Support.obstacle(superblock, area != null || header != null)
+        .or(() -> Optional.ofNullable(bitmap).map(BitmapHeader::obstacle));
+  }
+
+  /** What allows only reading, as a phrase. */
+  public Optional<String> writeObstacle() {
+    return Optional.ofNullable(Support.writeObstacle(superblock))
+        .or(() -> Optional.ofNullable(bitmap).map(BitmapHeader::writeObstacle));
+  }
+
+  /** Whether a private area would overlap nothing that Linux uses. */
+  public boolean hasRoom() {
+    return PrivateArea.roomEndBytes(superblock) > 0 && clearOfArea(superblock, bitmap);
+  }
+
+  public String whyNoRoom() {
+    if (superblock.offsetBytes() > Superblock.OFFSET_BYTES) {
+      return "%s has metadata %s, which leaves no gap before its data."
+          .formatted(name(), superblock.version());
+    }
+    return "%s has no room for a private area: that needs the space from 1 MiB to at least 2 MiB, clear of md's bitmap and bad block list, and its data starts at byte %d."
+        .formatted(name(), superblock.dataOffsetBytes());
+  }
+
+  private static boolean clearOfArea(Superblock own, @Nullable BitmapHeader bitmap) {
+    return bitmap == null
+        || own.bitmapOffsetBytes() + bitmap.lengthBytes() <= PrivateArea.OFFSET_BYTES;
   }
 
   public String name() {
@@ -122,7 +155,7 @@ public record Candidate(
     Arrays.stream(superblock.roles()).filter(r -> r < slots.length).forEach(r -> slots[r] = 'A');
     return new MemberReport(
         name(),
-        "1.2",
+        superblock.version(),
         superblock.name(),
         superblock.uuid(),
         superblock.memberUuid(),

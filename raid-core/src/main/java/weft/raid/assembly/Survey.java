@@ -14,6 +14,7 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
+import weft.raid.layout.Geometry;
 import weft.raid.model.RaidException;
 
 /**
@@ -59,11 +60,30 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
         String.join(" ", parts), candidates.stream().map(Candidate::report).toList());
   }
 
+  /** Refuses members that may only be read. */
+  public void checkWritable(List<Candidate> members) throws RaidException {
+    for (Candidate member : members) {
+      if (member.device().readOnly() || member.writeObstacle().isPresent()) {
+        throw refusal(
+            member
+                .writeObstacle()
+                .map(what -> member.name() + " has " + what + ", which weft only reads.")
+                .orElse(member.name() + " cannot be written."),
+            "Serve it with --read-only.");
+      }
+    }
+  }
+
   /** The survey without some candidates, with a sentence that says why. */
   public Survey without(Set<Candidate> some, String why) {
     return new Survey(
         candidates.stream().filter(one -> !some.contains(one)).toList(),
         Stream.concat(faults.stream(), Stream.of(why)).toList());
+  }
+
+  /** The members of a RAID-0 may differ in size. */
+  private static Geometry shape(Superblock member) {
+    return member.level() == 0 ? Support.geometry(member).withChunks(0) : Support.geometry(member);
   }
 
   private void checkOneArray() throws RaidException {
@@ -86,7 +106,7 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
                 .formatted(other.name(), obstacle.get()),
             "Use mdadm for it.");
       }
-      if (!Support.geometry(superblock).equals(Support.geometry(first.superblock()))) {
+      if (!shape(superblock).equals(shape(first.superblock()))) {
         throw refusal(
             "%s and %s disagree on the array's shape or size."
                 .formatted(first.name(), other.name()),

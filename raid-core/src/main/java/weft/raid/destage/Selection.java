@@ -1,5 +1,7 @@
 package weft.raid.destage;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
@@ -69,8 +71,11 @@ final class Selection {
         !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
     long cost = (end - first) * perRow;
     Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
+    // A band that was passed over must stay outside, or the batch would take its blocks unawares.
     boolean joins =
         last != null
+            && bands.get(bands.size() - 1).firstRow()
+                == requireNonNull(parts.cache().bands().byRow().lowerKey(band.firstRow()))
             && (first == last.end
                 || (first - last.end + 1 < maxStride
                     && parts.locks().isFree(/* first= */ last.end, /* end= */ first)));

@@ -78,6 +78,7 @@ public final class Engine {
   private final Background background;
   private final Set<Gate.Reply<Void>> flushes = new LinkedHashSet<>();
   private @Nullable Calibration calibration;
+  private boolean started;
   private boolean stopping;
   private long reportedDrops;
 
@@ -134,6 +135,7 @@ public final class Engine {
   public CompletableFuture<Void> start() {
     return gate.enter(
         reply -> {
+          started = true;
           background.start();
           if (!readOnly) {
             upkeep.start();
@@ -149,6 +151,15 @@ public final class Engine {
 
   public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
     return durably(then -> background.mendParity(firstRow, endRow, then));
+  }
+
+  /** How many blocks recovery could restore to neither a member nor parity. */
+  public CompletableFuture<Long> takeDrops() {
+    return gate.enter(
+        reply -> {
+          reportedDrops = parts.counters().droppedBlocks;
+          reply.succeed(reportedDrops);
+        });
   }
 
   public CompletableFuture<Void> checkpoint() {
@@ -372,7 +383,7 @@ public final class Engine {
           if (members.halted() || !flushes.remove(reply)) {
             return;
           }
-          if (reportedDrops == parts.counters().droppedBlocks) {
+          if (reportedDrops == parts.counters().droppedBlocks || !started) {
             reply.succeed(null);
             return;
           }

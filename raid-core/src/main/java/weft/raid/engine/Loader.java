@@ -175,8 +175,7 @@ final class Loader {
     long[] rows = LongStream.range(load.firstRow, load.endRow).toArray();
     Batch batch =
         new Batch(parts, area, load.waits.isEmpty() ? load.priority : Priority.DEMAND, rows);
-    load.blocks.forEach(
-        block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
+
     Runnable release =
         () -> {
           batch.finish();
@@ -184,9 +183,11 @@ final class Loader {
           parts.locks().unlock(load.firstRow);
         };
     if (!blocked.remove(load)) {
-      release.run();
+      release.run(); // It was abandoned, and its blocks may be another's by now.
       return;
     }
+    load.blocks.forEach(
+        block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
     batch.gather(
         Strides.NONE,
         () -> {

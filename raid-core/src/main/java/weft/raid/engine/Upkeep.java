@@ -79,7 +79,10 @@ final class Upkeep {
       flushedChanges = idle ? changes : flushedChanges;
       unflushedSeconds = 0;
       run(guard::flush);
-    } else if (idleSeconds >= IDLE_CLEAN_SECONDS && (members.ledger().writing() || checkpointDue)) {
+    } else if (idleSeconds >= IDLE_CLEAN_SECONDS
+        && (members.ledger().writing()
+            || checkpointDue
+            || (members.synced() && members.ledger().dirty()))) {
       uncheckpointedSeconds = 0;
       run(this::settle);
     } else if (checkpointDue) {

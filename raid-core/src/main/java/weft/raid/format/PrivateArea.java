@@ -58,6 +58,7 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   public static long roomEndBytes(Superblock member) {
     long end = Math.min(member.dataOffsetBytes(), MAX_END_BYTES) & -BLOCK_BYTES;
     return end >= MIN_END_BYTES
+            && member.offsetBytes() <= Superblock.OFFSET_BYTES
             && member.dataOffsetBytes() % BLOCK_BYTES == 0
             && member.badBlockLogOffsetBytes() + member.badBlockLogBytes() <= OFFSET_BYTES
         ? end

@@ -10,21 +10,21 @@ import java.time.temporal.ChronoField;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import weft.disk.Buffers;
-import weft.raid.layout.Geometry;
 
 /**
- * A Linux md superblock of version 1.2. It is little-endian, and counts in 512-byte sectors.
+ * A Linux md superblock of version 1.x. It is little-endian, and counts in 512-byte sectors.
  *
  * <p>It keeps the bytes that it was read from, so fields that weft does not use are written back as
  * they were. An instance never changes; {@link Editor} makes the next.
  */
 public final class Superblock {
+  /** Where version 1.2 lies. Version 1.1 is at 0, and 1.0 at {@link #endOffsetBytes}. */
   public static final int OFFSET_BYTES = 4096;
+
   public static final int BYTES = 4096;
   public static final int ROLE_SPARE = 0xffff;
   public static final int ROLE_FAULTY = 0xfffe;
   public static final int ROLE_JOURNAL = 0xfffd;
-  public static final int LEFT_SYMMETRIC = 2;
 
   /** The resync offset of a clean array. */
   public static final long IN_SYNC = -1;
@@ -33,7 +33,7 @@ public final class Superblock {
   public static final int BAD_BLOCK_LOG_BYTES = (1 << 20) + 4096;
 
   private static final int SECTOR = 512;
-  private static final int MAGIC_VALUE = 0xa92b4efc;
+  static final int MAGIC_VALUE = 0xa92b4efc;
   private static final int MAX_ROLES = 1920;
 
   /** With this many roles a superblock fills one sector, so it cannot tear. */
@@ -51,6 +51,7 @@ public final class Superblock {
   private static final int SIZE = 80;
   private static final int CHUNK = 88;
   private static final int RAID_DISKS = 92;
+  private static final int BITMAP_OFFSET = 96;
   private static final int DATA_OFFSET = 128;
   private static final int DATA_SIZE = 136;
   private static final int SUPER_OFFSET = 144;
@@ -65,13 +66,21 @@ public final class Superblock {
   private static final int RESYNC_OFFSET = 208;
   private static final int CHECKSUM = 216;
   private static final int MAX_DEV = 220;
+  private static final int BLOCK_SIZE = 224;
   private static final int PAD3 = 228;
   private static final int DEV_ROLES = 256;
 
   private final ByteBuffer bytes;
 
-  private Superblock(ByteBuffer bytes) {
+  private final boolean old;
+
+  private Superblock(ByteBuffer bytes, boolean old) {
     this.bytes = bytes;
+    this.old = old;
+  }
+
+  public static long endOffsetBytes(long deviceBytes) {
+    return (deviceBytes - 2 * BYTES) & -BYTES;
   }
 
   /** Whether the bytes start as a superblock does, damaged or not. */
@@ -80,15 +89,16 @@ public final class Superblock {
   }
 
   /** Checks what the kernel checks. The exception's message says what is wrong, in a phrase. */
-  public static Superblock decode(ByteBuffer block, long deviceBytes) throws FormatException {
+  public static Superblock decode(ByteBuffer block, long placeBytes, long deviceBytes)
+      throws FormatException {
     ByteBuffer bytes = copyOf(block);
-    Superblock found = new Superblock(bytes);
+    Superblock found = new Superblock(bytes, false);
     FormatException.check(bytes.getInt(MAJOR_VERSION) == 1, "its version is unknown");
     FormatException.check(
         found.roleCount() > 0 && found.roleCount() <= MAX_ROLES, "its role table cannot be");
     FormatException.check(bytes.getInt(CHECKSUM) == checksum(bytes), "its checksum is wrong");
     FormatException.check(
-        bytes.getLong(SUPER_OFFSET) * SECTOR == OFFSET_BYTES, "it is in the wrong place");
+        bytes.getLong(SUPER_OFFSET) == placeBytes / SECTOR, "it is in the wrong place");
     for (int field : new int[] {SIZE, DATA_OFFSET, DATA_SIZE, RECOVERY_OFFSET}) {
       boolean unused = field == RECOVERY_OFFSET && !found.has(Feature.RECOVERY);
       FormatException.check(unused || bytes.getLong(field) >>> 52 == 0, "a size in it cannot be");
@@ -96,38 +106,74 @@ public final class Superblock {
     FormatException.check(
         found.events() >= 0 && found.devNumber() >= 0 && found.devNumber() < found.roleCount(),
         "a count in it cannot be");
+    FormatException.check(found.clearOfData(placeBytes, BYTES), "its data would overlap it");
     FormatException.check(
-        found.dataOffsetBytes() >= OFFSET_BYTES + BYTES, "its data would overlap it");
+        found.badBlockLogBytes() == 0
+            || found.holds(found.badBlockLogOffsetBytes(), found.badBlockLogBytes(), deviceBytes),
+        "its bad block list is in the wrong place");
+    FormatException.check(
+        !found.has(Feature.BITMAP) || found.holds(found.bitmapOffsetBytes(), SECTOR, deviceBytes),
+        "its bitmap is in the wrong place");
     FormatException.check(
         found.dataOffsetBytes() + found.dataBytes() <= deviceBytes,
         "the member is shorter than it says, as if cut off");
     return found;
   }
 
-  /** The fields that all members of a new array share. */
-  public static Editor create(UUID uuid, String name, Geometry geometry, Instant now) {
+  /** An array's identity, for the rest to be filled in. */
+  public static Editor blank(UUID uuid, String name, Instant now) {
     ByteBuffer bytes = ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN);
-    boolean parity = geometry.level().parities() > 0;
-    bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1);
+    bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1).putInt(MAX_DEV, NEW_ROLES);
     Uuids.put(bytes, SET_UUID, uuid);
-    bytes.put(SET_NAME, name.getBytes(StandardCharsets.UTF_8));
-    bytes.putLong(CTIME, now.getEpochSecond());
-    bytes.putInt(LEVEL, geometry.level().number()).putInt(LAYOUT, parity ? LEFT_SYMMETRIC : 0);
-    bytes.putLong(SIZE, parity ? geometry.rows() * BLOCK_BYTES / SECTOR : 0);
-    bytes.putInt(CHUNK, geometry.stripBlocks() * BLOCK_BYTES / SECTOR);
-    bytes.putInt(RAID_DISKS, geometry.slots()).putInt(MAX_DEV, NEW_ROLES);
-    bytes.putLong(SUPER_OFFSET, OFFSET_BYTES / SECTOR);
+    bytes.put(SET_NAME, name.getBytes(StandardCharsets.UTF_8)).putLong(CTIME, now.getEpochSecond());
     // At zero events a new kernel would fill in a field that older ones reject.
     return new Editor(bytes).events(1).updated(now, 0);
+  }
+
+  /** Whether it was read from version 0.90. */
+  public boolean old() {
+    return old;
+  }
+
+  public String version() {
+    return old
+        ? "0.90"
+        : offsetBytes() == 0 ? "1.1" : offsetBytes() == OFFSET_BYTES ? "1.2" : "1.0";
+  }
+
+  /** Where it lies on its member. */
+  public long offsetBytes() {
+    return bytes.getLong(SUPER_OFFSET) * SECTOR;
+  }
+
+  public long bitmapOffsetBytes() {
+    return offsetBytes() + (long) bytes.getInt(BITMAP_OFFSET) * SECTOR;
+  }
+
+  /** The volume's logical block size, as kernels from 6.19 record it, or 0. */
+  public int blockBytes() {
+    return bytes.getInt(BLOCK_SIZE);
+  }
+
+  public Instant created() {
+    return Instant.ofEpochSecond(bytes.getLong(CTIME) & ((1L << 40) - 1));
   }
 
   public Editor edit() {
     return new Editor(copyOf(bytes));
   }
 
-  /** The block to write at {@link #OFFSET_BYTES}. */
+  /** The block to write at {@link #offsetBytes}. */
   public ByteBuffer encode() {
     return Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
+  }
+
+  /**
+   * As {@link #encode}, but only the sectors that it fills: md may keep a bitmap just behind them.
+   */
+  public ByteBuffer encode(int sectorBytes) {
+    return encode()
+        .limit((DEV_ROLES + 2 * roleCount() + sectorBytes - 1) / sectorBytes * sectorBytes);
   }
 
   public int features() {
@@ -197,7 +243,7 @@ public final class Superblock {
   }
 
   public long badBlockLogOffsetBytes() {
-    return OFFSET_BYTES + (long) bytes.getInt(BBLOG_OFFSET) * SECTOR;
+    return offsetBytes() + (long) bytes.getInt(BBLOG_OFFSET) * SECTOR;
   }
 
   /** The room for the bad block log, which may be none. Linux reads at most a block of it. */
@@ -255,7 +301,21 @@ public final class Superblock {
   }
 
   public boolean isSlot(int role) {
-    return role < raidDisks();
+    return role < Math.min(raidDisks(), 0xff00);
+  }
+
+  private boolean holds(long offset, int length, long deviceBytes) {
+    boolean clearOfItself =
+        offset + length <= offsetBytes() || offset >= offsetBytes() + DEV_ROLES + 2L * roleCount();
+    return offset >= 0
+        && offset + length <= deviceBytes
+        && clearOfItself
+        && clearOfData(offset, length);
+  }
+
+  private boolean clearOfData(long offset, int length) {
+    return offset + length <= dataOffsetBytes()
+        || offset >= dataOffsetBytes() + Math.min(dataBytes(), usedBytes());
   }
 
   private int roleCount() {
@@ -283,15 +343,28 @@ public final class Superblock {
       this.bytes = bytes;
     }
 
+    public Editor shape(int level, int layout, int slots, long chunkBytes, long usedBytes) {
+      bytes.putInt(LEVEL, level).putInt(LAYOUT, layout).putInt(RAID_DISKS, slots);
+      bytes.putInt(CHUNK, (int) (chunkBytes / SECTOR)).putLong(SIZE, usedBytes / SECTOR);
+      return this;
+    }
+
+    /** Gives it an empty bad block log where weft's own members have it. */
+    public Editor reserveBadBlockLog() {
+      bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
+      return badBlockLog(BAD_BLOCK_LOG_BYTES, false);
+    }
+
     /** Makes it the superblock of a new member. */
-    public Editor member(int devNumber, UUID uuid, long dataOffsetBytes, long dataBytes) {
+    public Editor member(
+        int devNumber, UUID uuid, long placeBytes, long dataOffsetBytes, long dataBytes) {
+      bytes.putLong(SUPER_OFFSET, placeBytes / SECTOR);
       bytes.putInt(DEV_NUMBER, devNumber);
       Uuids.put(bytes, DEVICE_UUID, uuid);
       bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
-      bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
-      badBlockLog(
-          dataOffsetBytes > BAD_BLOCK_LOG_BYTES ? BAD_BLOCK_LOG_BYTES : OFFSET_BYTES, false);
-      return recovery(false, 0).feature(Feature.REPLACEMENT, false);
+      return recovery(false, 0)
+          .feature(Feature.REPLACEMENT, false)
+          .feature(Feature.BAD_BLOCKS, false);
     }
 
     public Editor devNumber(int devNumber) {
@@ -307,12 +380,13 @@ public final class Superblock {
 
     public Editor recovery(boolean underWay, long offsetBytes) {
       bytes.putLong(RECOVERY_OFFSET, offsetBytes / SECTOR);
-      return feature(Feature.RECOVERY, underWay);
+      // A rebuild that followed the stale bitmap would skip what weft has written.
+      return feature(Feature.RECOVERY, underWay).feature(Feature.RECOVERY_BITMAP, false);
     }
 
     public Editor badBlockLog(long offsetBytes, boolean hasEntries) {
       bytes
-          .putInt(BBLOG_OFFSET, (int) ((offsetBytes - OFFSET_BYTES) / SECTOR))
+          .putInt(BBLOG_OFFSET, (int) (offsetBytes / SECTOR - bytes.getLong(SUPER_OFFSET)))
           .put(BBLOG_SHIFT, (byte) 0);
       return feature(Feature.BAD_BLOCKS, hasEntries);
     }
@@ -345,7 +419,12 @@ public final class Superblock {
     }
 
     public Superblock build() {
-      return new Superblock(copyOf(bytes).putInt(CHECKSUM, checksum(bytes)));
+      return new Superblock(copyOf(bytes).putInt(CHECKSUM, checksum(bytes)), false);
+    }
+
+    Superblock buildOld() {
+      bytes.putLong(UTIME, bytes.getLong(UTIME) & ((1L << 40) - 1));
+      return new Superblock(copyOf(bytes), true);
     }
   }
 }

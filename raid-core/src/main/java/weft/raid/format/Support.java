@@ -6,6 +6,7 @@ import java.util.Arrays;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.raid.layout.Geometry;
+import weft.raid.model.Layout;
 import weft.raid.model.Level;
 
 /** Which md arrays weft can serve safely. */
@@ -36,7 +37,17 @@ public final class Support {
     if (unknown != 0 || !member.paddingIsZero()) {
       return Optional.of("a feature that is newer than this weft");
     }
-    if (level.parities() > 0 && member.layout() != Superblock.LEFT_SYMMETRIC) {
+    if (member.blockBytes() != 0
+        && (Integer.bitCount(member.blockBytes()) != 1
+            || member.blockBytes() < 512
+            || member.blockBytes() > BLOCK_BYTES)) {
+      return Optional.of("a block size of " + Integer.toUnsignedString(member.blockBytes()));
+    }
+    boolean known =
+        level == Level.RAID5
+            ? member.layout() >>> 2 == 0
+            : member.layout() == Layout.LEFT_SYMMETRIC.ordinal();
+    if (level.parities() > 0 && !known) {
       return Optional.of(level + " layout " + member.layout());
     }
     if (member.raidDisks() < Math.max(1, 2 * level.parities())
@@ -44,7 +55,10 @@ public final class Support {
       return Optional.of(Integer.toUnsignedString(member.raidDisks()) + " members");
     }
     long chunk = member.chunkBytes();
-    if (chunk == 0 || chunk % BLOCK_BYTES != 0 || chunk > 128 << 20) {
+    if (chunk == 0
+        || chunk % BLOCK_BYTES != 0
+        || chunk > 128 << 20
+        || (level.parities() > 0 && Long.bitCount(chunk) != 1)) {
       return Optional.of("a chunk of " + chunk + " bytes");
     }
     if (member.usedBytes() == 0
@@ -54,10 +68,21 @@ public final class Support {
     return Optional.empty();
   }
 
+  /** What allows only reading, or null. */
+  public static @Nullable String writeObstacle(Superblock member) {
+    if (member.old()) {
+      return "metadata 0.90";
+    }
+    return member.has(Feature.PPL) || member.has(Feature.MULTIPLE_PPLS)
+        ? "a partial parity log"
+        : null;
+  }
+
   /** The shape of an array that has no {@link #obstacle}. */
   public static Geometry geometry(Superblock member) {
     return new Geometry(
         Level.of(member.level()).orElseThrow(),
+        member.level() == 5 ? Layout.values()[member.layout()] : Layout.LEFT_SYMMETRIC,
         member.raidDisks(),
         (int) (member.chunkBytes() / BLOCK_BYTES),
         member.usedBytes() / BLOCK_BYTES);
@@ -65,13 +90,20 @@ public final class Support {
 
   private static @Nullable String unsupported(Feature feature) {
     return switch (feature) {
-      case BITMAP, RECOVERY_BITMAP -> "a write-intent bitmap";
       case RESHAPE, RESHAPE_BACKWARDS, NEW_OFFSET -> "a reshape under way";
 
       case CLUSTERED -> "a cluster";
       case JOURNAL -> "md's journal";
-      case PPL, MULTIPLE_PPLS -> "a partial parity log";
-      case RECOVERY, REPLACEMENT, BAD_BLOCKS, RAID0_LAYOUT -> null;
+
+      case BITMAP,
+          RECOVERY_BITMAP,
+          PPL,
+          MULTIPLE_PPLS,
+          RECOVERY,
+          REPLACEMENT,
+          BAD_BLOCKS,
+          RAID0_LAYOUT ->
+          null;
     };
   }
 }

@@ -1,5 +1,6 @@
 package weft.raid.layout;
 
+import weft.raid.model.Layout;
 import weft.raid.model.Level;
 
 /**
@@ -10,9 +11,30 @@ import weft.raid.model.Level;
  *
  * @param stripBlocks blocks in one member's share of a stripe
  * @param rows a whole number of strips
+ * @param blocks all that the rows hold, but for a RAID-0 whose last stripe is short
  */
-public record Geometry(Level level, int slots, int stripBlocks, long rows) {
+public record Geometry(
+    Level level, Layout layout, int slots, int stripBlocks, long rows, long blocks) {
   public static final int BLOCK_BYTES = 4096;
+
+  public Geometry(Level level, Layout layout, int slots, int stripBlocks, long rows) {
+    this(level, layout, slots, stripBlocks, rows, rows * (slots - level.parities()));
+  }
+
+  public Geometry(Level level, int slots, int stripBlocks, long rows) {
+    this(level, Layout.LEFT_SYMMETRIC, slots, stripBlocks, rows);
+  }
+
+  /** The same RAID-0 with so many chunks in all. */
+  public Geometry withChunks(long chunks) {
+    return new Geometry(
+        level,
+        layout,
+        slots,
+        stripBlocks,
+        (chunks + slots - 1) / slots * stripBlocks,
+        chunks * stripBlocks);
+  }
 
   public int dataSlots() {
     return slots - level.parities();
@@ -24,10 +46,6 @@ public record Geometry(Level level, int slots, int stripBlocks, long rows) {
 
   public long stripeBytes() {
     return (long) stripeBlocks() * BLOCK_BYTES;
-  }
-
-  public long blocks() {
-    return rows * dataSlots();
   }
 
   public long sizeBytes() {
@@ -49,17 +67,26 @@ public record Geometry(Level level, int slots, int stripBlocks, long rows) {
 
   /** The slot of the row's {@code index}-th data block. */
   public int dataSlot(long row, int index) {
-    return level.parities() == 0 ? index : paritySlot(row, level.parities() + index);
+    if (level.parities() == 0) {
+      return index;
+    }
+    return layout.symmetric()
+        ? paritySlot(row, level.parities() + index)
+        : index < paritySlot(row, 0) ? index : index + 1;
   }
 
   /** Which of the row's data blocks a slot holds. */
   public int dataIndex(long row, int slot) {
+    if (level.parities() > 0 && !layout.symmetric()) {
+      return slot < paritySlot(row, 0) ? slot : slot - 1;
+    }
     return (slot - dataSlot(row, 0) + slots) % slots;
   }
 
   /** The slot of the row's P (0) or Q (1). */
   public int paritySlot(long row, int which) {
-    return (slots - 1 - (int) (row / stripBlocks % slots) + which) % slots;
+    int turn = (int) (row / stripBlocks % slots);
+    return ((layout.left() ? slots - 1 - turn : turn) + which) % slots;
   }
 
   public long allMask() {

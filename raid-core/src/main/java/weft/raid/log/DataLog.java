@@ -62,8 +62,9 @@ final class DataLog {
     return rings;
   }
 
+  /** Whether no round is running or live. */
   boolean idle() {
-    return flushes.idle();
+    return flushes.idle() && retired == nextRound;
   }
 
   void flush(Runnable then) {

@@ -12,6 +12,7 @@ import java.util.function.IntSupplier;
 import java.util.stream.IntStream;
 import weft.raid.assembly.Assembly;
 import weft.raid.format.BadBlockLog;
+import weft.raid.format.BitmapHeader;
 import weft.raid.format.Feature;
 import weft.raid.format.LogHeader;
 import weft.raid.format.Superblock;
@@ -73,6 +74,15 @@ public final class Ledger {
     return shuttingOut || (!silent && !rosterChecked && members.degradedMask() != 0);
   }
 
+  /** Calls back once background work may write, which is after any bitmap is marked stale. */
+  public void beforeRepair(Runnable then) {
+    if (members.all().stream().anyMatch(member -> member.standing().bitmap != null)) {
+      record(then);
+    } else {
+      whenSettled(then);
+    }
+  }
+
   /** Calls back once no member is {@link #exposed}. */
   public void whenShutOut(Runnable then) {
     if (rosterChecked) {
@@ -88,6 +98,13 @@ public final class Ledger {
    * @param logStamp 0, or the stamp of a log that Linux must be kept away from
    */
   public void beforeWrite(int logStamp, Runnable then) {
+    if (logStamp != 0
+        && !rosterChecked
+        && members.working().stream().anyMatch(one -> one.superblock().stamp() == 0)) {
+      // A cut must not leave the stamp beside a superblock that looks as if Linux wrote it later.
+      record(() -> beforeWrite(logStamp, then));
+      return;
+    }
     if (!silent && !writing) {
       stamp = logStamp;
       writing = true;
@@ -175,6 +192,9 @@ public final class Ledger {
       return;
     }
     updateRoles();
+    if (markBitmapsStale()) {
+      return;
+    }
     // A member that is one behind catches up first; a cut in the next round would strand it.
     List<Member> alive = members.all().stream().filter(member -> !member.failed()).toList();
     List<Member> behind =
@@ -192,6 +212,29 @@ public final class Ledger {
       store(member, next.resyncOffsetBytes(resyncOffsetBytes), join.addRequest());
     }
     join.then(this::nextRound);
+  }
+
+  /** Whether there were any; if so, the round goes on when they are durable. */
+  private boolean markBitmapsStale() {
+    Join join = new Join();
+    boolean any = false;
+    for (Member member : members.all()) {
+      BitmapHeader bitmap = member.standing().bitmap;
+      member.standing().bitmap = null;
+      if (bitmap != null) {
+        any = true;
+        Done done = join.addRequest();
+        member.writeMetadata(
+            member.superblock().bitmapOffsetBytes(),
+            bitmap.stale(0),
+            written -> member.flush(done));
+      }
+    }
+    if (any) {
+      roundsOwed = Math.max(roundsOwed, 2); // Its own event count may be one ahead.
+      join.then(this::nextRound);
+    }
+    return any;
   }
 
   private void store(Member member, Superblock.Editor next, Done done) {

@@ -180,7 +180,7 @@ public final class Member {
 
   void store(Superblock next, Done done) {
     superblock = next;
-    writeMetadata(Superblock.OFFSET_BYTES, next.encode(), written -> flush(done));
+    writeMetadata(next.offsetBytes(), next.encode(device.sectorBytes()), written -> flush(done));
   }
 
   /** Calls back once the device is no longer in use. */
@@ -302,7 +302,7 @@ public final class Member {
       ByteBuffer block = Buffers.aligned(Superblock.BYTES);
       command(
           Kind.PROBE,
-          () -> device.read(Superblock.OFFSET_BYTES, block),
+          () -> device.read(superblock.offsetBytes(), block),
           alive -> request.done.accept(false));
       return false;
     }

@@ -54,7 +54,8 @@ public final class Members implements Member.Watcher {
     primaries = new Member[geometry.slots()];
     for (Candidate holder : assembly.seated()) {
       Superblock own = holder.superblock();
-      Standing standing = attach(holder.device(), own).standing();
+      Standing standing = attach(assembly.device(holder), own).standing();
+      standing.bitmap = holder.bitmap();
       standing.slot = own.role();
       standing.replacement = !holder.equals(assembly.holder(own.role()));
       standing.builtRows =
@@ -67,7 +68,11 @@ public final class Members implements Member.Watcher {
     syncedRows = assembly.syncedRows();
     syncDurable = synced();
     ledger = new Ledger(this, assembly, readOnly);
-    assembly.spares().forEach(spare -> addSpare(spare.device(), spare.superblock()));
+    assembly
+        .spares()
+        .forEach(
+            spare ->
+                addSpare(spare.device(), spare.superblock()).standing().bitmap = spare.bitmap());
     index();
     acceptedMask = degradedMask;
   }

@@ -119,7 +119,7 @@ public final class Roster {
     } else {
       // A spare holds no data, and with its superblock it would come back at the next start.
       member.writeMetadata(
-          Superblock.OFFSET_BYTES,
+          member.superblock().offsetBytes(),
           Buffers.aligned(Superblock.BYTES),
           written -> release(member, " has been removed.", then));
       member.markFailed();

@@ -1,5 +1,7 @@
 package weft.raid.member;
 
+import org.jspecify.annotations.Nullable;
+import weft.raid.format.BitmapHeader;
 import weft.raid.layout.RowSet;
 
 /** What a member is to its array. The {@link Ledger} writes it to the superblocks. */
@@ -14,6 +16,9 @@ public final class Standing {
    * Rows that could be neither read nor recovered. They are tried again, since a cable may heal.
    */
   final RowSet failing = new RowSet();
+
+  /** md's bitmap, until it has been marked stale. */
+  @Nullable BitmapHeader bitmap;
 
   boolean listChanged;
   int devNumber;

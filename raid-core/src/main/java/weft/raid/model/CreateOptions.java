@@ -10,11 +10,19 @@ import java.nio.charset.StandardCharsets;
  * @param name at most 32 bytes of UTF-8
  * @param assumeClean take the members' parity on trust, with no first sync
  */
-public record CreateOptions(Level level, int chunkBytes, String name, boolean assumeClean) {
+public record CreateOptions(
+    Level level, int chunkBytes, String name, boolean assumeClean, Layout layout) {
   /** The smallest member of a new array. */
   public static final long MIN_MEMBER_BYTES = 16L << 20;
 
+  public CreateOptions(Level level, int chunkBytes, String name, boolean assumeClean) {
+    this(level, chunkBytes, name, assumeClean, Layout.LEFT_SYMMETRIC);
+  }
+
   public CreateOptions {
+    if (level != Level.RAID5 && layout != Layout.LEFT_SYMMETRIC) {
+      throw new IllegalArgumentException("Only RAID-5 has a choice of layout.");
+    }
     if (Integer.bitCount(chunkBytes) != 1 || chunkBytes < 4096 || chunkBytes > 4 << 20) {
       throw new IllegalArgumentException("The chunk must be a power of two from 4K to 4M.");
     }

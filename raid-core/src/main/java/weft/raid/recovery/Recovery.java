@@ -65,12 +65,21 @@ final class Recovery {
       loop.await(engine.mendParity(rows.getKey(), rows.getValue()));
     }
     // Before the old Redo records are retired, so that a second cut cannot swallow the warning.
-    if (loop.await(engine.status()).state() != ArrayStatus.State.HEALTHY) {
+    ArrayStatus status = loop.await(engine.status());
+    if (status.state() != ArrayStatus.State.HEALTHY
+        || status.members().stream()
+            .anyMatch(member -> member.load() != null && member.load().errors() > 0)) {
       warnOfReplacedRows(listener);
     }
     loop.await(engine.checkpoint());
     long restored = restoreData(engine);
     loop.await(engine.settle());
+    long dropped = loop.await(engine.takeDrops());
+    if (dropped > 0) {
+      listener.accept(
+          "%d flushed blocks are lost, and give errors: their member is missing, and another cannot read their rows."
+              .formatted(dropped));
+    }
     listener.accept(
         "Recovered from the log after an unclean stop, with %d flushed blocks restored."
             .formatted(restored));
@@ -91,8 +100,8 @@ final class Recovery {
         .forEach(
             (first, end) ->
                 listener.accept(
-                    ("Between offsets %d and %d, where unflushed writes were replacing whole rows of %s, the"
-                            + " missing member's blocks may hold anything. --protect full prevents that.")
+                    ("Between offsets %d and %d, unflushed writes may have been replacing whole rows of %s. In such rows,"
+                            + " and no others, blocks of a missing or unreadable member may hold anything. --protect full prevents that.")
                         .formatted(
                             first / strip * geometry.stripeBytes(),
                             (end + strip - 1) / strip * geometry.stripeBytes(),

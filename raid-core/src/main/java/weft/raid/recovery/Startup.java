@@ -6,7 +6,6 @@ import java.util.List;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Survey;
 import weft.raid.engine.Engine;
 import weft.raid.model.OpenOptions;
@@ -20,15 +19,19 @@ public final class Startup {
 
   private Startup() {}
 
+  /** Makes the refusals of {@link #run}, and writes nothing. */
+  public static void check(Loop loop, OpenOptions options, List<BlockDevice> devices)
+      throws IOException {
+    Inquest.of(loop, Survey.of(loop, devices), options);
+  }
+
   public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
     Survey survey = Survey.of(loop, devices);
     Inquest inquest = Inquest.of(loop, survey, options);
     Assembly assembly = inquest.assembly();
-    for (Candidate holder : assembly.seated()) {
-      if (holder.device().readOnly() && !options.readOnly()) {
-        throw survey.refusal(holder.name() + " cannot be written.", "Serve it with --read-only.");
-      }
+    if (!options.readOnly()) {
+      survey.checkWritable(assembly.seated());
     }
     if (inquest.log() != null && options.readOnly()) {
       return onOverlays(loop, options, devices);

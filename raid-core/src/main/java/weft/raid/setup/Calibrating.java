@@ -8,6 +8,7 @@ import java.util.List;
 import java.util.Map;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
+import weft.raid.assembly.Candidate;
 import weft.raid.calibrate.StrideBenchmark;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
@@ -18,12 +19,14 @@ import weft.raid.model.RaidException;
 public final class Calibrating {
   private Calibrating() {}
 
-  public static Map<BlockDevice, Calibration> run(Loop loop, Map<BlockDevice, Superblock> members)
-      throws IOException {
+  public static Map<BlockDevice, Calibration> run(
+      Loop loop, Map<BlockDevice, Superblock> members, boolean existing) throws IOException {
     List<StrideBenchmark.Scratch> scratch = new ArrayList<>();
     for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
       long end = PrivateArea.roomEndBytes(member.getValue());
-      if (end == 0) {
+      if (end == 0
+          || (existing
+              && !Candidate.read(loop, member.getKey()).map(Candidate::hasRoom).orElse(false))) {
         throw new RaidException(
             ("%s has no room for a private area before its data, so it cannot be calibrated."
                     + " Nothing was written. Give serve a --max-stride instead.")

@@ -43,7 +43,9 @@ public final class Creation {
         options.level().parities() == 0 ? 0 : Math.min(MAX_RESERVE_BYTES, smallest / 256);
     int stripBlocks = options.chunkBytes() / BLOCK_BYTES;
     long strips = (smallest - gapBytes - reserve) / options.chunkBytes();
-    geometry = new Geometry(options.level(), slots.size(), stripBlocks, strips * stripBlocks);
+    geometry =
+        new Geometry(
+            options.level(), options.layout(), slots.size(), stripBlocks, strips * stripBlocks);
   }
 
   /** Refuses members that cannot make this array. */
@@ -67,8 +69,15 @@ public final class Creation {
         IntStream.range(0, slots.size())
             .map(slot -> slots.get(slot) == null ? Superblock.ROLE_SPARE : slot)
             .toArray();
+    boolean parity = options.level().parities() > 0;
     Superblock.Editor shared =
-        Superblock.create(UUID.randomUUID(), options.name(), geometry, Instant.now())
+        Superblock.blank(UUID.randomUUID(), options.name(), Instant.now())
+            .shape(
+                options.level().number(),
+                parity ? options.layout().ordinal() : 0,
+                slots.size(),
+                options.chunkBytes(),
+                parity ? geometry.rows() * BLOCK_BYTES : 0)
             .roles(roles)
             .resyncOffsetBytes(inSync ? Superblock.IN_SYNC : 0);
     Map<BlockDevice, Superblock> members = new LinkedHashMap<>();
@@ -76,12 +85,17 @@ public final class Creation {
       BlockDevice device = slots.get(slot);
       if (device != null) {
         members.put(
-            device, shared.member(slot, UUID.randomUUID(), gapBytes, dataBytes(device)).build());
+            device,
+            shared
+                .member(
+                    slot, UUID.randomUUID(), Superblock.OFFSET_BYTES, gapBytes, dataBytes(device))
+                .reserveBadBlockLog()
+                .build());
       }
     }
     Devices.writeAll(
         loop, devices, device -> device.zero(0, PrivateArea.SCRATCH_OFFSET_BYTES, true));
-    Calibrating.run(loop, members);
+    Calibrating.run(loop, members, false);
     for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
       Areas.writeHeader(loop, member.getKey(), member.getValue());
     }

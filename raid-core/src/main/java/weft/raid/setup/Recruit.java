@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -11,6 +12,8 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.format.BitmapHeader;
+import weft.raid.format.Feature;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
 import weft.raid.model.Calibration;
@@ -24,7 +27,7 @@ public final class Recruit {
   public static void check(BlockDevice device, Collection<Superblock> members)
       throws RaidException {
     Superblock model = model(members);
-    Creation.check(device, model.dataOffsetBytes() + model.usedBytes());
+    Creation.check(device, model.dataOffsetBytes() + model.usedBytes() + tailBytes(model));
     if (model.dataOffsetBytes() % device.sectorBytes() != 0) {
       throw new RaidException(
           "%s has larger sectors than the array's data offset allows. Nothing was written. Use another member."
@@ -40,6 +43,13 @@ public final class Recruit {
           .map(Candidate::superblock)
           .filter(own -> own.uuid().equals(model.uuid()) && own.events() <= model.events() + 1)
           .filter(own -> !Assembly.ranApart(own, members))
+          // One that the array still counts on was only left out, and naming it is all that it
+          // takes.
+          .filter(
+              own ->
+                  !own.isSlot(own.role())
+                      || model.roleOf(own.devNumber()) != own.role()
+                      || own.events() < model.events() - 1)
           .isPresent();
     } catch (RaidException damaged) {
       return false;
@@ -50,12 +60,24 @@ public final class Recruit {
   public static Superblock enlist(
       Loop loop,
       BlockDevice device,
-      Collection<Superblock> members,
+      Map<BlockDevice, Superblock> members,
       boolean logged,
       @Nullable Calibration calibration)
       throws IOException {
-    check(device, members);
-    Superblock model = model(members);
+    check(device, members.values());
+    Superblock model = model(members.values());
+    BlockDevice source =
+        members.keySet().stream()
+            .filter(one -> model.equals(members.get(one)))
+            .findFirst()
+            .orElseThrow();
+    BitmapHeader bitmap = Candidate.read(loop, source).map(Candidate::bitmap).orElse(null);
+    long place =
+        tailBytes(model) == 0 ? model.offsetBytes() : Superblock.endOffsetBytes(device.sizeBytes());
+    long end =
+        tailBytes(model) == 0
+            ? device.sizeBytes()
+            : place + 2 * Superblock.BYTES - tailBytes(model);
     long offset = model.dataOffsetBytes();
     int devNumber = model.raidDisks();
     while (model.roleOf(devNumber) != Superblock.ROLE_SPARE
@@ -70,22 +92,43 @@ public final class Recruit {
     Superblock own =
         model
             .edit()
-            .member(devNumber, UUID.randomUUID(), offset, device.sizeBytes() - offset)
+            .member(devNumber, UUID.randomUUID(), place, offset, end - offset)
             .roles(roles)
             .build();
     List<BlockDevice> one = List.of(device);
-    Devices.writeAll(
-        loop,
-        one,
-        target -> target.zero(0, Math.min(offset, PrivateArea.SCRATCH_OFFSET_BYTES), true));
+
+    if (offset > 0) {
+      Devices.writeAll(
+          loop,
+          one,
+          target -> target.zero(0, Math.min(offset, PrivateArea.SCRATCH_OFFSET_BYTES), true));
+    }
+    if (bitmap != null) {
+      Devices.writeAll(
+          loop,
+          one,
+          target -> target.write(own.bitmapOffsetBytes(), bitmap.stale(target.sectorBytes())));
+    }
     if (logged) {
       Areas.writeHeader(loop, device, own);
     }
     if (calibration != null) {
       Areas.writeLabel(loop, device, own, calibration);
     }
-    Devices.writeAll(loop, one, target -> target.write(Superblock.OFFSET_BYTES, own.encode()));
+    Devices.writeAll(loop, one, target -> target.write(place, own.encode(target.sectorBytes())));
     return own;
+  }
+
+  /** What version 1.0 keeps behind its data: the bitmap, the bad block list and the superblock. */
+  private static long tailBytes(Superblock model) {
+    if (model.offsetBytes() <= Superblock.OFFSET_BYTES) {
+      return 0;
+    }
+    long dataEnd = Math.min(model.dataOffsetBytes() + model.dataBytes(), model.offsetBytes());
+    dataEnd = Math.min(dataEnd, model.has(Feature.BITMAP) ? model.bitmapOffsetBytes() : dataEnd);
+    dataEnd =
+        Math.min(dataEnd, model.badBlockLogBytes() > 0 ? model.badBlockLogOffsetBytes() : dataEnd);
+    return (model.offsetBytes() - dataEnd + 3 * Superblock.BYTES - 1) & -Superblock.BYTES;
   }
 
   private static Superblock model(Collection<Superblock> members) {

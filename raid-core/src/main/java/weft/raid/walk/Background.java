@@ -23,6 +23,9 @@ import weft.raid.model.ScrubResult;
 public final class Background {
   private static final long CHECKPOINT_NANOS = 3_000_000_000L;
 
+  /** The progress at some time. */
+  private record Mark(long nanos, long rows) {}
+
   private final Parts parts;
   private final Members members;
   private final Roster roster;
@@ -36,8 +39,9 @@ public final class Background {
   private @Nullable Scrub scrub;
   private boolean between;
   private boolean stopping;
-  private long lastDoneBytes;
-  private long bytesPerSecond;
+  private Mark older = new Mark(0, 0);
+  private Mark newer = older;
+  private long recordedRows;
 
   public Background(Parts parts, Roster roster, Guard guard, WorkArea area, boolean readOnly) {
     this.guard = guard;
@@ -81,6 +85,7 @@ public final class Background {
   /** Bytes a second on each member; 0 pauses. */
   public void limit(long rate) {
     pace.limit(rate);
+    restartClock();
     if (walk != null) {
       walk.advance();
     }
@@ -130,8 +135,23 @@ public final class Background {
 
   private ArrayStatus.Task task(String kind, long rows) {
     long total = parts.geometry().rows();
+    long nanos = parts.loop().nanoTime() - older.nanos;
+    long rate =
+        nanos < CHECKPOINT_NANOS / 6
+            ? 0
+            : (long) (1e9 * BLOCK_BYTES * Math.max(0, Math.min(rows, total) - older.rows) / nanos);
     return new ArrayStatus.Task(
-        kind, Math.min(rows, total) * BLOCK_BYTES, total * BLOCK_BYTES, bytesPerSecond);
+        kind, Math.min(rows, total) * BLOCK_BYTES, total * BLOCK_BYTES, walk == null ? 0 : rate);
+  }
+
+  private Mark mark() {
+    ArrayStatus.Task now = task();
+    return new Mark(parts.loop().nanoTime(), now == null ? 0 : now.doneBytes() / BLOCK_BYTES);
+  }
+
+  private void restartClock() {
+    older = mark();
+    newer = older;
   }
 
   private static long builtRows(List<Member> some) {
@@ -230,8 +250,7 @@ public final class Background {
   }
 
   private void run(long firstRow, Walk.Job job, Consumer<Runnable> wrapUp) {
-    lastDoneBytes = firstRow * BLOCK_BYTES;
-    bytesPerSecond = 0;
+    restartClock();
     Runnable ended =
         () -> {
           walk = null;
@@ -243,16 +262,18 @@ public final class Background {
               });
         };
     walk = new Walk(parts, area, pace, firstRow, parts.geometry().rows(), job, ended);
-    members.ledger().whenSettled(walk::advance);
+    if (job instanceof Scrub checking && !checking.repairs()) {
+      members.ledger().whenSettled(walk::advance);
+    } else {
+      members.ledger().beforeRepair(walk::advance);
+    }
   }
 
   private void checkpoint() {
-    ArrayStatus.Task now = task();
-    long doneBytes = now == null ? 0 : now.doneBytes();
-    boolean moved = doneBytes > lastDoneBytes;
-    long rate = (long) (Math.max(0, doneBytes - lastDoneBytes) * 1e9 / CHECKPOINT_NANOS);
-    bytesPerSecond = bytesPerSecond == 0 ? rate : (bytesPerSecond + rate) / 2;
-    lastDoneBytes = doneBytes;
+    older = newer;
+    newer = mark();
+    boolean moved = newer.rows != recordedRows;
+    recordedRows = newer.rows;
     Runnable again = () -> parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
     if (walk != null && moved && !targets.isEmpty()) {
       recordRebuild(again);

@@ -53,6 +53,10 @@ final class Scrub implements Walk.Job {
     doneRows = row;
   }
 
+  boolean repairs() {
+    return repair;
+  }
+
   long doneRows() {
     return doneRows;
   }

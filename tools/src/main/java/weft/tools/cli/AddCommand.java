@@ -12,7 +12,7 @@ import picocli.CommandLine.Parameters;
     name = "add",
     description = "Rebuild onto a new member, or keep it as a spare if no slot is empty.",
     footer = {"  weft add --new /dev/sdg tank", "  weft add --new d.img --size 10G a.img b.img"})
-final class AddCommand extends Subcommand {
+final class AddCommand extends ArrayCommand {
   @Mixin NewMemberFlags flags = new NewMemberFlags();
 
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)

@@ -16,7 +16,6 @@ import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
 import weft.raid.Raid;
 import weft.tools.control.ControlClient;
-import weft.tools.control.ServerIdentity;
 import weft.tools.report.StatusReport;
 
 /** ARRAY on the command line: members, or the name or UUID of an array being served. */
@@ -46,7 +45,14 @@ final class ArrayArgument {
       holders.forEach((path, server) -> which.add(path + " is in " + describe(server)));
       throw new IOException(which + " Name one array at a time.");
     }
-    Optional<ControlClient> holder = holders.values().stream().findFirst();
+    Optional<ControlClient> holder =
+        holders.values().stream()
+            .filter(
+                server ->
+                    context.array() == null
+                        || isCalled(
+                            server.identity().name(), server.identity().uuid(), context.array()))
+            .findFirst();
     for (Path word : words) {
       if (holder.isPresent() && !holders.containsKey(word)) {
         context.say(word + " is not held by the server of " + describe(holder.get()) + ".");
@@ -69,6 +75,7 @@ final class ArrayArgument {
     try (ThreadLoop loop = new ThreadLoop();
         OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
       members.openAvailable(paths);
+      members.choose(loop);
       members.unopened().forEach(reason -> context.say(reason + " It counts as missing."));
       return StatusReport.of(Raid.status(loop, members.devices()), null);
     }
@@ -87,7 +94,9 @@ final class ArrayArgument {
 
   private static ControlClient byName(List<ControlClient> servers, String word) throws IOException {
     List<ControlClient> matches =
-        servers.stream().filter(s -> isCalled(s.identity(), word)).toList();
+        servers.stream()
+            .filter(s -> isCalled(s.identity().name(), s.identity().uuid(), word))
+            .toList();
     if (matches.isEmpty()) {
       throw new IOException(
           ("'%s' is neither a member nor the name or UUID of an array that you are serving. Name"
@@ -104,10 +113,10 @@ final class ArrayArgument {
   }
 
   /** mdadm writes a name as host:name, and a UUID in four groups with colons. */
-  private static boolean isCalled(ServerIdentity server, String word) {
-    return server.name().equals(word)
-        || server.name().endsWith(":" + word)
-        || server.uuid().replace("-", "").equalsIgnoreCase(word.replaceAll("[-:]", ""));
+  static boolean isCalled(String name, String uuid, String word) {
+    return name.equals(word)
+        || word.endsWith(":" + name)
+        || uuid.replace("-", "").equalsIgnoreCase(word.replaceAll("[-:]", ""));
   }
 
   private static String describe(ControlClient server) {

@@ -29,7 +29,7 @@ final class Attaching {
   }
 
   static String instructions(
-      ArrayStatus array, SocketAddress address, boolean tls, boolean readOnly) {
+      ArrayStatus array, SocketAddress address, boolean tls, boolean readOnly, int blockBytes) {
     String target =
         address instanceof InetSocketAddress tcp
             ? host(tcp) + " " + tcp.getPort()
@@ -47,6 +47,7 @@ final class Attaching {
         + ("  sudo modprobe nbd && sudo nbd-client "
             + target
             + " /dev/nbd0"
+            + (blockBytes > 512 ? " -b " + blockBytes : "")
             + (tls ? TLS_FLAGS : "")
             + "\n")
         + (readOnly ? "" : mkfs)

@@ -16,7 +16,7 @@ import weft.tools.report.CalibrationReport;
       "A served array should be idle, or its clients' requests skew the result."
     },
     footer = {"  weft calibrate demo", "  weft calibrate /dev/sd[b-f]"})
-final class CalibrateCommand extends Subcommand {
+final class CalibrateCommand extends ArrayCommand {
 
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
   List<Path> array = new ArrayList<>();

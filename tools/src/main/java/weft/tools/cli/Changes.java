@@ -67,7 +67,7 @@ final class Changes {
     if (made) {
       Overwriting.makeFile(path, addition.sizeBytes);
     }
-    BlockDevice device = members.open(path);
+    BlockDevice device = members.openNew(loop, path, partition -> wasMember(array, partition));
     List<String> notes = new ArrayList<>();
     try {
       boolean former = array.checkNew(device, old);
@@ -78,15 +78,26 @@ final class Changes {
       } else if (!found.isEmpty()) {
         Overwriting.saveAndErase(notes::add, Path.of(addition.backupParent), found);
       }
+      array.add(device, old);
     } catch (IOException refusal) {
-      members.release(device);
-      if (made) {
-        Files.deleteIfExists(path);
+      if (array.status().members().stream()
+          .noneMatch(member -> device.name().equals(member.path()))) {
+        members.release(device);
+        if (made) {
+          Files.deleteIfExists(path);
+        }
       }
       throw refusal;
     }
-    array.add(device, old);
     return notes;
+  }
+
+  private static boolean wasMember(RaidArray array, BlockDevice device) {
+    try {
+      return array.checkNew(device, null);
+    } catch (IOException unfit) {
+      return false;
+    }
   }
 
   /** A member that has failed may come back, or a new disk in its place. */

@@ -6,6 +6,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
 import weft.tools.control.ControlClient;
 import weft.tools.control.RuntimeFolders;
 import weft.tools.text.Text;
@@ -16,9 +17,18 @@ import weft.tools.text.Text;
  * @param out for results
  * @param err for everything else
  * @param stop completes when a server should write everything out and end
+ * @param array the name or UUID of the array that is meant, where disks hold several
  */
 public record Context(
-    PrintWriter out, PrintWriter err, RuntimeFolders folders, CompletableFuture<Void> stop) {
+    PrintWriter out,
+    PrintWriter err,
+    RuntimeFolders folders,
+    CompletableFuture<Void> stop,
+    @Nullable String array) {
+  public Context(
+      PrintWriter out, PrintWriter err, RuntimeFolders folders, CompletableFuture<Void> stop) {
+    this(out, err, folders, stop, null);
+  }
 
   /** Prints lines whose words are already escaped. */
   void print(String lines) {

@@ -46,6 +46,13 @@ final class CreateCommand extends Subcommand {
   String name = "weft";
 
   @Option(
+      names = "--layout",
+      paramLabel = "LAYOUT",
+      description =
+          "For RAID-5: left-symmetric (the default), left-asymmetric, right-symmetric or right-asymmetric; or ls, la, rs, ra.")
+  String layout = "left-symmetric";
+
+  @Option(
       names = "--assume-clean",
       description = "Skip the first sync. Safe only if the members hold nothing but zeros.")
   boolean assumeClean;
@@ -72,7 +79,8 @@ final class CreateCommand extends Subcommand {
         (int) Math.min(Integer.MAX_VALUE, Values.parsed("--chunk", chunk, Sizes::parseChunk));
 
     return new Creation(
-        new CreateOptions(Values.level(level), chunkBytes, name, assumeClean),
+        new CreateOptions(
+            Values.level(level), chunkBytes, name, assumeClean, Values.layout(layout)),
         slots,
         size == null ? null : Values.parsed("--size", size, Sizes::parse),
         overwrite.backupParent());

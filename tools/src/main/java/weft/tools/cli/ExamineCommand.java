@@ -8,6 +8,7 @@ import java.util.Optional;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
@@ -22,7 +23,7 @@ import weft.tools.text.Text;
 @Command(
     name = "examine",
     description = {
-      "Show what each member says of itself.",
+      "Show what each member says of itself, how each array stands, and what to run next.",
       "It never writes. The exit status is 1 if any has no superblock that can be read."
     },
     footer = {"  weft examine /dev/sdb", "  weft examine --json *.img"})
@@ -39,38 +40,49 @@ final class ExamineCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     List<Object> entries = new ArrayList<>();
-    int exitCode = 0;
+    List<FileDevice> disks = new ArrayList<>();
     try (ThreadLoop loop = new ThreadLoop()) {
+      Findings findings = new Findings(loop);
       for (Path path : members) {
+        List<BlockDevice> devices = List.of();
         try {
-          ExamineReport report = examine(loop, path);
-          if (!json) {
-            context.print((entries.isEmpty() ? "" : "\n") + report.text());
-          }
-          entries.add(report);
+          disks.add(FileDevice.open(path, Access.INSPECT));
+          devices = Raid.members(loop, disks.get(disks.size() - 1));
         } catch (IOException failure) {
-          context.say(Text.reason(failure));
-          entries.add(new Unreadable(path.toString(), Text.reason(failure)));
-          exitCode = 1;
+          entries.add(unreadable(context, path.toString(), failure));
+        }
+        for (BlockDevice device : devices) {
+          try {
+            MemberReport report = examine(loop, device);
+            findings.add(path, device, report);
+            context.print(
+                json ? "" : (entries.isEmpty() ? "" : "\n") + ExamineReport.of(report).text());
+            entries.add(ExamineReport.of(report));
+          } catch (IOException failure) {
+            entries.add(unreadable(context, device.name(), failure));
+          }
         }
       }
+      context.print(json ? Json.pretty(entries) + "\n" : findings.story());
+    } finally {
+      disks.forEach(FileDevice::close);
     }
-    if (json) {
-      context.print(Json.pretty(entries) + "\n");
-    }
-    return exitCode;
+    return entries.stream().anyMatch(Unreadable.class::isInstance) ? 1 : 0;
   }
 
-  private static ExamineReport examine(Loop loop, Path path) throws IOException {
-    try (FileDevice device = FileDevice.open(path, Access.INSPECT)) {
-      Optional<MemberReport> report = Raid.examine(loop, device);
-      if (report.isPresent()) {
-        return ExamineReport.of(report.get());
-      }
-      String what = Signatures.describe(Signatures.find(device));
-      throw new IOException(
-          "%s is no member of an array: it holds %s."
-              .formatted(path, what.isEmpty() ? "nothing that weft recognises" : what));
+  private static Unreadable unreadable(Context context, String name, IOException failure) {
+    context.say(Text.reason(failure));
+    return new Unreadable(name, Text.reason(failure));
+  }
+
+  private static MemberReport examine(Loop loop, BlockDevice device) throws IOException {
+    Optional<MemberReport> report = Raid.examine(loop, device);
+    if (report.isPresent()) {
+      return report.get();
     }
+    String what = Signatures.describe(Signatures.find(device));
+    throw new IOException(
+        "%s is no member of an array: it holds %s."
+            .formatted(device.name(), what.isEmpty() ? "nothing that weft recognises" : what));
   }
 }

@@ -10,6 +10,6 @@ import picocli.CommandLine.Command;
 final class FailCommand extends OldMemberCommand {
   @Override
   int run(Context context) throws IOException {
-    return change(context, Session.FAIL);
+    return change(context, Session.FAIL, "Shut out");
   }
 }

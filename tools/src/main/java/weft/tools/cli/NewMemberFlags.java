@@ -3,6 +3,7 @@ package weft.tools.cli;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Mixin;
@@ -46,7 +47,8 @@ final class NewMemberFlags {
     List<Path> others = array.stream().filter(word -> !isBlankTwin(word)).toList();
     StatusReport.Member member;
     List<ArrayStatus.Range> lost;
-    try (Target target = Target.open(context, others.isEmpty() ? array : others, detach, old)) {
+    try (Target target =
+        Target.open(context, others.isEmpty() ? array : others, detach, true, old)) {
       Stream.of(target.ask(Session.ADD, addition, String[].class)).forEach(context::say);
       StatusReport end =
           detach
@@ -84,7 +86,10 @@ final class NewMemberFlags {
 
   private static StatusReport.Member find(StatusReport status, Changes.Addition addition) {
     return status.members().stream()
-        .filter(member -> addition.path().equals(member.path()))
+        .filter(
+            member ->
+                member.path() != null
+                    && member.path().matches(Pattern.quote(addition.path()) + "(#\\d+)?"))
         .findFirst()
         .orElse(new StatusReport.Member(null, addition.path(), "failed", null));
   }

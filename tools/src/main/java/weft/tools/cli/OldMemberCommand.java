@@ -6,9 +6,11 @@ import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Text;
 
 /** A command about one member of an array. */
-abstract class OldMemberCommand extends Subcommand {
+abstract class OldMemberCommand extends ArrayCommand {
   @Option(
       names = "--old",
       required = true,
@@ -20,10 +22,14 @@ abstract class OldMemberCommand extends Subcommand {
   List<Path> array = new ArrayList<>();
 
   /** Sends a command that takes only the member, and shows the array afterwards. */
-  final int change(Context context, String command) throws IOException {
-    try (Target target = Target.open(context, array, false, old)) {
+  final int change(Context context, String command, String outcome) throws IOException {
+    try (Target target = Target.open(context, array, false, false, old)) {
       target.ask(command, Changes.Old.of(old), Boolean.class);
-      context.print(target.status().headline() + "\n");
+      StatusReport status = target.status();
+      context.print(Text.escape(outcome + " " + old) + ". " + status.headline() + "\n");
+      if (status.task() != null && !target.served()) {
+        context.say("The " + status.task().kind() + " goes on when the array is next served.");
+      }
     }
     return 0;
   }

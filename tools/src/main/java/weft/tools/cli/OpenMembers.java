@@ -12,6 +12,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Predicate;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -22,6 +23,7 @@ import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
+import weft.raid.model.RaidException;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
 import weft.tools.text.Text;
@@ -31,7 +33,7 @@ final class OpenMembers implements AutoCloseable {
   private final Context context;
   private final Access access;
 
-  private record Held(Path path, String identity, FileDevice device) {}
+  private record Held(Path path, String identity, FileDevice disk, BlockDevice device) {}
 
   /** A server's commands change it from threads of their own. */
   private final List<Held> open = new CopyOnWriteArrayList<>();
@@ -72,6 +74,48 @@ final class OpenMembers implements AutoCloseable {
     }
   }
 
+  /**
+   * Narrows each disk to its members of the array that is meant, and closes the disks of others.
+   */
+  void choose(Loop loop) throws IOException {
+    Findings findings = new Findings(loop);
+    List<Held> members = new ArrayList<>();
+    Set<BlockDevice> silent = new HashSet<>();
+    for (Held held : open) {
+      for (BlockDevice device : Raid.members(loop, held.disk)) {
+        members.add(new Held(held.path, held.identity, held.disk, device));
+        try {
+          Raid.examine(loop, device)
+              .ifPresentOrElse(
+                  report -> findings.add(held.path, device, report), () -> silent.add(device));
+        } catch (RaidException | DeviceException toBeReportedByTheArray) {
+          silent.add(device);
+        }
+      }
+    }
+    List<BlockDevice> chosen = findings.isEmpty() ? List.of() : findings.choose(context.array());
+    members.removeIf(held -> !chosen.contains(held.device) && !silent.contains(held.device));
+    open.stream()
+        .filter(held -> members.stream().noneMatch(kept -> kept.disk.equals(held.disk)))
+        .forEach(held -> held.disk.close());
+    open.clear();
+    open.addAll(members);
+  }
+
+  /** Opens a disk as a new member. If it has a former member in a partition, that is the one. */
+  BlockDevice openNew(Loop loop, Path path, Predicate<BlockDevice> former) throws IOException {
+    FileDevice disk = open(path);
+    for (BlockDevice device : Raid.members(loop, disk)) {
+      if (!device.equals(disk) && former.test(device)) {
+        open.replaceAll(
+            held ->
+                held.disk.equals(disk) ? new Held(held.path, held.identity, disk, device) : held);
+        return device;
+      }
+    }
+    return disk;
+  }
+
   /** Notes the members that cannot be opened. It refuses if one is in use, or if none is left. */
   void openAvailable(List<Path> paths) throws IOException {
     refuseRepeats(paths);
@@ -81,6 +125,12 @@ final class OpenMembers implements AutoCloseable {
       } catch (IOException failure) {
         if (DeviceException.kindOf(failure) == DeviceException.Kind.BUSY) {
           throw refusal(path, failure);
+        }
+        if (DeviceException.kindOf(failure) == DeviceException.Kind.READ_ONLY) {
+          throw new IOException(
+              Text.reason(failure)
+                  + " Nothing was written. To serve it for reading, add --read-only.",
+              failure);
         }
         unopened.add(failure);
       }
@@ -92,7 +142,8 @@ final class OpenMembers implements AutoCloseable {
 
   private FileDevice add(Path path) throws IOException {
     FileDevice device = FileDevice.open(path, access);
-    open.add(new Held(path.toAbsolutePath().normalize(), FileDevice.identity(path), device));
+    open.add(
+        new Held(path.toAbsolutePath().normalize(), FileDevice.identity(path), device, device));
     if (access != Access.INSPECT) {
       device.fallbackNotice().ifPresent(context::say);
     }
@@ -130,8 +181,13 @@ final class OpenMembers implements AutoCloseable {
 
   /** Closes one device, and forgets it. */
   void release(BlockDevice device) {
-    open.removeIf(held -> held.device.equals(device));
-    device.close();
+    for (Held held : open) {
+      if (held.device.equals(device)
+          && open.remove(held)
+          && open.stream().noneMatch(other -> other.disk.equals(held.disk))) {
+        held.disk.close();
+      }
+    }
   }
 
   /**
@@ -178,7 +234,7 @@ final class OpenMembers implements AutoCloseable {
   }
 
   boolean rotational() {
-    return open.stream().anyMatch(held -> held.device.rotational());
+    return open.stream().anyMatch(held -> held.disk.rotational());
   }
 
   @Override

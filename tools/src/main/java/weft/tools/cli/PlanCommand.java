@@ -27,7 +27,7 @@ import weft.tools.text.Text;
       "  weft plan --disks 16 --block 512K --disk-cache 64M",
       "  weft plan --stream-rate 25Mbit tank"
     })
-final class PlanCommand extends Subcommand {
+final class PlanCommand extends ArrayCommand {
   @Option(names = "--json", description = "Print JSON, for scripts.")
   boolean json;
 
@@ -176,7 +176,7 @@ final class PlanCommand extends Subcommand {
                         + Sizes.format(figures.diskCacheBytes())),
                 List.of(
                     "Batch",
-                    "%d of %s in each turn on the link"
+                    "%d blocks of %s in each turn on the link"
                         .formatted(plan.batchBlocks, Sizes.format(piece)))));
   }
 }

@@ -10,6 +10,6 @@ import picocli.CommandLine.Command;
 final class RemoveCommand extends OldMemberCommand {
   @Override
   int run(Context context) throws IOException {
-    return change(context, Session.REMOVE);
+    return change(context, Session.REMOVE, "Removed");
   }
 }

@@ -21,7 +21,7 @@ import weft.tools.text.Json;
       "The exit status is 3 if mismatches or unreadable blocks remain."
     },
     footer = {"  weft scrub tank", "  weft scrub --repair --json a.img b.img c.img"})
-final class ScrubCommand extends Subcommand {
+final class ScrubCommand extends ArrayCommand {
   @Option(
       names = "--repair",
       description = "Mend mismatches. RAID-6 finds the wrong member; RAID-5 trusts the data.")
@@ -39,7 +39,7 @@ final class ScrubCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     StatusReport end;
-    try (Target target = Target.open(context, array, detach, null)) {
+    try (Target target = Target.open(context, array, detach, false, null)) {
       target.ask(Session.SCRUB, repair, Boolean.class);
       end =
           Progress.await(context, target, now -> !detach && requireNonNull(now.scrub()).running());
@@ -51,6 +51,9 @@ final class ScrubCommand extends Subcommand {
     }
     context.print(
         json ? Json.pretty(result) + "\n" : detach ? "The scrub has started.\n" : text(result));
+    if (!repair && result.mismatchedBlocks() > 0) {
+      context.say("To mend them, run it again with --repair.");
+    }
     if (!end.lost().isEmpty()) {
       context.say("Some blocks can be neither read nor recovered. weft status lists them.");
     }

@@ -19,7 +19,7 @@ import picocli.CommandLine.Parameters;
       "  weft serve --cache 2G --listen 127.0.0.1:10810 /dev/sd[b-f]",
       "  weft serve --read-only --socket ./nbd.sock a.img c.img"
     })
-final class ServeCommand extends Subcommand {
+final class ServeCommand extends ArrayCommand {
   @Mixin ServeFlags flags = new ServeFlags();
 
   @Parameters(

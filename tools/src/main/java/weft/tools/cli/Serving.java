@@ -44,6 +44,7 @@ record Serving(
     try (NettyLoop loop = new NettyLoop();
         Session session = new Session(context, loop, access)) {
       session.members().openAvailable(paths);
+      session.members().choose(loop);
       Posix.becomeIoFlusher(); // No thread that serves has started yet.
       session.members().checkUnopened(loop, runWithout, "add --run to start without it.");
       // The control socket is first, so that whoever finds the port open also finds the server.
@@ -65,12 +66,13 @@ record Serving(
                         uri,
                         server.connections(),
                         openOptions.readOnly()));
-        server.serve(new Export(name, array, session.members().rotational()));
+        server.serve(new Export(name, array, session.members().rotational(), array.blockBytes()));
         if (meters != null) {
           context.print("Metrics at " + meters.url() + "\n");
         }
         context.print(
-            Attaching.instructions(array.status(), server.address(), tls, array.readOnly()));
+            Attaching.instructions(
+                array.status(), server.address(), tls, array.readOnly(), array.blockBytes()));
         context.stop().join();
         if (server.connections() > 0) {
           session

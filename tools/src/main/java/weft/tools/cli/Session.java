@@ -45,7 +45,8 @@ final class Session implements AutoCloseable {
   private Supplier<StatusReport.@Nullable Server> server = () -> null;
   private @Nullable ControlServer control;
   private @Nullable RaidArray array;
-  private @Nullable IOException unwritten;
+  private volatile @Nullable IOException unwritten;
+  private boolean reported;
 
   Session(Context context, Loop loop, Access access) {
     this.context = context;
@@ -116,10 +117,16 @@ final class Session implements AutoCloseable {
         array.stop();
       }
     } catch (IOException failure) {
-      unwritten =
-          new IOException("Not everything could be written out. " + Text.reason(failure), failure);
+      unwritten = incomplete(failure);
+    }
+    if (unwritten != null && !reported) {
+      reported = true;
       throw unwritten;
     }
+  }
+
+  private static IOException incomplete(IOException failure) {
+    return new IOException("Not everything could be written out: " + Text.reason(failure), failure);
   }
 
   /** Whoever asked for the stop hears last, when the members are free. */
@@ -156,13 +163,14 @@ final class Session implements AutoCloseable {
   private boolean askToStop() throws IOException {
     try {
       loop.await(Futures.join(opened).writeOut());
-    } catch (DeviceException failure) {
-      if (failure.kind() == DeviceException.Kind.NO_SPACE) {
+    } catch (IOException failure) {
+      if (DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
         throw new IOException(
             Text.reason(failure)
                 + " The server goes on, since its cache holds writes that would be lost. Make room, and stop it again.",
             failure);
       }
+      unwritten = incomplete(failure); // A lost write is reported only once.
     }
     context.stop().complete(null);
     Futures.join(ended);

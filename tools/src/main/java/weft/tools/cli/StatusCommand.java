@@ -26,7 +26,7 @@ import weft.tools.text.Text;
       "  weft status --watch demo",
       "  weft status --json a.img b.img c.img"
     })
-final class StatusCommand extends Subcommand {
+final class StatusCommand extends ArrayCommand {
 
   @Option(names = "--json", description = "Print JSON, for scripts.")
   boolean json;

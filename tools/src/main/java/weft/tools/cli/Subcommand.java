@@ -20,7 +20,12 @@ abstract class Subcommand implements Callable<Integer> {
 
   @Override
   public final Integer call() throws IOException {
-    return run(requireNonNull(requireNonNull(parent).context));
+    return run(narrow(requireNonNull(requireNonNull(parent).context)));
+  }
+
+  /** Adds what the command's options say to its context. */
+  Context narrow(Context context) {
+    return context;
   }
 
   interface Builder<T> {

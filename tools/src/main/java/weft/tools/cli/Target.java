@@ -14,6 +14,9 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
+import weft.raid.Raid;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.tools.control.ControlClient;
 import weft.tools.report.StatusReport;
@@ -35,8 +38,13 @@ interface Target extends AutoCloseable {
     return ask(Session.STATUS, Map.of(), StatusReport.class);
   }
 
-  /** With {@code --detach}, only a server will do. */
-  static Target open(Context context, List<Path> words, boolean detach, @Nullable Path old)
+  /**
+   * With {@code --detach}, only a server will do.
+   *
+   * @param heals whether the command is for an array that has lost a member
+   */
+  static Target open(
+      Context context, List<Path> words, boolean detach, boolean heals, @Nullable Path old)
       throws IOException {
     Optional<ControlClient> server =
         detach
@@ -56,7 +64,16 @@ interface Target extends AutoCloseable {
     Local local = new Local(loop, new Session(context, loop, Access.READ_WRITE));
     try {
       local.session.members().openAvailable(paths);
+      local.session.members().choose(loop);
       local.session.members().checkUnopened(loop, false, "leave it out to go on without it.");
+      ArrayStatus found = Raid.status(loop, local.session.members().devices());
+      if (!heals
+          && found.dirty()
+          && found.members().stream()
+              .anyMatch(member -> member.state() == MemberStatus.State.MISSING)) {
+        throw new IOException(
+            "The array needs recovery, which would shut out the members that are not named. Nothing was written. Name them all, or serve the array first.");
+      }
       local.session.announce();
       local.session.open(new OpenOptions().cacheBytes(64 << 20), () -> null);
       return local;
@@ -67,7 +84,7 @@ interface Target extends AutoCloseable {
   }
 
   static Target open(Context context, List<Path> words) throws IOException {
-    return open(context, words, false, null);
+    return open(context, words, false, false, null);
   }
 
   /** An array in another process. */

@@ -10,6 +10,7 @@ import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import weft.raid.model.Layout;
 import weft.raid.model.Level;
 
 /** Reads option values. A bad one is an {@link IllegalArgumentException} that names the option. */
@@ -42,6 +43,19 @@ final class Values {
   static Level level(String text) {
     String number = text.toLowerCase(Locale.ROOT).replaceFirst("^raid-?", "");
     return oneOf("--level", number, Level.values(), level -> "" + level.number());
+  }
+
+  static Layout layout(String text) {
+    String full =
+        text.replaceFirst("^l(?=.$)", "left-")
+            .replaceFirst("^r(?=.$)", "right-")
+            .replaceFirst("-s$", "-symmetric")
+            .replaceFirst("-a$", "-asymmetric");
+    return oneOf(
+        "--layout",
+        full,
+        Layout.values(),
+        layout -> layout.name().toLowerCase(Locale.ROOT).replace('_', '-'));
   }
 
   static <T extends Enum<T>> T choice(String option, String text, T[] choices) {

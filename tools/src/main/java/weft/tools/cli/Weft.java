@@ -43,6 +43,7 @@ import weft.tools.text.Text;
       ScrubCommand.class,
       TuneCommand.class,
       CalibrateCommand.class,
+      AdoptCommand.class,
       PlanCommand.class,
       WipeCommand.class
     })

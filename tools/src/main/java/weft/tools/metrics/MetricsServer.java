@@ -67,7 +67,7 @@ public final class MetricsServer implements AutoCloseable {
     try {
       return Samples.of(source.status());
     } catch (IOException stopping) {
-      return MetricSnapshots.of();
+      return Samples.unavailable();
     }
   }
 

@@ -21,32 +21,47 @@ final class Samples {
   private final Map<String, CounterSnapshot.Builder> counters = new TreeMap<>();
   private final Labels array;
 
-  private Samples(StatusReport status) {
-    array = Labels.of("array", Text.escape(status.name()));
+  private Samples(String name) {
+    array = Labels.of("array", Text.escape(name));
+  }
+
+  /** For an array that gives no status any more, so that an alert still fires. */
+  static MetricSnapshots unavailable() {
+    Samples samples = new Samples("");
+    samples.state("failed");
+    return samples.build();
   }
 
   static MetricSnapshots of(StatusReport status) {
-    Samples samples = new Samples(status);
+    Samples samples = new Samples(status.name());
     samples.health(status);
     status.members().forEach(samples::member);
     if (status.activity() != null) {
       samples.activity(status.activity());
     }
+    return samples.build();
+  }
+
+  private MetricSnapshots build() {
     MetricSnapshots.Builder all = MetricSnapshots.builder();
-    samples.gauges.values().forEach(gauge -> all.metricSnapshot(gauge.build()));
-    samples.counters.values().forEach(counter -> all.metricSnapshot(counter.build()));
+    gauges.values().forEach(gauge -> all.metricSnapshot(gauge.build()));
+    counters.values().forEach(counter -> all.metricSnapshot(counter.build()));
     return all.build();
   }
 
-  private void health(StatusReport status) {
+  private void state(String now) {
     for (String state : List.of("healthy", "degraded", "failed")) {
       gauge(
           "state",
           "1 for the state that the array is in",
-          state.equals(status.state()) ? 1 : 0,
+          state.equals(now) ? 1 : 0,
           "state",
           state);
     }
+  }
+
+  private void health(StatusReport status) {
+    state(status.state());
     gauge("size_bytes", "The volume's size", status.sizeBytes());
     gauge("protected", "1 if the write hole is closed", status.crashProtected() ? 1 : 0);
     gauge(

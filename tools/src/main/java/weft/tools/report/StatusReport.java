@@ -95,7 +95,9 @@ public record StatusReport(
     facts.add(
         List.of(
             "Protected",
-            crashProtected ? "yes" : "no: a power cut together with a lost member can lose data"));
+            crashProtected
+                ? "yes: a power cut opens no write hole"
+                : "no: a power cut together with a lost member can lose data"));
     facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
     if (task != null) {
       facts.add(List.of("Task", Gauges.task(task)));
@@ -140,6 +142,11 @@ public record StatusReport(
   }
 
   private String advice() {
+    if (state.equals("failed")) {
+      return "\nToo few members work. "
+          + (serving ? "Stop the server, bring" : "Bring")
+          + " the last one back, and serve again.\n";
+    }
     return state.equals("degraded") && task == null
         ? "\nTo heal it: weft add --new MEMBER "
             + (serving ? Text.escape(Text.quote(name)) : "MEMBERS...")

@@ -102,7 +102,7 @@ public final class WatchView {
               rate(load.readBytes() - earlier.readBytes(), seconds),
               rate(load.writtenBytes() - earlier.writtenBytes(), seconds),
               "" + load.errors(),
-              path.length() > 18 ? "..." + path.substring(path.length() - 15) : path));
+              path.length() > 16 ? "..." + path.substring(path.length() - 13) : path));
     }
     return rows;
   }

@@ -1,0 +1,92 @@
+package weft.disk.partition;
+
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.LongFunction;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.disk.DeviceException;
+import weft.disk.Extent;
+import weft.disk.Requests;
+
+/** A part of a disk, as a device. Closing it leaves the disk open. */
+final class Partition implements BlockDevice {
+  private final BlockDevice disk;
+  private final int number;
+  private final long startBytes;
+  private final long sizeBytes;
+
+  Partition(BlockDevice disk, int number, long startBytes, long sizeBytes) {
+    this.disk = disk;
+    this.number = number;
+    this.startBytes = startBytes;
+    this.sizeBytes = sizeBytes;
+  }
+
+  @Override
+  public String name() {
+    return disk.name() + "#" + number;
+  }
+
+  @Override
+  public long sizeBytes() {
+    return sizeBytes;
+  }
+
+  @Override
+  public int sectorBytes() {
+    return disk.sectorBytes();
+  }
+
+  @Override
+  public boolean readOnly() {
+    return disk.readOnly();
+  }
+
+  @Override
+  public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
+    return within(offsetBytes, Buffers.remaining(targets), at -> disk.read(at, targets));
+  }
+
+  @Override
+  public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
+    return within(offsetBytes, Buffers.remaining(sources), at -> disk.write(at, sources));
+  }
+
+  @Override
+  public CompletableFuture<Void> flush() {
+    return disk.flush();
+  }
+
+  @Override
+  public CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch) {
+    return within(offsetBytes, lengthBytes, at -> disk.zero(at, lengthBytes, mayPunch));
+  }
+
+  @Override
+  public boolean zeroesFast() {
+    return disk.zeroesFast();
+  }
+
+  @Override
+  public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
+    return within(offsetBytes, lengthBytes, at -> disk.trim(at, lengthBytes));
+  }
+
+  @Override
+  public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
+    return within(offsetBytes, lengthBytes, at -> disk.extents(at, lengthBytes));
+  }
+
+  @Override
+  public void close() {}
+
+  private <T> CompletableFuture<T> within(
+      long offsetBytes, long lengthBytes, LongFunction<CompletableFuture<T>> request) {
+    DeviceException refusal = Requests.refusal(this, false, offsetBytes, lengthBytes);
+    return refusal == null
+        ? request.apply(startBytes + offsetBytes)
+        : CompletableFuture.failedFuture(refusal);
+  }
+}

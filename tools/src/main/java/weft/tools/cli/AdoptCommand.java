@@ -1,0 +1,43 @@
+package weft.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Parameters;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
+import weft.tools.report.StatusReport;
+
+@Command(
+    name = "adopt",
+    description = {
+      "Give an array made by mdadm a private area, for the log and a calibration.",
+      "It moves no data, and Linux can still use the array."
+    },
+    footer = {"  weft adopt /dev/sd[b-e]1", "  weft adopt --array data *.img"})
+final class AdoptCommand extends ArrayCommand {
+  @Parameters(
+      arity = "1..*",
+      paramLabel = "MEMBER",
+      description = "The members of a stopped, clean array.")
+  List<Path> paths = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    try (ThreadLoop loop = new ThreadLoop();
+        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
+      members.openAll(paths);
+      members.choose(loop);
+      context.say(Creation.MEASURING);
+      StatusReport status = StatusReport.of(Raid.adopt(loop, members.devices()), null);
+      context.print(
+          "Adopted " + status.headline() + "\n\n" + requireNonNull(status.calibration()).chart());
+    }
+    return 0;
+  }
+}

@@ -1,0 +1,18 @@
+package weft.tools.cli;
+
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/** A command whose members may be whole disks, which can hold several arrays. */
+abstract class ArrayCommand extends Subcommand {
+  @Option(
+      names = "--array",
+      paramLabel = "NAME|UUID",
+      description = "Which array, where the disks hold several.")
+  @Nullable String chosen;
+
+  @Override
+  Context narrow(Context context) {
+    return new Context(context.out(), context.err(), context.folders(), context.stop(), chosen);
+  }
+}
