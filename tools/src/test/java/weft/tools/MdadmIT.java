@@ -107,6 +107,12 @@ class MdadmIT {
   }
 
   private String make(Made array) {
+    if (array.level == 0 && array.version.equals("0.90")) {
+      // mdadm 4.2 cannot create this one, but the kernel can turn a RAID-4 into it.
+      return array.fill(
+          "mdadm --create /dev/md0 --run -e 0.90 -l 4 -n 5 -c 64 --uuid %s MEMBERS missing\necho raid0 >$md/level\nput first BYTES\n"
+              .formatted(array.uuid()));
+    }
     String members =
         switch (array.story) {
           case "offsets" -> "/dev/vda#:1M /dev/vdb#:2M /dev/vdc#:1536K /dev/vdd#:3M";
@@ -127,7 +133,7 @@ class MdadmIT {
           default -> ":";
         };
     return array.fill(
-        "mdadm --create /dev/md0 --run -q -e %s -l %d -n 4 -c 64 --uuid %s %s %s %s\n%s\nput first BYTES\n%s\n"
+        "mdadm --create /dev/md0 --run -e %s -l %d -n 4 -c 64 --uuid %s %s %s %s\n%s\nput first BYTES\n%s\n"
             .formatted(
                 array.version,
                 array.level,
@@ -167,7 +173,7 @@ class MdadmIT {
         exec 2>/tmp/said
         trap '(($? == 0)) || tail /tmp/said' EXIT
         md=/sys/block/md0/md
-        for part in 0:first 28:second 56:third; do dd if=/dev/vdf of=/tmp/${part#*:} bs=1M skip=${part%:*} count=28; done
+        for part in 0:first 28:second 56:third; do dd if=/dev/vdf of=/tmp/${part#*:} bs=1M skip=${part%:*} count=28 status=none; done
         put() { dd if=/tmp/$1 of=/dev/md0 bs=1M count=$2 iflag=count_bytes conv=fsync status=none; }
         settle() { until [[ $(<$md/sync_action) == idle && $(<$md/degraded) == 0 ]]; do sleep 0.05; done; }
         """);

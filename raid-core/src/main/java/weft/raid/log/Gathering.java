@@ -12,7 +12,10 @@ import weft.disk.Loop;
  * them, or they would settle into two groups that each get every second round.
  */
 final class Gathering {
-  private static final long MAX_LINGER_NANOS = 1_000_000;
+  private static final long MAX_LINGER_NANOS = 4_000_000;
+
+  /** Timers are too coarse to be worth it on members that answer sooner. */
+  private static final long MIN_LINGER_NANOS = 500_000;
 
   private final Loop loop;
   private final Consumer<Runnable> work;
@@ -53,9 +56,8 @@ final class Gathering {
   private void end(List<Runnable> served, long tookNanos) {
     running = false;
     long ended = rounds;
-    long linger = Math.min(MAX_LINGER_NANOS, tookNanos / 2);
-    // Timers are too coarse to be worth it on members that answer at once.
-    expected = linger < MAX_LINGER_NANOS / 4 ? 0 : served.size() + waiting.size();
+    long linger = Math.min(MAX_LINGER_NANOS, tookNanos);
+    expected = linger < MIN_LINGER_NANOS ? 0 : served.size() + waiting.size();
     if (expected > 1) {
       loop.schedule(
           linger,

@@ -115,6 +115,7 @@ final class ArrayArgument {
   /** mdadm writes a name as host:name, and a UUID in four groups with colons. */
   static boolean isCalled(String name, String uuid, String word) {
     return name.equals(word)
+        || name.endsWith(":" + word)
         || word.endsWith(":" + name)
         || uuid.replace("-", "").equalsIgnoreCase(word.replaceAll("[-:]", ""));
   }

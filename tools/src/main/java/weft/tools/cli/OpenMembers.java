@@ -181,7 +181,7 @@ final class OpenMembers implements AutoCloseable {
 
   /** Closes one device, and forgets it. */
   void release(BlockDevice device) {
-    for (Held held : open) {
+    for (Held held : List.copyOf(open)) {
       if (held.device.equals(device)
           && open.remove(held)
           && open.stream().noneMatch(other -> other.disk.equals(held.disk))) {
