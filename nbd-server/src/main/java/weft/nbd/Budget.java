@@ -5,15 +5,18 @@ import java.util.ArrayDeque;
 /**
  * Shares the pages that requests may hold among a server's connections. Those that must wait are
  * served in turn, so small requests cannot starve a large one. A reserve lets an idle connection's
- * small request pass the queue, so large ones cannot starve it either.
+ * small request pass the queue, and a few tiny ones of any, so large ones cannot starve them
+ * either.
  */
 final class Budget {
-  /** Room for two of the largest requests. */
-  static final int SHARED_PAGES = PagePool.pagesFor(66 << 20);
+  /** Room for the largest request, and for ordinary ones beside it. */
+  static final int SHARED_PAGES = PagePool.pagesFor(40 << 20);
 
-  private static final int RESERVE_PAGES = PagePool.pagesFor(8 << 20);
+  private static final int RESERVE_PAGES = PagePool.pagesFor(6 << 20);
   private static final int SMALL_PAGES = PagePool.pagesFor(1 << 20) + 1;
-  private static final int BACKLOG_PAGES = PagePool.pagesFor(8 << 20);
+  private static final int TINY_PAGES = 2;
+  private static final int TINY_SHARE_PAGES = 8;
+  private static final int BACKLOG_PAGES = PagePool.pagesFor(6 << 20);
 
   /** A connection whose next request did not fit. */
   interface Waiter {
@@ -25,12 +28,15 @@ final class Budget {
   private int used;
   private int backlog;
 
-  /** Grants the pages, or else queues the waiter. It is idle if it has no request in flight. */
-  boolean take(Waiter waiter, int pages, boolean idle) {
+  /** Grants the pages, or else queues the waiter. It already holds {@code held}. */
+  boolean take(Waiter waiter, int pages, int held) {
     boolean first = waiters.isEmpty() || waiter.equals(waiters.peek());
     if (pages == 0
         || (first && used + pages <= SHARED_PAGES)
-        || (idle && pages <= SMALL_PAGES && used + pages <= SHARED_PAGES + RESERVE_PAGES)) {
+        || (held == 0 && pages <= SMALL_PAGES && used + pages <= SHARED_PAGES + RESERVE_PAGES / 2)
+        || (held < TINY_SHARE_PAGES
+            && pages <= TINY_PAGES
+            && used + pages <= SHARED_PAGES + RESERVE_PAGES)) {
       used += pages;
       leave(waiter);
       return true;

@@ -11,7 +11,8 @@ import java.util.Iterator;
  * filled, so a write of any size reaches the device without a copy. An empty inbox holds no page.
  */
 final class Inbox {
-  private static final int LEAN_BYTES = 8 << 10;
+  /** A write of one block, with its header and the next. */
+  private static final int LEAN_BYTES = 4200;
 
   private final ArrayDeque<ByteBuf> buffers = new ArrayDeque<>();
   private final PagePool pool;

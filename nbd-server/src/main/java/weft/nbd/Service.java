@@ -13,7 +13,7 @@ final class Service {
   static final int MAX_CONNECTIONS = 512;
 
   /** Connections beyond these have a lean {@link Inbox}, so that many cost little memory. */
-  static final int ROOMY_CONNECTIONS = 32;
+  static final int ROOMY_CONNECTIONS = 16;
 
   private final PagePool pool = new PagePool();
   private final Budget budget = new Budget();

@@ -28,7 +28,7 @@ import weft.disk.Futures;
 @SuppressWarnings("FutureReturnValueIgnored") // Nothing waits for a close or a timer.
 final class Transmission implements Budget.Waiter, Replies.Listener {
   static final int MAX_REQUESTS = 256;
-  static final int MAX_PAGES = Budget.SHARED_PAGES / 2;
+  static final int MAX_PAGES = PagePool.pagesFor(33 << 20);
 
   /** How long a stopping server waits for a client to take its last replies. */
   static final int STOP_GRACE_SECONDS = 2;
@@ -170,6 +170,8 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     pausedChecks = paused ? pausedChecks + 1 : 0;
     if (stalledChecks >= STALL_CHECKS && (input == Input.SUSPECT || budget.contended())) {
       drop("it stalled while holding memory that other clients need");
+    } else if (paused && inFlight == 0) {
+      wake(); // The reserve may have room by now, and only the first in the queue hears of that.
     }
   }
 
@@ -283,7 +285,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
       budget.leave(this);
       return false;
     }
-    if (!budget.take(this, pages, inFlight == 0)) {
+    if (!budget.take(this, pages, heldPages)) {
       return false;
     }
     pausedChecks = 0;

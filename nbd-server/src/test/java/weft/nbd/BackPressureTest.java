@@ -57,12 +57,12 @@ class BackPressureTest {
   @Test
   void largeRequestKeepsItsTurnWhileAnIdleClientsSmallOnePasses() {
     device.hold();
-    var first = server.connect().send(Wire.read(1, 1, 20 * MIB));
-    var busy = server.connect().send(Wire.read(1, 2, 20 * MIB));
+    var first = server.connect().send(Wire.read(1, 1, 7 * MIB));
+    var busy = server.connect().send(Wire.read(1, 2, 7 * MIB));
     server.connect().send(Wire.read(1, 0, LARGEST));
     busy.send(Wire.read(2, 3, 4096));
     server.connect().send(Wire.read(1, 4, 4096));
-    assertThat(device.calls).containsExactly("read 1+20971520", "read 2+20971520", "read 4+4096");
+    assertThat(device.calls).containsExactly("read 1+7340032", "read 2+7340032", "read 4+4096");
 
     device.resume();
     first.received();
@@ -72,7 +72,7 @@ class BackPressureTest {
   @Test
   void stalledClientIsDroppedOnlyWhenOthersNeedItsMemory() {
     var deaf = server.connect().send(Wire.read(1, 0, LARGEST));
-    var mute = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, LARGEST));
+    var mute = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, 6 * MIB));
     server.pass(10 * Connection.PATIENCE_SECONDS);
     assertThat(server.service.connections()).isEqualTo(2);
 
@@ -87,7 +87,7 @@ class BackPressureTest {
   void slowDeviceIsNotHeldAgainstItsClients() {
     device.hold();
     for (int i = 0; i < 3; i++) {
-      server.connect().send(Wire.read(1, 0, 23 * MIB));
+      server.connect().send(Wire.read(1, 0, 14 * MIB));
     }
     server.pass(10 * Connection.PATIENCE_SECONDS);
     assertThat(device.held()).isEqualTo(2);
@@ -114,7 +114,7 @@ class BackPressureTest {
   @Test
   void aTrickleOfBytesDoesNotKeepAClaimOnMemory() {
     var first = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, LARGEST));
-    var second = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, LARGEST));
+    var second = server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, 6 * MIB));
     var waiting = server.connect().send(Wire.read(1, 0, 4 * MIB));
     for (int check = 0; check < Transmission.STALL_CHECKS; check++) {
       first.send(new byte[1]);
@@ -133,6 +133,14 @@ class BackPressureTest {
     assertThat(server.connect().send(Wire.writes(9, 300_000)).received()).hasSize(9 * 16);
     assertThat(Arrays.copyOfRange(device.bytes, 2_400_000, 2_700_000))
         .isEqualTo(Wire.random(8, 300_000));
+  }
+
+  @Test
+  void aCrowdOfStalledClientsDoesNotHoldUpSmallRequests() {
+    for (int i = 0; i < 200; i++) {
+      server.connect().send(Wire.request(0, Wire.WRITE, 1, 0, MIB));
+    }
+    assertThat(server.connect().send(reads(100, 4096)).received()).hasSize(100 * (16 + 4096));
   }
 
   @Test

@@ -68,7 +68,7 @@ final class EmbeddedServer implements AutoCloseable {
     pass(Transmission.STOP_GRACE_SECONDS + 1);
     assertThat(stopped).isDone();
     assertThat(service.pool().inUse()).isZero();
-    assertThat(service.budget().take(() -> {}, Budget.SHARED_PAGES, false)).isTrue();
+    assertThat(service.budget().take(() -> {}, Budget.SHARED_PAGES, 1)).isTrue();
   }
 
   /** The far end of a channel. Replies count as unwritten until it reads them. */

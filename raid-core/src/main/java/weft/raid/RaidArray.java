@@ -13,6 +13,7 @@ import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.engine.Engine;
+import weft.raid.format.BitmapHeader;
 import weft.raid.format.Superblock;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
@@ -36,6 +37,7 @@ public final class RaidArray implements BlockDevice {
   private final String name;
   private final long sizeBytes;
   private final int blockBytes;
+  private final @Nullable BitmapHeader bitmap;
   private final boolean readOnly;
   private final boolean zeroesFast;
   private boolean stopped;
@@ -45,6 +47,7 @@ public final class RaidArray implements BlockDevice {
     Assembly assembly = started.assembly();
     engine = started.engine();
     overlays = started.overlays();
+    bitmap = assembly.seated().get(0).bitmap();
     name = assembly.freshest().name();
     sizeBytes = assembly.geometry().sizeBytes();
     blockBytes = Math.max(1, assembly.freshest().blockBytes());
@@ -156,13 +159,14 @@ public final class RaidArray implements BlockDevice {
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
     loop.await(engine.admin().checkRoom(old));
-    Map<BlockDevice, Superblock> members = loop.await(engine.admin().working());
+    Collection<Superblock> members = loop.await(engine.admin().working()).values();
     loop.await(
         engine
             .admin()
             .add(
                 device,
-                Recruit.enlist(loop, device, members, engine.logged(), status().calibration()),
+                Recruit.enlist(
+                    loop, device, members, bitmap, engine.logged(), status().calibration()),
                 old));
   }
 

@@ -67,6 +67,37 @@ class InstalledIT {
   }
 
   @Test
+  void theRescueOfTheManualNeedsNoRoot() throws Exception {
+    Files.writeString(
+        shop.path("job"),
+        """
+        PATH=$PATH:$(echo $PWD/weft-*/bin)
+        weft create --level 5 --size 20M --name data a b c >/dev/null
+        weft create --level 0 --size 16M --name system x >/dev/null
+        mkdir tree; head -c 3M /dev/urandom >tree/photo; /sbin/mke2fs -q -t ext4 -d tree fs 30M >/dev/null
+        serve() { weft serve --socket nbd.sock "$@" >said & until grep -q 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done; }
+        serve a b c; nbdcopy fs 'nbd+unix://?socket=nbd.sock'; kill $!; wait $!; rm said
+        for member in a c; do
+            truncate -s 48M $member.img
+            printf 'label: dos\\n1M,16M,fd\\n17M,,5\\n18M,1M\\n20M,20M,fd\\n' | /sbin/sfdisk -q $member.img
+            dd if=$member of=$member.img bs=1M seek=20 conv=notrunc status=none
+        done
+        dd if=x of=a.img bs=1M seek=1 conv=notrunc status=none
+        chmod a-w *.img; md5sum *.img >sums
+        weft examine *.img
+        serve --read-only --array data *.img
+        nbdcopy 'nbd+unix://?socket=nbd.sock' volume.raw
+        mkdir files && /sbin/debugfs -R 'rdump / files' volume.raw
+        kill $!; wait $!
+        cmp tree/photo files/photo; md5sum --quiet -c sums
+        """);
+    assertThat(
+            shop.sh(
+                "setpriv --reuid nobody --regid nogroup --clear-groups env -u WEFT_RUNTIME_DIR bash -e job"))
+        .contains("Array system", "c.img#6", "missing", "Next: weft serve --read-only --array");
+  }
+
+  @Test
   void hasAManPageAndCompletion() throws Exception {
     assertThat(shop.sh("man --warnings -l weft-*/share/man/man1/weft.1 2>&1"))
         .contains("weft serve", "--tls-certificates DIR")

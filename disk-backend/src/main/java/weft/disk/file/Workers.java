@@ -25,7 +25,7 @@ final class Workers {
   private static final int FEWEST_THREADS = 4;
 
   /** Shared out among the open devices, because each thread costs resident memory. */
-  private static final int PROCESS_THREADS = 384;
+  private static final int PROCESS_THREADS = 160;
 
   private static final long STACK_BYTES = 256 * 1024;
   private static final long IDLE_SECONDS = 30;

@@ -275,10 +275,10 @@ public final class Assembly {
     List<Candidate> apart =
         leftOut.keySet().stream().filter(one -> ranApart(one.superblock(), ours)).toList();
     // A member that left long ago does not know the later ones either. It has run apart only if it
-    // has shut out a founding member, or has all the company that it last ran with.
+    // has shut out founding members, or has all the company that it last ran with.
     boolean proven =
         !apart.isEmpty()
-            && (ours.stream().anyMatch(one -> one.devNumber() < geometry.slots())
+            && (ours.stream().allMatch(one -> one.devNumber() < geometry.slots())
                 || of(new Survey(apart, List.of())).hasAllThatCount());
     if (proven) {
       throw survey.refusal(

@@ -29,7 +29,7 @@ public final class BlockCache {
   private static final int BOOKKEEPING_BYTES = 384;
 
   /** Bookkeeping up to here comes out of the process's fixed allowance. */
-  private static final long FREE_BOOKKEEPING_BYTES = 24L << 20;
+  private static final long FREE_BOOKKEEPING_BYTES = 6L << 20;
 
   private final FramePool<Block> pool;
   private final BlockIndex index;

@@ -51,7 +51,7 @@ import weft.raid.walk.Background;
  * Loader}.
  */
 public final class Engine {
-  private static final long MAX_WORK_BYTES = 40L << 20;
+  private static final long MAX_WORK_BYTES = 26L << 20;
   private static final long POLL_NANOS = 1_000_000;
 
   private final Gate gate;
@@ -107,7 +107,7 @@ public final class Engine {
             new Counters(),
             this::resume,
             options.listener());
-    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() * 5 / 8) / BLOCK_BYTES);
+    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
     WorkArea repairs = new WorkArea(gate, Math.max(frames * 2 / 5, 32 * geometry.slots()));
     Strides strides =

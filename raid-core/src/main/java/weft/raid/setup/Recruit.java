@@ -4,7 +4,6 @@ import java.io.IOException;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
-import java.util.Map;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -60,18 +59,13 @@ public final class Recruit {
   public static Superblock enlist(
       Loop loop,
       BlockDevice device,
-      Map<BlockDevice, Superblock> members,
+      Collection<Superblock> members,
+      @Nullable BitmapHeader bitmap,
       boolean logged,
       @Nullable Calibration calibration)
       throws IOException {
-    check(device, members.values());
-    Superblock model = model(members.values());
-    BlockDevice source =
-        members.keySet().stream()
-            .filter(one -> model.equals(members.get(one)))
-            .findFirst()
-            .orElseThrow();
-    BitmapHeader bitmap = Candidate.read(loop, source).map(Candidate::bitmap).orElse(null);
+    check(device, members);
+    Superblock model = model(members);
     long place =
         tailBytes(model) == 0 ? model.offsetBytes() : Superblock.endOffsetBytes(device.sizeBytes());
     long end =
