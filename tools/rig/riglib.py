@@ -74,17 +74,15 @@ def modelled_disks(files: Sequence[Path], model: dict[str, float]) -> Iterator[t
             subprocess.run(["umount", "--lazy", mount], check=False)
 
 
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
-
-
 class Server:
     """A server process on a loopback port; `{port}` in its command stands for that port."""
 
     def __init__(self, *words: object) -> None:
-        self.port = free_port()
+        # Held until the server is killed, so that nothing else is given the port while it starts.
+        self.reserved = socket.socket()
+        self.reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self.reserved.bind(("127.0.0.1", 0))
+        self.port = int(self.reserved.getsockname()[1])
         self.uri = f"nbd://127.0.0.1:{self.port}"
         self.log = tempfile.TemporaryFile("w+")
         command = [str(word).replace("{port}", str(self.port)) for word in words]
@@ -113,6 +111,7 @@ class Server:
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
+        self.reserved.close()
 
     def __enter__(self) -> "Server":
         return self

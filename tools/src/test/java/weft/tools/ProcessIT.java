@@ -81,7 +81,7 @@ class ProcessIT {
 
   @Test
   void aSeriesOfKillsUnderLoadLosesNoFlushedWrite() throws Exception {
-    assertThat(shop.sh("kills 20")).matches("20 kills among [1-9].*\n");
+    assertThat(shop.sh("kills 40")).matches("40 kills among [1-9].*\n");
   }
 
   @Test
