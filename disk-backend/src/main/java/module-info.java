@@ -1,4 +1,7 @@
-/** Block devices: the one interface that every layer shares, and its local and simulated kinds. */
+/**
+ * Block devices: the one interface that every layer shares, and its local, remote and simulated
+ * kinds.
+ */
 module weft.disk {
   requires transitive org.jspecify;
   requires jffi;
@@ -8,5 +11,6 @@ module weft.disk {
   exports weft.disk;
   exports weft.disk.file;
   exports weft.disk.partition;
+  exports weft.disk.remote;
   exports weft.disk.sim;
 }

@@ -1,7 +1,8 @@
-/** Serves any block device over the NBD protocol. */
+/** Serves any block device over the NBD protocol, and reaches those of other servers. */
 module weft.nbd {
   requires transitive weft.disk;
   requires io.netty.buffer;
+  requires io.netty.codec;
   requires io.netty.common;
   requires io.netty.handler;
   requires io.netty.transport;

@@ -2,6 +2,7 @@ package weft.disk;
 
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
 /**
@@ -50,6 +51,26 @@ public interface BlockDevice extends AutoCloseable {
    * range. The answer may stop short.
    */
   CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes);
+
+  /** Whether a {@link #hint} has any effect. */
+  default boolean takesHints() {
+    return false;
+  }
+
+  /** Says that a range will be read, after those of earlier hints. */
+  default CompletableFuture<Void> hint(long offsetBytes, long lengthBytes) {
+    return Futures.done();
+  }
+
+  /** Whether it is said to be a rotating disk. */
+  default boolean rotational() {
+    return false;
+  }
+
+  /** Present for a device on another machine. */
+  default Optional<Remote> remote() {
+    return Optional.empty();
+  }
 
   /** Releases the device. It does not flush. */
   @Override

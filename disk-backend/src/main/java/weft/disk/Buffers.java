@@ -2,6 +2,8 @@ package weft.disk;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.List;
 
 /** Buffers fit for direct I/O. */
 public final class Buffers {
@@ -23,5 +25,25 @@ public final class Buffers {
       total += buffer.remaining();
     }
     return total;
+  }
+
+  /** A range of the bytes that the buffers hold together, as far as there are any. */
+  public static ByteBuffer[] slice(ByteBuffer[] buffers, long fromBytes, long lengthBytes) {
+    List<ByteBuffer> parts = new ArrayList<>();
+    long skip = fromBytes;
+    long left = lengthBytes;
+    for (ByteBuffer buffer : buffers) {
+      int passed = (int) Math.min(skip, buffer.remaining());
+      int length = (int) Math.min(left, buffer.remaining() - passed);
+      skip -= passed;
+      left -= length;
+      if (length > 0) {
+        parts.add(
+            length == buffer.remaining()
+                ? buffer
+                : buffer.slice(buffer.position() + passed, length));
+      }
+    }
+    return parts.toArray(new ByteBuffer[0]);
   }
 }

@@ -20,6 +20,8 @@ public final class DeviceException extends IOException {
     BUSY,
     /** There is no such device. */
     NOT_FOUND,
+    /** The connection to a remote device is lost. Another may succeed. */
+    DISCONNECTED,
     /** The device is closed or closing. */
     CLOSED
   }

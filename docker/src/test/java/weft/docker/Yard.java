@@ -17,6 +17,7 @@ import org.testcontainers.DockerClientFactory;
 import org.testcontainers.containers.Container.ExecResult;
 import org.testcontainers.containers.GenericContainer;
 import org.testcontainers.containers.Network;
+import org.testcontainers.containers.startupcheck.OneShotStartupCheckStrategy;
 import org.testcontainers.containers.wait.strategy.Wait;
 import org.testcontainers.images.builder.ImageFromDockerfile;
 
@@ -46,7 +47,20 @@ final class Yard implements AfterEachCallback {
 
   /** A container of the base image, which has the NBD clients, that waits for commands. */
   GenericContainer<?> shell(String alias) {
-    return start(new GenericContainer<>(BASE).withCommand("sleep", "infinity"), alias);
+    return run(alias, "exec sleep infinity");
+  }
+
+  GenericContainer<?> run(String alias, String script) {
+    return start(new GenericContainer<>(BASE).withCommand("sh", "-c", script), alias);
+  }
+
+  /** Runs a command of the image, which must succeed. */
+  void once(String command) {
+    start(
+        new GenericContainer<>(IMAGE)
+            .withCommand(command.split(" "))
+            .withStartupCheckStrategy(new OneShotStartupCheckStrategy().withTimeout(PATIENCE)),
+        "once");
   }
 
   /** The image, on the test's one volume, once it listens. */

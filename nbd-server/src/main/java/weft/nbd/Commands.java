@@ -24,7 +24,8 @@ final class Commands {
       return offset == 0 && length == 0 ? Protocol.OK : Protocol.EINVAL;
     }
     boolean status = type == Protocol.CMD_BLOCK_STATUS && terms.allocation();
-    if (!request.changes() && type != Protocol.CMD_READ && !status) {
+    boolean hint = type == Protocol.CMD_CACHE && device.takesHints();
+    if (!request.changes() && type != Protocol.CMD_READ && !status && !hint) {
       return Protocol.EINVAL;
     }
     if (request.changes() && device.readOnly()) {
@@ -73,6 +74,7 @@ final class Commands {
       case Protocol.CMD_READ -> device.read(offset, payload.views());
       case Protocol.CMD_WRITE -> device.write(offset, payload.views());
       case Protocol.CMD_FLUSH -> device.flush();
+      case Protocol.CMD_CACHE -> device.hint(offset, request.lengthBytes());
       case Protocol.CMD_TRIM -> device.trim(offset, request.lengthBytes());
       case Protocol.CMD_WRITE_ZEROES ->
           device.zero(offset, request.lengthBytes(), !request.has(Protocol.FLAG_NO_HOLE));

@@ -222,6 +222,7 @@ final class Negotiation {
             ? Protocol.READ_ONLY
             : Protocol.SEND_TRIM | Protocol.SEND_WRITE_ZEROES | Protocol.SEND_FAST_ZERO;
     flags |= terms.structured() ? Protocol.SEND_DF : 0;
+    flags |= device.takesHints() ? Protocol.SEND_CACHE : 0;
     flags |= export.rotational() ? Protocol.ROTATIONAL : 0;
     return target.writeLong(device.sizeBytes()).writeShort(flags);
   }

@@ -1,15 +1,20 @@
 package weft.nbd;
 
+import io.netty.channel.Channel;
 import io.netty.channel.EventLoop;
 import io.netty.channel.ServerChannel;
 import io.netty.channel.SingleThreadIoEventLoop;
 import io.netty.channel.epoll.Epoll;
+import io.netty.channel.epoll.EpollDomainSocketChannel;
 import io.netty.channel.epoll.EpollServerDomainSocketChannel;
 import io.netty.channel.epoll.EpollServerSocketChannel;
+import io.netty.channel.epoll.EpollSocketChannel;
 import io.netty.channel.nio.NioIoHandler;
 import io.netty.channel.socket.SocketProtocolFamily;
+import io.netty.channel.socket.nio.NioDomainSocketChannel;
 import io.netty.channel.socket.nio.NioServerDomainSocketChannel;
 import io.netty.channel.socket.nio.NioServerSocketChannel;
+import io.netty.channel.socket.nio.NioSocketChannel;
 import io.netty.channel.unix.DomainSocketAddress;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.netty.util.concurrent.RejectedExecutionHandlers;
@@ -118,6 +123,14 @@ public final class NettyLoop implements Loop, AutoCloseable {
           : new NioServerSocketChannel(SelectorProvider.provider(), family);
     }
     return epoll ? new EpollServerDomainSocketChannel() : new NioServerDomainSocketChannel();
+  }
+
+  /** The same for a client. */
+  Channel channel(SocketAddress address) {
+    if (address instanceof InetSocketAddress) {
+      return epoll ? new EpollSocketChannel() : new NioSocketChannel();
+    }
+    return epoll ? new EpollDomainSocketChannel() : new NioDomainSocketChannel();
   }
 
   /** A Unix socket's address in the form that this loop's channels take. */

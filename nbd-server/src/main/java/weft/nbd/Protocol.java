@@ -54,6 +54,7 @@ final class Protocol {
   static final int SEND_WRITE_ZEROES = 1 << 6;
   static final int SEND_DF = 1 << 7;
   static final int CAN_MULTI_CONN = 1 << 8;
+  static final int SEND_CACHE = 1 << 10;
   static final int SEND_FAST_ZERO = 1 << 11;
 
   static final int CMD_READ = 0;
@@ -61,6 +62,7 @@ final class Protocol {
   static final int CMD_DISC = 2;
   static final int CMD_FLUSH = 3;
   static final int CMD_TRIM = 4;
+  static final int CMD_CACHE = 5;
   static final int CMD_WRITE_ZEROES = 6;
   static final int CMD_BLOCK_STATUS = 7;
 
@@ -71,12 +73,15 @@ final class Protocol {
   static final int FLAG_FAST_ZERO = 1 << 4;
 
   static final int CHUNK_DONE = 1;
+  static final int CHUNK_NONE = 0;
   static final int CHUNK_OFFSET_DATA = 1;
+  static final int CHUNK_OFFSET_HOLE = 2;
   static final int CHUNK_BLOCK_STATUS = 5;
   static final int CHUNK_ERROR = 32769;
 
   static final String ALLOCATION = "base:allocation";
   static final int ALLOCATION_ID = 1;
+  static final int STATE_ZERO = 2;
   static final int STATE_HOLE_AND_ZERO = 3;
 
   static final int OK = 0;

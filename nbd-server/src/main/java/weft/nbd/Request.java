@@ -1,5 +1,6 @@
 package weft.nbd;
 
+import io.netty.buffer.ByteBuf;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
@@ -19,6 +20,11 @@ record Request(int flags, int type, long cookie, long offsetBytes, long lengthBy
         header.getLong(8),
         header.getLong(16),
         Integer.toUnsignedLong(header.getInt(24)));
+  }
+
+  ByteBuf encode(ByteBuf target) {
+    target.writeInt(Protocol.REQUEST_MAGIC).writeShort(flags).writeShort(type);
+    return target.writeLong(cookie).writeLong(offsetBytes).writeInt((int) lengthBytes);
   }
 
   boolean has(int flag) {

@@ -1,5 +1,7 @@
 package weft.nbd;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
@@ -26,8 +28,10 @@ import javax.net.ssl.KeyManager;
 import javax.net.ssl.KeyManagerFactory;
 import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLEngine;
+import javax.net.ssl.SSLParameters;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.TrustManagerFactory;
+import org.jspecify.annotations.Nullable;
 
 /** X.509 credentials, from a folder with the file names that nbdkit and qemu use. */
 public final class Tls {
@@ -54,15 +58,49 @@ public final class Tls {
           identity(folder, "server"), verifies ? trust(folder) : new TrustManager[0], null);
       return new Tls(context, verifies);
     } catch (GeneralSecurityException unusable) {
-      throw new IOException(
-          "The certificates in %s cannot be used: %s.".formatted(folder, unusable.getMessage()),
-          unusable);
+      throw unusable(folder, unusable);
     }
+  }
+
+  /**
+   * Reads ca-cert.pem, and client-cert.pem and client-key.pem if they are there. With no folder,
+   * trusts what Java does.
+   */
+  static Tls client(@Nullable Path folder) throws IOException {
+    try {
+      SSLContext context = SSLContext.getInstance("TLS");
+      boolean known =
+          folder != null
+              && Files.exists(folder.resolve("client-cert.pem"), LinkOption.NOFOLLOW_LINKS);
+      context.init(
+          known ? identity(requireNonNull(folder), "client") : null,
+          folder == null ? null : trust(folder),
+          null);
+      return new Tls(context, true);
+    } catch (GeneralSecurityException unusable) {
+      throw unusable(folder, unusable);
+    }
+  }
+
+  private static IOException unusable(@Nullable Path folder, GeneralSecurityException cause) {
+    return new IOException(
+        "The certificates in %s cannot be used: %s.".formatted(folder, cause.getMessage()), cause);
   }
 
   /** Whether the other side must show a certificate. */
   public boolean verifiesPeers() {
     return verifiesPeers;
+  }
+
+  /** The server's certificate must be for the host, if there is one. */
+  SSLEngine connect(@Nullable String host) {
+    SSLEngine engine = host == null ? context.createSSLEngine() : context.createSSLEngine(host, -1);
+    SSLParameters parameters = engine.getSSLParameters();
+    parameters.setProtocols(PROTOCOLS);
+    parameters.setEndpointIdentificationAlgorithm(host == null ? null : "HTTPS");
+    engine.setUseClientMode(true);
+    engine.setSSLParameters(parameters);
+    return engine;
   }
 
   SSLEngine accept() {

@@ -15,6 +15,7 @@ import weft.raid.assembly.Assembly;
 import weft.raid.engine.Engine;
 import weft.raid.format.BitmapHeader;
 import weft.raid.format.Superblock;
+import weft.raid.hint.Pipeline;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.MemberRef;
@@ -31,6 +32,9 @@ import weft.raid.setup.Recruit;
  * return no future block, and must not be called on the loop.
  */
 public final class RaidArray implements BlockDevice {
+  /** The hints that wait at a time. Further ones are dropped. */
+  public static final int MAX_HINTS = Pipeline.MAX_HINTS;
+
   private final Loop loop;
   private final Engine engine;
   private final List<BlockDevice> overlays;
@@ -117,6 +121,16 @@ public final class RaidArray implements BlockDevice {
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
     return engine.extents(offsetBytes, lengthBytes);
+  }
+
+  @Override
+  public boolean takesHints() {
+    return true;
+  }
+
+  @Override
+  public CompletableFuture<Void> hint(long offsetBytes, long lengthBytes) {
+    return engine.hint(offsetBytes, lengthBytes);
   }
 
   /** As {@link #flush}, but every block goes to its place on the members. */

@@ -1,6 +1,7 @@
 package weft.raid;
 
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashSet;
@@ -8,6 +9,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
+import weft.disk.BlockDevice;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
@@ -34,6 +36,14 @@ final class Outage {
   private boolean wasHealthy = true;
   private final Set<SimulatedDisk> dead = new HashSet<>();
   private int countdown = -1;
+
+  /** Null if the members are local. */
+  Nodes nodes;
+
+  /** Whether a node has been sent away for too long since the last start. */
+  private boolean absence;
+
+  private List<SimulatedDisk> connected = List.of();
 
   Outage(Bench bench) {
     this.bench = bench;
@@ -67,7 +77,43 @@ final class Outage {
 
   void open(OpenOptions options) throws IOException {
     present.removeAll(dead);
-    bench.array = Raid.open(bench.loop, options.listener(bench.said::add), List.copyOf(present));
+    absence = false;
+    connected = List.copyOf(present);
+    List<BlockDevice> members =
+        nodes == null
+            ? List.copyOf(present)
+            : nodes.connect(present, bench.pick(new Long[] {0L, 1L << 17, 1L << 24}));
+    bench.array =
+        Raid.open(
+            bench.loop,
+            options.memberTimeout(Duration.ofSeconds(8)).listener(bench.said::add),
+            members);
+  }
+
+  /**
+   * A node restarts and forgets. If the array can do without it, it may stay away until it has
+   * failed.
+   */
+  void restartNode() throws IOException {
+    if (absence || !intact() || present.stream().anyMatch(disk -> nodes.of(disk).away())) {
+      return;
+    }
+    List<SimulatedDisk> spare = dispensable();
+    absence = !spare.isEmpty() && bench.array.status().task() == null && bench.random.nextBoolean();
+    List<SimulatedDisk> among = absence ? spare : present;
+    SimulatedDisk disk = among.get(bench.random.nextInt(among.size()));
+    if (connected.contains(disk)) {
+      nodes
+          .of(disk)
+          .restart(
+              absence
+                  ? bench.random.nextLong(9 * Bench.SECOND, 14 * Bench.SECOND)
+                  : bench.random.nextLong(Bench.SECOND));
+    }
+  }
+
+  boolean absence() {
+    return absence;
   }
 
   interface Work {

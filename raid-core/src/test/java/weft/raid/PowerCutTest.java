@@ -45,6 +45,7 @@ class PowerCutTest {
     Bench bench =
         new Bench(shape, seed, new int[] {1, 60_000, 400_000, 400_000, 5 << 20}[random.nextInt(5)]);
     Outage outage = new Outage(bench);
+    outage.nodes = seed % 3 == 2 ? new Nodes(bench) : null;
     OpenOptions options = bench.randomOptions();
     outage.open(options);
     for (int life = 0; life < 3; life++) {
@@ -72,10 +73,12 @@ class PowerCutTest {
       outage.oracle.awaitFewer(1 + bench.random.nextInt(6));
       outage.oracle.issue();
       int dice = bench.random.nextInt(2 * requests);
-      if (dice < 3) {
+      if (dice < 3 && !outage.absence()) {
         meddle(outage, dice);
-      } else if (dice == 3) {
+      } else if (dice == 3 || (dice < 12 && outage.absence())) {
         bench.loop.runFor(bench.random.nextLong(8 * Bench.SECOND));
+      } else if (dice < 12 && outage.nodes != null) {
+        outage.restartNode();
       }
     }
     outage.oracle.awaitFewer(1);

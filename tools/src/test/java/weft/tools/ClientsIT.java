@@ -10,7 +10,7 @@ import weft.tools.Workshop.Job;
 
 /** libnbd and qemu as clients: holes, bad requests, and who may come in. */
 class ClientsIT {
-  private static final String CERTIFICATES =
+  static final String CERTIFICATES =
       """
       exec 2>/dev/null
       authority() { openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=$1 -addext keyUsage=keyCertSign,cRLSign -keyout $1.key -out $1.pem; }

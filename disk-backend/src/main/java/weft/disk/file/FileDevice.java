@@ -95,6 +95,7 @@ public final class FileDevice implements BlockDevice {
   }
 
   /** Whether Linux calls this device, or the one that this file lies on, a rotating disk. */
+  @Override
   public boolean rotational() {
     return KernelFiles.queueAttribute(descriptor.node.device(), "rotational").equals("1");
   }

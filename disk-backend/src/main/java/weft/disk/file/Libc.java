@@ -59,6 +59,8 @@ final class Libc {
 
     int ioctl(int fd, long request, @Out int[] result);
 
+    int ioctl(int fd, long request, long address);
+
     int prctl(int option, long second, long third, long fourth, long fifth);
 
     int statx(int fd, @In byte[] path, int flags, int mask, @Out int[] result);

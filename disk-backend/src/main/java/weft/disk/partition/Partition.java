@@ -2,12 +2,14 @@ package weft.disk.partition;
 
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.LongFunction;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
+import weft.disk.Remote;
 import weft.disk.Requests;
 
 /** A part of a disk, as a device. Closing it leaves the disk open. */
@@ -77,6 +79,29 @@ final class Partition implements BlockDevice {
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
     return within(offsetBytes, lengthBytes, at -> disk.extents(at, lengthBytes));
+  }
+
+  @Override
+  public Optional<Remote> remote() {
+    return disk.remote()
+        .map(
+            whole ->
+                new Remote() {
+                  @Override
+                  public void anchor(long offsetBytes) {
+                    whole.anchor(startBytes + offsetBytes);
+                  }
+
+                  @Override
+                  public boolean connected() {
+                    return whole.connected();
+                  }
+
+                  @Override
+                  public CompletableFuture<Void> startOver() {
+                    return whole.startOver();
+                  }
+                });
   }
 
   @Override

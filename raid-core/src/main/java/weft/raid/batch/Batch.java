@@ -56,6 +56,7 @@ public final class Batch {
   private final List<Long> corrected = new ArrayList<>(0);
   private boolean readFailed;
   private boolean useCache = true;
+  private long avoided;
 
   /** The caller has reserved a frame for each cell, or for each parity cell of a row all dirty. */
   public Batch(Parts parts, WorkArea area, Priority priority, long[] rows) {
@@ -125,6 +126,16 @@ public final class Batch {
   /** Makes {@link #gather} go to the members even for blocks that the cache holds. */
   public void ignoreCache() {
     useCache = false;
+  }
+
+  /** Makes {@link #gather} recover the blocks of these slots, in rows whose redundancy allows. */
+  public void avoid(long slots) {
+    avoided = slots;
+  }
+
+  /** Whether {@link #gather} has recovered blocks that their members should get again. */
+  public boolean repairs() {
+    return Arrays.stream(rewrites).anyMatch(slots -> slots != 0);
   }
 
   /** Gathers every cell that a member holds, and all the data, from the members themselves. */
@@ -321,17 +332,21 @@ public final class Batch {
     long empty = parts.members().unwritable(row);
     long listed = parts.members().listed(row);
     long overwritten = dirty[index] == 0 ? 0 : dirty[index] | parity;
+    long unreadable = empty | listed | bad[index];
+    long trusted = parts.members().trustedParity(row);
     return new Row(
         geometry.allMask() & ~parity,
         parity,
         parity == 0 ? 0 : 1L << geometry.paritySlot(row, 0),
         dirty[index],
         known,
-        empty | listed | bad[index],
+        trusted == parity && Long.bitCount(unreadable | avoided) <= Long.bitCount(parity)
+            ? unreadable | avoided
+            : unreadable,
         // A fill would heal a listed block with contents that may be the reason for the listing.
         empty | (listed & ~overwritten),
         wanted[index] | (bad[index] & ~overwritten & ~empty),
-        parts.members().trustedParity(row));
+        trusted);
   }
 
   private void read(Member member, Matrix.Run run, boolean mayRetry, Join join) {

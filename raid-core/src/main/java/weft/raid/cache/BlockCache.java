@@ -31,6 +31,11 @@ public final class BlockCache {
   /** Bookkeeping up to here comes out of the process's fixed allowance. */
   private static final long FREE_BOOKKEEPING_BYTES = 6L << 20;
 
+  /** Hears of blocks whose contents change. */
+  public interface Listener {
+    void changed(long firstBlock, long endBlock);
+  }
+
   private final FramePool<Block> pool;
   private final BlockIndex index;
   private final CleanSet clean;
@@ -39,6 +44,7 @@ public final class BlockCache {
   private final BlockQueue unlogged = new BlockQueue();
   private final DirtyBands bands;
   private final int dirtyLimit;
+  private Listener onChange = (first, end) -> {};
   private int unwritten;
   private int loading;
   private long prefetchUsed;
@@ -52,6 +58,10 @@ public final class BlockCache {
     clean = new CleanSet(frames);
     bands = new DirtyBands(geometry);
     dirtyLimit = frames - frames / 32; // Reads always find a frame.
+  }
+
+  public void onChange(Listener listener) {
+    onChange = listener;
   }
 
   public DirtyBands bands() {
@@ -111,6 +121,22 @@ public final class BlockCache {
         leaveState(block);
         makeSpent(block);
       }
+    }
+  }
+
+  /** Holds a block that is about to be evicted for a reader who has announced itself. */
+  public void keep(Block block) {
+    if (block.state == State.SPENT) {
+      spent.remove(block);
+      block.state = State.PREFETCHED;
+      prefetched.add(block);
+    }
+  }
+
+  /** Takes a block that is loading out of the cache, so that it can be loaded another way. */
+  public void disown(Block block) {
+    if (block.loading()) {
+      drop(block);
     }
   }
 
@@ -178,6 +204,7 @@ public final class BlockCache {
         return null;
       }
     }
+    onChange.changed(number, number + 1);
     block.replaced |= !partial;
     if (!block.unlogged) {
       block.unlogged = true;
@@ -212,6 +239,10 @@ public final class BlockCache {
     return taken;
   }
 
+  public void pin(Block block) {
+    block.pins++;
+  }
+
   public void unpin(Block block) {
     if (--block.pins == 0 && block.state == State.GONE) {
       pool.give(block);
@@ -240,6 +271,7 @@ public final class BlockCache {
 
   /** Forgets what was read of a block, because its member has been corrected. */
   public void forgetClean(long number) {
+    onChange.changed(number, number + 1);
     Block block = index.get(number);
     if (block != null && (block.clean() || block.loading())) {
       drop(block);
@@ -248,6 +280,7 @@ public final class BlockCache {
 
   /** Forgets a range. Its rows must be locked, and its bands taken. */
   public void discard(long firstBlock, long endBlock) {
+    onChange.changed(firstBlock, endBlock);
     index.range(firstBlock, endBlock).forEach(this::drop);
   }
 

@@ -26,6 +26,8 @@ import weft.raid.batch.RowLocks;
 import weft.raid.batch.WorkArea;
 import weft.raid.cache.BlockCache;
 import weft.raid.destage.Destager;
+import weft.raid.hint.Pipeline;
+import weft.raid.hint.Stage;
 import weft.raid.layout.Geometry;
 import weft.raid.log.DirtyFlag;
 import weft.raid.log.Guard;
@@ -72,6 +74,8 @@ public final class Engine {
   private final Destager destager;
   private final ReadAhead readAhead;
   private final Prefetcher prefetcher;
+  private final Pipeline hints;
+  private final @Nullable Stage stage;
   private final Reads reads;
   private final Writes writes;
   private final Upkeep upkeep;
@@ -118,10 +122,15 @@ public final class Engine {
             ? new Journal(parts, options.protection(), this::drain, log)
             : new DirtyFlag(members, this::drain);
     destager = new Destager(parts, options, strides, new WorkArea(gate, workFrames), guard);
-    loader = new Loader(parts, repairs, readOnly);
+    stage = options.stage().map(device -> new Stage(gate, device, options.listener())).orElse(null);
+    if (stage != null) {
+      cache.onChange(stage::discard);
+    }
+    loader = new Loader(parts, repairs, stage, readOnly);
     readAhead = new ReadAhead(parts, loader, assembly);
     prefetcher = Prefetcher.of(options.prefetch(), geometry, readAhead);
-    reads = new Reads(parts, loader, prefetcher);
+    hints = new Pipeline(gate, geometry, new HintedReads(parts, loader, readAhead), stage);
+    reads = new Reads(parts, loader, prefetcher, hints);
     writes = new Writes(parts, loader, destager, guard);
     upkeep = new Upkeep(parts, guard, writes::idle);
     background = new Background(parts, roster, guard, repairs, readOnly);
@@ -136,6 +145,7 @@ public final class Engine {
     return gate.enter(
         reply -> {
           started = true;
+          members.admitting(true);
           background.start();
           if (!readOnly) {
             upkeep.start();
@@ -216,6 +226,17 @@ public final class Engine {
         });
   }
 
+  public CompletableFuture<Void> hint(long offset, long length) {
+    Payload range = new Payload(offset, length);
+    return gate.enter(
+        reply -> {
+          if (admits(range, false, reply)) {
+            hints.add(range.firstBlock(), range.endBlock());
+            reply.succeed(null);
+          }
+        });
+  }
+
   public CompletableFuture<List<Extent>> extents(long offset, long length) {
     return gate.enter(
         reply -> {
@@ -261,6 +282,8 @@ public final class Engine {
     return gate.enter(
         reply -> {
           stopping = true;
+          members.admitting(false);
+          hints.stop();
           if (readOnly) {
             background.stop(() -> reply.succeed(null));
           } else {
@@ -334,6 +357,8 @@ public final class Engine {
         prefetcher.depthBlocks() * BLOCK_BYTES,
         cache.prefetchUsedBlocks() * BLOCK_BYTES,
         cache.prefetchWastedBlocks() * BLOCK_BYTES,
+        hints.queued(),
+        stage == null ? 0 : stage.usedBlocks() * BLOCK_BYTES,
         readTimes.summary(now),
         writeTimes.summary(now),
         flushTimes.summary(now));

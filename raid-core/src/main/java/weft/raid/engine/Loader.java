@@ -1,6 +1,5 @@
 package weft.raid.engine;
 
-import static java.util.Objects.requireNonNull;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
@@ -19,16 +18,21 @@ import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
 import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
+import weft.raid.hint.Stage;
 import weft.raid.layout.Geometry;
 import weft.raid.member.Done;
+import weft.raid.member.Laggards;
 import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.member.Request;
 import weft.raid.memory.Frame;
 import weft.raid.model.Strides;
 
-/** Brings blocks into the cache: from their member, or from the rest of their row. */
+/**
+ * Brings blocks into the cache: from the stage, from their member, or from the rest of their row.
+ */
 final class Loader {
+  private static final long WATCH_NANOS = 5_000_000;
   private final Parts parts;
   private final Geometry geometry;
   private final BlockCache cache;
@@ -40,7 +44,18 @@ final class Loader {
   private final Set<Load> blocked = new LinkedHashSet<>();
   private final Frame sink = new Frame(Buffers.aligned(BLOCK_BYTES));
 
-  Loader(Parts parts, WorkArea area, boolean readOnly) {
+  private final @Nullable Stage stage;
+  private final Laggards laggards;
+
+  /** Loads that are with a member who may turn out to lag. */
+  private final Set<Load> watched = new LinkedHashSet<>();
+
+  private final int[] loading;
+  private boolean watching;
+
+  Loader(Parts parts, WorkArea area, @Nullable Stage stage, boolean readOnly) {
+    this.stage = stage;
+    laggards = new Laggards(parts.loop(), parts.members(), parts.geometry());
     this.parts = parts;
     this.area = area;
     this.readOnly = readOnly;
@@ -49,15 +64,23 @@ final class Loader {
     maxRecoveredRows =
         Integer.highestOneBit(Math.min(Member.MAX_BLOCKS, area.capacity() / geometry.slots() / 4));
     open = new Load[geometry.slots()];
+    loading = new int[geometry.slots()];
   }
 
   /** Adds an absent block to the next {@link #submit}. Null if there is no room for it now. */
   @Nullable Block start(long number, Priority priority, boolean throughParity) {
-    Block block = cache.startLoad(number);
+    int slot = geometry.slotOf(number);
+    // A node that stalls keeps its frames, and must leave enough to get round it.
+    boolean crowded =
+        loading[slot] >= cache.frames() / 4
+            && laggards.possible()
+            && parts.members().at(slot) != null
+            && (laggards.mask() >>> slot & 1) == 0;
+    Block block = crowded ? null : cache.startLoad(number);
     if (block == null) {
       return null;
     }
-    int slot = geometry.slotOf(number);
+    loading[slot]++;
     long row = geometry.rowOf(number);
     long from =
         throughParity && row % geometry.stripBlocks() == 0 ? row - parityBefore(slot, row) : row;
@@ -81,8 +104,12 @@ final class Loader {
       return;
     }
     Arrays.fill(open, null);
+    if (stage != null) {
+      started.removeIf(load -> readCopy(stage, load));
+    }
+    long slow = laggards.mask();
     if (parts.members().degradedMask() == 0 || started.stream().allMatch(this::isReadable)) {
-      started.forEach(this::send);
+      started.forEach(load -> send(load, slow));
     } else {
       recover(started); // Together, so that no survivor is read both for itself and for its row.
     }
@@ -105,6 +132,11 @@ final class Loader {
     stuck.forEach(load -> finish(load, block -> false));
   }
 
+  /** Waits for a block without hurrying it. */
+  void observe(Block block, Load.Waiter waiter) {
+    ((Load) block.load()).waits.add(new Load.Wait(waiter, block));
+  }
+
   private int parityBefore(int slot, long row) {
     int rows = 0;
     int strip = geometry.stripBlocks();
@@ -121,14 +153,41 @@ final class Loader {
     return member != null && member.standing().readable(load.firstRow, load.endRow);
   }
 
-  private void send(Load load) {
-    if (!isReadable(load)) {
+  private boolean readCopy(Stage from, Load load) {
+    long first = load.blocks.get(0).number();
+    return load.blocks.get(load.blocks.size() - 1).number() - first + 1 == load.frames.size()
+        && load.blocks.size() == load.frames.size()
+        && from.read(
+            first,
+            load.frames.toArray(new Frame[0]),
+            () -> overtake(load),
+            right -> {
+              if (right) {
+                finish(load, block -> true);
+              } else {
+                send(load, laggards.mask());
+              }
+            });
+  }
+
+  private void send(Load load, long slow) {
+    Member member = parts.members().at(load.slot);
+    if (member == null || !isReadable(load) || (slow >>> load.slot & 1) != 0) {
+      if (member != null && isReadable(load)) {
+        laggards.spared(member, load.firstRow);
+      }
       recover(List.of(load));
       return;
     }
-    Member member = requireNonNull(parts.members().at(load.slot));
+    if (laggards.possible()) {
+      watched.add(load);
+      watch();
+    }
     Done done =
         succeeded -> {
+          if (!watched.isEmpty()) {
+            watched.remove(load);
+          }
           if (succeeded) {
             finish(load, block -> true);
           } else {
@@ -144,6 +203,48 @@ final class Loader {
             member.promote(request);
           };
     }
+  }
+
+  private void watch() {
+    if (!watching && !watched.isEmpty()) {
+      watching = true;
+      parts
+          .loop()
+          .schedule(
+              WATCH_NANOS,
+              () -> {
+                watching = false;
+                long slow = laggards.mask();
+                List<Load> late =
+                    watched.stream().filter(load -> (slow >>> load.slot & 1) != 0).toList();
+                late.stream().filter(this::overtake).forEach(watched::remove);
+                watch();
+              });
+    }
+  }
+
+  /**
+   * Serves a late load's waiters from new loads, since its own frames are still with the device.
+   * False if some had to stay, for lack of room.
+   */
+  private boolean overtake(Load late) {
+    late.blocks.forEach(cache::disown);
+    List<Load.Wait> waits = List.copyOf(late.waits);
+    late.waits.clear();
+    for (Load.Wait wait : waits) {
+      Block block = cache.get(wait.block().number());
+      block = block == null ? start(wait.block().number(), Priority.DEMAND, false) : block;
+      if (block == null) {
+        late.waits.add(wait);
+      } else if (block.loading()) {
+        await(block, wait.waiter());
+      } else {
+        wait.waiter().loaded(block, true);
+      }
+    }
+    submit();
+    parts.onRoom().run();
+    return late.waits.isEmpty();
   }
 
   /** Moves the blocks, and who waits for them, to loads of whole rows that fit the work area. */
@@ -188,6 +289,7 @@ final class Loader {
     }
     load.blocks.forEach(
         block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
+    batch.avoid(laggards.mask());
     batch.gather(
         Strides.NONE,
         () -> {
@@ -197,7 +299,7 @@ final class Loader {
                   copy(
                       batch.contents(indexOf(load, block), geometry.slotOf(block.number())),
                       block));
-          if (readOnly) {
+          if (readOnly || !batch.repairs()) {
             release.run();
           } else {
             batch.write(release);
@@ -219,6 +321,7 @@ final class Loader {
   private void finish(Load load, Predicate<Block> arrives) {
     List<Block> lost = new ArrayList<>(0);
     for (Block block : load.blocks) {
+      loading[load.slot == Load.ANY_SLOT ? geometry.slotOf(block.number()) : load.slot]--;
       if (arrives.test(block)) {
         cache.finishLoad(block, load.priority == Priority.PREFETCH);
       } else {

@@ -7,6 +7,7 @@ import weft.disk.DeviceException;
 import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
+import weft.raid.hint.Pipeline;
 import weft.raid.member.Priority;
 import weft.raid.prefetch.Prefetcher;
 
@@ -16,10 +17,12 @@ final class Reads {
   private final BlockCache cache;
   private final Loader loader;
   private final Prefetcher prefetcher;
+  private final Pipeline hints;
 
   private final ArrayDeque<Read> needRoom = new ArrayDeque<>();
 
-  Reads(Parts parts, Loader loader, Prefetcher prefetcher) {
+  Reads(Parts parts, Loader loader, Prefetcher prefetcher, Pipeline hints) {
+    this.hints = hints;
     this.parts = parts;
     this.loader = loader;
     cache = parts.cache();
@@ -32,7 +35,8 @@ final class Reads {
     if (!read.advance()) {
       needRoom.add(read);
     }
-    if (needRoom.isEmpty()) {
+    if (!hints.onRead(payload.firstBlock(), payload.endBlock(), read.missed)
+        && needRoom.isEmpty()) {
       prefetcher.onRead(payload.firstBlock(), payload.endBlock(), read.missed);
       loader.submit();
     }

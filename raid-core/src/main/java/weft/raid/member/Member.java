@@ -34,6 +34,12 @@ public final class Member {
   interface Watcher {
     void fault(Member member, String cause);
 
+    /** As a fault, but the member has only stopped answering. */
+    void silence(Member member, String cause);
+
+    /** It is about to write to these rows. */
+    void changing(Member member, long first, long end);
+
     /** A write found no room and will be tried again; or, with null, none is waiting any more. */
     void space(Member member, @Nullable String shortage);
   }
@@ -43,6 +49,7 @@ public final class Member {
   private final Watcher watcher;
   private final Standing standing = new Standing();
   private final Meter meter = new Meter();
+  private final Lag lag = new Lag();
   private final RequestQueue queue = new RequestQueue();
   private final List<Request> running = new ArrayList<>();
   private final Set<Request> needRoom = new HashSet<>();
@@ -92,6 +99,11 @@ public final class Member {
     return queue.idle();
   }
 
+  /** Whether clients' reads or destage want it. */
+  public boolean busy() {
+    return queue.busy();
+  }
+
   /** How many requests it has been given that were not background work. */
   public long foregroundRequests() {
     return foregroundRequests;
@@ -106,17 +118,21 @@ public final class Member {
     meanSeekRows += row == headRow ? 0 : (Math.abs(row - headRow) - meanSeekRows) / 16;
     headRow = row + frames.length;
     return transfer(
-        Kind.READ, frames, priority, () -> device.read(offset(row), buffers(frames)), done);
+        Kind.READ, frames, priority, () -> device.read(offset(row), Frame.buffers(frames)), done);
   }
 
   public void write(long row, Frame[] frames, Priority priority, Done done) {
-    writeAt(offset(row), frames, priority, done);
+    writeAt(offset(row), frames, priority, changing(row, frames.length, done));
   }
 
   /** Reads at an offset from the device's start. */
   public void readAt(long offsetBytes, Frame[] frames, Done done) {
     transfer(
-        Kind.READ, frames, Priority.DEMAND, () -> device.read(offsetBytes, buffers(frames)), done);
+        Kind.READ,
+        frames,
+        Priority.DEMAND,
+        () -> device.read(offsetBytes, Frame.buffers(frames)),
+        done);
   }
 
   /** Says that a range from the device's start is no longer needed. A failure is of no account. */
@@ -126,7 +142,8 @@ public final class Member {
 
   /** Writes at an offset from the device's start. */
   public void writeAt(long offsetBytes, Frame[] frames, Priority priority, Done done) {
-    transfer(Kind.WRITE, frames, priority, () -> device.write(offsetBytes, buffers(frames)), done);
+    transfer(
+        Kind.WRITE, frames, priority, () -> device.write(offsetBytes, Frame.buffers(frames)), done);
   }
 
   /** Writes a buffer that is never used again, at an offset from the device's start. */
@@ -143,6 +160,18 @@ public final class Member {
             NO_FRAMES,
             Priority.DESTAGE,
             () -> device.zero(offset(row), bytes, mayPunch),
+            changing(row, rows, done)));
+  }
+
+  /** Says that rows will be read. A failure is of no account. */
+  public void hint(long row, long rows, Done done) {
+    submit(
+        new Request(
+            Kind.QUERY,
+            0,
+            NO_FRAMES,
+            Priority.PREFETCH,
+            () -> device.hint(offset(row), rows * BLOCK_BYTES),
             done));
   }
 
@@ -197,6 +226,10 @@ public final class Member {
     failed = true;
   }
 
+  Lag lag() {
+    return lag;
+  }
+
   boolean needsRoom() {
     return !needRoom.isEmpty();
   }
@@ -207,16 +240,39 @@ public final class Member {
 
   /** Counts ticks and not time, so that a process that was suspended blames no disk for it. */
   void tick(int timeoutTicks) {
+    if (!failed
+        && running.isEmpty()
+        && device.remote().filter(remote -> !remote.connected()).isPresent()) {
+      probe(alive -> {}); // So that an idle array, too, learns that a node has gone.
+    }
     running.forEach(request -> request.silentTicks++);
     if (running.isEmpty() || running.get(0).silentTicks <= timeoutTicks) {
       return;
     }
     meter.error();
-    fault("it did not answer in time");
+    if (!failed) {
+      watcher.silence(this, "it did not answer in time");
+    }
     for (Request request : List.copyOf(running)) {
       Frame.abandon(request.frames);
       ended(request, null);
     }
+  }
+
+  private Done changing(long row, long rows, Done done) {
+    watcher.changing(this, row, row + rows);
+    Missed missed = standing.missed;
+    return missed == null
+        ? done
+        : succeeded -> {
+          missed.wrote(row, row + rows);
+          done.accept(succeeded);
+        };
+  }
+
+  private void probe(Done done) {
+    ByteBuffer block = Buffers.aligned(Superblock.BYTES);
+    command(Kind.PROBE, () -> device.read(superblock.offsetBytes(), block), done);
   }
 
   private void startFlush() {
@@ -226,6 +282,10 @@ public final class Member {
     flushing = flushNext;
     flushNext = new ArrayList<>();
     flushingWrites = writes;
+    Missed missed = standing.missed;
+    if (missed != null) {
+      missed.flushBegins();
+    }
     command(
         Kind.FLUSH,
         device::flush,
@@ -233,6 +293,9 @@ public final class Member {
           List<Done> waiters = flushing;
           flushing = new ArrayList<>();
           flushedWrites = flushed ? flushingWrites : flushedWrites;
+          if (flushed && missed != null) {
+            missed.flushed();
+          }
           startFlush();
           waiters.forEach(waiter -> waiter.accept(flushed));
         });
@@ -263,8 +326,12 @@ public final class Member {
   private void dispatch() {
     for (Request next = queue.next(); next != null; next = queue.next()) {
       Request request = next;
+      request.startNanos = loop.nanoTime();
+      if (running.isEmpty()) {
+        lag.heard(request.startNanos);
+      }
       running.add(request);
-      meter.started(loop.nanoTime());
+      meter.started(request.startNanos);
       CompletableFuture<?> started = failed ? Futures.done() : request.start.get();
       Futures.after(started, failure -> loop.execute(() -> ended(request, failure)));
     }
@@ -275,7 +342,12 @@ public final class Member {
       return; // It had timed out.
     }
     queue.ended(request);
-    meter.ended(request, failure == null && !failed, loop.nanoTime());
+    long now = loop.nanoTime();
+    meter.ended(request, failure == null && !failed, now);
+    lag.heard(now);
+    if (request.kind == Kind.READ) {
+      lag.read(now - request.startNanos);
+    }
     writes += request.changes() ? 1 : 0;
     if (failure != null && !failed && !settles(request, failure)) {
       dispatch();
@@ -299,11 +371,7 @@ public final class Member {
     }
     meter.error();
     if (request.kind == Kind.READ) {
-      ByteBuffer block = Buffers.aligned(Superblock.BYTES);
-      command(
-          Kind.PROBE,
-          () -> device.read(superblock.offsetBytes(), block),
-          alive -> request.done.accept(false));
+      probe(alive -> request.done.accept(false));
       return false;
     }
     if (request.kind != Kind.QUERY) {
@@ -320,13 +388,5 @@ public final class Member {
 
   private long offset(long row) {
     return superblock.dataOffsetBytes() + row * BLOCK_BYTES;
-  }
-
-  private static ByteBuffer[] buffers(Frame[] frames) {
-    ByteBuffer[] buffers = new ByteBuffer[frames.length];
-    for (int i = 0; i < frames.length; i++) {
-      buffers[i] = frames[i].bytes();
-    }
-    return buffers;
   }
 }

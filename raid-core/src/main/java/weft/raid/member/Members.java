@@ -1,11 +1,13 @@
 package weft.raid.member;
 
+import static java.util.Objects.requireNonNull;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
+import java.util.UUID;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -13,6 +15,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.format.BitmapHeader;
 import weft.raid.format.Feature;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
@@ -27,6 +30,8 @@ public final class Members implements Member.Watcher {
   private final Geometry geometry;
   private final Consumer<String> listener;
   private final boolean readOnly;
+  private final boolean logged;
+  private final @Nullable BitmapHeader bitmap;
   private final long tickNanos;
   private final @Nullable Member[] primaries;
 
@@ -42,6 +47,8 @@ public final class Members implements Member.Watcher {
   private long syncedRows;
   private long badBlocks;
   private boolean full;
+  private boolean anyRemote;
+  private boolean admitting;
   private boolean syncDurable;
   private @Nullable String haltReason;
 
@@ -51,6 +58,8 @@ public final class Members implements Member.Watcher {
     readOnly = options.readOnly();
     tickNanos = options.memberTimeout().toNanos() / TIMEOUT_TICKS;
     geometry = assembly.geometry();
+    logged = assembly.hasLogRoom();
+    bitmap = assembly.seated().get(0).bitmap();
     primaries = new Member[geometry.slots()];
     for (Candidate holder : assembly.seated()) {
       Superblock own = holder.superblock();
@@ -106,6 +115,23 @@ public final class Members implements Member.Watcher {
   /** Every member, spare or failed. */
   public List<Member> all() {
     return all;
+  }
+
+  /** Whether any member has been on another machine. */
+  public boolean anyRemote() {
+    return anyRemote;
+  }
+
+  /**
+   * Lets remote members that fail from now on rejoin; or, for an array that is stopping, none any
+   * more.
+   */
+  public void admitting(boolean value) {
+    admitting = value && !readOnly;
+  }
+
+  boolean admitting() {
+    return admitting;
   }
 
   /** Slots with no working member that is whole. */
@@ -218,6 +244,72 @@ public final class Members implements Member.Watcher {
   }
 
   @Override
+  public void silence(Member member, String cause) {
+    Standing standing = member.standing();
+    Missed missed = standing.missed;
+    if (missed != null) {
+      missed.fallBehind();
+      missed.changed(
+          standing.returned ? geometry.rows() : Math.min(standing.builtRows, geometry.rows()),
+          geometry.rows());
+    }
+    fault(member, cause);
+    if (admitting && !halted()) {
+      member.device().remote().ifPresent(new Rejoin(loop, this, member, logged)::start);
+    }
+  }
+
+  /**
+   * A change to a slot's block always reaches a whole member too, as data or parity. Rebuilding
+   * changes nothing.
+   */
+  @Override
+  public void changing(Member writer, long first, long end) {
+    for (int i = 0; anyRemote && writer.standing().whole() && i < all.size(); i++) {
+      Missed missed = all.get(i).standing().missed;
+      if (missed != null) {
+        missed.changed(first, end);
+      }
+    }
+  }
+
+  /**
+   * Puts a new member, on the same device, in the place of a failed one. It is a spare if its slot
+   * is taken.
+   */
+  void takeBack(Member old) {
+    Superblock own = old.superblock();
+    Standing before = old.standing();
+    Member member =
+        addSpare(
+            old.device(),
+            own.edit()
+                .member(
+                    before.devNumber,
+                    UUID.randomUUID(),
+                    own.offsetBytes(),
+                    own.dataOffsetBytes(),
+                    own.dataBytes())
+                .build());
+    Standing standing = member.standing();
+    standing.bitmap = bitmap;
+    listener.accept(old.name() + " rejoins.");
+    if (before.slot != Standing.SPARE && primaries[before.slot] == null) {
+      Missed missed = requireNonNull(before.missed);
+      all.forEach(any -> any.standing().listed.ranges().forEach(missed::changed));
+      standing.missed = missed;
+      standing.returned = true;
+    }
+    all.remove(old);
+    ledger.forget(before.devNumber);
+    if (standing.returned) {
+      seat(member, before.slot);
+    }
+    seatSpares();
+    ledger.record(() -> {});
+  }
+
+  @Override
   public void space(Member member, @Nullable String shortage) {
     boolean was = full;
     full = all.stream().anyMatch(Member::needsRoom);
@@ -305,6 +397,16 @@ public final class Members implements Member.Watcher {
 
   private Member attach(BlockDevice device, Superblock superblock) {
     Member member = new Member(loop, device, superblock, this);
+    device
+        .remote()
+        .ifPresent(
+            remote -> {
+              if (all.stream().noneMatch(known -> known.device().equals(device))) {
+                remote.anchor(superblock.offsetBytes());
+              }
+              member.standing().missed = new Missed(geometry.rows());
+              anyRemote = true;
+            });
     all.add(member);
     return member;
   }

@@ -24,6 +24,7 @@ public final class Request {
   final Done done;
   Priority priority;
   int silentTicks;
+  long startNanos;
 
   /** How much unhurried work had been started when a client's read was; otherwise negative. */
   long overtakenFrom = -1;

@@ -36,6 +36,7 @@ final class RequestQueue {
   private int running;
   private int unhurried;
   private int background;
+  private int destaging;
   private long unhurriedBytes;
 
   void add(Request request) {
@@ -51,6 +52,11 @@ final class RequestQueue {
 
   boolean idle() {
     return running == 0 && waiting.stream().allMatch(ArrayDeque::isEmpty);
+  }
+
+  /** Whether it has destage to do, or clients' reads. */
+  boolean busy() {
+    return destaging > 0 || !clientReads.isEmpty() || !queue(Priority.DESTAGE).isEmpty();
   }
 
   /** The request to start now, if any. It counts as running until {@link #ended}. */
@@ -94,6 +100,7 @@ final class RequestQueue {
 
   private void count(Request request, int sign) {
     running += sign;
+    destaging += request.priority == Priority.DESTAGE ? sign : 0;
     background += request.priority == Priority.BACKGROUND ? sign : 0;
     if (request.priority != Priority.DEMAND) {
       unhurried += sign;

@@ -138,6 +138,10 @@ public final class Roster {
             standing.recordedRows =
                 Math.max(
                     standing.recordedRows, rows[i] < geometry.rows() ? rows[i] : Standing.WHOLE);
+            if (standing.whole() && standing.missed != null && !targets.get(i).failed()) {
+              standing.missed.caughtUp();
+              standing.returned = false;
+            }
           }
           boolean degraded = members.degradedMask() != 0;
           members.changed();

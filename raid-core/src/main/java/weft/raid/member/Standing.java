@@ -20,6 +20,12 @@ public final class Standing {
   /** md's bitmap, until it has been marked stale. */
   @Nullable BitmapHeader bitmap;
 
+  /** For a remote member. */
+  @Nullable Missed missed;
+
+  /** Whether it held this slot before, and is right wherever it has not missed a write. */
+  boolean returned;
+
   boolean listChanged;
   int devNumber;
   int slot = SPARE;
@@ -47,6 +53,11 @@ public final class Standing {
   /** Whether no rebuild is owed, and the superblock says or is about to say so. */
   public boolean whole() {
     return recordedRows == WHOLE;
+  }
+
+  /** Where a rebuild is needed; null if that is everywhere. */
+  public @Nullable Missed owed() {
+    return returned ? missed : null;
   }
 
   /** Moves the rebuild on. The rows that it passes must be locked. */

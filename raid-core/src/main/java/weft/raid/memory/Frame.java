@@ -23,6 +23,15 @@ public class Frame {
     bytes.put(0, source.bytes, 0, bytes.capacity());
   }
 
+  /** As a device takes them. */
+  public static ByteBuffer[] buffers(Frame[] frames) {
+    ByteBuffer[] buffers = new ByteBuffer[frames.length];
+    for (int i = 0; i < frames.length; i++) {
+      buffers[i] = frames[i].bytes;
+    }
+    return buffers;
+  }
+
   /** Moves frames to new memory, and leaves the old to a device that may yet touch it. */
   public static void abandon(Frame[] frames) {
     ByteBuffer slab = Buffers.aligned(frames.length * BLOCK_BYTES);

@@ -47,6 +47,7 @@ public record ArrayStatus(
    *
    * @param full whether writes are refused because the file system behind a member is full
    * @param prefetchDepthBytes what a stream fetches from one member at a time
+   * @param hints the hinted ranges that have yet to be read
    */
   public record Activity(
       long cacheBytes,
@@ -62,6 +63,8 @@ public record ArrayStatus(
       long prefetchDepthBytes,
       long prefetchUsedBytes,
       long prefetchWastedBytes,
+      int hints,
+      long stageReadBytes,
       Latency readLatency,
       Latency writeLatency,
       Latency flushLatency) {}

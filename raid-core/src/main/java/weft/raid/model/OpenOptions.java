@@ -13,6 +13,7 @@ import weft.disk.BlockDevice;
  */
 public final class OpenOptions {
   private long cacheBytes = 256L << 20;
+  private @Nullable BlockDevice stage;
   private boolean readOnly;
   private boolean force;
   private boolean discardLog;
@@ -122,6 +123,19 @@ public final class OpenOptions {
 
   public OpenOptions prefetch(PrefetchMode value) {
     prefetch = value;
+    return this;
+  }
+
+  public Optional<BlockDevice> stage() {
+    return Optional.ofNullable(stage);
+  }
+
+  /**
+   * A fast device for copies of hinted blocks. All of it but the first 128 KiB may be overwritten.
+   * The caller closes it.
+   */
+  public OpenOptions stage(BlockDevice device) {
+    stage = device;
     return this;
   }
 

@@ -102,7 +102,15 @@ final class LogContents {
                       member -> shares.stream().noneMatch(share -> share.holder().equals(member)))
                   .toList();
           if (lacking.isEmpty()) {
-            redo.addAll(shares);
+            // A member that has left and come back has missed the batches after its old shares.
+            shares.stream()
+                .filter(
+                    share ->
+                        share
+                            .record()
+                            .participants()
+                            .contains(LogRecord.tag(share.holder().superblock())))
+                .forEach(redo::add);
           } else if (sequence < logged) {
             damaged.addAll(lacking);
           } else {

@@ -6,11 +6,14 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import weft.disk.Extent;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Missed;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.model.Strides;
@@ -63,6 +66,26 @@ final class Rebuild implements Walk.Job {
   @Override
   public void reached(long row) {
     targets.forEach(target -> target.standing().builtUpTo(row));
+  }
+
+  @Override
+  public long nextNeeded(long row) {
+    return missed()
+        .mapToLong(missed -> missed == null ? row : missed.nextOwed(row))
+        .min()
+        .orElse(row);
+  }
+
+  @Override
+  public long nextNeedless(long row) {
+    return missed()
+        .mapToLong(missed -> missed == null ? Long.MAX_VALUE : missed.nextSound(row))
+        .max()
+        .orElse(row);
+  }
+
+  private Stream<@Nullable Missed> missed() {
+    return targets.stream().<@Nullable Missed>map(target -> target.standing().owed());
   }
 
   private static boolean owes(Member target, Batch batch, int index) {

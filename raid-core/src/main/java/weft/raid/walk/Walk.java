@@ -27,6 +27,16 @@ final class Walk {
 
     /** Hears that all rows below this one are done. */
     void reached(long row);
+
+    /** The first row from this one on that may need it. */
+    default long nextNeeded(long row) {
+      return row;
+    }
+
+    /** The first after this one that may not. */
+    default long nextNeedless(long row) {
+      return Long.MAX_VALUE;
+    }
   }
 
   private static final int MAX_STEPS = 6;
@@ -152,7 +162,7 @@ final class Walk {
           if (holeEnd - next >= stepRows) {
             skip(begin(holeEnd));
           } else {
-            dataUntil = Math.max(dataEnd, next + 1);
+            dataUntil = Math.max(Math.min(dataEnd, job.nextNeedless(next)), next + 1);
             probing = false;
             advance();
           }
@@ -171,8 +181,16 @@ final class Walk {
     parts.locks().lock(step.first, step.end, () -> survey(step.first, step.end, pass));
   }
 
-  /** Gives the row up to which all members are holes, and the one up to which some holds data. */
+  /**
+   * Gives the row up to which all members are holes or the job is needless, and the one up to which
+   * some holds data.
+   */
   private void survey(long first, long end, BiConsumer<Long, Long> then) {
+    long needed = Math.min(end, job.nextNeeded(first));
+    if (needed > first) {
+      parts.loop().execute(() -> then.accept(needed, first));
+      return;
+    }
     long[] ends = {end, first};
     Join join = new Join();
     for (Member member : parts.members().working()) {

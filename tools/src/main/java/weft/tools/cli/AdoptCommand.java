@@ -3,7 +3,6 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Command;
@@ -25,7 +24,7 @@ final class AdoptCommand extends ArrayCommand {
       arity = "1..*",
       paramLabel = "MEMBER",
       description = "The members of a stopped, clean array.")
-  List<Path> paths = new ArrayList<>();
+  List<Location> paths = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

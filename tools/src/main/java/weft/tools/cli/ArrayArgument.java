@@ -1,8 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -13,7 +11,6 @@ import java.util.StringJoiner;
 import java.util.stream.Collectors;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
-import weft.disk.file.FileDevice;
 import weft.raid.Raid;
 import weft.tools.control.ControlClient;
 import weft.tools.report.StatusReport;
@@ -25,17 +22,16 @@ final class ArrayArgument {
   private ArrayArgument() {}
 
   /** The server that has the array. If there is none, the words are members for us to open. */
-  static Optional<ControlClient> server(Context context, List<Path> words) throws IOException {
+  static Optional<ControlClient> server(Context context, List<Location> words) throws IOException {
     List<ControlClient> servers = context.servers();
-    Path first = words.get(0);
-    boolean noMember = !Files.exists(first) || Files.isDirectory(first);
-    if (words.size() == 1 && noMember && !first.toString().contains("/")) {
+    Location first = words.get(0);
+    if (words.size() == 1 && !first.exists() && !first.toString().contains("/")) {
       return Optional.of(byName(servers, first.toString()));
     }
-    Map<Path, ControlClient> holders = new LinkedHashMap<>();
+    Map<Location, ControlClient> holders = new LinkedHashMap<>();
     for (ControlClient server : servers) {
-      for (Path word : words) {
-        if (server.identity().members().contains(FileDevice.identity(word))) {
+      for (Location word : words) {
+        if (server.identity().members().contains(word.identity())) {
           holders.put(word, server);
         }
       }
@@ -53,7 +49,7 @@ final class ArrayArgument {
                         || isCalled(
                             server.identity().name(), server.identity().uuid(), context.array()))
             .findFirst();
-    for (Path word : words) {
+    for (Location word : words) {
       if (holder.isPresent() && !holders.containsKey(word)) {
         context.say(word + " is not held by the server of " + describe(holder.get()) + ".");
       }
@@ -62,7 +58,7 @@ final class ArrayArgument {
   }
 
   /** From the array's server, or else from its members. It never writes. */
-  static StatusReport status(Context context, List<Path> words) throws IOException {
+  static StatusReport status(Context context, List<Location> words) throws IOException {
     Optional<ControlClient> server = server(context, words);
     return server.isPresent() ? status(server.get()) : read(context, words);
   }
@@ -71,7 +67,7 @@ final class ArrayArgument {
     return server.ask(Session.STATUS, Map.of(), StatusReport.class, Duration.ofSeconds(30));
   }
 
-  static StatusReport read(Context context, List<Path> paths) throws IOException {
+  static StatusReport read(Context context, List<Location> paths) throws IOException {
     try (ThreadLoop loop = new ThreadLoop();
         OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
       members.openAvailable(paths);
@@ -82,7 +78,7 @@ final class ArrayArgument {
   }
 
   /** For commands that mean nothing on a stopped array. */
-  static ControlClient requireServer(Context context, List<Path> words, String what)
+  static ControlClient requireServer(Context context, List<Location> words, String what)
       throws IOException {
     return server(context, words)
         .orElseThrow(

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -19,7 +18,7 @@ import weft.tools.report.CalibrationReport;
 final class CalibrateCommand extends ArrayCommand {
 
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Path> array = new ArrayList<>();
+  List<Location> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

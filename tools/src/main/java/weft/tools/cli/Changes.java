@@ -2,7 +2,6 @@ package weft.tools.cli;
 
 import java.io.IOException;
 import java.nio.file.Files;
-import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -23,10 +22,9 @@ import weft.tools.guard.Backup;
 final class Changes {
   /** A member that the array has: a slot, or else an absolute path. */
   record Old(@Nullable Integer slot, String path) {
-    static Old of(Path word) {
-      boolean number = word.toString().matches("\\d{1,9}") && !Files.exists(word);
-      return new Old(
-          number ? Integer.valueOf(word.toString()) : null, word.toAbsolutePath().toString());
+    static Old of(Location word) {
+      boolean number = word.toString().matches("\\d{1,9}") && !word.exists();
+      return new Old(number ? Integer.valueOf(word.toString()) : null, word.absolute().toString());
     }
   }
 
@@ -57,22 +55,22 @@ final class Changes {
   /** Gives lines for the user. */
   synchronized List<String> add(Addition addition) throws IOException {
     RaidArray array = Futures.join(opened);
-    Path path = Path.of(addition.path);
+    Location path = Location.of(addition.path);
     MemberRef old = addition.old == null ? null : resolve(addition.old);
     Optional<BlockDevice> held = members.find(path);
     if (held.isPresent()) {
       takeBack(array, held.get(), old);
     }
-    boolean made = !Files.exists(path, LinkOption.NOFOLLOW_LINKS);
-    if (made) {
-      Overwriting.makeFile(path, addition.sizeBytes);
+    Optional<Path> made = path.vacancy();
+    if (made.isPresent()) {
+      Overwriting.makeFile(made.get(), addition.sizeBytes);
     }
     BlockDevice device = members.openNew(loop, path, partition -> wasMember(array, partition));
     List<String> notes = new ArrayList<>();
     try {
       boolean former = array.checkNew(device, old);
       List<Backup.Source> found =
-          made || former ? List.of() : List.of(Overwriting.inspect(path, device));
+          made.isPresent() || former ? List.of() : List.of(Overwriting.inspect(path, device));
       if (addition.backupParent == null) {
         Overwriting.refuseOccupied(loop, found);
       } else if (!found.isEmpty()) {
@@ -83,8 +81,8 @@ final class Changes {
       if (array.status().members().stream()
           .noneMatch(member -> device.name().equals(member.path()))) {
         members.release(device);
-        if (made) {
-          Files.deleteIfExists(path);
+        if (made.isPresent()) {
+          Files.deleteIfExists(made.get());
         }
       }
       throw refusal;
@@ -126,7 +124,7 @@ final class Changes {
       return MemberRef.inSlot(old.slot);
     }
     return members
-        .find(Path.of(old.path))
+        .find(Location.of(old.path))
         .map(MemberRef::of)
         .orElseThrow(
             () ->

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -62,8 +61,9 @@ final class CreateCommand extends Subcommand {
   @Parameters(
       arity = "1..*",
       paramLabel = "MEMBER",
-      description = "Files or block devices in slot order, with 'missing' for an empty slot.")
-  List<Path> slots = new ArrayList<>();
+      description =
+          "Files, block devices or NBD URIs in slot order, with 'missing' for an empty slot.")
+  List<Location> slots = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

@@ -2,7 +2,6 @@ package weft.tools.cli;
 
 import java.io.IOException;
 import java.nio.file.Files;
-import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -28,10 +27,10 @@ import weft.tools.report.StatusReport;
  */
 record Creation(
     CreateOptions options,
-    List<Path> slots,
+    List<Location> slots,
     @Nullable Long newFileBytes,
     @Nullable Path backupParent) {
-  static final Path MISSING = Path.of("missing");
+  static final Location MISSING = Location.of("missing");
   static final String MEASURING = "Measuring the members. Hard disks take up to 20 s.";
 
   Creation {
@@ -41,7 +40,7 @@ record Creation(
     }
   }
 
-  List<Path> paths() {
+  List<Location> paths() {
     return slots.stream().filter(slot -> !slot.equals(MISSING)).toList();
   }
 
@@ -50,10 +49,10 @@ record Creation(
     List<Path> made = new ArrayList<>();
     try (ThreadLoop loop = new ThreadLoop();
         OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
-      Map<Path, BlockDevice> devices = new HashMap<>();
+      Map<Location, BlockDevice> devices = new HashMap<>();
       List<Backup.Source> old = new ArrayList<>();
-      for (Path path : paths()) {
-        if (Files.exists(path, LinkOption.NOFOLLOW_LINKS)) {
+      for (Location path : paths()) {
+        if (path.vacancy().isEmpty()) {
           BlockDevice device = members.open(path);
           devices.put(path, device);
           old.add(Overwriting.inspect(path, device));
@@ -62,10 +61,10 @@ record Creation(
       if (backupParent == null) {
         Overwriting.refuseOccupied(loop, old);
       }
-      for (Path path : paths()) {
-        if (!devices.containsKey(path)) {
-          Overwriting.makeFile(path, newFileBytes);
-          made.add(path);
+      for (Location path : paths()) {
+        if (!devices.containsKey(path) && path instanceof Location.Local file) {
+          Overwriting.makeFile(file.path(), newFileBytes);
+          made.add(file.path());
           devices.put(path, members.open(path));
         }
       }

@@ -33,9 +33,11 @@ final class DemoCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     Serving serving = valid(flags::serving);
-    List<Path> files =
-        IntStream.range(0, MEMBERS).mapToObj(slot -> folder.resolve("d" + slot + ".img")).toList();
-    if (files.stream().noneMatch(Files::exists)) {
+    List<Location> files =
+        IntStream.range(0, MEMBERS)
+            .<Location>mapToObj(slot -> new Location.Local(folder.resolve("d" + slot + ".img")))
+            .toList();
+    if (files.stream().noneMatch(Location::exists)) {
       serving.check();
       if (context.stop().isDone()) {
         return 0;
@@ -45,7 +47,7 @@ final class DemoCommand extends Subcommand {
       new Creation(options, files, MEMBER_BYTES, null).run(context);
     }
     // Deleting a file is how people try out a lost disk.
-    serving.run(context, files.stream().filter(Files::exists).toList());
+    serving.run(context, files.stream().filter(Location::exists).toList());
     return 0;
   }
 }

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -12,7 +11,6 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
-import weft.disk.file.FileDevice;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
 import weft.tools.guard.Signatures;
@@ -31,8 +29,11 @@ final class ExamineCommand extends Subcommand {
   @Option(names = "--json", description = "Print a JSON list, for scripts.")
   boolean json;
 
-  @Parameters(arity = "1..*", paramLabel = "MEMBER", description = "Files or block devices.")
-  List<Path> members = new ArrayList<>();
+  @Parameters(
+      arity = "1..*",
+      paramLabel = "MEMBER",
+      description = "Files, block devices or NBD URIs.")
+  List<Location> members = new ArrayList<>();
 
   /** A member's entry in the JSON list, when it has nothing to say. */
   record Unreadable(String path, String error) {}
@@ -40,14 +41,13 @@ final class ExamineCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     List<Object> entries = new ArrayList<>();
-    List<FileDevice> disks = new ArrayList<>();
-    try (ThreadLoop loop = new ThreadLoop()) {
+    try (ThreadLoop loop = new ThreadLoop();
+        OpenMembers disks = new OpenMembers(context, Access.INSPECT)) {
       Findings findings = new Findings(loop);
-      for (Path path : members) {
+      for (Location path : members) {
         List<BlockDevice> devices = List.of();
         try {
-          disks.add(FileDevice.open(path, Access.INSPECT));
-          devices = Raid.members(loop, disks.get(disks.size() - 1));
+          devices = Raid.members(loop, disks.add(path));
         } catch (IOException failure) {
           entries.add(unreadable(context, path.toString(), failure));
         }
@@ -64,8 +64,6 @@ final class ExamineCommand extends Subcommand {
         }
       }
       context.print(json ? Json.pretty(entries) + "\n" : findings.story());
-    } finally {
-      disks.forEach(FileDevice::close);
     }
     return entries.stream().anyMatch(Unreadable.class::isInstance) ? 1 : 0;
   }

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -28,7 +27,7 @@ import weft.tools.text.Text;
 /** The members that some disks hold, by array. */
 final class Findings {
   /** A member, and the path of the disk that it lies on. */
-  record Found(Path disk, BlockDevice device, MemberReport report) {}
+  record Found(Location disk, BlockDevice device, MemberReport report) {}
 
   private final Loop loop;
   private final Map<UUID, List<Found>> arrays = new LinkedHashMap<>();
@@ -37,7 +36,7 @@ final class Findings {
     this.loop = loop;
   }
 
-  void add(Path disk, BlockDevice device, MemberReport report) {
+  void add(Location disk, BlockDevice device, MemberReport report) {
     arrays
         .computeIfAbsent(report.uuid(), first -> new ArrayList<>())
         .add(new Found(disk, device, report));

@@ -8,8 +8,8 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
+import weft.disk.BlockDevice;
 import weft.disk.file.Access;
-import weft.disk.file.FileDevice;
 import weft.raid.model.ArrayStatus;
 import weft.tools.guard.Signatures;
 import weft.tools.report.StatusReport;
@@ -19,7 +19,7 @@ import weft.tools.text.Text;
 /** What add and replace share: the new member, and the wait for it to be built. */
 final class NewMemberFlags {
   @Option(names = "--new", required = true, paramLabel = "MEMBER", description = "The new member.")
-  Path path = Path.of("");
+  Location path = Location.of("");
 
   @Option(
       names = "--size",
@@ -32,19 +32,19 @@ final class NewMemberFlags {
   @Option(names = "--detach", description = "Return at once, and let the server do the work.")
   boolean detach;
 
-  Changes.Addition addition(@Nullable Path old) {
+  Changes.Addition addition(@Nullable Location old) {
     Path backups = overwrite.backupParent();
     return new Changes.Addition(
-        path.toAbsolutePath().toString(),
+        path.absolute().toString(),
         size == null ? null : Values.parsed("--size", size, Sizes::parse),
         backups == null ? null : backups.toAbsolutePath().toString(),
         old == null ? null : Changes.Old.of(old));
   }
 
-  int run(Context context, List<Path> array, Changes.Addition addition, @Nullable Path old)
+  int run(Context context, List<Location> array, Changes.Addition addition, @Nullable Location old)
       throws IOException {
     // A pattern such as *.img may have caught the new file too.
-    List<Path> others = array.stream().filter(word -> !isBlankTwin(word)).toList();
+    List<Location> others = array.stream().filter(word -> !isBlankTwin(word)).toList();
     StatusReport.Member member;
     List<ArrayStatus.Range> lost;
     try (Target target =
@@ -73,11 +73,12 @@ final class NewMemberFlags {
     return 0;
   }
 
-  private boolean isBlankTwin(Path word) {
-    if (!FileDevice.identity(word).equals(FileDevice.identity(path))) {
+  private boolean isBlankTwin(Location word) {
+    if (!word.identity().equals(path.identity())) {
       return false;
     }
-    try (FileDevice device = FileDevice.open(word, Access.INSPECT)) {
+    try (Disks disks = new Disks(Access.INSPECT, line -> {});
+        BlockDevice device = disks.open(word)) {
       return Signatures.find(device).isEmpty();
     } catch (IOException absent) {
       return true;

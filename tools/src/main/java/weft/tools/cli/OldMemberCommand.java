@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Option;
@@ -16,10 +15,10 @@ abstract class OldMemberCommand extends ArrayCommand {
       required = true,
       paramLabel = "MEMBER",
       description = "A member, or its slot number.")
-  Path old = Path.of("");
+  Location old = Location.of("");
 
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Path> array = new ArrayList<>();
+  List<Location> array = new ArrayList<>();
 
   /** Sends a command that takes only the member, and shows the array afterwards. */
   final int change(Context context, String command, String outcome) throws IOException {

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
@@ -20,7 +19,6 @@ import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.disk.file.Access;
-import weft.disk.file.FileDevice;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
@@ -31,9 +29,9 @@ import weft.tools.text.Text;
 /** The member devices that a command has open. */
 final class OpenMembers implements AutoCloseable {
   private final Context context;
-  private final Access access;
+  private final Disks disks;
 
-  private record Held(Path path, String identity, FileDevice disk, BlockDevice device) {}
+  private record Held(Location path, String identity, BlockDevice disk, BlockDevice device) {}
 
   /** A server's commands change it from threads of their own. */
   private final List<Held> open = new CopyOnWriteArrayList<>();
@@ -41,14 +39,18 @@ final class OpenMembers implements AutoCloseable {
   private final List<IOException> unopened = new ArrayList<>();
 
   OpenMembers(Context context, Access access) {
-    this.context = context;
-    this.access = access;
+    this(context, new Disks(access, context::say));
   }
 
-  static void refuseRepeats(List<Path> paths) throws IOException {
-    Map<String, Path> seen = new HashMap<>();
-    for (Path path : paths) {
-      Path first = seen.putIfAbsent(FileDevice.identity(path), path);
+  OpenMembers(Context context, Disks disks) {
+    this.context = context;
+    this.disks = disks;
+  }
+
+  static void refuseRepeats(List<Location> paths) throws IOException {
+    Map<String, Location> seen = new HashMap<>();
+    for (Location path : paths) {
+      Location first = seen.putIfAbsent(path.identity(), path);
       if (first != null) {
         throw new IOException(
             "%s is named twice%s. Nothing was written. Name each member once."
@@ -58,7 +60,7 @@ final class OpenMembers implements AutoCloseable {
   }
 
   /** Opens one more member, or refuses. */
-  FileDevice open(Path path) throws IOException {
+  BlockDevice open(Location path) throws IOException {
     try {
       return add(path);
     } catch (IOException failure) {
@@ -67,10 +69,22 @@ final class OpenMembers implements AutoCloseable {
   }
 
   /** Opens every member, or refuses. */
-  void openAll(List<Path> paths) throws IOException {
+  void openAll(List<Location> paths) throws IOException {
     refuseRepeats(paths);
-    for (Path path : paths) {
+    for (Location path : paths) {
       open(path);
+    }
+  }
+
+  /** Refuses a remote member that one of this user's servers holds, since no lock would. */
+  private void refuseServed(Location path) throws IOException {
+    if (path instanceof Location.Export && disks.exclusive()) {
+      for (ControlClient server : context.servers()) {
+        if (server.identity().pid() != ProcessHandle.current().pid()
+            && server.identity().members().contains(path.identity())) {
+          throw new DeviceException(DeviceException.Kind.BUSY, path + " is in use");
+        }
+      }
     }
   }
 
@@ -103,8 +117,8 @@ final class OpenMembers implements AutoCloseable {
   }
 
   /** Opens a disk as a new member. If it has a former member in a partition, that is the one. */
-  BlockDevice openNew(Loop loop, Path path, Predicate<BlockDevice> former) throws IOException {
-    FileDevice disk = open(path);
+  BlockDevice openNew(Loop loop, Location path, Predicate<BlockDevice> former) throws IOException {
+    BlockDevice disk = open(path);
     for (BlockDevice device : Raid.members(loop, disk)) {
       if (!device.equals(disk) && former.test(device)) {
         open.replaceAll(
@@ -117,9 +131,9 @@ final class OpenMembers implements AutoCloseable {
   }
 
   /** Notes the members that cannot be opened. It refuses if one is in use, or if none is left. */
-  void openAvailable(List<Path> paths) throws IOException {
+  void openAvailable(List<Location> paths) throws IOException {
     refuseRepeats(paths);
-    for (Path path : paths) {
+    for (Location path : paths) {
       try {
         add(path);
       } catch (IOException failure) {
@@ -140,21 +154,25 @@ final class OpenMembers implements AutoCloseable {
     }
   }
 
-  private FileDevice add(Path path) throws IOException {
-    FileDevice device = FileDevice.open(path, access);
-    open.add(
-        new Held(path.toAbsolutePath().normalize(), FileDevice.identity(path), device, device));
-    if (access != Access.INSPECT) {
-      device.fallbackNotice().ifPresent(context::say);
-    }
+  /** As {@link #open}, with the bare cause of a failure. */
+  BlockDevice add(Location path) throws IOException {
+    refuseServed(path);
+    BlockDevice device = disks.open(path);
+    open.add(new Held(normal(path), path.identity(), device, device));
     return device;
   }
 
-  private IOException refusal(Path path, IOException failure) throws IOException {
+  private static Location normal(Location location) {
+    return location instanceof Location.Local local
+        ? new Location.Local(local.path().toAbsolutePath().normalize())
+        : location;
+  }
+
+  private IOException refusal(Location path, IOException failure) throws IOException {
     if (DeviceException.kindOf(failure) == DeviceException.Kind.BUSY) {
       for (ControlClient server : context.servers()) {
         ServerIdentity holder = server.identity();
-        if (holder.members().contains(FileDevice.identity(path))) {
+        if (holder.members().contains(path.identity())) {
           return new IOException(
               "%s is in use: process %d serves it in the array %s. Nothing was written. To stop that server, detach its clients and run: weft stop %s"
                   .formatted(path, holder.pid(), holder.name(), holder.uuid()));
@@ -170,11 +188,11 @@ final class OpenMembers implements AutoCloseable {
   }
 
   /** The open device at an absolute path, or else the one that was there when it was opened. */
-  Optional<BlockDevice> find(Path path) {
-    String identity = FileDevice.identity(path);
+  Optional<BlockDevice> find(Location path) {
+    String identity = path.identity();
     return Stream.concat(
             open.stream().filter(held -> held.identity.equals(identity)),
-            open.stream().filter(held -> held.path.equals(path.normalize())))
+            open.stream().filter(held -> held.path.equals(normal(path))))
         .<BlockDevice>map(Held::device)
         .findFirst();
   }
@@ -240,5 +258,6 @@ final class OpenMembers implements AutoCloseable {
   @Override
   public void close() {
     devices().forEach(this::release);
+    disks.close();
   }
 }

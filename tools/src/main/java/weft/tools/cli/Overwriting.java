@@ -19,9 +19,13 @@ import weft.tools.text.Text;
 final class Overwriting {
   private Overwriting() {}
 
-  static Backup.Source inspect(Path path, BlockDevice device) throws IOException {
+  static Backup.Source inspect(Location location, BlockDevice device) throws IOException {
     return new Backup.Source(
-        path, device, Raid.headBytes(device.sizeBytes()), Signatures.find(device));
+        location.toString(),
+        location.absolute().toString(),
+        device,
+        Raid.headBytes(device.sizeBytes()),
+        Signatures.find(device));
   }
 
   static void makeFile(Path path, @Nullable Long bytes) throws IOException {
@@ -47,7 +51,7 @@ final class Overwriting {
     for (Backup.Source member : members) {
       if (!member.signatures().isEmpty()) {
         String what = Signatures.describe(member.signatures());
-        findings.add(member.path() + " holds " + what + arrayOf(loop, member.device()));
+        findings.add(member.name() + " holds " + what + arrayOf(loop, member.device()));
       }
     }
     if (findings.length() > 0) {
@@ -75,7 +79,7 @@ final class Overwriting {
       say.accept(
           "Saved what is overwritten on %s%s in %s"
               .formatted(
-                  member.path(),
+                  member.name(),
                   what.isEmpty() ? "" : " (" + what + ")",
                   backup.files().get(index)));
     }

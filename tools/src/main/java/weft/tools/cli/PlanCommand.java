@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -74,7 +73,7 @@ final class PlanCommand extends ArrayCommand {
   String linkRate = "400MB";
 
   @Parameters(arity = "0..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Path> array = new ArrayList<>();
+  List<Location> array = new ArrayList<>();
 
   /** The component names are JSON keys. */
   record Report(

@@ -3,7 +3,6 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -34,7 +33,7 @@ final class ScrubCommand extends ArrayCommand {
   boolean detach;
 
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Path> array = new ArrayList<>();
+  List<Location> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Command;
@@ -26,7 +25,7 @@ final class ServeCommand extends ArrayCommand {
       arity = "1..*",
       paramLabel = "MEMBER",
       description = "The members, in any order. One that is left out counts as missing.")
-  List<Path> members = new ArrayList<>();
+  List<Location> members = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

@@ -108,10 +108,17 @@ final class ServeFlags {
       description = "auto (the default), msp+saseqp, msp, saseqp, seqp or off.")
   String prefetch = "auto";
 
+  @Option(
+      names = "--stage",
+      paramLabel = "FILE",
+      description =
+          "A disposable file on a fast device, for hinted blocks. It is made if it does not exist.")
+  @Nullable Path stage;
+
   /** Throws {@link IllegalArgumentException} for wrong usage. */
   Serving serving() throws IOException {
     OpenOptions open = openOptions();
-    return new Serving(serverOptions(), open, metricsOptions(), run);
+    return new Serving(serverOptions(), open, metricsOptions(), stage, run);
   }
 
   private MetricsServer.@Nullable Options metricsOptions() {

@@ -27,6 +27,7 @@ record Serving(
     ServerOptions serverOptions,
     OpenOptions openOptions,
     MetricsServer.@Nullable Options metrics,
+    @Nullable Path stagePath,
     boolean runWithout) {
 
   /** Throws if the cache cannot be had, or the address is taken. */
@@ -38,11 +39,12 @@ record Serving(
   }
 
   /** Serves until the context says stop. */
-  void run(Context context, List<Path> paths) throws IOException {
+  void run(Context context, List<Location> paths) throws IOException {
     checkMemory();
+    long resendBytes = takeResendBytes(paths);
     Access access = openOptions.readOnly() ? Access.READ_ONLY : Access.READ_WRITE;
     try (NettyLoop loop = new NettyLoop();
-        Session session = new Session(context, loop, access)) {
+        Session session = new Session(context, loop, access, resendBytes)) {
       session.members().openAvailable(paths);
       session.members().choose(loop);
       Posix.becomeIoFlusher(); // No thread that serves has started yet.
@@ -54,6 +56,9 @@ record Serving(
               metrics == null ? null : new MetricsServer(metrics, session::status)) {
         if (context.stop().isDone()) {
           return;
+        }
+        if (stagePath != null) {
+          session.stage(stagePath).ifPresent(openOptions::stage);
         }
         boolean tls = serverOptions.encrypted();
         String uri = Attaching.uri(server.address(), tls);
@@ -83,6 +88,18 @@ record Serving(
       session.stop();
       session.log().accept("Stopped " + name + ". Everything is written out.");
     }
+  }
+
+  /** Remote members get an eighth of the cache for their unflushed writes. */
+  private long takeResendBytes(List<Location> paths) {
+    long cache = openOptions.cacheBytes();
+    if (openOptions.readOnly()
+        || cache < 8 << 20
+        || paths.stream().noneMatch(Location.Export.class::isInstance)) {
+      return 0;
+    }
+    openOptions.cacheBytes(cache - cache / 8);
+    return cache / 8;
   }
 
   private void checkMemory() throws IOException {

@@ -2,10 +2,13 @@ package weft.tools.cli;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
@@ -45,14 +48,16 @@ final class Session implements AutoCloseable {
   private Supplier<StatusReport.@Nullable Server> server = () -> null;
   private @Nullable ControlServer control;
   private @Nullable RaidArray array;
+  private @Nullable BlockDevice stage;
   private volatile @Nullable IOException unwritten;
   private boolean reported;
 
-  Session(Context context, Loop loop, Access access) {
+  /** {@code resendBytes} is memory for remote members, beyond the little that they always get. */
+  Session(Context context, Loop loop, Access access, long resendBytes) {
     this.context = context;
     this.loop = loop;
-    members = new OpenMembers(context, access);
     log = new ServerLog(context);
+    members = new OpenMembers(context, new Disks(access, resendBytes, log));
     changes = new Changes(loop, members, opened);
   }
 
@@ -84,6 +89,11 @@ final class Session implements AutoCloseable {
               .formatted(Text.reason(failure)));
     }
     return found.name();
+  }
+
+  Optional<BlockDevice> stage(Path path) {
+    stage = StageFile.open(path, log);
+    return Optional.ofNullable(stage);
   }
 
   RaidArray open(OpenOptions options, Supplier<StatusReport.@Nullable Server> servedBy)
@@ -137,6 +147,9 @@ final class Session implements AutoCloseable {
       try (members) {
         stop();
       } finally {
+        if (stage != null) {
+          stage.close();
+        }
         opened.completeExceptionally(new IOException("The server did not start."));
         if (answering != null) {
           answering.withdraw();

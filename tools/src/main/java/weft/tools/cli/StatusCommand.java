@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -37,7 +36,7 @@ final class StatusCommand extends ArrayCommand {
   boolean watch;
 
   @Parameters(arity = "0..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Path> array = new ArrayList<>();
+  List<Location> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

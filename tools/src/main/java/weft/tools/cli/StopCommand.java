@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -17,7 +16,7 @@ import weft.tools.text.Text;
     footer = {"  weft stop tank", "  weft stop a.img"})
 final class StopCommand extends Subcommand {
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Path> array = new ArrayList<>();
+  List<Location> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

@@ -3,8 +3,6 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -13,7 +11,6 @@ import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
-import weft.disk.file.FileDevice;
 import weft.raid.Raid;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberStatus;
@@ -44,7 +41,7 @@ interface Target extends AutoCloseable {
    * @param heals whether the command is for an array that has lost a member
    */
   static Target open(
-      Context context, List<Path> words, boolean detach, boolean heals, @Nullable Path old)
+      Context context, List<Location> words, boolean detach, boolean heals, @Nullable Location old)
       throws IOException {
     Optional<ControlClient> server =
         detach
@@ -53,15 +50,14 @@ interface Target extends AutoCloseable {
     if (server.isPresent()) {
       return new Remote(server.get());
     }
-    List<Path> paths = new ArrayList<>(words);
+    List<Location> paths = new ArrayList<>(words);
     if (old != null
-        && Files.exists(old)
-        && words.stream()
-            .noneMatch(word -> FileDevice.identity(word).equals(FileDevice.identity(old)))) {
+        && old.exists()
+        && words.stream().noneMatch(word -> word.identity().equals(old.identity()))) {
       paths.add(old);
     }
     ThreadLoop loop = new ThreadLoop();
-    Local local = new Local(loop, new Session(context, loop, Access.READ_WRITE));
+    Local local = new Local(loop, new Session(context, loop, Access.READ_WRITE, 16 << 20));
     try {
       local.session.members().openAvailable(paths);
       local.session.members().choose(loop);
@@ -83,7 +79,7 @@ interface Target extends AutoCloseable {
     }
   }
 
-  static Target open(Context context, List<Path> words) throws IOException {
+  static Target open(Context context, List<Location> words) throws IOException {
     return open(context, words, false, false, null);
   }
 

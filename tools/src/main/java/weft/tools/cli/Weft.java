@@ -44,6 +44,7 @@ import weft.tools.text.Text;
       TuneCommand.class,
       CalibrateCommand.class,
       AdoptCommand.class,
+      HintCommand.class,
       PlanCommand.class,
       WipeCommand.class
     })
@@ -63,6 +64,7 @@ public final class Weft {
   public static int run(Context context, String... args) {
     CommandLine line =
         new CommandLine(new Weft(context))
+            .registerConverter(Location.class, Weft::location)
             .setOut(context.out())
             .setErr(context.err())
             .setExpandAtFiles(false)
@@ -80,6 +82,14 @@ public final class Weft {
       return 2;
     }
     return line.execute(args);
+  }
+
+  private static Location location(String word) {
+    try {
+      return Location.of(word);
+    } catch (IllegalArgumentException wrong) {
+      throw new CommandLine.TypeConversionException(wrong.getMessage());
+    }
   }
 
   private static int explainUsage(Context context, ParameterException wrong) {

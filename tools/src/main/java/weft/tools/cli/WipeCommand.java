@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Command;
@@ -20,8 +19,11 @@ import weft.tools.text.Text;
     },
     footer = {"  weft wipe /dev/sdb", "  weft wipe a.img b.img c.img"})
 final class WipeCommand extends Subcommand {
-  @Parameters(arity = "1..*", paramLabel = "MEMBER", description = "Files or block devices.")
-  List<Path> paths = new ArrayList<>();
+  @Parameters(
+      arity = "1..*",
+      paramLabel = "MEMBER",
+      description = "Files, block devices or NBD URIs.")
+  List<Location> paths = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {

@@ -35,10 +35,24 @@ public final class Backup {
         dd if="$(dirname "$0")/$1" of="$2" skip="$3" seek="$4" count="$5" bs=1M status=none \\
           iflag=skip_bytes,count_bytes oflag=seek_bytes conv=notrunc,nocreat,fsync
       }
+      # Members on other servers need libnbd's nbdinfo and nbdsh.
+      check_remote() {
+        [ $(($(nbdinfo --size "$1") / 4096)) = "$2" ] || { echo "$1 is not the size that it was." >&2; exit 1; }
+      }
+      put_remote() {
+        dd if="$(dirname "$0")/$1" skip="$3" count="$5" bs=1M status=none iflag=skip_bytes,count_bytes |
+          PATH=/usr/bin:$PATH nbdsh -u "$2" -c "import sys; at = $4" \\
+            -c 'while piece := sys.stdin.buffer.read(65536): h.pwrite(piece, at); at += len(piece)' -c 'h.flush()'
+      }
       """;
 
   /** A member whose first {@code headBytes} and whose signatures will be overwritten. */
-  public record Source(Path path, BlockDevice device, long headBytes, List<Signature> signatures) {}
+  public record Source(
+      String name,
+      String absoluteName,
+      BlockDevice device,
+      long headBytes,
+      List<Signature> signatures) {}
 
   private final Path folder;
   private final List<Path> files = new ArrayList<>();
@@ -83,10 +97,17 @@ public final class Backup {
   }
 
   private void add(Source source) throws IOException {
-    Path file = folder.resolve(files.size() + "-" + source.path().getFileName() + ".saved");
+    Path file =
+        folder.resolve(
+            files.size()
+                + "-"
+                + source.name().replaceAll(".*/(?=.)", "").replaceAll("[/?:=&]", "_")
+                + ".saved");
     files.add(file);
-    String member = Text.quote(source.path().toAbsolutePath());
-    checks.append("check " + member + " " + source.device().sizeBytes() / BLOCK + "\n");
+    String member = Text.quote(source.absoluteName());
+    String remote = source.device().remote().isPresent() ? "_remote" : "";
+    checks.append(
+        "check" + remote + " " + member + " " + source.device().sizeBytes() / BLOCK + "\n");
     List<long[]> ranges = new ArrayList<>();
     ranges.add(new long[] {0, source.headBytes()});
     for (Signature signature : source.signatures()) {
@@ -99,7 +120,7 @@ public final class Backup {
       long end = 0;
       for (long[] range : ranges) {
         copy(source.device(), range[0], range[1], out, end);
-        copies.append("put " + Text.quote(file.getFileName()) + " " + member);
+        copies.append("put" + remote + " " + Text.quote(file.getFileName()) + " " + member);
         copies.append(" " + end + " " + range[0] + " " + range[1] + "\n");
         end += range[1];
       }

@@ -128,6 +128,15 @@ public record StatusReport(
           List.of(
               "Transform", activity.requestsSaved() + " requests saved, " + filled + " filled"));
       facts.add(List.of("Prefetch", prefetch(activity)));
+      if (activity.hints() > 0 || activity.stageReadBytes() > 0) {
+        facts.add(
+            List.of(
+                "Hints",
+                activity.hints()
+                    + " waiting; "
+                    + Sizes.format(activity.stageReadBytes())
+                    + " read from the stage"));
+      }
     }
     List<List<String>> slots = new ArrayList<>();
     slots.add(List.of("Slot", "State", "Member"));

@@ -1,0 +1,126 @@
+package weft.raid.engine;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.List;
+import java.util.Objects;
+import java.util.function.BiConsumer;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import weft.raid.batch.Parts;
+import weft.raid.cache.Block;
+import weft.raid.cache.BlockCache;
+import weft.raid.hint.Pipeline;
+import weft.raid.layout.Geometry;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Priority;
+import weft.raid.memory.Frame;
+
+/** Does the I/O of the {@link Pipeline}. */
+final class HintedReads implements Pipeline.Host {
+  private final Parts parts;
+  private final Geometry geometry;
+  private final BlockCache cache;
+  private final Loader loader;
+  private final ReadAhead readAhead;
+
+  HintedReads(Parts parts, Loader loader, ReadAhead readAhead) {
+    this.parts = parts;
+    this.loader = loader;
+    this.readAhead = readAhead;
+    geometry = parts.geometry();
+    cache = parts.cache();
+  }
+
+  @Override
+  public long roomBlocks() {
+    return readAhead.roomBlocks();
+  }
+
+  @Override
+  public boolean fetch(long firstBlock, long endBlock) {
+    for (long number = firstBlock; number < endBlock; number++) {
+      Block block = cache.get(number);
+      if (block != null) {
+        cache.keep(block);
+      } else if (!cache.mayLoadAhead() || loader.start(number, Priority.PREFETCH, false) == null) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  @Override
+  public void submit() {
+    loader.submit();
+  }
+
+  @Override
+  public void release(long firstBlock, long endBlock) {
+    cache.release(firstBlock, endBlock);
+  }
+
+  @Override
+  public void borrow(
+      long firstBlock, long endBlock, BiConsumer<Frame @Nullable [], Runnable> borrower) {
+    Join loaded = new Join();
+    for (long number = firstBlock; number < endBlock; number++) {
+      Block block = cache.get(number);
+      if (block != null && block.loading()) {
+        Runnable arrive = loaded.add();
+        loader.observe(block, (same, succeeded) -> arrive.run());
+      }
+    }
+    loaded.then(() -> parts.loop().execute(() -> lend(firstBlock, endBlock, borrower)));
+  }
+
+  /** A pinned block never changes: a write goes to a copy. */
+  private void lend(
+      long firstBlock, long endBlock, BiConsumer<Frame @Nullable [], Runnable> borrower) {
+    List<Block> blocks =
+        LongStream.range(firstBlock, endBlock)
+            .mapToObj(cache::get)
+            .filter(Objects::nonNull)
+            .filter(block -> !block.loading())
+            .toList();
+    if (blocks.size() < endBlock - firstBlock) {
+      borrower.accept(null, () -> {});
+      return;
+    }
+    blocks.forEach(cache::pin);
+    borrower.accept(
+        blocks.toArray(new Frame[0]),
+        () -> {
+          blocks.forEach(cache::unpin);
+          parts.loop().execute(parts.onRoom());
+        });
+  }
+
+  @Override
+  public boolean anyPassesOn() {
+    return parts.members().anyRemote();
+  }
+
+  @Override
+  public boolean passesOn(long block) {
+    Member member = memberOf(block);
+    return member != null && member.standing().whole() && member.device().takesHints();
+  }
+
+  @Override
+  public void passOn(long firstBlock, long endBlock, Runnable then) {
+    requireNonNull(memberOf(firstBlock))
+        .hint(geometry.rowOf(firstBlock), endBlock - firstBlock, taken -> then.run());
+  }
+
+  @Override
+  public boolean busy(long block) {
+    Member member = memberOf(block);
+    return member != null && member.busy();
+  }
+
+  private @Nullable Member memberOf(long block) {
+    return parts.members().at(geometry.slotOf(block));
+  }
+}

@@ -1,0 +1,75 @@
+package weft.raid.member;
+
+import java.util.BitSet;
+import java.util.HashSet;
+import java.util.Set;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+
+/**
+ * The regions in which a remote member may be wrong if it fails and comes back: those that it had
+ * not flushed, and those written since. It lives in memory only.
+ */
+public final class Missed {
+  private static final long MIN_REGION_ROWS = 256;
+  private static final int MAX_REGIONS = 1 << 18;
+
+  private final long regionRows;
+  private final long rows;
+  private final BitSet owed = new BitSet();
+  private final Set<Integer> unflushed = new HashSet<>();
+  private final Set<Integer> flushing = new HashSet<>();
+  private boolean behind;
+
+  Missed(long rows) {
+    this.rows = rows;
+    regionRows = Math.max(MIN_REGION_ROWS, (rows + MAX_REGIONS - 1) / MAX_REGIONS);
+  }
+
+  /** The first row from this one on that has to be rebuilt, or the end of the rows. */
+  public long nextOwed(long row) {
+    int region = owed.nextSetBit(region(row));
+    return region < 0 ? rows : Math.max(row, region * regionRows);
+  }
+
+  /** The first from this one on that need not be. */
+  public long nextSound(long row) {
+    return Math.max(row, owed.nextClearBit(region(row)) * regionRows);
+  }
+
+  /** Hears that a write of the member's own has ended, well or not. */
+  void wrote(long first, long end) {
+    changed(first, end);
+    IntStream.rangeClosed(region(first), region(end - 1)).forEach(unflushed::add);
+  }
+
+  /** Hears of a write to any member. */
+  void changed(long first, long end) {
+    if (behind && first < end) {
+      owed.set(region(first), region(Math.min(rows, end) - 1) + 1);
+    }
+  }
+
+  void flushBegins() {
+    flushing.addAll(unflushed);
+    unflushed.clear();
+  }
+
+  void flushed() {
+    flushing.clear();
+  }
+
+  void fallBehind() {
+    behind = true;
+    Stream.concat(unflushed.stream(), flushing.stream()).forEach(owed::set);
+  }
+
+  void caughtUp() {
+    behind = false;
+    owed.clear();
+  }
+
+  private int region(long row) {
+    return (int) (row / regionRows);
+  }
+}

@@ -1,0 +1,62 @@
+package weft.raid.member;
+
+import java.util.concurrent.CompletableFuture;
+import weft.disk.BlockDevice;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.disk.Remote;
+import weft.raid.format.LogHeader;
+
+/**
+ * Takes a remote member back once it answers again, as a new member that is right except where it
+ * has {@link Missed} writes.
+ */
+final class Rejoin {
+
+  private final Loop loop;
+  private final Members members;
+  private final Member old;
+  private final boolean logged;
+
+  Rejoin(Loop loop, Members members, Member old, boolean logged) {
+    this.loop = loop;
+    this.members = members;
+    this.old = old;
+    this.logged = logged;
+  }
+
+  void start(Remote remote) {
+    after(
+        remote.startOver(),
+        () -> members.ledger().whenSettled(() -> old.whenIdle(this::clearHeader)));
+  }
+
+  /** The header that it has is of a time that the others have left behind. */
+  private void clearHeader() {
+    BlockDevice device = old.device();
+    if (wanted()) {
+      after(
+          logged
+              ? device
+                  .write(LogHeader.OFFSET_BYTES, LogHeader.BLANK.encode(old.superblock()))
+                  .thenCompose(none -> device.flush())
+              : Futures.done(),
+          this::seat);
+    }
+  }
+
+  private void seat() {
+    if (wanted()) {
+      members.takeBack(old);
+    }
+  }
+
+  private boolean wanted() {
+    return members.all().contains(old) && !members.halted() && members.admitting();
+  }
+
+  /** If the step fails, the member stays failed. */
+  private void after(CompletableFuture<Void> step, Runnable then) {
+    Futures.after(step, failure -> loop.execute(failure == null ? then : () -> {}));
+  }
+}

@@ -1,0 +1,194 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.Arrays;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.sim.DiskModel;
+import weft.disk.sim.SimulatedDisk;
+import weft.disk.sim.SimulatedDisk.Fault;
+import weft.disk.sim.SimulatedNode;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.Level;
+import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
+
+/** Members on nodes that restart, stay away, lag, and are written by others. */
+class RemoteTest {
+  private static final long SECOND = Bench.SECOND;
+
+  private Bench bench;
+  private Nodes nodes;
+
+  private void start(Shape shape, long seed) throws IOException {
+    bench = new Bench(shape, seed, 24 * Bench.MIB);
+    nodes = new Nodes(bench);
+    nodes.open(Bench.small().memberTimeout(Duration.ofSeconds(8)));
+    bench.fill();
+    bench.loop.runFor(10 * SECOND);
+  }
+
+  private ArrayStatus.State state() throws IOException {
+    return bench.array.status().state();
+  }
+
+  private void checkEverything() throws IOException {
+    bench.awaitJobs();
+    assertThat(state()).as("after %s", bench.said).isEqualTo(ArrayStatus.State.HEALTHY);
+    bench.checkVolume();
+    bench.array.stop();
+    bench.checkMembers();
+  }
+
+  @ParameterizedTest
+  @EnumSource(Level.class)
+  void nodesThatRestartAndForgetLoseNothing(Level level) throws IOException {
+    start(new Shape(level, 4, 16 << 10), 1);
+    Traffic traffic = new Traffic(bench);
+    for (int round = 0; round < 12; round++) {
+      SimulatedNode node = nodes.at(round % 4);
+      bench.loop.schedule(
+          bench.random.nextLong(400_000), () -> node.restart(bench.random.nextLong(SECOND)));
+      traffic.run(60);
+      bench.loop.runFor(3 * SECOND);
+    }
+    assertThat(bench.said)
+        .anyMatch(line -> line.contains("is back"))
+        .noneMatch(line -> line.contains("failed"));
+    checkEverything();
+  }
+
+  @Test
+  void aNodeThatReturnsGetsOnlyWhatItMissed() throws IOException {
+    start(Shape.RAID5, 2);
+    SimulatedDisk disk = bench.disks.get(1);
+    nodes.at(1).restart(60 * SECOND);
+    bench.loop.runFor(15 * SECOND);
+    assertThat(state()).as("though it was idle").isEqualTo(ArrayStatus.State.DEGRADED);
+    bench.write(12 * Bench.MIB, 100_000);
+    bench.flush();
+    long before = disk.bytesWritten();
+    bench.loop.runFor(60 * SECOND);
+    assertThat(disk.bytesWritten() - before).isBetween(1L << 20, 2L << 20);
+    checkEverything();
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {0, 1, 2, 3, 4, 5, 6, 7})
+  void nodesFailAndRejoinAmidWrites(int seed) throws IOException {
+    Shape shape = new Shape(seed % 2 == 0 ? Level.RAID5 : Level.RAID6, 5, 64 << 10);
+    start(shape, seed);
+    bench.array.limitBackground(2 * Bench.MIB);
+    Traffic traffic = new Traffic(bench);
+    int[] victims = bench.random.ints(0, 5).distinct().limit(shape.level().parities()).toArray();
+    for (int round = 0; round < 4; round++) {
+      for (int slot : victims) {
+        bench.loop.schedule(
+            bench.random.nextLong(200_000), () -> nodes.at(slot).restart(12 * SECOND));
+      }
+      traffic.run(30);
+      bench.loop.runFor(bench.random.nextLong(11 * SECOND, 16 * SECOND));
+      traffic.run(10);
+    }
+    bench.loop.runFor(30 * SECOND);
+    assertThat(bench.said).anyMatch(line -> line.contains("rejoins"));
+    checkEverything();
+  }
+
+  @Test
+  void whatANodeHadNotFlushedIsRebuiltToo() throws IOException {
+    start(Shape.RAID5, 3);
+    SimulatedDisk disk = bench.disks.get(2);
+    byte[] old = disk.peek(Bench.DATA_OFFSET, 8 * Bench.MIB);
+    bench.write(0, 40 * Shape.RAID5.stripeBytes());
+    bench.loop.runFor(SECOND / 2);
+    assertThat(disk.peek(Bench.DATA_OFFSET, old.length)).isNotEqualTo(old);
+    nodes.at(2).restart(30 * SECOND);
+    disk.poke(Bench.DATA_OFFSET, old);
+    bench.loop.runFor(40 * SECOND);
+    checkEverything();
+  }
+
+  @Test
+  void anotherDiskAtTheSameAddressIsNeverWritten() throws IOException {
+    start(Shape.RAID5, 4);
+    SimulatedDisk stranger = bench.disks.get(0).copy(bench.loop, "stranger", 0);
+    nodes.at(1).swap(stranger);
+    nodes.at(1).restart(SECOND);
+    bench.fill();
+    bench.loop.runFor(60 * SECOND);
+    assertThat(stranger.writes()).isZero();
+    assertThat(bench.said).anyMatch(line -> line.contains("d1 is not as weft left it"));
+    assertThat(state()).isEqualTo(ArrayStatus.State.DEGRADED);
+    bench.checkVolume();
+  }
+
+  @Test
+  void aSecondWriterStopsTheFirstBeforeItWrites() throws IOException {
+    start(Shape.RAID5, 5);
+    RaidArray first = bench.array;
+    bench.open(Bench.small());
+    bench.fill();
+    bench.array.stop();
+    long writes = bench.writes();
+    assertThatThrownBy(
+            () ->
+                bench.loop.await(
+                    first.write(0, ByteBuffer.allocate(4096)).thenCompose(none -> first.flush())))
+        .hasMessageContaining("another program has written its superblock");
+    assertThat(bench.writes()).isEqualTo(writes);
+    bench.checkMembers();
+  }
+
+  @Test
+  void aMemberThatGaveErrorsOrWasFailedByHandStaysOut() throws IOException {
+    start(new Shape(Level.RAID6, 4, 16 << 10), 6);
+    bench.array.fail(MemberRef.inSlot(0));
+    bench.disks.get(1).setFaults(request -> Fault.ERROR);
+    bench.fill();
+    bench.disks.get(1).setFaults(request -> Fault.NONE);
+    bench.loop.runFor(120 * SECOND);
+    assertThat(bench.array.status().members().subList(0, 2))
+        .allMatch(member -> member.state() == MemberStatus.State.FAILED);
+  }
+
+  @Test
+  void aNodeThatStallsHoldsUpNoRead() throws IOException {
+    start(Shape.RAID5, 7);
+    bench.checkVolume();
+    bench.disks.get(2).setFaults(request -> Fault.HANG);
+    long began = bench.loop.nanoTime();
+    bench.checkVolume();
+    assertThat(bench.loop.nanoTime() - began).as("simulated time").isLessThan(SECOND / 10);
+    assertThat(state()).isEqualTo(ArrayStatus.State.HEALTHY);
+  }
+
+  @Test
+  void aSlowNodeIsSparedMostReads() throws IOException {
+    bench = new Bench(Shape.RAID5, 8, 24 * Bench.MIB);
+    bench.disks.set(
+        3,
+        new SimulatedDisk(
+            bench.loop, "slow", Bench.MEMBER_BYTES, 512, DiskModel.HDD_7200.slower(10), 0));
+    Bench.create(bench.loop, Shape.RAID5, bench.disks);
+    nodes = new Nodes(bench);
+    nodes.open(Bench.small());
+    bench.fill();
+    bench.loop.runFor(60 * SECOND);
+    bench.awaitJobs();
+    long before = bench.disks.get(3).reads();
+    for (int i = 0; i < 400; i++) {
+      int offset = bench.random.nextInt(4096) * 4096;
+      assertThat(bench.read(offset, 4096))
+          .isEqualTo(Arrays.copyOfRange(bench.expected, offset, offset + 4096));
+    }
+    assertThat(bench.disks.get(3).reads() - before).isLessThan(10);
+  }
+}

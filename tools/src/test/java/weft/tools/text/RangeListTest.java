@@ -1,0 +1,55 @@
+package weft.tools.text;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.ByteArrayInputStream;
+import java.io.IOException;
+import java.nio.charset.Charset;
+import java.nio.charset.StandardCharsets;
+import java.util.List;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class RangeListTest {
+  private static List<List<Long>> read(byte[] bytes) throws IOException {
+    return RangeList.read("list", new ByteArrayInputStream(bytes)).stream()
+        .map(line -> List.of(line.offsetBytes(), line.lengthBytes()))
+        .toList();
+  }
+
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "0 4096\n1048576 65536",
+        "\uFEFF0 4096\r\n\r\n1048576 65536\r\n",
+        "# plan\noffset,length\n0,4096\n1048576, 65536, # big\n",
+        "\"Length\";\"Offset\"\n\"4096\";\"0\"\r64K;1M",
+        "  0x0\t4 KiB\n0x100000\u00a064k\n"
+      })
+  void readsEverySpelling(String text) throws IOException {
+    for (Charset charset :
+        List.of(
+            StandardCharsets.UTF_8, StandardCharsets.UTF_16, Charset.forName("x-UTF-16LE-BOM"))) {
+      assertThat(read(text.getBytes(charset)))
+          .containsExactly(List.of(0L, 4096L), List.of(1048576L, 65536L));
+    }
+  }
+
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "1",
+        "1 2 3",
+        "-1 5",
+        "1,,2",
+        "1,000 5",
+        "offset length",
+        "1.5 2",
+        "99999999999999999999 1"
+      })
+  void namesTheLineThatCannotBeRead(String line) {
+    assertThatThrownBy(() -> read(("0 1\n\n" + line).getBytes(StandardCharsets.UTF_8)))
+        .hasMessageStartingWith("list, line 3: ");
+  }
+}
