@@ -18,7 +18,7 @@ final class EpollKeeper implements IoHandler {
   private final IoHandler epoll;
 
   EpollKeeper(ThreadAwareExecutor executor) {
-    epoll = EpollIoHandler.newFactory().newHandler(executor);
+    epoll = EpollIoHandler.newFactory(0, Lingering::new).newHandler(executor);
   }
 
   @Override

@@ -22,6 +22,8 @@ import org.jspecify.annotations.Nullable;
  * lets clients in, so a program can learn that its port is taken before it opens any storage.
  */
 public final class NbdServer implements AutoCloseable {
+  private static final int LOOPBACK_WINDOW_BYTES = 4 << 20;
+
   private final NettyLoop loop;
   private final ServerOptions options;
   private final Service service;
@@ -50,9 +52,13 @@ public final class NbdServer implements AutoCloseable {
                     service.accept(channel, requireNonNull(export));
                   }
                 });
-    if (address instanceof InetSocketAddress) {
+    if (address instanceof InetSocketAddress inet) {
       bootstrap.childOption(ChannelOption.TCP_NODELAY, true);
       bootstrap.childOption(ChannelOption.SO_KEEPALIVE, true);
+      if (inet.getAddress().isLoopbackAddress()) {
+        // Linux sizes the window by the round trip, which here is nothing, and the client then waits for us.
+        bootstrap.option(ChannelOption.SO_RCVBUF, LOOPBACK_WINDOW_BYTES);
+      }
     }
     listener = await(bootstrap.register());
   }

@@ -1,5 +1,13 @@
 package weft.tools;
 
+import java.io.IOException;
+import java.net.UnixDomainSocketAddress;
+import java.nio.ByteBuffer;
+import weft.disk.BlockDevice;
+import weft.disk.Futures;
+import weft.nbd.NbdClient;
+import weft.nbd.NbdUri;
+
 import java.io.PrintWriter;
 import java.io.Writer;
 import java.nio.file.Files;
@@ -20,24 +28,40 @@ public final class Rehearsal {
   private Rehearsal() {}
 
   /** The one argument is an empty folder, which the caller removes. */
-  public static void main(String[] args) {
+  public static void main(String[] args) throws IOException {
     String member = args[0] + "/member";
     PrintWriter silent = new PrintWriter(Writer.nullWriter());
     RuntimeFolders folders =
         new RuntimeFolders(Map.of("WEFT_RUNTIME_DIR", args[0] + "/run"), Posix.uid());
     Context context = new Context(silent, silent, folders, new CompletableFuture<>());
-    Weft.run(context, "create", "--level=5", "--size=16M", member + 0, member + 1, "missing");
+    Weft.run(context, "create", "--level=5", "--size=16M", member + 0, member + 1, member + 2);
     CompletableFuture<Integer> server =
         CompletableFuture.supplyAsync(
-            () -> Weft.run(context, "serve", "--socket", args[0] + "/nbd", member + 0, member + 1));
+            () -> Weft.run(context, "serve", "--socket", args[0] + "/nbd", member + 0, member + 1, member + 2));
     Weft.run(context, "--help");
     Weft.run(context, "examine", "--json", member + 0);
     while (!server.isDone() && !Files.exists(Path.of(args[0], "nbd"))) {
       LockSupport.parkNanos(1_000_000);
     }
+    if (!server.isDone()) {
+      use(Path.of(args[0], "nbd"));
+    }
     Weft.run(context, "status", member + 0);
     context.stop().complete(null);
     server.join();
     Weft.run(context, "status", "--json", member + 0, member + 1);
+  }
+
+  /** So that a client's first requests need not wait for classes either. */
+  private static void use(Path socket) throws IOException {
+    NbdUri uri = new NbdUri("rehearsal", UnixDomainSocketAddress.of(socket), "", false, null, null);
+    try (NbdClient client = new NbdClient(0, line -> {}); BlockDevice volume = client.open(uri, true)) {
+      ByteBuffer small = ByteBuffer.allocate(4096);
+      for (int block = 0; block < 64; block++) {
+        Futures.join(volume.read(4096L * block, small));
+      }
+      Futures.join(volume.write(0, small));
+      Futures.join(volume.write(1 << 20, ByteBuffer.allocate(1 << 20)));
+    }
   }
 }

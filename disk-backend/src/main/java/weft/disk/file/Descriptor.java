@@ -26,6 +26,10 @@ final class Descriptor {
   final int sectorBytes;
   final long sizeBytes;
   final boolean direct;
+  /** Whether it is a file of tmpfs, which takes buffers of any alignment. */
+  final boolean inMemory;
+
+  private final int alignment;
   private final int fd;
   private final AtomicLong syncsBegun = new AtomicLong();
   private @Nullable DeviceException syncFailure;
@@ -37,6 +41,8 @@ final class Descriptor {
     this.node = node;
     this.sectorBytes = sectorBytes;
     this.direct = direct;
+    inMemory = node.isFile() && KernelFiles.fileSystemType(node.device()).equals("tmpfs");
+    alignment = direct && !inMemory ? sectorBytes : 1;
     long length = seek(0, SEEK_END);
     if (length < 0) {
       throw Libc.failure(name, "find its size", length);
@@ -47,11 +53,11 @@ final class Descriptor {
   void read(long offsetBytes, ByteBuffer[] targets) throws DeviceException {
     Transfer.Call preadv =
         (vectors, count, at) -> Libc.call(() -> Libc.calls().preadv(fd, vectors, count, at));
-    new Transfer(name, false, offsetBytes, preadv).buffers(targets, direct ? sectorBytes : 1);
+    new Transfer(name, false, offsetBytes, preadv).buffers(targets, alignment);
   }
 
   void write(long offsetBytes, ByteBuffer[] sources) throws DeviceException {
-    writer(offsetBytes).buffers(sources, direct ? sectorBytes : 1);
+    writer(offsetBytes).buffers(sources, alignment);
   }
 
   private Transfer writer(long offsetBytes) {

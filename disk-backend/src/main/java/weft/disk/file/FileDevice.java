@@ -25,11 +25,15 @@ public final class FileDevice implements BlockDevice {
     void run() throws DeviceException;
   }
 
+  
   private final Descriptor descriptor;
   private final boolean readOnly;
   private final Workers workers;
 
+  
+
   private FileDevice(Descriptor descriptor, boolean readOnly) {
+    
     this.descriptor = descriptor;
     this.readOnly = readOnly;
     workers = new Workers(descriptor.name, descriptor::close);
@@ -100,6 +104,11 @@ public final class FileDevice implements BlockDevice {
     return KernelFiles.queueAttribute(descriptor.node.device(), "rotational").equals("1");
   }
 
+  @Override
+  public boolean immediate() {
+    return descriptor.inMemory;
+  }
+
   public boolean isBlockDevice() {
     return descriptor.node.isBlockDevice();
   }
@@ -126,25 +135,19 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    return perform(
-        false,
-        offsetBytes,
-        Buffers.remaining(targets),
+    return transfer( false, offsetBytes, Buffers.remaining(targets),
         () -> descriptor.read(offsetBytes, targets));
   }
 
   @Override
   public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    return perform(
-        true,
-        offsetBytes,
-        Buffers.remaining(sources),
+    return transfer( true, offsetBytes, Buffers.remaining(sources),
         () -> descriptor.write(offsetBytes, sources));
   }
 
   @Override
   public CompletableFuture<Void> flush() {
-    return readOnly ? Futures.done() : perform(false, 0, 0, descriptor::flush);
+    return readOnly ? Futures.done() : transfer(false, 0, 0, descriptor::flush);
   }
 
   @Override
@@ -176,6 +179,21 @@ public final class FileDevice implements BlockDevice {
   @Override
   public void close() {
     workers.close();
+  }
+
+  /** A file in memory keeps nobody waiting, and handing its copying to a thread would cost more than the copy. */
+  private CompletableFuture<Void> transfer(boolean writes, long offsetBytes, long lengthBytes, Action action) {
+    if (!descriptor.inMemory ||  Requests.refusal(this, writes, offsetBytes, lengthBytes) != null || !workers.hold()) {
+      return perform(writes, offsetBytes, lengthBytes, action);
+    }
+    try {
+      action.run();
+      return Futures.done();
+    } catch (DeviceException failure) {
+      return CompletableFuture.failedFuture(failure);
+    } finally {
+      workers.dropHold();
+    }
   }
 
   @SuppressWarnings("NullAway") // Null is the only Void.

@@ -20,9 +20,20 @@ final class KernelFiles {
 
   /** An attribute of the block device with this number, or nothing. */
   static String attribute(long device, String name) {
+    return read(Path.of("/sys/dev/block", numbers(device), name));
+  }
+
+  /** The type of the file system that is mounted from this device, or nothing. */
+  static String fileSystemType(long device) {
+    String numbers = numbers(device);
+    return read(Path.of("/proc/self/mountinfo")).lines().filter(line -> line.split(" ", 4)[2].equals(numbers))
+        .map(line -> line.substring(line.indexOf(" - ") + 3).split(" ", 2)[0]).findFirst().orElse("");
+  }
+
+  private static String numbers(long device) {
     long major = ((device >>> 8) & 0xfff) | ((device >>> 32) & 0xffff_f000L);
     long minor = (device & 0xff) | ((device >>> 12) & 0xffff_ff00L);
-    return read(Path.of("/sys/dev/block", major + ":" + minor, name));
+    return major + ":" + minor;
   }
 
   /** An attribute of the device's queue, which a partition shares with its disk. */

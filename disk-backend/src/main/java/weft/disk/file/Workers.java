@@ -111,7 +111,12 @@ final class Workers {
     return new DeviceException(Kind.CLOSED, name + " is closed");
   }
 
-  private void dropHold() {
+  /** Keeps the device open for a call in the caller's own thread. False if it is closed. */
+  synchronized boolean hold() {
+    return !closed && holds.incrementAndGet() > 0;
+  }
+
+  void dropHold() {
     if (holds.decrementAndGet() == 0) {
       release.run();
       released.countDown();

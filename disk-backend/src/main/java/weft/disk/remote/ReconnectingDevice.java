@@ -73,7 +73,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
   private long retryNanos = FIRST_RETRY_NANOS;
   private boolean dialing;
   private boolean flushing;
-  private boolean cutOffChange;
+  private boolean cutOff;
 
   /**
    * Takes over a connection.
@@ -250,7 +250,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
 
   private void answered(Job job, @Nullable Throwable failure) {
     if (breakage != null || startingOver != null || isLoss(failure)) {
-      cutOffChange |= job.change != null && isLoss(failure);
+      
       admit(job);
     } else if (failure == null && job.change != null) {
       unflushed.add(job.change, job.done);
@@ -271,7 +271,8 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
                   running--;
                   silentTicks = 0;
                   if (isLoss(failure)) {
-                    lost(link);
+        cutOff = true;
+        lost(link);
                   }
                   then.accept(failure);
                   redial();
@@ -362,7 +363,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
         dialed,
         failure ->
             loop.schedule(
-                failure == null && cutOffChange ? GRACE_NANOS : 0,
+                failure == null && cutOff ? GRACE_NANOS : 0,
                 () -> {
                   if (failure != null) {
                     retry();
@@ -437,7 +438,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
       return;
     }
     dialing = false;
-    cutOffChange = false;
+    cutOff = false;
     retryNanos = FIRST_RETRY_NANOS;
     listener.accept(name() + " is back.");
     CompletableFuture<Void> back = startingOver;

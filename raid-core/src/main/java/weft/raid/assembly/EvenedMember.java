@@ -1,5 +1,8 @@
 package weft.raid.assembly;
 
+import java.util.Optional;
+import weft.disk.Remote;
+
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -50,6 +53,11 @@ final class EvenedMember implements BlockDevice {
   @Override
   public int sectorBytes() {
     return own.sectorBytes();
+  }
+
+  @Override
+  public Optional<Remote> remote() {
+    return own.remote();
   }
 
   @Override

@@ -259,6 +259,9 @@ public final class Batch {
     Members members = parts.members();
     boolean lists = false;
     for (int i = 0; i < rows.length; i++) {
+      if (spoilt[i] != 0 && dirty[i] != 0) {
+        members.changing(rows[i], rows[i] + 1);
+      }
       for (int m = 0; spoilt[i] != 0 && m < members.working().size(); m++) {
         Standing standing = members.working().get(m).standing();
         if ((spoilt[i] >>> standing.slot() & 1) != 0 && rows[i] < standing.builtRows()) {
@@ -311,7 +314,7 @@ public final class Batch {
     }
     for (Block block : fresh) {
       if (block != null && !parts.members().halted()) {
-        parts.cache().finishDestage(block);
+        parts.cache().finishDestage(block, !parts.members().immediate());
       }
     }
   }

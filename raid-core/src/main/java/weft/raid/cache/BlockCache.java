@@ -259,9 +259,12 @@ public final class BlockCache {
     block.pins++;
   }
 
-  public void finishDestage(Block block) {
+  /** Without {@code keepStreamed}, a stream's next blocks get the same frames, which the processor still has cached. */
+  public void finishDestage(Block block, boolean keepStreamed) {
     unwritten--;
-    if (block.state == State.DESTAGING && block.streamed) {
+    if (block.state == State.DESTAGING && block.streamed && !keepStreamed) {
+      remove(block);
+    } else if (block.state == State.DESTAGING && block.streamed) {
       makeSpent(block);
     } else if (block.state == State.DESTAGING) {
       makeClean(block);

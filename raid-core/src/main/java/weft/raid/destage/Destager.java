@@ -85,7 +85,7 @@ public final class Destager {
 
   private void startBatches() {
     wakeQueued = false;
-    int maxFrames = area.capacity() / 2;
+    int maxFrames = area.capacity() / Integer.getInteger("div", 2);
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =

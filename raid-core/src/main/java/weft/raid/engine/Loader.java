@@ -160,7 +160,6 @@ final class Loader {
         && from.read(
             first,
             load.frames.toArray(new Frame[0]),
-            () -> overtake(load),
             right -> {
               if (right) {
                 finish(load, block -> true);

@@ -45,6 +45,11 @@ final class Payload {
     return offset <= block * BLOCK_BYTES && (block + 1) * BLOCK_BYTES <= end;
   }
 
+  /** The buffers of blocks that it covers. */
+  ByteBuffer[] slice(long firstBlock, long endBlock) {
+    return Buffers.slice(buffers, firstBlock * BLOCK_BYTES - offset, (endBlock - firstBlock) * BLOCK_BYTES);
+  }
+
   void copyFrom(Block block) {
     copy(block, false);
   }

@@ -1,5 +1,8 @@
 package weft.raid.engine;
 
+import weft.raid.layout.Geometry;
+import weft.raid.member.Member;
+
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
@@ -13,6 +16,8 @@ import weft.raid.prefetch.Prefetcher;
 
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
 final class Reads {
+  private static final int BULK_BYTES = 128 << 10;
+
   private final Parts parts;
   private final BlockCache cache;
   private final Loader loader;
@@ -32,6 +37,10 @@ final class Reads {
   void start(Payload payload, Gate.Reply<Void> reply) {
     parts.counters().readBytes += payload.end() - payload.offset();
     Read read = new Read(payload, reply);
+    if (hints.queued() == 0 && passBy(payload)) {
+      reply.succeed(null);
+      return;
+    }
     if (!read.advance()) {
       needRoom.add(read);
     }
@@ -40,6 +49,32 @@ final class Reads {
       prefetcher.onRead(payload.firstBlock(), payload.endBlock(), read.missed);
       loader.submit();
     }
+  }
+
+  /**
+   * Serves a bulk read straight from members that are memory themselves. Only those will do: a device
+   * that times out keeps its buffers, and a client's are not ours to give up.
+   */
+  private boolean passBy(Payload payload) {
+    if (payload.end() - payload.offset() < BULK_BYTES || !payload.covers(payload.firstBlock()) || !payload.covers(payload.endBlock() - 1) || !parts.members().immediate()) {
+      return false;
+    }
+    Geometry geometry = parts.geometry();
+    for (long first = payload.firstBlock(), end; first < payload.endBlock(); first = end) {
+      end = Math.min(payload.endBlock(), (first / geometry.stripBlocks() + 1) * geometry.stripBlocks());
+      long row = geometry.rowOf(first);
+      Member member = parts.members().at(geometry.slotOf(first));
+      if (member == null || !member.standing().readable(row, row + end - first) || !member.readNow(row, payload.slice(first, end))) {
+        return false;
+      }
+      for (long number = first; number < end; number++) {
+        Block newer = cache.get(number);
+        if (newer != null && !newer.clean() && !newer.loading()) {
+          payload.copyFrom(newer);
+        }
+      }
+    }
+    return true;
   }
 
   /** Goes on with reads that waited for frames. */

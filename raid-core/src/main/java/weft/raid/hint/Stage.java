@@ -1,5 +1,7 @@
 package weft.raid.hint;
 
+import java.io.IOException;
+
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
@@ -76,11 +78,8 @@ public final class Stage {
     }
   }
 
-  /**
-   * Starts to read consecutive blocks, if it has them. {@code late} runs first if that takes too
-   * long; the frames are in use until {@code done} even then.
-   */
-  public boolean read(long first, Frame[] frames, Runnable late, Done done) {
+  /** Starts to read consecutive blocks, if it has them. */
+  public boolean read(long first, Frame[] frames, Done done) {
     Map.Entry<Long, Copy> below = copies.floorEntry(first);
     int[] checksums = below == null ? null : below.getValue().checksums;
     if (below == null
@@ -94,8 +93,7 @@ public final class Stage {
     long began = loop.nanoTime();
     watch(
         device.read(offset(copy) + (long) skip * BLOCK_BYTES, Frame.buffers(frames)),
-        late,
-        arrived -> {
+        frames, arrived -> {
           readNanos += (loop.nanoTime() - began - readNanos) / 8;
           // A place that has been given up may hold another piece by now.
           boolean current = copy.equals(copies.get(copy.piece.first));
@@ -140,8 +138,7 @@ public final class Stage {
     copies.put(piece.first, copy);
     watch(
         device.write(offset(copy), Frame.buffers(frames)),
-        () -> {},
-        written -> {
+        frames, written -> {
           if (copy.equals(copies.get(piece.first))) {
             copy.checksums = checksums(frames);
           } else {
@@ -165,25 +162,19 @@ public final class Stage {
     }
   }
 
-  private void watch(CompletableFuture<Void> request, Runnable late, Done done) {
-    loop.schedule(
-        PATIENCE_NANOS,
-        () -> {
-          if (!request.isDone()) {
-            giveUp("it did not answer in time");
-            late.run();
-          }
-        });
-    Futures.after(
-        request,
-        failure ->
-            loop.execute(
-                () -> {
-                  if (failure != null) {
-                    giveUp(String.valueOf(failure.getMessage()));
-                  }
-                  done.accept(failure == null);
-                }));
+  private void watch(CompletableFuture<Void> request, Frame[] frames, Done done) {
+    CompletableFuture<Void> outcome = request.copy();
+    loop.schedule(PATIENCE_NANOS, () -> {
+      if (outcome.completeExceptionally(new IOException("it did not answer in time"))) {
+        Frame.abandon(frames);
+      }
+    });
+    Futures.after(outcome, failure -> loop.execute(() -> {
+      if (failure != null) {
+        giveUp(String.valueOf(failure.getMessage()));
+      }
+      done.accept(failure == null);
+    }));
   }
 
   private void giveUp(String cause) {

@@ -162,7 +162,7 @@ public final class Ledger {
                 .filter(dev -> !taken.contains(dev) && faulty(dev))
                 .findFirst()
                 .orElseThrow();
-    return IntStream.concat(IntStream.of(own), IntStream.range(own, roles.length))
+    return IntStream.concat(IntStream.range(own, roles.length), IntStream.range(members.slots(), own))
         .filter(
             dev ->
                 dev < roles.length && !taken.contains(dev) && roles[dev] == Superblock.ROLE_SPARE)

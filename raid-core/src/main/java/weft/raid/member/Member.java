@@ -125,6 +125,14 @@ public final class Member {
     writeAt(offset(row), frames, priority, changing(row, frames.length, done));
   }
 
+  /** Reads from a device that is {@link BlockDevice#immediate}. After a failure, {@link #read} finds the cause. */
+  public boolean readNow(long row, ByteBuffer[] targets) {
+    CompletableFuture<Void> read = device.read(offset(row), targets);
+    foregroundRequests++;
+    meter.read(Buffers.remaining(targets));
+    return read.isDone() && !read.isCompletedExceptionally();
+  }
+
   /** Reads at an offset from the device's start. */
   public void readAt(long offsetBytes, Frame[] frames, Done done) {
     transfer(

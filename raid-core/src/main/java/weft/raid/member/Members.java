@@ -48,6 +48,7 @@ public final class Members implements Member.Watcher {
   private long badBlocks;
   private boolean full;
   private boolean anyRemote;
+  private boolean immediate;
   private boolean admitting;
   private boolean syncDurable;
   private @Nullable String haltReason;
@@ -117,6 +118,11 @@ public final class Members implements Member.Watcher {
     return all;
   }
 
+  /** Whether every member that holds a slot is {@link BlockDevice#immediate}. */
+  public boolean immediate() {
+    return immediate;
+  }
+
   /** Whether any member has been on another machine. */
   public boolean anyRemote() {
     return anyRemote;
@@ -128,6 +134,10 @@ public final class Members implements Member.Watcher {
    */
   public void admitting(boolean value) {
     admitting = value && !readOnly;
+  }
+
+  int slots() {
+    return primaries.length;
   }
 
   boolean admitting() {
@@ -254,9 +264,7 @@ public final class Members implements Member.Watcher {
           geometry.rows());
     }
     fault(member, cause);
-    if (admitting && !halted()) {
-      member.device().remote().ifPresent(new Rejoin(loop, this, member, logged)::start);
-    }
+    member.device().remote().ifPresent(new Rejoin(loop, this, member, logged)::start);
   }
 
   /**
@@ -265,7 +273,14 @@ public final class Members implements Member.Watcher {
    */
   @Override
   public void changing(Member writer, long first, long end) {
-    for (int i = 0; anyRemote && writer.standing().whole() && i < all.size(); i++) {
+    if (writer.standing().whole()) {
+      changing(first, end);
+    }
+  }
+
+  /** Tells the members that are away of rows that they cannot keep. */
+  public void changing(long first, long end) {
+    for (int i = 0; anyRemote && i < all.size(); i++) {
       Missed missed = all.get(i).standing().missed;
       if (missed != null) {
         missed.changed(first, end);
@@ -296,7 +311,7 @@ public final class Members implements Member.Watcher {
     listener.accept(old.name() + " rejoins.");
     if (before.slot != Standing.SPARE && primaries[before.slot] == null) {
       Missed missed = requireNonNull(before.missed);
-      all.forEach(any -> any.standing().listed.ranges().forEach(missed::changed));
+      before.listed.ranges().forEach(missed::changed);
       standing.missed = missed;
       standing.returned = true;
     }
@@ -415,6 +430,7 @@ public final class Members implements Member.Watcher {
   private void index() {
     working =
         all.stream().filter(one -> !one.failed() && one.standing().slot != Standing.SPARE).toList();
+    immediate = working.stream().allMatch(one -> one.device().immediate());
     Arrays.fill(primaries, null);
     for (Member member : working) {
       if (primaries[member.standing().slot] == null || !member.standing().replacement) {

@@ -19,11 +19,20 @@ public final class Missed {
   private final BitSet owed = new BitSet();
   private final Set<Integer> unflushed = new HashSet<>();
   private final Set<Integer> flushing = new HashSet<>();
-  private boolean behind;
+  private int falls;
 
   Missed(long rows) {
     this.rows = rows;
     regionRows = Math.max(MIN_REGION_ROWS, (rows + MAX_REGIONS - 1) / MAX_REGIONS);
+  }
+
+  public boolean owes(long row) {
+    return owed.get(region(row));
+  }
+
+  /** How often the member has failed since it was last whole. */
+  int falls() {
+    return falls;
   }
 
   /** The first row from this one on that has to be rebuilt, or the end of the rows. */
@@ -45,7 +54,7 @@ public final class Missed {
 
   /** Hears of a write to any member. */
   void changed(long first, long end) {
-    if (behind && first < end) {
+    if (falls > 0 && first < end) {
       owed.set(region(first), region(Math.min(rows, end) - 1) + 1);
     }
   }
@@ -60,12 +69,12 @@ public final class Missed {
   }
 
   void fallBehind() {
-    behind = true;
+    falls++;
     Stream.concat(unflushed.stream(), flushing.stream()).forEach(owed::set);
   }
 
   void caughtUp() {
-    behind = false;
+    falls = 0;
     owed.clear();
   }
 

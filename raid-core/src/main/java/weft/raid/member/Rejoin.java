@@ -1,5 +1,7 @@
 package weft.raid.member;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
@@ -12,6 +14,9 @@ import weft.raid.format.LogHeader;
  * has {@link Missed} writes.
  */
 final class Rejoin {
+
+  private static final long FIRST_REST_NANOS = 15_000_000_000L;
+  private static final int MAX_DOUBLINGS = 8;
 
   private final Loop loop;
   private final Members members;
@@ -26,9 +31,11 @@ final class Rejoin {
   }
 
   void start(Remote remote) {
-    after(
-        remote.startOver(),
-        () -> members.ledger().whenSettled(() -> old.whenIdle(this::clearHeader)));
+    // Each try of a node that keeps failing costs the clients a member timeout.
+    int falls = requireNonNull(old.standing().missed).falls();
+    long restNanos = falls == 1 ? 0 : FIRST_REST_NANOS << Math.min(MAX_DOUBLINGS, falls - 2);
+    Runnable rested = () -> members.ledger().whenSettled(() -> old.whenIdle(this::clearHeader));
+    after(remote.startOver(), () -> loop.schedule(restNanos, rested));
   }
 
   /** The header that it has is of a time that the others have left behind. */
