@@ -1,5 +1,10 @@
 package weft.raid;
 
+import java.util.List;
+import weft.disk.sim.DiskModel;
+import weft.raid.bench.Model;
+import weft.raid.model.Level;
+
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -121,5 +126,18 @@ class LifecycleTest {
     assertThatThrownBy(() -> bench.read(-1, 1)).hasMessageContaining("outside");
     bench.array.stop();
     assertThatThrownBy(() -> bench.write(0, 1)).hasMessageContaining("stopped");
+  }
+
+  @Test
+  void aStopEndsEvenAsTheIdleArrayMarksItselfClean() throws IOException {
+    Model model = new Model(Level.RAID5, 3, 4096, Bench.MEMBER_BYTES, DiskModel.HDD_7200);
+    for (long millis = 5960; millis < 6040; millis += 2) {
+      model.open(Bench.small());
+      long opened = model.loop.nanoTime();
+      model.loop.await(model.write(0, 4096));
+      model.loop.runFor(opened + millis * 1_000_000 - model.loop.nanoTime());
+      model.array.stop();
+      assertThat(Raid.status(model.loop, List.copyOf(model.disks)).dirty()).isFalse();
+    }
   }
 }

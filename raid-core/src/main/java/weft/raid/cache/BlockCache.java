@@ -82,6 +82,11 @@ public final class BlockCache {
     return unwritten;
   }
 
+  /** Clean blocks that are no stream's. */
+  public int hot() {
+    return Math.max(0, frames() - pool.available() - unwritten - loading - prefetched.size() - spent.size());
+  }
+
   public long prefetchUsedBlocks() {
     return prefetchUsed;
   }

@@ -29,16 +29,16 @@ public final class Destager {
   private final int lowMark;
   private final int highMark;
   private final Guard guard;
-  private Strides strides;
+  private Filling filling;
   private int batches;
   private boolean aboveMarks;
   private boolean writersWait;
   private boolean streamedLast;
   private boolean wakeQueued;
 
-  public Destager(Parts parts, OpenOptions options, Strides strides, WorkArea area, Guard guard) {
+  public Destager(Parts parts, OpenOptions options, Filling filling, WorkArea area, Guard guard) {
     this.parts = parts;
-    this.strides = strides;
+    this.filling = filling;
     this.area = area;
     this.guard = guard;
     cache = parts.cache();
@@ -57,8 +57,8 @@ public final class Destager {
     return (long) highMark * BLOCK_BYTES;
   }
 
-  public void strides(Strides rules) {
-    strides = rules;
+  public void use(Filling rules) {
+    filling = rules;
   }
 
   /** Hears that clients have written, and whether some are waiting for room. */
@@ -85,7 +85,7 @@ public final class Destager {
 
   private void startBatches() {
     wakeQueued = false;
-    int maxFrames = area.capacity() / Integer.getInteger("div", 2);
+    int maxFrames = area.capacity() / 2;
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =
@@ -93,7 +93,7 @@ public final class Destager {
               parts,
               maxFrames,
               guard.maxBatchRows(),
-              Math.max(strides.read().max(), strides.write().max()));
+              filling.maxStride());
       choose(selection);
       if (selection.bands().isEmpty()) {
         return;
@@ -135,7 +135,7 @@ public final class Destager {
           superseded.forEach(Runnable::run);
           finish(selection, batch);
         };
-    area.reserve(selection.frames(), () -> batch.gather(strides, () -> write(batch, finish)));
+    area.reserve(selection.frames(), () -> batch.gather(filling.at(selection.density()), () -> write(batch, finish)));
   }
 
   private void freeze(Batch batch) {

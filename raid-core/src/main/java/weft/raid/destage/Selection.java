@@ -48,6 +48,11 @@ final class Selection {
     return frames;
   }
 
+  /** The share of dirty rows, from the first to the last. */
+  double density() {
+    return (double) dirtyRows / (ranges.get(ranges.size() - 1).end - ranges.get(0).first);
+  }
+
   long[] rows() {
     return ranges.stream()
         .flatMapToLong(range -> LongStream.range(range.first, range.end))

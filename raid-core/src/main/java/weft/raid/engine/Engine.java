@@ -1,5 +1,7 @@
 package weft.raid.engine;
 
+import weft.raid.destage.Filling;
+
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -114,14 +116,13 @@ public final class Engine {
     int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
     WorkArea repairs = new WorkArea(gate, Math.max(frames * 2 / 5, 32 * geometry.slots()));
-    Strides strides =
-        options.strides().orElse(calibration == null ? Strides.NONE : calibration.used());
+    
     logged = log != null || assembly.hasLogRoom();
     guard =
         logged && !readOnly
             ? new Journal(parts, options.protection(), this::drain, log)
             : new DirtyFlag(members, this::drain);
-    destager = new Destager(parts, options, strides, new WorkArea(gate, workFrames), guard);
+    destager = new Destager(parts, options, Filling.of(options, calibration), new WorkArea(gate, workFrames), guard);
     stage = options.stage().map(device -> new Stage(gate, device, options.listener())).orElse(null);
     if (stage != null) {
       cache.onChange(stage::discard);
@@ -315,7 +316,7 @@ public final class Engine {
           readAhead.use(members);
           calibration = measured;
           if (!stridesFixed) {
-            destager.strides(measured.used());
+            destager.use(new Filling(measured.used(), measured.profile().seeks()));
           }
           reply.succeed(null);
         });

@@ -35,7 +35,7 @@ final class HintedReads implements Pipeline.Host {
 
   @Override
   public long roomBlocks() {
-    return readAhead.roomBlocks();
+    return Math.min(readAhead.roomBlocks(), cache.frames() / 2);
   }
 
   @Override

@@ -154,17 +154,15 @@ public final class Journal implements Guard {
     } else if (state != State.OPEN || checkpointing || !data.idle()) {
       // A flush or a checkpoint may be ending. If a client has written since, the log stays open.
       long changes = parts.counters().changes;
-      parts
-          .loop()
-          .schedule(
-              1_000_000,
-              () -> {
-                if (changes == parts.counters().changes && !members.halted()) {
-                  writeOut(() -> closeIfUnchanged(changes, syncedRows, then));
-                } else {
-                  then.run();
-                }
-              });
+      Runnable again = () -> closeIfUnchanged(changes, syncedRows, then);
+      // A checkpoint is only waited for: two closers that each asked for another would never end.
+      parts.loop().schedule(1_000_000, () -> {
+        if (data.idle() || changes != parts.counters().changes || members.halted()) {
+          again.run();
+        } else {
+          writeOut(again);
+        }
+      });
     } else {
       state = State.CLOSING;
       recovering = false;
