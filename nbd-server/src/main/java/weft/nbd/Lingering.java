@@ -8,7 +8,8 @@ import io.netty.util.IntSupplier;
  * that closely. Waking a thread costs its client more than answering costs us.
  */
 final class Lingering implements SelectStrategy {
-  private static final long LINGER_NANOS = Runtime.getRuntime().availableProcessors() > 1 ? 50_000 : 0;
+  private static final long LINGER_NANOS =
+      Runtime.getRuntime().availableProcessors() > 1 ? 50_000 : 0;
 
   private long activeNanos;
   private boolean slept = true;

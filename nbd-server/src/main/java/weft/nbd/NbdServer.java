@@ -56,7 +56,8 @@ public final class NbdServer implements AutoCloseable {
       bootstrap.childOption(ChannelOption.TCP_NODELAY, true);
       bootstrap.childOption(ChannelOption.SO_KEEPALIVE, true);
       if (inet.getAddress().isLoopbackAddress()) {
-        // Linux sizes the window by the round trip, which here is nothing, and the client then waits for us.
+        // Linux sizes the window by the round trip, which here is nothing, and the client then
+        // waits for us.
         bootstrap.option(ChannelOption.SO_RCVBUF, LOOPBACK_WINDOW_BYTES);
       }
     }

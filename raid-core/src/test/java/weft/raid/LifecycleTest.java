@@ -1,18 +1,17 @@
 package weft.raid;
 
-import java.util.List;
-import weft.disk.sim.DiskModel;
-import weft.raid.bench.Model;
-import weft.raid.model.Level;
-
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
 import java.util.Arrays;
+import java.util.List;
 import org.junit.jupiter.api.Test;
+import weft.disk.sim.DiskModel;
+import weft.raid.bench.Model;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.Level;
 
 /** What the superblocks say, from the first sync through crashes to a clean stop. */
 class LifecycleTest {

@@ -116,12 +116,16 @@ class RemoteTest {
   @Test
   void aNodeThatKeepsFailingIsTriedEverMoreRarely() throws IOException {
     start(Shape.RAID5, 10);
-    bench.disks.get(0).setFaults(request -> {
-      if (request.offsetBytes() >= Bench.DATA_OFFSET) {
-        bench.loop.execute(() -> nodes.at(0).restart(11 * SECOND));
-      }
-      return request.offsetBytes() >= Bench.DATA_OFFSET ? Fault.HANG : Fault.NONE;
-    });
+    bench
+        .disks
+        .get(0)
+        .setFaults(
+            request -> {
+              if (request.offsetBytes() >= Bench.DATA_OFFSET) {
+                bench.loop.execute(() -> nodes.at(0).restart(11 * SECOND));
+              }
+              return request.offsetBytes() >= Bench.DATA_OFFSET ? Fault.HANG : Fault.NONE;
+            });
     bench.fill();
     bench.loop.runFor(1000 * SECOND);
     assertThat(bench.said.stream().filter(line -> line.contains("rejoins"))).hasSizeBetween(3, 8);
@@ -148,12 +152,14 @@ class RemoteTest {
     bench.loop.runFor(20 * SECOND);
     bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
     bench.write(0, 4096);
-    assertThatThrownBy(() -> bench.loop.await(bench.array.writeOut())).hasMessageContaining("a write was lost");
+    assertThatThrownBy(() -> bench.loop.await(bench.array.writeOut()))
+        .hasMessageContaining("a write was lost");
     bench.array.limitBackground(Long.MAX_VALUE);
     bench.awaitJobs();
     bench.array.stop();
     bench.open(Bench.small());
-    assertThatThrownBy(() -> bench.read(0, 4096)).hasMessageContaining("neither read nor recovered");
+    assertThatThrownBy(() -> bench.read(0, 4096))
+        .hasMessageContaining("neither read nor recovered");
   }
 
   @Test

@@ -1,21 +1,20 @@
 package weft.tools;
 
 import java.io.IOException;
-import java.net.UnixDomainSocketAddress;
-import java.nio.ByteBuffer;
-import weft.disk.BlockDevice;
-import weft.disk.Futures;
-import weft.nbd.NbdClient;
-import weft.nbd.NbdUri;
-
 import java.io.PrintWriter;
 import java.io.Writer;
+import java.net.UnixDomainSocketAddress;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.locks.LockSupport;
+import weft.disk.BlockDevice;
+import weft.disk.Futures;
 import weft.disk.file.Posix;
+import weft.nbd.NbdClient;
+import weft.nbd.NbdUri;
 import weft.tools.cli.Context;
 import weft.tools.cli.Weft;
 import weft.tools.control.RuntimeFolders;
@@ -37,7 +36,15 @@ public final class Rehearsal {
     Weft.run(context, "create", "--level=5", "--size=16M", member + 0, member + 1, member + 2);
     CompletableFuture<Integer> server =
         CompletableFuture.supplyAsync(
-            () -> Weft.run(context, "serve", "--socket", args[0] + "/nbd", member + 0, member + 1, member + 2));
+            () ->
+                Weft.run(
+                    context,
+                    "serve",
+                    "--socket",
+                    args[0] + "/nbd",
+                    member + 0,
+                    member + 1,
+                    member + 2));
     Weft.run(context, "--help");
     Weft.run(context, "examine", "--json", member + 0);
     while (!server.isDone() && !Files.exists(Path.of(args[0], "nbd"))) {
@@ -55,7 +62,8 @@ public final class Rehearsal {
   /** So that a client's first requests need not wait for classes either. */
   private static void use(Path socket) throws IOException {
     NbdUri uri = new NbdUri("rehearsal", UnixDomainSocketAddress.of(socket), "", false, null, null);
-    try (NbdClient client = new NbdClient(0, line -> {}); BlockDevice volume = client.open(uri, true)) {
+    try (NbdClient client = new NbdClient(0, line -> {});
+        BlockDevice volume = client.open(uri, true)) {
       ByteBuffer small = ByteBuffer.allocate(4096);
       for (int block = 0; block < 64; block++) {
         Futures.join(volume.read(4096L * block, small));

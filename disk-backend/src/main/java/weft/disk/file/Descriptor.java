@@ -26,6 +26,7 @@ final class Descriptor {
   final int sectorBytes;
   final long sizeBytes;
   final boolean direct;
+
   /** Whether it is a file of tmpfs, which takes buffers of any alignment. */
   final boolean inMemory;
 

@@ -25,15 +25,11 @@ public final class FileDevice implements BlockDevice {
     void run() throws DeviceException;
   }
 
-  
   private final Descriptor descriptor;
   private final boolean readOnly;
   private final Workers workers;
 
-  
-
   private FileDevice(Descriptor descriptor, boolean readOnly) {
-    
     this.descriptor = descriptor;
     this.readOnly = readOnly;
     workers = new Workers(descriptor.name, descriptor::close);
@@ -135,13 +131,19 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    return transfer( false, offsetBytes, Buffers.remaining(targets),
+    return transfer(
+        false,
+        offsetBytes,
+        Buffers.remaining(targets),
         () -> descriptor.read(offsetBytes, targets));
   }
 
   @Override
   public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    return transfer( true, offsetBytes, Buffers.remaining(sources),
+    return transfer(
+        true,
+        offsetBytes,
+        Buffers.remaining(sources),
         () -> descriptor.write(offsetBytes, sources));
   }
 
@@ -181,9 +183,15 @@ public final class FileDevice implements BlockDevice {
     workers.close();
   }
 
-  /** A file in memory keeps nobody waiting, and handing its copying to a thread would cost more than the copy. */
-  private CompletableFuture<Void> transfer(boolean writes, long offsetBytes, long lengthBytes, Action action) {
-    if (!descriptor.inMemory ||  Requests.refusal(this, writes, offsetBytes, lengthBytes) != null || !workers.hold()) {
+  /**
+   * A file in memory keeps nobody waiting, and handing its copying to a thread would cost more than
+   * the copy.
+   */
+  private CompletableFuture<Void> transfer(
+      boolean writes, long offsetBytes, long lengthBytes, Action action) {
+    if (!descriptor.inMemory
+        || Requests.refusal(this, writes, offsetBytes, lengthBytes) != null
+        || !workers.hold()) {
       return perform(writes, offsetBytes, lengthBytes, action);
     }
     try {

@@ -26,8 +26,12 @@ final class KernelFiles {
   /** The type of the file system that is mounted from this device, or nothing. */
   static String fileSystemType(long device) {
     String numbers = numbers(device);
-    return read(Path.of("/proc/self/mountinfo")).lines().filter(line -> line.split(" ", 4)[2].equals(numbers))
-        .map(line -> line.substring(line.indexOf(" - ") + 3).split(" ", 2)[0]).findFirst().orElse("");
+    return read(Path.of("/proc/self/mountinfo"))
+        .lines()
+        .filter(line -> line.split(" ", 4)[2].equals(numbers))
+        .map(line -> line.substring(line.indexOf(" - ") + 3).split(" ", 2)[0])
+        .findFirst()
+        .orElse("");
   }
 
   private static String numbers(long device) {

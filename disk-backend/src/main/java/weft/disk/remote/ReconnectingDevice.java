@@ -250,7 +250,6 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
 
   private void answered(Job job, @Nullable Throwable failure) {
     if (breakage != null || startingOver != null || isLoss(failure)) {
-      
       admit(job);
     } else if (failure == null && job.change != null) {
       unflushed.add(job.change, job.done);
@@ -271,8 +270,8 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
                   running--;
                   silentTicks = 0;
                   if (isLoss(failure)) {
-        cutOff = true;
-        lost(link);
+                    cutOff = true;
+                    lost(link);
                   }
                   then.accept(failure);
                   redial();

@@ -93,13 +93,19 @@ class SimulatedDiskTest extends BlockDeviceContract {
   @Test
   void aHugeDiskCostsOnlyWhatIsWritten() throws IOException {
     long size = 8L << 40;
-    SimulatedDisk huge = new SimulatedDisk(loop, "huge", size, 4096, DiskModel.HDD_7200, 1);
+    SimulatedDisk huge = new SimulatedDisk(loop, "huge", size, 4096, DiskModel.INSTANT, 1);
     await(huge.write(size - 4096, all(1, 4096)));
     assertThat(await(huge.extents(0, size)))
         .containsExactly(new Extent(size - 4096, true), new Extent(4096, false));
     await(huge.zero(0, size, true));
     assertThat(huge.allocatedBytes()).isZero();
     assertThat(huge.writes()).isEqualTo(2);
+  }
+
+  @Test
+  void aHardDiskReportsNoHoles() throws IOException {
+    SimulatedDisk hard = new SimulatedDisk(loop, "hard", SIZE, 4096, DiskModel.HDD_7200, 1);
+    assertThat(await(hard.extents(0, SIZE))).containsExactly(new Extent(SIZE, false));
   }
 
   @Test

@@ -1,16 +1,15 @@
 package weft.raid.assembly;
 
-import java.util.Optional;
-import weft.disk.Remote;
-
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Extent;
 import weft.disk.Futures;
+import weft.disk.Remote;
 import weft.raid.layout.Zones;
 
 /**

@@ -84,7 +84,8 @@ public final class BlockCache {
 
   /** Clean blocks that are no stream's. */
   public int hot() {
-    return Math.max(0, frames() - pool.available() - unwritten - loading - prefetched.size() - spent.size());
+    return Math.max(
+        0, frames() - pool.available() - unwritten - loading - prefetched.size() - spent.size());
   }
 
   public long prefetchUsedBlocks() {
@@ -264,7 +265,10 @@ public final class BlockCache {
     block.pins++;
   }
 
-  /** Without {@code keepStreamed}, a stream's next blocks get the same frames, which the processor still has cached. */
+  /**
+   * Without {@code keepStreamed}, a stream's next blocks get the same frames, which the processor
+   * still has cached.
+   */
   public void finishDestage(Block block, boolean keepStreamed) {
     unwritten--;
     if (block.state == State.DESTAGING && block.streamed && !keepStreamed) {

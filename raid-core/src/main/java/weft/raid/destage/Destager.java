@@ -14,7 +14,6 @@ import weft.raid.log.Guard;
 import weft.raid.member.Priority;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
-import weft.raid.model.Strides;
 
 /** Decides when dirty blocks go to the members, by the high and low marks, and sends them. */
 public final class Destager {
@@ -89,11 +88,7 @@ public final class Destager {
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =
-          new Selection(
-              parts,
-              maxFrames,
-              guard.maxBatchRows(),
-              filling.maxStride());
+          new Selection(parts, maxFrames, guard.maxBatchRows(), filling.maxStride());
       choose(selection);
       if (selection.bands().isEmpty()) {
         return;
@@ -135,7 +130,9 @@ public final class Destager {
           superseded.forEach(Runnable::run);
           finish(selection, batch);
         };
-    area.reserve(selection.frames(), () -> batch.gather(filling.at(selection.density()), () -> write(batch, finish)));
+    area.reserve(
+        selection.frames(),
+        () -> batch.gather(filling.at(selection.density()), () -> write(batch, finish)));
   }
 
   private void freeze(Batch batch) {

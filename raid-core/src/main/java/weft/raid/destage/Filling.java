@@ -18,8 +18,13 @@ public record Filling(Strides rules, boolean adapts) {
   private static final double DENSE_FACTOR = 2.2;
 
   public static Filling of(OpenOptions options, @Nullable Calibration calibration) {
-    return options.strides().map(fixed -> new Filling(fixed, false))
-        .orElse(calibration == null ? new Filling(Strides.NONE, false) : new Filling(calibration.used(), calibration.profile().seeks()));
+    return options
+        .strides()
+        .map(fixed -> new Filling(fixed, false))
+        .orElse(
+            calibration == null
+                ? new Filling(Strides.NONE, false)
+                : new Filling(calibration.used(), calibration.profile().seeks()));
   }
 
   int maxStride() {
@@ -33,6 +38,8 @@ public record Filling(Strides rules, boolean adapts) {
   }
 
   private static StrideRule scaled(StrideRule rule, double factor) {
-    return new StrideRule((int) Math.min(StrideRule.LIMIT, 1 + Math.round((rule.max() - 1) * factor)), rule.excluded());
+    return new StrideRule(
+        (int) Math.min(StrideRule.LIMIT, 1 + Math.round((rule.max() - 1) * factor)),
+        rule.excluded());
   }
 }

@@ -1,7 +1,5 @@
 package weft.raid.engine;
 
-import weft.raid.destage.Filling;
-
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -28,6 +26,7 @@ import weft.raid.batch.RowLocks;
 import weft.raid.batch.WorkArea;
 import weft.raid.cache.BlockCache;
 import weft.raid.destage.Destager;
+import weft.raid.destage.Filling;
 import weft.raid.hint.Pipeline;
 import weft.raid.hint.Stage;
 import weft.raid.layout.Geometry;
@@ -40,7 +39,6 @@ import weft.raid.member.Roster;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
-import weft.raid.model.Strides;
 import weft.raid.parity.RowCode;
 import weft.raid.plan.Matrix;
 import weft.raid.prefetch.Prefetcher;
@@ -116,13 +114,19 @@ public final class Engine {
     int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
     WorkArea repairs = new WorkArea(gate, Math.max(frames * 2 / 5, 32 * geometry.slots()));
-    
+
     logged = log != null || assembly.hasLogRoom();
     guard =
         logged && !readOnly
             ? new Journal(parts, options.protection(), this::drain, log)
             : new DirtyFlag(members, this::drain);
-    destager = new Destager(parts, options, Filling.of(options, calibration), new WorkArea(gate, workFrames), guard);
+    destager =
+        new Destager(
+            parts,
+            options,
+            Filling.of(options, calibration),
+            new WorkArea(gate, workFrames),
+            guard);
     stage = options.stage().map(device -> new Stage(gate, device, options.listener())).orElse(null);
     if (stage != null) {
       cache.onChange(stage::discard);

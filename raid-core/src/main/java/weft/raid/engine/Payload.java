@@ -47,7 +47,8 @@ final class Payload {
 
   /** The buffers of blocks that it covers. */
   ByteBuffer[] slice(long firstBlock, long endBlock) {
-    return Buffers.slice(buffers, firstBlock * BLOCK_BYTES - offset, (endBlock - firstBlock) * BLOCK_BYTES);
+    return Buffers.slice(
+        buffers, firstBlock * BLOCK_BYTES - offset, (endBlock - firstBlock) * BLOCK_BYTES);
   }
 
   void copyFrom(Block block) {

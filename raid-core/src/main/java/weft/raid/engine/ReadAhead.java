@@ -60,10 +60,13 @@ final class ReadAhead implements Prefetcher.Host {
     cache.release(firstBlock, endBlock);
   }
 
-  /** Half of what is not dirty, so that the hot set keeps the rest; more while there is hardly any hot set. */
+  /**
+   * Half of what is not dirty, so that the hot set keeps the rest; more while there is hardly any
+   * hot set.
+   */
   @Override
   public long roomBlocks() {
-    long free = cache.frames() - cache.unwritten();
+    long free = (long) cache.frames() - cache.unwritten();
     return Math.max(cache.frames() / 64, Math.max(free / 2, free * 3 / 4 - cache.hot()));
   }
 

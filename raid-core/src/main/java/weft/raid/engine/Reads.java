@@ -1,8 +1,5 @@
 package weft.raid.engine;
 
-import weft.raid.layout.Geometry;
-import weft.raid.member.Member;
-
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
@@ -11,6 +8,8 @@ import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
 import weft.raid.hint.Pipeline;
+import weft.raid.layout.Geometry;
+import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.prefetch.Prefetcher;
 
@@ -52,19 +51,26 @@ final class Reads {
   }
 
   /**
-   * Serves a bulk read straight from members that are memory themselves. Only those will do: a device
-   * that times out keeps its buffers, and a client's are not ours to give up.
+   * Serves a bulk read straight from members that are memory themselves. Only those will do: a
+   * device that times out keeps its buffers, and a client's are not ours to give up.
    */
   private boolean passBy(Payload payload) {
-    if (payload.end() - payload.offset() < BULK_BYTES || !payload.covers(payload.firstBlock()) || !payload.covers(payload.endBlock() - 1) || !parts.members().immediate()) {
+    if (payload.end() - payload.offset() < BULK_BYTES
+        || !payload.covers(payload.firstBlock())
+        || !payload.covers(payload.endBlock() - 1)
+        || !parts.members().immediate()) {
       return false;
     }
     Geometry geometry = parts.geometry();
     for (long first = payload.firstBlock(), end; first < payload.endBlock(); first = end) {
-      end = Math.min(payload.endBlock(), (first / geometry.stripBlocks() + 1) * geometry.stripBlocks());
+      end =
+          Math.min(
+              payload.endBlock(), (first / geometry.stripBlocks() + 1) * geometry.stripBlocks());
       long row = geometry.rowOf(first);
       Member member = parts.members().at(geometry.slotOf(first));
-      if (member == null || !member.standing().readable(row, row + end - first) || !member.readNow(row, payload.slice(first, end))) {
+      if (member == null
+          || !member.standing().readable(row, row + end - first)
+          || !member.readNow(row, payload.slice(first, end))) {
         return false;
       }
       for (long number = first; number < end; number++) {

@@ -1,9 +1,8 @@
 package weft.raid.hint;
 
-import java.io.IOException;
-
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.Arrays;
 import java.util.Map;
@@ -93,7 +92,8 @@ public final class Stage {
     long began = loop.nanoTime();
     watch(
         device.read(offset(copy) + (long) skip * BLOCK_BYTES, Frame.buffers(frames)),
-        frames, arrived -> {
+        frames,
+        arrived -> {
           readNanos += (loop.nanoTime() - began - readNanos) / 8;
           // A place that has been given up may hold another piece by now.
           boolean current = copy.equals(copies.get(copy.piece.first));
@@ -138,7 +138,8 @@ public final class Stage {
     copies.put(piece.first, copy);
     watch(
         device.write(offset(copy), Frame.buffers(frames)),
-        frames, written -> {
+        frames,
+        written -> {
           if (copy.equals(copies.get(piece.first))) {
             copy.checksums = checksums(frames);
           } else {
@@ -164,17 +165,23 @@ public final class Stage {
 
   private void watch(CompletableFuture<Void> request, Frame[] frames, Done done) {
     CompletableFuture<Void> outcome = request.copy();
-    loop.schedule(PATIENCE_NANOS, () -> {
-      if (outcome.completeExceptionally(new IOException("it did not answer in time"))) {
-        Frame.abandon(frames);
-      }
-    });
-    Futures.after(outcome, failure -> loop.execute(() -> {
-      if (failure != null) {
-        giveUp(String.valueOf(failure.getMessage()));
-      }
-      done.accept(failure == null);
-    }));
+    loop.schedule(
+        PATIENCE_NANOS,
+        () -> {
+          if (outcome.completeExceptionally(new IOException("it did not answer in time"))) {
+            Frame.abandon(frames);
+          }
+        });
+    Futures.after(
+        outcome,
+        failure ->
+            loop.execute(
+                () -> {
+                  if (failure != null) {
+                    giveUp(String.valueOf(failure.getMessage()));
+                  }
+                  done.accept(failure == null);
+                }));
   }
 
   private void giveUp(String cause) {

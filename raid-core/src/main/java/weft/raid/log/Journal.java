@@ -156,13 +156,17 @@ public final class Journal implements Guard {
       long changes = parts.counters().changes;
       Runnable again = () -> closeIfUnchanged(changes, syncedRows, then);
       // A checkpoint is only waited for: two closers that each asked for another would never end.
-      parts.loop().schedule(1_000_000, () -> {
-        if (data.idle() || changes != parts.counters().changes || members.halted()) {
-          again.run();
-        } else {
-          writeOut(again);
-        }
-      });
+      parts
+          .loop()
+          .schedule(
+              1_000_000,
+              () -> {
+                if (data.idle() || changes != parts.counters().changes || members.halted()) {
+                  again.run();
+                } else {
+                  writeOut(again);
+                }
+              });
     } else {
       state = State.CLOSING;
       recovering = false;

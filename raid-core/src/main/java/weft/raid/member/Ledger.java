@@ -162,7 +162,8 @@ public final class Ledger {
                 .filter(dev -> !taken.contains(dev) && faulty(dev))
                 .findFirst()
                 .orElseThrow();
-    return IntStream.concat(IntStream.range(own, roles.length), IntStream.range(members.slots(), own))
+    return IntStream.concat(
+            IntStream.range(own, roles.length), IntStream.range(members.slots(), own))
         .filter(
             dev ->
                 dev < roles.length && !taken.contains(dev) && roles[dev] == Superblock.ROLE_SPARE)

@@ -117,15 +117,25 @@ public final class Member {
   public Request read(long row, Frame[] frames, Priority priority, Done done) {
     meanSeekRows += row == headRow ? 0 : (Math.abs(row - headRow) - meanSeekRows) / 16;
     headRow = row + frames.length;
-    return transfer(
-        Kind.READ, frames, priority, () -> device.read(offset(row), Frame.buffers(frames)), done);
+    Request request =
+        transfer(
+            Kind.READ,
+            frames,
+            priority,
+            () -> device.read(offset(row), Frame.buffers(frames)),
+            done);
+    request.row = row;
+    return request;
   }
 
   public void write(long row, Frame[] frames, Priority priority, Done done) {
     writeAt(offset(row), frames, priority, changing(row, frames.length, done));
   }
 
-  /** Reads from a device that is {@link BlockDevice#immediate}. After a failure, {@link #read} finds the cause. */
+  /**
+   * Reads from a device that is {@link BlockDevice#immediate}. After a failure, {@link #read} finds
+   * the cause.
+   */
   public boolean readNow(long row, ByteBuffer[] targets) {
     CompletableFuture<Void> read = device.read(offset(row), targets);
     foregroundRequests++;

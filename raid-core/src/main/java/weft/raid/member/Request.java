@@ -26,6 +26,12 @@ public final class Request {
   int silentTicks;
   long startNanos;
 
+  /** Where a read of rows starts. */
+  long row;
+
+  /** Whether it was read ahead, and a client has caught up with it. */
+  boolean overdue;
+
   /** How much unhurried work had been started when a client's read was; otherwise negative. */
   long overtakenFrom = -1;
 

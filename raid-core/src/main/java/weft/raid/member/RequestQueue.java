@@ -1,6 +1,9 @@
 package weft.raid.member;
 
 import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +23,12 @@ final class RequestQueue {
   /** A disk that sorts its queue keeps a far read waiting for as long as it is fed near ones. */
   private static final long OVERTAKING_BYTES = 1L << 20;
 
+  /**
+   * Long runs that clients wait for go in order of position, a few at a time: a disk that holds too
+   * many stops sorting.
+   */
+  private static final long OVERDUE_BYTES = 4L << 20;
+
   private static final long REQUEST_COST_BYTES = 32 << 10;
 
   /** Enough to stream. With more, a disk would take them out of order, and never get back in it. */
@@ -32,6 +41,9 @@ final class RequestQueue {
       Stream.generate(ArrayDeque<Request>::new).limit(CLASSES).toList();
   private final int[] passes = new int[CLASSES];
   private final ArrayDeque<Request> clientReads = new ArrayDeque<>();
+  private final List<Request> overdue = new ArrayList<>();
+  private long overdueBytes;
+  private long sweepRow;
   private long unhurriedWork;
   private int running;
   private int unhurried;
@@ -46,12 +58,13 @@ final class RequestQueue {
   void promote(Request request) {
     if (request.priority != Priority.DEMAND && queue(request.priority).remove(request)) {
       request.priority = Priority.DEMAND;
-      add(request);
+      request.overdue = true;
+      overdue.add(request);
     }
   }
 
   boolean idle() {
-    return running == 0 && waiting.stream().allMatch(ArrayDeque::isEmpty);
+    return running == 0 && overdue.isEmpty() && waiting.stream().allMatch(ArrayDeque::isEmpty);
   }
 
   /** Whether it has destage to do, or clients' reads. */
@@ -63,6 +76,15 @@ final class RequestQueue {
   @Nullable Request next() {
     if (running >= DEPTH) {
       return null;
+    }
+    if (!overdue.isEmpty() && overdueBytes < OVERDUE_BYTES) {
+      Request ahead =
+          Collections.min(
+              overdue, Comparator.comparing(one -> one.row - sweepRow, Long::compareUnsigned));
+      overdue.remove(ahead);
+      sweepRow = ahead.row;
+      overdueBytes += ahead.bytes;
+      add(ahead);
     }
     boolean overtaken =
         !clientReads.isEmpty()
@@ -93,6 +115,7 @@ final class RequestQueue {
 
   void ended(Request request) {
     count(request, -1);
+    overdueBytes -= request.overdue ? request.bytes : 0;
     if (request.overtakenFrom >= 0) {
       clientReads.remove(request);
     }

@@ -91,7 +91,9 @@ final class Rebuild implements Walk.Job {
   private static boolean owes(Member target, Batch batch, int index) {
     long row = batch.row(index);
     Missed missed = target.standing().owed();
-    return !target.failed() && row >= target.standing().builtRows() && (missed == null || missed.owes(row));
+    return !target.failed()
+        && row >= target.standing().builtRows()
+        && (missed == null || missed.owes(row));
   }
 
   /** Zeros are not written over a hole, so a sparse member stays sparse. */

@@ -53,7 +53,8 @@ final class CreateCommand extends Subcommand {
 
   @Option(
       names = "--assume-clean",
-      description = "Skip the first sync. Safe only if the members hold nothing but zeros: otherwise a member that fails or lags reads wrongly.")
+      description =
+          "Skip the first sync. Safe only if the members hold nothing but zeros: otherwise a member that fails or lags reads wrongly.")
   boolean assumeClean;
 
   @Mixin OverwriteFlags overwrite = new OverwriteFlags();
