@@ -15,6 +15,10 @@ RIG = Path(__file__).resolve().parent
 CACHE = Path(os.environ.get("RIG_CACHE", "/var/tmp/weft-rig"))
 WEFT = os.path.abspath(os.environ.get("WEFT", RIG.parent.parent / "bin" / "weft"))
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
+DISKS = {
+    "15k": {"rpm": 15000, "mbps": 80, "track_ms": 0.3, "full_ms": 7.4, "command_ms": 0.2},
+    "7200": {"rpm": 7200, "mbps": 200, "track_ms": 0.3, "full_ms": 15.5, "command_ms": 0.1},
+}
 
 
 class Failure(Exception):
@@ -55,6 +59,10 @@ def blank_files(folder: Path, count: int, size_bytes: int, prefix: str = "d") ->
         with open(file, "wb") as handle:
             handle.truncate(size_bytes)
     return files
+
+
+def slowed(model: dict[str, float], times: int) -> dict[str, float]:
+    return {key: value * times ** (1 if key.endswith("_ms") else -1) for key, value in model.items()}
 
 
 @contextlib.contextmanager

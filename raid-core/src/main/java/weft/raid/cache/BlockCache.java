@@ -196,13 +196,13 @@ public final class BlockCache {
    * Makes a block dirty, for the caller to write into at once.
    *
    * @param partial whether its contents must be kept; if so, it must be present and not loading
-   * @param mayGrow false if others are waiting for room
+   * @param ceiling the most blocks that may then be {@link #unwritten}, up to {@link #dirtyLimit}
    * @return null if there is no room now
    */
-  public @Nullable Block write(long number, boolean partial, boolean mayGrow, long nowNanos) {
+  public @Nullable Block write(long number, boolean partial, int ceiling, long nowNanos) {
     Block block = index.get(number);
     if (block == null || !block.dirty() || block.pins > 0) {
-      if (!mayGrow || unwritten >= dirtyLimit) {
+      if (unwritten >= ceiling) {
         return null;
       }
       block = block != null && block.pins == 0 ? reuse(block) : replace(block, number, partial);

@@ -19,6 +19,7 @@ import weft.raid.model.OpenOptions;
 public final class Destager {
   private static final int MAX_SWEEP_BATCHES = 4;
   private static final int MAX_LRW_BATCHES = 16;
+  private static final long RATION_NANOS = 1_000_000;
 
   private final Parts parts;
   private final BlockCache cache;
@@ -28,12 +29,14 @@ public final class Destager {
   private final int lowMark;
   private final int highMark;
   private final Guard guard;
+  private final Throttle throttle = new Throttle();
   private Filling filling;
   private int batches;
   private boolean aboveMarks;
   private boolean writersWait;
   private boolean streamedLast;
   private boolean wakeQueued;
+  private boolean rationQueued;
 
   public Destager(Parts parts, OpenOptions options, Filling filling, WorkArea area, Guard guard) {
     this.parts = parts;
@@ -60,11 +63,27 @@ public final class Destager {
     filling = rules;
   }
 
+  /** How many blocks writers may leave unwritten for now. */
+  public int ceiling(long nowNanos) {
+    return cache.dirtyLimit() - throttle.withheld(nowNanos);
+  }
+
   /** Hears that clients have written, and whether some are waiting for room. */
   public void written(boolean waiting) {
     writersWait = waiting;
     if (waiting || cache.unwritten() >= highMark || !cache.bands().streamed().isEmpty()) {
       wake();
+    }
+    if (waiting && !rationQueued && throttle.withheld(parts.loop().nanoTime()) > 0) {
+      rationQueued = true;
+      parts
+          .loop()
+          .schedule(
+              RATION_NANOS,
+              () -> {
+                rationQueued = false;
+                parts.onRoom().run();
+              });
     }
   }
 
@@ -117,6 +136,7 @@ public final class Destager {
 
   private void start(Selection selection) {
     batches++;
+    long began = parts.loop().nanoTime();
     selection.ranges().forEach(range -> parts.locks().take(range.first(), range.end()));
     selection.bands().forEach(cache.bands()::take);
     Batch batch = new Batch(parts, area, Priority.DESTAGE, selection.rows());
@@ -128,7 +148,7 @@ public final class Destager {
     Runnable finish =
         () -> {
           superseded.forEach(Runnable::run);
-          finish(selection, batch);
+          finish(selection, batch, began);
         };
     area.reserve(
         selection.frames(),
@@ -161,9 +181,11 @@ public final class Destager {
     batch.listSpoiltParity(() -> guard.protect(batch, inPlace));
   }
 
-  private void finish(Selection selection, Batch batch) {
+  private void finish(Selection selection, Batch batch, long beganNanos) {
     batches--;
+    int before = cache.unwritten();
     batch.finish();
+    throttle.freed(before - cache.unwritten(), beganNanos, parts.loop().nanoTime());
     area.release(selection.frames());
     selection.bands().forEach(cache.bands()::finish);
     selection.ranges().forEach(range -> parts.locks().unlock(range.first()));

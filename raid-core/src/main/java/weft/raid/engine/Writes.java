@@ -114,6 +114,7 @@ final class Writes {
     /** False if it needs room in the cache. Otherwise it has ended, or will be made ready again. */
     boolean advance(boolean mayGrow) {
       long now = parts.loop().nanoTime();
+      int ceiling = mayGrow ? destager.ceiling(now) : 0;
       for (;
           next < payload.endBlock() && !lost && !abandoned && !parts.members().halted();
           next++) {
@@ -128,7 +129,7 @@ final class Writes {
         if (partial && (block == null || block.loading())) {
           return load(block);
         }
-        block = cache.write(next, partial, mayGrow, now);
+        block = cache.write(next, partial, ceiling, now);
         if (block == null) {
           return false;
         }
