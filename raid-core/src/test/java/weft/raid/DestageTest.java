@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.Level;
@@ -30,6 +32,42 @@ class DestageTest {
     long sweeps = requestsFor(new OpenOptions().maxStride(32, 32));
     assertThat(paper).isLessThan(plain / 3);
     assertThat(sweeps).isLessThan(paper / 2);
+  }
+
+  /**
+   * Sparse rows teach destage to reserve little for gaps. Then come gaps that all want filling, or
+   * repairing.
+   */
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void gapsNeverTakeMoreFramesThanWereReserved(boolean badSectors) throws IOException {
+    Shape shape = new Shape(Level.RAID5, 5, 128 << 10);
+    Bench bench = new Bench(shape, 1, 48 << 20);
+    bench.erasePrivateAreas();
+    bench.open(Bench.small().maxStride(16, 16));
+    for (int round = 0; round < 6; round++) {
+      for (int stripe = 0; stripe < bench.expected.length / shape.stripeBytes(); stripe++) {
+        int at = stripe * shape.stripeBytes();
+        for (int row :
+            round < 5
+                ? new int[] {0, 31}
+                : badSectors ? new int[] {0, 6, 31} : new int[] {0, 10, 20, 31}) {
+          bench.write(at + (row == 31 ? shape.stripeBytes() / 2 : 0) + row * 4096, 4096);
+        }
+        for (int row = 1; row < 6 && round == 5 && badSectors; row++) {
+          bench
+              .disks
+              .get(shape.slot(stripe, 0))
+              .addBadSector(bench.memberOffset(stripe) + row * 4096);
+        }
+      }
+      bench.loop.await(bench.array.writeOut());
+    }
+    assertThat(bench.array.status().lost()).isEmpty();
+    bench.checkVolume();
+    bench.scrub(false);
+    bench.array.stop();
+    bench.checkMembers();
   }
 
   @Test

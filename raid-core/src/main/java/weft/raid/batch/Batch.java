@@ -6,6 +6,7 @@ import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Objects;
 import java.util.function.IntFunction;
 import java.util.function.IntPredicate;
 import java.util.function.IntToLongFunction;
@@ -57,8 +58,13 @@ public final class Batch {
   private boolean readFailed;
   private boolean useCache = true;
   private long avoided;
+  private int gapFrames = Integer.MAX_VALUE;
+  private double gapShare = 1;
 
-  /** The caller has reserved a frame for each cell, or for each parity cell of a row all dirty. */
+  /**
+   * The caller has reserved a frame for each cell, or for each parity cell of a row all dirty. See
+   * also {@link #limitGaps}.
+   */
   public Batch(Parts parts, WorkArea area, Priority priority, long[] rows) {
     this.parts = parts;
     this.area = area;
@@ -133,6 +139,16 @@ public final class Batch {
     avoided = slots;
   }
 
+  /** Says that only this many frames are reserved for the rows that do not change. */
+  public void limitGaps(int frames) {
+    gapFrames = frames;
+  }
+
+  /** The share of those rows' cells that the transform asked for. */
+  public double gapShare() {
+    return gapShare;
+  }
+
   /** Whether {@link #gather} has recovered blocks that their members should get again. */
   public boolean repairs() {
     return Arrays.stream(rewrites).anyMatch(slots -> slots != 0);
@@ -152,7 +168,12 @@ public final class Batch {
   /** Reads and recovers what the rows need, planning again around any block that fails. */
   public void gather(Strides strides, Runnable then) {
     @Nullable Block[] clean = new Block[old.length];
-    Matrix planned = new Matrix(rows, geometry.slots(), index -> state(index, clean), strides);
+    IntFunction<Row> states = index -> state(index, clean);
+    Matrix ideal = new Matrix(rows, geometry.slots(), states, strides);
+    Matrix planned =
+        matrix != null || affords(ideal)
+            ? ideal
+            : new Matrix(rows, geometry.slots(), states, Strides.NONE);
     matrix = planned;
     for (int i = 0; i < rows.length; i++) {
       // Copied now, because the cache may change while the reads are under way.
@@ -172,6 +193,7 @@ public final class Batch {
     join.then(
         () -> {
           if (readFailed) {
+            rationGapRepairs();
             gather(Strides.NONE, then);
           } else {
             parts.counters().filledBlocks += planned.filledBlocks();
@@ -315,6 +337,43 @@ public final class Batch {
     for (Block block : fresh) {
       if (block != null && !parts.members().halted()) {
         parts.cache().finishDestage(block, !parts.members().immediate());
+      }
+    }
+  }
+
+  /** Takes the frames that a plan's fills need, if there are enough. */
+  private boolean affords(Matrix planned) {
+    int cells = 0;
+    int filled = 0;
+    for (int i = 0; i < rows.length; i++) {
+      if (!changes(i)) {
+        cells += geometry.slots();
+        filled += Long.bitCount(planned.reads(i) | planned.writes(i));
+      }
+    }
+    gapShare = cells == 0 ? 1 : (double) filled / cells;
+    if (filled > gapFrames) {
+      return false;
+    }
+    gapFrames -= filled;
+    return true;
+  }
+
+  /**
+   * A fill that met a bad block has its row repaired if there are frames. Otherwise the next reader
+   * will.
+   */
+  private void rationGapRepairs() {
+    for (int i = 0; i < rows.length; i++) {
+      if (bad[i] != 0 && !changes(i) && wanted[i] == 0) {
+        int lacking =
+            (int) Arrays.stream(old, cell(i, 0), cell(i + 1, 0)).filter(Objects::isNull).count();
+        if (lacking <= gapFrames) {
+          gapFrames -= lacking;
+          wanted[i] = bad[i];
+        } else {
+          bad[i] = 0;
+        }
       }
     }
   }

@@ -31,6 +31,7 @@ public final class Destager {
   private final Guard guard;
   private final Throttle throttle = new Throttle();
   private Filling filling;
+  private double gapShare = 1;
   private int batches;
   private boolean aboveMarks;
   private boolean writersWait;
@@ -107,7 +108,7 @@ public final class Destager {
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =
-          new Selection(parts, maxFrames, guard.maxBatchRows(), filling.maxStride());
+          new Selection(parts, maxFrames, guard.maxBatchRows(), filling.maxStride(), gapShare);
       choose(selection);
       if (selection.bands().isEmpty()) {
         return;
@@ -150,9 +151,15 @@ public final class Destager {
           superseded.forEach(Runnable::run);
           finish(selection, batch, began);
         };
+    batch.limitGaps(selection.gapFrames());
     area.reserve(
         selection.frames(),
-        () -> batch.gather(filling.at(selection.density()), () -> write(batch, finish)));
+        () -> {
+          batch.gather(filling.at(selection.density()), () -> write(batch, finish));
+          // Sparse batches fill little, and are long only if they reserve no more than they are
+          // likely to need.
+          gapShare = Math.min(1, Math.max(1.5 * batch.gapShare() + 0.06, gapShare / 2));
+        });
   }
 
   private void freeze(Batch batch) {

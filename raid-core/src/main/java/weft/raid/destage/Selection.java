@@ -23,12 +23,19 @@ final class Selection {
   private final List<Band> bands = new ArrayList<>();
   private final List<Range> ranges = new ArrayList<>();
   private final int maxRows;
+  private final double gapShare;
   private int frames;
+  private int gapFrames;
   private int dirtyRows;
   private boolean reads;
 
-  /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
-  Selection(Parts parts, int maxFrames, int maxRows, int maxStride) {
+  /**
+   * Gaps between dirty rows come along if they are short enough that a transform may fill them.
+   *
+   * @param gapShare the share of their cells to reserve frames for
+   */
+  Selection(Parts parts, int maxFrames, int maxRows, int maxStride, double gapShare) {
+    this.gapShare = gapShare;
     this.maxRows = maxRows;
     this.parts = parts;
     this.maxFrames = maxFrames;
@@ -46,6 +53,11 @@ final class Selection {
   /** The frames that the batch may need. */
   int frames() {
     return frames;
+  }
+
+  /** Those among them that are for gaps. */
+  int gapFrames() {
+    return gapFrames;
   }
 
   /** The share of dirty rows, from the first to the last. */
@@ -74,7 +86,7 @@ final class Selection {
     reads |= !parts.cache().bands().complete(band);
     int perRow =
         !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
-    long cost = (end - first) * perRow;
+
     Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
     // A band that was passed over must stay outside, or the batch would take its blocks unawares.
     boolean joins =
@@ -84,10 +96,11 @@ final class Selection {
             && (first == last.end
                 || (first - last.end + 1 < maxStride
                     && parts.locks().isFree(/* first= */ last.end, /* end= */ first)));
-    if (last != null && joins) {
-      cost += (first - last.end) * geometry.slots();
-    }
-    int rows = dirtyRows + Integer.bitCount(band.rowMask());
+    int changed = Integer.bitCount(band.rowMask());
+    long gapRows = end - (last != null && joins ? last.end : first) - changed;
+    int gapCost = (int) Math.ceil(gapShare * (double) gapRows * geometry.slots());
+    int cost = changed * perRow + gapCost;
+    int rows = dirtyRows + changed;
     if (last != null
         && (frames + cost > maxFrames
             || rows > maxRows
@@ -99,7 +112,8 @@ final class Selection {
     } else {
       ranges.add(new Range(first, end));
     }
-    frames += (int) cost;
+    frames += cost;
+    gapFrames += gapCost;
     dirtyRows = rows;
     bands.add(band);
     return true;

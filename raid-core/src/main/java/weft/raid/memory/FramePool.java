@@ -10,7 +10,10 @@ import weft.disk.Buffers;
 
 /** A bounded pool of one-block frames. It takes memory from the system only as it is needed. */
 public final class FramePool<F extends Frame> {
-  private static final int SLAB_FRAMES = 256;
+  private static final int MIN_SLAB_FRAMES = 256;
+
+  /** Slabs grow until most of one can lie in huge pages. */
+  private static final int MAX_SLAB_FRAMES = 4096;
 
   private final int capacity;
   private final Function<ByteBuffer, F> wrap;
@@ -33,7 +36,8 @@ public final class FramePool<F extends Frame> {
   /** A frame with any contents. One must be {@link #available}. */
   public F take() {
     if (free.isEmpty()) {
-      int count = Math.min(SLAB_FRAMES, capacity - made);
+      int count =
+          Math.min(Math.max(MIN_SLAB_FRAMES, Math.min(MAX_SLAB_FRAMES, 3 * made)), capacity - made);
       ByteBuffer slab = Buffers.aligned(count * BLOCK_BYTES);
       for (int i = 0; i < count; i++) {
         free.addLast(
