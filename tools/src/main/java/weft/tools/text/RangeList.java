@@ -2,6 +2,7 @@ package weft.tools.text;
 
 import java.io.IOException;
 import java.io.InputStream;
+import java.math.BigDecimal;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -14,6 +15,9 @@ public final class RangeList {
   private static final Pattern SEPARATOR = Pattern.compile("\\h*[,;]\\h*|\\h+");
   private static final Pattern SPACED_UNIT =
       Pattern.compile("(?i)(?<=\\d)\\h+(?=([KMGTPE](i?B)?|B)\\b)");
+
+  /** A spreadsheet's #REF! or #N/A is a broken cell, and no comment. */
+  private static final Pattern COMMENT = Pattern.compile("(#(?![A-Z/0]+[!?]|N/A)|//).*");
 
   /** A range, and the number of its line. */
   public record Line(int number, long offsetBytes, long lengthBytes) {}
@@ -61,7 +65,9 @@ public final class RangeList {
 
   private static String[] fields(String line) {
     String bare =
-        line.replaceFirst("(#|//).*", "")
+        COMMENT
+            .matcher(line)
+            .replaceFirst("")
             .replaceAll("[\"'\\x1a]", "")
             .replaceAll("^\\h+|[\\h,;]+$", "");
     return bare.isEmpty()
@@ -80,6 +86,8 @@ public final class RangeList {
     if (field.matches("0[xX]\\p{XDigit}{1,15}")) {
       return Long.parseLong(field.substring(2), 16);
     }
-    return field.matches("\\d{1,18}") ? Long.parseLong(field) : Sizes.parse(field);
+    return field.matches("\\d{1,18}(\\.00?)?")
+        ? new BigDecimal(field).longValue()
+        : Sizes.parse(field);
   }
 }

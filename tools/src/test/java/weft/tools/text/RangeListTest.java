@@ -22,6 +22,7 @@ class RangeListTest {
   @ValueSource(
       strings = {
         "0 4096\n1048576 65536",
+        "0.0,4096.0\n1048576.0,65536.0",
         "\uFEFF0 4096\r\n\r\n1048576 65536\r\n",
         "# plan\noffset,length\n0,4096\n1048576, 65536, # big\n",
         "\"Length\";\"Offset\"\n\"4096\";\"0\"\r64K;1M",
@@ -46,6 +47,9 @@ class RangeListTest {
         "1,000 5",
         "offset length",
         "1.5 2",
+        "1.000 2",
+        "#REF!,4096",
+        "#N/A,4096",
         "99999999999999999999 1"
       })
   void namesTheLineThatCannotBeRead(String line) {
