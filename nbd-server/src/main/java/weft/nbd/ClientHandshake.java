@@ -87,7 +87,11 @@ final class ClientHandshake extends ByteToMessageDecoder {
     refuse(
         context,
         DeviceException.Kind.IO,
-        (failure.getCause() instanceof SSLException ? "TLS failed: " : "") + root.getMessage());
+        failure.getCause() instanceof SSLException
+            ? "TLS failed: "
+                + root.getMessage()
+                + "; the URI's ?tls-certificates=DIR names the certificates to use"
+            : String.valueOf(root.getMessage()));
   }
 
   @Override

@@ -6,6 +6,8 @@ import java.io.IOException;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.Buffers;
+import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.Level;
@@ -66,6 +68,22 @@ class DestageTest {
     assertThat(bench.array.status().lost()).isEmpty();
     bench.checkVolume();
     bench.scrub(false);
+    bench.array.stop();
+    bench.checkMembers();
+  }
+
+  @Test
+  void aBadSectorThatOnlyAFillMeetsIsMended() throws IOException {
+    Shape shape = new Shape(Level.RAID5, 5, 16 << 10);
+    Bench bench = new Bench(shape, 1, 1 << 20);
+    bench.open(Bench.small().maxStride(16, 16));
+    SimulatedDisk disk = bench.disks.get(shape.slot(0, 0));
+    disk.addBadSector(bench.memberOffset(0) + 4096);
+    bench.write(0, 4096);
+    bench.write(3 * 4096, 4096);
+    bench.loop.await(bench.array.writeOut());
+    assertThat(bench.said).anyMatch(line -> line.contains("was recovered from the others"));
+    bench.loop.await(disk.read(bench.memberOffset(0), Buffers.aligned(4 * 4096)));
     bench.array.stop();
     bench.checkMembers();
   }

@@ -45,6 +45,11 @@ class RemoteTest {
     bench.checkVolume();
     bench.array.stop();
     bench.checkMembers();
+    for (SimulatedDisk disk : bench.disks) {
+      assertThat(Raid.examine(bench.loop, disk).orElseThrow().calibration())
+          .as(disk.name())
+          .isNotNull();
+    }
   }
 
   @ParameterizedTest
@@ -100,6 +105,22 @@ class RemoteTest {
     bench.loop.runFor(200 * SECOND);
     assertThat(bench.said).anyMatch(line -> line.contains("rejoins"));
     checkEverything();
+  }
+
+  @Test
+  void aNodeThatHasRejoinedIsWholeAfterAPowerCut() throws IOException {
+    start(Shape.RAID5, 13);
+    nodes.at(1).restart(20 * SECOND);
+    bench.loop.runFor(15 * SECOND);
+    bench.write(0, 100_000);
+    bench.flush();
+    bench.loop.runFor(20 * SECOND);
+    assertThat(state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    bench.write(8192, 20_000);
+    bench.flush();
+    bench.cutPower();
+    bench.open(Bench.small(), 0);
+    bench.checkVolume();
   }
 
   @Test

@@ -14,7 +14,8 @@ class UsageTest {
   @ValueSource(strings = {"demo", "create", "serve", "status", "examine", "calibrate", "wipe"})
   void helpShowsExamples(String command) throws Exception {
     assertThat(shop.weft(command + " --help").exits(0).out())
-        .containsSubsequence("Usage: weft " + command, "Examples:", "  weft " + command);
+        .containsSubsequence("Usage: weft " + command, "Examples:", "  weft " + command)
+        .isEqualTo(shop.weft("help " + command).exits(0).out());
   }
 
   @ParameterizedTest
@@ -24,6 +25,8 @@ class UsageTest {
           """
           ''                                             | Usage: weft
           statsu                                         | weft status
+          statsu                                         | is not a command
+          demo @a @b                                     | one argument too many
           create @a @b @c                                | --level
           create --level 4 @a @b @c                      | --level takes one of 0, 5
           create --level 5 --size 16M @a @b              | 3 to 32 members

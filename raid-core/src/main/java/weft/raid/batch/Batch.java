@@ -3,13 +3,14 @@ package weft.raid.batch;
 import static java.util.Objects.requireNonNull;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.Objects;
 import java.util.function.IntFunction;
 import java.util.function.IntPredicate;
 import java.util.function.IntToLongFunction;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block;
 import weft.raid.layout.Geometry;
@@ -39,6 +40,9 @@ public final class Batch {
     void visit(Member member, long firstRow, Frame[] frames);
   }
 
+  /** The cells of the rows that do not change, and how many of them a transform would fill. */
+  public record Gaps(int cells, int filled) {}
+
   private final Parts parts;
   private final Geometry geometry;
   private final RowCode code;
@@ -58,13 +62,9 @@ public final class Batch {
   private boolean readFailed;
   private boolean useCache = true;
   private long avoided;
-  private int gapFrames = Integer.MAX_VALUE;
-  private double gapShare = 1;
+  private final ArrayDeque<Integer> badGaps = new ArrayDeque<>(0);
 
-  /**
-   * The caller has reserved a frame for each cell, or for each parity cell of a row all dirty. See
-   * also {@link #limitGaps}.
-   */
+  /** The caller has reserved a frame for each cell, or for each parity cell of a row all dirty. */
   public Batch(Parts parts, WorkArea area, Priority priority, long[] rows) {
     this.parts = parts;
     this.area = area;
@@ -139,16 +139,6 @@ public final class Batch {
     avoided = slots;
   }
 
-  /** Says that only this many frames are reserved for the rows that do not change. */
-  public void limitGaps(int frames) {
-    gapFrames = frames;
-  }
-
-  /** The share of those rows' cells that the transform asked for. */
-  public double gapShare() {
-    return gapShare;
-  }
-
   /** Whether {@link #gather} has recovered blocks that their members should get again. */
   public boolean repairs() {
     return Arrays.stream(rewrites).anyMatch(slots -> slots != 0);
@@ -162,16 +152,24 @@ public final class Batch {
           i,
           geometry.dataMask(rows[i]) | (geometry.allMask() & ~parts.members().unwritable(rows[i])));
     }
-    gather(Strides.NONE, then);
+    gather(then);
   }
 
   /** Reads and recovers what the rows need, planning again around any block that fails. */
-  public void gather(Strides strides, Runnable then) {
+  public void gather(Runnable then) {
+    gather(Strides.NONE, gaps -> true, then);
+  }
+
+  /**
+   * The same, filling gaps. For the rows that do not change, the caller may have reserved fewer
+   * frames than cells. If it cannot afford the fills, there are none.
+   */
+  public void gather(Strides strides, Predicate<Gaps> affords, Runnable then) {
     @Nullable Block[] clean = new Block[old.length];
     IntFunction<Row> states = index -> state(index, clean);
     Matrix ideal = new Matrix(rows, geometry.slots(), states, strides);
     Matrix planned =
-        matrix != null || affords(ideal)
+        affords.test(gaps(ideal))
             ? ideal
             : new Matrix(rows, geometry.slots(), states, Strides.NONE);
     matrix = planned;
@@ -193,8 +191,8 @@ public final class Batch {
     join.then(
         () -> {
           if (readFailed) {
-            rationGapRepairs();
-            gather(Strides.NONE, then);
+            deferBadGaps();
+            gather(then);
           } else {
             parts.counters().filledBlocks += planned.filledBlocks();
             parts.counters().requestsSaved += planned.requestsSaved();
@@ -326,14 +324,29 @@ public final class Batch {
     }
   }
 
+  /**
+   * After {@link #write}, repairs the bad blocks that fills met. It takes a row at a time, in the
+   * frames that the batch no longer needs.
+   */
+  public void repairGaps(Runnable then) {
+    if (badGaps.isEmpty() || parts.members().halted()) {
+      then.run();
+      return;
+    }
+    giveFrames();
+    Batch repair = new Batch(parts, area, priority, new long[] {rows[badGaps.remove()]});
+    Runnable next =
+        () -> {
+          repair.finish();
+          repairGaps(then);
+        };
+    repair.gatherAll(() -> repair.write(next));
+  }
+
   /** Gives the frames back, and lets the cache know that the fresh blocks are on the members. */
   public void finish() {
     corrected.forEach(parts.cache()::forgetClean);
-    for (Frame frame : old) {
-      if (frame != null) {
-        area.give(frame);
-      }
-    }
+    giveFrames();
     for (Block block : fresh) {
       if (block != null && !parts.members().halted()) {
         parts.cache().finishDestage(block, !parts.members().immediate());
@@ -341,8 +354,16 @@ public final class Batch {
     }
   }
 
-  /** Takes the frames that a plan's fills need, if there are enough. */
-  private boolean affords(Matrix planned) {
+  private void giveFrames() {
+    for (Frame frame : old) {
+      if (frame != null) {
+        area.give(frame);
+      }
+    }
+    Arrays.fill(old, null);
+  }
+
+  private Gaps gaps(Matrix planned) {
     int cells = 0;
     int filled = 0;
     for (int i = 0; i < rows.length; i++) {
@@ -351,29 +372,15 @@ public final class Batch {
         filled += Long.bitCount(planned.reads(i) | planned.writes(i));
       }
     }
-    gapShare = cells == 0 ? 1 : (double) filled / cells;
-    if (filled > gapFrames) {
-      return false;
-    }
-    gapFrames -= filled;
-    return true;
+    return new Gaps(cells, filled);
   }
 
-  /**
-   * A fill that met a bad block has its row repaired if there are frames. Otherwise the next reader
-   * will.
-   */
-  private void rationGapRepairs() {
+  /** There may be no frames to recover those rows now. */
+  private void deferBadGaps() {
     for (int i = 0; i < rows.length; i++) {
       if (bad[i] != 0 && !changes(i) && wanted[i] == 0) {
-        int lacking =
-            (int) Arrays.stream(old, cell(i, 0), cell(i + 1, 0)).filter(Objects::isNull).count();
-        if (lacking <= gapFrames) {
-          gapFrames -= lacking;
-          wanted[i] = bad[i];
-        } else {
-          bad[i] = 0;
-        }
+        badGaps.add(i);
+        bad[i] = 0;
       }
     }
   }

@@ -7,7 +7,7 @@ import weft.raid.memory.FramePool;
 
 /**
  * Frames for batches, apart from the cache, so that a full cache can always be written out. A batch
- * reserves all that it could need before it starts, and so never waits half way.
+ * reserves its frames before it starts and takes no more, and so never waits half way.
  */
 public final class WorkArea {
   private record Waiter(int frames, Runnable then) {}

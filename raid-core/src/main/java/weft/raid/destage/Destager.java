@@ -4,6 +4,7 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.List;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
@@ -30,8 +31,9 @@ public final class Destager {
   private final int highMark;
   private final Guard guard;
   private final Throttle throttle = new Throttle();
+  private final GapBudget gapBudget = new GapBudget();
   private Filling filling;
-  private double gapShare = 1;
+
   private int batches;
   private boolean aboveMarks;
   private boolean writersWait;
@@ -108,7 +110,7 @@ public final class Destager {
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =
-          new Selection(parts, maxFrames, guard.maxBatchRows(), filling.maxStride(), gapShare);
+          new Selection(parts, maxFrames, guard.maxBatchRows(), filling.maxStride(), gapBudget);
       choose(selection);
       if (selection.bands().isEmpty()) {
         return;
@@ -151,15 +153,14 @@ public final class Destager {
           superseded.forEach(Runnable::run);
           finish(selection, batch, began);
         };
-    batch.limitGaps(selection.gapFrames());
+    Predicate<Batch.Gaps> affords =
+        gaps -> {
+          gapBudget.learn(gaps);
+          return gaps.filled() <= selection.gapFrames();
+        };
     area.reserve(
         selection.frames(),
-        () -> {
-          batch.gather(filling.at(selection.density()), () -> write(batch, finish));
-          // Sparse batches fill little, and are long only if they reserve no more than they are
-          // likely to need.
-          gapShare = Math.min(1, Math.max(1.5 * batch.gapShare() + 0.06, gapShare / 2));
-        });
+        () -> batch.gather(filling.at(selection.density()), affords, () -> write(batch, finish)));
   }
 
   private void freeze(Batch batch) {
@@ -183,7 +184,7 @@ public final class Destager {
             batch.write(
                 () -> {
                   written.run();
-                  then.run();
+                  batch.repairGaps(then);
                 });
     batch.listSpoiltParity(() -> guard.protect(batch, inPlace));
   }

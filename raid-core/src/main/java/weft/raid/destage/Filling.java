@@ -21,10 +21,11 @@ public record Filling(Strides rules, boolean adapts) {
     return options
         .strides()
         .map(fixed -> new Filling(fixed, false))
-        .orElse(
-            calibration == null
-                ? new Filling(Strides.NONE, false)
-                : new Filling(calibration.used(), calibration.profile().seeks()));
+        .orElse(calibration == null ? new Filling(Strides.NONE, false) : measured(calibration));
+  }
+
+  public static Filling measured(Calibration calibration) {
+    return new Filling(calibration.used(), calibration.profile().seeks());
   }
 
   int maxStride() {

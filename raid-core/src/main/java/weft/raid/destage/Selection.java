@@ -23,19 +23,15 @@ final class Selection {
   private final List<Band> bands = new ArrayList<>();
   private final List<Range> ranges = new ArrayList<>();
   private final int maxRows;
-  private final double gapShare;
+  private final GapBudget gapBudget;
   private int frames;
   private int gapFrames;
   private int dirtyRows;
   private boolean reads;
 
-  /**
-   * Gaps between dirty rows come along if they are short enough that a transform may fill them.
-   *
-   * @param gapShare the share of their cells to reserve frames for
-   */
-  Selection(Parts parts, int maxFrames, int maxRows, int maxStride, double gapShare) {
-    this.gapShare = gapShare;
+  /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
+  Selection(Parts parts, int maxFrames, int maxRows, int maxStride, GapBudget gapBudget) {
+    this.gapBudget = gapBudget;
     this.maxRows = maxRows;
     this.parts = parts;
     this.maxFrames = maxFrames;
@@ -82,7 +78,7 @@ final class Selection {
     long end = end(band);
     Geometry geometry = parts.geometry();
     // A whole row reads nothing, unless a read transform comes through it from an earlier row.
-    // Even RAID-0 counts a frame for it, to keep the batch short.
+    // It counts frames for some of its data even so, to keep the batch short.
     reads |= !parts.cache().bands().complete(band);
     int perRow =
         !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
@@ -98,7 +94,7 @@ final class Selection {
                     && parts.locks().isFree(/* first= */ last.end, /* end= */ first)));
     int changed = Integer.bitCount(band.rowMask());
     long gapRows = end - (last != null && joins ? last.end : first) - changed;
-    int gapCost = (int) Math.ceil(gapShare * (double) gapRows * geometry.slots());
+    int gapCost = gapBudget.frames(gapRows * geometry.slots());
     int cost = changed * perRow + gapCost;
     int rows = dirtyRows + changed;
     if (last != null

@@ -14,7 +14,7 @@ final class Throttle {
   private long endedNanos;
   private double withheld;
 
-  /** Hears that a batch has ended, and that others are under way or may follow. */
+  /** Hears that a batch has ended. */
   void freed(int blocks, long beganNanos, long nowNanos) {
     withheld = withheld(nowNanos) + (double) blocks;
     long interval =

@@ -49,8 +49,8 @@ import weft.raid.walk.Background;
  *
  * <p>A write goes through {@link Writes} into the {@link BlockCache} and is answered. Later the
  * {@link Destager} gathers dirty rows into a {@link Batch}, which plans them as a {@link Matrix}
- * and hands the requests to each {@link Member}. A read goes through {@link Reads} and the {@link
- * Loader}.
+ * and, once the {@link Guard} has logged them, hands the requests to each {@link Member}. A read
+ * goes through {@link Reads} and the {@link Loader}.
  */
 public final class Engine {
   private static final long MAX_WORK_BYTES = 26L << 20;
@@ -320,7 +320,7 @@ public final class Engine {
           readAhead.use(members);
           calibration = measured;
           if (!stridesFixed) {
-            destager.use(new Filling(measured.used(), measured.profile().seeks()));
+            destager.use(Filling.measured(measured));
           }
           reply.succeed(null);
         });

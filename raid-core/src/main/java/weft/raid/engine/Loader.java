@@ -26,7 +26,6 @@ import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.member.Request;
 import weft.raid.memory.Frame;
-import weft.raid.model.Strides;
 
 /**
  * Brings blocks into the cache: from the stage, from their member, or from the rest of their row.
@@ -290,7 +289,6 @@ final class Loader {
         block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
     batch.avoid(laggards.mask());
     batch.gather(
-        Strides.NONE,
         () -> {
           finish(
               load,

@@ -21,7 +21,7 @@ import weft.raid.model.Strides;
  *
  * <pre>
  *  0 magic "weftarea"     8 u32 version      12 u32 CRC32C of bytes 16 to 4095
- * 16 array UUID          32 member UUID      48 u64 end of the area, in bytes of the member
+ * 16 array UUID          32 zeros            48 u64 end of the area, in bytes of the member
  * 56 u16 points, each u16 stride, f32 read, f32 write
  *    then four rules (the paper's read and write, the used read and write), each
  *    u16 S_max, u16 regions, each u16 first, u16 last
@@ -69,15 +69,13 @@ public record PrivateArea(long endBytes, Calibration calibration) {
     return Math.min(16 << 20, (endBytes - OFFSET_BYTES) / 4 & -BLOCK_BYTES);
   }
 
-  /** Reads a label, which counts only if it is this member's and Linux has left its room alone. */
+  /** Reads a label, which counts only if it is this array's and Linux has left its room alone. */
   public static PrivateArea decode(ByteBuffer block, Superblock member) throws FormatException {
     ByteBuffer in = block.slice(0, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN);
     FormatException.check(in.getLong(0) == MAGIC, ABSENT);
     FormatException.check(in.getInt(8) == VERSION, NEWER);
     FormatException.check(in.getInt(12) == Checksums.of(in, CHECKED, BLOCK_BYTES), DAMAGED);
-    FormatException.check(
-        Uuids.get(in, 16).equals(member.uuid()) && Uuids.get(in, 32).equals(member.memberUuid()),
-        FOREIGN);
+    FormatException.check(Uuids.get(in, 16).equals(member.uuid()), FOREIGN);
     long end = in.getLong(48);
     FormatException.check(
         end >= MIN_END_BYTES && end % BLOCK_BYTES == 0 && end <= roomEndBytes(member), OVERLAPPED);
@@ -90,7 +88,7 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   public ByteBuffer encode(Superblock member) {
     ByteBuffer out = Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, VERSION);
     Uuids.put(out, 16, member.uuid());
-    Uuids.put(out, 32, member.memberUuid());
+
     out.position(48).putLong(endBytes).putShort((short) calibration.curve().size());
     for (Calibration.Point point : calibration.curve()) {
       out.putShort((short) point.stride());

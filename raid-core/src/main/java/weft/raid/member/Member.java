@@ -207,7 +207,7 @@ public final class Member {
                     : List.of(new Extent(bytes, false))));
   }
 
-  /** Moves a request that has not started to the front, because a client now waits for it. */
+  /** Gives a request that has not started a client's priority, because one now waits for it. */
   public void promote(Request request) {
     queue.promote(request);
     dispatch();
@@ -357,7 +357,8 @@ public final class Member {
 
   private void ended(Request request, @Nullable Throwable failure) {
     if (!running.remove(request)) {
-      return; // It had timed out.
+      Frame.reclaim(request.frames); // It had timed out.
+      return;
     }
     queue.ended(request);
     long now = loop.nanoTime();

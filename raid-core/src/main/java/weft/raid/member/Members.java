@@ -7,7 +7,6 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
-import java.util.UUID;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -292,20 +291,9 @@ public final class Members implements Member.Watcher {
    * Puts a new member, on the same device, in the place of a failed one. It is a spare if its slot
    * is taken.
    */
-  void takeBack(Member old) {
-    Superblock own = old.superblock();
+  void takeBack(Member old, Superblock renewed) {
     Standing before = old.standing();
-    Member member =
-        addSpare(
-            old.device(),
-            own.edit()
-                .member(
-                    before.devNumber,
-                    UUID.randomUUID(),
-                    own.offsetBytes(),
-                    own.dataOffsetBytes(),
-                    own.dataBytes())
-                .build());
+    Member member = addSpare(old.device(), renewed);
     Standing standing = member.standing();
     standing.bitmap = bitmap;
     listener.accept(old.name() + " rejoins.");

@@ -2,19 +2,20 @@ package weft.raid.member;
 
 import static java.util.Objects.requireNonNull;
 
+import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.disk.Remote;
 import weft.raid.format.LogHeader;
+import weft.raid.format.Superblock;
 
 /**
  * Takes a remote member back once it answers again, as a new member that is right except where it
  * has {@link Missed} writes.
  */
 final class Rejoin {
-
   private static final long FIRST_REST_NANOS = 15_000_000_000L;
   private static final int MAX_DOUBLINGS = 8;
 
@@ -41,20 +42,31 @@ final class Rejoin {
   /** The header that it has is of a time that the others have left behind. */
   private void clearHeader() {
     BlockDevice device = old.device();
+    Superblock own = old.superblock();
+    // A new UUID disowns the records that it wrote before it left.
+    Superblock renewed =
+        own.edit()
+            .member(
+                old.standing().devNumber,
+                UUID.randomUUID(),
+                own.offsetBytes(),
+                own.dataOffsetBytes(),
+                own.dataBytes())
+            .build();
     if (wanted()) {
       after(
           logged
               ? device
-                  .write(LogHeader.OFFSET_BYTES, LogHeader.BLANK.encode(old.superblock()))
+                  .write(LogHeader.OFFSET_BYTES, LogHeader.BLANK.encode(renewed))
                   .thenCompose(none -> device.flush())
               : Futures.done(),
-          this::seat);
+          () -> seat(renewed));
     }
   }
 
-  private void seat() {
+  private void seat(Superblock renewed) {
     if (wanted()) {
-      members.takeBack(old);
+      members.takeBack(old, renewed);
     }
   }
 

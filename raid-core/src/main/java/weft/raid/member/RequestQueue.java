@@ -35,6 +35,10 @@ final class RequestQueue {
   private static final int BACKGROUND_DEPTH = 2;
 
   private static final int MAX_PASSES = 16;
+
+  /** A deep stream could stay just ahead of the arm for ever. */
+  private static final int MAX_OVERDUE_PASSES = 128;
+
   private static final int CLASSES = Priority.values().length;
 
   private final List<ArrayDeque<Request>> waiting =
@@ -44,6 +48,7 @@ final class RequestQueue {
   private final List<Request> overdue = new ArrayList<>();
   private long overdueBytes;
   private long sweepRow;
+  private int overduePasses;
   private long unhurriedWork;
   private int running;
   private int unhurried;
@@ -78,10 +83,7 @@ final class RequestQueue {
       return null;
     }
     if (!overdue.isEmpty() && overdueBytes < OVERDUE_BYTES) {
-      Request ahead =
-          Collections.min(
-              overdue, Comparator.comparing(one -> one.row - sweepRow, Long::compareUnsigned));
-      overdue.remove(ahead);
+      Request ahead = takeOverdue();
       sweepRow = ahead.row;
       overdueBytes += ahead.bytes;
       add(ahead);
@@ -119,6 +121,18 @@ final class RequestQueue {
     if (request.overtakenFrom >= 0) {
       clientReads.remove(request);
     }
+  }
+
+  private Request takeOverdue() {
+    Request oldest = overdue.get(0);
+    Request ahead =
+        overduePasses >= MAX_OVERDUE_PASSES
+            ? oldest
+            : Collections.min(
+                overdue, Comparator.comparing(one -> one.row - sweepRow, Long::compareUnsigned));
+    overduePasses = ahead.equals(oldest) ? 0 : overduePasses + 1;
+    overdue.remove(ahead);
+    return ahead;
   }
 
   private void count(Request request, int sign) {

@@ -4,11 +4,16 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
 /** An aligned off-heap buffer that members read into and write from. */
 public class Frame {
+  /** The frame's own memory, and how many requests that timed out may yet touch it. */
+  private record Loan(ByteBuffer own, int requests) {}
+
   private ByteBuffer bytes;
+  private @Nullable Loan loan;
 
   public Frame(ByteBuffer bytes) {
     this.bytes = bytes;
@@ -37,7 +42,27 @@ public class Frame {
     ByteBuffer slab = Buffers.aligned(frames.length * BLOCK_BYTES);
     for (int i = 0; i < frames.length; i++) {
       ByteBuffer fresh = slab.slice(i * BLOCK_BYTES, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN);
+      frames[i].lend(1);
       frames[i].bytes = fresh.put(0, frames[i].bytes, 0, BLOCK_BYTES);
     }
+  }
+
+  /** Hears that the request for which the frames were abandoned has ended after all. */
+  public static void reclaim(Frame[] frames) {
+    for (Frame frame : frames) {
+      frame.lend(-1);
+    }
+  }
+
+  /** Moves back to its own memory if that is free again. Nobody may be using the frame. */
+  final void settle() {
+    if (loan != null && loan.requests == 0) {
+      bytes = loan.own;
+      loan = null;
+    }
+  }
+
+  private void lend(int requests) {
+    loan = loan == null ? new Loan(bytes, requests) : new Loan(loan.own, loan.requests + requests);
   }
 }

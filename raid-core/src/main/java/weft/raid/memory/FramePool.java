@@ -45,7 +45,9 @@ public final class FramePool<F extends Frame> {
       }
       made += count;
     }
-    return free.removeFirst();
+    F frame = free.removeFirst();
+    frame.settle();
+    return frame;
   }
 
   public void give(F frame) {

@@ -1,11 +1,18 @@
 package weft.raid.model;
 
+import java.util.Locale;
+
 /** Where RAID-5 puts its parity, in md's order of numbering. RAID-6 is always left-symmetric. */
 public enum Layout {
   LEFT_ASYMMETRIC,
   RIGHT_ASYMMETRIC,
   LEFT_SYMMETRIC,
   RIGHT_SYMMETRIC;
+
+  /** As mdadm spells it. */
+  public String word() {
+    return name().toLowerCase(Locale.ROOT).replace('_', '-');
+  }
 
   /** Whether parity starts on the last slot and moves left. */
   public boolean left() {

@@ -16,7 +16,6 @@ import weft.raid.member.Member;
 import weft.raid.member.Missed;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
-import weft.raid.model.Strides;
 import weft.raid.parity.RowCode;
 
 /**
@@ -54,7 +53,7 @@ final class Rebuild implements Walk.Job {
             arrive.run();
           });
     }
-    batch.gather(Strides.NONE, ready.add());
+    batch.gather(ready.add());
     ready.then(
         () -> {
           targets.forEach(target -> fill(target, batch, blank.contains(target), written));

@@ -27,7 +27,7 @@ import weft.tools.text.Text;
     name = "hint",
     description = {
       "Tell a server what will be read, in order, so that it can fetch ahead.",
-      "It returns at once. Hints that nobody reads expire after a minute."
+      "It returns at once. Hints expire once a minute passes in which none is read."
     },
     footer = {
       "  weft hint --ranges list.txt nbd://127.0.0.1",
@@ -65,9 +65,11 @@ final class HintCommand extends Subcommand {
         send(hints, volume);
       }
       context.print(
-          "Hinted %d ranges, %s in all.\n"
+          "Hinted %d %s, %s in all.\n"
               .formatted(
-                  hints.size(), Sizes.format(hints.stream().mapToLong(Hint::lengthBytes).sum())));
+                  hints.size(),
+                  hints.size() == 1 ? "range" : "ranges",
+                  Sizes.format(hints.stream().mapToLong(Hint::lengthBytes).sum())));
       if (hints.size() > RaidArray.MAX_HINTS) {
         context.say(
             "weft keeps only "

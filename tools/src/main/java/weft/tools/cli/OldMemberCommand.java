@@ -25,7 +25,8 @@ abstract class OldMemberCommand extends ArrayCommand {
     try (Target target = Target.open(context, array, false, false, old)) {
       target.ask(command, Changes.Old.of(old), Boolean.class);
       StatusReport status = target.status();
-      context.print(Text.escape(outcome + " " + old) + ". " + status.headline() + "\n");
+      String member = Changes.Old.of(old).slot() == null ? old.toString() : "slot " + old;
+      context.print(Text.escape(outcome + " " + member) + ". " + status.headline() + "\n");
       if (status.task() != null && !target.served()) {
         context.say("The " + status.task().kind() + " goes on when the array is next served.");
       }

@@ -5,7 +5,7 @@ import picocli.CommandLine.Command;
 
 @Command(
     name = "remove",
-    description = "Let go of a spare, or of a member that has failed or is stale.",
+    description = "Let go of a spare, or of a member that has failed, is stale or is missing.",
     footer = {"  weft remove --old /dev/sdc tank"})
 final class RemoveCommand extends OldMemberCommand {
   @Override

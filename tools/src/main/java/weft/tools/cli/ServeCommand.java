@@ -29,7 +29,14 @@ final class ServeCommand extends ArrayCommand {
 
   @Override
   int run(Context context) throws IOException {
-    valid(flags::serving).run(context, members);
+    Serving serving = valid(flags::serving);
+    Location first = members.get(0);
+    if (members.size() == 1 && first.vacancy().isPresent()) {
+      throw new IOException(
+          first
+              + " does not exist. Name the array's members: its name works only while it is served.");
+    }
+    serving.run(context, members);
     return 0;
   }
 }

@@ -51,11 +51,7 @@ final class Values {
             .replaceFirst("^r(?=.$)", "right-")
             .replaceFirst("-s$", "-symmetric")
             .replaceFirst("-a$", "-asymmetric");
-    return oneOf(
-        "--layout",
-        full,
-        Layout.values(),
-        layout -> layout.name().toLowerCase(Locale.ROOT).replace('_', '-'));
+    return oneOf("--layout", full, Layout.values(), Layout::word);
   }
 
   static <T extends Enum<T>> T choice(String option, String text, T[] choices) {

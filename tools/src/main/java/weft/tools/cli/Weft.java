@@ -81,6 +81,9 @@ public final class Weft {
       line.usage(context.err());
       return 2;
     }
+    if (args[0].equals("help") && args.length <= 2) {
+      return args.length == 1 ? line.execute("--help") : line.execute(args[1], "--help");
+    }
     return line.execute(args);
   }
 
@@ -93,7 +96,15 @@ public final class Weft {
   }
 
   private static int explainUsage(Context context, ParameterException wrong) {
-    context.say(String.valueOf(wrong.getMessage()));
+    context.say(
+        wrong instanceof UnmatchedArgumentException stray && !stray.isUnknownOption()
+            ? "'%s' is %s."
+                .formatted(
+                    stray.getUnmatched().get(0),
+                    wrong.getCommandLine().getParent() == null
+                        ? "not a command"
+                        : "one argument too many")
+            : String.valueOf(wrong.getMessage()));
     UnmatchedArgumentException.printSuggestions(wrong, context.err());
     String command = wrong.getCommandLine().getCommandSpec().qualifiedName();
     context.err().println("Run '" + command + " --help' for the options and examples.");

@@ -4,6 +4,7 @@ import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+import weft.raid.model.Layout;
 import weft.raid.model.MemberReport;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
@@ -75,7 +76,14 @@ public record ExamineReport(
   }
 
   public String text() {
-    String shape = "RAID-" + level + " of " + raidDisks + ", layout " + layout;
+    boolean named = level >= 5 && level <= 6 && layout >= 0 && layout < Layout.values().length;
+    String shape =
+        "RAID-"
+            + level
+            + " of "
+            + raidDisks
+            + ", "
+            + (named ? Layout.values()[layout].word() : "layout " + layout);
     List<List<String>> facts = new ArrayList<>();
     facts.add(List.of("Array", name));
     facts.add(List.of("UUID", uuid));

@@ -152,13 +152,20 @@ public record StatusReport(
 
   private String advice() {
     if (state.equals("failed")) {
-      return "\nToo few members work. "
-          + (serving ? "Stop the server, bring" : "Bring")
-          + " the last one back, and serve again.\n";
+      return serving
+          ? "\nToo few members work. Stop the server, bring the last one back, and serve again.\n"
+          : "\nToo few members are here. Name them all, or bring back the last one that was lost.\n";
     }
     return state.equals("degraded") && task == null
-        ? "\nTo heal it: weft add --new MEMBER "
-            + (serving ? Text.escape(Text.quote(name)) : "MEMBERS...")
+        ? "\nTo heal it: weft add --new NEW_DISK "
+            + Text.escape(
+                serving
+                    ? Text.quote(name)
+                    : Text.quoteAll(
+                        members.stream()
+                            .filter(one -> one.path != null && !one.state.equals("stale"))
+                            .map(one -> String.valueOf(one.path))
+                            .toList()))
             + "\n"
         : "";
   }

@@ -1,0 +1,27 @@
+package weft.raid.memory;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.nio.ByteBuffer;
+import org.junit.jupiter.api.Test;
+
+class FramePoolTest {
+  @Test
+  void abandonedMemoryIsUsedAgainOnceEveryDeviceAndItsOwnerHaveLetGo() {
+    FramePool<Frame> pool = new FramePool<>(1, Frame::new);
+    Frame[] frames = {pool.take()};
+    ByteBuffer own = frames[0].bytes().put(0, (byte) 7);
+    Frame.abandon(frames);
+    Frame.abandon(frames);
+    own.put(0, (byte) 9);
+    assertThat(frames[0].bytes().get(0)).isEqualTo((byte) 7);
+
+    Frame.reclaim(frames);
+    pool.give(frames[0]);
+    assertThat(pool.take().bytes()).isNotSameAs(own);
+    Frame.reclaim(frames);
+    assertThat(frames[0].bytes()).isNotSameAs(own);
+    pool.give(frames[0]);
+    assertThat(pool.take().bytes()).isSameAs(own);
+  }
+}
