@@ -62,12 +62,15 @@ public record StreamPlan(
       check(diskCacheBytes >= blockBytes, "A disk's cache must hold at least one block.");
     }
 
-    /** A calibrated array's disks, with half of its cache. The other figures are placeholders. */
+    /**
+     * A calibrated array's disks, with the three quarters of its cache that streams get when alone.
+     * The other figures are placeholders.
+     */
     public static Figures of(DiskProfile profile, int disks, long memberBytes, long cacheBytes) {
       double rotation = profile.accessSecondsAt(0);
       double seek = Math.max(0, profile.accessSecondsAt(memberBytes / 3) - rotation);
       double rate = profile.bytesPerSecondAt(memberBytes / 2);
-      return new Figures(disks, rate, seek, rotation, rate, 1, cacheBytes / 2 / disks, rate);
+      return new Figures(disks, rate, seek, rotation, rate, 1, cacheBytes / 4 * 3 / disks, rate);
     }
 
     private static void check(boolean holds, String message) {
