@@ -20,6 +20,12 @@ import weft.raid.model.OpenOptions;
 public final class Destager {
   private static final int MAX_SWEEP_BATCHES = 4;
   private static final int MAX_LRW_BATCHES = 16;
+
+  /**
+   * Members in memory have no waits to overlap, and one short batch stays in the processor's cache.
+   */
+  private static final int IMMEDIATE_FRAMES = 256;
+
   private static final long RATION_NANOS = 1_000_000;
 
   private final Parts parts;
@@ -33,7 +39,6 @@ public final class Destager {
   private final Throttle throttle = new Throttle();
   private final GapBudget gapBudget = new GapBudget();
   private Filling filling;
-
   private int batches;
   private boolean aboveMarks;
   private boolean writersWait;
@@ -106,9 +111,11 @@ public final class Destager {
 
   private void startBatches() {
     wakeQueued = false;
-    int maxFrames = area.capacity() / 2;
+    boolean immediate = parts.members().immediate();
+    int maxFrames = Math.min(area.capacity() / 2, immediate ? IMMEDIATE_FRAMES : Integer.MAX_VALUE);
+    int most = immediate ? 1 : maxBatches;
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
-    while (batches < maxBatches && area.unreserved() >= maxFrames && !parts.members().halted()) {
+    while (batches < most && area.unreserved() >= maxFrames && !parts.members().halted()) {
       Selection selection =
           new Selection(parts, maxFrames, guard.maxBatchRows(), filling.maxStride(), gapBudget);
       choose(selection);
