@@ -48,7 +48,7 @@ class InstalledIT {
         cd "$PWD/mes données"
         ../link create --level 5 --size 32M 'é 1' 'é 2' 'é 3' >/dev/null
         ../link serve --socket n é* >said &
-        until grep -q 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done
+        until grep -qs 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done
         qemu-io -f raw -c 'write -P 7 0 1M' -c 'read -P 7 0 1M' 'nbd+unix://?socket=n' >/dev/null
         ../link status weft
         kill $!
@@ -75,7 +75,7 @@ class InstalledIT {
         weft create --level 5 --size 20M --name data a b c >/dev/null
         weft create --level 0 --size 16M --name system x >/dev/null
         mkdir tree; head -c 3M /dev/urandom >tree/photo; /sbin/mke2fs -q -t ext4 -d tree fs 30M >/dev/null
-        serve() { weft serve --socket nbd.sock "$@" >said & until grep -q 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done; }
+        serve() { weft serve --socket nbd.sock "$@" >said & until grep -qs 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done; }
         serve a b c; nbdcopy fs 'nbd+unix://?socket=nbd.sock'; kill $!; wait $!; rm said
         for member in a c; do
             truncate -s 48M $member.img

@@ -126,7 +126,7 @@ class MdadmIT {
     String after =
         switch (array.story) {
           case "half rebuilt" ->
-              "echo 512 >$md/sync_max; mdadm -q /dev/md0 --add /dev/vdd#; until grep -q '^512 ' $md/sync_completed; do sleep 0.1; done";
+              "echo 512 >$md/sync_max; mdadm -q /dev/md0 --add /dev/vdd#; until grep -qs '^512 ' $md/sync_completed; do sleep 0.1; done";
           case "bad blocks" ->
               "at=$(($(<$md/dev-vdb#/offset) + 9)); echo $at 3 >$md/dev-vdb#/bad_blocks;"
                   + " dd if=/dev/urandom of=/dev/vdb# seek=$at count=3 oflag=direct; dd if=/dev/zero of=/dev/md0 bs=1M seek=9 count=1 oflag=direct";
