@@ -57,7 +57,7 @@ class ImageIT {
         cd /tmp; PATH=$PATH:/usr/sbin
         weft create --level 5 --size 128M a b c
         weft serve a b c >said &
-        until grep -q "nbd-client -d" said; do kill -0 $!; sleep 0.1; done
+        until grep -qs "nbd-client -d" said; do kill -0 $!; sleep 0.1; done
         %s nbdcopy fs.img nbd://localhost; nbdcopy nbd://localhost back.img
         kill $!; wait $!
         e2fsck -fn back.img; weft status a b c
