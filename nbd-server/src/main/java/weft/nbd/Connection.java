@@ -127,7 +127,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
   @Override
   public void channelReadComplete(ChannelHandlerContext context) {
     if (transmission != null) {
-      transmission.flush();
+      transmission.turnEnded();
     }
   }
 

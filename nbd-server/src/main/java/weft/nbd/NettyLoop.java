@@ -39,6 +39,7 @@ public final class NettyLoop implements Loop, AutoCloseable {
   private static final long TASK_QUANTUM_MILLIS = 1;
 
   private final boolean epoll;
+  private final Lingering lingering = new Lingering();
   private final EventLoop events;
 
   public NettyLoop() {
@@ -51,7 +52,7 @@ public final class NettyLoop implements Loop, AutoCloseable {
         new SingleThreadIoEventLoop(
             null,
             new DefaultThreadFactory("weft-loop", true),
-            epoll ? EpollKeeper::new : NioIoHandler.newFactory(),
+            epoll ? thread -> new EpollKeeper(thread, lingering) : NioIoHandler.newFactory(),
             Integer.MAX_VALUE,
             RejectedExecutionHandlers.reject(),
             TASK_QUANTUM_MILLIS);
@@ -105,6 +106,10 @@ public final class NettyLoop implements Loop, AutoCloseable {
     CompletableFuture<Void> polled = new CompletableFuture<>();
     schedule(0, () -> polled.complete(null));
     return polled;
+  }
+
+  Lingering lingering() {
+    return lingering;
   }
 
   EventLoop events() {

@@ -21,12 +21,18 @@ final class Service {
   private final LateWrites lateWrites = new LateWrites();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
   private final ServerOptions options;
+  private final Lingering lingering;
   private volatile int count;
   private long accepted;
   private boolean stopping;
 
-  Service(ServerOptions options) {
+  Service(ServerOptions options, Lingering lingering) {
     this.options = options;
+    this.lingering = lingering;
+  }
+
+  Lingering lingering() {
+    return lingering;
   }
 
   @Nullable Tls tls() {

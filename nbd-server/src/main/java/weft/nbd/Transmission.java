@@ -67,6 +67,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   private final RequestDecoder decoder;
   private final Replies replies;
   private final Terms terms;
+  private final Lingering lingering;
   private final LateWrites lateWrites;
   private final LateWrites.Slot late;
 
@@ -75,6 +76,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   private int running;
   private int heldPages;
   private int backlogPages;
+  private int writesInTurn;
 
   // The decoder's current request, once it has been admitted.
   private boolean admitted;
@@ -112,6 +114,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     decoder = new RequestDecoder(inbox);
     this.terms = terms;
     replies = new Replies(context, terms.structured(), this);
+    lingering = service.lingering();
     lateWrites = service.lateWrites();
     late = lateWrites.slot();
   }
@@ -133,7 +136,14 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     }
   }
 
-  void flush() {
+  /** The socket has nothing more for this turn of the loop. */
+  void turnEnded() {
+    lingering.received(writesInTurn);
+    writesInTurn = 0;
+    flush();
+  }
+
+  private void flush() {
     replies.flush();
     settle();
   }
@@ -298,6 +308,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   }
 
   private void run(Request request, Payload data, int pages) {
+    writesInTurn += request.type() == Protocol.CMD_WRITE ? 1 : 0;
     CompletableFuture<Void> done = late.release();
     try {
       if (done == null) {

@@ -24,7 +24,8 @@ import java.util.concurrent.TimeUnit;
 /** A server with no sockets and a clock that the test moves. Closing it checks for leaks. */
 final class EmbeddedServer implements AutoCloseable {
   final List<String> log = new ArrayList<>();
-  final Service service = new Service(ServerOptions.unix(Path.of("unused")).listener(log::add));
+  final Service service =
+      new Service(ServerOptions.unix(Path.of("unused")).listener(log::add), new Lingering());
   final HeldDevice device;
   private final List<Peer> peers = new ArrayList<>();
 
