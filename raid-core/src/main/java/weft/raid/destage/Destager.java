@@ -26,6 +26,12 @@ public final class Destager {
    */
   private static final int IMMEDIATE_FRAMES = 256;
 
+  /**
+   * Below this density a batch is many small requests, and ends with a few stragglers. More and
+   * shorter batches then keep the disks' queues deep.
+   */
+  private static final double SPARSE_DENSITY = 0.25;
+
   private static final long RATION_NANOS = 1_000_000;
 
   private final Parts parts;
@@ -43,6 +49,7 @@ public final class Destager {
   private boolean aboveMarks;
   private boolean writersWait;
   private boolean streamedLast;
+  private boolean sparseLast = true;
   private boolean wakeQueued;
   private boolean rationQueued;
 
@@ -112,7 +119,8 @@ public final class Destager {
   private void startBatches() {
     wakeQueued = false;
     boolean immediate = parts.members().immediate();
-    int maxFrames = Math.min(area.capacity() / 2, immediate ? IMMEDIATE_FRAMES : Integer.MAX_VALUE);
+    int share = area.capacity() / (sparseLast ? MAX_SWEEP_BATCHES : 2);
+    int maxFrames = Math.min(share, immediate ? IMMEDIATE_FRAMES : Integer.MAX_VALUE);
     int most = immediate ? 1 : maxBatches;
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
     while (batches < most && area.unreserved() >= maxFrames && !parts.members().halted()) {
@@ -146,6 +154,7 @@ public final class Destager {
 
   private void start(Selection selection) {
     batches++;
+    sparseLast = selection.density() < SPARSE_DENSITY;
     long began = parts.loop().nanoTime();
     selection.ranges().forEach(range -> parts.locks().take(range.first(), range.end()));
     selection.bands().forEach(cache.bands()::take);

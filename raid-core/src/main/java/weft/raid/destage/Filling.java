@@ -14,7 +14,7 @@ import weft.raid.model.Strides;
  * @param adapts false for rules that the user has set, and for members with no arm
  */
 public record Filling(Strides rules, boolean adapts) {
-  private static final double SPARSE_FACTOR = 0.6;
+  private static final double SPARSE_FACTOR = 0.35;
   private static final double DENSE_FACTOR = 2.2;
 
   public static Filling of(OpenOptions options, @Nullable Calibration calibration) {
