@@ -61,7 +61,8 @@ final class Chart {
                       .stripTrailingZeros()
                       .toPlainString()));
     }
-    for (int i = 0; i < labels.size(); i++) {
+    int labelStep = labels.size() > 16 ? 2 : 1; // More would run into each other.
+    for (int i = 0; i < labels.size(); i += labelStep) {
       svg.append(
           "<text x='%d' y='310' text-anchor='middle'>%s</text>\n".formatted(x(i), labels.get(i)));
     }
