@@ -85,6 +85,8 @@
           <configuration>
             <useModulePath>false</useModulePath>
             <forkCount>2</forkCount>
+            <!-- The forks keep the cores busy, so a concurrent collector only slows them. -->
+            <argLine>-XX:+UseSerialGC -Xms256m</argLine>
           </configuration>
         </plugin>
       </plugins>

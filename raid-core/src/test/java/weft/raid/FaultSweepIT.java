@@ -16,7 +16,7 @@ import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
 
 /** The n-th member request of a short run meets a fault, for every n and each kind of fault. */
-class FaultSweepTest {
+class FaultSweepIT {
   /** What the array is doing beside its clients. */
   enum Job {
     NONE,
