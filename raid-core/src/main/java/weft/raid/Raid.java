@@ -81,7 +81,7 @@ public final class Raid {
 
   /** The state of an array that is not open, from its members in any order. It never writes. */
   public static ArrayStatus status(Loop loop, List<BlockDevice> members) throws IOException {
-    return Reports.stopped(Assembly.of(Survey.of(loop, members)));
+    return Reports.stopped(loop, Assembly.of(Survey.of(loop, members)));
   }
 
   /**

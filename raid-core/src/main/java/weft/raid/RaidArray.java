@@ -3,15 +3,21 @@ package weft.raid;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.Collection;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Extent;
 import weft.disk.Loop;
+import weft.disk.TimeLimitedDevice;
 import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
 import weft.raid.engine.Engine;
 import weft.raid.format.BitmapHeader;
 import weft.raid.format.Superblock;
@@ -22,6 +28,7 @@ import weft.raid.model.MemberRef;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.recovery.Startup;
+import weft.raid.setup.Areas;
 import weft.raid.setup.Calibrating;
 import weft.raid.setup.Recruit;
 
@@ -44,6 +51,8 @@ public final class RaidArray implements BlockDevice {
   private final @Nullable BitmapHeader bitmap;
   private final boolean readOnly;
   private final boolean zeroesFast;
+  private final Duration setUpTimeout;
+  private final Consumer<String> listener;
   private boolean stopped;
 
   RaidArray(Loop loop, Startup.Started started, OpenOptions options) {
@@ -54,7 +63,12 @@ public final class RaidArray implements BlockDevice {
     bitmap = assembly.seated().get(0).bitmap();
     name = assembly.freshest().name();
     sizeBytes = assembly.geometry().sizeBytes();
-    blockBytes = Math.max(1, assembly.freshest().blockBytes());
+    blockBytes =
+        assembly.sectorBytes() > 512
+            ? assembly.sectorBytes()
+            : Math.max(1, assembly.freshest().blockBytes());
+    setUpTimeout = options.setUpTimeout();
+    listener = options.listener();
     readOnly = options.readOnly();
     zeroesFast = !readOnly && assembly.seated().stream().allMatch(one -> one.device().zeroesFast());
   }
@@ -75,8 +89,8 @@ public final class RaidArray implements BlockDevice {
   }
 
   /**
-   * The logical block size that Linux recorded for the volume, or 1. File systems on it may count
-   * on it.
+   * The volume's logical block size under Linux md, or 1 if nothing asks for more than the usual
+   * 512. File systems on it may count on it.
    */
   public int blockBytes() {
     return blockBytes;
@@ -149,8 +163,12 @@ public final class RaidArray implements BlockDevice {
           "The array is read-only, and calibrating writes to its private areas. Nothing was"
               + " written. Stop the server, then calibrate.");
     }
-    Map<BlockDevice, Calibration> calibration =
-        Calibrating.run(loop, loop.await(engine.admin().working()), true);
+    Map<BlockDevice, Superblock> members = loop.await(engine.admin().working());
+    Map<BlockDevice, Superblock> limited = new LinkedHashMap<>();
+    members.forEach((device, own) -> limited.put(limited(device), own));
+    Iterator<Calibration> measured = Calibrating.run(loop, limited, true).values().iterator();
+    Map<BlockDevice, Calibration> calibration = new LinkedHashMap<>();
+    members.keySet().forEach(device -> calibration.put(device, measured.next()));
     loop.await(engine.use(calibration));
     return calibration.values().iterator().next();
   }
@@ -164,24 +182,48 @@ public final class RaidArray implements BlockDevice {
     loop.await(engine.admin().checkRoom(old));
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
     Recruit.check(device, members);
-    return Recruit.isFormerMember(loop, device, members);
+    return Recruit.isFormerMember(loop, device, members, setUpTimeout);
   }
 
   /**
    * Takes in a device, over whatever it holds. It is built in the background: as a copy of the old
-   * member, which leaves when that is done, or else into an empty slot. Otherwise it is a spare.
+   * member, which leaves when that is done, or else into an empty slot. Otherwise it is a spare. A
+   * member that came late, and has missed no write, takes its slot with no rebuild.
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
     loop.await(engine.admin().checkRoom(old));
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
+    Calibration calibration = status().calibration();
+    Candidate late =
+        old == null ? Recruit.latecomer(loop, device, members, setUpTimeout).orElse(null) : null;
+    if (late != null && (late.hasRoom() || !engine.logged())) {
+      if (engine.logged()) {
+        Areas.provide(loop, late, calibration);
+      }
+      if (loop.await(engine.admin().admitLate(late))) {
+        return;
+      }
+    }
     loop.await(
         engine
             .admin()
             .add(
                 device,
                 Recruit.enlist(
-                    loop, device, members, bitmap, engine.logged(), status().calibration()),
+                    loop, limited(device), members, bitmap, engine.logged(), calibration),
                 old));
+    if (device.sectorBytes() > Math.max(512, blockBytes)
+        && members.stream().noneMatch(Superblock::keepsSmallSectors)) {
+      listener.accept(
+          ("%s has sectors of %d bytes. Once it holds a slot, the volume has those too from its next start, as under md."
+                  + " XFS or a partition table made for smaller ones then needs nbd-client -b 512.")
+              .formatted(device.name(), device.sectorBytes()));
+    }
+  }
+
+  /** The engine watches only its own requests. */
+  private BlockDevice limited(BlockDevice device) {
+    return new TimeLimitedDevice(loop, device, setUpTimeout);
   }
 
   /** Shuts a member out, unless the array needs it. */

@@ -11,14 +11,19 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
+import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.DestageOrder;
+import weft.raid.model.Layout;
+import weft.raid.model.Level;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
 import weft.raid.model.Protection;
@@ -31,7 +36,9 @@ final class Bench {
   static final long MEMBER_BYTES = 16 * MIB;
   static final long DATA_OFFSET = 2 * MIB;
 
-  /** Calibrating takes longer than most tests, so each shape is created once and copied. */
+  /**
+   * Calibrating takes longer than most tests, so each set of members is created once and copied.
+   */
   private static final Map<Shape, List<SimulatedDisk>> BLANKS = new HashMap<>();
 
   final SimLoop loop = new SimLoop();
@@ -50,14 +57,44 @@ final class Bench {
     random = new SplittableRandom(seed);
     int stripes = Math.min(spanBytes / shape.stripeBytes() + 1, 12 * MIB / shape.chunkBytes());
     expected = new byte[stripes * shape.stripeBytes()];
-    for (SimulatedDisk blank : BLANKS.computeIfAbsent(shape, Bench::blanks)) {
+    Shape plain =
+        new Shape(
+            shape.level(),
+            shape.slots(),
+            4096,
+            Layout.LEFT_SYMMETRIC,
+            shape.sectorBytes(),
+            shape.memberBytes());
+    for (SimulatedDisk blank : BLANKS.computeIfAbsent(plain, Bench::blanks)) {
       disks.add(blank.copy(loop, blank.name(), random.nextLong()));
+    }
+    int sectors = shape.chunkBytes() / 512;
+    for (SimulatedDisk disk : disks) {
+      Forgery.editSuperblock(
+          disk,
+          block -> {
+            block.putInt(88, sectors).putLong(80, block.getLong(80) / sectors * sectors);
+            if (shape.level() == Level.RAID5) {
+              block.putInt(76, shape.layout().ordinal());
+            }
+          });
     }
   }
 
   private static List<SimulatedDisk> blanks(Shape shape) {
     SimLoop loop = new SimLoop();
-    List<SimulatedDisk> disks = newDisks(loop, shape.slots(), MEMBER_BYTES, DiskModel.INSTANT);
+    List<SimulatedDisk> disks =
+        IntStream.range(0, shape.slots())
+            .mapToObj(
+                slot ->
+                    new SimulatedDisk(
+                        loop,
+                        "d" + slot,
+                        shape.memberBytes(),
+                        shape.sectorBytes(),
+                        DiskModel.INSTANT,
+                        slot))
+            .toList();
     create(loop, shape, disks);
     return disks;
   }
@@ -69,7 +106,8 @@ final class Bench {
   }
 
   static ArrayStatus create(SimLoop loop, Shape shape, List<SimulatedDisk> disks) {
-    CreateOptions options = new CreateOptions(shape.level(), shape.chunkBytes(), "test", false);
+    CreateOptions options =
+        new CreateOptions(shape.level(), shape.chunkBytes(), "test", false, shape.layout());
     try {
       return Raid.create(loop, options, new ArrayList<>(disks));
     } catch (IOException failure) {
@@ -114,7 +152,12 @@ final class Bench {
   SimulatedDisk newDisk() {
     disks.add(
         new SimulatedDisk(
-            loop, "d" + disks.size(), MEMBER_BYTES, 512, DiskModel.INSTANT, random.nextLong()));
+            loop,
+            "d" + disks.size(),
+            shape.memberBytes(),
+            shape.sectorBytes(),
+            DiskModel.INSTANT,
+            random.nextLong()));
     return disks.get(disks.size() - 1);
   }
 
@@ -175,6 +218,38 @@ final class Bench {
         .isEqualTo(-1);
   }
 
+  /** The blocks that give errors. All the others must be right. */
+  List<Integer> unreadableBlocks() throws IOException {
+    List<Integer> blocks = new ArrayList<>();
+    for (int at = 0; at < expected.length; at += 4096) {
+      try {
+        assertThat(Arrays.mismatch(read(at, 4096), Arrays.copyOfRange(expected, at, at + 4096)))
+            .as("the first wrong byte from %d, after %s", at, said)
+            .isEqualTo(-1);
+      } catch (DeviceException failure) {
+        blocks.add(at / 4096);
+      }
+    }
+    return blocks;
+  }
+
+  /** A stopped array that holds noise. */
+  static Bench filled(Shape shape, int spanBytes) throws IOException {
+    Bench bench = new Bench(shape, 1, spanBytes);
+    bench.open(small());
+    bench.fill();
+    bench.array.stop();
+    return bench;
+  }
+
+  long rowOffset(int row) {
+    return shape.dataOffset() + row * 4096L;
+  }
+
+  List<MemberStatus.State> states() throws IOException {
+    return array.status().members().stream().map(MemberStatus::state).toList();
+  }
+
   /** Every member holds the expected data, or its parity. */
   void checkMembers(int... skipped) {
     for (int stripe = 0; stripe < expected.length / shape.stripeBytes(); stripe++) {
@@ -191,7 +266,7 @@ final class Bench {
   }
 
   long memberOffset(int stripe) {
-    return DATA_OFFSET + (long) stripe * shape.chunkBytes();
+    return shape.dataOffset() + (long) stripe * shape.chunkBytes();
   }
 
   long writes() {
@@ -203,17 +278,23 @@ final class Bench {
   }
 
   private byte[] chunk(int stripe, int chunk) {
-    int length = shape.chunkBytes();
-    int start = stripe * shape.stripeBytes();
-    if (chunk < shape.dataSlots()) {
-      return Arrays.copyOfRange(expected, start + chunk * length, start + (chunk + 1) * length);
-    }
-    byte[] parity = new byte[length];
-    for (int data = shape.dataSlots() - 1; data >= 0; data--) {
-      for (int i = 0; i < length; i++) {
+    IntFunction<byte[]> data =
+        nth -> {
+          int start = stripe * shape.stripeBytes() + nth * shape.chunkBytes();
+          return Arrays.copyOfRange(expected, start, start + shape.chunkBytes());
+        };
+    return chunk < shape.dataSlots() ? data.apply(chunk) : parity(data, chunk);
+  }
+
+  /** P or Q of some data, as the chunk's number in its stripe says. */
+  byte[] parity(IntFunction<byte[]> data, int chunk) {
+    byte[] parity = data.apply(shape.dataSlots() - 1).clone();
+    for (int nth = shape.dataSlots() - 2; nth >= 0; nth--) {
+      byte[] next = data.apply(nth);
+      for (int i = 0; i < parity.length; i++) {
         int sum =
             chunk == shape.dataSlots() ? parity[i] : (parity[i] << 1) ^ (parity[i] < 0 ? 0x1d : 0);
-        parity[i] = (byte) (sum ^ expected[start + data * length + i]);
+        parity[i] = (byte) (sum ^ next[i]);
       }
     }
     return parity;

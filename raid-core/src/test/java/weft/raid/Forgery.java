@@ -2,7 +2,9 @@ package weft.raid;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.function.Consumer;
 import java.util.zip.CRC32C;
+import weft.disk.sim.SimulatedDisk;
 
 /**
  * Gives damaged structures right checksums, so that a fuzzer gets past those to the fields behind.
@@ -34,5 +36,13 @@ final class Forgery {
       sum += Integer.toUnsignedLong(superblock.getInt(at));
     }
     superblock.putInt(216, (int) (sum + (sum >>> 32)));
+  }
+
+  /** Changes a disk's superblock as another writer would. */
+  static void editSuperblock(SimulatedDisk disk, Consumer<ByteBuffer> change) {
+    ByteBuffer block = ByteBuffer.wrap(disk.peek(4096, 512)).order(ByteOrder.LITTLE_ENDIAN);
+    change.accept(block);
+    mdChecksum(block);
+    disk.poke(4096, block.array());
   }
 }

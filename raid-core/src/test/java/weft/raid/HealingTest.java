@@ -21,7 +21,6 @@ import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
-import weft.raid.model.MemberStatus;
 import weft.raid.model.MemberStatus.State;
 import weft.raid.model.ScrubResult;
 
@@ -41,10 +40,6 @@ class HealingTest {
   private void restart(int... missing) throws IOException {
     bench.array.stop();
     bench.open(Bench.small(), missing);
-  }
-
-  private List<State> states() throws IOException {
-    return bench.array.status().members().stream().map(MemberStatus::state).toList();
   }
 
   /** The last disk has taken a slot, so checks look for that slot's contents on it. */
@@ -75,7 +70,7 @@ class HealingTest {
     filled(Shape.RAID5);
     bench.disks.get(1).addBadSector(Bench.DATA_OFFSET + 5000);
     bench.checkVolume();
-    assertThat(states()).containsOnly(State.ACTIVE);
+    assertThat(bench.states()).containsOnly(State.ACTIVE);
     restart(0);
     bench.checkVolume();
   }
@@ -109,7 +104,7 @@ class HealingTest {
     filled(RAID6);
     bench.array.add(bench.newDisk(), null);
     restart();
-    assertThat(states()).endsWith(State.ACTIVE, State.SPARE);
+    assertThat(bench.states()).endsWith(State.ACTIVE, State.SPARE);
     bench.disks.get(3).setFaults(request -> request.op() == Op.WRITE ? Fault.ERROR : Fault.NONE);
     new Traffic(bench).run(300);
     checkWithNewDiskIn(3);
@@ -196,16 +191,22 @@ class HealingTest {
   }
 
   @Test
-  void aWriteThatNothingCanHoldFailsTheFlushAndNeverReadsAsOldData() throws IOException {
+  void withNoLogAWriteThatNothingCanHoldFailsAFlushAndNeverReadsAsOldData() throws IOException {
     filled(Shape.RAID5);
+    bench.array.stop();
+    bench.erasePrivateAreas();
     restart(0);
     bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
     bench.write(0, 4096);
-    assertThatThrownBy(() -> bench.loop.await(bench.array.writeOut()))
-        .hasMessageContaining("a write was lost");
-    bench.write(16 << 10, 1 << 12);
+    assertThatThrownBy(bench::flush).hasMessageContaining("only in memory");
+    assertThat(bench.read(0, 4096)).isEqualTo(Arrays.copyOf(bench.expected, 4096));
+    bench.write(1 << 20, 4096);
     bench.flush();
-    restart();
+    bench.disks.get(1).removeBadSector(Bench.DATA_OFFSET);
+    restart(0);
+    assertThatThrownBy(() -> bench.read(0, 4096))
+        .hasMessageContaining("neither read nor recovered");
+    bench.write(0, 4096);
     bench.checkVolume();
   }
 

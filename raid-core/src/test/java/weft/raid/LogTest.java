@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
@@ -68,10 +69,17 @@ class LogTest {
   @ParameterizedTest
   @CsvSource({"STANDARD, 1.0", "FULL, 2.0"})
   void aStreamIsWrittenThisManyTimes(Protection protection, double times) throws IOException {
+    long[] written = {0};
+    bench.disks.forEach(
+        disk ->
+            disk.setFaults(
+                request -> {
+                  written[0] += request.op() == SimulatedDisk.Op.WRITE ? request.lengthBytes() : 0;
+                  return SimulatedDisk.Fault.NONE;
+                }));
     bench.open(Bench.small().protection(protection));
     bench.fill();
-    long written = bench.disks.stream().mapToLong(SimulatedDisk::bytesWritten).sum();
-    assertThat(written * 0.75 / bench.expected.length).isBetween(times, times + 0.25);
+    assertThat(written[0] * 0.75 / bench.expected.length).isBetween(times, times + 0.25);
   }
 
   @Test
@@ -83,6 +91,25 @@ class LogTest {
     bench.open(Bench.small());
     assertThat(bench.disks.get(0).peek(4096 + 9, 1)[0] & 2).isZero();
     bench.checkMembers();
+  }
+
+  @Test
+  void moreRevocationsThanARecordHoldsRetireTheLogInstead() throws IOException {
+    Shape shape = new Shape(Level.RAID5, 3, 4096).withMembersOf(1 << 30);
+    Bench wide = new Bench(shape, 1, 12 << 20);
+    wide.open(Bench.small().cacheBytes(32 << 20));
+    for (int stripe = 0; stripe < 1100; stripe++) {
+      wide.write(stripe * 8192, 4096);
+    }
+    wide.flush();
+    for (int stripe = 0; stripe < 1100; stripe++) {
+      wide.loop.await(wide.array.zero(stripe * 8192L, 8192, true));
+    }
+    Arrays.fill(wide.expected, (byte) 0);
+    wide.flush();
+    wide.cutPower();
+    wide.open(Bench.small());
+    wide.checkVolume();
   }
 
   @Test
@@ -122,15 +149,17 @@ class LogTest {
   }
 
   @Test
-  void aBlockThatCannotBeRestoredIsNamedAndStopsNoStart() throws IOException {
+  void aBlockWhoseRowCannotTakeItIsServedFromTheLog() throws IOException {
     bench.open(Bench.small(), 0);
     bench.write(0, 4096);
     bench.flush();
     bench.cutPower();
     bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
-    bench.open(Bench.small().readOnly(true), 0);
-    assertThat(bench.said).anyMatch(line -> line.startsWith("1 flushed blocks are lost"));
-    assertThatThrownBy(() -> bench.read(0, 1)).hasMessageContaining("neither read nor recovered");
+    for (boolean readOnly : new boolean[] {true, false, false}) {
+      bench.open(Bench.small().readOnly(readOnly), 0);
+      assertThat(bench.read(0, 4096)).isEqualTo(Arrays.copyOf(bench.expected, 4096));
+      bench.cutPower();
+    }
   }
 
   @Test
@@ -192,6 +221,25 @@ class LogTest {
     bench.cutPower();
     eraseRings(0);
     refused("incomplete", 1);
+  }
+
+  @Test
+  void discardingAnIncompleteLogStillReplaysWhatIsLeft() throws IOException {
+    bench.open(Bench.small());
+    for (int i = 0; i < 8; i++) {
+      bench.write(i << 16, 4096);
+      bench.flush();
+    }
+    bench.cutPower();
+    eraseRings(0);
+    eraseRings(1);
+    bench.open(Bench.small().discardLog(true));
+    // The records went to slots 0 and 1, and to 2 and 3, by turns.
+    for (int i = 1; i < 8; i += 2) {
+      assertThat(bench.read(i << 16, 4096))
+          .isEqualTo(Arrays.copyOfRange(bench.expected, i << 16, (i << 16) + 4096));
+    }
+    assertThat(bench.said).anyMatch(line -> line.contains("flushed writes may be lost"));
   }
 
   @Test

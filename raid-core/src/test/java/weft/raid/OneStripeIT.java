@@ -7,7 +7,6 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.MethodSource;
 import weft.raid.model.Level;
-import weft.raid.model.Protection;
 
 /**
  * Every sequence of up to three operations on one stripe, cut at every member write, with each
@@ -59,7 +58,7 @@ class OneStripeIT {
         outage.kill(bench.disks.get(lost));
       }
       outage.open(Bench.small());
-      outage.check(operations + " cut at " + nth + " without " + lost, Protection.STANDARD);
+      outage.audit.check(operations + " cut at " + nth + " without " + lost);
     }
     return early;
   }

@@ -6,10 +6,13 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.IntPredicate;
+import java.util.stream.IntStream;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
 
@@ -23,6 +26,23 @@ final class Oracle {
 
   /** The version of a sector that is all zeros. */
   private static final int ZERO = 0;
+
+  /** What a sector holds if no write gave it its bytes. */
+  private static final int GARBAGE = -1;
+
+  /** Stands for every value, in a sector that the promises excuse and that could not be read. */
+  private static final int ANY = -2;
+
+  /** A request that has ended. It has no failure if it succeeded. */
+  record Outcome(String request, int offset, int length, long tookNanos, DeviceException failure) {}
+
+  /** Hears of each request as it ends, and may throw. */
+  Consumer<Outcome> judge = outcome -> {};
+
+  /** Whether a trim that succeeds may have been passed over. */
+  boolean trimsMayBeSkipped;
+
+  private Throwable violation;
 
   private final Bench bench;
   private final int sectors;
@@ -64,7 +84,10 @@ final class Oracle {
   }
 
   int inFlight() {
-    running.removeIf(request -> request.isDone() && request.join() == null);
+    if (violation != null) {
+      throw new AssertionError(violation.getMessage() + " After " + bench.said, violation);
+    }
+    running.removeIf(CompletableFuture::isDone);
     return running.size();
   }
 
@@ -103,22 +126,29 @@ final class Oracle {
     }
     CompletableFuture<Void> done =
         change(offset, length, version, bench.array.write(offset, bytes.flip()));
-    track(fua ? done.thenCompose(none -> flushing()) : done);
+    track(fua ? "FUA" : "write", offset, length, fua ? done.thenCompose(none -> flushing()) : done);
   }
 
   void zero(int offset, int length) {
-    track(change(offset, length, ZERO, bench.array.zero(offset, length, true)));
+    track(
+        "zero",
+        offset,
+        length,
+        change(offset, length, ZERO, bench.array.zero(offset, length, true)));
   }
 
   void trim(int offset, int length) {
     int stripe = bench.shape.stripeBytes();
     int first = (offset + stripe - 1) / stripe * stripe;
     int whole = Math.max(0, (offset + length) / stripe * stripe - first);
-    track(change(first, whole, ZERO, bench.array.trim(offset, length)));
+    CompletableFuture<Void> done = bench.array.trim(offset, length);
+    CompletableFuture<Void> zeroed =
+        change(first, whole, ZERO, trimsMayBeSkipped ? new CompletableFuture<>() : done);
+    track("trim", offset, length, trimsMayBeSkipped ? done : zeroed);
   }
 
   void flush() {
-    track(flushing());
+    track("flush", 0, 0, flushing());
   }
 
   /** Says that the array has stopped cleanly. */
@@ -131,24 +161,60 @@ final class Oracle {
   }
 
   void checkDurable(String which) throws IOException {
-    checkDurable(which, sector -> false);
+    assertThat(checkDurable(which, bench.array, sector -> false, true).stream())
+        .as("%s: unreadable blocks", which)
+        .isEmpty();
   }
 
-  /** After a restart. What is found becomes each sector's flushed value. */
-  void checkDurable(String which, IntPredicate excused) throws IOException {
+  /**
+   * Reads the volume after a restart, and gives the blocks that fail.
+   *
+   * @param settles whether what is found becomes each sector's flushed value
+   */
+  BitSet checkDurable(String which, RaidArray array, IntPredicate excused, boolean settles)
+      throws IOException {
     running.clear();
-    int[] found = check(which, bench.read(0, sectors * SECTOR), 0, durable, excused);
-    for (int sector = 0; sector < sectors; sector++) {
-      history.set(sector, new ArrayList<>(List.of(found[sector])));
+    BitSet unreadable = new BitSet();
+    byte[] volume = new byte[sectors * SECTOR];
+    readAround(array, volume, 0, volume.length / 4096, unreadable);
+    int[] found =
+        check(
+            which,
+            volume,
+            0,
+            durable,
+            sector -> unreadable.get(sector / 8) || excused.test(sector));
+    BitSet open = new BitSet();
+    unreadable.stream()
+        .flatMap(block -> IntStream.range(8 * block, 8 * block + 8))
+        .filter(excused)
+        .forEach(open::set);
+    for (int sector = 0; sector < sectors && settles; sector++) {
+      List<Integer> versions = history.get(sector);
+      List<Integer> left =
+          unreadable.get(sector / 8)
+              ? versions.subList(durable[sector], versions.size())
+              : List.of(found[sector]);
+      history.set(sector, new ArrayList<>(open.get(sector) ? List.of(ANY) : left));
       acknowledged[sector] = 0;
       durable[sector] = 0;
     }
-    for (int sector = 0; sector < sectors; sector++) {
-      if (found[sector] < 0) {
-        start(sector * SECTOR, SECTOR, true);
+    return unreadable;
+  }
+
+  private void readAround(RaidArray array, byte[] volume, int first, int end, BitSet unreadable)
+      throws IOException {
+    try {
+      bench.loop.await(
+          array.read(first * 4096L, ByteBuffer.wrap(volume, first * 4096, (end - first) * 4096)));
+    } catch (DeviceException failure) {
+      if (end - first == 1) {
+        unreadable.set(first);
+      } else {
+        readAround(array, volume, first, (first + end) / 2, unreadable);
+        readAround(array, volume, (first + end) / 2, end, unreadable);
       }
     }
-    awaitFewer(1);
   }
 
   /** Whether the sector has a write that no flush has covered. */
@@ -160,6 +226,9 @@ final class Oracle {
     byte[] bytes = new byte[length];
     int[] least = acknowledged.clone();
     track(
+        "read",
+        offset,
+        length,
         bench
             .array
             .read(offset, ByteBuffer.wrap(bytes))
@@ -191,16 +260,30 @@ final class Oracle {
         });
   }
 
-  private void track(CompletableFuture<Void> request) {
+  /** What is wrong is kept, so that a power cut that comes next cannot hide it. */
+  private void track(String name, int offset, int length, CompletableFuture<Void> request) {
+    long began = bench.loop.nanoTime();
     running.add(
-        request.exceptionally(
-            failure -> {
-              if (Futures.cause(failure) instanceof DeviceException known) {
-                errors.add(known.kind());
-                return null;
-              }
-              throw new AssertionError(bench.said.toString(), failure);
-            }));
+        request
+            .handle(
+                (none, failure) -> {
+                  Throwable cause = failure == null ? null : Futures.cause(failure);
+                  if (cause instanceof DeviceException known) {
+                    errors.add(known.kind());
+                  } else if (cause != null) {
+                    throw new AssertionError(cause);
+                  }
+                  judge.accept(
+                      new Outcome(
+                          name,
+                          offset,
+                          length,
+                          bench.loop.nanoTime() - began,
+                          (DeviceException) cause));
+                  return null;
+                })
+            .exceptionally(
+                wrong -> violation = violation == null ? Futures.cause(wrong) : violation));
   }
 
   private int[] check(String which, byte[] bytes, int first, int[] least, IntPredicate excused) {
@@ -210,16 +293,13 @@ final class Oracle {
       int sector = first + i;
       ByteBuffer actual = ByteBuffer.wrap(bytes).slice(i * SECTOR, SECTOR);
       fill(wanted.clear(), sector, actual.getInt(0));
-      found[i] = wanted.flip().equals(actual) ? actual.getInt(0) : -1;
+      found[i] = wanted.flip().equals(actual) ? actual.getInt(0) : GARBAGE;
       List<Integer> allowed =
           history.get(sector).subList(least[sector], history.get(sector).size());
-      if (!allowed.contains(found[i])) {
-        assertThat(excused.test(sector))
-            .as(
-                "%s: sector %d holds version %d, not one of %s. %s",
-                which, sector, found[i], allowed, bench.said)
-            .isTrue();
-        found[i] = -1;
+      if (!allowed.contains(found[i]) && !allowed.contains(ANY) && !excused.test(sector)) {
+        throw new AssertionError(
+            "%s: sector %d holds version %d, not one of %s. %s"
+                .formatted(which, sector, found[i], allowed, bench.said));
       }
     }
     return found;

@@ -22,11 +22,7 @@ class RefusalTest {
   private final Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
 
   private void set(int at, int value) {
-    for (SimulatedDisk disk : bench.disks) {
-      ByteBuffer block = ByteBuffer.wrap(disk.peek(4096, 512)).order(ByteOrder.LITTLE_ENDIAN);
-      Forgery.mdChecksum(block.putInt(at, value));
-      disk.poke(4096, block.array());
-    }
+    bench.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putInt(at, value)));
   }
 
   private void bitmap(int version) {

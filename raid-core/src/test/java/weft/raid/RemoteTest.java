@@ -15,6 +15,7 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedNode;
+import weft.raid.assembly.Candidate;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
@@ -82,6 +83,36 @@ class RemoteTest {
     long before = disk.bytesWritten();
     bench.loop.runFor(60 * SECOND);
     assertThat(disk.bytesWritten() - before).isBetween(1L << 20, 2L << 20);
+    checkEverything();
+  }
+
+  @Test
+  void aWriteBesideAStepOfTheCatchUpListsNoGoodRows() throws IOException {
+    start(Shape.RAID5, 14);
+    nodes.at(1).restart(20 * SECOND);
+    bench.loop.runFor(15 * SECOND);
+    bench.write(3 * Bench.MIB, Shape.RAID5.stripeBytes());
+    bench.flush();
+    // The step that leaves the owed region is slow, and meanwhile the next region is written.
+    long edge = bench.rowOffset(512);
+    boolean[] crossing = {false};
+    bench
+        .disks
+        .get(0)
+        .setDelays(
+            request -> {
+              boolean last =
+                  request.op() == SimulatedDisk.Op.READ
+                      && request.offsetBytes() + request.lengthBytes() == edge;
+              crossing[0] |= last;
+              return last ? SECOND / 2 : 0;
+            });
+    bench.loop.runUntil(() -> crossing[0]);
+    bench.write(180 * Shape.RAID5.stripeBytes(), Shape.RAID5.stripeBytes());
+    bench.loop.runFor(SECOND);
+    assertThat(bench.array.status().task()).isNull();
+    assertThat(Candidate.read(bench.loop, bench.disks.get(1)).orElseThrow().badRows().ranges())
+        .isEmpty();
     checkEverything();
   }
 
@@ -166,7 +197,7 @@ class RemoteTest {
   }
 
   @Test
-  void aWriteThatWasDroppedIsNeverAnsweredWithTheOldBytes() throws IOException {
+  void aWriteThatHadToWaitForANodeReachesIt() throws IOException {
     start(Shape.RAID5, 12);
     bench.array.limitBackground(0);
     nodes.at(0).restart(11 * SECOND);
@@ -174,13 +205,12 @@ class RemoteTest {
     bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
     bench.write(0, 4096);
     assertThatThrownBy(() -> bench.loop.await(bench.array.writeOut()))
-        .hasMessageContaining("a write was lost");
+        .hasMessageContaining("The log keeps them");
     bench.array.limitBackground(Long.MAX_VALUE);
     bench.awaitJobs();
     bench.array.stop();
     bench.open(Bench.small());
-    assertThatThrownBy(() -> bench.read(0, 4096))
-        .hasMessageContaining("neither read nor recovered");
+    assertThat(bench.read(0, 4096)).isEqualTo(Arrays.copyOf(bench.expected, 4096));
   }
 
   @Test

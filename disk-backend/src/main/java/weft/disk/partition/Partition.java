@@ -19,7 +19,10 @@ final class Partition implements BlockDevice {
   private final long startBytes;
   private final long sizeBytes;
 
-  Partition(BlockDevice disk, int number, long startBytes, long sizeBytes) {
+  final boolean cutShort;
+
+  Partition(BlockDevice disk, int number, long startBytes, long sizeBytes, boolean cutShort) {
+    this.cutShort = cutShort;
     this.disk = disk;
     this.number = number;
     this.startBytes = startBytes;

@@ -21,6 +21,10 @@ public final class PartitionTable {
   private static final int MAX_PARTITIONS = 256;
   private static final int MAX_TABLE_BYTES = 1 << 20;
   private static final int MBR_ENTRIES = 446;
+
+  /** A read error may pass. */
+  private static final int TRIES = 3;
+
   private static final Set<Integer> EXTENDED = Set.of(0x05, 0x0f, 0x85);
 
   private final Loop loop;
@@ -56,6 +60,11 @@ public final class PartitionTable {
       }
     }
     return List.of();
+  }
+
+  /** Whether the table gave the partition more than its disk has. */
+  public static boolean isCutShort(BlockDevice partition) {
+    return partition instanceof Partition part && part.cutShort;
   }
 
   /** Tells the partitions that the caller is looking for. */
@@ -122,7 +131,12 @@ public final class PartitionTable {
     if (firstSector > 0 && sectors > 0 && room > 0 && found.size() < MAX_PARTITIONS) {
       long bytes = Math.min(sectors, room) * sector;
       found.add(
-          new Partition(disk, number, firstSector * sector, bytes - bytes % disk.sectorBytes()));
+          new Partition(
+              disk,
+              number,
+              firstSector * sector,
+              bytes - bytes % disk.sectorBytes(),
+              sectors > room));
     }
   }
 
@@ -132,10 +146,12 @@ public final class PartitionTable {
     if (firstSector >= 0 && firstSector < disk.sizeBytes() / sector) {
       int skip = (int) (firstSector * sector % unit);
       ByteBuffer whole = Buffers.aligned((skip + length + unit - 1) / unit * unit);
-      if (loop.await(
-          disk.read(firstSector * sector - skip, whole)
-              .handle((none, failure) -> failure == null))) {
-        return whole.slice(skip, length).order(ByteOrder.LITTLE_ENDIAN);
+      for (int tries = 0; tries < TRIES; tries++) {
+        if (loop.await(
+            disk.read(firstSector * sector - skip, whole)
+                .handle((none, failure) -> failure == null))) {
+          return whole.slice(skip, length).order(ByteOrder.LITTLE_ENDIAN);
+        }
       }
     }
     return ByteBuffer.allocate(length);

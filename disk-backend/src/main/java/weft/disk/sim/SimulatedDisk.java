@@ -12,6 +12,7 @@ import java.util.SplittableRandom;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
@@ -66,6 +67,8 @@ public final class SimulatedDisk implements BlockDevice {
   private final Map<Long, Pending> inFlight = new LinkedHashMap<>();
   private Function<Request, Fault> faults = request -> Fault.NONE;
   private Arm arm;
+  private ToLongFunction<Request> delays = request -> 0;
+  private boolean immediate;
   private boolean readOnly;
   private long powerCuts;
   private long submitted;
@@ -242,6 +245,31 @@ public final class SimulatedDisk implements BlockDevice {
     badSectors.add(offsetBytes - offsetBytes % sectorBytes);
   }
 
+  /** The error passes: the sector reads well again, with what it held. */
+  public void removeBadSector(long offsetBytes) {
+    badSectors.remove(offsetBytes - offsetBytes % sectorBytes);
+  }
+
+  /** Whether a read of the range would meet a bad sector. */
+  public boolean hasBadSector(long offsetBytes, long lengthBytes) {
+    return !badSectors.subSet(offsetBytes, offsetBytes + lengthBytes).isEmpty();
+  }
+
+  /** The function gives the nanoseconds that each request waits before the disk looks at it. */
+  public void setDelays(ToLongFunction<Request> delays) {
+    this.delays = delays;
+  }
+
+  /** Makes it behave as a file in memory: a request has ended when its call returns. */
+  public void setImmediate(boolean immediate) {
+    this.immediate = immediate;
+  }
+
+  @Override
+  public boolean immediate() {
+    return immediate;
+  }
+
   private static boolean changes(Request request) {
     return request.op == Op.WRITE || request.op == Op.ZERO;
   }
@@ -270,7 +298,12 @@ public final class SimulatedDisk implements BlockDevice {
             Futures.settle(future, finish(request, fault, effect));
           }
         };
-    if (movesArm && model.rpm() > 0) {
+    long delayNanos = delays.applyAsLong(request);
+    if (delayNanos > 0) {
+      loop.schedule(delayNanos + random.nextLong(1_000, 8_000), done);
+    } else if (immediate) {
+      done.run();
+    } else if (movesArm && model.rpm() > 0) {
       arm.submit(request.offsetBytes, request.lengthBytes, changes(request), done);
     } else {
       loop.schedule(random.nextLong(1_000, 8_000), done);

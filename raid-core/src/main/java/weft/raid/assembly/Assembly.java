@@ -45,7 +45,9 @@ public final class Assembly {
   private final Map<Candidate, State> leftOut = new LinkedHashMap<>();
   private final List<String> warnings;
   private final Set<Candidate> forced = new HashSet<>();
+  private final List<Candidate> displaced = new ArrayList<>();
   private boolean trustParity;
+  private boolean logIncomplete;
   private boolean logDiscarded;
 
   private Assembly(Survey survey, Superblock freshest) {
@@ -59,6 +61,10 @@ public final class Assembly {
             Comparator.comparing((Candidate one) -> one.superblock().has(Feature.REPLACEMENT))
                 .thenComparingLong(one -> -one.superblock().events()))
         .forEach(this::place);
+    findZones();
+  }
+
+  private void findZones() {
     if (geometry.level() == Level.RAID0 && shortSlots() == 0) {
       long[] strips =
           seated().stream()
@@ -86,6 +92,7 @@ public final class Assembly {
             .map(superblock -> new Assembly(survey, superblock))
             .max(
                 Comparator.comparingLong((Assembly one) -> one.freshest.events())
+                    .thenComparing(one -> one.state() != ArrayStatus.State.FAILED)
                     .thenComparing(one -> one.stamps().size() <= 1)
                     .thenComparingInt(one -> -one.shortSlots()))
             .orElseThrow();
@@ -163,6 +170,32 @@ public final class Assembly {
     logDiscarded = true;
   }
 
+  /** Hears that the log will be replayed with records missing, after which parity may be wrong. */
+  public void logIsIncomplete() {
+    logIncomplete = true;
+  }
+
+  /** The half-rebuilt members that gave way to forced ones. They may hold records of the log. */
+  public List<Candidate> displaced() {
+    return displaced;
+  }
+
+  /** Whether a stale member, or parity that may be wrong, has been accepted. */
+  public boolean forced() {
+    return trustParity || !forced.isEmpty();
+  }
+
+  /**
+   * The volume's sector size: what Linux has recorded, or as under md the largest among the
+   * members.
+   */
+  public int sectorBytes() {
+    boolean small = seated().stream().anyMatch(one -> one.superblock().keepsSmallSectors());
+    return seated().stream()
+        .mapToInt(one -> small ? 0 : one.device().sectorBytes())
+        .reduce(freshest.blockBytes(), Math::max);
+  }
+
   /** Whether the array is weft's own or adopted, and every member has room for the log. */
   public boolean hasLogRoom() {
     List<Candidate> all = Stream.concat(seated().stream(), spares.stream()).toList();
@@ -190,7 +223,9 @@ public final class Assembly {
   public long syncedRows() {
     LogHeader log = log();
     if (log != null) {
-      return trustParity ? geometry.rows() : Math.min(log.syncedRows(), geometry.rows());
+      return trustParity
+          ? geometry.rows()
+          : logIncomplete ? 0 : Math.min(log.syncedRows(), geometry.rows());
     }
     return seated().stream()
         .map(Candidate::superblock)
@@ -229,8 +264,15 @@ public final class Assembly {
   }
 
   /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
-  public void seat(boolean force) throws RaidException {
+  public void seat(boolean force, boolean readOnly) throws RaidException {
     checkOneHistory();
+    // A stale member of a RAID-0 is of another time, so writing to it could only spoil a rescue.
+    List<Candidate> stale =
+        geometry.level() == Level.RAID0 && force && !readOnly ? List.of() : staleThatWouldDo();
+    if (force) {
+      stale.forEach(this::acceptStale);
+      findZones();
+    }
     boolean layoutKnown =
         freshest.has(Feature.RAID0_LAYOUT) && (freshest.layout() == 1 || freshest.layout() == 2);
     if (zones != null && zones.ambiguous() && !layoutKnown) {
@@ -238,20 +280,22 @@ public final class Assembly {
           "This RAID-0 has members of unequal size, and does not record which of Linux's two layouts it has.",
           "Record it, on copies, with mdadm --assemble --update=layout-original (before Linux 3.14) or layout-alternate.");
     }
-    // A RAID-0 has no stale members but those of another time, whose sizes may differ too.
-    List<Candidate> stale = geometry.level() == Level.RAID0 ? List.of() : staleThatWouldDo();
-    if (force) {
-      stale.forEach(this::acceptStale);
-    }
+
     if (state() == ArrayStatus.State.FAILED) {
+      String copies =
+          leftOut.keySet().stream()
+              .filter(one -> divergedFrom(freshest, one.superblock()))
+              .map(one -> staleWarning(one) + " ")
+              .collect(Collectors.joining());
       throw survey.refusal(
-          "This %s needs %d of its %d members, but only %d can be used: %s."
-              .formatted(
-                  geometry.level(),
-                  geometry.dataSlots(),
-                  geometry.slots(),
-                  geometry.slots() - shortSlots(),
-                  describeShortSlots()),
+          copies
+              + "This %s needs %d of its %d members, but only %d can be used: %s."
+                  .formatted(
+                      geometry.level(),
+                      geometry.dataSlots(),
+                      geometry.slots(),
+                      geometry.slots() - shortSlots(),
+                      describeShortSlots()),
           stale.isEmpty()
               ? "Name the other members too."
               : "Name the other members too. If they are gone, --force accepts stale ones; try it"
@@ -281,12 +325,53 @@ public final class Assembly {
             && (ours.stream().allMatch(one -> one.devNumber() < geometry.slots())
                 || of(new Survey(apart, List.of())).hasAllThatCount());
     if (proven) {
-      throw survey.refusal(
-          "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
-              .formatted(names(seated()), names(apart)),
-          "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
-              + " other's members with weft add --force.");
+      throw twoHistories(apart);
     }
+    // Of a copy that each side believes to be whole, only a clear majority can be served.
+    List<Candidate> copies =
+        leftOut.keySet().stream()
+            .filter(
+                one ->
+                    divergedFrom(freshest, one.superblock())
+                        && ours.stream()
+                            .allMatch(
+                                other ->
+                                    one.superblock().roleOf(other.devNumber()) == other.role()))
+            .toList();
+    if (state() != ArrayStatus.State.FAILED && copies.size() >= ours.size()) {
+      throw twoHistories(copies);
+    }
+  }
+
+  private RaidException twoHistories(List<Candidate> others) {
+    return survey.refusal(
+        "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
+            .formatted(names(seated()), names(others)),
+        "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
+            + " other's members with weft add --force.");
+  }
+
+  /**
+   * Whether a member's event count looks current only because a copy of the array has counted as
+   * far. One update gives all members the same time, and weft's times never fall.
+   */
+  public static boolean divergedFrom(Superblock freshest, Superblock own) {
+    if (own.events() == freshest.events()) {
+      return !own.updated().equals(freshest.updated());
+    }
+    return own.events() == freshest.events() - 1
+        && own.stamp() != 0
+        && freshest.stamp() != 0
+        && own.updated().getEpochSecond() > freshest.updated().getEpochSecond();
+  }
+
+  /** Whether the array counts on this member in its slot, and it has missed no write. */
+  public static boolean isCurrent(Superblock freshest, Superblock own) {
+    return own.isSlot(own.role())
+        && own.events() >= freshest.events() - 1
+        && own.events() <= freshest.events()
+        && freshest.roleOf(own.devNumber()) == own.role()
+        && !divergedFrom(freshest, own);
   }
 
   private static String names(List<Candidate> some) {
@@ -311,7 +396,11 @@ public final class Assembly {
             "Name every member. If one is gone, --force starts the array anyway; try it with"
                 + " --read-only first.");
       }
-      trustParity = shortSlots() == geometry.level().parities();
+      // A member that is half rebuilt leaves redundancy in its rows, so those need a resync.
+      trustParity =
+          shortSlots() == geometry.level().parities()
+              && Arrays.stream(holders)
+                  .noneMatch(one -> one != null && !one.whole() && one.builtRows() > 0);
       warnings.add(
           "Forced: where writes were under way or the first sync had not reached, blocks of the"
               + " missing member may be wrong. Check the file system.");
@@ -338,27 +427,38 @@ public final class Assembly {
   private void place(Candidate candidate) {
     Superblock own = candidate.superblock();
     int slot = own.role();
-    boolean faulty =
-        slot == Superblock.ROLE_FAULTY
-            || freshest.roleOf(own.devNumber()) == Superblock.ROLE_FAULTY;
-    boolean current =
-        own.events() >= freshest.events() - 1 && freshest.roleOf(own.devNumber()) == slot;
-    if (!own.isSlot(slot) && !faulty) {
+    int given = freshest.roleOf(own.devNumber());
+    boolean faulty = slot == Superblock.ROLE_FAULTY || given == Superblock.ROLE_FAULTY;
+    boolean current = isCurrent(freshest, own);
+    if (slot == Superblock.ROLE_SPARE && own.isKnown(given) && !faulty) {
       spares.add(candidate);
-    } else if (current && !faulty && holders[slot] == null) {
+    } else if (current && holders[slot] == null) {
       holders[slot] = candidate;
-    } else if (current
-        && !faulty
-        && own.has(Feature.REPLACEMENT)
-        && !replacements.containsKey(slot)) {
+    } else if (current && own.has(Feature.REPLACEMENT) && !replacements.containsKey(slot)) {
       replacements.put(slot, candidate);
     } else {
       leftOut.put(candidate, faulty ? State.FAILED : State.STALE);
       warnings.add(staleWarning(candidate));
     }
+    if (current && (own.hadErrors(own.devNumber()) || freshest.hadErrors(own.devNumber()))) {
+      warnings.add(
+          "%s holds slot %d and is in sync, but Synology's kernel has marked it for its errors. Copy it, or replace it soon."
+              .formatted(candidate.name(), slot));
+    }
   }
 
   private String staleWarning(Candidate candidate) {
+    Superblock own = candidate.superblock();
+    for (int role : new int[] {own.role(), freshest.roleOf(own.devNumber())}) {
+      if (!own.isKnown(role)) {
+        return "%s has the role 0x%x, which weft does not know. It is left out, and never written."
+            .formatted(candidate.name(), role);
+      }
+    }
+    if (divergedFrom(freshest, own)) {
+      return "%s has run apart from the others, as in a copy of the array: it was last written at %s, and they at %s. It is left out."
+          .formatted(candidate.name(), own.updated(), freshest.updated());
+    }
     return "%s is stale: it %s (its event count is %d, the array's %d), and is left out."
         .formatted(
             candidate.name(),
@@ -387,6 +487,7 @@ public final class Assembly {
     Candidate unbuilt = holders[candidate.superblock().role()];
     if (unbuilt != null) {
       leftOut.put(unbuilt, State.STALE);
+      displaced.add(unbuilt);
     }
     holders[candidate.superblock().role()] = candidate;
     forced.add(candidate);

@@ -4,29 +4,33 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
-import weft.raid.format.BadBlockLog;
+import weft.disk.TimeLimitedDevice;
 import weft.raid.format.BitmapHeader;
 import weft.raid.format.Feature;
 import weft.raid.format.FormatException;
 import weft.raid.format.LogHeader;
 import weft.raid.format.PrivateArea;
+import weft.raid.format.RowList;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
 import weft.raid.layout.RowSet;
 import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
+import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 
 /**
  * A device that was offered as a member, and what it says of itself.
  *
+ * @param limited the same device with a time limit, for I/O before the array runs
+ * @param bitmap null if it has none, or if that cannot be read
  * @param area null if it has none that counts
  * @param areaState "present", or what is wrong with the area's label
  * @param header of its log, or null if it has none that counts
@@ -34,13 +38,16 @@ import weft.raid.model.RaidException;
  */
 public record Candidate(
     BlockDevice device,
+    TimeLimitedDevice limited,
     Superblock superblock,
-    RowSet badRows,
+    BadRows bad,
     @Nullable BitmapHeader bitmap,
     @Nullable PrivateArea area,
     String areaState,
     @Nullable LogHeader header,
     String headerState) {
+  public static final String UNREADABLE = "unreadable";
+
   private interface Decoder<T> {
     T decode(ByteBuffer block, Superblock member) throws FormatException;
   }
@@ -49,38 +56,66 @@ public record Candidate(
 
   /** Reads a device's metadata. Empty if it has no superblock; an exception if that is damaged. */
   public static Optional<Candidate> read(Loop loop, BlockDevice device) throws IOException {
-    Superblock superblock = Search.superblock(loop, device).orElse(null);
-    if (superblock == null) {
+    return read(loop, device, new OpenOptions().setUpTimeout());
+  }
+
+  /** The same, with a limit on how long the device may be silent. */
+  public static Optional<Candidate> read(Loop loop, BlockDevice device, Duration limit)
+      throws IOException {
+    TimeLimitedDevice limited = new TimeLimitedDevice(loop, device, limit);
+    Superblock own = Search.superblock(loop, limited).orElse(null);
+    if (own == null) {
       return Optional.empty();
     }
-    RowSet bad = new RowSet();
+    ByteBuffer sector =
+        own.has(Feature.BITMAP)
+            ? Retries.bytes(
+                loop,
+                limited,
+                own.bitmapOffsetBytes(),
+                Math.max(BitmapHeader.BYTES, device.sectorBytes()))
+            : null;
+    BitmapHeader bitmap = sector == null ? null : new BitmapHeader(sector);
+    Part<PrivateArea> area = new Part<>(null, PrivateArea.ABSENT);
+    Part<LogHeader> header = new Part<>(null, PrivateArea.ABSENT);
+    if (clearOfArea(own, bitmap)) {
+      area = part(loop, limited, own, PrivateArea.OFFSET_BYTES, PrivateArea::decode);
+      header = part(loop, limited, own, LogHeader.OFFSET_BYTES, LogHeader::decode);
+    }
     try {
-      if (superblock.has(Feature.BAD_BLOCKS) && superblock.badBlockLogBytes() > 0) {
-        ByteBuffer log = Buffers.aligned(superblock.badBlockLogBytes());
-        loop.await(device.read(superblock.badBlockLogOffsetBytes(), log));
-        bad = BadBlockLog.decode(log, superblock);
+      BadRows bad = BadRows.read(loop, limited, own, RowList.hasRoom(own, bitmap));
+      if (limited.silent()) {
+        throw new DeviceException(
+            DeviceException.Kind.IO, device.name() + ": it stopped answering");
       }
+      return Optional.of(
+          new Candidate(
+              device,
+              limited,
+              own,
+              bad,
+              bitmap,
+              area.value,
+              area.state,
+              header.value,
+              header.state));
     } catch (FormatException damaged) {
       throw new RaidException(
           "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
     }
-    BitmapHeader bitmap = null;
-    if (superblock.has(Feature.BITMAP)) {
-      ByteBuffer sector = Buffers.aligned(Math.max(BitmapHeader.BYTES, device.sectorBytes()));
-      loop.await(device.read(superblock.bitmapOffsetBytes(), sector));
-      bitmap = new BitmapHeader(sector);
-    }
-    if (!clearOfArea(superblock, bitmap)) {
-      String state = PrivateArea.ABSENT;
-      return Optional.of(new Candidate(device, superblock, bad, bitmap, null, state, null, state));
-    }
-    Part<PrivateArea> area =
-        part(loop, device, superblock, PrivateArea.OFFSET_BYTES, PrivateArea::decode);
-    Part<LogHeader> header =
-        part(loop, device, superblock, LogHeader.OFFSET_BYTES, LogHeader::decode);
-    return Optional.of(
-        new Candidate(
-            device, superblock, bad, bitmap, area.value, area.state, header.value, header.state));
+  }
+
+  /** The rows on its bad block list. */
+  public RowSet badRows() {
+    return bad.listed();
+  }
+
+  /** If its own bitmap cannot be read, it gets this one: every member has the same. */
+  Candidate orWithBitmap(BitmapHeader other) {
+    return bitmap != null || !superblock.has(Feature.BITMAP)
+        ? this
+        : new Candidate(
+            device, limited, superblock, bad, other, area, areaState, header, headerState);
   }
 
   private static <T> Part<T> part(
@@ -89,14 +124,13 @@ public record Candidate(
     if (own.dataOffsetBytes() < offset + BLOCK_BYTES) {
       return new Part<>(null, PrivateArea.ABSENT);
     }
+    ByteBuffer block = Retries.bytes(loop, device, offset, BLOCK_BYTES);
     try {
-      ByteBuffer block = Buffers.aligned(BLOCK_BYTES);
-      loop.await(device.read(offset, block));
-      return new Part<>(decoder.decode(block, own), "present");
+      return block == null
+          ? new Part<>(null, UNREADABLE)
+          : new Part<>(decoder.decode(block, own), "present");
     } catch (FormatException unusable) {
       return new Part<>(null, unusable.fault());
-    } catch (DeviceException unreadable) {
-      return new Part<>(null, "unreadable");
     }
   }
 
@@ -183,7 +217,8 @@ public record Candidate(
     return switch (superblock.role()) {
       case Superblock.ROLE_FAULTY -> "faulty";
       case Superblock.ROLE_JOURNAL -> "journal";
-      default -> "spare";
+      case Superblock.ROLE_SPARE -> "spare";
+      default -> "unknown";
     };
   }
 }

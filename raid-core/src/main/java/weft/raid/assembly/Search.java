@@ -35,7 +35,7 @@ public final class Search {
       ByteBuffer block = Buffers.aligned(Superblock.BYTES);
       try {
         if (place >= 0 && place + Superblock.BYTES <= size) {
-          loop.await(device.read(place, block));
+          Retries.read(loop, device, place, block);
         }
       } catch (DeviceException failure) {
         unreadable = failure; // The other places may be a member's data, with a bad sector in it.
@@ -81,24 +81,45 @@ public final class Search {
   }
 
   /**
-   * The members that a device holds: itself, or some of its partitions. It is itself if there are
-   * none.
+   * The members that a device holds: itself, some of its partitions, or both if it has been used in
+   * both ways. It is itself if there are none.
    */
   public static List<BlockDevice> members(Loop loop, BlockDevice device) throws IOException {
     Superblock whole = quietly(loop, device);
-    // Such a member's first bytes are its array's, and any partition table there is not its own.
-    if (whole != null
-        && !whole.old()
-        && (whole.stamp() != 0 || whole.offsetBytes() > Superblock.OFFSET_BYTES)) {
-      return List.of(device);
-    }
+    // With the superblock at the end, the disk starts with the volume's own bytes. A partition
+    // table
+    // there may be the volume's, and then describes more than this one disk has.
+    boolean atEnd = whole != null && whole.offsetBytes() > Superblock.OFFSET_BYTES;
     List<BlockDevice> members =
-        new ArrayList<>(PartitionTable.read(loop, device, partition -> hasMagic(loop, partition)));
-    // Version 0.90 at the end of a disk may belong to its last partition.
-    if (members.isEmpty() || (whole != null && !whole.old())) {
+        new ArrayList<>(
+            PartitionTable.read(
+                loop,
+                device,
+                partition ->
+                    atEnd
+                        ? !PartitionTable.isCutShort(partition) && holdsItsData(loop, partition)
+                        : hasMagic(loop, partition)));
+    if (members.isEmpty() || (whole != null && !sharedWithOne(loop, whole, members))) {
       members.add(0, device);
     }
     return members;
+  }
+
+  private static boolean holdsItsData(Loop loop, BlockDevice partition) throws IOException {
+    Superblock own = quietly(loop, partition);
+    return own != null && own.usedBytes() <= own.dataBytes();
+  }
+
+  /** Version 0.90 at the end of a disk may belong to its last partition. */
+  private static boolean sharedWithOne(Loop loop, Superblock whole, List<BlockDevice> partitions)
+      throws IOException {
+    for (BlockDevice partition : partitions) {
+      Superblock own = whole.old() ? quietly(loop, partition) : null;
+      if (own != null && own.uuid().equals(whole.uuid())) {
+        return true;
+      }
+    }
+    return false;
   }
 
   private static boolean hasMagic(Loop loop, BlockDevice device) throws IOException {
@@ -146,7 +167,7 @@ public final class Search {
       return;
     }
     ByteBuffer end = Buffers.aligned(8192);
-    loop.await(device.read(device.sizeBytes() - end.capacity(), end));
+    Retries.read(loop, device, device.sizeBytes() - end.capacity(), end);
     ByteBuffer intel = StandardCharsets.US_ASCII.encode("Intel Raid ISM Cfg Sig. ");
     boolean imsm =
         end.slice(0, intel.limit()).equals(intel)

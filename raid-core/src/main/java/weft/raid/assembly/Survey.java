@@ -1,10 +1,13 @@
 package weft.raid.assembly;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
@@ -12,9 +15,11 @@ import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.raid.format.BitmapHeader;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
 import weft.raid.layout.Geometry;
+import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 
 /**
@@ -26,11 +31,16 @@ import weft.raid.model.RaidException;
 public record Survey(List<Candidate> candidates, List<String> faults) {
   /** Reads every device, and refuses a set that cannot be one array. */
   public static Survey of(Loop loop, List<BlockDevice> devices) throws IOException {
+    return of(loop, devices, new OpenOptions().setUpTimeout());
+  }
+
+  /** The same, with a limit on how long each device may be silent. */
+  public static Survey of(Loop loop, List<BlockDevice> devices, Duration limit) throws IOException {
     List<Candidate> candidates = new ArrayList<>();
     List<String> faults = new ArrayList<>();
     for (BlockDevice device : devices) {
       try {
-        Candidate.read(loop, device)
+        Candidate.read(loop, device, limit)
             .ifPresentOrElse(
                 candidates::add, () -> faults.add(device.name() + " has no md superblock."));
       } catch (RaidException damaged) {
@@ -47,6 +57,14 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
               + " No member of an array was found, and nothing was written. To make a new array,"
               + " see: weft create --help");
     }
+    // A bitmap that no member can read counts as damaged.
+    BitmapHeader bitmap =
+        candidates.stream()
+            .map(Candidate::bitmap)
+            .filter(Objects::nonNull)
+            .findFirst()
+            .orElseGet(() -> new BitmapHeader(ByteBuffer.allocate(BitmapHeader.BYTES)));
+    candidates.replaceAll(one -> one.orWithBitmap(bitmap));
     Survey survey = new Survey(candidates, faults);
     survey.checkOneArray();
     return survey;

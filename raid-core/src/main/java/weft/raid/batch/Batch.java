@@ -6,11 +6,15 @@ import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.List;
 import java.util.function.IntFunction;
 import java.util.function.IntPredicate;
 import java.util.function.IntToLongFunction;
+import java.util.function.LongPredicate;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block;
 import weft.raid.layout.Geometry;
@@ -19,7 +23,6 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.member.Standing;
 import weft.raid.memory.Frame;
 import weft.raid.model.Strides;
 import weft.raid.parity.RowCode;
@@ -58,7 +61,11 @@ public final class Batch {
   private final long[] rewrites;
   private @Nullable Matrix matrix;
   private final long[] spoilt;
-  private final List<Long> corrected = new ArrayList<>(0);
+
+  /** Blocks that the cache must forget, since the members hold something else. */
+  private final List<Long> outdated = new ArrayList<>(0);
+
+  private final BitSet deferred = new BitSet(0);
   private boolean readFailed;
   private boolean useCache = true;
   private long avoided;
@@ -97,12 +104,12 @@ public final class Batch {
   }
 
   public boolean changes(int index) {
-    return dirty[index] != 0;
+    return dirty[index] != 0 && !deferred.get(index);
   }
 
   /** Whether unflushed writes have replaced every sector of the row. */
   public boolean replaces(int index) {
-    boolean all = Long.bitCount(dirty[index]) == geometry.dataSlots();
+    boolean all = changes(index) && Long.bitCount(dirty[index]) == geometry.dataSlots();
     for (long rest = dirty[index]; all && rest != 0; rest &= rest - 1) {
       all = requireNonNull(fresh[cell(index, Long.numberOfTrailingZeros(rest))]).replaced();
     }
@@ -111,7 +118,7 @@ public final class Batch {
 
   /** Visits the new data and parity of some rows, without the fills between. */
   public void forEachChange(IntPredicate included, Visitor visitor) {
-    forEachRun(i -> included.test(i) ? matrix().plan(i).writes() : 0, visitor);
+    forEachRun(i -> included.test(i) && changes(i) ? matrix().plan(i).writes() : 0, visitor);
   }
 
   /** Asks for the old contents of cells. */
@@ -215,8 +222,13 @@ public final class Batch {
     }
   }
 
-  /** Computes the parity of every row that has fresh blocks. */
-  public void computeParity() {
+  /**
+   * Computes the parity of every row that has fresh blocks. A row is deferred if writing it could
+   * lose anything.
+   *
+   * @param overdue the blocks that have waited long enough for read errors to pass
+   */
+  public void computeParity(LongPredicate overdue) {
     for (int i = 0; i < rows.length; i++) {
       int index = i;
       RowPlan plan = matrix().plan(i);
@@ -228,11 +240,37 @@ public final class Batch {
           int slot = Long.numberOfTrailingZeros(rest);
           code.update(rows[i], oldCells(i), parity, slot, newest(i, slot).bytes());
         }
+      } else if (plan.update() == RowPlan.Update.IMPOSSIBLE && mustWait(i, overdue)) {
+        deferred.set(i);
       } else if (plan.update() == RowPlan.Update.IMPOSSIBLE) {
         spoilt[i] = geometry.parityMask(rows[i]);
-        parts.counters().droppedBlocks += Long.bitCount(dirty[i] & ~plan.writes());
+        blocksIn(i, dirty[i] & ~plan.writes()).forEach(outdated::add);
       }
     }
+  }
+
+  /** Whether the row's data can go in place only at a loss, since its parity cannot follow. */
+  private boolean mustWait(int index, LongPredicate overdue) {
+    long row = rows[index];
+    long empty = parts.members().unwritable(row);
+    long invalid = empty | parts.members().listed(row);
+    long bystanders = geometry.dataMask(row) & ~dirty[index];
+    int spareParity =
+        Long.bitCount(parts.members().trustedParity(row) & ~invalid)
+            - Long.bitCount(geometry.dataMask(row) & invalid);
+    // Were some of the read errors to pass, the old parity would give back another block.
+    boolean mayRecover =
+        ((bystanders & invalid) != 0 && spareParity >= 0)
+            || ((bystanders & bad[index]) != 0 && spareParity > 0);
+    return !blocksIn(index, dirty[index] & empty).allMatch(parts.cache().deferred()::givenUp)
+        || (mayRecover && (empty != 0 || blocksIn(index, dirty[index]).noneMatch(overdue)));
+  }
+
+  private LongStream blocksIn(int index, long slots) {
+    long row = rows[index];
+    return IntStream.range(0, geometry.dataSlots())
+        .filter(data -> (slots >>> geometry.dataSlot(row, data) & 1) != 0)
+        .mapToLong(data -> geometry.blockAt(row, data));
   }
 
   /** The wrong block of a gathered row, as {@link RowCode#suspect} gives it. */
@@ -247,12 +285,22 @@ public final class Batch {
         : suspect;
   }
 
-  /** Makes a gathered row's parity agree with its data. If some is unreadable, marks it invalid. */
+  /**
+   * Makes a gathered row's parity agree with its data. If some is unreadable, marks it invalid, but
+   * for as much as stands in for blocks that no member holds.
+   */
   public void mendParity(int index) {
     long row = rows[index];
     long parity = geometry.parityMask(row) & ~parts.members().unwritable(row);
     if ((geometry.dataMask(row) & ~held[index]) != 0) {
-      spoilt[index] = parity;
+      long invalid = parts.members().unwritable(row) | parts.members().listed(row);
+      long sound = parts.members().trustedParity(row) & ~invalid;
+      spoilt[index] =
+          parity
+              & ~RowPlan.parityFor(
+                  Long.bitCount(geometry.dataMask(row) & invalid),
+                  sound,
+                  1L << geometry.paritySlot(row, 0));
       return;
     }
     long wrong =
@@ -266,7 +314,7 @@ public final class Batch {
     long row = rows[index];
     code.recover(row, oldCells(index), 1L << slot, geometry.parityMask(row));
     rewrites[index] |= 1L << slot;
-    corrected.add(geometry.blockAt(row, geometry.dataIndex(row, slot)));
+    outdated.add(geometry.blockAt(row, geometry.dataIndex(row, slot)));
   }
 
   /** Writes what has changed, the fills between, and blocks that were recovered after an error. */
@@ -282,13 +330,7 @@ public final class Batch {
       if (spoilt[i] != 0 && dirty[i] != 0) {
         members.changing(rows[i], rows[i] + 1);
       }
-      for (int m = 0; spoilt[i] != 0 && m < members.working().size(); m++) {
-        Standing standing = members.working().get(m).standing();
-        if ((spoilt[i] >>> standing.slot() & 1) != 0 && rows[i] < standing.builtRows()) {
-          standing.list(rows[i]);
-          lists = true;
-        }
-      }
+      lists |= spoilt[i] != 0 && members.list(rows[i], spoilt[i]);
     }
     Arrays.fill(spoilt, 0);
     if (lists) {
@@ -302,7 +344,7 @@ public final class Batch {
     Join join = new Join();
     Healing healing = new Healing(parts.members());
     forEachRun(
-        i -> parts.members().halted() ? 0 : matrix().writes(i) | rewrites[i],
+        i -> parts.members().halted() || deferred.get(i) ? 0 : matrix().writes(i) | rewrites[i],
         (member, row, frames) -> {
           healing.add(member, row, row + frames.length);
           member.write(row, frames, priority, join.addRequest());
@@ -345,13 +387,16 @@ public final class Batch {
 
   /** Gives the frames back, and lets the cache know that the fresh blocks are on the members. */
   public void finish() {
-    corrected.forEach(parts.cache()::forgetClean);
     giveFrames();
-    for (Block block : fresh) {
-      if (block != null && !parts.members().halted()) {
+    for (int cell = 0; cell < fresh.length && !parts.members().halted(); cell++) {
+      Block block = fresh[cell];
+      if (block != null && deferred.get(cell / geometry.slots())) {
+        parts.cache().defer(block, parts.loop().nanoTime());
+      } else if (block != null) {
         parts.cache().finishDestage(block, !parts.members().immediate());
       }
     }
+    outdated.forEach(block -> parts.cache().forgetClean(block, block + 1));
   }
 
   private void giveFrames() {
@@ -463,9 +508,18 @@ public final class Batch {
         held[i] |= plan.recovers();
         rewrites[i] |= (bad[i] | parts.members().listed(rows[i])) & plan.recovers();
       }
+      rewrites[i] |= parts.members().listedOnCopies(rows[i]) & held[i] & wanted[i];
       for (long rest = bad[i]; rest != 0; rest &= rest - 1) {
         int slot = Long.numberOfTrailingZeros(rest);
-        parts.members().badBlock(slot, rows[i], ((held[i] | plan.writes()) >>> slot & 1) != 0);
+        parts
+            .members()
+            .badBlock(
+                slot,
+                rows[i],
+                ((held[i] | (plan.update() == RowPlan.Update.IMPOSSIBLE ? 0 : plan.writes()))
+                            >>> slot
+                        & 1)
+                    != 0);
       }
     }
   }

@@ -9,7 +9,4 @@ public final class Counters {
   public long writtenBytes;
   public long filledBlocks;
   public long requestsSaved;
-
-  /** Blocks that a client wrote, and that neither a member nor parity could take. */
-  public long droppedBlocks;
 }

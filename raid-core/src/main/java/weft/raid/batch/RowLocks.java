@@ -43,6 +43,16 @@ public final class RowLocks {
     return true;
   }
 
+  /** The row up to which a range is free. */
+  public long freeUpTo(long first, long end) {
+    Long above = held.higherKey(first);
+    long limit = !isFree(first, first + 1) ? first : above == null ? end : Math.min(end, above);
+    return waiters.stream()
+        .filter(waiter -> waiter.overlaps(first, end))
+        .mapToLong(waiter -> Math.max(first, waiter.first))
+        .reduce(limit, Math::min);
+  }
+
   /** Gives the first and end row of each range that is held. */
   public void forEachHeld(BiConsumer<Long, Long> action) {
     held.forEach(action);

@@ -17,6 +17,8 @@ public final class Block extends Frame {
     CLEAN,
     DIRTY,
     DESTAGING,
+    /** Dirty, and waiting for its row to become readable. */
+    DEFERRED,
     /** Out of the cache: free, or kept only by its pins. */
     GONE
   }
@@ -27,6 +29,10 @@ public final class Block extends Frame {
   boolean unlogged;
   boolean replaced;
   boolean streamed;
+
+  /** While it is destaging: whether the log may hold it, or an earlier version of it. */
+  boolean logged;
+
   @Nullable Block nextInBucket;
   @Nullable Block older;
   @Nullable Block newer;
@@ -57,6 +63,10 @@ public final class Block extends Frame {
 
   public boolean dirty() {
     return state == State.DIRTY;
+  }
+
+  public boolean deferred() {
+    return state == State.DEFERRED;
   }
 
   /** Whether a write that no flush has covered has replaced all of it. */

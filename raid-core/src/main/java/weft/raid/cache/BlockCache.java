@@ -16,9 +16,10 @@ import weft.raid.memory.FramePool;
  * RAID-5", with memory handed out by the block. It belongs to the engine's loop and does no I/O.
  *
  * <p>A read takes a block through LOADING to CLEAN, by way of PREFETCHED if nobody has asked for it
- * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN. What a stream has
- * passed is SPENT instead, which keeps a scan from pushing out the hot set. Only clean blocks are
- * evicted, so a block that is absent here is current on the members.
+ * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN, or DEFERRED if its row
+ * could not take it. What a stream has passed is SPENT instead, which keeps a scan from pushing out
+ * the hot set. Only clean blocks are evicted, so a block that is absent here is current on the
+ * members.
  *
  * <p>Whoever lends a block to a member pins it. A write never touches a pinned block: it goes to a
  * new one, and the old one is GONE from the index and is freed with its last pin. So parity matches
@@ -43,6 +44,7 @@ public final class BlockCache {
   private final BlockQueue spent = new BlockQueue();
   private final BlockQueue unlogged = new BlockQueue();
   private final DirtyBands bands;
+  private final DeferredWrites deferred;
   private final int dirtyLimit;
   private Listener onChange = (first, end) -> {};
   private int unwritten;
@@ -57,6 +59,7 @@ public final class BlockCache {
     index = new BlockIndex(frames);
     clean = new CleanSet(frames);
     bands = new DirtyBands(geometry);
+    deferred = new DeferredWrites(geometry);
     dirtyLimit = frames - frames / 32; // Reads always find a frame.
   }
 
@@ -68,6 +71,10 @@ public final class BlockCache {
     return bands;
   }
 
+  public DeferredWrites deferred() {
+    return deferred;
+  }
+
   public int frames() {
     return pool.capacity();
   }
@@ -77,7 +84,7 @@ public final class BlockCache {
     return dirtyLimit;
   }
 
-  /** Blocks that are dirty or destaging. */
+  /** Blocks that are dirty, destaging or deferred. */
   public int unwritten() {
     return unwritten;
   }
@@ -211,6 +218,7 @@ public final class BlockCache {
       }
     }
     onChange.changed(number, number + 1);
+    deferred.rewritten(number);
     block.replaced |= !partial;
     if (!block.unlogged) {
       block.unlogged = true;
@@ -255,14 +263,59 @@ public final class BlockCache {
     }
   }
 
-  /** Freezes a dirty block for a batch, which has taken its band. */
+  /** Freezes a block for a batch: a dirty one whose band it has taken, or a deferred one. */
   public void startDestage(Block block) {
     leaveUnlogged(block);
-    Band band = requireNonNull(block.band);
-    block.streamed = bands.complete(band) && bands.sequential(band);
+    Band band = block.band;
+    block.streamed = band != null && bands.complete(band) && bands.sequential(band);
+    block.logged = band != null && band.everLogged;
     block.state = State.DESTAGING;
     block.band = null;
     block.pins++;
+  }
+
+  /** Takes back a block that its batch could not write. */
+  public void defer(Block block, long nowNanos) {
+    deferred.add(block.number, block.logged, nowNanos);
+    if (block.state == State.DESTAGING) {
+      block.state = State.DEFERRED;
+      block.replaced = false;
+    } else {
+      unwritten--; // A newer version waits in its place.
+    }
+    unpin(block);
+  }
+
+  /** Makes the deferred blocks dirty again, for the next drain to try. */
+  public void retryDeferred(long nowNanos) {
+    for (long number : deferred.blocks()) {
+      Block block = requireNonNull(index.get(number));
+      if (block.deferred()) {
+        block.state = State.DIRTY;
+        bands.written(block, nowNanos);
+      }
+    }
+  }
+
+  /** Pins the newest version of a deferred block, for the log. */
+  public Block pinDeferred(long number) {
+    Block block = requireNonNull(index.get(number));
+    block.replaced = false;
+    block.pins++;
+    return block;
+  }
+
+  /** Puts a deferred block into a cache that has none yet. False if there is no room. */
+  public boolean restoreDeferred(long number, Frame contents, long nowNanos) {
+    if (unwritten >= dirtyLimit) {
+      return false;
+    }
+    Block block = requireNonNull(allocate());
+    block.copyFrom(contents);
+    enter(block, number, State.DEFERRED);
+    deferred.add(number, true, nowNanos);
+    unwritten++;
+    return true;
   }
 
   /**
@@ -271,6 +324,7 @@ public final class BlockCache {
    */
   public void finishDestage(Block block, boolean keepStreamed) {
     unwritten--;
+    deferred.remove(block.number);
     if (block.state == State.DESTAGING && block.streamed && !keepStreamed) {
       remove(block);
     } else if (block.state == State.DESTAGING && block.streamed) {
@@ -281,19 +335,21 @@ public final class BlockCache {
     unpin(block);
   }
 
-  /** Forgets what was read of a block, because its member has been corrected. */
-  public void forgetClean(long number) {
-    onChange.changed(number, number + 1);
-    Block block = index.get(number);
-    if (block != null && (block.clean() || block.loading())) {
-      drop(block);
-    }
+  /** Forgets what was read of some blocks, because their members have been changed. */
+  public void forgetClean(long firstBlock, long endBlock) {
+    onChange.changed(firstBlock, endBlock);
+    index.range(firstBlock, endBlock).stream()
+        .filter(block -> block.clean() || block.loading())
+        .forEach(this::drop);
   }
 
   /** Forgets a range. Its rows must be locked, and its bands taken. */
   public void discard(long firstBlock, long endBlock) {
     onChange.changed(firstBlock, endBlock);
-    index.range(firstBlock, endBlock).forEach(this::drop);
+    for (Block block : index.range(firstBlock, endBlock)) {
+      deferred.remove(block.number);
+      drop(block);
+    }
   }
 
   private Block reuse(Block block) {
@@ -368,7 +424,7 @@ public final class BlockCache {
         prefetched.remove(block);
         prefetchWasted++;
       }
-      case DIRTY -> {
+      case DIRTY, DEFERRED -> {
         leaveUnlogged(block);
         block.band = null;
         unwritten--;

@@ -44,6 +44,7 @@ public final class Destager {
   private final Guard guard;
   private final Throttle throttle = new Throttle();
   private final GapBudget gapBudget = new GapBudget();
+  private final DeferredRetry retry;
   private Filling filling;
   private int batches;
   private boolean aboveMarks;
@@ -64,6 +65,7 @@ public final class Destager {
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
     highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
     parts.locks().onRelease(this::wake);
+    retry = new DeferredRetry(parts, () -> drain(() -> {}), () -> writersWait);
   }
 
   public long lowMarkBytes() {
@@ -102,10 +104,21 @@ public final class Destager {
     }
   }
 
-  /** Calls back once all that is dirty now is on the members, though not yet flushed there. */
+  /**
+   * Calls back once all that is dirty now is on the members, though not yet flushed there, or has
+   * been deferred.
+   */
   public void drain(Runnable then) {
     cache.bands().drain(() -> parts.loop().execute(then));
     wake();
+  }
+
+  /**
+   * Hears that the array is stopping: the next drain tries the deferred writes for the last time.
+   */
+  public void stop() {
+    retry.lastTry();
+    cache.retryDeferred(parts.loop().nanoTime());
   }
 
   /** Waits for the loop's next turn, so that requests that arrived together destage together. */
@@ -164,11 +177,7 @@ public final class Destager {
         selection.ranges().stream()
             .map(range -> guard.supersede(range.first(), range.end()))
             .toList();
-    Runnable finish =
-        () -> {
-          superseded.forEach(Runnable::run);
-          finish(selection, batch, began);
-        };
+    Runnable finish = () -> finish(selection, batch, superseded, began);
     Predicate<Batch.Gaps> affords =
         gaps -> {
           gapBudget.learn(gaps);
@@ -180,21 +189,28 @@ public final class Destager {
   }
 
   private void freeze(Batch batch) {
-    Geometry geometry = parts.geometry();
     for (int i = 0; i < batch.size(); i++) {
-      for (int data = 0; data < geometry.dataSlots(); data++) {
-        Block block = cache.get(geometry.blockAt(batch.row(i), data));
-        if (block != null && block.dirty()) {
-          cache.startDestage(block);
-          batch.put(i, geometry.dataSlot(batch.row(i), data), block);
-        }
+      freeze(batch, i, Block::dirty);
+      if (batch.changes(i) && !cache.deferred().isEmpty()) {
+        freeze(batch, i, Block::deferred); // Together they may replace all that cannot be read.
+      }
+    }
+  }
+
+  private void freeze(Batch batch, int index, Predicate<Block> taken) {
+    Geometry geometry = parts.geometry();
+    for (int data = 0; data < geometry.dataSlots(); data++) {
+      Block block = cache.get(geometry.blockAt(batch.row(index), data));
+      if (block != null && taken.test(block)) {
+        cache.startDestage(block);
+        batch.put(index, geometry.dataSlot(batch.row(index), data), block);
       }
     }
   }
 
   private void write(Batch batch, Runnable then) {
     batch.offerReads();
-    batch.computeParity();
+    batch.computeParity(retry::overdue);
     Consumer<Runnable> inPlace =
         written ->
             batch.write(
@@ -205,10 +221,13 @@ public final class Destager {
     batch.listSpoiltParity(() -> guard.protect(batch, inPlace));
   }
 
-  private void finish(Selection selection, Batch batch, long beganNanos) {
+  private void finish(
+      Selection selection, Batch batch, List<Runnable> superseded, long beganNanos) {
     batches--;
     int before = cache.unwritten();
     batch.finish();
+    superseded.forEach(Runnable::run);
+    retry.review();
     throttle.freed(before - cache.unwritten(), beganNanos, parts.loop().nanoTime());
     area.release(selection.frames());
     selection.bands().forEach(cache.bands()::finish);

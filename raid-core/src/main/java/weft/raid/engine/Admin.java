@@ -5,9 +5,11 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.raid.assembly.Candidate;
 import weft.raid.batch.Parts;
 import weft.raid.format.Superblock;
 import weft.raid.member.Roster;
+import weft.raid.member.Watchdog;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
 import weft.raid.walk.Background;
@@ -22,9 +24,17 @@ public final class Admin {
   private final Parts parts;
   private final Roster roster;
   private final Background background;
+  private final Watchdog watchdog;
   private final boolean readOnly;
 
-  Admin(Gate gate, Parts parts, Roster roster, Background background, boolean readOnly) {
+  Admin(
+      Gate gate,
+      Parts parts,
+      Roster roster,
+      Background background,
+      Watchdog watchdog,
+      boolean readOnly) {
+    this.watchdog = watchdog;
     this.gate = gate;
     this.parts = parts;
     this.roster = roster;
@@ -49,6 +59,11 @@ public final class Admin {
           roster.checkRoom(old);
           then.run();
         });
+  }
+
+  /** False if the member has missed something by now, and needs a rebuild. */
+  public CompletableFuture<Boolean> admitLate(Candidate member) {
+    return gate.enter(reply -> reply.succeed(roster.admitLate(member)));
   }
 
   public CompletableFuture<Void> add(
@@ -102,6 +117,10 @@ public final class Admin {
               throw new RaidException(
                   "The array is served read-only. Nothing was changed. Stop the server first.");
             }
+            if (watchdog.stall() != Watchdog.Stall.NONE) {
+              throw new RaidException(watchdog.reason() + " Nothing was changed.");
+            }
+            reply.fromOperator();
             if (parts.members().halted()) {
               answer.run();
             } else {

@@ -3,10 +3,8 @@ package weft.raid.engine;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
@@ -36,6 +34,7 @@ import weft.raid.log.Journal;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Roster;
+import weft.raid.member.Watchdog;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
@@ -80,11 +79,11 @@ public final class Engine {
   private final Writes writes;
   private final Upkeep upkeep;
   private final Background background;
-  private final Set<Gate.Reply<Void>> flushes = new LinkedHashSet<>();
+  private final Flushes flushes;
+  private final Watchdog watchdog;
   private @Nullable Calibration calibration;
-  private boolean started;
+
   private boolean stopping;
-  private long reportedDrops;
 
   public Engine(
       Loop loop, Assembly assembly, OpenOptions options, Journal.@Nullable Resumption log) {
@@ -119,7 +118,9 @@ public final class Engine {
     guard =
         logged && !readOnly
             ? new Journal(parts, options.protection(), this::drain, log)
-            : new DirtyFlag(members, this::drain);
+            : new DirtyFlag(parts, this::drain);
+    flushes = new Flushes(parts, guard);
+    watchdog = new Watchdog(gate, members, options, gate::clientWaitNanos, this::stalled);
     destager =
         new Destager(
             parts,
@@ -138,18 +139,17 @@ public final class Engine {
     reads = new Reads(parts, loader, prefetcher, hints);
     writes = new Writes(parts, loader, destager, guard);
     upkeep = new Upkeep(parts, guard, writes::idle);
-    background = new Background(parts, roster, guard, repairs, readOnly);
-    admin = new Admin(gate, parts, roster, background, readOnly);
+    background = new Background(parts, roster, guard, repairs, () -> calibration, readOnly);
+    admin = new Admin(gate, parts, roster, background, watchdog, readOnly);
     members.onChange(this::abandonIfHalted);
     members.onSpace(this::space);
-    gate.execute(members::watch);
+    gate.execute(watchdog::tick);
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */
   public CompletableFuture<Void> start() {
     return gate.enter(
         reply -> {
-          started = true;
           members.admitting(true);
           background.start();
           if (!readOnly) {
@@ -168,15 +168,6 @@ public final class Engine {
     return durably(then -> background.mendParity(firstRow, endRow, then));
   }
 
-  /** How many blocks recovery could restore to neither a member nor parity. */
-  public CompletableFuture<Long> takeDrops() {
-    return gate.enter(
-        reply -> {
-          reportedDrops = parts.counters().droppedBlocks;
-          reply.succeed(reportedDrops);
-        });
-  }
-
   public CompletableFuture<Void> checkpoint() {
     return durably(guard::checkpoint);
   }
@@ -187,7 +178,15 @@ public final class Engine {
   }
 
   public CompletableFuture<Void> writeOut() {
-    return readOnly ? Futures.done() : durably(guard::writeOut);
+    return readOnly
+        ? Futures.done()
+        : gate.enter(
+            reply -> {
+              if (admitsCommand(reply)) {
+                parts.cache().retryDeferred(gate.nanoTime());
+                flushes.awaitInPlace(reply, guard::writeOut);
+              }
+            });
   }
 
   /** Whether the members have a log. */
@@ -226,7 +225,8 @@ public final class Engine {
     return gate.enter(
         reply -> {
           if (admits(range, true, reply)) {
-            writes.zero(range, mayPunch, reply);
+            writes.zero(
+                range, mayPunch ? StripeZeroing.Kind.HOLE : StripeZeroing.Kind.ZEROS, reply);
           }
         });
   }
@@ -262,7 +262,7 @@ public final class Engine {
             long first = (offset + stripe - 1) / stripe * stripe;
             long end = (offset + length) / stripe * stripe;
             if (first < end && worthwhile) {
-              writes.zero(new Payload(first, end - first), true, reply);
+              writes.zero(new Payload(first, end - first), StripeZeroing.Kind.TRIM, reply);
             } else {
               reply.succeed(null);
             }
@@ -275,9 +275,12 @@ public final class Engine {
         reply -> {
           if (readOnly) {
             reply.succeed(null);
+          } else if (watchdog.stall() == Watchdog.Stall.FAILED) {
+            reply.fail(DeviceException.Kind.IO, watchdog.reason());
           } else {
+            reply.fromClient();
             reply.timeIn(flushTimes);
-            awaitDurable(reply, guard::flush);
+            flushes.flush(reply);
           }
         });
   }
@@ -290,21 +293,31 @@ public final class Engine {
           members.admitting(false);
           hints.stop();
           if (readOnly) {
-            background.stop(() -> reply.succeed(null));
-          } else {
-            awaitDurable(
+            background.stop(() -> {}); // It has nothing to record, so nobody waits for it.
+            reply.succeed(null);
+          } else if (admitsCommand(reply)) {
+            Consumer<Runnable> settle =
+                then -> {
+                  destager.stop();
+                  upkeep.settle(then);
+                };
+            flushes.awaitInPlace(
                 reply,
-                then -> background.stop(() -> when(writes::idle, () -> upkeep.settle(then))));
+                then -> background.stop(() -> when(writes::idle, () -> settle.accept(then))));
           }
         });
   }
 
-  /** Waits until the members are let go of, then refuses everything. */
+  /**
+   * Waits until the members are let go of or have been silent too long, then refuses everything.
+   */
   public CompletableFuture<Void> shut() {
     return gate.enter(
         reply ->
             when(
-                () -> members.all().stream().allMatch(Member::idle),
+                () ->
+                    watchdog.stall() != Watchdog.Stall.NONE
+                        || members.all().stream().allMatch(Member::idle),
                 () -> {
                   reply.succeed(null);
                   gate.shut(
@@ -334,10 +347,10 @@ public final class Engine {
           Reports.Health health =
               new Reports.Health(
                   members.ledger().dirty() || parts.cache().unwritten() > 0,
-                  logged && members.syncDurable() && !members.halted(),
-                  members.halted() ? ArrayStatus.State.FAILED : state,
+                  logged && members.syncDurable() && failure() == null,
+                  failure() != null ? ArrayStatus.State.FAILED : state,
                   roster.status(),
-                  roster::lostRows);
+                  LostBlocks.of(parts));
           reply.succeed(
               reports.status(
                   health, background.task(), calibration, activity(), background.scrubResult()));
@@ -366,12 +379,13 @@ public final class Engine {
         stage == null ? 0 : stage.usedBlocks() * BLOCK_BYTES,
         readTimes.summary(now),
         writeTimes.summary(now),
-        flushTimes.summary(now));
+        flushTimes.summary(now),
+        (long) cache.deferred().size() * BLOCK_BYTES);
   }
 
   /** False if the request has been answered instead. */
   private boolean admits(Payload range, boolean changes, Gate.Reply<?> reply) {
-    String halt = members.haltReason();
+    String halt = failure();
     if (stopping) {
       reply.fail(DeviceException.Kind.CLOSED, "the array is stopping");
     } else if (changes && readOnly) {
@@ -385,6 +399,7 @@ public final class Engine {
     } else if (range.end() == range.offset()) {
       reply.succeed(null);
     } else {
+      reply.fromClient();
       if (changes) {
         parts.counters().changes++;
       }
@@ -393,43 +408,45 @@ public final class Engine {
     return false;
   }
 
+  private boolean admitsCommand(Gate.Reply<?> reply) {
+    reply.fromOperator();
+    if (watchdog.stall() != Watchdog.Stall.NONE) {
+      reply.fail(DeviceException.Kind.IO, watchdog.reason());
+    }
+    return !reply.answered();
+  }
+
+  /** Why clients get only errors now, or null. */
+  private @Nullable String failure() {
+    return watchdog.stall() == Watchdog.Stall.FAILED && !members.halted()
+        ? watchdog.reason()
+        : members.haltReason();
+  }
+
   private CompletableFuture<Void> durably(Consumer<Runnable> work) {
-    return gate.enter(reply -> awaitDurable(reply, work));
+    return gate.enter(
+        reply -> {
+          if (admitsCommand(reply)) {
+            flushes.await(reply, work);
+          }
+        });
+  }
+
+  private void stalled() {
+    gate.failWaiting(watchdog.reason(), watchdog.stall() == Watchdog.Stall.FAILED);
+    resume();
   }
 
   private void drain(Runnable then) {
     destager.drain(then);
   }
 
-  /** Answers when the work ends, or as soon as the array halts. */
-  private void awaitDurable(Gate.Reply<Void> reply, Consumer<Runnable> work) {
-    flushes.add(reply);
-    if (members.halted()) {
-      abandonIfHalted();
-      return;
-    }
-    work.accept(
-        () -> {
-          if (members.halted() || !flushes.remove(reply)) {
-            return;
-          }
-          if (reportedDrops == parts.counters().droppedBlocks || !started) {
-            reply.succeed(null);
-            return;
-          }
-          reportedDrops = parts.counters().droppedBlocks;
-          flushes.add(reply);
-          failFlushes(
-              DeviceException.Kind.IO,
-              "a write was lost, because its member is missing and another cannot read that row");
-        });
-  }
-
   private void abandonIfHalted() {
     String reason = members.haltReason();
     if (reason != null) {
       writes.abandon(DeviceException.Kind.IO, reason);
-      failFlushes(DeviceException.Kind.IO, reason);
+      flushes.failAll(DeviceException.Kind.IO, reason);
+      gate.failWaiting(reason, true);
       loader.abandonBlocked();
     }
   }
@@ -437,15 +454,10 @@ public final class Engine {
   private void space(@Nullable String shortage) {
     if (shortage != null) {
       writes.abandon(DeviceException.Kind.NO_SPACE, shortage);
-      failFlushes(DeviceException.Kind.NO_SPACE, shortage);
-      loader.abandonBlocked();
+      flushes.failAll(DeviceException.Kind.NO_SPACE, shortage);
+      loader.passLocks();
     }
     resume();
-  }
-
-  private void failFlushes(DeviceException.Kind kind, String reason) {
-    flushes.forEach(reply -> reply.fail(kind, reason));
-    flushes.clear();
   }
 
   private void when(BooleanSupplier condition, Runnable then) {

@@ -5,6 +5,7 @@ import java.io.PrintWriter;
 import java.io.StringWriter;
 import java.util.ArrayDeque;
 import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -68,6 +69,24 @@ final class Gate implements Loop {
     return reply.future;
   }
 
+  /** Fails the commands that are waiting, and if asked, the clients' requests too. */
+  void failWaiting(String reason, boolean clientsToo) {
+    for (Reply<?> reply : List.copyOf(unanswered)) {
+      if (reply.command || (clientsToo && reply.client)) {
+        reply.fail(DeviceException.Kind.IO, reason);
+      }
+    }
+  }
+
+  /** How long the oldest request of a client has waited. */
+  long clientWaitNanos() {
+    return unanswered.stream()
+        .filter(reply -> reply.client)
+        .findFirst()
+        .map(reply -> loop.nanoTime() - reply.startNanos)
+        .orElse(0L);
+  }
+
   /** Fails every request, now and later, and runs nothing more. */
   void shut(IOException reason) {
     if (shut == null) {
@@ -114,6 +133,8 @@ final class Gate implements Loop {
   /** The answer to one request. Only the first counts. */
   final class Reply<T> {
     private final CompletableFuture<T> future = new CompletableFuture<>();
+    private boolean client;
+    private boolean command;
     private boolean waiting;
     private boolean answered;
     private @Nullable Latencies latencies;
@@ -131,10 +152,23 @@ final class Gate implements Loop {
       answer(() -> future.completeExceptionally(failure));
     }
 
-    /** Counts the time from now to the answer. */
+    void fromClient() {
+      client = true;
+      startNanos = loop.nanoTime();
+    }
+
+    void fromOperator() {
+      command = true;
+    }
+
+    /** Counts the time from {@link #fromClient} to the answer. */
     void timeIn(Latencies kind) {
       latencies = kind;
-      startNanos = loop.nanoTime();
+    }
+
+    /** From then on the caller's buffers must not be touched. */
+    boolean answered() {
+      return answered;
     }
 
     private void answer(Runnable completion) {

@@ -48,6 +48,7 @@ final class Holes {
       }
     }
     parts.locks().forEachHeld(holes::addData);
+    parts.cache().deferred().rows(firstRow, endRow).forEach(row -> holes.addData(row, row + 1));
     Join join = new Join();
     for (Member member : parts.members().working()) {
       Runnable arrive = join.add();

@@ -1,7 +1,5 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
-
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.LinkedHashSet;
@@ -12,7 +10,6 @@ import java.util.TreeMap;
 import java.util.function.Predicate;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
-import weft.disk.Buffers;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
@@ -25,6 +22,7 @@ import weft.raid.member.Laggards;
 import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.member.Request;
+import weft.raid.member.Sinks;
 import weft.raid.memory.Frame;
 
 /**
@@ -41,7 +39,11 @@ final class Loader {
   private final @Nullable Load[] open;
   private final List<Load> started = new ArrayList<>();
   private final Set<Load> blocked = new LinkedHashSet<>();
-  private final Frame sink = new Frame(Buffers.aligned(BLOCK_BYTES));
+
+  /**
+   * For reads that pass the locks, since the work that holds those may hold all the other frames.
+   */
+  private final WorkArea passingArea;
 
   private final @Nullable Stage stage;
   private final Laggards laggards;
@@ -62,6 +64,7 @@ final class Loader {
     cache = parts.cache();
     maxRecoveredRows =
         Integer.highestOneBit(Math.min(Member.MAX_BLOCKS, area.capacity() / geometry.slots() / 4));
+    passingArea = new WorkArea(parts.loop(), maxRecoveredRows * geometry.slots());
     open = new Load[geometry.slots()];
     loading = new int[geometry.slots()];
   }
@@ -90,7 +93,7 @@ final class Loader {
       open[slot] = load;
     }
     for (long passed = from; passed < row; passed++) {
-      load.frames.add(sink);
+      load.frames.add(Sinks.UNWANTED);
     }
     load.frames.add(block);
     load.add(block, row);
@@ -122,13 +125,18 @@ final class Loader {
     load.promote.run();
   }
 
-  /**
-   * Fails the loads that wait for rows or frames, which a write that has no room may hold for long.
-   */
+  /** Fails the loads that wait for rows or frames, which an array that has halted never frees. */
   void abandonBlocked() {
     List<Load> stuck = List.copyOf(blocked);
     blocked.clear();
     stuck.forEach(load -> finish(load, block -> false));
+  }
+
+  /** Lets those loads go ahead without a lock, which a write that has no room may hold for long. */
+  void passLocks() {
+    List<Load> stuck = List.copyOf(blocked);
+    blocked.clear();
+    stuck.forEach(this::gatherUnlocked);
   }
 
   /** Waits for a block without hurrying it. */
@@ -261,47 +269,90 @@ final class Loader {
           blocks.stream().mapToLong(block -> geometry.rowOf(block.number())).min().orElseThrow();
       Load rows = new Load(Load.ANY_SLOT, first, loads.get(0).priority);
       blocks.forEach(block -> rows.add(block, geometry.rowOf(block.number())));
-      blocked.add(rows);
-      int frames = (int) (rows.endRow - first) * geometry.slots();
-      parts
-          .locks()
-          .lock(first, rows.endRow, () -> area.reserve(frames, () -> gather(rows, frames)));
+      gatherLocked(rows);
     }
     loads.forEach(load -> load.waits.forEach(wait -> await(wait.block(), wait.waiter())));
   }
 
-  private void gather(Load load, int frames) {
-    long[] rows = LongStream.range(load.firstRow, load.endRow).toArray();
-    Batch batch =
-        new Batch(parts, area, load.waits.isEmpty() ? load.priority : Priority.DEMAND, rows);
+  private void gatherLocked(Load load) {
+    if (parts.members().full()) {
+      gatherUnlocked(load);
+    } else {
+      blocked.add(load);
+      parts
+          .locks()
+          .lock(
+              load.firstRow, load.endRow, () -> area.reserve(framesFor(load), () -> gather(load)));
+    }
+  }
 
-    Runnable release =
+  private void gather(Load load) {
+    Runnable unlock =
         () -> {
-          batch.finish();
-          area.release(frames);
+          area.release(framesFor(load));
           parts.locks().unlock(load.firstRow);
         };
     if (!blocked.remove(load)) {
-      release.run(); // It was abandoned, and its blocks may be another's by now.
+      unlock.run(); // It went another way, and its blocks may be another's by now.
       return;
     }
-    load.blocks.forEach(
-        block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
-    batch.avoid(laggards.mask());
+    Batch batch = batchFor(load, area);
+    Runnable release =
+        () -> {
+          batch.finish();
+          unlock.run();
+        };
     batch.gather(
         () -> {
-          finish(
-              load,
-              block ->
-                  copy(
-                      batch.contents(indexOf(load, block), geometry.slotOf(block.number())),
-                      block));
+          deliver(load, batch);
           if (readOnly || !batch.repairs()) {
             release.run();
           } else {
             batch.write(release);
           }
         });
+  }
+
+  /** The result counts if no member's rows have changed meanwhile. */
+  private void gatherUnlocked(Load load) {
+    passingArea.reserve(
+        framesFor(load),
+        () -> {
+          long version = parts.members().rowVersion();
+          Batch batch = batchFor(load, passingArea);
+          batch.ignoreCache();
+          batch.gather(
+              () -> {
+                if (version >= 0 && version == parts.members().rowVersion()) {
+                  deliver(load, batch);
+                } else {
+                  parts.loop().schedule(WATCH_NANOS, () -> gatherLocked(load));
+                }
+                batch.finish();
+                passingArea.release(framesFor(load));
+              });
+        });
+  }
+
+  private int framesFor(Load load) {
+    return (int) (load.endRow - load.firstRow) * geometry.slots();
+  }
+
+  private Batch batchFor(Load load, WorkArea frames) {
+    long[] rows = LongStream.range(load.firstRow, load.endRow).toArray();
+    Batch batch =
+        new Batch(parts, frames, load.waits.isEmpty() ? load.priority : Priority.DEMAND, rows);
+    load.blocks.forEach(
+        block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
+    batch.avoid(laggards.mask());
+    return batch;
+  }
+
+  private void deliver(Load load, Batch batch) {
+    finish(
+        load,
+        block ->
+            copy(batch.contents(indexOf(load, block), geometry.slotOf(block.number())), block));
   }
 
   private int indexOf(Load load, Block block) {

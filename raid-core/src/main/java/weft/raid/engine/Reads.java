@@ -108,7 +108,7 @@ final class Reads {
     /** False if it ran out of frames. */
     boolean advance() {
 
-      for (; next < payload.endBlock(); next++) {
+      for (; next < payload.endBlock() && !reply.answered(); next++) {
         Block block = cache.get(next);
         if (block == null) {
           block = loader.start(next, Priority.DEMAND, false);
@@ -123,12 +123,12 @@ final class Reads {
         }
       }
       loader.submit();
-      return next == payload.endBlock();
+      return next == payload.endBlock() || reply.answered();
     }
 
     @Override
     public void loaded(Block block, boolean succeeded) {
-      if (succeeded) {
+      if (succeeded && !reply.answered()) {
         payload.copyFrom(block);
         cache.used(block);
       } else {
@@ -140,19 +140,14 @@ final class Reads {
       if (lostBlock < 0) {
         reply.succeed(null);
       } else {
-        failLost(parts, reply, lostBlock);
+        failLost(reply, lostBlock);
       }
     }
   }
 
-  static void failLost(Parts parts, Gate.Reply<Void> reply, long block) {
-    String what = "the block at offset " + block * BLOCK_BYTES;
-    if (parts.members().full()) {
-      reply.fail(
-          DeviceException.Kind.NO_SPACE,
-          what + " cannot be recovered while its row waits for room");
-    } else {
-      reply.fail(DeviceException.Kind.IO, what + " can be neither read nor recovered");
-    }
+  static void failLost(Gate.Reply<Void> reply, long block) {
+    reply.fail(
+        DeviceException.Kind.IO,
+        "the block at offset " + block * BLOCK_BYTES + " can be neither read nor recovered");
   }
 }

@@ -2,15 +2,14 @@ package weft.raid.engine;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.io.IOException;
 import java.util.List;
-import java.util.Map;
-import java.util.function.IntFunction;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
-import weft.raid.layout.RowSet;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.MemberStatus;
@@ -18,7 +17,6 @@ import weft.raid.model.ScrubResult;
 
 /** Describes an array, running or not. */
 public final class Reports {
-  private static final int MAX_LOST = 256;
 
   private final Geometry geometry;
   private final Superblock identity;
@@ -28,16 +26,16 @@ public final class Reports {
     identity = assembly.freshest();
   }
 
-  public static ArrayStatus stopped(Assembly assembly) {
+  public static ArrayStatus stopped(Loop loop, Assembly assembly) throws IOException {
     Reports reports = new Reports(assembly);
-    IntFunction<RowSet> bad =
-        slot -> {
-          Candidate holder = assembly.holder(slot);
-          return holder == null ? new RowSet() : holder.badRows();
-        };
+
     return reports.status(
         new Health(
-            assembly.dirty(), isProtected(assembly), assembly.state(), assembly.members(), bad),
+            assembly.dirty(),
+            isProtected(assembly),
+            assembly.state(),
+            assembly.members(),
+            LostBlocks.of(loop, assembly)),
         reports.owed(assembly),
         assembly.calibration(),
         null,
@@ -56,7 +54,7 @@ public final class Reports {
       boolean isProtected,
       ArrayStatus.State state,
       List<MemberStatus> members,
-      IntFunction<RowSet> lostRows) {}
+      List<ArrayStatus.Range> lost) {}
 
   ArrayStatus status(
       Health health,
@@ -74,7 +72,7 @@ public final class Reports {
         health.isProtected,
         health.state,
         health.members,
-        lost(health.lostRows),
+        health.lost,
         task,
         calibration,
         activity,
@@ -92,26 +90,5 @@ public final class Reports {
     return built == Long.MAX_VALUE
         ? null
         : new ArrayStatus.Task(kind, Math.min(total, built * BLOCK_BYTES), total, 0);
-  }
-
-  private List<ArrayStatus.Range> lost(IntFunction<RowSet> rows) {
-    RowSet blocks = new RowSet();
-    for (int slot = 0; slot < geometry.slots(); slot++) {
-      for (Map.Entry<Long, Long> range : rows.apply(slot).ranges().entrySet()) {
-        long end = Math.min(range.getValue(), geometry.rows());
-        for (long row = range.getKey(); row < end && blocks.ranges().size() < MAX_LOST; row++) {
-          if ((geometry.dataMask(row) >>> slot & 1) != 0) {
-            long block = geometry.blockAt(row, geometry.dataIndex(row, slot));
-            blocks.add(block, block + 1);
-          }
-        }
-      }
-    }
-    return blocks.ranges().entrySet().stream()
-        .map(
-            run ->
-                new ArrayStatus.Range(
-                    run.getKey() * BLOCK_BYTES, (run.getValue() - run.getKey()) * BLOCK_BYTES))
-        .toList();
   }
 }

@@ -2,7 +2,10 @@ package weft.raid.engine;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 import weft.raid.batch.Parts;
@@ -12,64 +15,175 @@ import weft.raid.log.Guard;
 import weft.raid.member.Healing;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 
-/** Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed. */
+/**
+ * Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed.
+ *
+ * <p>On a full file system a trim cannot wait for its Redo record, since only the trim can make
+ * room for that. So it is done at once and answered, and done again when it has been logged.
+ */
 final class StripeZeroing {
   /** Bounds how long the rows stay locked, and how long one member request takes. */
   private static final long PIECE_ROWS = (64L << 20) / BLOCK_BYTES;
 
+  /** What the client has asked for. */
+  enum Kind {
+    ZEROS,
+    /** Zeros that may be a hole. */
+    HOLE,
+    /** As a hole, but only advice. */
+    TRIM
+  }
+
   private final Parts parts;
+  private final Members members;
   private final Guard guard;
+  private final Set<Piece> unloggedTrims = new LinkedHashSet<>();
 
   StripeZeroing(Parts parts, Guard guard) {
     this.parts = parts;
     this.guard = guard;
+    members = parts.members();
   }
 
   /** Zeroes the first piece of a run of stripes, and says how many that was. */
-  void start(long stripe, long stripes, boolean mayPunch, LongConsumer then) {
+  void start(long stripe, long stripes, Kind kind, LongConsumer then) {
     int stripRows = parts.geometry().stripBlocks();
-    long count = Math.min(stripes, Math.max(1, PIECE_ROWS / stripRows));
     long first = stripe * stripRows;
-    long end = first + count * stripRows;
-    Consumer<Runnable> inPlace =
-        written ->
-            zero(
-                first,
-                end,
-                mayPunch,
-                () -> {
-                  written.run();
-                  forget(first, end);
-                  parts.locks().unlock(first);
-                  then.accept(count);
-                  parts.onRoom().run();
-                });
-    parts.locks().lock(first, end, () -> guard.protectZeroing(first, end, mayPunch, inPlace));
+    long most = Math.min(stripes, Math.max(1, PIECE_ROWS / stripRows));
+    // A trim waits for as few rows as it can, and for none that a write without room may hold.
+    long free =
+        kind == Kind.TRIM
+            ? (parts.locks().freeUpTo(first, first + most * stripRows) - first) / stripRows
+            : most;
+    long count = Math.max(1, free);
+    Runnable answer =
+        () -> {
+          then.accept(count);
+          parts.onRoom().run();
+        };
+    if (free == 0 && members.full()) {
+      parts.loop().execute(answer);
+    } else {
+      parts
+          .locks()
+          .lock(
+              first,
+              first + count * stripRows,
+              new Piece(first, first + count * stripRows, kind, answer)::log);
+    }
   }
 
-  private void zero(long first, long end, boolean mayPunch, Runnable then) {
-    Join join = new Join();
-    Healing healing = new Healing(parts.members());
-    if (!parts.members().halted()) {
-      for (Member member : parts.members().working()) {
-        healing.add(member, first, end);
-        member.zero(first, end - first, mayPunch, join.addRequest());
+  /** Hears that a write has found no room. */
+  void makeRoom() {
+    List.copyOf(unloggedTrims).forEach(Piece::discardAhead);
+  }
+
+  private final class Piece {
+    private final long first;
+    private final long end;
+    private final Kind kind;
+    private final Runnable answer;
+
+    /** Waits for the Redo record, and for a discard that has gone ahead of it. */
+    private final Join ready = new Join();
+
+    private final List<Runnable> onEnd = new ArrayList<>(2);
+    private boolean replayable;
+    private boolean answered;
+
+    Piece(long first, long end, Kind kind, Runnable answer) {
+      this.first = first;
+      this.end = end;
+      this.kind = kind;
+      this.answer = answer;
+    }
+
+    void log() {
+      if (kind == Kind.TRIM) {
+        replayable = guard.mayReplay(first, end);
+        unloggedTrims.add(this);
+      }
+      guard.protectZeroing(
+          first,
+          end,
+          kind != Kind.ZEROS,
+          written -> {
+            unloggedTrims.remove(this);
+            onEnd.add(written);
+            ready.then(this::zeroInPlace);
+          });
+      if (members.full() && unloggedTrims.contains(this)) {
+        discardAhead();
       }
     }
-    join.then(() -> healing.commit(then));
-  }
 
-  /** Only now: until the zeros are on the members, reads and flushes need the dirty blocks. */
-  private void forget(long first, long end) {
-    if (parts.members().halted()) {
-      return;
+    void discardAhead() {
+      Runnable arrive = ready.add();
+      Consumer<Runnable> discard =
+          release -> {
+            Join zeroed = zero(member -> {});
+            zeroed.then(
+                () ->
+                    members.flush(
+                        () -> {
+                          // While older records could bring back parts of the rows, a recovery must
+                          // mend their parity.
+                          if (replayable) {
+                            onEnd.add(release);
+                          } else {
+                            release.run();
+                          }
+                          forget();
+                          answered = true;
+                          answer.run();
+                          arrive.run();
+                        }));
+          };
+      if (guard.protectDiscard(first, end, discard)) {
+        unloggedTrims.remove(this);
+      } else {
+        arrive.run();
+      }
     }
-    guard.supersede(first, end).run();
-    DirtyBands bands = parts.cache().bands();
-    List<Band> gone = List.copyOf(bands.byRow().subMap(first, end).values());
-    gone.forEach(bands::take);
-    parts.cache().discard(parts.geometry().blockAt(first, 0), parts.geometry().blockAt(end, 0));
-    gone.forEach(bands::finish);
+
+    private void zeroInPlace() {
+      Healing healing = new Healing(members);
+      zero(member -> healing.add(member, first, end)).then(() -> healing.commit(this::finish));
+    }
+
+    private void finish() {
+      onEnd.forEach(Runnable::run);
+      if (!answered) {
+        forget();
+      }
+      parts.locks().unlock(first);
+      if (!answered) {
+        answer.run();
+      }
+    }
+
+    private Join zero(Consumer<Member> before) {
+      Join join = new Join();
+      for (Member member : members.halted() ? List.<Member>of() : members.working()) {
+        before.accept(member);
+        member.zero(first, end - first, kind != Kind.ZEROS, join.addRequest());
+      }
+      return join;
+    }
+
+    /** Only now: until the zeros are on the members, reads and flushes need the dirty blocks. */
+    private void forget() {
+      if (members.halted()) {
+        return;
+      }
+      DirtyBands bands = parts.cache().bands();
+      List<Band> gone = List.copyOf(bands.byRow().subMap(first, end).values());
+      gone.forEach(bands::take);
+      parts.cache().discard(parts.geometry().blockAt(first, 0), parts.geometry().blockAt(end, 0));
+      guard.supersede(first, end).run();
+      gone.forEach(bands::finish);
+    }
   }
 }

@@ -50,6 +50,7 @@ final class Upkeep {
           if (quiet
               && changes == parts.counters().changes
               && !members.halted()
+              && !logHoldsWrites()
               && !members.ledger().idleAt(rows)) {
             guard.close(rows, then);
           } else {
@@ -80,6 +81,7 @@ final class Upkeep {
       unflushedSeconds = 0;
       run(guard::flush);
     } else if (idleSeconds >= IDLE_CLEAN_SECONDS
+        && !logHoldsWrites()
         && (members.ledger().writing()
             || checkpointDue
             || (members.synced() && members.ledger().dirty()))) {
@@ -89,6 +91,10 @@ final class Upkeep {
       uncheckpointedSeconds = 0;
       run(guard::checkpoint);
     }
+  }
+
+  private boolean logHoldsWrites() {
+    return members.hasLog() && !parts.cache().deferred().isEmpty();
   }
 
   private void run(Consumer<Runnable> work) {

@@ -21,6 +21,12 @@ import weft.raid.member.Priority;
  * at once keep their order where they overlap, so a resent write is never undone by its first copy.
  */
 final class Writes {
+  /** How long a trim on a full file system may wait for one piece. */
+  private static final long TRIM_PATIENCE_NANOS = 2_000_000_000L;
+
+  /** How long writers wait for read errors to pass, once deferred writes have filled the cache. */
+  private static final long DEFERRED_PATIENCE_NANOS = 10_000_000_000L;
+
   private final Parts parts;
   private final BlockCache cache;
   private final Loader loader;
@@ -43,12 +49,12 @@ final class Writes {
 
   void write(Payload payload, Gate.Reply<Void> reply) {
     parts.counters().writtenBytes += payload.end() - payload.offset();
-    admit(new Write(payload, reply, false, false));
+    admit(new Write(payload, reply, null));
   }
 
   /** Whole stripes go straight to the members, and the ends through the cache. */
-  void zero(Payload range, boolean mayPunch, Gate.Reply<Void> reply) {
-    admit(new Write(range, reply, true, mayPunch));
+  void zero(Payload range, StripeZeroing.Kind kind, Gate.Reply<Void> reply) {
+    admit(new Write(range, reply, kind));
   }
 
   /** Goes on with writes that waited. */
@@ -67,9 +73,18 @@ final class Writes {
    * Fails what has not ended. A step that is under way still ends before later writes to its rows.
    */
   void abandon(DeviceException.Kind kind, String reason) {
+    long now = parts.loop().nanoTime();
     for (Write write : unfinished) {
-      write.abandoned = true;
-      write.reply.fail(kind, reason);
+      boolean makesRoom =
+          kind == DeviceException.Kind.NO_SPACE
+              && write.zeros == StripeZeroing.Kind.TRIM
+              && now - write.advancedNanos < TRIM_PATIENCE_NANOS;
+      if (!makesRoom) {
+        write.reply.fail(kind, reason);
+      }
+    }
+    if (kind == DeviceException.Kind.NO_SPACE) {
+      zeroing.makeRoom();
     }
     resume();
   }
@@ -94,20 +109,19 @@ final class Writes {
   private final class Write implements Load.Waiter {
     private final Payload payload;
     private final Gate.Reply<Void> reply;
-    private final boolean zeros;
-    private final boolean mayPunch;
+    private final StripeZeroing.@Nullable Kind zeros;
     private final List<Write> followers = new ArrayList<>(0);
     private int leaders;
     private long next;
     private boolean ended;
     private boolean lost;
-    private boolean abandoned;
+    private long advancedNanos;
 
-    Write(Payload payload, Gate.Reply<Void> reply, boolean zeros, boolean mayPunch) {
+    Write(Payload payload, Gate.Reply<Void> reply, StripeZeroing.@Nullable Kind zeros) {
       this.payload = payload;
       this.reply = reply;
       this.zeros = zeros;
-      this.mayPunch = mayPunch;
+      advancedNanos = zeros == null ? 0 : parts.loop().nanoTime();
       next = payload.firstBlock();
     }
 
@@ -116,13 +130,14 @@ final class Writes {
       long now = parts.loop().nanoTime();
       int ceiling = mayGrow ? destager.ceiling(now) : 0;
       for (;
-          next < payload.endBlock() && !lost && !abandoned && !parts.members().halted();
+          next < payload.endBlock() && !lost && !reply.answered() && !parts.members().halted();
           next++) {
-        if (zeros && zeroStripes()) {
-          return true;
-        }
-        if (parts.members().full()) {
+        if (parts.members().full() && zeros != StripeZeroing.Kind.TRIM) {
           return false; // Until the next try shows whether there is room.
+        }
+        if (zeros != null && zeroStripes(zeros)) {
+          advancedNanos = now;
+          return true;
         }
         boolean partial = !payload.covers(next);
         Block block = partial ? cache.get(next) : null;
@@ -130,6 +145,12 @@ final class Writes {
           return load(block);
         }
         block = cache.write(next, partial, ceiling, now);
+        if (block == null && crowdedOut(now)) {
+          reply.fail(
+              DeviceException.Kind.IO,
+              "the cache is full of writes that wait for unreadable rows; see weft status");
+          break;
+        }
         if (block == null) {
           return false;
         }
@@ -155,7 +176,12 @@ final class Writes {
       return block != null;
     }
 
-    private boolean zeroStripes() {
+    private boolean crowdedOut(long nowNanos) {
+      return cache.deferred().size() > cache.dirtyLimit() / 2
+          && cache.deferred().ageNanos(nowNanos) > DEFERRED_PATIENCE_NANOS;
+    }
+
+    private boolean zeroStripes(StripeZeroing.Kind kind) {
       int stripeBlocks = parts.geometry().stripeBlocks();
       long stripes = (payload.end() / BLOCK_BYTES - next) / stripeBlocks;
       if (next % stripeBlocks != 0 || !payload.covers(next) || stripes == 0) {
@@ -164,7 +190,7 @@ final class Writes {
       zeroing.start(
           next / stripeBlocks,
           stripes,
-          mayPunch,
+          kind,
           done -> {
             next += done * stripeBlocks;
             ready.addFirst(this);
@@ -177,7 +203,7 @@ final class Writes {
       if (halt != null) {
         reply.fail(DeviceException.Kind.IO, halt);
       } else if (lost) {
-        Reads.failLost(parts, reply, next);
+        Reads.failLost(reply, next);
       } else {
         reply.succeed(null);
       }
@@ -188,7 +214,7 @@ final class Writes {
       if (!unfinished.isEmpty()) {
         unfinished.remove(this);
       }
-      if (parts.members().ledger().exposed() && !abandoned) {
+      if (parts.members().ledger().exposed() && !reply.answered()) {
         parts.members().ledger().whenShutOut(this::answer);
       } else {
         answer();

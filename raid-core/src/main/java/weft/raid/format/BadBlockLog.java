@@ -16,10 +16,30 @@ import weft.raid.layout.RowSet;
 public final class BadBlockLog {
   private static final int SECTOR = 512;
   private static final int ROW_SECTORS = BLOCK_BYTES / SECTOR;
-  private static final int MAX_ENTRY_ROWS = 64;
+
+  /** The longest entry that Linux takes, in units of 2^shift sectors. */
+  private static final int MAX_LENGTH = 512;
+
   private static final int LENGTH_BITS = 10;
 
+  /** A list as it lies on a member. */
+  public record Encoded(ByteBuffer bytes, int shift) {
+    /** Whether it may name more rows than are bad, so that a {@link RowList} goes with it. */
+    public boolean crowded() {
+      int middle = bytes.capacity() / 2;
+      return shift > 0 || bytes.getLong(middle) != -1;
+    }
+
+    public int checksum() {
+      return Checksums.of(bytes, 0, bytes.capacity()) + shift;
+    }
+  }
+
   private BadBlockLog() {}
+
+  public static Encoded of(ByteBuffer log, Superblock member) {
+    return new Encoded(log, member.badBlockShift());
+  }
 
   /** The rows that the list touches. */
   public static RowSet decode(ByteBuffer log, Superblock member) throws FormatException {
@@ -44,24 +64,60 @@ public final class BadBlockLog {
     return rows;
   }
 
-  /** The list with no shift, or null if the member has no room for it. */
-  public static @Nullable ByteBuffer encode(RowSet rows, Superblock member) {
-    ByteBuffer out = Buffers.aligned(member.badBlockLogBytes());
-    for (Map.Entry<Long, Long> range : rows.ranges().entrySet()) {
-      for (long row = range.getKey(); row < range.getValue(); row += MAX_ENTRY_ROWS) {
-        if (!out.hasRemaining()) {
-          return null;
+  /**
+   * A list of at least these rows, for a member that has a place for one. If they are too many, it
+   * also names the good rows in ever longer gaps between them. Those can still be had from parity.
+   */
+  public static Encoded encode(RowSet rows, Superblock member) {
+    for (int doublings = 0; ; doublings++) {
+      int shift = Math.max(0, doublings - 3);
+      ByteBuffer out = Buffers.aligned(member.badBlockLogBytes());
+      if (cover(
+          rows,
+          member.dataOffsetBytes() / SECTOR,
+          ((1L << doublings) - 1) * ROW_SECTORS >> shift,
+          shift,
+          out)) {
+        while (out.hasRemaining()) {
+          out.putLong(-1);
         }
-        long sector = member.dataOffsetBytes() / SECTOR + row * ROW_SECTORS;
-        out.putLong(
-            (sector << LENGTH_BITS)
-                | (Math.min(MAX_ENTRY_ROWS, range.getValue() - row) * ROW_SECTORS));
+        return new Encoded(out.clear(), shift);
       }
     }
-    while (out.hasRemaining()) {
-      out.putLong(-1);
+  }
+
+  /** False if the entries do not fit. */
+  private static boolean cover(
+      RowSet rows, long dataSector, long longestGap, int shift, ByteBuffer out) {
+    long start = 0;
+    long end = 0;
+    for (Map.Entry<Long, Long> range : rows.ranges().entrySet()) {
+      long last = (dataSector + range.getValue() * ROW_SECTORS - 1) >> shift;
+      for (long at = Math.max(end, (dataSector + range.getKey() * ROW_SECTORS) >> shift);
+          at <= last;
+          at = end) {
+        if (out.position() > 0 && at - end <= longestGap && at < start + MAX_LENGTH) {
+          out.position(out.position() - Long.BYTES);
+        } else if (out.hasRemaining()) {
+          start = at;
+        } else {
+          return false;
+        }
+        end = Math.min(last + 1, start + MAX_LENGTH);
+        out.putLong((start << LENGTH_BITS) | (end - start));
+      }
     }
-    return out.clear();
+    return true;
+  }
+
+  /** A place for the list on a member that mdadm left without one, or 0 if there is no room. */
+  public static long newOffsetBytes(Superblock member, @Nullable BitmapHeader bitmap) {
+    long offset = Math.min(member.dataOffsetBytes() & -BLOCK_BYTES, 1 << 20) - BLOCK_BYTES;
+    long used =
+        bitmap == null
+            ? member.offsetBytes() + Superblock.BYTES
+            : member.bitmapOffsetBytes() + bitmap.lengthBytes();
+    return member.offsetBytes() <= Superblock.OFFSET_BYTES && offset >= used ? offset : 0;
   }
 
   /** Where the next list goes. weft's members have two places, so that a cut cannot tear it. */

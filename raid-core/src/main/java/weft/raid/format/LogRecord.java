@@ -12,7 +12,9 @@ import org.jspecify.annotations.Nullable;
 import weft.raid.layout.Geometry;
 
 /**
- * One member's copy of a Redo or Data record: a head of whole blocks, then the payload's blocks.
+ * One member's copy of a Redo or Data record: a head of whole blocks, the payload's blocks, and a
+ * copy of the head with the magic "weftlogt", so that one bad sector cannot hide what the record is
+ * about.
  *
  * <pre>
  *  0 magic "weftlogr"   8 u32 CRC32C of bytes 12 to 511      12 u32 CRC32C of all that follows them
@@ -24,7 +26,8 @@ import weft.raid.layout.Geometry;
  *
  * @param redoLogged evidence for recovery: every Redo record below it had reached all its members
  * @param part which of a Data round's records this is
- * @param participants the {@link #tag} of each member that got a share of a Redo record
+ * @param participants the {@link #tag} of each member that got a share of a Redo record. A Data
+ *     record has none, unless it carries blocks forward from records that are about to retire
  */
 public record LogRecord(
     long sequence,
@@ -34,6 +37,7 @@ public record LogRecord(
     List<Integer> participants,
     List<Entry> entries) {
   private static final long MAGIC = 0x72676f6c74666577L;
+  private static final long COPY_MAGIC = 0x74676f6c74666577L;
   private static final int FIXED_BYTES = 512;
   private static final int ENTRY_BYTES = 24;
   private static final int MAX_ENTRIES = 1 << 14;
@@ -53,7 +57,11 @@ public record LogRecord(
     REVOKED
   }
 
-  /** A run of rows or blocks. */
+  /**
+   * A run of rows or blocks.
+   *
+   * @param sequence for a block of the volume, its {@link #blockChecksum} instead
+   */
   public record Entry(Kind kind, long first, int count, long sequence) {
     public int payloadBlocks() {
       return kind == Kind.ROWS || kind == Kind.BLOCKS ? count : 0;
@@ -64,8 +72,53 @@ public record LogRecord(
     }
   }
 
-  /** What a record's first sector says. */
-  public record Start(long sequence, long redoLogged, int headBlocks, int payloadBlocks) {}
+  /**
+   * What a record's first sector says.
+   *
+   * @param offsetBytes where the head lies, even if this was read from its copy
+   */
+  public record Start(
+      long offsetBytes,
+      long sequence,
+      long redoLogged,
+      boolean hasParticipants,
+      int headBlocks,
+      int payloadBlocks) {
+    public long payloadOffsetBytes() {
+      return offsetBytes + (long) headBlocks * BLOCK_BYTES;
+    }
+
+    public long copyOffsetBytes() {
+      return payloadOffsetBytes() + (long) payloadBlocks * BLOCK_BYTES;
+    }
+  }
+
+  /**
+   * Vouches for one block of a Data record, when a bad sector keeps the whole from being checked.
+   * It is negative, which tells it from the sequence that earlier releases put in its place.
+   */
+  public static long blockChecksum(long epoch, long round, long block, ByteBuffer contents) {
+    CRC32C crc = new CRC32C();
+    crc.update(
+        ByteBuffer.allocate(24)
+            .order(ByteOrder.LITTLE_ENDIAN)
+            .putLong(epoch)
+            .putLong(round)
+            .putLong(block)
+            .flip());
+    crc.update(contents.duplicate());
+    return Long.MIN_VALUE | crc.getValue();
+  }
+
+  /** Turns the first block of a head into that of its copy. */
+  public static void markAsCopy(ByteBuffer block) {
+    block.slice().order(ByteOrder.LITTLE_ENDIAN).putLong(0, COPY_MAGIC);
+  }
+
+  /** The room that it takes in a ring. */
+  public int blocks() {
+    return 2 * headBlocks(entries.size()) + payloadBlocks();
+  }
 
   /** Tells a member from one that takes its number later. */
   public static int tag(Superblock member) {
@@ -110,19 +163,31 @@ public record LogRecord(
     return out.putInt(8, Checksums.of(out, 12, FIXED_BYTES));
   }
 
-  /** Null unless a record of this epoch starts in the block. A client never sees the epoch. */
+  /**
+   * Null unless a head of this epoch, or its copy, starts in the block. A client never sees the
+   * epoch.
+   */
   public static @Nullable Start start(ByteBuffer block, long epoch, long offsetBytes) {
     ByteBuffer in = block.slice().order(ByteOrder.LITTLE_ENDIAN);
-    if (in.getLong(0) != MAGIC
+    if ((in.getLong(0) != MAGIC && in.getLong(0) != COPY_MAGIC)
         || in.getLong(16) != epoch
-        || in.getLong(24) != offsetBytes
         || in.getInt(8) != Checksums.of(in, 12, FIXED_BYTES)
         || (in.getLong(32) | in.getLong(40)) >>> 60 != 0
         || Integer.compareUnsigned(in.getInt(56), MAX_ENTRIES) > 0
         || in.getInt(60) >>> 20 != 0) {
       return null;
     }
-    return new Start(in.getLong(32), in.getLong(40), headBlocks(in.getInt(56)), in.getInt(60));
+    Start start =
+        new Start(
+            in.getLong(24),
+            in.getLong(32),
+            in.getLong(40),
+            in.getInt(64) != 0,
+            headBlocks(in.getInt(56)),
+            in.getInt(60));
+    return offsetBytes == (in.getLong(0) == MAGIC ? start.offsetBytes : start.copyOffsetBytes())
+        ? start
+        : null;
   }
 
   /** The checksum of a head, for the payload to be added to. */
@@ -132,11 +197,16 @@ public record LogRecord(
     return crc;
   }
 
-  /** Reads a head whose {@link #start} is valid. It fails if any of the record is torn. */
-  public static LogRecord decode(ByteBuffer head, CRC32C body, Geometry geometry)
-      throws FormatException {
+  /** Whether the checksum of a head and its payload shows that none of the record is torn. */
+  public static boolean isWhole(ByteBuffer head, CRC32C body) {
+    return head.slice(0, FIXED_BYTES).order(ByteOrder.LITTLE_ENDIAN).getInt(12)
+        == (int) body.getValue();
+  }
+
+  /** Reads a head whose {@link #start} is valid. */
+  public static LogRecord decode(ByteBuffer head, Geometry geometry) throws FormatException {
     ByteBuffer in = head.slice(0, head.capacity()).order(ByteOrder.LITTLE_ENDIAN);
-    FormatException.check(in.getInt(12) == (int) body.getValue(), "torn");
+
     int participants = in.getInt(64);
     FormatException.check(
         participants >= 0

@@ -26,6 +26,9 @@ public final class Superblock {
   public static final int ROLE_FAULTY = 0xfffe;
   public static final int ROLE_JOURNAL = 0xfffd;
 
+  /** Synology's kernel adds this to the slot of an in-sync member that has had errors. */
+  private static final int HAD_ERRORS = 0x8000;
+
   /** The resync offset of a clean array. */
   public static final long IN_SYNC = -1;
 
@@ -125,7 +128,9 @@ public final class Superblock {
     ByteBuffer bytes = ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN);
     bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1).putInt(MAX_DEV, NEW_ROLES);
     Uuids.put(bytes, SET_UUID, uuid);
-    bytes.put(SET_NAME, name.getBytes(StandardCharsets.UTF_8)).putLong(CTIME, now.getEpochSecond());
+    bytes
+        .put(SET_NAME, name.getBytes(StandardCharsets.UTF_8))
+        .putLong(CTIME, now.getEpochSecond() | (1L << 40));
     // At zero events a new kernel would fill in a field that older ones reject.
     return new Editor(bytes).events(1).updated(now, 0);
   }
@@ -157,6 +162,16 @@ public final class Superblock {
 
   public Instant created() {
     return Instant.ofEpochSecond(bytes.getLong(CTIME) & ((1L << 40) - 1));
+  }
+
+  /**
+   * Whether weft 0.1 made the array, which served it with sectors of 512 bytes on any disks. Only
+   * weft puts the bad block log there, and later ones add a microsecond to the time of creation.
+   */
+  public boolean keepsSmallSectors() {
+    long log = badBlockLogOffsetBytes();
+    return bytes.getLong(CTIME) >>> 40 == 0
+        && (log == BAD_BLOCK_LOG_BYTES || log == BAD_BLOCK_LOG_BYTES - BLOCK_BYTES);
   }
 
   public Editor edit() {
@@ -290,6 +305,22 @@ public final class Superblock {
   }
 
   public int roleOf(int devNumber) {
+    int role = storedRole(devNumber);
+    return hadErrors(devNumber) ? role - HAD_ERRORS : role;
+  }
+
+  /** Whether the member is in sync, but Synology's kernel has marked it for its errors. */
+  public boolean hadErrors(int devNumber) {
+    int role = storedRole(devNumber);
+    return role >= HAD_ERRORS && role < ROLE_JOURNAL && isSlot(role - HAD_ERRORS);
+  }
+
+  /** Whether Linux gives the role a meaning. */
+  public boolean isKnown(int role) {
+    return isSlot(role) || role >= ROLE_JOURNAL;
+  }
+
+  private int storedRole(int devNumber) {
     return devNumber < roleCount()
         ? Short.toUnsignedInt(bytes.getShort(DEV_ROLES + 2 * devNumber))
         : ROLE_SPARE;
@@ -349,10 +380,10 @@ public final class Superblock {
       return this;
     }
 
-    /** Gives it an empty bad block log where weft's own members have it. */
-    public Editor reserveBadBlockLog() {
+    /** Gives it an empty bad block log. */
+    public Editor reserveBadBlockLog(long offsetBytes) {
       bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
-      return badBlockLog(BAD_BLOCK_LOG_BYTES, false);
+      return badBlockLog(offsetBytes, 0, false);
     }
 
     /** Makes it the superblock of a new member. */
@@ -384,10 +415,10 @@ public final class Superblock {
       return feature(Feature.RECOVERY, underWay).feature(Feature.RECOVERY_BITMAP, false);
     }
 
-    public Editor badBlockLog(long offsetBytes, boolean hasEntries) {
+    public Editor badBlockLog(long offsetBytes, int shift, boolean hasEntries) {
       bytes
           .putInt(BBLOG_OFFSET, (int) (offsetBytes / SECTOR - bytes.getLong(SUPER_OFFSET)))
-          .put(BBLOG_SHIFT, (byte) 0);
+          .put(BBLOG_SHIFT, (byte) shift);
       return feature(Feature.BAD_BLOCKS, hasEntries);
     }
 
@@ -401,6 +432,14 @@ public final class Superblock {
       long micros = stamp == 0 ? Math.max(1, time.get(ChronoField.MICRO_OF_SECOND)) : stamp;
       bytes.putLong(UTIME, time.getEpochSecond() | (micros << 40));
       return this;
+    }
+
+    /** Takes over what one round of updates gave another member: its count, time and state. */
+    public Editor catchUpWith(Superblock ahead) {
+      bytes
+          .putLong(UTIME, ahead.bytes.getLong(UTIME))
+          .putLong(RESYNC_OFFSET, ahead.bytes.getLong(RESYNC_OFFSET));
+      return events(ahead.events()).feature(Feature.JOURNAL, ahead.has(Feature.JOURNAL));
     }
 
     public Editor resyncOffsetBytes(long offset) {

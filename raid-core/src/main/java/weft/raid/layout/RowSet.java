@@ -6,6 +6,7 @@ import java.util.Collections;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
+import java.util.stream.LongStream;
 
 /** A set of rows, kept as ranges. */
 public final class RowSet {
@@ -40,6 +41,18 @@ public final class RowSet {
 
   public void addAll(RowSet other) {
     other.ends.forEach(this::add);
+  }
+
+  /** The first row of the set from this one on, or -1. */
+  public long next(long row) {
+    Long above = contains(row) ? Long.valueOf(row) : ends.higherKey(row);
+    return above == null ? -1 : above;
+  }
+
+  /** In ascending order. The set must not change meanwhile. */
+  public LongStream rows() {
+    return ends.entrySet().stream()
+        .flatMapToLong(range -> LongStream.range(range.getKey(), range.getValue()));
   }
 
   public void remove(long first, long end) {

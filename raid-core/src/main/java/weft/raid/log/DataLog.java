@@ -1,10 +1,18 @@
 package weft.raid.log;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
+import weft.raid.cache.DeferredWrites;
 import weft.raid.format.LogHeader;
 import weft.raid.format.LogRecord;
 import weft.raid.format.LogRecord.Entry;
@@ -14,6 +22,7 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
+import weft.raid.memory.Frame;
 
 /**
  * Answers flushes by logging the dirty blocks, on enough members to outlive the tolerated losses.
@@ -22,6 +31,9 @@ import weft.raid.member.Priority;
  * <p>Flushes that wait together share a round, and rounds never overlap, so a record proves that
  * all earlier rounds were whole. Once a batch has put newer contents in place, the next round
  * revokes the older records' claim on those rows.
+ *
+ * <p>Deferred writes have no other place. While there are any, each round empties the cache and
+ * then carries them forward into new records, so that all older ones can retire.
  */
 final class DataLog {
   private static final int MAX_REVOCATIONS = 1024;
@@ -31,6 +43,12 @@ final class DataLog {
 
   private static final long NO_ROUND = -1;
 
+  /** Every ring keeps room for this many records that carry blocks forward. */
+  private static final int RESERVED_RECORDS = 4;
+
+  /** A record, and the members that get it. */
+  private record Part(LogRecord record, List<Frame> payload, List<Member> holders) {}
+
   private final Journal journal;
   private final Parts parts;
   private final Members members;
@@ -38,6 +56,11 @@ final class DataLog {
   private final RowSet loggedRows = new RowSet();
   private final List<Entry> revocations = new ArrayList<>();
   private final Gathering flushes;
+  private final DeferredWrites deferred;
+
+  /** Rounds below this were found at the start, and all their blocks are flushed ones. */
+  private final long resumedBelow;
+
   private long nextRound;
   private long retirable;
   private long retired;
@@ -56,6 +79,9 @@ final class DataLog {
     retirable = tail;
     retired = tail;
     provenRedo = journal.redoLogged();
+    deferred = parts.cache().deferred();
+    resumedBelow = nextRound;
+    mustRetire = nextRound;
   }
 
   Rings rings() {
@@ -76,14 +102,26 @@ final class DataLog {
       return () -> {};
     }
     loggedRows.remove(firstRow, endRow);
-    Entry revocation = new Entry(Kind.REVOKED, firstRow, (int) (endRow - firstRow), nextRound);
+    long below = nextRound;
     return () -> {
-      revocations.add(revocation);
-      if (revocations.size() > MAX_REVOCATIONS) {
-        revocations.clear();
-        mustRetire = nextRound;
+      long from = firstRow;
+      for (long row : deferred.rows(firstRow, endRow)) {
+        loggedRows.add(row, row + 1);
+        revoke(from, row, below);
+        from = row + 1;
       }
+      revoke(from, endRow, below);
     };
+  }
+
+  private void revoke(long firstRow, long endRow, long belowRound) {
+    if (firstRow < endRow) {
+      revocations.add(new Entry(Kind.REVOKED, firstRow, (int) (endRow - firstRow), belowRound));
+    }
+    if (revocations.size() > MAX_REVOCATIONS) {
+      revocations.clear();
+      mustRetire = nextRound;
+    }
   }
 
   /** Empties the cache, which lets the next checkpoint retire every round so far. */
@@ -91,8 +129,13 @@ final class DataLog {
     long mark = nextRound;
     journal.drainCache(
         () -> {
-          retirable = Math.max(retirable, mark);
-          then.run();
+          if (deferred.isEmpty()) {
+            retirable = Math.max(retirable, mark);
+            then.run();
+          } else {
+            mustRetire = Math.max(mustRetire, mark);
+            flushes.add(then);
+          }
         });
   }
 
@@ -114,23 +157,29 @@ final class DataLog {
         Math.min(
             parts.cache().frames() / 4,
             rings.smallestBlocks() / 3 * members.working().size() / copies);
+    if (!deferred.isEmpty()) {
+      writeOut(then);
+      return;
+    }
     List<Block> blocks = parts.cache().takeUnlogged(most);
     if (blocks == null) {
-      drain(() -> prepare(NO_ROUND, List.of(), then));
+      long mark = nextRound;
+      journal.drainCache(
+          () -> {
+            retirable = deferred.isEmpty() ? Math.max(retirable, mark) : retirable;
+            prepare(NO_ROUND, List.of(), then);
+          });
       return;
     }
     long round = blocks.isEmpty() ? NO_ROUND : nextRound++;
-    for (Block block : blocks) {
-      long row = parts.geometry().rowOf(block.number());
-      loggedRows.add(row, row + 1);
-    }
+    addRows(blocks);
     parts.cache().bands().whenUnloggedWritten(parts.loop(), () -> prepare(round, blocks, then));
   }
 
   private void prepare(long round, List<Block> blocks, Runnable then) {
     List<Entry> revoked = List.copyOf(revocations);
     revocations.clear();
-    boolean overflowed = mustRetire > retired;
+    boolean overflowed = mustRetire > retired || !deferred.isEmpty();
     Consumer<Boolean> end =
         logged -> {
           blocks.forEach(parts.cache()::unpin);
@@ -138,7 +187,7 @@ final class DataLog {
           if (logged) {
             then.run();
           } else {
-            journal.writeOut(then);
+            writeOut(then);
           }
         };
     // A revocation may be logged only once what replaces the old record is durable.
@@ -157,31 +206,156 @@ final class DataLog {
 
   private void append(long round, List<Block> blocks, List<Entry> revoked, Consumer<Boolean> then) {
     int perRecord = Math.max(1, Math.min(Member.MAX_BLOCKS - 16, rings.smallestBlocks() / 4));
+    List<Part> records = split(round, blocks, revoked, perRecord, false);
+    if (fit(records, RESERVED_RECORDS)) {
+      write(
+          records,
+          () -> {
+            makeRoom();
+            then.accept(true);
+          });
+    } else {
+      mustRetire = nextRound; // Its number is missing from the log.
+      then.accept(false);
+    }
+  }
+
+  /** The rest of a round that logs nothing of its own: every earlier one retires instead. */
+  private void writeOut(Runnable then) {
+    long mark = nextRound;
+    Runnable retire = () -> journal.checkpointWhenFinished(then);
+    journal.drainCache(
+        () -> {
+          if (deferred.isEmpty()) {
+            retirable = Math.max(retirable, mark);
+            retire.run();
+          } else {
+            journal.whenOpen(() -> carryForward(mark, retire));
+          }
+        });
+  }
+
+  /**
+   * Logs the deferred blocks again. Those that no flush has vouched for come along if they are few.
+   */
+  private void carryForward(long mark, Runnable then) {
+    if (retired < resumedBelow) {
+      deferred.blocks().forEach(block -> deferred.offeredToLog(block, true));
+    }
+    Map<Boolean, List<Long>> byDuty =
+        deferred.blocks().stream().collect(Collectors.partitioningBy(deferred::logged));
+    List<Long> owed = requireNonNull(byDuty.get(true));
+    int most =
+        (RESERVED_RECORDS - 1)
+            * carriedPerRecord()
+            * Math.max(1, members.working().size() / (parts.geometry().level().parities() + 1));
+    List<Long> wanted =
+        Stream.concat(
+                owed.stream(),
+                requireNonNull(byDuty.get(false)).stream().limit(Math.max(0, most - owed.size())))
+            .toList();
+    deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
+    for (List<Long> numbers : List.of(wanted, owed)) {
+      List<Block> blocks = numbers.stream().map(parts.cache()::pinDeferred).toList();
+      List<Part> records =
+          blocks.isEmpty()
+              ? List.of()
+              : split(nextRound, blocks, List.of(), carriedPerRecord(), true);
+      if (fit(records, 0)) {
+        nextRound += records.isEmpty() ? 0 : 1;
+        addRows(blocks);
+        numbers.forEach(block -> deferred.offeredToLog(block, true));
+        write(
+            records,
+            () -> {
+              blocks.forEach(parts.cache()::unpin);
+              parts.loop().execute(parts.onRoom());
+              deferred.pinsLog(false);
+              retirable = Math.max(retirable, mark);
+              then.run();
+            });
+        return;
+      }
+      blocks.forEach(parts.cache()::unpin);
+    }
+    deferred.pinsLog(true);
+    mustRetire = nextRound;
+    then.run();
+  }
+
+  private void addRows(List<Block> blocks) {
+    for (Block block : blocks) {
+      long row = parts.geometry().rowOf(block.number());
+      loggedRows.add(row, row + 1);
+    }
+  }
+
+  /** Few enough for a head of one block, and for the reserve to take a small share of a ring. */
+  private int carriedPerRecord() {
+    return Math.max(1, Math.min(128, rings.smallestBlocks() / 16 - 2));
+  }
+
+  private List<Part> split(
+      long round, List<Block> blocks, List<Entry> revoked, int perRecord, boolean carried) {
     int count = Math.max(1, (blocks.size() + perRecord - 1) / perRecord);
-    long proof = journal.redoLogged();
-    Join join = new Join();
-    boolean fits = true;
-    for (int part = 0; part < count && fits && !members.halted(); part++) {
+    List<Part> records = new ArrayList<>();
+    for (int part = 0; part < count; part++) {
       List<Block> some =
           blocks.subList(part * perRecord, Math.min(blocks.size(), (part + 1) * perRecord));
       List<Entry> entries = new ArrayList<>(part == 0 ? revoked : List.of());
-      some.forEach(block -> entries.add(new Entry(Kind.BLOCKS, block.number(), 1, round)));
-      LogRecord record = new LogRecord(round, proof, part, count, List.of(), entries);
-      List<Member> holders = nextHolders();
-      fits = holders.stream().allMatch(member -> rings.fits(member, record));
-      for (int i = 0; fits && i < holders.size(); i++) {
-        rings.append(
-            holders.get(i), journal.epoch(), record, List.copyOf(some), Priority.DEMAND, join);
+      for (Block block : some) {
+        entries.add(
+            new Entry(
+                Kind.BLOCKS,
+                block.number(),
+                1,
+                LogRecord.blockChecksum(journal.epoch(), round, block.number(), block.bytes())));
       }
+      List<Member> holders = nextHolders();
+      List<Integer> tags =
+          carried
+              ? holders.stream().map(member -> LogRecord.tag(member.superblock())).toList()
+              : List.of();
+      records.add(
+          new Part(
+              new LogRecord(round, journal.redoLogged(), part, count, tags, entries),
+              List.copyOf(some),
+              holders));
     }
-    boolean whole = fits;
+    return records;
+  }
+
+  /** Whether all of a round fits, and leaves room for so many more records that carry blocks. */
+  private boolean fit(List<Part> records, int reserved) {
+    Map<Member, List<Integer>> sizes = new HashMap<>();
+    records.forEach(
+        part ->
+            part.holders.forEach(
+                member ->
+                    sizes
+                        .computeIfAbsent(member, first -> new ArrayList<>())
+                        .add(part.record.blocks())));
+    sizes
+        .values()
+        .forEach(list -> list.addAll(Collections.nCopies(reserved, carriedPerRecord() + 2)));
+    return sizes.entrySet().stream().allMatch(one -> rings.fit(one.getKey(), one.getValue()));
+  }
+
+  private void write(List<Part> records, Runnable then) {
+    Join join = new Join();
+    for (Part part : members.halted() ? List.<Part>of() : records) {
+      part.holders.forEach(
+          member ->
+              rings.append(
+                  member, journal.epoch(), part.record, part.payload, Priority.DEMAND, join));
+    }
     join.then(
         () ->
             journal.whenSettled(
                 () -> {
-                  provenRedo = whole ? Math.max(provenRedo, proof) : provenRedo;
-                  makeRoom();
-                  then.accept(whole);
+                  records.forEach(
+                      part -> provenRedo = Math.max(provenRedo, part.record.redoLogged()));
+                  then.run();
                 }));
   }
 

@@ -2,6 +2,9 @@ package weft.raid.log;
 
 import java.util.function.Consumer;
 import weft.raid.batch.Batch;
+import weft.raid.batch.Parts;
+import weft.raid.cache.DeferredWrites;
+import weft.raid.member.Member;
 import weft.raid.member.Members;
 
 /** No log: a flush empties the cache, and a crash brings a resync, as under md. */
@@ -9,8 +12,11 @@ public final class DirtyFlag implements Guard {
   private final Members members;
   private final Consumer<Runnable> drain;
 
-  public DirtyFlag(Members members, Consumer<Runnable> drain) {
-    this.members = members;
+  private final DeferredWrites deferred;
+
+  public DirtyFlag(Parts parts, Consumer<Runnable> drain) {
+    members = parts.members();
+    deferred = parts.cache().deferred();
     this.drain = drain;
   }
 
@@ -36,6 +42,19 @@ public final class DirtyFlag implements Guard {
   }
 
   @Override
+  public boolean mayReplay(long firstRow, long endRow) {
+    return false;
+  }
+
+  @Override
+  public boolean protectDiscard(long firstRow, long endRow, Consumer<Runnable> then) {
+    return false; // Zeroing needs no room here.
+  }
+
+  @Override
+  public void rewrite(Member member, long offsetBytes) {}
+
+  @Override
   public void flush(Runnable then) {
     writeOut(then);
   }
@@ -47,7 +66,11 @@ public final class DirtyFlag implements Guard {
 
   @Override
   public void writeOut(Runnable then) {
-    drain.accept(() -> members.flush(then));
+    drain.accept(
+        () -> {
+          deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
+          members.flush(then);
+        });
   }
 
   @Override

@@ -2,6 +2,7 @@ package weft.raid.log;
 
 import java.util.function.Consumer;
 import weft.raid.batch.Batch;
+import weft.raid.member.Member;
 
 /** What stands between the engine's writes and a power cut: the log, or only md's dirty flag. */
 public interface Guard {
@@ -9,7 +10,7 @@ public interface Guard {
   int maxBatchRows();
 
   /**
-   * Hears that all that is dirty in the rows is about to be written or dropped.
+   * Hears that all that is dirty in the rows is about to be written, deferred or dropped.
    *
    * @return what to run when that has happened
    */
@@ -21,7 +22,22 @@ public interface Guard {
   /** As {@link #protect}, for zeroing whole stripes. */
   void protectZeroing(long firstRow, long endRow, boolean mayPunch, Consumer<Runnable> then);
 
-  /** Calls back when every write that has been answered will survive a power cut. */
+  /** Whether a recovery could write to any of the rows. */
+  boolean mayReplay(long firstRow, long endRow);
+
+  /**
+   * As {@link #protectZeroing}, for when there is no room to log it. After a power cut the stripes
+   * may hold anything. False if this cannot be done now.
+   */
+  boolean protectDiscard(long firstRow, long endRow, Consumer<Runnable> then);
+
+  /** Hears of a block of a member's log that cannot be read, and rewrites it once that is safe. */
+  void rewrite(Member member, long offsetBytes);
+
+  /**
+   * Calls back when every write that has been answered will survive a power cut, but for those that
+   * {@link DeferredWrites#spoilsFlush} tells of.
+   */
   void flush(Runnable then);
 
   /**
@@ -30,7 +46,9 @@ public interface Guard {
    */
   void checkpoint(Runnable then);
 
-  /** Calls back when all that is in the cache or the log now is durable in its place. */
+  /**
+   * Calls back when all that is in the cache or the log now is durable in its place, or deferred.
+   */
   void writeOut(Runnable then);
 
   /** Marks the array idle. It must be written out, with no change since. */

@@ -1,21 +1,31 @@
 package weft.raid.log;
 
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
 import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.function.Consumer;
+import java.util.stream.Collectors;
+import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.format.LogHeader;
+import weft.raid.format.LogRecord;
 import weft.raid.format.LogRecord.Entry;
 import weft.raid.format.LogRecord.Kind;
+import weft.raid.format.PrivateArea;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -40,8 +50,18 @@ public final class Journal implements Guard {
     CLOSING
   }
 
-  /** Where a log that was found open goes on: above every record that it holds. */
-  public record Resumption(LogHeader header, long nextRedo, long nextRound) {}
+  /**
+   * Where a log that was found open goes on: above every record that it holds.
+   *
+   * @param dataRecords the live ones on each device, oldest first
+   */
+  public record Resumption(
+      LogHeader header,
+      long nextRedo,
+      long nextRound,
+      Map<BlockDevice, List<LogRecord.Start>> dataRecords) {}
+
+  private record BadBlock(Member member, long offsetBytes) {}
 
   private final Parts parts;
   private final Members members;
@@ -51,7 +71,9 @@ public final class Journal implements Guard {
   private final DataLog data;
   private final Intents intents;
   private final List<Runnable> awaitSteady = new ArrayList<>();
+  private final Set<BadBlock> unreadable = new LinkedHashSet<>();
   private List<Runnable> awaitCheckpoint = new ArrayList<>();
+  private LogHeader lastHeader = LogHeader.BLANK;
   private State state;
   private long generation;
   private long epoch;
@@ -59,13 +81,16 @@ public final class Journal implements Guard {
   private boolean checkpointing;
   private boolean recovering;
 
+  private long discards;
+  private long loggedDiscards;
+
   public Journal(
       Parts parts, Protection protection, Consumer<Runnable> drain, @Nullable Resumption found) {
     this.parts = parts;
     this.protection = protection;
     this.drain = drain;
     members = parts.members();
-    Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0) : found;
+    Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0, Map.of()) : found;
     recovering = found != null;
     state = recovering ? State.OPEN : State.CLOSED;
     generation = from.header.generation();
@@ -74,6 +99,11 @@ public final class Journal implements Guard {
     redo = new RedoLog(this, parts, from.nextRedo);
     data = new DataLog(this, parts, from.header.dataTail(), from.nextRound);
     intents = new Intents(this, parts.loop());
+    for (Member member : members.working()) {
+      from.dataRecords
+          .getOrDefault(member.device(), List.of())
+          .forEach(record -> data.rings().keep(member, record));
+    }
     members.onChange(this::membersChanged);
   }
 
@@ -126,8 +156,47 @@ public final class Journal implements Guard {
   }
 
   @Override
+  public boolean mayReplay(long firstRow, long endRow) {
+    return redo.touches(firstRow, endRow);
+  }
+
+  /** An Intent costs no room, since the header is written in place. */
+  @Override
+  public boolean protectDiscard(long firstRow, long endRow, Consumer<Runnable> then) {
+    Set<Long> zones =
+        LongStream.rangeClosed(firstRow / LogHeader.ZONE_ROWS, (endRow - 1) / LogHeader.ZONE_ROWS)
+            .boxed()
+            .collect(Collectors.toCollection(TreeSet::new));
+    if (state != State.OPEN || !intents.hold(zones)) {
+      return false;
+    }
+    discards++;
+    intents.whenDeclared(zones, () -> then.accept(() -> intents.release(zones)));
+    return true;
+  }
+
+  @Override
+  public void rewrite(Member member, long offsetBytes) {
+    unreadable.add(new BadBlock(member, offsetBytes));
+    if (state == State.CLOSED) {
+      state = State.CLOSING;
+      tidy(() -> {});
+    }
+  }
+
+  @Override
   public void flush(Runnable then) {
-    data.flush(then);
+    long before = discards;
+    if (before == loggedDiscards) {
+      data.flush(then);
+      return;
+    }
+    // Until a discard has its own record, older ones could bring its rows back.
+    redo.whenFinished(
+        () -> {
+          loggedDiscards = Math.max(loggedDiscards, before);
+          data.flush(then);
+        });
   }
 
   @Override
@@ -144,7 +213,7 @@ public final class Journal implements Guard {
 
   @Override
   public void writeOut(Runnable then) {
-    data.drain(() -> redo.whenFinished(() -> checkpoint(then)));
+    data.drain(() -> checkpointWhenFinished(then));
   }
 
   @Override
@@ -171,7 +240,7 @@ public final class Journal implements Guard {
       state = State.CLOSING;
       recovering = false;
       epoch = 0;
-      writeHeader(() -> members.ledger().markIdle(syncedRows, () -> trim(then)));
+      writeHeader(() -> members.ledger().markIdle(syncedRows, () -> tidy(then)));
     }
   }
 
@@ -181,6 +250,11 @@ public final class Journal implements Guard {
 
   long redoLogged() {
     return redo.logged();
+  }
+
+  /** Waits for the batches that have records, so that the checkpoint retires those too. */
+  void checkpointWhenFinished(Runnable then) {
+    redo.whenFinished(() -> checkpoint(then));
   }
 
   void drainCache(Runnable then) {
@@ -218,6 +292,11 @@ public final class Journal implements Guard {
       epoch = random.nextLong() | 1;
       stamp = 1 + (stamp + random.nextInt(999_990)) % 999_999;
       writeHeader(() -> members.ledger().beforeWrite(stamp, () -> become(State.OPEN)));
+      // On a file system that fills up, a recovery needs room to finish the writes that found none.
+      members
+          .working()
+          .forEach(
+              member -> member.reserveAt(PrivateArea.SCRATCH_OFFSET_BYTES, scratchBytes(member)));
     }
   }
 
@@ -237,17 +316,47 @@ public final class Journal implements Guard {
     }
   }
 
-  private void trim(Runnable then) {
+  /**
+   * While the log is empty: rewrites its bad sectors, and gives its room back to the file systems.
+   */
+  private void tidy(Runnable then) {
     Join join = new Join();
     if (!members.halted()) {
+      for (BadBlock bad : unreadable) {
+        ByteBuffer empty =
+            bad.offsetBytes == LogHeader.OFFSET_BYTES
+                ? lastHeader.encode(bad.member.superblock())
+                : Buffers.aligned(BLOCK_BYTES);
+        bad.member.tryToStore(bad.offsetBytes, empty, join.addRequest());
+      }
+      unreadable.clear();
       redo.rings().trim(join);
       data.rings().trim(join);
+      releaseScratch(members, join);
     }
     join.then(
         () -> {
-          become(State.CLOSED);
-          then.run();
+          if (unreadable.isEmpty() || members.halted()) {
+            become(State.CLOSED);
+            then.run();
+          } else {
+            tidy(then);
+          }
         });
+  }
+
+  /** Gives back the room that an open log keeps in reserve. */
+  public static void releaseScratch(Members members, Join join) {
+    members
+        .working()
+        .forEach(
+            member ->
+                member.trimAt(
+                    PrivateArea.SCRATCH_OFFSET_BYTES, scratchBytes(member), join.addRequest()));
+  }
+
+  private static long scratchBytes(Member member) {
+    return PrivateArea.scratchBytes(PrivateArea.roomEndBytes(member.superblock()));
   }
 
   private void become(State steady) {
@@ -271,7 +380,7 @@ public final class Journal implements Guard {
     int changed = 0;
     for (int i = 0; i < batch.size() && mayReplace(); i++) {
       changed += batch.changes(i) ? 1 : 0;
-      replaced.set(i, batch.replaces(i) && !redo.touches(batch.row(i)));
+      replaced.set(i, batch.replaces(i) && !redo.touches(batch.row(i), batch.row(i) + 1));
     }
     return replaced.cardinality() * 8 >= changed ? replaced : new BitSet();
   }
@@ -330,6 +439,7 @@ public final class Journal implements Guard {
             redo.logged(),
             data.proposeTail(),
             intents.propose(state != State.OPEN || !mayReplace()));
+    lastHeader = header;
     Runnable durable =
         () -> {
           intents.declared(header.zones());

@@ -89,14 +89,14 @@ final class RedoLog {
     return logged;
   }
 
-  /** Whether a replay could write to the row. */
-  boolean touches(long row) {
+  /** Whether a replay could write to any of the rows. */
+  boolean touches(long first, long end) {
     for (RowSet rows : olderRows.values()) {
-      if (rows.contains(row)) {
+      if (rows.intersects(first, end)) {
         return true;
       }
     }
-    return newerRows.contains(row);
+    return newerRows.intersects(first, end);
   }
 
   void append(Map<Member, Share> shares, Consumer<Runnable> then) {

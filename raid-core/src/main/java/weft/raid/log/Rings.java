@@ -34,6 +34,12 @@ final class Rings {
       this.span = span;
     }
 
+    void add(long sequence, int start, int blocks) {
+      live.add(new Placed(sequence, start, start + blocks));
+      liveBlocks += blocks;
+      highWater = Math.max(highWater, start + blocks);
+    }
+
     /** Where this many blocks can go, or -1. */
     int find(int blocks) {
       if (live.isEmpty()) {
@@ -66,7 +72,33 @@ final class Rings {
   }
 
   boolean fits(Member member, LogRecord record) {
-    return ring(member).find(blocks(record)) >= 0;
+    return ring(member).find(record.blocks()) >= 0;
+  }
+
+  /** Whether records of so many blocks would all fit, one after another. */
+  boolean fit(Member member, List<Integer> sizes) {
+    Ring ring = ring(member);
+    Ring trial = new Ring(ring.span);
+    if (!ring.live.isEmpty()) {
+      trial.live.addAll(List.of(ring.live.getFirst(), ring.live.getLast()));
+    }
+    for (int blocks : sizes) {
+      int start = trial.find(blocks);
+      if (start < 0) {
+        return false;
+      }
+      trial.add(0, start, blocks);
+    }
+    return true;
+  }
+
+  /** Hears of a live record that an earlier process wrote. They come in order. */
+  void keep(Member member, LogRecord.Start record) {
+    Ring ring = ring(member);
+    ring.add(
+        record.sequence(),
+        (int) ((record.offsetBytes() - ring.span.firstBytes()) / BLOCK_BYTES),
+        2 * record.headBlocks() + record.payloadBlocks());
   }
 
   boolean halfFull() {
@@ -84,24 +116,25 @@ final class Rings {
       Priority priority,
       Join join) {
     Ring ring = ring(member);
-    int blocks = blocks(record);
+    int blocks = record.blocks();
     int start = ring.find(blocks);
     if (start < 0) {
       throw new IllegalStateException("a record would overwrite a live one");
     }
-    ring.live.add(new Placed(record.sequence(), start, start + blocks));
-    ring.liveBlocks += blocks;
-    ring.highWater = Math.max(ring.highWater, start + blocks);
+    ring.add(record.sequence(), start, blocks);
     long offset = ring.span.firstBytes() + (long) start * BLOCK_BYTES;
     ByteBuffer head = record.encode(epoch, offset, payload.stream().map(Frame::bytes).toList());
     Frame[] frames = new Frame[blocks];
-    int headBlocks = blocks - payload.size();
+    int headBlocks = head.capacity() / BLOCK_BYTES;
+    int copy = blocks - headBlocks;
     for (int i = 0; i < blocks; i++) {
-      frames[i] = i < headBlocks ? heads.take() : payload.get(i - headBlocks);
-      if (i < headBlocks) {
-        frames[i].bytes().put(0, head, i * BLOCK_BYTES, BLOCK_BYTES);
+      boolean inHead = i < headBlocks || i >= copy;
+      frames[i] = inHead ? heads.take() : payload.get(i - headBlocks);
+      if (inHead) {
+        frames[i].bytes().put(0, head, i % copy * BLOCK_BYTES, BLOCK_BYTES);
       }
     }
+    LogRecord.markAsCopy(frames[copy].bytes());
     Join written = new Join();
     for (int from = 0; from < blocks; from += Member.MAX_BLOCKS) {
       Frame[] piece = Arrays.copyOfRange(frames, from, Math.min(blocks, from + Member.MAX_BLOCKS));
@@ -111,6 +144,7 @@ final class Rings {
     written.then(
         () -> {
           Arrays.stream(frames, 0, headBlocks).forEach(heads::give);
+          Arrays.stream(frames, copy, blocks).forEach(heads::give);
           member.flush(flushed);
         });
   }
@@ -140,9 +174,5 @@ final class Rings {
 
   private Ring ring(Member member) {
     return rings.computeIfAbsent(member, first -> new Ring(where.apply(member.superblock())));
-  }
-
-  private static int blocks(LogRecord record) {
-    return LogRecord.headBlocks(record.entries().size()) + record.payloadBlocks();
   }
 }

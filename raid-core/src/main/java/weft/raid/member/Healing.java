@@ -17,7 +17,7 @@ public final class Healing {
   /** Hears that valid contents are being written to the rows, which are locked. */
   public void add(Member member, long first, long end) {
     Standing standing = member.standing();
-    standing.failing.remove(first, end);
+    standing.stopsFailing(first, end);
     if (standing.listed.intersects(first, end)) {
       ranges.add(new Range(standing, first, end));
     }

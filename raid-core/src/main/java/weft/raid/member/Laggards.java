@@ -1,8 +1,5 @@
 package weft.raid.member;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
-
-import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.layout.Geometry;
 import weft.raid.memory.Frame;
@@ -23,7 +20,7 @@ public final class Laggards {
   private final Loop loop;
   private final Members members;
   private final int parities;
-  private final Frame[] sink = {new Frame(Buffers.aligned(BLOCK_BYTES))};
+
   private long probedNanos;
 
   public Laggards(Loop loop, Members members, Geometry geometry) {
@@ -69,7 +66,7 @@ public final class Laggards {
   public void spared(Member member, long row) {
     if (member.idle() && loop.nanoTime() - probedNanos > PROBE_NANOS) {
       probedNanos = loop.nanoTime();
-      member.read(row, sink, Priority.BACKGROUND, succeeded -> {});
+      member.read(row, new Frame[] {Sinks.UNWANTED}, Priority.BACKGROUND, succeeded -> {});
     }
   }
 }

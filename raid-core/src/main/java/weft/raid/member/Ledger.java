@@ -2,7 +2,6 @@ package weft.raid.member;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
-import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -15,6 +14,7 @@ import weft.raid.format.BadBlockLog;
 import weft.raid.format.BitmapHeader;
 import weft.raid.format.Feature;
 import weft.raid.format.LogHeader;
+import weft.raid.format.RowList;
 import weft.raid.format.Superblock;
 import weft.raid.model.Level;
 
@@ -30,6 +30,7 @@ public final class Ledger {
   private final List<Runnable> waiters = new ArrayList<>();
   private final boolean silent;
   private final long rows;
+  private Superblock latest;
   private long events;
   private int stamp;
   private boolean rosterChecked;
@@ -45,6 +46,7 @@ public final class Ledger {
     roles =
         Arrays.copyOf(freshest.roles(), Math.max(freshest.roles().length, Superblock.NEW_ROLES));
     Arrays.fill(roles, freshest.roles().length, roles.length, Superblock.ROLE_SPARE);
+    latest = freshest;
     events = freshest.events();
     silent = readOnly || freshest.level() == 0;
     rows = assembly.geometry().rows();
@@ -72,6 +74,13 @@ public final class Ledger {
   /** Whether some member would miss a write, and is not yet durably shut out. */
   public boolean exposed() {
     return shuttingOut || (!silent && !rosterChecked && members.degradedMask() != 0);
+  }
+
+  /**
+   * Whether members that were absent at the start have missed nothing, and are still counted on.
+   */
+  boolean unchanged() {
+    return !rosterChecked && !running && !dirty();
   }
 
   /** Calls back once background work may write, which is after any bitmap is marked stale. */
@@ -126,6 +135,12 @@ public final class Ledger {
   public void record(Runnable then) {
     owe(1);
     whenSettled(then);
+  }
+
+  /** As {@link #record}, with a member's bad block list, since one or the other cannot be read. */
+  public void rewrite(Member member, Runnable then) {
+    member.standing().listChanged |= !member.standing().listed.isEmpty();
+    record(then);
   }
 
   /** Calls back once every change so far is on the members, or the array has halted. */
@@ -203,14 +218,24 @@ public final class Ledger {
     if (behind.isEmpty()) {
       events++;
       roundsOwed--;
+      // Assembly tells the members of a copy by their times, so those never fall.
+      Instant now = Instant.now();
+      now =
+          now.getEpochSecond() < latest.updated().getEpochSecond()
+              ? latest.updated().plusNanos(1000)
+              : now;
+      latest =
+          latest
+              .edit()
+              .events(events)
+              .updated(now, stamp)
+              .feature(Feature.JOURNAL, stamp != 0)
+              .resyncOffsetBytes(resyncOffsetBytes)
+              .build();
     }
-    Instant now = Instant.now();
     Join join = new Join();
     for (Member member : behind.isEmpty() ? alive : behind) {
-      Superblock.Editor next =
-          member.superblock().edit().events(events).updated(now, stamp).roles(roles);
-      next.feature(Feature.JOURNAL, stamp != 0);
-      store(member, next.resyncOffsetBytes(resyncOffsetBytes), join.addRequest());
+      store(member, member.superblock().edit().catchUpWith(latest).roles(roles), join.addRequest());
     }
     join.then(this::nextRound);
   }
@@ -247,16 +272,33 @@ public final class Ledger {
       return;
     }
     standing.listChanged = false;
-    ByteBuffer list = BadBlockLog.encode(standing.listed, member.superblock());
-    if (list == null) {
-      members.fault(member, "it has more bad blocks than its list can hold");
-      member.flush(done);
-      return;
+    if (member.superblock().badBlockLogBytes() == 0) {
+      long offset = BadBlockLog.newOffsetBytes(member.superblock(), members.bitmap());
+      if (offset == 0) {
+        members.fault(
+            member, "it has blocks that cannot be recovered, and no place for md's bad block list");
+        member.flush(done);
+        return;
+      }
+      next.reserveBadBlockLog(offset);
     }
-    long offset = BadBlockLog.nextOffsetBytes(member.superblock());
-    Superblock superblock = next.badBlockLog(offset, !standing.listed.isEmpty()).build();
-    member.writeMetadata(
-        offset, list, written -> member.flush(flushed -> member.store(superblock, done)));
+    Superblock reserved = next.build();
+    BadBlockLog.Encoded list = BadBlockLog.encode(standing.listed, reserved);
+    long offset = BadBlockLog.nextOffsetBytes(reserved);
+    Superblock superblock =
+        next.badBlockLog(offset, list.shift(), !standing.listed.isEmpty()).build();
+    Join written = new Join();
+    member.writeMetadata(offset, list.bytes(), written.addRequest());
+    if (list.crowded() && members.keepsLists(member)) {
+      standing.refinement = (standing.refinement + 1) % RowList.BAD_BLOCK_OFFSETS.size();
+      standing.refinementVersion = Math.max(events, standing.refinementVersion + 1);
+      RowList exact = new RowList(standing.listed, standing.refinementVersion, list.checksum());
+      member.writeMetadata(
+          RowList.BAD_BLOCK_OFFSETS.get(standing.refinement),
+          exact.encode(superblock),
+          written.addRequest());
+    }
+    written.then(() -> member.flush(flushed -> member.store(superblock, done)));
   }
 
   /** Members that were absent at the start stay welcome until the first round. */

@@ -5,6 +5,7 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashSet;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -28,14 +29,19 @@ public final class Member {
   public static final int MAX_BLOCKS = 256;
 
   private static final long NO_SPACE_RETRY_NANOS = 100_000_000;
+  private static final long ERROR_RETRY_NANOS = 250_000_000;
+
+  /** Five seconds of them: about what a link needs to be reset. */
+  private static final int PASSING_ERRORS = 20;
+
   private static final Frame[] NO_FRAMES = {};
 
   /** Hears of trouble, before the request's caller does. */
   interface Watcher {
     void fault(Member member, String cause);
 
-    /** As a fault, but the member has only stopped answering. */
-    void silence(Member member, String cause);
+    /** Whether the others hold all the data. If not, a request that fails is tried again. */
+    boolean canLose(Member member);
 
     /** It is about to write to these rows. */
     void changing(Member member, long first, long end);
@@ -52,7 +58,18 @@ public final class Member {
   private final Lag lag = new Lag();
   private final RequestQueue queue = new RequestQueue();
   private final List<Request> running = new ArrayList<>();
-  private final Set<Request> needRoom = new HashSet<>();
+  private final Set<Request> needRoom = new LinkedHashSet<>();
+  private final Set<Request> retried = new HashSet<>();
+  private final Sinks sinks;
+  private String lastError = "";
+
+  /** Requests that timed out, and that the device may yet carry out. */
+  private int abandoned;
+
+  private Runnable onQuiet = () -> {};
+
+  private long rowChangesBegun;
+  private long rowChangesEnded;
   private Superblock superblock;
   private boolean failed;
   private long foregroundRequests;
@@ -66,7 +83,8 @@ public final class Member {
   private List<Done> flushing = new ArrayList<>();
   private List<Done> flushNext = new ArrayList<>();
 
-  Member(Loop loop, BlockDevice device, Superblock superblock, Watcher watcher) {
+  Member(Loop loop, BlockDevice device, Superblock superblock, Sinks sinks, Watcher watcher) {
+    this.sinks = sinks;
     this.loop = loop;
     this.device = device;
     this.superblock = superblock;
@@ -114,6 +132,7 @@ public final class Member {
     return (long) (meanSeekRows * BLOCK_BYTES);
   }
 
+  /** Some of the frames may be {@link Sinks#UNWANTED}. */
   public Request read(long row, Frame[] frames, Priority priority, Done done) {
     meanSeekRows += row == headRow ? 0 : (Math.abs(row - headRow) - meanSeekRows) / 16;
     headRow = row + frames.length;
@@ -122,14 +141,21 @@ public final class Member {
             Kind.READ,
             frames,
             priority,
-            () -> device.read(offset(row), Frame.buffers(frames)),
+            () -> device.read(offset(row), Frame.buffers(sinks.fill(frames))),
             done);
     request.row = row;
     return request;
   }
 
   public void write(long row, Frame[] frames, Priority priority, Done done) {
-    writeAt(offset(row), frames, priority, changing(row, frames.length, done));
+    transfer(
+                Kind.WRITE,
+                frames,
+                priority,
+                () -> device.write(offset(row), Frame.buffers(frames)),
+                changing(row, frames.length, done))
+            .row =
+        row;
   }
 
   /**
@@ -139,23 +165,55 @@ public final class Member {
   public boolean readNow(long row, ByteBuffer[] targets) {
     CompletableFuture<Void> read = device.read(offset(row), targets);
     foregroundRequests++;
-    meter.read(Buffers.remaining(targets));
-    return read.isDone() && !read.isCompletedExceptionally();
+    long bytes = Buffers.remaining(targets);
+    meter.read(bytes);
+    boolean succeeded = read.isDone() && !read.isCompletedExceptionally();
+    if (succeeded) {
+      standing.stopsFailing(row, row + bytes / BLOCK_BYTES);
+    }
+    return succeeded;
   }
 
   /** Reads at an offset from the device's start. */
-  public void readAt(long offsetBytes, Frame[] frames, Done done) {
+  public void readAt(long offsetBytes, Frame[] frames, Priority priority, Done done) {
     transfer(
         Kind.READ,
         frames,
-        Priority.DEMAND,
-        () -> device.read(offsetBytes, Frame.buffers(frames)),
+        priority,
+        () -> device.read(offsetBytes, Frame.buffers(sinks.fill(frames))),
         done);
   }
 
   /** Says that a range from the device's start is no longer needed. A failure is of no account. */
   public void trimAt(long offsetBytes, long lengthBytes, Done done) {
     command(Kind.QUERY, () -> device.trim(offsetBytes, lengthBytes), done);
+  }
+
+  /** Takes room in the file system for a range that is a hole. A failure is of no account. */
+  public void reserveAt(long offsetBytes, long lengthBytes) {
+    List<Extent> found = new ArrayList<>();
+    command(
+        Kind.QUERY,
+        () -> device.extents(offsetBytes, lengthBytes).thenAccept(found::addAll),
+        known -> {
+          if (known && found.get(0).hole()) {
+            command(Kind.QUERY, () -> device.zero(offsetBytes, lengthBytes, false), reserved -> {});
+          }
+        });
+  }
+
+  /**
+   * As {@link #writeMetadata} and a flush, for what the array can do without. A failure is of no
+   * account.
+   */
+  public void tryToStore(long offsetBytes, ByteBuffer bytes, Done done) {
+    command(
+        Kind.QUERY,
+        () -> device.write(offsetBytes, bytes),
+        written -> {
+          writes++;
+          flush(done);
+        });
   }
 
   /** Writes at an offset from the device's start. */
@@ -172,13 +230,15 @@ public final class Member {
   public void zero(long row, long rows, boolean mayPunch, Done done) {
     long bytes = rows * BLOCK_BYTES;
     submit(
-        new Request(
-            Kind.ZERO,
-            bytes,
-            NO_FRAMES,
-            Priority.DESTAGE,
-            () -> device.zero(offset(row), bytes, mayPunch),
-            changing(row, rows, done)));
+                new Request(
+                    Kind.ZERO,
+                    bytes,
+                    NO_FRAMES,
+                    Priority.DESTAGE,
+                    () -> device.zero(offset(row), bytes, mayPunch),
+                    changing(row, rows, done)))
+            .row =
+        row;
   }
 
   /** Says that rows will be read. A failure is of no account. */
@@ -239,6 +299,14 @@ public final class Member {
     }
   }
 
+  /** Calls back once the device has ended the requests that timed out, which may be never. */
+  void whenQuiet(Runnable then) {
+    onQuiet = then;
+    if (abandoned == 0) {
+      loop.execute(then);
+    }
+  }
+
   /** From now on its requests fail without reaching the device. */
   void markFailed() {
     failed = true;
@@ -256,45 +324,95 @@ public final class Member {
     return meter.load(loop.nanoTime());
   }
 
-  /** Counts ticks and not time, so that a process that was suspended blames no disk for it. */
-  void tick(int timeoutTicks) {
+  /** Ages the requests in flight. */
+  void tick() {
     if (!failed
         && running.isEmpty()
         && device.remote().filter(remote -> !remote.connected()).isPresent()) {
-      probe(alive -> {}); // So that an idle array, too, learns that a node has gone.
+      probe(); // So that an idle array, too, learns that a node has gone.
     }
     running.forEach(request -> request.silentTicks++);
-    if (running.isEmpty() || running.get(0).silentTicks <= timeoutTicks) {
-      return;
-    }
+  }
+
+  /** For how long the oldest request in flight has had no answer. */
+  int silentTicks() {
+    return running.isEmpty() ? 0 : running.get(0).silentTicks;
+  }
+
+  /** Whether requests have failed, and are being tried again. */
+  boolean erring() {
+    return !retried.isEmpty();
+  }
+
+  /** Their error, if it has not passed in a few seconds; or else null. */
+  @Nullable String lastingError() {
+    return retried.stream().anyMatch(request -> request.failures > PASSING_ERRORS)
+        ? lastError
+        : null;
+  }
+
+  /**
+   * Ends the requests in flight of a member that has failed, and leaves their memory to the device.
+   */
+  void abandon() {
     meter.error();
-    if (!failed) {
-      watcher.silence(this, "it did not answer in time");
-    }
     for (Request request : List.copyOf(running)) {
-      Frame.abandon(request.frames);
+      abandoned++;
+      Frame.abandon(sinks.fill(request.frames));
       ended(request, null);
     }
   }
 
-  private Done changing(long row, long rows, Done done) {
-    watcher.changing(this, row, row + rows);
-    Missed missed = standing.missed;
-    return missed == null
-        ? done
-        : succeeded -> {
-          missed.wrote(row, row + rows);
-          done.accept(succeeded);
-        };
+  /** Asks for a block, to see whether it answers. */
+  void probe() {
+    probe(0, alive -> {});
   }
 
-  private void probe(Done done) {
-    ByteBuffer block = Buffers.aligned(Superblock.BYTES);
-    command(Kind.PROBE, () -> device.read(superblock.offsetBytes(), block), done);
+  /**
+   * A number that changes whenever its rows may, or -1 while they are changing. Writes that wait
+   * for room do not count as changing, since reads show what they hold.
+   */
+  long rowVersion() {
+    long waiting = needRoom.stream().filter(request -> request.row >= 0).count();
+    return rowChangesBegun == rowChangesEnded + waiting ? rowChangesBegun + rowChangesEnded : -1;
+  }
+
+  private Done changing(long row, long rows, Done done) {
+    watcher.changing(this, row, row + rows);
+    rowChangesBegun++;
+    return succeeded -> {
+      rowChangesEnded++;
+      if (standing.missed != null) {
+        standing.missed.wrote(row, row + rows);
+      }
+      done.accept(succeeded);
+    };
+  }
+
+  /** Any one place may be a bad sector too, so only a failure in all of them is a fault. */
+  private void probe(int place, Done done) {
+    long[] places = {
+      superblock.offsetBytes(),
+      superblock.dataOffsetBytes(),
+      (device.sizeBytes() & -BLOCK_BYTES) - BLOCK_BYTES
+    };
+    boolean last = place == places.length;
+    ByteBuffer block = Buffers.aligned(BLOCK_BYTES);
+    command(
+        last ? Kind.PROBE : Kind.QUERY,
+        () -> device.read(places[place % places.length], block),
+        alive -> {
+          if (alive || last || failed) {
+            done.accept(alive);
+          } else {
+            probe(place + 1, done);
+          }
+        });
   }
 
   private void startFlush() {
-    if (!flushing.isEmpty() || flushNext.isEmpty()) {
+    // A flush that fails cannot be tried again, so none is sent while other requests are failing.
+    if (!flushing.isEmpty() || flushNext.isEmpty() || erring()) {
       return;
     }
     flushing = flushNext;
@@ -358,6 +476,9 @@ public final class Member {
   private void ended(Request request, @Nullable Throwable failure) {
     if (!running.remove(request)) {
       Frame.reclaim(request.frames); // It had timed out.
+      if (--abandoned == 0) {
+        onQuiet.run();
+      }
       return;
     }
     queue.ended(request);
@@ -366,14 +487,25 @@ public final class Member {
     lag.heard(now);
     if (request.kind == Kind.READ) {
       lag.read(now - request.startNanos);
+      if (failure == null && !failed && request.row >= 0) {
+        standing.stopsFailing(request.row, request.row + request.frames.length);
+        needRoom.forEach(write -> showIn(request, write));
+      }
+      sinks.release(request.frames);
     }
+
+    boolean wasRetried = erring() && retried.remove(request);
     writes += request.changes() ? 1 : 0;
     if (failure != null && !failed && !settles(request, failure)) {
+      startFlush();
       dispatch();
       return;
     }
     if (!needRoom.isEmpty() && needRoom.remove(request) && needRoom.isEmpty()) {
       watcher.space(this, null);
+    }
+    if (wasRetried) {
+      startFlush();
     }
     dispatch();
     request.done.accept(failure == null && !failed);
@@ -390,18 +522,36 @@ public final class Member {
     }
     meter.error();
     if (request.kind == Kind.READ) {
-      probe(alive -> request.done.accept(false));
+      probe(0, alive -> request.done.accept(false));
       return false;
     }
-    if (request.kind != Kind.QUERY) {
-      fault(cause);
+    if (request.kind == Kind.QUERY) {
+      return true;
     }
-    return true;
+    if (request.kind == Kind.FLUSH || watcher.canLose(this)) {
+      watcher.fault(this, cause);
+      return true;
+    }
+    lastError = cause;
+    request.failures++;
+    retried.add(request);
+    loop.schedule(ERROR_RETRY_NANOS, () -> submit(request));
+    return false;
   }
 
-  private void fault(String cause) {
-    if (!failed) {
-      watcher.fault(this, cause);
+  /** Gives a read the rows of a write that is waiting for room, as if that had ended. */
+  private static void showIn(Request read, Request write) {
+    long end =
+        write.row < 0
+            ? 0
+            : Math.min(read.row + read.frames.length, write.row + write.bytes / BLOCK_BYTES);
+    for (long row = Math.max(read.row, write.row); row < end; row++) {
+      Frame target = read.frames[(int) (row - read.row)];
+      if (write.kind == Kind.ZERO) {
+        target.bytes().put(0, new byte[BLOCK_BYTES]);
+      } else {
+        target.copyFrom(write.frames[(int) (row - write.row)]);
+      }
     }
   }
 

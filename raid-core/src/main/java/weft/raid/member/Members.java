@@ -15,15 +15,17 @@ import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.format.BitmapHeader;
-import weft.raid.format.Feature;
+import weft.raid.format.RowList;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
+import weft.raid.layout.RowSet;
 import weft.raid.model.OpenOptions;
 
 /** Who holds each slot of a running array, which rows can be trusted, and what a fault does. */
 public final class Members implements Member.Watcher {
-  private static final int TIMEOUT_TICKS = 8;
-  private static final int MAX_FAILING = 1024;
+
+  /** Bounds the memory that the read errors of one member take. */
+  private static final int MAX_FAILING = 16_384;
 
   private final Loop loop;
   private final Geometry geometry;
@@ -31,7 +33,7 @@ public final class Members implements Member.Watcher {
   private final boolean readOnly;
   private final boolean logged;
   private final @Nullable BitmapHeader bitmap;
-  private final long tickNanos;
+  private final Sinks sinks = new Sinks();
   private final @Nullable Member[] primaries;
 
   /** Failed members and spares too. */
@@ -40,6 +42,7 @@ public final class Members implements Member.Watcher {
   private final Ledger ledger;
   private final long acceptedMask;
   private final List<Runnable> onChange = new ArrayList<>();
+  private Runnable onBadBlock = () -> {};
   private Consumer<@Nullable String> onSpace = shortage -> {};
   private List<Member> working = List.of();
   private long degradedMask;
@@ -47,6 +50,7 @@ public final class Members implements Member.Watcher {
   private long badBlocks;
   private boolean full;
   private boolean anyRemote;
+  private boolean anyAway;
   private boolean immediate;
   private boolean admitting;
   private boolean syncDurable;
@@ -56,25 +60,21 @@ public final class Members implements Member.Watcher {
     this.loop = loop;
     listener = options.listener();
     readOnly = options.readOnly();
-    tickNanos = options.memberTimeout().toNanos() / TIMEOUT_TICKS;
+
     geometry = assembly.geometry();
     logged = assembly.hasLogRoom();
     bitmap = assembly.seated().get(0).bitmap();
     primaries = new Member[geometry.slots()];
-    for (Candidate holder : assembly.seated()) {
-      Superblock own = holder.superblock();
-      Standing standing = attach(assembly.device(holder), own).standing();
-      standing.bitmap = holder.bitmap();
-      standing.slot = own.role();
-      standing.replacement = !holder.equals(assembly.holder(own.role()));
-      standing.builtRows =
-          own.has(Feature.RECOVERY)
-              ? Math.min(holder.builtRows(), geometry.rows())
-              : Standing.WHOLE;
-      standing.recordedRows = standing.builtRows;
-      standing.listed.addAll(holder.badRows());
-    }
     syncedRows = assembly.syncedRows();
+    for (Candidate holder : assembly.seated()) {
+      Standing standing = admit(assembly.device(holder), holder);
+      standing.replacement = !holder.equals(assembly.holder(standing.slot));
+      if (standing.replacement && (!synced() || assembly.forced())) {
+        // A write that was cut short may have missed the copy, and a resync compares only parity.
+        standing.builtRows = synced() ? 0 : Math.min(standing.builtRows, syncedRows);
+        standing.recordedRows = standing.builtRows;
+      }
+    }
     syncDurable = synced();
     ledger = new Ledger(this, assembly, readOnly);
     assembly
@@ -88,6 +88,37 @@ public final class Members implements Member.Watcher {
 
   public Ledger ledger() {
     return ledger;
+  }
+
+  /** Gives a member the slot that its superblock claims. */
+  Standing admit(BlockDevice device, Candidate holder) {
+    Standing standing = attach(device, holder.superblock()).standing();
+    standing.bitmap = holder.bitmap();
+    standing.slot = holder.superblock().role();
+    standing.builtRows =
+        holder.whole() ? Standing.WHOLE : Math.min(holder.builtRows(), geometry.rows());
+    standing.recordedRows = standing.builtRows;
+    standing.listed.addAll(holder.badRows());
+    standing.failing.addAll(holder.bad().failing());
+    standing.refinement = holder.bad().refinement();
+    standing.refinementVersion = holder.bad().version();
+    // An exact list that no longer counts must not come to count again.
+    standing.listChanged = holder.bad().crowded() && standing.refinement < 0;
+    return standing;
+  }
+
+  /** Hears of each block that could be neither read nor recovered. */
+  public void onBadBlock(Runnable action) {
+    onBadBlock = action;
+  }
+
+  /** Whether weft may keep its own lists of rows on the member. */
+  boolean keepsLists(Member member) {
+    return logged && RowList.hasRoom(member.superblock(), bitmap);
+  }
+
+  @Nullable BitmapHeader bitmap() {
+    return bitmap;
   }
 
   /**
@@ -128,7 +159,7 @@ public final class Members implements Member.Watcher {
   }
 
   /**
-   * Lets remote members that fail from now on rejoin; or, for an array that is stopping, none any
+   * Lets members that fall silent from now on rejoin; or, for an array that is stopping, none any
    * more.
    */
   public void admitting(boolean value) {
@@ -168,16 +199,86 @@ public final class Members implements Member.Watcher {
     return mask;
   }
 
+  /** Slots whose replacement lists this row as bad. */
+  public long listedOnCopies(long row) {
+    long mask = 0;
+    for (int i = 0; i < working.size(); i++) {
+      Standing standing = working.get(i).standing();
+      mask |= standing.replacement && standing.listed(row) ? 1L << standing.slot : 0;
+    }
+    return mask;
+  }
+
+  /** Puts a row on the bad block lists of some slots. False if none of them has a member for it. */
+  public boolean list(long row, long slots) {
+    List<Standing> holders =
+        working.stream()
+            .map(Member::standing)
+            .filter(one -> (slots >>> one.slot & 1) != 0 && row < one.builtRows)
+            .toList();
+    holders.forEach(one -> one.list(row));
+    return !holders.isEmpty();
+  }
+
   /**
    * The row's parity that may be believed. Beyond the sync that is none, unless the array was
-   * started without a data slot, whose contents are then whatever the first parity makes them.
+   * started without data slots, whose contents are then whatever as many parity blocks make them.
    */
   public long trustedParity(long row) {
     long parity = geometry.parityMask(row);
     if (row < syncedRows) {
       return parity;
     }
-    return (acceptedMask & ~parity) == 0 ? 0 : 1L << geometry.paritySlot(row, 0);
+    long absent = acceptedMask & unwritable(row);
+    int absentData = Long.bitCount(absent & ~parity);
+    long p = 1L << geometry.paritySlot(row, 0);
+    return absentData == 0 ? 0 : absentData == 1 && (absent & p) == 0 ? p : parity;
+  }
+
+  /** Slots whose member has given a read error in this row that nothing could make up for. */
+  public long failing(long row) {
+    long mask = 0;
+    for (int slot = 0; slot < primaries.length; slot++) {
+      Member member = primaries[slot];
+      mask |= member != null && member.standing().failing.contains(row) ? 1L << slot : 0;
+    }
+    return mask;
+  }
+
+  /** The rows in which some slot is {@link #listed} or {@link #failing}. */
+  public RowSet badRows() {
+    RowSet rows = new RowSet();
+    working.forEach(member -> rows.addAll(member.standing().badRows()));
+    rows.remove(geometry.rows(), Long.MAX_VALUE);
+    return rows;
+  }
+
+  /** Notes the rows that are failing on each member where they have changed, and calls back. */
+  public void storeFailing(Runnable then) {
+    Join join = new Join();
+    for (Member member : working) {
+      Standing standing = member.standing();
+      if (standing.failingChanged && keepsLists(member) && !readOnly && !halted()) {
+        standing.failingChanged = false;
+        member.tryToStore(
+            RowList.READ_ERROR_OFFSET,
+            new RowList(standing.failing, 0, 0).encode(member.superblock()),
+            join.addRequest());
+      }
+    }
+    join.then(then);
+  }
+
+  /** Changes whenever rows of a member may. It is -1 while some are being written. */
+  public long rowVersion() {
+    long version = 0;
+    for (Member member : all) {
+      if (member.rowVersion() < 0) {
+        return -1;
+      }
+      version += member.rowVersion();
+    }
+    return version;
   }
 
   /** Parity is in sync below this row. */
@@ -252,18 +353,18 @@ public final class Members implements Member.Watcher {
     seatSpares();
   }
 
-  @Override
-  public void silence(Member member, String cause) {
+  /** As a fault, but the member has only stopped answering, and may rejoin. */
+  void silence(Member member, String cause) {
     Standing standing = member.standing();
-    Missed missed = standing.missed;
-    if (missed != null) {
-      missed.fallBehind();
-      missed.changed(
-          standing.returned ? geometry.rows() : Math.min(standing.builtRows, geometry.rows()),
-          geometry.rows());
-    }
+    Missed missed = requireNonNull(standing.missed);
+    anyAway = true;
+    missed.fallBehind();
+    missed.changed(
+        standing.returned ? geometry.rows() : Math.min(standing.builtRows, geometry.rows()),
+        geometry.rows());
     fault(member, cause);
-    member.device().remote().ifPresent(new Rejoin(loop, this, member, logged)::start);
+    member.abandon();
+    new Rejoin(loop, this, member, logged).start();
   }
 
   /**
@@ -279,7 +380,7 @@ public final class Members implements Member.Watcher {
 
   /** Tells the members that are away of rows that they cannot keep. */
   public void changing(long first, long end) {
-    for (int i = 0; anyRemote && i < all.size(); i++) {
+    for (int i = 0; anyAway && i < all.size(); i++) {
       Missed missed = all.get(i).standing().missed;
       if (missed != null) {
         missed.changed(first, end);
@@ -331,22 +432,41 @@ public final class Members implements Member.Watcher {
   public void badBlock(int slot, long row, boolean recovered) {
     Member member = primaries[slot];
     if (member == null || member.standing().failing.contains(row)) {
+      if (member != null && recovered) {
+        member.standing().stopsFailing(row, row + 1);
+      }
       return;
     }
     if (!recovered && member.standing().failing.ranges().size() < MAX_FAILING) {
       member.standing().failing.add(row, row + 1);
+      member.standing().failingChanged = true;
+      onBadBlock.run();
     }
-    // A dying disk has thousands, so after the first few only every power of two gets a line.
+    tellOfBadBlock(
+        member,
+        member.superblock().dataOffsetBytes() + row * BLOCK_BYTES,
+        recovered
+            ? "was recovered from the others"
+            : "cannot be recovered; weft status lists what is lost");
+  }
+
+  /** Hears of a block outside the data that gave a read error. */
+  public void badMetadata(Member member, long offsetBytes) {
+    tellOfBadBlock(member, offsetBytes, "holds none of the volume's data");
+  }
+
+  /** A dying disk has thousands, so after the first few only every power of two gets a line. */
+  private void tellOfBadBlock(Member member, long offsetBytes, String outcome) {
     if (++badBlocks <= 16 || Long.bitCount(badBlocks) == 1) {
       listener.accept(
           "%s cannot read its block at byte %d, which %s."
-              .formatted(
-                  member.name(),
-                  member.superblock().dataOffsetBytes() + row * BLOCK_BYTES,
-                  recovered
-                      ? "was recovered from the others"
-                      : "cannot be recovered; weft status lists what is lost"));
+              .formatted(member.name(), offsetBytes, outcome));
     }
+  }
+
+  /** Whether they have private areas. */
+  public boolean hasLog() {
+    return logged;
   }
 
   /** Gives each empty slot to a spare, as far as there are any. */
@@ -360,13 +480,22 @@ public final class Members implements Member.Watcher {
     }
   }
 
+  @Override
+  public boolean canLose(Member member) {
+    return canLoseAll(List.of(member));
+  }
+
   /** Whether the others hold all the data. */
-  boolean canLose(Member member) {
-    Standing standing = member.standing();
-    if (standing.slot == Standing.SPARE || standing.replacement || !standing.whole()) {
-      return true;
-    }
-    return syncDurable && Long.bitCount(degradedMask) < geometry.level().parities();
+  boolean canLoseAll(List<Member> some) {
+    long needed =
+        some.stream()
+            .map(Member::standing)
+            .filter(
+                standing ->
+                    standing.slot != Standing.SPARE && !standing.replacement && standing.whole())
+            .count();
+    return needed == 0
+        || (syncDurable && needed + Long.bitCount(degradedMask) <= geometry.level().parities());
   }
 
   Member addSpare(BlockDevice device, Superblock superblock) {
@@ -399,7 +528,8 @@ public final class Members implements Member.Watcher {
   }
 
   private Member attach(BlockDevice device, Superblock superblock) {
-    Member member = new Member(loop, device, superblock, this);
+    Member member = new Member(loop, device, superblock, sinks, this);
+    member.standing().missed = new Missed(geometry.rows());
     device
         .remote()
         .ifPresent(
@@ -407,7 +537,6 @@ public final class Members implements Member.Watcher {
               if (all.stream().noneMatch(known -> known.device().equals(device))) {
                 remote.anchor(superblock.offsetBytes());
               }
-              member.standing().missed = new Missed(geometry.rows());
               anyRemote = true;
             });
     all.add(member);
@@ -432,11 +561,5 @@ public final class Members implements Member.Watcher {
         degradedMask &= primary.standing().whole() ? ~(1L << primary.standing().slot) : -1;
       }
     }
-  }
-
-  /** From now on, fails members that stay silent. */
-  public void watch() {
-    loop.schedule(tickNanos, this::watch);
-    List.copyOf(all).forEach(member -> member.tick(TIMEOUT_TICKS));
   }
 }

@@ -3,12 +3,11 @@ package weft.raid.member;
 import java.util.BitSet;
 import java.util.HashSet;
 import java.util.Set;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /**
- * The regions in which a remote member may be wrong if it fails and comes back: those that it had
- * not flushed, and those written since. It lives in memory only.
+ * The regions in which a member may be wrong if it fails and comes back: those that it had not
+ * flushed, and those written since. It lives in memory only.
  */
 public final class Missed {
   private static final long MIN_REGION_ROWS = 256;
@@ -49,7 +48,9 @@ public final class Missed {
   /** Hears that a write of the member's own has ended, well or not. */
   void wrote(long first, long end) {
     changed(first, end);
-    IntStream.rangeClosed(region(first), region(end - 1)).forEach(unflushed::add);
+    for (int region = region(first); region <= region(end - 1); region++) {
+      unflushed.add(region);
+    }
   }
 
   /** Hears of a write to any member. */

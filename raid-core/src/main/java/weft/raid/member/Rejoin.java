@@ -7,13 +7,12 @@ import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.disk.Remote;
 import weft.raid.format.LogHeader;
 import weft.raid.format.Superblock;
 
 /**
- * Takes a remote member back once it answers again, as a new member that is right except where it
- * has {@link Missed} writes.
+ * Takes a member that fell silent back once it answers again, as a new member that is right except
+ * where it has {@link Missed} writes.
  */
 final class Rejoin {
   private static final long FIRST_REST_NANOS = 15_000_000_000L;
@@ -31,12 +30,16 @@ final class Rejoin {
     this.logged = logged;
   }
 
-  void start(Remote remote) {
-    // Each try of a node that keeps failing costs the clients a member timeout.
+  void start() {
+    // Each try of a member that keeps failing costs the clients a member timeout.
     int falls = requireNonNull(old.standing().missed).falls();
     long restNanos = falls == 1 ? 0 : FIRST_REST_NANOS << Math.min(MAX_DOUBLINGS, falls - 2);
     Runnable rested = () -> members.ledger().whenSettled(() -> old.whenIdle(this::clearHeader));
-    after(remote.startOver(), () -> loop.schedule(restNanos, rested));
+    Runnable back = () -> loop.schedule(restNanos, rested);
+    // A write that timed out could still land, on top of a newer one.
+    old.device()
+        .remote()
+        .ifPresentOrElse(remote -> after(remote.startOver(), back), () -> old.whenQuiet(back));
   }
 
   /** The header that it has is of a time that the others have left behind. */
@@ -71,7 +74,10 @@ final class Rejoin {
   }
 
   private boolean wanted() {
-    return members.all().contains(old) && !members.halted() && members.admitting();
+    return members.all().contains(old)
+        && old.standing().missed != null
+        && !members.halted()
+        && members.admitting();
   }
 
   /** If the step fails, the member stays failed. */

@@ -13,7 +13,7 @@ public final class Request {
     FLUSH,
     /** A question or a hint, whose failure is no fault. */
     QUERY,
-    /** A read of the superblock, which tells a bad sector from a dead disk. */
+    /** A read that tells a bad sector from a dead disk. */
     PROBE
   }
 
@@ -26,8 +26,11 @@ public final class Request {
   int silentTicks;
   long startNanos;
 
-  /** Where a read of rows starts. */
-  long row;
+  /** How often it has failed on a member that the array cannot do without. */
+  int failures;
+
+  /** Where a request for rows starts; otherwise negative. */
+  long row = -1;
 
   /** Whether it was read ahead, and a client has caught up with it. */
   boolean overdue;

@@ -13,7 +13,6 @@ import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Seating;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
-import weft.raid.layout.RowSet;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.MemberStatus.State;
@@ -24,11 +23,15 @@ import weft.raid.model.RaidException;
 public final class Roster {
   private static final int MAX_SPARES = 32;
 
+  /** The question comes every three seconds, so this is half a minute. */
+  private static final int MAX_REPRIEVES = 10;
+
   private final Members members;
   private final Geometry geometry;
   private final Consumer<String> listener;
   private final Consumer<BlockDevice> onRelease;
   private final Map<Candidate, State> leftOut;
+  private final boolean forced;
 
   public Roster(Members members, Assembly assembly, OpenOptions options) {
     this.members = members;
@@ -36,6 +39,7 @@ public final class Roster {
     listener = options.listener();
     onRelease = options.onRelease();
     leftOut = new LinkedHashMap<>(assembly.leftOut());
+    forced = assembly.forced();
   }
 
   /** Refuses unless a new member could come in, in place of the old one if there is one. */
@@ -80,6 +84,25 @@ public final class Roster {
     members.ledger().record(then);
   }
 
+  /**
+   * Gives a member that came late its slot, with no rebuild. False if it has missed something by
+   * now.
+   */
+  public boolean admitLate(Candidate late) {
+    int slot = late.superblock().role();
+    if (forced
+        || !members.ledger().unchanged()
+        || members.at(slot) != null
+        || members.all().stream()
+            .anyMatch(one -> one.standing().devNumber == late.superblock().devNumber())) {
+      return false;
+    }
+    members.admit(late.device(), late);
+    members.changed();
+    listener.accept("%s is back in slot %d, and has missed nothing.".formatted(late.name(), slot));
+    return true;
+  }
+
   public void fail(MemberRef old, Runnable then) throws RaidException {
     Member member = find(old);
     if (member != null && !member.failed()) {
@@ -90,6 +113,9 @@ public final class Roster {
             "To move off that disk, use: weft replace");
       }
       members.fault(member, "by command");
+    }
+    if (member != null) {
+      member.standing().missed = null;
     }
     members.ledger().record(then);
   }
@@ -162,7 +188,8 @@ public final class Roster {
       if (member.standing().replacement
           && member.standing().whole()
           && original != null
-          && !members.halted()) {
+          && !members.halted()
+          && !keeps(original, member.standing())) {
         original.markFailed();
         members.changed();
         members.ledger().shutOut();
@@ -173,6 +200,22 @@ public final class Roster {
       }
     }
     join.then(then);
+  }
+
+  /**
+   * An original stays a little longer if it has blocks that could not be copied, in case the errors
+   * pass.
+   */
+  private boolean keeps(Member original, Standing copy) {
+    if (copy.listed.rows().allMatch(original.standing()::listed)) {
+      return false;
+    }
+    if (++copy.reprieves > MAX_REPRIEVES) {
+      listener.accept(
+          original.name()
+              + " has blocks that could be neither copied nor recovered. Keep it: ddrescue may yet read them.");
+    }
+    return copy.reprieves <= MAX_REPRIEVES;
   }
 
   /** One for each slot, then those that hold none. */
@@ -192,17 +235,6 @@ public final class Roster {
     }
     leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
     return Seating.arrange(geometry.slots(), claims);
-  }
-
-  /** The rows of each slot that are listed as bad, or that could be neither read nor recovered. */
-  public RowSet lostRows(int slot) {
-    RowSet rows = new RowSet();
-    Member member = members.at(slot);
-    if (member != null) {
-      rows.addAll(member.standing().listed);
-      rows.addAll(member.standing().failing);
-    }
-    return rows;
   }
 
   private void release(Member member, String news, Runnable then) {

@@ -20,8 +20,18 @@ public final class Standing {
   /** md's bitmap, until it has been marked stale. */
   @Nullable BitmapHeader bitmap;
 
-  /** For a remote member. */
+  /** What it would have to catch up on. Null once it may no longer rejoin by itself. */
   @Nullable Missed missed;
+
+  /** Which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1. */
+  int refinement = -1;
+
+  long refinementVersion;
+
+  boolean failingChanged;
+
+  /** For a whole replacement: how often its original has been kept for rows that only it holds. */
+  int reprieves;
 
   /** Whether it held this slot before, and is right wherever it has not missed a write. */
   boolean returned;
@@ -72,6 +82,22 @@ public final class Standing {
 
   public boolean listed(long row) {
     return listed.contains(row);
+  }
+
+  /** The rows that are listed, or that could be neither read nor recovered. */
+  public RowSet badRows() {
+    RowSet rows = new RowSet();
+    rows.addAll(listed);
+    rows.addAll(failing);
+    return rows;
+  }
+
+  /** Hears that rows have been read, or are being written. */
+  void stopsFailing(long first, long end) {
+    if (failing.intersects(first, end)) {
+      failing.remove(first, end);
+      failingChanged = true;
+    }
   }
 
   /** Marks a row as holding nothing valid. It is durable after the ledger's next record. */

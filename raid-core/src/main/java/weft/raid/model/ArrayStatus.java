@@ -48,6 +48,8 @@ public record ArrayStatus(
    * @param full whether writes are refused because the file system behind a member is full
    * @param prefetchDepthBytes what a stream fetches from one member at a time
    * @param hints the hinted ranges that have yet to be read
+   * @param deferredBytes writes that wait in the cache and the log for their rows to become
+   *     readable
    */
   public record Activity(
       long cacheBytes,
@@ -67,7 +69,50 @@ public record ArrayStatus(
       long stageReadBytes,
       Latency readLatency,
       Latency writeLatency,
-      Latency flushLatency) {}
+      Latency flushLatency,
+      long deferredBytes) {
+    /** With nothing deferred. */
+    public Activity(
+        long cacheBytes,
+        long dirtyBytes,
+        long lowMarkBytes,
+        long highMarkBytes,
+        boolean full,
+        long readBytes,
+        long writtenBytes,
+        long filledBytes,
+        long requestsSaved,
+        int streams,
+        long prefetchDepthBytes,
+        long prefetchUsedBytes,
+        long prefetchWastedBytes,
+        int hints,
+        long stageReadBytes,
+        Latency readLatency,
+        Latency writeLatency,
+        Latency flushLatency) {
+      this(
+          cacheBytes,
+          dirtyBytes,
+          lowMarkBytes,
+          highMarkBytes,
+          full,
+          readBytes,
+          writtenBytes,
+          filledBytes,
+          requestsSaved,
+          streams,
+          prefetchDepthBytes,
+          prefetchUsedBytes,
+          prefetchWastedBytes,
+          hints,
+          stageReadBytes,
+          readLatency,
+          writeLatency,
+          flushLatency,
+          0);
+    }
+  }
 
   /** Of the requests of the last 10 to 20 seconds, from their start to their answer. */
   public record Latency(long p50Micros, long p99Micros, long maxMicros) {}

@@ -8,7 +8,7 @@ import org.jspecify.annotations.Nullable;
  * What one member says of itself and its array. Nothing in it has been compared with other members.
  *
  * @param name as on the disk: escape it before showing it
- * @param role "active", "rebuilding", "spare", "faulty" or "journal"
+ * @param role "active", "rebuilding", "spare", "faulty", "journal" or "unknown"
  * @param slot null unless it claims one
  * @param slots one letter for each slot, as this member last saw them: A for held, a dot for empty
  * @param privateArea "present", or what is wrong with it

@@ -23,7 +23,7 @@ public final class OpenOptions {
   private @Nullable Strides strides;
   private DestageOrder destageOrder = DestageOrder.SWEEP;
   private PrefetchMode prefetch = PrefetchMode.AUTO;
-  private Duration memberTimeout = Duration.ofSeconds(60);
+  private Duration memberTimeout = Duration.ofSeconds(20);
   private Consumer<String> listener = line -> {};
   private Consumer<BlockDevice> onRelease = device -> {};
 
@@ -153,7 +153,15 @@ public final class OpenOptions {
     return memberTimeout;
   }
 
-  /** A member fails when a request has had no answer for this long. */
+  /** How long a member may be silent while the array starts or is being measured. */
+  public Duration setUpTimeout() {
+    return memberTimeout.multipliedBy(3);
+  }
+
+  /**
+   * A member fails when a request has had no answer for this long, if the others can stand in for
+   * it. The default keeps a client's wait under the 30 s after which Linux drops a connection.
+   */
   public OpenOptions memberTimeout(Duration value) {
     if (value.toMillis() < 100 || value.toDays() > 0) {
       throw new IllegalArgumentException("The member timeout must be from 0.1 s to a day.");

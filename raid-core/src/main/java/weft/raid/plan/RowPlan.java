@@ -33,7 +33,7 @@ public record RowPlan(Update update, long uses, long recovers, long writes) {
       return new RowPlan(
           parity == 0 ? Update.NONE : Update.RECONSTRUCT_WRITE,
           ((row.data() | row.wanted()) & ~missing)
-              | first(soundParity, row.p(), Long.bitCount(lostData)),
+              | parityFor(Long.bitCount(lostData), soundParity, row.p()),
           lostData | (row.wanted() & missing),
           dataWrites | parity);
     }
@@ -60,8 +60,10 @@ public record RowPlan(Update update, long uses, long recovers, long writes) {
         : Update.RECONSTRUCT_WRITE;
   }
 
-  /** As much parity as recovery needs: P if one will do, since that is quicker. */
-  private static long first(long sound, long p, int count) {
+  /**
+   * As much parity as it takes to recover so many blocks: P if one will do, since that is quicker.
+   */
+  public static long parityFor(int count, long sound, long p) {
     return count == 0 ? 0 : count == 1 && (sound & p) != 0 ? p : sound;
   }
 }

@@ -3,6 +3,7 @@ package weft.raid.recovery;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -26,13 +27,15 @@ import weft.raid.model.RaidException;
  * @param log null unless a log is in force
  */
 record Inquest(Assembly assembly, @Nullable LogContents log) {
+  private static final String INCOMPLETE =
+      "The log is incomplete, and the other members cannot make up for it.";
   private static final String DISCARD =
-      "To start without the log, add --discard-log. That loses the flushed writes that only the log"
+      "To start without what cannot be replayed, add --discard-log. That loses the flushed writes that only it"
           + " held, so try it with --read-only first, and check the file system.";
 
   static Inquest of(Loop loop, Survey survey, OpenOptions options) throws IOException {
     Assembly assembly = Assembly.of(survey);
-    assembly.seat(options.force());
+    assembly.seat(options.force(), options.readOnly());
     Inquest inquest = examine(loop, survey, assembly, options);
     inquest.assembly.checkParity(options.force());
     return inquest;
@@ -40,45 +43,74 @@ record Inquest(Assembly assembly, @Nullable LogContents log) {
 
   private static Inquest examine(Loop loop, Survey survey, Assembly assembly, OpenOptions options)
       throws IOException {
-    List<Candidate> members = assembly.current();
     LogHeader header = assembly.log();
     if (header == null) {
       return withoutLog(survey, assembly, options, whyNotInForce(loop, assembly));
     }
     Map<Candidate, String> damaged = new LinkedHashMap<>();
-    members.stream()
-        .filter(member -> member.header() == null)
-        .forEach(member -> damaged.put(member, member.headerState()));
-    LogContents log =
-        new LogContents(
-            loop,
-            assembly.geometry(),
-            members.stream().filter(one -> one.header() != null).toList(),
-            header);
-    log.damaged.forEach(member -> damaged.put(member, "missing a record"));
+    List<Candidate> sound = new ArrayList<>();
+    for (Candidate member :
+        Stream.concat(assembly.current().stream(), assembly.displaced().stream()).toList()) {
+      // Any member's header can stand in for one that is unreadable.
+      if (member.header() != null || member.headerState().equals(Candidate.UNREADABLE)) {
+        sound.add(member);
+      } else {
+        damaged.put(member, member.headerState());
+      }
+    }
+    LogContents log = new LogContents(loop, assembly.geometry(), sound, header);
     if (header.epoch() == 0) {
       return new Inquest(assembly, log); // It was being closed, and holds nothing.
     }
+    log.damaged.forEach(member -> damaged.put(member, "missing a record"));
+    for (Candidate member : sound) {
+      LogHeader own = member.header();
+      if (member.limited().silent()) {
+        damaged.put(member, "not answering");
+      } else if (own != null
+          && own.generation() > 0
+          && own.stamp() != header.stamp()
+          && (log.hasRecords() || !header.zones().isEmpty())) {
+        damaged.put(
+            member, "from another time"); // Every member got the header before the first write.
+      }
+    }
+    if (damaged.containsValue(PrivateArea.NEWER)) {
+      return withoutLog(survey, assembly, options, describe(damaged) + INCOMPLETE);
+    }
     if (log.gap
         || !assembly.canLose(
-            Stream.concat(damaged.keySet().stream(), log.unreadable.stream()).toList())
-        || damaged.containsValue(PrivateArea.NEWER)) {
+            Stream.concat(damaged.keySet().stream(), log.lackingShares.stream()).toList())) {
       log.unreadable.forEach(member -> damaged.putIfAbsent(member, "partly unreadable"));
-      return withoutLog(
-          survey,
-          assembly,
-          options,
-          describe(damaged)
-              + "The log is incomplete, and the other members cannot make up for it.");
-    }
-    if (damaged.isEmpty()) {
+      String loss = describe(damaged) + INCOMPLETE;
+      if (!options.discardLog() && !(options.readOnly() && options.force())) {
+        throw survey.refusal(loss, "Name every member that you have. " + DISCARD);
+      }
+      assembly.logIsIncomplete();
+      assembly
+          .warnings()
+          .add(
+              loss
+                  + " What is left of it is replayed, but flushed writes may be lost. Check the file system.");
       return new Inquest(assembly, log);
     }
-    return of(
-        loop,
-        survey.without(
-            damaged.keySet(), describe(damaged) + "It is left out; bring it back with weft add."),
-        options);
+    if (!damaged.isEmpty()) {
+      return of(
+          loop,
+          survey.without(
+              damaged.keySet(), describe(damaged) + "It is left out; bring it back with weft add."),
+          options);
+    }
+    if (!assembly.canLose(List.copyOf(log.unreadable))) {
+      log.unreadable.forEach(
+          member ->
+              assembly
+                  .warnings()
+                  .add(
+                      "The log of %s has bad sectors. No record is known to be missing, but if they covered all of the very last one, that is lost."
+                          .formatted(member.name())));
+    }
+    return new Inquest(assembly, log);
   }
 
   /** Null if no log was left behind. */

@@ -1,7 +1,6 @@
 package weft.raid.recovery;
 
 import static java.util.Objects.requireNonNull;
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.io.EOFException;
 import java.io.IOException;
@@ -10,6 +9,7 @@ import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.StandardOpenOption;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -21,17 +21,19 @@ import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.raid.layout.RowSet;
 
-/**
- * A device whose changes, all in whole blocks, go to a temporary file. The device itself is only
- * read.
- */
+/** A device whose changes go to a temporary file. The device itself is only read. */
 final class OverlayDevice implements BlockDevice {
-  private static final int CHUNK_BLOCKS = 256;
+  /** The file is handed out in pieces of this size. */
+  private static final int CHUNK_BYTES = 1 << 20;
 
   private final BlockDevice base;
   private final FileChannel file;
   private final Map<Long, Long> chunks = new HashMap<>();
+
+  /** The bytes that the file holds. */
   private final RowSet written = new RowSet();
+
+  /** Those, and the bytes that have been zeroed. */
   private final RowSet changed = new RowSet();
 
   OverlayDevice(BlockDevice base) throws IOException {
@@ -66,13 +68,14 @@ final class OverlayDevice implements BlockDevice {
 
   @Override
   public synchronized CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    long first = offsetBytes / BLOCK_BYTES;
-    long end = (offsetBytes + Buffers.remaining(targets) + BLOCK_BYTES - 1) / BLOCK_BYTES;
-    CompletableFuture<Void> under =
-        changed.covers(first, end) ? Futures.done() : base.read(offsetBytes, targets);
-    return changed.intersects(first, end)
-        ? under.thenCompose(none -> transfer(false, offsetBytes, targets))
-        : under;
+    List<CompletableFuture<Void>> runs = new ArrayList<>();
+    long end = offsetBytes + Buffers.remaining(targets);
+    for (long at = offsetBytes, stop; at < end; at = stop) {
+      stop = Math.min(end, Math.min(edge(changed, at), edge(written, at)));
+      ByteBuffer[] run = Buffers.slice(targets, at - offsetBytes, stop - at);
+      runs.add(changed.contains(at) ? transfer(false, at, run) : base.read(at, run));
+    }
+    return Futures.all(runs);
   }
 
   @Override
@@ -88,8 +91,8 @@ final class OverlayDevice implements BlockDevice {
   @Override
   public synchronized CompletableFuture<Void> zero(
       long offsetBytes, long lengthBytes, boolean mayPunch) {
-    changed.add(offsetBytes / BLOCK_BYTES, (offsetBytes + lengthBytes) / BLOCK_BYTES);
-    written.remove(offsetBytes / BLOCK_BYTES, (offsetBytes + lengthBytes) / BLOCK_BYTES);
+    changed.add(offsetBytes, offsetBytes + lengthBytes);
+    written.remove(offsetBytes, offsetBytes + lengthBytes);
     return Futures.done();
   }
 
@@ -105,18 +108,10 @@ final class OverlayDevice implements BlockDevice {
 
   @Override
   public synchronized CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    long first = offsetBytes / BLOCK_BYTES;
-    Map.Entry<Long, Long> below = written.ranges().floorEntry(first);
-    if (below != null && below.getValue() > first) {
-      return CompletableFuture.completedFuture(
-          List.of(
-              new Extent(
-                  Math.min(lengthBytes, below.getValue() * BLOCK_BYTES - offsetBytes), false)));
-    }
-    Long above = written.ranges().higherKey(first);
-    return base.extents(
-        offsetBytes,
-        above == null ? lengthBytes : Math.min(lengthBytes, above * BLOCK_BYTES - offsetBytes));
+    long length = Math.min(lengthBytes, edge(written, offsetBytes) - offsetBytes);
+    return written.contains(offsetBytes)
+        ? CompletableFuture.completedFuture(List.of(new Extent(length, false)))
+        : base.extents(offsetBytes, length);
   }
 
   /** Drops the changes, and leaves the device open. */
@@ -131,11 +126,14 @@ final class OverlayDevice implements BlockDevice {
 
   private synchronized CompletableFuture<Void> transfer(
       boolean write, long offsetBytes, ByteBuffer[] buffers) {
-    long block = offsetBytes / BLOCK_BYTES;
+    long offset = offsetBytes;
     try {
       for (ByteBuffer buffer : buffers) {
-        for (int at = buffer.position(); at < buffer.limit(); at += BLOCK_BYTES, block++) {
-          move(write, block, buffer.slice(at, Math.min(BLOCK_BYTES, buffer.limit() - at)));
+        for (int at = buffer.position(), length;
+            at < buffer.limit();
+            at += length, offset += length) {
+          length = (int) Math.min(buffer.limit() - at, CHUNK_BYTES - offset % CHUNK_BYTES);
+          move(write, offset, buffer.slice(at, length));
         }
       }
       return Futures.done();
@@ -146,26 +144,34 @@ final class OverlayDevice implements BlockDevice {
     }
   }
 
-  private void move(boolean write, long block, ByteBuffer bytes) throws IOException {
+  /** Bytes within one chunk. If they are read, they are all written or all zeroed. */
+  private void move(boolean write, long offset, ByteBuffer bytes) throws IOException {
     if (write) {
-      chunks.putIfAbsent(block / CHUNK_BLOCKS, (long) chunks.size());
-      written.add(block, block + 1);
-      changed.add(block, block + 1);
+      chunks.putIfAbsent(offset / CHUNK_BYTES, (long) chunks.size());
+      written.add(offset, offset + bytes.remaining());
+      changed.add(offset, offset + bytes.remaining());
     }
-    if (written.contains(block)) {
-      long place =
-          (requireNonNull(chunks.get(block / CHUNK_BLOCKS)) * CHUNK_BLOCKS + block % CHUNK_BLOCKS)
-              * BLOCK_BYTES;
-      while (bytes.hasRemaining()) {
-        if ((write
-                ? file.write(bytes, place + bytes.position())
-                : file.read(bytes, place + bytes.position()))
-            < 0) {
-          throw new EOFException("it has shrunk");
-        }
-      }
-    } else if (changed.contains(block)) {
+    if (!written.contains(offset)) {
       bytes.put(new byte[bytes.remaining()]);
+      return;
     }
+    long place =
+        requireNonNull(chunks.get(offset / CHUNK_BYTES)) * CHUNK_BYTES + offset % CHUNK_BYTES;
+    while (bytes.hasRemaining()) {
+      if ((write
+              ? file.write(bytes, place + bytes.position())
+              : file.read(bytes, place + bytes.position()))
+          < 0) {
+        throw new EOFException("it has shrunk");
+      }
+    }
+  }
+
+  /** The next place above this one at which the set begins or ends. */
+  private static long edge(RowSet set, long at) {
+    long next = set.next(at);
+    return next == at
+        ? requireNonNull(set.ranges().floorEntry(at)).getValue()
+        : next < 0 ? Long.MAX_VALUE : next;
   }
 }

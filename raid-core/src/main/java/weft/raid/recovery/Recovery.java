@@ -1,33 +1,22 @@
 package weft.raid.recovery;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
-
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.PriorityQueue;
-import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
-import weft.disk.Buffers;
 import weft.disk.DeviceException;
-import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.batch.Parts;
 import weft.raid.engine.Engine;
 import weft.raid.format.LogHeader;
-import weft.raid.format.LogRecord;
-import weft.raid.format.LogRecord.Entry;
-import weft.raid.format.LogRecord.Kind;
 import weft.raid.layout.Geometry;
 import weft.raid.layout.RowSet;
+import weft.raid.log.Journal;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.model.ArrayStatus;
-import weft.raid.recovery.RingScan.Found;
 
 /**
  * Brings an array back from its log, and leaves it clean. A cut at any point leaves a log from
@@ -39,6 +28,7 @@ final class Recovery {
   private final Geometry geometry;
   private final LogContents log;
   private final RowSet replacedRows = new RowSet();
+  private final List<RedoReplay> replays = new ArrayList<>();
 
   Recovery(Loop loop, Assembly assembly, LogContents log) {
     this.loop = loop;
@@ -56,41 +46,67 @@ final class Recovery {
 
   void run(Engine engine, Consumer<String> listener) throws IOException {
     // This shuts out the absent members, and its flush makes what was read of the log durable.
-    loop.await(engine.perform((parts, then) -> parts.members().ledger().record(then)));
+    loop.await(engine.perform(Recovery::record));
+    loop.await(engine.perform(Recovery::makeRoom));
     loop.await(engine.perform(this::replayRedo));
     RowSet unsure = new RowSet();
     unsure.addAll(replacedRows);
     unsure.addAll(log.doubtfulRows);
+    replays.forEach(replay -> unsure.addAll(replay.unknown));
     for (Map.Entry<Long, Long> rows : unsure.ranges().entrySet()) {
       loop.await(engine.mendParity(rows.getKey(), rows.getValue()));
+    }
+    if (replays.stream().anyMatch(replay -> !replay.unknown.isEmpty())) {
+      loop.await(
+          engine.perform(Recovery::record)); // Those rows that could not be recovered stay listed.
     }
     // Before the old Redo records are retired, so that a second cut cannot swallow the warning.
     ArrayStatus status = loop.await(engine.status());
     if (status.state() != ArrayStatus.State.HEALTHY
         || status.members().stream()
-            .anyMatch(member -> member.load() != null && member.load().errors() > 0)) {
+            .anyMatch(member -> member.load() != null && member.load().errors() > 0)
+        || assembly.seated().stream().anyMatch(member -> !member.badRows().isEmpty())) {
       warnOfReplacedRows(listener);
     }
     loop.await(engine.checkpoint());
-    long restored = restoreData(engine);
-    loop.await(engine.settle());
-    long dropped = loop.await(engine.takeDrops());
-    if (dropped > 0) {
+    DataReplay data = new DataReplay(loop, engine, geometry, log);
+    data.run();
+    try {
+      loop.await(engine.settle());
+    } catch (DeviceException failure) {
+      // With no room the cache and the log keep the blocks, and the array starts so that a trim can
+      // make some.
+      if (failure.kind() != DeviceException.Kind.NO_SPACE) {
+        throw failure;
+      }
+    }
+    if (data.lost > 0) {
       listener.accept(
-          "%d flushed blocks are lost, and give errors: their member is missing, and another cannot read their rows."
-              .formatted(dropped));
+          "%d flushed blocks are lost, and give errors: no copy of them in the log can be read. weft status lists them."
+              .formatted(data.lost));
     }
     listener.accept(
         "Recovered from the log after an unclean stop, with %d flushed blocks restored."
-            .formatted(restored));
+            .formatted(data.restored));
   }
 
   private void replayRedo(Parts parts, Runnable then) {
     Join join = new Join();
     for (Member member : parts.members().working()) {
-      new RedoReplay(parts.members(), member, log.redo, join.add()).next();
+      replays.add(new RedoReplay(parts.members(), member, log.redo, join.add()));
     }
+    replays.forEach(RedoReplay::next);
     join.then(() -> parts.members().ledger().whenSettled(then));
+  }
+
+  private static void record(Parts parts, Runnable then) {
+    parts.members().ledger().record(then);
+  }
+
+  private static void makeRoom(Parts parts, Runnable then) {
+    Join join = new Join();
+    Journal.releaseScratch(parts.members(), join);
+    join.then(then);
   }
 
   private void warnOfReplacedRows(Consumer<String> listener) {
@@ -106,66 +122,5 @@ final class Recovery {
                             first / strip * geometry.stripeBytes(),
                             (end + strip - 1) / strip * geometry.stripeBytes(),
                             assembly.freshest().name())));
-  }
-
-  /**
-   * Newest first, so each block is written once, and each revocation is met before what it revokes.
-   */
-  private long restoreData(Engine engine) throws IOException {
-    PriorityQueue<Entry> revocations =
-        new PriorityQueue<>(Comparator.comparingLong(entry -> -entry.sequence()));
-    log.data.forEach(
-        copies ->
-            copies.get(0).record().entries().stream()
-                .filter(one -> one.kind() == Kind.REVOKED)
-                .forEach(revocations::add));
-    RowSet revokedRows = new RowSet();
-    RowSet doneBlocks = new RowSet();
-    ByteBuffer payload = Buffers.aligned(0);
-    long restored = 0;
-    for (List<Found> copies : log.data) {
-      LogRecord record = copies.get(0).record();
-      while (!revocations.isEmpty() && revocations.element().sequence() > record.sequence()) {
-        revokedRows.add(revocations.element().first(), revocations.remove().end());
-      }
-      int bytes = record.payloadBlocks() * BLOCK_BYTES;
-      payload = (bytes > payload.capacity() ? Buffers.aligned(bytes) : payload).limit(bytes);
-      read(copies, payload);
-      List<CompletableFuture<Void>> writes = new ArrayList<>();
-      int at = 0;
-      for (Entry entry : record.entries()) {
-        for (long block = entry.first();
-            block < entry.first() + entry.payloadBlocks();
-            block++, at += BLOCK_BYTES) {
-          if (!doneBlocks.contains(block) && !revokedRows.contains(geometry.rowOf(block))) {
-            doneBlocks.add(block, block + 1);
-            writes.add(
-                engine.write(
-                    block * BLOCK_BYTES, new ByteBuffer[] {payload.slice(at, BLOCK_BYTES)}));
-          }
-        }
-      }
-      loop.await(Futures.all(writes));
-      restored += writes.size();
-    }
-    return restored;
-  }
-
-  private void read(List<Found> copies, ByteBuffer payload) throws IOException {
-    for (int copy = 0; payload.hasRemaining(); copy++) {
-      try {
-        loop.await(
-            copies
-                .get(copy)
-                .holder()
-                .device()
-                .read(copies.get(copy).payloadOffsetBytes(), payload));
-        return;
-      } catch (DeviceException failure) {
-        if (copy == copies.size() - 1) {
-          throw failure;
-        }
-      }
-    }
   }
 }

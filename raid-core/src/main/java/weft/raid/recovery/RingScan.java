@@ -5,8 +5,13 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.IntStream;
 import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
@@ -14,30 +19,35 @@ import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Retries;
 import weft.raid.format.FormatException;
 import weft.raid.format.LogHeader;
 import weft.raid.format.LogRecord;
 import weft.raid.layout.Geometry;
+import weft.raid.layout.RowSet;
 
 /**
- * Finds the whole records in one ring of one member. It looks at every block, so a damaged record
- * hides no other.
+ * Finds the records in one ring of one member: those that are whole, and those that have bad
+ * sectors. It looks at every block, so a damaged record hides no other.
  */
 final class RingScan {
-  /** A record, and where its payload starts. */
-  record Found(Candidate holder, long payloadOffsetBytes, LogRecord record) {}
-
   private static final int WINDOW_BLOCKS = 256;
 
   final Candidate holder;
   final List<Found> found = new ArrayList<>();
 
+  /** Every live record that left a trace, torn ones included, by offset. */
+  final Map<Long, LogRecord.Start> starts = new TreeMap<>();
+
   /** Above every sequence of the epoch, torn records included. */
   long nextSequence;
 
   long redoLogged;
-  boolean unreadable;
 
+  /** Whether some bad sector lies outside the records found, and so may hide another. */
+  boolean mayHide;
+
+  private final RowSet unreadable = new RowSet();
   private final Geometry geometry;
   private final LogHeader.Span span;
   private final long epoch;
@@ -45,7 +55,6 @@ final class RingScan {
   private LogRecord.@Nullable Start start;
   private ByteBuffer head = ByteBuffer.allocate(0);
   private CRC32C body = new CRC32C();
-  private long payloadOffset;
   private int payloadLeft;
 
   RingScan(Candidate holder, Geometry geometry, LogHeader.Span span, long epoch, long tail) {
@@ -73,30 +82,34 @@ final class RingScan {
         reads.add(
             blocks == 0
                 ? Futures.done()
-                : scan.holder.device().read(scan.offset(first), buffers.get(i)));
+                : scan.holder.limited().read(scan.offset(first), buffers.get(i)));
       }
       for (int i = 0; i < scans.size(); i++) {
-        scans.get(i).take(loop, first, buffers.get(i), succeeds(loop, reads.get(i)));
+        scans
+            .get(i)
+            .take(
+                loop,
+                first,
+                buffers.get(i),
+                loop.await(reads.get(i).handle((none, failure) -> failure == null)));
       }
     }
-  }
-
-  private static boolean succeeds(Loop loop, CompletableFuture<Void> read) throws IOException {
-    try {
-      loop.await(read);
-      return true;
-    } catch (DeviceException failure) {
-      return false;
+    for (RingScan scan : scans) {
+      scan.salvage(loop);
     }
   }
 
   private void take(Loop loop, int first, ByteBuffer window, boolean arrived) throws IOException {
-    for (int i = 0; i < window.limit() / BLOCK_BYTES; i++) {
+    for (int i = 0; i < window.limit() / BLOCK_BYTES && !holder.limited().silent(); i++) {
       ByteBuffer block = window.slice(i * BLOCK_BYTES, BLOCK_BYTES);
-      if (arrived || succeeds(loop, holder.device().read(offset(first + i), block))) {
-        accept(block, offset(first + i));
-      } else {
-        unreadable = true;
+      long offset = offset(first + i);
+      try {
+        if (!arrived) {
+          Retries.read(loop, holder.limited(), offset, block);
+        }
+        accept(block, offset);
+      } catch (DeviceException badSector) {
+        unreadable.add(offset / BLOCK_BYTES, offset / BLOCK_BYTES + 1);
         start = null;
       }
     }
@@ -107,9 +120,18 @@ final class RingScan {
     if (begins != null) {
       nextSequence = Math.max(nextSequence, begins.sequence() + 1);
       redoLogged = Math.max(redoLogged, begins.redoLogged());
-      start = begins.sequence() >= tail ? begins : null;
+      boolean live =
+          begins.sequence() >= tail
+              && begins.offsetBytes() >= span.firstBytes()
+              && begins.copyOffsetBytes() <= offset(span.blocks());
+      if (live) {
+        starts.merge(
+            begins.offsetBytes(),
+            begins,
+            (one, other) -> one.sequence() >= other.sequence() ? one : other);
+      }
+      start = live && begins.offsetBytes() == offset ? begins : null;
       head = ByteBuffer.allocate(begins.headBlocks() * BLOCK_BYTES);
-      payloadOffset = offset + head.capacity();
       payloadLeft = begins.payloadBlocks();
     }
     if (start == null) {
@@ -122,12 +144,74 @@ final class RingScan {
       body = LogRecord.beginChecksum(head);
     }
     if (!head.hasRemaining() && payloadLeft == 0) {
-      start = null;
-      try {
-        found.add(new Found(holder, payloadOffset, LogRecord.decode(head, body, geometry)));
-      } catch (FormatException torn) {
-        // Whether it is missed is for the other members' records to show.
+      // Whether a torn one is missed is for the other members' records to show.
+      if (LogRecord.isWhole(head, body)) {
+        decode(start, head, new BitSet(), true).ifPresent(found::add);
       }
+      start = null;
+    }
+  }
+
+  /** Goes back to the records that have bad sectors. */
+  private void salvage(Loop loop) throws IOException {
+    RowSet unexplained = new RowSet();
+    unexplained.addAll(unreadable);
+    for (LogRecord.Start record : starts.values()) {
+      long first = record.offsetBytes() / BLOCK_BYTES;
+      long copy = record.copyOffsetBytes() / BLOCK_BYTES;
+      boolean struck = unreadable.intersects(first, copy);
+      ByteBuffer whole = struck ? readHead(loop, record) : null;
+      if (whole != null) {
+        BitSet bad = new BitSet();
+        IntStream.range(0, record.payloadBlocks())
+            .filter(block -> unreadable.contains(first + record.headBlocks() + block))
+            .forEach(bad::set);
+        Optional<Found> damaged = decode(record, whole, bad, false);
+        Found checked = damaged.isEmpty() ? null : damaged.get().with(loop, Map.of());
+        if (checked != null && (checked.verified() || !bad.isEmpty())) {
+          found.add(checked);
+        }
+      }
+      if (!struck || whole != null) {
+        unexplained.remove(first, copy + record.headBlocks());
+      }
+    }
+    mayHide = !unexplained.isEmpty();
+  }
+
+  /** Each block from the head, or else from its copy. Null if both are unreadable. */
+  private @Nullable ByteBuffer readHead(Loop loop, LogRecord.Start record) throws IOException {
+    ByteBuffer whole = ByteBuffer.allocate(record.headBlocks() * BLOCK_BYTES);
+    while (whole.hasRemaining()) {
+      long own = record.offsetBytes() + whole.position();
+      long offset =
+          unreadable.contains(own / BLOCK_BYTES)
+              ? record.copyOffsetBytes() + whole.position()
+              : own;
+      ByteBuffer block = Retries.bytes(loop, holder.limited(), offset, BLOCK_BYTES);
+      if (block == null) {
+        return null;
+      }
+      whole.put(block);
+    }
+    return whole;
+  }
+
+  private Optional<Found> decode(
+      LogRecord.Start record, ByteBuffer bytes, BitSet bad, boolean verified) {
+    try {
+      // Only a record that has yet to be checked needs its head again.
+      return Optional.of(
+          new Found(
+              holder,
+              record,
+              verified ? ByteBuffer.allocate(0) : bytes,
+              LogRecord.decode(bytes, geometry),
+              bad,
+              Map.of(),
+              verified));
+    } catch (FormatException torn) {
+      return Optional.empty();
     }
   }
 

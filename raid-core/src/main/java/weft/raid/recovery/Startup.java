@@ -2,12 +2,16 @@ package weft.raid.recovery;
 
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Survey;
 import weft.raid.engine.Engine;
+import weft.raid.memory.Frame;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.setup.Areas;
@@ -22,19 +26,26 @@ public final class Startup {
   /** Makes the refusals of {@link #run}, and writes nothing. */
   public static void check(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
-    Inquest.of(loop, Survey.of(loop, devices), options);
+    Inquest.of(loop, Survey.of(loop, devices, options.setUpTimeout()), options);
   }
 
   public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
-    Survey survey = Survey.of(loop, devices);
+    Survey survey = Survey.of(loop, devices, options.setUpTimeout());
     Inquest inquest = Inquest.of(loop, survey, options);
     Assembly assembly = inquest.assembly();
     if (!options.readOnly()) {
       survey.checkWritable(assembly.seated());
     }
     if (inquest.log() != null && options.readOnly()) {
-      return onOverlays(loop, options, devices);
+      return onOverlays(
+          loop,
+          options,
+          survey.candidates().stream()
+              .filter(one -> !one.limited().silent())
+              .map(Candidate::device)
+              .toList(),
+          survey.faults());
     }
     assembly.warnings().forEach(options.listener());
     if (!options.readOnly()) {
@@ -65,29 +76,72 @@ public final class Startup {
   }
 
   /** Recovers into temporary files that stand in front of the members, and serves the result. */
-  private static Started onOverlays(Loop loop, OpenOptions options, List<BlockDevice> devices)
+  private static Started onOverlays(
+      Loop loop, OpenOptions options, List<BlockDevice> devices, List<String> faults)
       throws IOException {
     List<BlockDevice> overlays = new ArrayList<>();
     try {
       for (BlockDevice device : devices) {
         overlays.add(new OverlayDevice(device));
       }
+      faults.forEach(options.listener());
+      Inquest inquest =
+          Inquest.of(loop, Survey.of(loop, overlays, options.setUpTimeout()), options);
+      inquest.assembly().warnings().forEach(options.listener());
       OpenOptions writing =
           new OpenOptions()
               .cacheBytes(16 << 20)
-              .force(options.force())
+              .memberTimeout(options.memberTimeout())
               .listener(options.listener());
+      Engine recovering = recovered(loop, inquest, writing);
+      Map<Long, Frame> deferred = new LinkedHashMap<>();
       loop.await(
-          recovered(loop, Inquest.of(loop, Survey.of(loop, overlays), writing), writing).shut());
+          recovering.perform(
+              (parts, then) -> {
+                parts
+                    .cache()
+                    .deferred()
+                    .blocks()
+                    .forEach(block -> deferred.put(block, parts.cache().pinDeferred(block)));
+                then.run();
+              }));
+      loop.await(recovering.shut());
       options
           .listener()
           .accept("The recovery is only in temporary files. The members still need it.");
-      Started started = run(loop, options, overlays);
-      return new Started(started.engine, started.assembly, overlays);
+      Assembly assembly =
+          Inquest.of(loop, Survey.of(loop, overlays, options.setUpTimeout()), options).assembly();
+      return new Started(serving(loop, assembly, options, deferred), assembly, overlays);
     } catch (IOException failure) {
       overlays.forEach(BlockDevice::close);
       throw failure;
     }
+  }
+
+  /** A read-only array, with the recovered blocks that had no place to go. */
+  private static Engine serving(
+      Loop loop, Assembly assembly, OpenOptions options, Map<Long, Frame> deferred)
+      throws IOException {
+    Engine engine = new Engine(loop, assembly, options, null);
+    loop.await(
+        engine.perform(
+            (parts, then) -> {
+              deferred
+                  .entrySet()
+                  .removeIf(
+                      block ->
+                          parts
+                              .cache()
+                              .restoreDeferred(block.getKey(), block.getValue(), loop.nanoTime()));
+              then.run();
+            }));
+    if (!deferred.isEmpty()) {
+      loop.await(engine.shut());
+      throw new RaidException(
+          "The recovered blocks whose rows cannot be read do not fit in the cache. Nothing was written. Give a larger --cache.");
+    }
+    loop.await(engine.start());
+    return engine;
   }
 
   private static void warnOfLacks(Assembly assembly, OpenOptions options) {

@@ -22,7 +22,7 @@ public final class Adoption {
   public static void run(Loop loop, List<BlockDevice> devices) throws IOException {
     Survey survey = Survey.of(loop, devices);
     Assembly assembly = Assembly.of(survey);
-    assembly.seat(false);
+    assembly.seat(false, false);
     survey.checkWritable(assembly.seated());
     if (assembly.dirty()) {
       throw survey.refusal(
@@ -35,12 +35,12 @@ public final class Adoption {
       if (!member.hasRoom()) {
         throw survey.refusal(member.whyNoRoom(), "It can still be served, without the log.");
       }
-      members.put(member.device(), member.superblock());
+      members.put(member.limited(), member.superblock());
     }
     Calibrating.run(loop, members, true);
     for (Candidate member : assembly.seated()) {
       if (member.header() == null) {
-        Areas.writeHeader(loop, member.device(), member.superblock());
+        Areas.writeHeader(loop, member.limited(), member.superblock());
       }
     }
   }

@@ -3,6 +3,7 @@ package weft.raid.setup;
 import java.io.IOException;
 import java.util.List;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
@@ -24,18 +25,23 @@ public final class Areas {
     }
     for (Candidate member :
         Stream.concat(assembly.seated().stream(), assembly.spares().stream()).toList()) {
-      LogHeader header = member.header();
-      Calibration calibration = assembly.calibration();
-      try {
-        if (header == null || header.epoch() != 0) {
-          writeHeader(loop, member.device(), member.superblock());
-        }
-        if (member.area() == null && calibration != null) {
-          writeLabel(loop, member.device(), member.superblock(), calibration);
-        }
-      } catch (DeviceException failure) {
-        // The engine will meet the same fault, and knows what to do about it.
+      provide(loop, member, assembly.calibration());
+    }
+  }
+
+  /** The same for one member, while no log is in force. */
+  public static void provide(Loop loop, Candidate member, @Nullable Calibration calibration)
+      throws IOException {
+    LogHeader header = member.header();
+    try {
+      if (header == null || header.epoch() != 0) {
+        writeHeader(loop, member.limited(), member.superblock());
       }
+      if (member.area() == null && calibration != null) {
+        writeLabel(loop, member.limited(), member.superblock(), calibration);
+      }
+    } catch (DeviceException failure) {
+      // The engine will meet the same fault, and knows what to do about it.
     }
   }
 

@@ -89,7 +89,7 @@ public final class Creation {
             shared
                 .member(
                     slot, UUID.randomUUID(), Superblock.OFFSET_BYTES, gapBytes, dataBytes(device))
-                .reserveBadBlockLog()
+                .reserveBadBlockLog(Superblock.BAD_BLOCK_LOG_BYTES)
                 .build());
       }
     }

@@ -1,9 +1,11 @@
 package weft.raid.setup;
 
 import java.io.IOException;
+import java.time.Duration;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Optional;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -15,6 +17,7 @@ import weft.raid.format.BitmapHeader;
 import weft.raid.format.Feature;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.Superblock;
+import weft.raid.format.Support;
 import weft.raid.model.Calibration;
 import weft.raid.model.RaidException;
 
@@ -34,24 +37,50 @@ public final class Recruit {
     }
   }
 
+  /** Whether the device was a member of this array, and holds nothing that the array lacks. */
   public static boolean isFormerMember(
-      Loop loop, BlockDevice device, Collection<Superblock> members) throws IOException {
+      Loop loop, BlockDevice device, Collection<Superblock> members, Duration limit)
+      throws IOException {
     Superblock model = model(members);
+    return ownMember(loop, device, model, limit)
+        .map(Candidate::superblock)
+        .filter(
+            own ->
+                own.isKnown(own.role())
+                    && own.events() <= model.events() + 1
+                    && !Assembly.ranApart(own, members))
+        .filter(
+            own ->
+                !own.isSlot(own.role())
+                    || !Assembly.divergedFrom(model, own)
+                    || model.roleOf(own.devNumber()) != own.role())
+        .isPresent();
+  }
+
+  /** The device as a member that the array still counts on, and that only came late. */
+  public static Optional<Candidate> latecomer(
+      Loop loop, BlockDevice device, Collection<Superblock> members, Duration limit)
+      throws IOException {
+    Superblock freshest =
+        members.stream().max(Comparator.comparingLong(Superblock::events)).orElseThrow();
+    return ownMember(loop, device, freshest, limit)
+        .filter(
+            one ->
+                one.obstacle().isEmpty()
+                    && one.writeObstacle().isEmpty()
+                    && one.whole()
+                    && !device.readOnly())
+        .filter(one -> !one.superblock().dirty() && Assembly.isCurrent(freshest, one.superblock()))
+        .filter(one -> Support.geometry(one.superblock()).equals(Support.geometry(freshest)));
+  }
+
+  private static Optional<Candidate> ownMember(
+      Loop loop, BlockDevice device, Superblock model, Duration limit) throws IOException {
     try {
-      return Candidate.read(loop, device)
-          .map(Candidate::superblock)
-          .filter(own -> own.uuid().equals(model.uuid()) && own.events() <= model.events() + 1)
-          .filter(own -> !Assembly.ranApart(own, members))
-          // One that the array still counts on was only left out, and naming it is all that it
-          // takes.
-          .filter(
-              own ->
-                  !own.isSlot(own.role())
-                      || model.roleOf(own.devNumber()) != own.role()
-                      || own.events() < model.events() - 1)
-          .isPresent();
+      return Candidate.read(loop, device, limit)
+          .filter(one -> one.superblock().uuid().equals(model.uuid()));
     } catch (RaidException damaged) {
-      return false;
+      return Optional.empty();
     }
   }
 

@@ -4,15 +4,19 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
 import weft.raid.log.Guard;
+import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Roster;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.Calibration;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubResult;
 
@@ -33,6 +37,8 @@ public final class Background {
   private final WorkArea area;
   private final boolean readOnly;
   private final Pace pace;
+  private final BadRowRetry badRows;
+  private final Supplier<@Nullable Calibration> calibration;
   private final List<Runnable> onStopped = new ArrayList<>();
   private List<Member> targets = List.of();
   private @Nullable Walk walk;
@@ -43,7 +49,15 @@ public final class Background {
   private Mark newer = older;
   private long recordedRows;
 
-  public Background(Parts parts, Roster roster, Guard guard, WorkArea area, boolean readOnly) {
+  public Background(
+      Parts parts,
+      Roster roster,
+      Guard guard,
+      WorkArea area,
+      Supplier<@Nullable Calibration> calibration,
+      boolean readOnly) {
+    this.calibration = calibration;
+    badRows = new BadRowRetry(parts, area, readOnly);
     this.guard = guard;
     this.parts = parts;
     this.roster = roster;
@@ -55,6 +69,7 @@ public final class Background {
 
   public void start() {
     members.onChange(this::review);
+    badRows.start();
     parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
     if (!readOnly) {
       members.seatSpares();
@@ -78,7 +93,7 @@ public final class Background {
   /** Calls back when no step is under way and the progress is recorded. */
   public void stop(Runnable then) {
     stopping = true;
-    onStopped.add(then);
+    onStopped.add(() -> badRows.stop(then));
     review();
   }
 
@@ -235,18 +250,23 @@ public final class Background {
   }
 
   private void finishScrub(Scrub ended, Runnable then) {
+    BooleanSupplier whole =
+        () ->
+            ended.doneRows() == parts.geometry().rows() && members.degradedMask() == 0 && !stopping;
     Runnable report =
         () -> {
-          if (ended.doneRows() == parts.geometry().rows() && members.degradedMask() == 0) {
+          if (whole.getAsBoolean()) {
             ended.end(null);
           }
           then.run();
         };
-    if (readOnly) {
-      report.run();
-    } else {
-      guard.checkpoint(report);
+    Join areas = new Join();
+    for (Member member : members.working()) {
+      new AreaScrub(
+              parts, guard, member, calibration.get(), readOnly, whole, ended::countUnreadable)
+          .run(areas.add());
     }
+    areas.then(readOnly ? report : () -> guard.checkpoint(report));
   }
 
   private void run(long firstRow, Walk.Job job, Consumer<Runnable> wrapUp) {
@@ -277,6 +297,8 @@ public final class Background {
     Runnable again = () -> parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
     if (walk != null && moved && !targets.isEmpty()) {
       recordRebuild(again);
+    } else if (!readOnly && !stopping) {
+      roster.retireOriginals(again);
     } else {
       again.run();
     }

@@ -3,9 +3,13 @@ package weft.raid.walk;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.HashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Extent;
@@ -32,10 +36,13 @@ final class Rebuild implements Walk.Job {
 
   @Override
   public void step(Batch batch, Runnable then) {
+    // Asked once: a write elsewhere in a region makes all of it owed, though these rows are locked.
+    Map<Member, BitSet> owed = new LinkedHashMap<>();
     for (Member target : targets) {
-      for (int i = 0; i < batch.size(); i++) {
-        batch.want(i, owes(target, batch, i) ? 1L << target.standing().slot() : 0);
-      }
+      BitSet rows = new BitSet();
+      IntStream.range(0, batch.size()).filter(i -> owes(target, batch, i)).forEach(rows::set);
+      rows.stream().forEach(i -> batch.want(i, 1L << target.standing().slot()));
+      owed.put(target, rows);
     }
     batch.ignoreCache();
     Join written = new Join();
@@ -56,7 +63,8 @@ final class Rebuild implements Walk.Job {
     batch.gather(ready.add());
     ready.then(
         () -> {
-          targets.forEach(target -> fill(target, batch, blank.contains(target), written));
+          owed.forEach(
+              (target, rows) -> fill(target, batch, rows, blank.contains(target), written));
           batch.write(written.add());
           written.then(then);
         });
@@ -96,10 +104,10 @@ final class Rebuild implements Walk.Job {
   }
 
   /** Zeros are not written over a hole, so a sparse member stays sparse. */
-  private void fill(Member target, Batch batch, boolean blank, Join join) {
+  private void fill(Member target, Batch batch, BitSet rows, boolean blank, Join join) {
     List<Frame> run = new ArrayList<>();
     for (int i = 0; i <= batch.size() && !parts.members().halted(); i++) {
-      boolean owed = i < batch.size() && owes(target, batch, i);
+      boolean owed = rows.get(i) && !target.failed();
       Frame contents = owed ? batch.contents(i, target.standing().slot()) : null;
       if (owed && contents == null) {
         target.standing().list(batch.row(i));

@@ -57,6 +57,10 @@ final class Scrub implements Walk.Job {
     return repair;
   }
 
+  void countUnreadable() {
+    unreadable++;
+  }
+
   long doneRows() {
     return doneRows;
   }

@@ -1,0 +1,139 @@
+package weft.raid.cache;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import weft.raid.layout.Geometry;
+
+/**
+ * The blocks that clients have written and the members cannot take yet, because their rows have
+ * more unreadable blocks than parity covers. The errors may pass, so the cache and the log keep
+ * them.
+ *
+ * <p>A block stays here until some version of it is in place, also while it is tried or written
+ * again.
+ */
+public final class DeferredWrites {
+  private static final class Entry {
+    final long sinceNanos;
+    boolean logged;
+
+    /** Whether a flush has found no room for it in the log. */
+    boolean refused;
+
+    /** Whether a client's flush has failed for that reason. */
+    boolean reported;
+
+    boolean givenUp;
+
+    Entry(long sinceNanos) {
+      this.sinceNanos = sinceNanos;
+    }
+  }
+
+  private final Geometry geometry;
+
+  /** By block number, the oldest first. */
+  private final Map<Long, Entry> entries = new LinkedHashMap<>();
+
+  private final TreeMap<Long, Integer> countByRow = new TreeMap<>();
+  private boolean pinsLog;
+
+  DeferredWrites(Geometry geometry) {
+    this.geometry = geometry;
+  }
+
+  public boolean isEmpty() {
+    return entries.isEmpty();
+  }
+
+  public int size() {
+    return entries.size();
+  }
+
+  /** The block numbers, the oldest first. */
+  public List<Long> blocks() {
+    return List.copyOf(entries.keySet());
+  }
+
+  /** Their rows, within a range. */
+  public Set<Long> rows(long first, long end) {
+    return countByRow.subMap(first, end).keySet();
+  }
+
+  /** How long the block has waited, or 0. */
+  public long ageNanos(long block, long nowNanos) {
+    Entry entry = entries.get(block);
+    return entry == null ? 0 : nowNanos - entry.sinceNanos;
+  }
+
+  /** How long the oldest has waited, or 0. */
+  public long ageNanos(long nowNanos) {
+    return isEmpty() ? 0 : nowNanos - entries.values().iterator().next().sinceNanos;
+  }
+
+  /** Whether a flush may have vouched for the block, so that the log must never let go of it. */
+  public boolean logged(long block) {
+    return requireNonNull(entries.get(block)).logged;
+  }
+
+  /** Hears whether a flush has found the block a place in the log. */
+  public void offeredToLog(long block, boolean taken) {
+    Entry entry = entries.get(block);
+    if (entry != null) {
+      entry.logged |= taken;
+      entry.refused = !taken;
+    }
+  }
+
+  /** Hears whether they keep old records from retiring, which leaves no flush durable. */
+  public void pinsLog(boolean value) {
+    pinsLog = value;
+  }
+
+  /** Whether a flush must fail, because of a block that is only in memory. */
+  public boolean spoilsFlush() {
+    return !isEmpty() && (pinsLog || entries.values().stream().anyMatch(entry -> entry.refused));
+  }
+
+  /** Hears that a flush has failed, so that its client knows of the blocks that the log refused. */
+  public void reported() {
+    entries.values().forEach(entry -> entry.reported |= entry.refused && !entry.logged);
+  }
+
+  /** Lets those become bad blocks if their next try fails, since a later flush has to succeed. */
+  public void giveUpReported() {
+    entries.values().forEach(entry -> entry.givenUp = entry.reported);
+  }
+
+  public boolean givenUp(long block) {
+    Entry entry = entries.get(block);
+    return entry != null && entry.givenUp && !entry.logged;
+  }
+
+  void add(long block, boolean logged, long nowNanos) {
+    if (!entries.containsKey(block)) {
+      countByRow.merge(geometry.rowOf(block), 1, Integer::sum);
+    }
+    entries.computeIfAbsent(block, first -> new Entry(nowNanos)).logged |= logged;
+  }
+
+  void rewritten(long block) {
+    Entry entry = isEmpty() ? null : entries.get(block);
+    if (entry != null) {
+      entry.reported = false;
+      entry.givenUp = false;
+    }
+  }
+
+  void remove(long block) {
+    if (!isEmpty() && entries.remove(block) != null) {
+      countByRow.computeIfPresent(
+          geometry.rowOf(block), (row, count) -> count == 1 ? null : count - 1);
+    }
+  }
+}

@@ -1,0 +1,156 @@
+package weft.raid.member;
+
+import java.util.Comparator;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import java.util.function.LongSupplier;
+import weft.disk.Loop;
+import weft.raid.model.OpenOptions;
+
+/**
+ * Decides what becomes of members that do not answer.
+ *
+ * <p>A member is failed for its silence only while the others can stand in for it. Time in which
+ * too many are slow at once, as when they spin up, counts against none. Where nobody can stand in,
+ * the requests stay in flight, and the array goes on when they end. Meanwhile it first refuses
+ * commands and later its clients, so that nothing waits for ever.
+ */
+public final class Watchdog {
+  private static final long MAX_TICK_NANOS = 1_000_000_000;
+
+  /** A member is slow from this share of the timeout on. */
+  private static final int SLOW_DIVISOR = 8;
+
+  /** In timeouts: longer than disks take to spin up one after another. */
+  private static final int COMMAND_PATIENCE = 2;
+
+  /** An error ends a mounted file system, so clients outwait a desktop disk's minute of retries. */
+  private static final int CLIENT_PATIENCE = 5;
+
+  /** How far a member that the array cannot do without has brought it to a stand. */
+  public enum Stall {
+    NONE,
+    /** Commands are refused, and clients wait. */
+    WAITING,
+    /** Clients get errors too. */
+    FAILED
+  }
+
+  /** A time in which a member is slow, but for moments. */
+  private static final class Spell {
+    /** The ticks in which the others could have stood in for it. */
+    int blamed;
+
+    int prompt;
+  }
+
+  private final Loop loop;
+  private final Members members;
+  private final Consumer<String> listener;
+  private final LongSupplier clientWaitNanos;
+  private final Runnable onStall;
+  private final long tickNanos;
+  private final int timeoutTicks;
+
+  private final Map<Member, Spell> spells = new LinkedHashMap<>();
+
+  private Stall stall = Stall.NONE;
+  private String reason = "";
+
+  /**
+   * Makes one that has not started.
+   *
+   * @param clientWaitNanos how long the oldest request of a client has waited
+   * @param onStall runs when the stall has become worse
+   */
+  public Watchdog(
+      Loop loop,
+      Members members,
+      OpenOptions options,
+      LongSupplier clientWaitNanos,
+      Runnable onStall) {
+    this.loop = loop;
+    this.members = members;
+    this.clientWaitNanos = clientWaitNanos;
+    this.onStall = onStall;
+    listener = options.listener();
+    tickNanos = Math.min(MAX_TICK_NANOS, options.memberTimeout().toNanos() / SLOW_DIVISOR / 2);
+    timeoutTicks = (int) (options.memberTimeout().toNanos() / tickNanos);
+  }
+
+  public Stall stall() {
+    return stall;
+  }
+
+  /** Why the array stands, and what to do about it. */
+  public String reason() {
+    return reason;
+  }
+
+  /** It counts ticks and not time, so that a process that was suspended blames no disk for it. */
+  public void tick() {
+    loop.schedule(tickNanos, this::tick);
+    List<Member> all = List.copyOf(members.all());
+    all.forEach(Member::tick);
+    int slowTicks = timeoutTicks / SLOW_DIVISOR;
+    List<Member> slow =
+        all.stream().filter(member -> member.silentTicks() > slowTicks || member.erring()).toList();
+    spells.values().forEach(spell -> spell.prompt++);
+    slow.forEach(member -> spells.computeIfAbsent(member, first -> new Spell()).prompt = 0);
+    spells
+        .entrySet()
+        .removeIf(one -> one.getKey().failed() || one.getValue().prompt > 2 * slowTicks);
+    List<Member> suspects = List.copyOf(spells.keySet());
+    if (slow.stream().anyMatch(spells::containsKey)) {
+      // Idle members may be just as slow, and nobody would know.
+      members.working().stream()
+          .filter(member -> member.idle() && !member.erring())
+          .forEach(Member::probe);
+    }
+    if (members.halted() || members.canLoseAll(suspects)) {
+      spells.forEach(this::blame);
+    }
+    slow.stream()
+        .filter(member -> member.failed() && member.silentTicks() > 0)
+        .forEach(Member::abandon);
+    review(suspects.stream().filter(member -> !member.failed()).toList());
+  }
+
+  private void blame(Member member, Spell spell) {
+    int ticks = ++spell.blamed + timeoutTicks / SLOW_DIVISOR;
+    // Many slow answers in a row keep a client waiting just as one missing answer does.
+    if (ticks > timeoutTicks
+        && member.silentTicks() > 0
+        && (member.silentTicks() > timeoutTicks
+            || clientWaitNanos.getAsLong() > timeoutTicks * tickNanos)) {
+      members.silence(member, "it did not answer in time");
+    }
+  }
+
+  private void review(List<Member> suspects) {
+    Stall before = stall;
+    Member worst = suspects.stream().max(Comparator.comparing(this::stallBy)).orElse(null);
+    stall = worst == null || members.halted() ? Stall.NONE : stallBy(worst);
+    if (worst != null && stall.compareTo(before) > 0) {
+      String error = worst.lastingError();
+      reason =
+          ("%s stopped working (%s), and no redundancy covers it. It is not marked as failed: the array goes on when it"
+                  + " answers again. Otherwise stop weft, bring it back, and serve again.")
+              .formatted(worst.name(), error == null ? "it does not answer" : error);
+      listener.accept(
+          (stall == Stall.FAILED ? "The array has failed: " : "The array is waiting: ") + reason);
+      onStall.run();
+    } else if (stall == Stall.NONE && before != Stall.NONE && !members.halted()) {
+      listener.accept("The members answer again, and the array goes on.");
+    }
+  }
+
+  private Stall stallBy(Member member) {
+    if (member.lastingError() != null || member.silentTicks() > CLIENT_PATIENCE * timeoutTicks) {
+      return Stall.FAILED;
+    }
+    return member.silentTicks() > COMMAND_PATIENCE * timeoutTicks ? Stall.WAITING : Stall.NONE;
+  }
+}

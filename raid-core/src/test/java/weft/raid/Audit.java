@@ -1,0 +1,334 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.function.IntFunction;
+import java.util.regex.Pattern;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import weft.disk.BlockDevice;
+import weft.disk.sim.SimLoop;
+import weft.disk.sim.SimulatedDisk;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Survey;
+import weft.raid.model.ArrayStatus;
+
+/**
+ * Holds an array to its promises after each restart. It reads the disks behind the engine's back
+ * first, so that nothing is healed before it is checked.
+ */
+final class Audit {
+  private static final Pattern WARNING = Pattern.compile("Between offsets (\\d+) and (\\d+),.*");
+
+  /** What the connected disks say of the array, with none of their faults. */
+  record Snapshot(SimLoop loop, List<BlockDevice> copies, Assembly assembly) {
+    boolean whole(int slot) {
+      return assembly.holder(slot) != null && assembly.holder(slot).whole();
+    }
+
+    boolean listed(int slot, int row) {
+      return assembly.holder(slot) != null && assembly.holder(slot).badRows().contains(row);
+    }
+
+    boolean synced() {
+      return assembly.syncedRows() == assembly.geometry().rows();
+    }
+
+    long shortSlots() {
+      return IntStream.range(0, assembly.geometry().slots()).filter(slot -> !whole(slot)).count();
+    }
+
+    Set<Integer> listedRows() {
+      Set<Integer> rows = new TreeSet<>();
+      for (Candidate member : assembly.seated()) {
+        member
+            .badRows()
+            .ranges()
+            .forEach(
+                (first, end) -> LongStream.range(first, end).forEach(row -> rows.add((int) row)));
+      }
+      return rows;
+    }
+  }
+
+  private final Outage outage;
+  private final Bench bench;
+  private final Shape shape;
+  private final Faults faults;
+
+  /** The slots that have been without a whole member at some start since the last check. */
+  private final BitSet lostSlots = new BitSet();
+
+  /** Rows that have met more faults at once than the level covers. */
+  private final Set<Integer> overwhelmed = new HashSet<>();
+
+  /** Rows that were on a bad block list at some start since the last check. */
+  private final Set<Integer> listed = new HashSet<>();
+
+  /** Whether rows may have been replaced with no Redo record. */
+  boolean unloggedRows = true;
+
+  boolean hasLog = true;
+
+  /** Whether a bad sector may have taken the only copy of a record. */
+  boolean logStruck;
+
+  /**
+   * Whether the recovery that is under way depends on redundancy to get round a bad sector in the
+   * log.
+   */
+  boolean logWeakened;
+
+  Audit(Outage outage) {
+    this.outage = outage;
+    bench = outage.bench;
+    shape = bench.shape;
+    faults = outage.faults;
+  }
+
+  Snapshot snapshot() throws IOException {
+    SimLoop loop = new SimLoop();
+    List<BlockDevice> copies =
+        outage.present.stream()
+            .filter(disk -> !faults.dead().contains(disk))
+            .<BlockDevice>map(disk -> disk.copy(loop, disk.name(), 0))
+            .toList();
+    return new Snapshot(loop, copies, Assembly.of(Survey.of(loop, copies)));
+  }
+
+  /** The whole members that the array could start without, by what the disks say now. */
+  List<SimulatedDisk> dispensable() throws IOException {
+    if (outage.present.stream().allMatch(faults.dead()::contains)) {
+      return List.of();
+    }
+    Snapshot now = snapshot();
+    return now.shortSlots() < shape.level().parities() && now.synced()
+        ? IntStream.range(0, shape.slots())
+            .filter(now::whole)
+            .mapToObj(slot -> holder(now, slot))
+            .toList()
+        : List.of();
+  }
+
+  /** Hears that the array is about to start. */
+  void starting() throws IOException {
+    Snapshot now = snapshot();
+    IntStream.range(0, shape.slots()).filter(slot -> !now.whole(slot)).forEach(lostSlots::set);
+    listed.addAll(now.listedRows());
+    if (!now.synced() || now.shortSlots() > 0) {
+      overwhelmed.addAll(now.listedRows());
+    }
+  }
+
+  /**
+   * Hears that a member is being lost, which takes the redundancy from rows that had little left.
+   */
+  void losing() throws IOException {
+    logStruck |= logWeakened;
+    overwhelmed.addAll(snapshot().listedRows());
+    faults
+        .struck()
+        .forEach(
+            (row, disks) -> {
+              if (disks.size() > 1) {
+                overwhelmed.add(row);
+              }
+            });
+  }
+
+  void mayBeOverwhelmed(int row) {
+    overwhelmed.add(row);
+  }
+
+  /** Hears of a row that a rebuild may have put on a bad block list. */
+  void mayBeListed(int row) {
+    listed.add(row);
+  }
+
+  /** Whether real faults can explain an error in the row, with so many slots short of a member. */
+  boolean mayFail(int row, long shortSlots) {
+    return logStruck
+        || overwhelmed.contains(row)
+        || listed.contains(row)
+        || (faults.struck().containsKey(row)
+            && faults.struck().get(row).size() + shortSlots > shape.level().parities());
+  }
+
+  /** After a start: the data, the redundancy, the bad block lists and what is said to be lost. */
+  void check(String which) throws IOException {
+    Snapshot found = snapshot();
+    checkMembers(which, found);
+    if (!faults.struck().isEmpty()) {
+      checkVolume(which + " with its faults", bench.array, false);
+    }
+    faults.pass();
+    BitSet unreadable = checkVolume(which, bench.array, true);
+    unreadable.stream()
+        .map(block -> shape.rowAt(block * 4096L))
+        .forEach(
+            row ->
+                assertThat(logStruck || faults.struckForGood(row) || overwhelmed.contains(row))
+                    .as(
+                        "%s: the errors have passed, but row %d is lost, after %s",
+                        which, row, bench.said)
+                    .isTrue());
+    faults.forgetPassed();
+    logWeakened = false;
+    lostSlots.clear();
+    listed.clear();
+    listed.addAll(snapshot().listedRows());
+    bench.said.clear();
+  }
+
+  /** Reads the volume, and gives the blocks that fail. Each needs a cause, and must be reported. */
+  BitSet checkVolume(String which, RaidArray array, boolean settles) throws IOException {
+    Snapshot before = snapshot();
+    Map<Integer, Long> unavailable = new HashMap<>();
+    IntStream.range(0, rows())
+        .filter(row -> faults.everStruck(row) || logStruck)
+        .forEach(row -> unavailable.put(row, unavailable(before, row)));
+    BitSet unreadable = outage.oracle.checkDurable(which, array, this::excused, settles);
+    unreadable.stream()
+        .map(block -> shape.rowAt(block * 4096L))
+        .forEach(
+            row ->
+                assertThat(
+                        logStruck
+                            || unavailable.getOrDefault(row, 0L)
+                                > (before.synced() ? shape.level().parities() : 0))
+                    .as(
+                        "%s: row %d gives errors that its redundancy covers, after %s",
+                        which, row, bench.said)
+                    .isTrue());
+    assertThat(lost(array.status()))
+        .as("%s: the blocks said to be lost, after %s", which, bench.said)
+        .isEqualTo(unreadable);
+    return unreadable;
+  }
+
+  /** Reads copies of the disks without some of them, as if those had died just now. */
+  void checkRedundancy(String which) throws IOException {
+    Snapshot now = snapshot();
+    List<BlockDevice> left = new ArrayList<>(now.copies);
+    for (long spare = shape.level().parities() - now.shortSlots();
+        spare > 0 && now.synced();
+        spare--) {
+      Candidate holder = now.assembly.holder(bench.random.nextInt(shape.slots()));
+      left.remove(holder == null ? null : holder.device());
+    }
+    List<BlockDevice> members =
+        left.stream()
+            .<BlockDevice>map(copy -> ((SimulatedDisk) copy).copy(bench.loop, copy.name(), 0))
+            .toList();
+    RaidArray copy =
+        Raid.open(bench.loop, Bench.small().readOnly(true).force(!now.synced()), members);
+    outage.oracle.checkDurable(which + " with fewer members", copy, sector -> false, false).stream()
+        .forEach(
+            block ->
+                assertThat(now.listedRows())
+                    .as("%s: listed rows", which)
+                    .contains(shape.rowAt(block * 4096L)));
+    copy.stop();
+  }
+
+  static BitSet lost(ArrayStatus status) {
+    BitSet blocks = new BitSet();
+    status
+        .lost()
+        .forEach(
+            range ->
+                blocks.set(
+                    (int) (range.offsetBytes() / 4096),
+                    (int) ((range.offsetBytes() + range.lengthBytes()) / 4096)));
+    return blocks;
+  }
+
+  /** Lists have only rows that had a fault, and on a healthy array all other parity is right. */
+  void checkMembers(String which, Snapshot found) {
+    Set<Integer> bad = found.listedRows();
+    assertThat(bad)
+        .as("%s: listed rows, after %s", which, bench.said)
+        .allMatch(row -> logStruck || faults.everStruck(row));
+    for (int row = 0; row < rows() && found.shortSlots() == 0 && found.synced(); row++) {
+      int at = row;
+      int stripe = row * 4096 / shape.chunkBytes();
+      IntFunction<byte[]> cell =
+          chunk ->
+              ((SimulatedDisk) found.assembly.holder(shape.slot(stripe, chunk)).device())
+                  .peek(shape.dataOffset() + at * 4096L, 4096);
+      for (int chunk = shape.dataSlots(); chunk < shape.slots() && !bad.contains(row); chunk++) {
+        if (!Arrays.equals(cell.apply(chunk), bench.parity(cell, chunk))) {
+          throw new AssertionError(
+              "%s: the parity of row %d is wrong, after %s".formatted(which, row, bench.said));
+        }
+      }
+    }
+  }
+
+  int rows() {
+    return bench.expected.length / 4096 / shape.dataSlots();
+  }
+
+  private long unavailable(Snapshot now, int row) {
+    return IntStream.range(0, shape.slots())
+        .filter(
+            slot ->
+                !now.whole(slot) || now.listed(slot, row) || faults.isBad(holder(now, slot), row))
+        .count();
+  }
+
+  private SimulatedDisk holder(Snapshot now, int slot) {
+    String name = now.assembly.holder(slot).name();
+    return bench.disks.stream().filter(disk -> disk.name().equals(name)).findFirst().orElseThrow();
+  }
+
+  /** The one exception, or on an array with no log, md's write hole. */
+  private boolean excused(int sector) {
+    long offset = (long) sector * Oracle.SECTOR;
+    int row = shape.rowAt(offset);
+    IntStream sectors =
+        IntStream.range(0, 8 * shape.dataSlots())
+            .map(i -> shape.offsetOf(row, i / 8) / Oracle.SECTOR + i % 8);
+    if (!hasLog) {
+      return lostSlots.get(shape.slotAt(offset)) && sectors.anyMatch(outage.oracle::unflushed);
+    }
+    return unloggedRows
+        && wasLost(shape.slotAt(offset), row)
+        && reported(offset)
+        && sectors.allMatch(outage.oracle::unflushed);
+  }
+
+  private boolean wasLost(int slot, int row) {
+    try {
+      Snapshot now = lostSlots.get(slot) ? null : snapshot();
+      return now == null
+          || !now.whole(slot)
+          || listed.contains(row)
+          || faults.struck().getOrDefault(row, Set.of()).contains(holder(now, slot));
+    } catch (IOException failure) {
+      throw new UncheckedIOException(failure);
+    }
+  }
+
+  private boolean reported(long offset) {
+    return bench.said.stream()
+        .map(WARNING::matcher)
+        .anyMatch(
+            range ->
+                range.matches()
+                    && Long.parseLong(range.group(1)) <= offset
+                    && offset < Long.parseLong(range.group(2)));
+  }
+}

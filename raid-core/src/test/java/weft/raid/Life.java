@@ -1,0 +1,315 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.SplittableRandom;
+import java.util.stream.IntStream;
+import weft.disk.DeviceException;
+import weft.disk.sim.SimulatedDisk;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberRef;
+import weft.raid.model.RaidException;
+
+/** One run of an array between two power cuts: its clients, its operator and its bad luck. */
+final class Life {
+  private static final long SECOND = Bench.SECOND;
+
+  private final Outage outage;
+  private final Bench bench;
+  private final Faults faults;
+  private final SplittableRandom random;
+  private final int parities;
+  private final List<Outage.Work> events = new ArrayList<>();
+
+  /** At least as many slots as have been short of a whole member at once. */
+  private long shortSlots;
+
+  private boolean synced;
+  private boolean hostFull;
+
+  /** Whether the members have been slow in a way that redundancy could not answer. */
+  private boolean allSlow;
+
+  /** Whether some member has been made silent or slow. One at a time keeps the waits apart. */
+  private boolean stalled;
+
+  private boolean lostOne;
+  private boolean struckMetadata;
+
+  /** Whether more has failed than the level tolerates. */
+  boolean overrun;
+
+  Life(Outage outage, boolean badSectors) throws IOException {
+    this.outage = outage;
+    bench = outage.bench;
+    faults = outage.faults;
+    random = bench.random;
+    parities = bench.shape.level().parities();
+    Audit.Snapshot start = outage.audit.snapshot();
+    shortSlots = start.shortSlots();
+    synced = start.synced();
+    outage.audit.unloggedRows &=
+        shortSlots == 0 || bench.array.status().task() != null || outage.nodes != null;
+    outage.oracle.judge = this::judge;
+    outage.oracle.trimsMayBeSkipped = random.nextInt(8) == 0;
+
+    // Each life has only some kinds of event, so that those come often.
+    List<Outage.Work> kinds = new ArrayList<>(List.of(this::rest, this::kill, this::calibrate));
+    if (!bench.disks.get(0).immediate()) {
+      kinds.addAll(List.of(this::stall, this::spinUp));
+    }
+    if (parities > 0) {
+      kinds.addAll(
+          List.of(this::add, this::add, this::replace, this::fail, this::scrub, this::tune));
+    }
+    if (outage.nodes != null) {
+      kinds.addAll(List.of(this::restartNode, this::restartNode, this::loseNode, this::loseNode));
+    }
+    kinds.stream().filter(kind -> random.nextBoolean()).forEach(events::add);
+    events.add(this::rest);
+    if (badSectors) {
+      events.addAll(List.of(this::strike, this::strike, this::strikeMetadata, faults::pass));
+    }
+    if (outage.oracle.trimsMayBeSkipped) {
+      events.addAll(List.of(this::fillHost, this::fillHost, faults::makeRoom));
+    }
+  }
+
+  void live(int requests) throws IOException {
+    for (int i = 0; i < requests; i++) {
+      outage.oracle.awaitFewer(1 + random.nextInt(6));
+      outage.oracle.issue();
+      if (random.nextInt(requests) < 6) {
+        command(events.get(random.nextInt(events.size())));
+      }
+    }
+    outage.oracle.awaitFewer(1);
+    if (allSlow && !stalled && !lostOne) {
+      assertThat(bench.said)
+          .as("members that were slow together")
+          .noneMatch(line -> line.contains("in time"));
+    }
+    if (random.nextInt(4) == 0) {
+      command(
+          () -> {
+            bench.array.stop();
+            outage.oracle.flushed();
+          });
+    }
+  }
+
+  /** A command may be refused, or meet a fault. What it then leaves behind is still checked. */
+  private void command(Outage.Work work) throws IOException {
+    try {
+      work.run();
+    } catch (RaidException | DeviceException failure) {
+      boolean refusal =
+          failure.getMessage().contains("Nothing was changed")
+              || failure.getMessage().contains("Rebuild it first")
+              || failure.getMessage().contains("running already");
+      if (!refusal
+          && !overrun
+          && !hostFull
+          && !stalled
+          && !lostOne
+          && faults.struck().isEmpty()
+          && !outage.audit.logStruck
+          && !struckMetadata) {
+        throw failure;
+      }
+    }
+  }
+
+  private void judge(Oracle.Outcome outcome) {
+    DeviceException failure = outcome.failure();
+    if (overrun) {
+      return;
+    }
+    long shortOf = synced ? shortSlots : parities;
+    if (failure == null) {
+      assertThat(allSlow || hostFull || outcome.tookNanos() < Outage.TIMEOUT_NANOS * 3 / 2)
+          .as("%s ends in time", outcome)
+          .isTrue();
+    } else if (failure.kind() == DeviceException.Kind.NO_SPACE) {
+      assertThat(hostFull && !outcome.request().equals("read"))
+          .as("%s has a cause", outcome)
+          .isTrue();
+    } else if (outcome.request().equals("flush")
+        || failure.getMessage().contains("only in memory")) {
+      long blocks =
+          IntStream.range(0, outage.audit.rows())
+                  .filter(row -> outage.audit.mayFail(row, shortOf))
+                  .count()
+              * bench.shape.dataSlots();
+      assertThat(blocks)
+          .as("blocks that may wait, for %s", outcome)
+          .isGreaterThan(outage.audit.hasLog ? 12 : 0);
+      faults
+          .struck()
+          .keySet()
+          .forEach(outage.audit::mayBeOverwhelmed); // Such writes may be given up.
+    } else {
+      assertThat(
+              IntStream.rangeClosed(
+                      outcome.offset() / 4096, (outcome.offset() + outcome.length() - 1) / 4096)
+                  .anyMatch(
+                      block -> outage.audit.mayFail(bench.shape.rowAt(block * 4096L), shortOf)))
+          .as("%s has a cause", outcome)
+          .isTrue();
+    }
+  }
+
+  private SimulatedDisk anyDisk() {
+    return outage.present.get(random.nextInt(outage.present.size()));
+  }
+
+  /** Whether to take a member away now. Now and then it is one too many. */
+  private boolean takesOne() throws IOException {
+    boolean covered = shortSlots < parities && synced;
+    if (!covered && random.nextInt(4) != 0) {
+      return false;
+    }
+    overrun |= !covered;
+    shortSlots++;
+    lostOne = true;
+    outage.audit.losing();
+    return true;
+  }
+
+  private void rest() throws IOException {
+    bench.loop.runFor(random.nextLong(8 * SECOND));
+    ArrayStatus status = bench.array.status();
+    synced |= status.task() == null && status.state() != ArrayStatus.State.FAILED;
+    if (status.state() == ArrayStatus.State.HEALTHY
+        && !stalled
+        && Collections.disjoint(outage.present, faults.dead())) {
+      faults.struck().keySet().forEach(outage.audit::mayBeListed);
+      shortSlots = 0;
+    }
+  }
+
+  private void kill() throws IOException {
+    SimulatedDisk disk = anyDisk();
+    if (takesOne()) {
+      outage.kill(disk);
+      if (overrun && random.nextBoolean()) {
+        bench.loop.schedule(random.nextLong(20 * SECOND), () -> faults.dead().remove(disk));
+      }
+    }
+  }
+
+  private void stall() throws IOException {
+    if (!stalled && takesOne()) {
+      stalled = true;
+      outage.audit.unloggedRows = true;
+      if (random.nextInt(4) == 0) {
+        faults.slow(anyDisk(), random.nextLong(2 * SECOND, 7 * SECOND), 60 * SECOND);
+      } else {
+        faults.silence(
+            anyDisk(), bench.pick(new Long[] {3L, 12L, 12L, 30L, 60L, 100_000L}) * SECOND);
+      }
+    }
+  }
+
+  private void spinUp() {
+    if (!allSlow && !stalled) {
+      allSlow = true;
+      outage.present.forEach(
+          disk -> faults.silence(disk, random.nextLong(11 * SECOND, 13 * SECOND)));
+    }
+  }
+
+  private void restartNode() {
+    SimulatedDisk disk = anyDisk();
+    if (outage.isRemote(disk) && !stalled && !allSlow && !outage.nodes.of(disk).away()) {
+      outage.nodes.of(disk).restart(random.nextLong(SECOND));
+      bench.loop.runFor(random.nextInt(3) * 3 * SECOND / 2);
+    }
+  }
+
+  /** The node stays away until it has failed, and then catches up beside the clients. */
+  private void loseNode() throws IOException {
+    SimulatedDisk disk = anyDisk();
+    if (outage.isRemote(disk) && !stalled && takesOne()) {
+      stalled = true;
+      outage.nodes.of(disk).restart(random.nextLong(10 * SECOND, 14 * SECOND));
+      if (random.nextBoolean()) {
+        bench.array.limitBackground(random.nextLong(1 << 20, 1 << 30));
+        outage.oracle.work(random.nextInt(20));
+        bench.loop.runFor(10 * SECOND);
+        for (long end = bench.loop.nanoTime() + 6 * SECOND;
+            bench.loop.nanoTime() < end
+                && bench.said.stream().noneMatch(line -> line.contains("rejoins")); ) {
+          bench.loop.runFor(SECOND / 1000);
+        }
+      }
+    }
+  }
+
+  private void add() throws IOException {
+    outage.audit.unloggedRows = true; // The array may become healthy at any moment.
+    bench.array.add(outage.plugIn(), null);
+  }
+
+  private void replace() throws IOException {
+    outage.audit.unloggedRows = true;
+    bench.array.add(outage.plugIn(), MemberRef.inSlot(random.nextInt(bench.shape.slots())));
+  }
+
+  private void fail() throws IOException {
+    if (takesOne()) {
+      bench.array.fail(MemberRef.inSlot(random.nextInt(bench.shape.slots())));
+    }
+  }
+
+  private void scrub() throws IOException {
+    bench.array.scrub(random.nextBoolean());
+  }
+
+  private void tune() throws IOException {
+    bench.array.limitBackground(bench.pick(new Long[] {0L, 50_000L, 1_000_000L, Long.MAX_VALUE}));
+  }
+
+  private void calibrate() throws IOException {
+    if (bench.shape.slots() < 5 && random.nextInt(8) == 0) {
+      bench.array.calibrate();
+    }
+  }
+
+  private void strike() {
+    int row = random.nextInt(outage.audit.rows());
+    boolean lasts = random.nextInt(3) == 0;
+    for (int count = 1 + random.nextInt(3); count > 0; count--) {
+      faults.strikeRow(
+          anyDisk(), random.nextBoolean() ? row : random.nextInt(outage.audit.rows()), lasts);
+    }
+  }
+
+  /**
+   * In the superblock, the label, the log's header or the scratch space; or a read fails just once.
+   */
+  private void strikeMetadata() {
+    struckMetadata = true;
+    // A node whose superblock cannot be read is not known again when it restarts.
+    faults.glitch(1 + random.nextInt(50));
+    faults.strike(
+        anyDisk(),
+        bench.pick(
+            new Integer[] {
+              outage.nodes == null ? 4096 : 0,
+              Bench.MIB + 8192,
+              Bench.MIB + 12288,
+              Bench.MIB + 20480
+            }));
+  }
+
+  private void fillHost() {
+    hostFull = true;
+    outage.audit.unloggedRows = true;
+    faults.leaveRoom(random.nextInt(4) * random.nextInt(60) * 4096L);
+  }
+}

@@ -1,0 +1,278 @@
+package weft.raid;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.util.BitSet;
+import java.util.List;
+import java.util.SplittableRandom;
+import java.util.stream.LongStream;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
+import weft.disk.sim.SimulatedDisk;
+import weft.raid.format.LogHeader;
+import weft.raid.format.Superblock;
+import weft.raid.model.Layout;
+import weft.raid.model.Level;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.Protection;
+import weft.raid.model.RaidException;
+
+/**
+ * Seeded runs of everything at once: three lives of an array, each ended by a power cut, among
+ * members that die, stall, fill up and have bad sectors. A seed replays exactly.
+ */
+class SimulationTest {
+  private static final int MIB = Bench.MIB;
+
+  private SplittableRandom random;
+  private Bench bench;
+  private Outage outage;
+  private Audit audit;
+  private Faults faults;
+  private boolean badSectors;
+
+  /** Whether more has failed than the level tolerates, so that a start may need the dead back. */
+  private boolean overrun;
+
+  static LongStream seeds() {
+    long first = Long.getLong("weft.seed", 0);
+    return LongStream.range(first, first + Long.getLong("weft.runs", 150));
+  }
+
+  @ParameterizedTest(name = "seed {0}")
+  @MethodSource("seeds")
+  void noPromiseIsBroken(long seed) {
+    try {
+      setUp(seed);
+      run();
+    } catch (IOException | RuntimeException | AssertionError failure) {
+      throw new AssertionError(
+          "Replay with -Dweft.seed=%d -Dweft.runs=1: %s".formatted(seed, failure), failure);
+    }
+  }
+
+  private Shape shape() {
+    Level level =
+        random.nextInt(12) == 0 ? Level.RAID0 : random.nextBoolean() ? Level.RAID5 : Level.RAID6;
+    int slots =
+        random.nextInt(30) != 0
+            ? level.minMembers() + random.nextInt(3)
+            : random.nextBoolean() ? 11 : 32;
+    int chunk =
+        4096
+            << (random.nextInt(30) == 0
+                ? random.nextInt(6, 11)
+                : new int[] {0, 1, 2, 4}[random.nextInt(4)]);
+    // The largest members have rings of full size.
+    long bytes =
+        slots > 4 || random.nextInt(10) != 0
+            ? 16 * MIB
+            : random.nextInt(10) != 0 ? 256 * MIB : 4096L * MIB;
+    return new Shape(
+        level,
+        slots,
+        Math.min(chunk, Integer.highestOneBit(8 * MIB / (slots - level.parities()))),
+        level == Level.RAID5 ? Layout.values()[random.nextInt(4)] : Layout.LEFT_SYMMETRIC,
+        random.nextInt(5) == 0 ? 4096 : 512,
+        bytes);
+  }
+
+  private void setUp(long seed) {
+    random = new SplittableRandom(seed).split();
+    bench =
+        new Bench(
+            shape(),
+            seed,
+            new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)]);
+    outage = new Outage(bench);
+    audit = outage.audit;
+    faults = outage.faults;
+    badSectors = random.nextInt(3) != 0;
+    int where = random.nextInt(8);
+    outage.nodes = where < 2 ? new Nodes(bench) : null;
+    bench.disks.forEach(disk -> disk.setImmediate(where == 2));
+    audit.hasLog = bench.shape.level().parities() > 0 && random.nextInt(7) != 0;
+    if (!audit.hasLog) {
+      bench.erasePrivateAreas();
+    }
+    if (bench.shape.level().parities() > 0 && random.nextInt(8) == 0) {
+      needFirstSync();
+    }
+  }
+
+  private void needFirstSync() {
+    Shape shape = bench.shape;
+    for (int stripe = 0; stripe < bench.expected.length / shape.stripeBytes(); stripe++) {
+      for (int chunk = shape.dataSlots(); chunk < shape.slots(); chunk++) {
+        bench
+            .disks
+            .get(shape.slot(stripe, chunk))
+            .poke(bench.memberOffset(stripe), bench.noise(shape.chunkBytes()));
+      }
+    }
+    bench.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putLong(208, 0)));
+  }
+
+  private void run() throws IOException {
+    OpenOptions options = bench.randomOptions();
+    outage.open(options);
+    bench.loop.runFor(
+        Bench.SECOND / 1000); // Nodes can reconnect only once they have been recognised.
+    for (int number = 0; number < 3; number++) {
+      String which = "life " + number;
+      audit.unloggedRows = options.protection() == Protection.STANDARD;
+      Life life = new Life(outage, badSectors);
+      int requests = random.nextInt(4) == 0 ? 400 : 40;
+      outage.cutDuring(1 + random.nextInt(requests * 12), () -> life.live(requests));
+      overrun = life.overrun;
+      faults.passInMetadata();
+      damage();
+      while (random.nextInt(3) == 0) {
+        outage.cutDuring(1 + random.nextInt(120), () -> start(bench.randomOptions()));
+        faults.passInMetadata();
+        damage();
+      }
+      if (random.nextInt(5) == 0) {
+        lookReadOnly(which);
+      }
+      options = bench.randomOptions();
+      start(options);
+      faults.makeRoom();
+      faults.passInMetadata();
+      bench.loop.runFor(Bench.SECOND / 4);
+      audit.check(which);
+      if (random.nextInt(4) == 0) {
+        audit.checkRedundancy(which);
+      }
+    }
+    end();
+  }
+
+  /** What happens while the power is off. */
+  private void damage() throws IOException {
+    if (random.nextInt(3) == 0) {
+      outage.revive();
+    }
+    while (random.nextInt(3) == 0 && !audit.dispensable().isEmpty()) {
+      List<SimulatedDisk> victims = audit.dispensable();
+      audit.losing();
+      outage.kill(victims.get(random.nextInt(victims.size())));
+    }
+    outage.present.removeAll(faults.dead());
+    if (!badSectors || outage.present.isEmpty()) {
+      return;
+    }
+    for (int count = random.nextInt(3); count > 0; count--) {
+      faults.strikeRow(anyDisk(), random.nextInt(audit.rows()), random.nextInt(3) == 0);
+    }
+    switch (overrun ? 0 : random.nextInt(6)) {
+      case 0 -> faults.glitch(1 + random.nextInt(60));
+      case 1 -> faults.strike(anyDisk(), MIB + (random.nextBoolean() ? 8192 : 12288));
+      case 2, 3 -> strikeLog(anyDisk());
+      default -> {}
+    }
+  }
+
+  private SimulatedDisk anyDisk() {
+    return outage.present.get(random.nextInt(outage.present.size()));
+  }
+
+  /** Mostly where a ring has been written. */
+  private void strikeLog(SimulatedDisk disk) throws IOException {
+    Audit.Snapshot now = audit.snapshot();
+    Superblock own = now.assembly().freshest();
+    LogHeader.Span ring = random.nextBoolean() ? LogHeader.redoRing(own) : LogHeader.dataRing(own);
+    boolean covered = now.shortSlots() < bench.shape.level().parities() && now.synced();
+    for (int count = 1 + random.nextInt(3); count > 0; count--) {
+      long offset =
+          ring.firstBytes()
+              + 4096L * random.nextInt(1 + random.nextInt(Math.min(ring.blocks() - 1, 96)));
+      boolean written = !disk.extents(offset, 4096).join().get(0).hole();
+      if (covered || !written) {
+        audit.logWeakened |= written;
+        faults.strike(disk, offset);
+      } else {
+        // Only one: if both heads of the very last record are lost, nothing tells it from unused
+        // space.
+        faults.strike(disk, offset);
+        audit.logStruck = true;
+        return;
+      }
+    }
+    // A row whose Redo record is unreadable on one member depends on all the others.
+    faults.struck().keySet().forEach(audit::mayBeOverwhelmed);
+  }
+
+  /** Starts the array. A refusal needs a cause, and must give way when that is mended. */
+  private void start(OpenOptions options) throws IOException {
+    while (true) {
+      try {
+        if (outage.present.stream().allMatch(faults.dead()::contains) && outage.revive()) {
+          continue;
+        }
+        Audit.Snapshot now = audit.snapshot();
+        // With no log, a crash and a lost member need force, as under md.
+        boolean force =
+            !audit.hasLog
+                && !now.synced()
+                && now.shortSlots() > 0
+                && now.shortSlots() <= bench.shape.level().parities()
+                && !overrun;
+        outage.open(options.force(force));
+        return;
+      } catch (RaidException refusal) {
+        bench.loop.discardTasks();
+        if (faults.cramped() && refusal.getMessage().contains("No space")) {
+          bench.cutPower();
+          faults.makeRoom();
+        } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
+          faults.passInMetadata();
+        } else if (overrun
+            && !audit.hasLog
+            && refusal.getMessage().contains("not stopped cleanly")
+            && !options.force()) {
+          overrun = outage.revive();
+        } else if (!overrun || !outage.revive()) {
+          throw refusal;
+        }
+      }
+    }
+  }
+
+  private void lookReadOnly(String which) throws IOException {
+    long writes = bench.writes();
+    start(bench.randomOptions().readOnly(true));
+    audit.checkVolume(which + ", read-only", bench.array, false);
+    bench.array.stop();
+    bench.loop.discardTasks();
+    assertThat(bench.writes()).as("writes of a read-only array").isEqualTo(writes);
+  }
+
+  /** Left in peace, the array finishes its jobs, and a restart knows as much as it does. */
+  private void end() throws IOException {
+    bench.awaitJobs();
+    audit.checkMembers("in the end", audit.snapshot());
+    BitSet unreadable = audit.checkVolume("in the end", bench.array, false);
+    try {
+      bench.array.stop();
+    } catch (IOException waiting) {
+      assertThat(unreadable.cardinality() + faults.struck().size())
+          .as("causes of %s", waiting)
+          .isPositive();
+    }
+    audit.checkRedundancy("in the end");
+    // With no private area there is no place to note read errors.
+    if (!unreadable.isEmpty() && audit.hasLog) {
+      bench.loop.discardTasks();
+      start(Bench.small());
+      bench.loop.runFor(Bench.SECOND);
+      BitSet said = Audit.lost(bench.array.status());
+      BitSet found = audit.checkVolume("after a restart", bench.array, false);
+      assertThat(said.stream())
+          .as("lost after a restart, before any read")
+          .allMatch(found::get)
+          .containsAll(unreadable.stream().filter(found::get).boxed().toList());
+    }
+  }
+}
