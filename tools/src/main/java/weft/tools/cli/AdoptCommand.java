@@ -32,6 +32,7 @@ final class AdoptCommand extends ArrayCommand {
         OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
       members.choose(loop);
+      members.checkAbsent(loop, false, true, "leave it out to go on without it.");
       context.say(Creation.MEASURING);
       StatusReport status = StatusReport.of(Raid.adopt(loop, members.devices()), null);
       context.print(

@@ -72,7 +72,7 @@ final class ArrayArgument {
         OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
       members.openAvailable(paths);
       members.choose(loop);
-      members.unopened().forEach(reason -> context.say(reason + " It counts as missing."));
+      members.absent().forEach(reason -> context.say(reason + " It counts as missing."));
       return StatusReport.of(Raid.status(loop, members.devices()), null);
     }
   }

@@ -76,6 +76,7 @@ final class Changes {
       } else if (!found.isEmpty()) {
         Overwriting.saveAndErase(notes::add, Path.of(addition.backupParent), found);
       }
+      members.liftTimeLimits();
       array.add(device, old);
     } catch (IOException refusal) {
       if (array.status().members().stream()

@@ -47,7 +47,8 @@ final class ExamineCommand extends Subcommand {
       for (Location path : members) {
         List<BlockDevice> devices = List.of();
         try {
-          devices = Raid.members(loop, disks.add(path));
+          BlockDevice named = disks.add(path);
+          devices = path instanceof Location.Part ? List.of(named) : Raid.members(loop, named);
         } catch (IOException failure) {
           entries.add(unreadable(context, path.toString(), failure));
         }
@@ -78,9 +79,9 @@ final class ExamineCommand extends Subcommand {
     if (report.isPresent()) {
       return report.get();
     }
-    String what = Signatures.describe(Signatures.find(device));
+
     throw new IOException(
         "%s is no member of an array: it holds %s."
-            .formatted(device.name(), what.isEmpty() ? "nothing that weft recognises" : what));
+            .formatted(device.name(), Signatures.describeAll(device)));
   }
 }

@@ -43,7 +43,7 @@ final class Findings {
   }
 
   /** The members of the one array that is meant. */
-  List<BlockDevice> choose(@Nullable String word) throws IOException {
+  List<Found> choose(@Nullable String word) throws IOException {
     List<List<Found>> meant =
         arrays.values().stream()
             .filter(
@@ -55,7 +55,7 @@ final class Findings {
                             word))
             .toList();
     if (meant.size() == 1) {
-      return meant.get(0).stream().map(Found::device).toList();
+      return meant.get(0);
     }
     StringJoiner list = new StringJoiner("; ");
     arrays.forEach(
@@ -81,6 +81,10 @@ final class Findings {
 
   boolean isEmpty() {
     return arrays.isEmpty();
+  }
+
+  boolean holds(Location disk) {
+    return arrays.values().stream().flatMap(List::stream).anyMatch(one -> one.disk.equals(disk));
   }
 
   /** For each array: who is fresh, who is stale, what is missing, and what to run next. */

@@ -7,11 +7,27 @@ import java.util.Optional;
 import weft.disk.file.FileDevice;
 import weft.nbd.NbdUri;
 
-/** Where a member is, as the user named it: a path, or the URI of an NBD export. */
+/**
+ * Where a member is, as the user named it: a path, a partition of an image, or the URI of an NBD
+ * export.
+ */
 sealed interface Location {
   /** Throws {@link IllegalArgumentException}, with a message for the user. */
   static Location of(String word) {
-    return NbdUri.looksLike(word) ? new Export(NbdUri.parse(word)) : new Local(Path.of(word));
+    if (NbdUri.looksLike(word)) {
+      return new Export(NbdUri.parse(word));
+    }
+    Local whole = new Local(Path.of(word));
+    if (whole.vacancy().isPresent() && word.matches("(?s).+#[1-9]\\d{0,2}")) {
+      Local image = new Local(Path.of(word.substring(0, word.lastIndexOf('#'))));
+      return image.exists() ? new Part(image, word.substring(word.lastIndexOf('#'))) : whole;
+    }
+    return whole;
+  }
+
+  /** What has to be opened for it. */
+  default Location disk() {
+    return this;
   }
 
   /** A text that is equal for two names of the same thing, as far as that can be known. */
@@ -51,6 +67,38 @@ sealed interface Location {
     @Override
     public String toString() {
       return path.toString();
+    }
+  }
+
+  /**
+   * The member in one partition of an image.
+   *
+   * @param suffix as in "#1"
+   */
+  record Part(Location disk, String suffix) implements Location {
+    @Override
+    public String identity() {
+      return disk.identity() + suffix;
+    }
+
+    @Override
+    public Location absolute() {
+      return new Part(disk.absolute(), suffix);
+    }
+
+    @Override
+    public boolean exists() {
+      return true;
+    }
+
+    @Override
+    public Optional<Path> vacancy() {
+      return Optional.empty();
+    }
+
+    @Override
+    public String toString() {
+      return disk + suffix;
     }
   }
 

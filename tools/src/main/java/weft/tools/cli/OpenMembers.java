@@ -2,7 +2,6 @@ package weft.tools.cli;
 
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -12,18 +11,19 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Predicate;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.disk.TimeLimitedDevice;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
+import weft.tools.guard.Signatures;
 import weft.tools.text.Text;
 
 /** The member devices that a command has open. */
@@ -31,12 +31,32 @@ final class OpenMembers implements AutoCloseable {
   private final Context context;
   private final Disks disks;
 
-  private record Held(Location path, String identity, BlockDevice disk, BlockDevice device) {}
+  /**
+   * A disk, or a member in one of its partitions.
+   *
+   * @param obstacle why it could only be opened for a look, which matters if it is a member
+   */
+  private record Held(
+      Location path,
+      String identity,
+      TimeLimitedDevice disk,
+      BlockDevice device,
+      @Nullable IOException obstacle) {
+    Held with(BlockDevice member) {
+      return new Held(path, identity, disk, member, obstacle);
+    }
+
+    /** "#1" for the first partition, and nothing for the whole disk. */
+    String suffix() {
+      return device.name().substring(disk.name().length());
+    }
+  }
 
   /** A server's commands change it from threads of their own. */
   private final List<Held> open = new CopyOnWriteArrayList<>();
 
-  private final List<IOException> unopened = new ArrayList<>();
+  private final Absentees absentees = new Absentees();
+  private String countedSlots = "";
 
   OpenMembers(Context context, Access access) {
     this(context, new Disks(access, context::say));
@@ -88,78 +108,155 @@ final class OpenMembers implements AutoCloseable {
     }
   }
 
-  /**
-   * Narrows each disk to its members of the array that is meant, and closes the disks of others.
-   */
+  /** Narrows each disk to its members of the array that is meant, and closes all other disks. */
   void choose(Loop loop) throws IOException {
     Findings findings = new Findings(loop);
     List<Held> members = new ArrayList<>();
-    Set<BlockDevice> silent = new HashSet<>();
+    Set<BlockDevice> unreadable = new HashSet<>();
     for (Held held : open) {
-      for (BlockDevice device : Raid.members(loop, held.disk)) {
-        members.add(new Held(held.path, held.identity, held.disk, device));
+      for (BlockDevice device :
+          held.device.equals(held.disk) ? Raid.members(loop, held.disk) : List.of(held.device)) {
+        members.add(held.with(device));
         try {
-          Raid.examine(loop, device)
-              .ifPresentOrElse(
-                  report -> findings.add(held.path, device, report), () -> silent.add(device));
-        } catch (RaidException | DeviceException toBeReportedByTheArray) {
-          silent.add(device);
+          Raid.examine(loop, device).ifPresent(report -> findings.add(held.path, device, report));
+        } catch (RaidException | DeviceException failure) {
+          if (held.disk.silent()) {
+            absentees.unopened(failure);
+          } else if (failure instanceof DeviceException || !Signatures.isOfAnotherMake(device)) {
+            unreadable.add(device); // It may be a member, and the array says what is wrong with it.
+          }
         }
       }
     }
-    List<BlockDevice> chosen = findings.isEmpty() ? List.of() : findings.choose(context.array());
-    members.removeIf(held -> !chosen.contains(held.device) && !silent.contains(held.device));
-    open.stream()
-        .filter(held -> members.stream().noneMatch(kept -> kept.disk.equals(held.disk)))
-        .forEach(held -> held.disk.close());
+    if (!findings.isEmpty()) {
+      List<Findings.Found> chosen = findings.choose(context.array());
+      members.removeIf(
+          held ->
+              !unreadable.contains(held.device)
+                  && chosen.stream().noneMatch(one -> one.device().equals(held.device)));
+      countedSlots =
+          chosen.stream()
+              .map(Findings.Found::report)
+              .max(Comparator.comparingLong(MemberReport::events))
+              .orElseThrow()
+              .slots();
+    }
+    for (Held held : members) {
+      if (held.obstacle != null) {
+        throw held.obstacle;
+      }
+    }
+    for (Held held : open) {
+      if (members.stream().noneMatch(kept -> kept.disk.equals(held.disk))) {
+        if (!held.disk.silent()) {
+          absentees.stranger(
+              held.device.name(),
+              findings.holds(held.path)
+                  ? "a member of another array"
+                  : Signatures.describeAll(held.device));
+        }
+        held.disk.close();
+      }
+    }
     open.clear();
     open.addAll(members);
+  }
+
+  /** From now on an array watches the devices, and may wait for them for as long as it likes. */
+  void liftTimeLimits() {
+    open.forEach(held -> held.disk.lift());
+  }
+
+  /** Ends every wait for a device that no array watches yet. */
+  void giveUp() {
+    open.forEach(held -> held.disk.giveUp("weft is stopping"));
   }
 
   /** Opens a disk as a new member. If it has a former member in a partition, that is the one. */
   BlockDevice openNew(Loop loop, Location path, Predicate<BlockDevice> former) throws IOException {
     BlockDevice disk = open(path);
-    for (BlockDevice device : Raid.members(loop, disk)) {
+    for (BlockDevice device :
+        path instanceof Location.Part ? List.<BlockDevice>of() : Raid.members(loop, disk)) {
       if (!device.equals(disk) && former.test(device)) {
-        open.replaceAll(
-            held ->
-                held.disk.equals(disk) ? new Held(held.path, held.identity, disk, device) : held);
+        open.replaceAll(held -> held.disk.equals(disk) ? held.with(device) : held);
         return device;
       }
     }
     return disk;
   }
 
-  /** Notes the members that cannot be opened. It refuses if one is in use, or if none is left. */
+  /**
+   * Notes the paths that cannot be opened, and refuses if none is left. One that is in use or
+   * read-only is refused later, if it turns out to be a member.
+   */
   void openAvailable(List<Location> paths) throws IOException {
     refuseRepeats(paths);
     for (Location path : paths) {
       try {
         add(path);
       } catch (IOException failure) {
-        if (DeviceException.kindOf(failure) == DeviceException.Kind.BUSY) {
-          throw refusal(path, failure);
+        switch (DeviceException.kindOf(failure)) {
+          case BUSY -> look(path, refusal(path, failure));
+          case READ_ONLY ->
+              look(
+                  path,
+                  new IOException(
+                      Text.reason(failure)
+                          + " Nothing was written. To serve it for reading, add --read-only.",
+                      failure));
+          default -> absentees.unopened(failure);
         }
-        if (DeviceException.kindOf(failure) == DeviceException.Kind.READ_ONLY) {
-          throw new IOException(
-              Text.reason(failure)
-                  + " Nothing was written. To serve it for reading, add --read-only.",
-              failure);
-        }
-        unopened.add(failure);
       }
     }
     if (open.isEmpty()) {
-      throw unopened.get(0);
+      throw absentees.firstFailure();
+    }
+  }
+
+  private void look(Location path, IOException obstacle) throws IOException {
+    try {
+      hold(path, disks.open(path.disk(), Access.INSPECT), obstacle);
+    } catch (IOException alsoRefused) {
+      throw obstacle;
     }
   }
 
   /** As {@link #open}, with the bare cause of a failure. */
   BlockDevice add(Location path) throws IOException {
     refuseServed(path);
-    BlockDevice device = disks.open(path);
-    open.add(new Held(normal(path), path.identity(), device, device));
-    return device;
+    // Two partitions of one image share its lock.
+    Optional<Held> sibling =
+        open.stream()
+            .filter(
+                held ->
+                    path instanceof Location.Part && held.identity.equals(path.disk().identity()))
+            .findFirst();
+    return sibling.isPresent()
+        ? hold(path, sibling.get().disk, sibling.get().obstacle)
+        : hold(path, disks.open(path.disk()), null);
+  }
+
+  private BlockDevice hold(Location path, TimeLimitedDevice disk, @Nullable IOException obstacle)
+      throws IOException {
+    Held whole = new Held(normal(path.disk()), path.disk().identity(), disk, disk, obstacle);
+    open.add(whole);
+    if (!(path instanceof Location.Part part)) {
+      return disk;
+    }
+    Optional<Held> member =
+        Raid.members(disks.timer(), disk).stream()
+            .map(whole::with)
+            .filter(held -> held.suffix().equals(part.suffix()))
+            .findFirst();
+    member.ifPresent(open::add);
+    release(disk);
+    return member.orElseThrow(
+            () ->
+                new DeviceException(
+                    DeviceException.Kind.NOT_FOUND,
+                    "%s: %s has no partition of that number with an md superblock"
+                        .formatted(path, path.disk())))
+        .device;
   }
 
   private static Location normal(Location location) {
@@ -172,7 +269,7 @@ final class OpenMembers implements AutoCloseable {
     if (DeviceException.kindOf(failure) == DeviceException.Kind.BUSY) {
       for (ControlClient server : context.servers()) {
         ServerIdentity holder = server.identity();
-        if (holder.members().contains(path.identity())) {
+        if (holder.members().contains(path.disk().identity())) {
           return new IOException(
               "%s is in use: process %d serves it in the array %s. Nothing was written. To stop that server, detach its clients and run: weft stop %s"
                   .formatted(path, holder.pid(), holder.name(), holder.uuid()));
@@ -182,17 +279,19 @@ final class OpenMembers implements AutoCloseable {
     return new IOException(Text.reason(failure) + " Nothing was written.", failure);
   }
 
-  /** Why each member that {@link #openAvailable} passed over could not be opened. */
-  List<String> unopened() {
-    return unopened.stream().map(Text::reason).toList();
+  /** Why each named path that is left out is no member. */
+  List<String> absent() {
+    return absentees.reasons();
   }
 
   /** The open device at an absolute path, or else the one that was there when it was opened. */
   Optional<BlockDevice> find(Location path) {
-    String identity = path.identity();
+    String identity = path.disk().identity();
     return Stream.concat(
             open.stream().filter(held -> held.identity.equals(identity)),
-            open.stream().filter(held -> held.path.equals(normal(path))))
+            open.stream().filter(held -> held.path.equals(normal(path.disk()))))
+        .filter(
+            held -> !(path instanceof Location.Part part) || held.suffix().equals(part.suffix()))
         .<BlockDevice>map(Held::device)
         .findFirst();
   }
@@ -208,13 +307,13 @@ final class OpenMembers implements AutoCloseable {
     }
   }
 
-  /**
-   * Refuses to go on without a named member, unless the array has given it up already. A typing
-   * mistake or a loose cable must not cost the array its redundancy unasked.
-   */
-  void checkUnopened(Loop loop, boolean runWithout, String advice) throws IOException {
-    List<String> reasons = unopened();
-    if (!runWithout && !reasons.isEmpty() && reasons.size() > slotsKnownLost(loop)) {
+  /** Refuses to go on without a member that was meant to be named, unless asked to. */
+  void checkAbsent(Loop loop, boolean runWithout, boolean writes, String advice)
+      throws IOException {
+    List<String> reasons = absent();
+    if (!runWithout
+        && !reasons.isEmpty()
+        && !absentees.harmless(Raid.status(loop, devices()).members(), countedSlots, writes)) {
       throw new IOException(
           String.join(" ", reasons)
               + " Nothing was written. Check the name and the disk, or "
@@ -223,32 +322,15 @@ final class OpenMembers implements AutoCloseable {
     reasons.forEach(reason -> context.say(reason + " Going on without it."));
   }
 
-  /** The slots that the array has given up on; none if it counts on a member that is not here. */
-  private long slotsKnownLost(Loop loop) throws IOException {
-    List<MemberReport> reports = new ArrayList<>();
-    for (BlockDevice device : devices()) {
-      Raid.examine(loop, device).ifPresent(reports::add);
-    }
-    String slots =
-        reports.stream()
-            .max(Comparator.comparingLong(MemberReport::events))
-            .map(MemberReport::slots)
-            .orElse("");
-    Set<@Nullable Integer> present = new HashSet<>();
-    reports.forEach(report -> present.add(report.slot()));
-    int[] absent = IntStream.range(0, slots.length()).filter(s -> !present.contains(s)).toArray();
-    if (Arrays.stream(absent).anyMatch(slot -> slots.charAt(slot) != '.')) {
-      return 0;
-    }
-    return absent.length;
-  }
-
   List<BlockDevice> devices() {
     return open.stream().<BlockDevice>map(Held::device).toList();
   }
 
   List<String> identities() {
-    return open.stream().map(Held::identity).toList();
+    return open.stream()
+        .flatMap(held -> Stream.of(held.identity, held.identity + held.suffix()))
+        .distinct()
+        .toList();
   }
 
   boolean rotational() {

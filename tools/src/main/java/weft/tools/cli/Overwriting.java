@@ -20,6 +20,11 @@ final class Overwriting {
   private Overwriting() {}
 
   static Backup.Source inspect(Location location, BlockDevice device) throws IOException {
+    if (location instanceof Location.Part) {
+      throw new IOException(
+          location
+              + " holds a member of another array, and weft overwrites no partition inside an image. Nothing was written. Attach the image with losetup -P, and name the partition's device.");
+    }
     return new Backup.Source(
         location.toString(),
         location.absolute().toString(),

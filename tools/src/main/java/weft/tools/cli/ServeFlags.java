@@ -52,7 +52,9 @@ final class ServeFlags {
   @Option(names = "--read-only", description = "Change no byte of any member.")
   boolean readOnly;
 
-  @Option(names = "--run", description = "Start even if a named member cannot be opened.")
+  @Option(
+      names = "--run",
+      description = "Start even if a named member cannot be opened, or holds something else.")
   boolean run;
 
   @Option(
@@ -63,7 +65,8 @@ final class ServeFlags {
 
   @Option(
       names = "--discard-log",
-      description = "Start without a log that cannot be replayed. Flushed writes may be lost.")
+      description =
+          "Start without the part of the log that cannot be replayed. Flushed writes may be lost.")
   boolean discardLog;
 
   @Option(
@@ -75,7 +78,8 @@ final class ServeFlags {
   @Option(
       names = "--member-timeout",
       paramLabel = "SECONDS",
-      description = "Fail a member that does not answer for this long (default 60).")
+      description =
+          "Fail a member that does not answer for this long, if the others can stand in for it (default 20).")
   @Nullable String memberTimeout;
 
   @Option(

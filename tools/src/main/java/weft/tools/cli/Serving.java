@@ -5,7 +5,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
-import weft.disk.file.Access;
 import weft.disk.file.Posix;
 import weft.nbd.Export;
 import weft.nbd.NbdServer;
@@ -42,15 +41,26 @@ record Serving(
   void run(Context context, List<Location> paths) throws IOException {
     checkMemory();
     long resendBytes = takeResendBytes(paths);
-    Access access = openOptions.readOnly() ? Access.READ_ONLY : Access.READ_WRITE;
+
     try (NettyLoop loop = new NettyLoop();
-        Session session = new Session(context, loop, access, resendBytes)) {
-      session.members().openAvailable(paths);
-      session.members().choose(loop);
-      Posix.becomeIoFlusher(); // No thread that serves has started yet.
-      session.members().checkUnopened(loop, runWithout, "add --run to start without it.");
-      // The control socket is first, so that whoever finds the port open also finds the server.
-      String name = session.announce();
+        Session session = new Session(context, loop, openOptions, resendBytes)) {
+      String name;
+      try {
+        session.members().openAvailable(paths);
+        session.members().choose(loop);
+        Posix.becomeIoFlusher(); // No thread that serves has started yet.
+        session
+            .members()
+            .checkAbsent(
+                loop, runWithout, !openOptions.readOnly(), "add --run to start without it.");
+        // The control socket is first, so that whoever finds the port open also finds the server.
+        name = session.announce();
+      } catch (IOException failure) {
+        if (context.stop().isDone()) {
+          return; // The stop has cut the members off, and nothing was written.
+        }
+        throw failure;
+      }
       try (NbdServer server = NbdServer.bind(loop, serverOptions.listener(session.log()));
           MetricsServer meters =
               metrics == null ? null : new MetricsServer(metrics, session::status)) {

@@ -53,11 +53,13 @@ final class Session implements AutoCloseable {
   private boolean reported;
 
   /** {@code resendBytes} is memory for remote members, beyond the little that they always get. */
-  Session(Context context, Loop loop, Access access, long resendBytes) {
+  Session(Context context, Loop loop, OpenOptions options, long resendBytes) {
     this.context = context;
     this.loop = loop;
     log = new ServerLog(context);
-    members = new OpenMembers(context, new Disks(access, resendBytes, log));
+    Access access = options.readOnly() ? Access.READ_ONLY : Access.READ_WRITE;
+    members = new OpenMembers(context, new Disks(access, resendBytes, options.setUpTimeout(), log));
+    Futures.after(context.stop(), none -> members.giveUp());
     changes = new Changes(loop, members, opened);
   }
 
@@ -99,6 +101,7 @@ final class Session implements AutoCloseable {
   RaidArray open(OpenOptions options, Supplier<StatusReport.@Nullable Server> servedBy)
       throws IOException {
     server = servedBy;
+    members.liftTimeLimits();
     array = Raid.open(loop, options.listener(log).onRelease(members::release), members.devices());
     opened.complete(array);
     return array;
@@ -183,7 +186,7 @@ final class Session implements AutoCloseable {
                 + " The server goes on, since its cache holds writes that would be lost. Make room, and stop it again.",
             failure);
       }
-      unwritten = incomplete(failure); // A lost write is reported only once.
+      // Whatever else stands in the way, the stop tries once more and says so.
     }
     context.stop().complete(null);
     Futures.join(ended);

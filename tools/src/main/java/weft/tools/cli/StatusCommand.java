@@ -17,8 +17,8 @@ import weft.tools.text.Text;
     name = "status",
     description = {
       "Show an array's state, or list the arrays that you are serving.",
-      "It never writes. The exit status is 0 for a healthy array, 3 for a degraded one and 4 for a"
-          + " failed one."
+      "It never writes. The exit status is 0 for a healthy array, 3 for one that is degraded or cannot"
+          + " write everything out, and 4 for a failed one."
     },
     footer = {
       "  weft status",

@@ -10,7 +10,6 @@ import java.util.Map;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.ThreadLoop;
-import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberStatus;
@@ -57,11 +56,11 @@ interface Target extends AutoCloseable {
       paths.add(old);
     }
     ThreadLoop loop = new ThreadLoop();
-    Local local = new Local(loop, new Session(context, loop, Access.READ_WRITE, 16 << 20));
+    Local local = new Local(loop, new Session(context, loop, new OpenOptions(), 16 << 20));
     try {
       local.session.members().openAvailable(paths);
       local.session.members().choose(loop);
-      local.session.members().checkUnopened(loop, false, "leave it out to go on without it.");
+      local.session.members().checkAbsent(loop, false, true, "leave it out to go on without it.");
       ArrayStatus found = Raid.status(loop, local.session.members().devices());
       if (!heals
           && found.dirty()

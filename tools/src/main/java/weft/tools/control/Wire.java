@@ -15,7 +15,7 @@ import weft.tools.text.Json;
  * SENTENCE}}.
  */
 final class Wire {
-  private static final int MAX_LINE_BYTES = 1 << 20;
+  private static final int MAX_LINE_BYTES = 4 << 20;
 
   private Wire() {}
 
@@ -41,6 +41,6 @@ final class Wire {
         line.write(piece.get(index));
       }
     }
-    throw new IOException("the line is longer than 1 MiB");
+    throw new IOException("the line is longer than 4 MiB");
   }
 }

@@ -12,6 +12,9 @@ import weft.disk.Futures;
 
 /** Recognises what a device holds, so that nothing is overwritten by mistake. */
 public final class Signatures {
+  private static final String INTEL = "an Intel RAID member";
+  private static final String DDF = "a DDF RAID member";
+
   /** What any md superblock is reported as, damaged or not. */
   public static final String MD = "an md superblock";
 
@@ -46,6 +49,22 @@ public final class Signatures {
     return signatures.stream().map(Signature::what).distinct().collect(Collectors.joining(" and "));
   }
 
+  /** Words that complete "it holds ...", even for a device that is blank or cannot be read. */
+  public static String describeAll(BlockDevice device) {
+    try {
+      String what = describe(find(device));
+      return what.isEmpty() ? "nothing that weft recognises" : what;
+    } catch (IOException unreadable) {
+      return "something that cannot be read";
+    }
+  }
+
+  /** Whether it is a member of a firmware RAID. */
+  public static boolean isOfAnotherMake(BlockDevice device) {
+    String what = describeAll(device);
+    return what.contains(INTEL) || what.contains(DDF);
+  }
+
   /** Zeroes the signatures, durably. */
   public static void erase(BlockDevice device, List<Signature> signatures) throws IOException {
     for (Signature signature : signatures) {
@@ -58,8 +77,8 @@ public final class Signatures {
     long version090 = (size & -64 * KIB) - 64 * KIB;
     look(MD, hex("fc4e2ba9"), 0, 4 * KIB, (size - 8 * KIB) & -4 * KIB, version090);
     look(MD, hex("a92b4efc"), version090);
-    look("an Intel RAID member", "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
-    look("a DDF RAID member", hex("de11de11"), size - 512, size - 257 * 512);
+    look(INTEL, "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
+    look(DDF, hex("de11de11"), size - 512, size - 257 * 512);
   }
 
   private void volumes() throws IOException {

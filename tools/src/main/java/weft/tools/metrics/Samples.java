@@ -130,6 +130,10 @@ final class Samples {
         "mark",
         "high");
     gauge("no_space", "1 while a member's file system is full", activity.full() ? 1 : 0);
+    gauge(
+        "deferred_bytes",
+        "Writes that wait for their rows to become readable",
+        activity.deferredBytes());
     counter("read_bytes", "Read by clients", activity.readBytes());
     counter("written_bytes", "Written by clients", activity.writtenBytes());
     counter("transform_filled_bytes", "Moved only to close gaps", activity.filledBytes());

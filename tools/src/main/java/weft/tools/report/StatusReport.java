@@ -34,6 +34,8 @@ public record StatusReport(
     ArrayStatus.@Nullable Activity activity,
     @Nullable ScrubResult scrub) {
 
+  private static final int LOST_SHOWN = 20;
+
   /** A slot, or a member that holds none. */
   public record Member(
       @Nullable Integer slot,
@@ -70,10 +72,14 @@ public record StatusReport(
     return state.name().toLowerCase(Locale.ROOT);
   }
 
-  /** 0 for a healthy array, 3 for a degraded or rebuilding one, and 4 for a failed one. */
+  /**
+   * 0 for a healthy array, 3 for one that is degraded, rebuilding or cannot place its writes, and 4
+   * for a failed one.
+   */
   public int exitCode() {
     return switch (state) {
-      case "healthy" -> 0;
+      case "healthy" ->
+          activity != null && (activity.full() || activity.deferredBytes() > 0) ? 3 : 0;
       case "failed" -> 4;
       default -> 3;
     };
@@ -107,7 +113,7 @@ public record StatusReport(
               "Last scrub",
               scrub.mismatchedBlocks() + " mismatched, " + scrub.repairedBlocks() + " repaired"));
     }
-    for (ArrayStatus.Range range : lost) {
+    for (ArrayStatus.Range range : lost.subList(0, Math.min(LOST_SHOWN, lost.size()))) {
       facts.add(
           List.of(
               "Lost",
@@ -116,8 +122,21 @@ public record StatusReport(
                   + range.offsetBytes()
                   + ", until rewritten"));
     }
+    if (lost.size() > LOST_SHOWN) {
+      facts.add(List.of("Lost", (lost.size() - LOST_SHOWN) + " more ranges, which --json lists"));
+    }
+    if (activity != null && activity.deferredBytes() > 0) {
+      facts.add(
+          List.of(
+              "Deferred",
+              Sizes.format(activity.deferredBytes())
+                  + " of writes wait for unreadable rows: add a missing member, or overwrite what is lost"));
+    }
     if (activity != null && activity.full()) {
-      facts.add(List.of("No space", "a member's file system is full, so writes are refused"));
+      facts.add(
+          List.of(
+              "No space",
+              "a member's file system is full, so writes are refused: free some there, or run fstrim"));
     }
     if (activity != null) {
       facts.add(amounts("Cache", activity.cacheBytes(), "in all", activity.dirtyBytes(), "dirty"));
@@ -153,7 +172,7 @@ public record StatusReport(
   private String advice() {
     if (state.equals("failed")) {
       return serving
-          ? "\nToo few members work. Stop the server, bring the last one back, and serve again.\n"
+          ? "\nToo few members work. Bring the last one back. If the array does not go on then, stop the server and serve again.\n"
           : "\nToo few members are here. Name them all, or bring back the last one that was lost.\n";
     }
     return state.equals("degraded") && task == null
