@@ -14,6 +14,10 @@ import java.util.concurrent.CompletableFuture;
  * <p>A request uses each buffer from its position to its limit and moves neither, so one buffer can
  * feed several writes. The device owns the bytes until the future completes. Any buffer works;
  * those from {@link Buffers#aligned} save a copy.
+ *
+ * <p>The memory that a read fills must be its own, even if nobody wants the bytes: no other request
+ * in flight, and no other buffer of the same read, may overlap it. btrfs checks its checksums in
+ * that memory, and would report the disk as corrupt.
  */
 public interface BlockDevice extends AutoCloseable {
   /** What messages call this device, such as the path that the user gave. */

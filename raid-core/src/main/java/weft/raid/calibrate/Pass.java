@@ -1,6 +1,7 @@
 package weft.raid.calibrate;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -29,20 +30,30 @@ final class Pass {
   private final Loop loop;
   private final Scratch scratch;
   private final Pattern pattern;
-  private final ByteBuffer buffer;
   private final long startNanos;
   private final long deadlineNanos;
   private final CompletableFuture<Void> answered = new CompletableFuture<>();
+
+  /** One buffer for each request that may yet join the queue. */
+  private final ArrayDeque<ByteBuffer> idle = new ArrayDeque<>();
+
   private int nextBlock;
   private int inFlight;
   private @Nullable Throwable failure;
 
-  /** Every request shares the buffer, whose contents do not matter. */
-  Pass(Loop loop, Scratch scratch, Pattern pattern, ByteBuffer buffer, long deadlineNanos) {
+  /**
+   * Writes all take the start of the memory. Each read in flight gets a part of its own, so the
+   * queue is shorter if there is too little.
+   */
+  Pass(Loop loop, Scratch scratch, Pattern pattern, ByteBuffer memory, long deadlineNanos) {
     this.loop = loop;
     this.scratch = scratch;
     this.pattern = pattern;
-    this.buffer = buffer;
+    int bytes = pattern.requestBlocks * BLOCK_BYTES;
+    int depth = pattern.write ? QUEUE_DEPTH : Math.min(QUEUE_DEPTH, memory.capacity() / bytes);
+    for (int i = 0; i < depth; i++) {
+      idle.add(memory.slice(pattern.write ? 0 : i * bytes, bytes));
+    }
     this.deadlineNanos = deadlineNanos;
     startNanos = loop.nanoTime();
   }
@@ -51,7 +62,7 @@ final class Pass {
   CompletableFuture<Result> start() {
     do {
       issue();
-    } while (inFlight < QUEUE_DEPTH && nextBlock < pattern.rangeBlocks);
+    } while (!idle.isEmpty() && nextBlock < pattern.rangeBlocks);
     return answered
         .thenCompose(none -> pattern.write ? scratch.device().flush() : Futures.done())
         .thenApplyAsync(none -> new Result(nextBlock, loop.nanoTime() - startNanos), loop);
@@ -60,16 +71,18 @@ final class Pass {
   private void issue() {
     long offsetBytes = scratch.offsetBytes() + (long) nextBlock * BLOCK_BYTES;
     int blocks = Math.min(pattern.requestBlocks, pattern.rangeBlocks - nextBlock);
+    ByteBuffer buffer = idle.remove();
     ByteBuffer bytes = buffer.slice(0, blocks * BLOCK_BYTES);
     nextBlock += pattern.requestBlocks == 1 ? pattern.stride : blocks;
     inFlight++;
     BlockDevice device = scratch.device();
     Futures.after(
         pattern.write ? device.write(offsetBytes, bytes) : device.read(offsetBytes, bytes),
-        outcome -> loop.execute(() -> completed(outcome)));
+        outcome -> loop.execute(() -> completed(buffer, outcome)));
   }
 
-  private void completed(@Nullable Throwable outcome) {
+  private void completed(ByteBuffer buffer, @Nullable Throwable outcome) {
+    idle.add(buffer);
     inFlight--;
     failure = failure == null ? outcome : failure;
     if (failure == null && nextBlock < pattern.rangeBlocks && loop.nanoTime() - deadlineNanos < 0) {

@@ -6,8 +6,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
 import java.util.function.Supplier;
-import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Extent;
@@ -30,29 +30,58 @@ final class Profiler {
   private static final int PIECES = 6;
   private static final long BUDGET_NANOS = 2_500_000_000L;
 
+  /** A long read takes 2.5 MiB, so only this many run at once, however many members there are. */
+  private static final int LONG_READS = 4;
+
+  /** The memory for one long read, which several members use in turn. It lives on the loop. */
+  private static final class SharedBuffer {
+    private final Loop loop;
+    private ByteBuffer memory = ByteBuffer.allocate(0);
+    private CompletableFuture<Void> free = Futures.done();
+
+    SharedBuffer(Loop loop) {
+      this.loop = loop;
+    }
+
+    CompletableFuture<Void> use(int bytes, Function<ByteBuffer, CompletableFuture<Void>> user) {
+      CompletableFuture<Void> used = free.thenComposeAsync(none -> user.apply(take(bytes)), loop);
+      free = used.exceptionally(failure -> null);
+      return used;
+    }
+
+    private ByteBuffer take(int bytes) {
+      memory = memory.capacity() < bytes ? Buffers.aligned(bytes) : memory;
+      return memory.slice(0, bytes);
+    }
+  }
+
   private final Loop loop;
   private final Scratch scratch;
   private final BlockDevice device;
-  private final ByteBuffer buffer;
+  private final ByteBuffer block = Buffers.aligned(Pass.BLOCK_BYTES);
+  private final SharedBuffer shared;
   private final SplittableRandom random = new SplittableRandom(0);
   private final long deadlineNanos;
   private final List<Sample> accesses = new ArrayList<>();
   private final List<Sample> rates = new ArrayList<>();
 
-  /** The members may share the buffer, whose contents do not matter. */
-  private Profiler(Loop loop, Scratch scratch, ByteBuffer buffer) {
+  private Profiler(Loop loop, Scratch scratch, SharedBuffer shared) {
     this.loop = loop;
     this.scratch = scratch;
-    this.buffer = buffer;
+    this.shared = shared;
     device = scratch.device();
     deadlineNanos = loop.nanoTime() + BUDGET_NANOS;
   }
 
   /** Each member's scratch must hold data throughout. */
   static List<DiskProfile> run(Loop loop, List<Scratch> members, boolean seeks) throws IOException {
-    ByteBuffer buffer = Buffers.aligned(PIECE_BYTES);
-    List<Profiler> profilers =
-        members.stream().map(member -> new Profiler(loop, member, buffer)).toList();
+    List<Profiler> profilers = new ArrayList<>();
+    for (Scratch member : members) {
+      int index = profilers.size();
+      SharedBuffer shared =
+          index < LONG_READS ? new SharedBuffer(loop) : profilers.get(index % LONG_READS).shared;
+      profilers.add(new Profiler(loop, member, shared));
+    }
     loop.call(() -> Futures.all(profilers.stream().map(Profiler::measure).toList()));
     for (Profiler one : profilers) {
       if (seeks && one.accesses.size() == 1) {
@@ -119,7 +148,7 @@ final class Profiler {
           hops.thenComposeAsync(
               none -> {
                 began[0] = first ? loop.nanoTime() : began[0];
-                return device.read(offset, buffer.slice(0, Pass.BLOCK_BYTES));
+                return device.read(offset, block);
               },
               loop);
     }
@@ -127,26 +156,24 @@ final class Profiler {
         () -> accesses.add(new Sample(distance, secondsSince(began[0]) / HOPS)), loop);
   }
 
-  /** The first piece pays for the seek, so the clock starts when it has come. */
   private CompletableFuture<Void> transfer(long offset, long room) {
     int piece = (int) Math.min(PIECE_BYTES, room / PIECES) & -Pass.BLOCK_BYTES;
-    long[] began = {0};
+    return shared.use((PIECES - 1) * piece, target -> timeTransfer(offset, target));
+  }
 
+  /** The first block pays for the seek, so the clock starts when it has come. */
+  private CompletableFuture<Void> timeTransfer(long offset, ByteBuffer target) {
+    long[] began = {0};
     return device
-        .read(offset, buffer.slice(0, Pass.BLOCK_BYTES))
+        .read(offset, block)
         .thenComposeAsync(
             none -> {
               began[0] = loop.nanoTime();
-              ByteBuffer[] pieces =
-                  Stream.generate(() -> buffer.slice(0, piece))
-                      .limit(PIECES - 1)
-                      .toArray(ByteBuffer[]::new);
-              return device.read(offset + Pass.BLOCK_BYTES, pieces);
+              return device.read(offset + Pass.BLOCK_BYTES, target);
             },
             loop)
         .thenRunAsync(
-            () -> rates.add(new Sample(offset, (PIECES - 1) * piece / secondsSince(began[0]))),
-            loop);
+            () -> rates.add(new Sample(offset, target.remaining() / secondsSince(began[0]))), loop);
   }
 
   private double secondsSince(long nanos) {

@@ -5,11 +5,13 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Function;
 import java.util.function.ToDoubleFunction;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
@@ -35,6 +37,11 @@ public final class StrideBenchmark {
   private static final int FEWEST_BLOCKS = 60;
   private static final int FEWEST_REQUESTS = 4;
   private static final int LONG_REQUEST_BLOCKS = 32;
+  private static final int LONG_REQUEST_BYTES = LONG_REQUEST_BLOCKS * BLOCK_BYTES;
+
+  /** For the reads of all members together. Each of 32 still has four long requests queued. */
+  private static final int READ_MEMORY_BYTES = 16 << 20;
+
   private static final int PROBES = 9;
   private static final int MOST_ROUNDS = 3;
 
@@ -73,15 +80,17 @@ public final class StrideBenchmark {
 
   private final Loop loop;
   private final List<Scratch> members;
-  private final ByteBuffer buffer = Buffers.aligned(LONG_REQUEST_BLOCKS * BLOCK_BYTES);
+
+  /** What every write takes. Nothing is ever read into it. */
+  private final ByteBuffer noise = Buffers.aligned(LONG_REQUEST_BYTES);
 
   private StrideBenchmark(Loop loop, List<Scratch> members) {
     this.loop = loop;
     this.members = List.copyOf(members);
     // Storage that compresses would make light work of zeros.
-    byte[] noise = new byte[buffer.capacity()];
-    new SplittableRandom(0).nextBytes(noise);
-    buffer.put(0, noise);
+    byte[] bytes = new byte[noise.capacity()];
+    new SplittableRandom(0).nextBytes(bytes);
+    noise.put(0, bytes);
   }
 
   /**
@@ -125,6 +134,7 @@ public final class StrideBenchmark {
     Effort effort = seeks ? HARD_DISK : MEMORY;
     int blocks = prepare(Math.min(available, effort.mostBlocks));
     long deadlineNanos = startNanos + effort.budgetNanos;
+    Function<Scratch, ByteBuffer> targets = readMemory(seeks, blocks)::get;
 
     // For each stride, the best time for a block so far: reading, then writing.
     Map<Integer, double[]> best = new TreeMap<>();
@@ -142,7 +152,9 @@ public final class StrideBenchmark {
         double[] times = new double[2];
         for (int i = 0; i < 2; i++) {
           Pattern pattern = new Pattern(i == 1, step, stride == 1 ? step : 1, range);
-          times[i] = median(cross(members, pattern, deadlineNanos), Result::nanosPerBlock);
+          List<Result> results =
+              cross(members, pattern, pattern.write() ? any -> noise : targets, deadlineNanos);
+          times[i] = median(results, Result::nanosPerBlock);
         }
         best.merge(
             stride, times, (a, b) -> new double[] {Math.min(a[0], b[0]), Math.min(a[1], b[1])});
@@ -166,6 +178,16 @@ public final class StrideBenchmark {
         .toList();
   }
 
+  /** Memory for each member's reads. One long request takes as much as a queue of single blocks. */
+  private Map<Scratch, ByteBuffer> readMemory(boolean seeks, int blocks) {
+    int useful = seeks ? Math.min(Pass.QUEUE_DEPTH, blocks / LONG_REQUEST_BLOCKS + 1) : 1;
+    int share = READ_MEMORY_BYTES / LONG_REQUEST_BYTES / members.size();
+    int bytes = Math.max(1, Math.min(useful, share)) * LONG_REQUEST_BYTES;
+    Map<Scratch, ByteBuffer> memory = new HashMap<>();
+    members.forEach(member -> memory.put(member, Buffers.aligned(bytes)));
+    return memory;
+  }
+
   /** Asks one member at a time, so that busy processors are not taken for slow disks. */
   private boolean seeks(int blocks) throws IOException {
     Pattern scattered = new Pattern(true, Math.max(2, blocks / Pass.QUEUE_DEPTH), 1, blocks);
@@ -173,7 +195,7 @@ public final class StrideBenchmark {
     List<Result> probes = new ArrayList<>();
     do {
       Scratch member = members.get(probes.size() * members.size() / PROBES);
-      probes.addAll(cross(List.of(member), scattered, deadlineNanos));
+      probes.addAll(cross(List.of(member), scattered, any -> noise, deadlineNanos));
     } while (probes.size() < PROBES && loop.nanoTime() - deadlineNanos < 0);
     return median(probes, Result::nanos) >= SEEKING_NANOS;
   }
@@ -183,19 +205,21 @@ public final class StrideBenchmark {
    */
   private int prepare(int blocks) throws IOException {
     Pattern fill = new Pattern(true, LONG_REQUEST_BLOCKS, LONG_REQUEST_BLOCKS, blocks);
-    return cross(members, fill, loop.nanoTime() + PREPARE_NANOS).stream()
+    return cross(members, fill, any -> noise, loop.nanoTime() + PREPARE_NANOS).stream()
         .mapToInt(Result::blocks)
         .min()
         .orElseThrow();
   }
 
-  private List<Result> cross(List<Scratch> some, Pattern pattern, long deadlineNanos)
+  private List<Result> cross(
+      List<Scratch> some, Pattern pattern, Function<Scratch, ByteBuffer> memory, long deadlineNanos)
       throws IOException {
     List<CompletableFuture<Result>> passes = new ArrayList<>();
     loop.call(
         () -> {
           for (Scratch member : some) {
-            passes.add(new Pass(loop, member, pattern, buffer, deadlineNanos).start());
+            passes.add(
+                new Pass(loop, member, pattern, memory.apply(member), deadlineNanos).start());
           }
           return Futures.all(passes);
         });

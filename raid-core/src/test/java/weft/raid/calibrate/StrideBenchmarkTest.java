@@ -106,6 +106,21 @@ class StrideBenchmarkTest {
     assertThat(disk.allocatedBytes()).isZero();
   }
 
+  @ParameterizedTest
+  @ValueSource(ints = {3, 32})
+  void noReadSharesItsMemoryAndAllTogetherTakeLittle(int members) throws IOException {
+    SharedMemoryCheck check = new SharedMemoryCheck();
+    List<Scratch> scratch = new ArrayList<>();
+    for (int member = 0; member < members; member++) {
+      addDisks(DiskModel.HDD_15K);
+      scratch.add(new Scratch(check.watch(disks.get(member)), OFFSET, 4 << 20));
+    }
+    List<Calibration> calibrations = StrideBenchmark.run(loop, scratch);
+    assertThat(check.overlaps()).isZero();
+    assertThat(check.mostBytesInFlight()).isBetween(1L << 20, 16L << 20);
+    assertThat(calibrations).allMatch(one -> one.profile().bytesPerSecond().size() == 5);
+  }
+
   @Test
   void aFailingMemberIsNamedAndTheScratchIsStillErased() {
     addDisks(DiskModel.INSTANT, DiskModel.INSTANT);
