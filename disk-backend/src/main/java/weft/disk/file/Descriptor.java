@@ -11,7 +11,7 @@ import weft.disk.Extent;
 
 /** An open file or block device, and the blocking calls on it. Many threads may call at once. */
 final class Descriptor {
-  private static final int SEEK_END = 2;
+  static final int SEEK_END = 2;
   private static final int SEEK_DATA = 3;
   private static final int SEEK_HOLE = 4;
 
@@ -27,46 +27,38 @@ final class Descriptor {
   final long sizeBytes;
   final boolean direct;
 
-  /** Whether it is a file of tmpfs, which takes buffers of any alignment. */
+  /** Whether it is a file of tmpfs. */
   final boolean inMemory;
 
-  private final int alignment;
+  private final Transfers transfers;
   private final int fd;
   private final AtomicLong syncsBegun = new AtomicLong();
   private @Nullable DeviceException syncFailure;
 
-  Descriptor(String name, int fd, Node node, int sectorBytes, boolean direct)
-      throws DeviceException {
+  Descriptor(
+      String name,
+      int fd,
+      Node node,
+      long lengthBytes,
+      int sectorBytes,
+      boolean direct,
+      Transfers transfers) {
     this.name = name;
     this.fd = fd;
     this.node = node;
     this.sectorBytes = sectorBytes;
     this.direct = direct;
-    inMemory = node.isFile() && KernelFiles.fileSystemType(node.device()).equals("tmpfs");
-    alignment = direct && !inMemory ? sectorBytes : 1;
-    long length = seek(0, SEEK_END);
-    if (length < 0) {
-      throw Libc.failure(name, "find its size", length);
-    }
-    sizeBytes = length - length % sectorBytes;
+    this.transfers = transfers;
+    inMemory = node.inMemory();
+    sizeBytes = lengthBytes - lengthBytes % sectorBytes;
   }
 
   void read(long offsetBytes, ByteBuffer[] targets) throws DeviceException {
-    Transfer.Call preadv =
-        (vectors, count, at) -> Libc.call(() -> Libc.calls().preadv(fd, vectors, count, at));
-    new Transfer(name, false, offsetBytes, preadv).buffers(targets, alignment);
+    transfers.read(offsetBytes, targets);
   }
 
   void write(long offsetBytes, ByteBuffer[] sources) throws DeviceException {
-    writer(offsetBytes).buffers(sources, alignment);
-  }
-
-  private Transfer writer(long offsetBytes) {
-    return new Transfer(
-        name,
-        true,
-        offsetBytes,
-        (vectors, count, at) -> Libc.call(() -> Libc.calls().pwritev(fd, vectors, count, at)));
+    transfers.write(offsetBytes, sources);
   }
 
   /** Flushes that wait together share one fdatasync. */
@@ -85,10 +77,15 @@ final class Descriptor {
   }
 
   void zero(long offsetBytes, long lengthBytes, boolean mayPunch) throws DeviceException {
-    if (!(mayPunch && fallocate(PUNCH_HOLE, offsetBytes, lengthBytes))
-        && !fallocate(ZERO_RANGE, offsetBytes, lengthBytes)) {
-      writer(offsetBytes).zeros(lengthBytes);
-    }
+    transfers.change(
+        offsetBytes,
+        lengthBytes,
+        () -> {
+          if (!(mayPunch && fallocate(PUNCH_HOLE, offsetBytes, lengthBytes))
+              && !fallocate(ZERO_RANGE, offsetBytes, lengthBytes)) {
+            transfers.writeZeros(offsetBytes, lengthBytes);
+          }
+        });
   }
 
   /** A file is asked by punching beyond its end, which changes none of its bytes. */
@@ -102,7 +99,8 @@ final class Descriptor {
 
   /** Never a plain discard, after which a device may return anything. */
   void trim(long offsetBytes, long lengthBytes) throws DeviceException {
-    fallocate(PUNCH_HOLE, offsetBytes, lengthBytes);
+    transfers.change(
+        offsetBytes, lengthBytes, () -> fallocate(PUNCH_HOLE, offsetBytes, lengthBytes));
   }
 
   /** Returns false if there is no such operation here. */
@@ -141,6 +139,6 @@ final class Descriptor {
 
   /** Also drops the lock. No call may be in progress or follow. */
   void close() {
-    Libc.calls().close(fd);
+    transfers.close();
   }
 }

@@ -18,13 +18,12 @@ import weft.disk.Requests;
  * A local file or block device, with direct I/O where there is any, and up to 32 requests in
  * flight.
  *
+ * <p>A file has sectors of 512 bytes on every file system, so that an image means the same wherever
+ * it lies. A block device has its own logical sectors.
+ *
  * <p>Once a flush has failed, every later one fails too, because what it lost is unknown.
  */
 public final class FileDevice implements BlockDevice {
-  private interface Action {
-    void run() throws DeviceException;
-  }
-
   private final Descriptor descriptor;
   private final boolean readOnly;
   private final Workers workers;

@@ -24,6 +24,7 @@ final class Libc {
   static final int O_RDWR = 2;
   static final int O_CREAT = 0x40;
   static final int O_EXCL = 0x80;
+  static final int O_DSYNC = 0x1000;
   static final int O_CLOEXEC = 0x8_0000;
 
   static final int EPERM = 1;

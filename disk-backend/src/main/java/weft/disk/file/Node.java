@@ -46,6 +46,10 @@ record Node(int mode, long device, long inode) {
     return (mode & TYPE_MASK) == TYPE_FILE;
   }
 
+  boolean inMemory() {
+    return isFile() && KernelFiles.fileSystemType(device).equals("tmpfs");
+  }
+
   String identity() {
     if (!isBlockDevice()) {
       return "file:" + device + ":" + inode;

@@ -45,9 +45,7 @@ final class Opener {
       throw new DeviceException(Kind.INVALID, name + " is neither a file nor a block device");
     }
     // Without O_CREAT, O_EXCL claims a block device and means nothing to a file.
-    int flags =
-        (access == Access.READ_WRITE ? Libc.O_RDWR : Libc.O_RDONLY)
-            | (access == Access.INSPECT ? 0 : Libc.O_EXCL);
+    int flags = mode() | (access == Access.INSPECT ? 0 : Libc.O_EXCL);
     int fd = Libc.open(path, flags | Libc.directFlag(System.getProperty("os.arch")));
     Optional<Descriptor> direct = fd == -Libc.EINVAL ? Optional.empty() : adopt(fd, true);
     return direct.isPresent() ? direct.get() : adopt(Libc.open(path, flags), false).orElseThrow();
@@ -61,13 +59,13 @@ final class Opener {
     boolean adopted = false;
     try {
       Node node = Node.at(path).orElseThrow(() -> refusal(-Libc.ENOENT));
-      int sectorBytes =
+      int unitBytes =
           node.isBlockDevice() ? ask(fd, BLKSSZGET) : direct ? fileSector(fd, node) : SMALL_SECTOR;
-      if (sectorBytes > LARGE_SECTOR) {
+      if (unitBytes > LARGE_SECTOR) {
         if (node.isBlockDevice()) {
           throw new DeviceException(
               Kind.INVALID,
-              name + " has sectors of " + sectorBytes + " bytes; the most is " + LARGE_SECTOR);
+              name + " has sectors of " + unitBytes + " bytes; the most is " + LARGE_SECTOR);
         }
         return Optional.empty();
       }
@@ -80,7 +78,7 @@ final class Opener {
       if (access == Access.READ_WRITE && node.isFile()) {
         refuseLoopInUse(node);
       }
-      Descriptor descriptor = new Descriptor(name, fd, node, sectorBytes, direct);
+      Descriptor descriptor = describe(fd, node, unitBytes, direct);
       adopted = true;
       return Optional.of(descriptor);
     } finally {
@@ -88,6 +86,30 @@ final class Opener {
         Libc.calls().close(fd);
       }
     }
+  }
+
+  /** {@code unitBytes} is the least that the kernel transfers. */
+  private Descriptor describe(int fd, Node node, int unitBytes, boolean direct)
+      throws DeviceException {
+    long length = Libc.call(() -> Libc.calls().lseek(fd, 0, Descriptor.SEEK_END));
+    if (length < 0) {
+      throw Libc.failure(name, "find its size", length);
+    }
+    int sectorBytes = node.isFile() ? SMALL_SECTOR : unitBytes;
+    // tmpfs takes buffers of any alignment.
+    Transfers transfers = new PlainTransfers(name, fd, direct && !node.inMemory() ? unitBytes : 1);
+    if (unitBytes > sectorBytes) {
+      int cached = Libc.open(path, mode() | Libc.O_DSYNC);
+      if (cached < 0) {
+        throw refusal(cached);
+      }
+      transfers = new PaddedTransfers(transfers, new PlainTransfers(name, cached, 1), length);
+    }
+    return new Descriptor(name, fd, node, length, sectorBytes, direct, transfers);
+  }
+
+  private int mode() {
+    return access == Access.READ_WRITE ? Libc.O_RDWR : Libc.O_RDONLY;
   }
 
   private DeviceException refusal(int negatedErrno) {

@@ -60,7 +60,7 @@ class LoopDeviceIT extends BlockDeviceContract {
   }
 
   @Test
-  void aMountedDeviceIsBusyAndItsFilesHaveItsSectors() throws Exception {
+  void aMountedDeviceIsBusyAndItsFilesHaveSmallSectors() throws Exception {
     device.close();
     Path mount = Files.createDirectory(folder.resolve("mount"));
     run("mkfs.ext4", "-q", "-b", 4096, loop);
@@ -73,7 +73,7 @@ class LoopDeviceIT extends BlockDeviceContract {
 
       FileDevice.createSparse(mount.resolve("file"), 2 * SIZE);
       try (FileDevice file = FileDevice.open(mount.resolve("file"), Access.READ_WRITE)) {
-        assertThat(file.sectorBytes()).isEqualTo(sectorBytes);
+        assertThat(file.sectorBytes()).isEqualTo(512);
         assertThat(file.fallbackNotice()).isEmpty();
         assertThatThrownBy(() -> await(file.write(0, Buffers.aligned(2 * SIZE))))
             .hasMessageContaining("No space left on device")
