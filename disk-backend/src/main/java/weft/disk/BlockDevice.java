@@ -44,8 +44,24 @@ public interface BlockDevice extends AutoCloseable {
   /** A write of zeros, which gives the space back where it can if {@code mayPunch}. */
   CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch);
 
-  /** Whether a {@link #zero} that may punch is much quicker than writing the zeros. */
+  /**
+   * Whether a {@link #zero} that may punch is much quicker than writing the zeros. While {@link
+   * #zeroingUntried}, it is only a guess.
+   */
   boolean zeroesFast();
+
+  /** Whether it takes a {@link #tryFastZero} to know if the device {@link #zeroesFast}. */
+  default boolean zeroingUntried() {
+    return false;
+  }
+
+  /**
+   * Asks for a range to be zeroed only if that is quick, and keeps the answer for {@link
+   * #zeroesFast}. A refusal is no failure. Each byte of the range keeps its value or becomes zero.
+   */
+  default CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    return Futures.done();
+  }
 
   /** Says that a range is no longer needed. Each byte of it keeps its value or becomes zero. */
   CompletableFuture<Void> trim(long offsetBytes, long lengthBytes);

@@ -29,6 +29,8 @@ final class ClientLink implements Link {
   private final Offer offer;
   private final boolean writable;
   private final Exchange exchange;
+  private volatile boolean zeroesFast;
+  private volatile boolean zeroingTried;
 
   ClientLink(String name, Offer offer, boolean writable, Exchange exchange) {
     this.name = name;
@@ -64,7 +66,41 @@ final class ClientLink implements Link {
 
   @Override
   public boolean zeroesFast() {
+    return zeroesFast;
+  }
+
+  @Override
+  public boolean zeroingUntried() {
+    return takesFastZero() && !zeroingTried;
+  }
+
+  @Override
+  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    if (!takesFastZero() || lengthBytes == 0) {
+      return Futures.done();
+    }
+    return fastZero(offsetBytes, lengthBytes)
+        .thenAccept(
+            done -> {
+              zeroesFast = done;
+              zeroingTried = true;
+            });
+  }
+
+  /** SEND_FAST_ZERO says that the server knows the flag. It may still refuse every such request. */
+  private boolean takesFastZero() {
     return writable && offer.has(Protocol.SEND_WRITE_ZEROES) && offer.has(Protocol.SEND_FAST_ZERO);
+  }
+
+  /** Gives false if the server declines. */
+  private CompletableFuture<Boolean> fastZero(long offsetBytes, long lengthBytes) {
+    return command(Protocol.CMD_WRITE_ZEROES, Protocol.FLAG_FAST_ZERO, offsetBytes, lengthBytes)
+        .thenApply(none -> true)
+        .exceptionallyCompose(
+            failure ->
+                DeviceException.kindOf(failure) == DeviceException.Kind.IO
+                    ? CompletableFuture.completedFuture(false)
+                    : CompletableFuture.failedFuture(failure));
   }
 
   @Override
@@ -112,15 +148,10 @@ final class ClientLink implements Link {
   /** Never NBD's TRIM, after which a server may return anything. */
   @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
-    if (!zeroesFast()) {
+    if (!takesFastZero()) {
       return command(Protocol.CMD_WRITE_ZEROES, 0, offsetBytes, 0);
     }
-    return command(Protocol.CMD_WRITE_ZEROES, Protocol.FLAG_FAST_ZERO, offsetBytes, lengthBytes)
-        .exceptionallyCompose(
-            failure ->
-                DeviceException.kindOf(failure) == DeviceException.Kind.IO
-                    ? Futures.done()
-                    : CompletableFuture.failedFuture(failure));
+    return fastZero(offsetBytes, lengthBytes).thenAccept(done -> {});
   }
 
   @Override

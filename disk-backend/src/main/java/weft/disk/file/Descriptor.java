@@ -21,6 +21,12 @@ final class Descriptor {
 
   private static final int MOST_EXTENTS = 64;
 
+  private enum Punch {
+    UNTRIED,
+    DONE,
+    REFUSED
+  }
+
   final String name;
   final Node node;
   final int sectorBytes;
@@ -34,6 +40,7 @@ final class Descriptor {
   private final int fd;
   private final AtomicLong syncsBegun = new AtomicLong();
   private @Nullable DeviceException syncFailure;
+  private volatile Punch punch = Punch.UNTRIED;
 
   Descriptor(
       String name,
@@ -81,7 +88,7 @@ final class Descriptor {
         offsetBytes,
         lengthBytes,
         () -> {
-          if (!(mayPunch && fallocate(PUNCH_HOLE, offsetBytes, lengthBytes))
+          if (!(mayPunch && punch(offsetBytes, lengthBytes))
               && !fallocate(ZERO_RANGE, offsetBytes, lengthBytes)) {
             transfers.writeZeros(offsetBytes, lengthBytes);
           }
@@ -91,16 +98,28 @@ final class Descriptor {
   /** A file is asked by punching beyond its end, which changes none of its bytes. */
   boolean punches() {
     if (!node.isFile()) {
-      return KernelFiles.queueAttribute(node.device(), "write_zeroes_max_bytes")
-          .matches("[1-9]\\d*");
+      return punch != Punch.REFUSED
+          && Unmapping.zeroesByUnmapping(KernelFiles.folder(node.device()));
     }
     return Libc.calls().fallocate(fd, PUNCH_HOLE, seek(0, SEEK_END), sectorBytes) == 0;
   }
 
+  /** A loop device offers to unmap even if the file behind it cannot have holes. */
+  boolean punchUntried() {
+    return !node.isFile() && punch == Punch.UNTRIED && punches();
+  }
+
   /** Never a plain discard, after which a device may return anything. */
   void trim(long offsetBytes, long lengthBytes) throws DeviceException {
-    transfers.change(
-        offsetBytes, lengthBytes, () -> fallocate(PUNCH_HOLE, offsetBytes, lengthBytes));
+    transfers.change(offsetBytes, lengthBytes, () -> punch(offsetBytes, lengthBytes));
+  }
+
+  private boolean punch(long offsetBytes, long lengthBytes) throws DeviceException {
+    boolean done = fallocate(PUNCH_HOLE, offsetBytes, lengthBytes);
+    if (lengthBytes > 0) { // Linux refuses an empty range anywhere.
+      punch = done ? Punch.DONE : Punch.REFUSED;
+    }
+    return done;
   }
 
   /** Returns false if there is no such operation here. */

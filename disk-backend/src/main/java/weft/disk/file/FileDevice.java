@@ -163,6 +163,16 @@ public final class FileDevice implements BlockDevice {
   }
 
   @Override
+  public boolean zeroingUntried() {
+    return !readOnly && descriptor.punchUntried();
+  }
+
+  @Override
+  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    return trim(offsetBytes, lengthBytes);
+  }
+
+  @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     return perform(true, offsetBytes, lengthBytes, () -> descriptor.trim(offsetBytes, lengthBytes));
   }

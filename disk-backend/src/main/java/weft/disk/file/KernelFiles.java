@@ -20,7 +20,12 @@ final class KernelFiles {
 
   /** An attribute of the block device with this number, or nothing. */
   static String attribute(long device, String name) {
-    return read(Path.of("/sys/dev/block", numbers(device), name));
+    return read(folder(device).resolve(name));
+  }
+
+  /** Where sysfs describes the block device with this number. */
+  static Path folder(long device) {
+    return Path.of("/sys/dev/block", numbers(device));
   }
 
   /** The type of the file system that is mounted from this device, or nothing. */

@@ -78,8 +78,12 @@ record Node(int mode, long device, long inode) {
   }
 
   private static Optional<Node> fileNamed(String name) {
+    return named(name).filter(Node::isFile);
+  }
+
+  static Optional<Node> named(String name) {
     try {
-      return at(Path.of(name)).filter(Node::isFile);
+      return at(Path.of(name));
     } catch (InvalidPathException beyondThisLocale) {
       return Optional.empty();
     }

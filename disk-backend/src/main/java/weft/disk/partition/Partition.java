@@ -75,6 +75,16 @@ final class Partition implements BlockDevice {
   }
 
   @Override
+  public boolean zeroingUntried() {
+    return disk.zeroingUntried();
+  }
+
+  @Override
+  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    return within(offsetBytes, lengthBytes, at -> disk.tryFastZero(at, lengthBytes));
+  }
+
+  @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     return within(offsetBytes, lengthBytes, at -> disk.trim(at, lengthBytes));
   }

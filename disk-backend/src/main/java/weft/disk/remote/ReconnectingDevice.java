@@ -64,6 +64,10 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
   private final Unflushed unflushed;
   private final List<Job> waiting = new ArrayList<>();
   private Link link;
+
+  /** The connection on which zeroing was last tried, or else the first. */
+  private volatile Link tried;
+
   private volatile State state = State.READY;
   private @Nullable Anchor anchor;
   private @Nullable Throwable breakage;
@@ -93,6 +97,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
     this.pool = pool;
     this.listener = listener;
     link = first;
+    tried = first;
     unflushed = new Unflushed(pool);
     loop.execute(
         () -> {
@@ -124,7 +129,17 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
 
   @Override
   public boolean zeroesFast() {
-    return first.zeroesFast();
+    return tried.zeroesFast();
+  }
+
+  @Override
+  public boolean zeroingUntried() {
+    return tried.zeroingUntried();
+  }
+
+  @Override
+  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    return submit(to -> to.tryFastZero(offsetBytes, lengthBytes).thenRun(() -> tried = to), null);
   }
 
   @Override
