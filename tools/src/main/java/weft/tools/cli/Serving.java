@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -14,7 +13,6 @@ import weft.raid.RaidArray;
 import weft.raid.model.OpenOptions;
 import weft.tools.metrics.MetricsServer;
 import weft.tools.report.StatusReport;
-import weft.tools.text.Sizes;
 
 /**
  * A server from start to stop. Opening the array may write, so whatever else can refuse comes
@@ -31,7 +29,7 @@ record Serving(
 
   /** Throws if the cache cannot be had, or the address is taken. */
   void check() throws IOException {
-    checkMemory();
+    MemoryLimit.ofThisProcess().check(openOptions.cacheBytes(), saidByRun -> {});
     try (NettyLoop loop = new NettyLoop()) {
       NbdServer.bind(loop, serverOptions).close();
     }
@@ -39,7 +37,7 @@ record Serving(
 
   /** Serves until the context says stop. */
   void run(Context context, List<Location> paths) throws IOException {
-    checkMemory();
+    MemoryLimit.ofThisProcess().check(openOptions.cacheBytes(), context::say);
     long resendBytes = takeResendBytes(paths);
 
     try (NettyLoop loop = new NettyLoop();
@@ -110,20 +108,5 @@ record Serving(
     }
     openOptions.cacheBytes(cache - cache / 8);
     return cache / 8;
-  }
-
-  private void checkMemory() throws IOException {
-    Path meminfo = Path.of("/proc/meminfo");
-    for (String line :
-        Files.isReadable(meminfo) ? Files.readAllLines(meminfo) : List.<String>of()) {
-      if (line.startsWith("MemTotal:")) {
-        long memoryBytes = 1024 * Long.parseLong(line.replaceAll("\\D", ""));
-        if (openOptions.cacheBytes() > memoryBytes) {
-          throw new IOException(
-              "A cache of %s does not fit in this machine's %s. Give a smaller --cache."
-                  .formatted(Sizes.format(openOptions.cacheBytes()), Sizes.format(memoryBytes)));
-        }
-      }
-    }
   }
 }
