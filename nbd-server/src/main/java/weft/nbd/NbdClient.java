@@ -46,7 +46,7 @@ public final class NbdClient implements AutoCloseable {
 
   /** Connects, and blocks until the export is ready. For writing, the server must offer FLUSH. */
   public BlockDevice open(NbdUri uri, boolean writable) throws IOException {
-    Tls tls = uri.tls() ? Tls.client(uri.certificates()) : null;
+    Tls tls = uri.tls() ? Tls.client(uri.certificates(), uri.verifyPeer()) : null;
     Supplier<CompletableFuture<Link>> dialer = () -> dial(uri, tls, writable);
     return new ReconnectingDevice(loop, Futures.join(dialer.get()), dialer, pool, listener);
   }

@@ -22,6 +22,7 @@ import org.jspecify.annotations.Nullable;
  * @param certificates the folder with ca-cert.pem and our own certificate, or null to trust what
  *     Java does
  * @param tlsHost the name that the server's certificate must bear, or null for any
+ * @param verifyPeer whether the server's certificate is checked at all
  */
 public record NbdUri(
     String text,
@@ -29,12 +30,24 @@ public record NbdUri(
     String export,
     boolean tls,
     @Nullable Path certificates,
-    @Nullable String tlsHost) {
+    @Nullable String tlsHost,
+    boolean verifyPeer) {
   private static final int PORT = 10809;
   private static final Pattern SCHEME = Pattern.compile("(?i)nbd[a-z+]*://.*", Pattern.DOTALL);
   private static final Pattern PARTS =
       Pattern.compile(
           "(?i)nbd(s?)(\\+unix)?://(?:[^/?@]*@)?(\\[[^]/?]+]|[^:/?\\[]*)(?::(\\d{1,5}))?(?:/([^?]*))?(?:\\?(.*))?");
+
+  /** One whose server's certificate is checked. */
+  public NbdUri(
+      String text,
+      SocketAddress address,
+      String export,
+      boolean tls,
+      @Nullable Path certificates,
+      @Nullable String tlsHost) {
+    this(text, address, export, tls, certificates, tlsHost, true);
+  }
 
   /** Whether the word is meant as one, and not as a path. */
   public static boolean looksLike(String word) {
@@ -57,12 +70,16 @@ public record NbdUri(
     String socket = unix ? query.remove("socket") : null;
     String certificates = tls ? query.remove("tls-certificates") : null;
     String tlsHost = tls ? query.remove("tls-hostname") : null;
+    String verifyPeer = tls ? query.remove("tls-verify-peer") : null;
+    if (tls) {
+      checkTlsType(text, query.remove("tls-type"));
+    }
     if (!query.isEmpty()) {
       throw wrong(
           text,
           "'"
               + query.keySet().iterator().next()
-              + "' is no parameter of it. nbd+unix takes socket, and nbds takes tls-certificates and tls-hostname");
+              + "' is no parameter of it. nbd+unix takes socket, and nbds takes tls-certificates, tls-hostname, tls-type and tls-verify-peer");
     }
     if (unix ? socket == null || !host.isEmpty() : host.isEmpty() || port < 1 || port > 65535) {
       throw wrong(
@@ -79,7 +96,8 @@ public record NbdUri(
         parts.group(5) == null ? "" : decode(text, parts.group(5)),
         tls,
         certificates == null ? null : Path.of(certificates).toAbsolutePath(),
-        tlsHost != null || unix ? tlsHost : host);
+        tlsHost != null || unix ? tlsHost : host,
+        verifyPeer == null || verifies(text, verifyPeer));
   }
 
   /** A text that is equal for two spellings of one address and export. */
@@ -106,6 +124,29 @@ public record NbdUri(
   @Override
   public String toString() {
     return text;
+  }
+
+  private static void checkTlsType(String text, @Nullable String type) {
+    if (type == null || type.equals("x509")) {
+      return;
+    }
+    String cause =
+        switch (type) {
+          case "psk" -> "Java has no TLS with pre-shared keys";
+          case "anon" -> "Java disables anonymous TLS";
+          default -> throw wrong(text, "tls-type is x509, anon or psk, not '" + type + "'");
+        };
+    throw new IllegalArgumentException(
+        "'%s' cannot be used: %s. Give the server a certificate, and write tls-type=x509."
+            .formatted(text, cause));
+  }
+
+  private static boolean verifies(String text, String value) {
+    return switch (value.toLowerCase(Locale.ROOT)) {
+      case "1", "true", "t", "yes", "y", "on" -> true;
+      case "0", "false", "f", "no", "n", "off" -> false;
+      default -> throw wrong(text, "tls-verify-peer is 0 or 1, not '" + value + "'");
+    };
   }
 
   private static Map<String, String> query(String text, @Nullable String query) {

@@ -64,9 +64,13 @@ public final class Tls {
 
   /**
    * Reads ca-cert.pem, and client-cert.pem and client-key.pem if they are there. With no folder,
-   * trusts what Java does.
+   * trusts what Java does. Unless it {@code verifies}, it trusts any server, and reads no
+   * authority.
    */
-  static Tls client(@Nullable Path folder) throws IOException {
+  static Tls client(@Nullable Path folder, boolean verifies) throws IOException {
+    if (!verifies && folder != null && !Files.isDirectory(folder)) {
+      throw new IOException(folder + " is not a folder. Correct the URI's tls-certificates.");
+    }
     try {
       SSLContext context = SSLContext.getInstance("TLS");
       boolean known =
@@ -74,9 +78,9 @@ public final class Tls {
               && Files.exists(folder.resolve("client-cert.pem"), LinkOption.NOFOLLOW_LINKS);
       context.init(
           known ? identity(requireNonNull(folder), "client") : null,
-          folder == null ? null : trust(folder),
+          !verifies ? new TrustManager[] {new AnyServer()} : folder == null ? null : trust(folder),
           null);
-      return new Tls(context, true);
+      return new Tls(context, verifies);
     } catch (GeneralSecurityException unusable) {
       throw unusable(folder, unusable);
     }

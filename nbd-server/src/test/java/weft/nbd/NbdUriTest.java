@@ -28,12 +28,31 @@ class NbdUriTest {
     "nbd+vsock://2, write nbd://HOST",
     "nbd+unix:///a, socket=PATH",
     "nbd://a/?tls-certificates=b, is no parameter",
-    "nbds://a/?tls-verify-peer=0, is no parameter",
+    "nbd://a/?tls-verify-peer=0, is no parameter",
+    "nbds://a/?tls-verify-peer=maybe, is 0 or 1",
+    "nbds://a/?tls-type=psk&tls-psk-file=k, no TLS with pre-shared keys",
+    "nbds://a/?tls-type=anon, disables anonymous TLS",
+    "nbds://a/?tls-type=rot13, not 'rot13'",
     "nbd+unix:///?socket=a&socket=b, needs one value",
     "nbd://a/%zz, two hexadecimal digits"
   })
   void saysWhatIsWrong(String text, String advice) {
     assertThatThrownBy(() -> NbdUri.parse(text)).hasMessageContainingAll(text, advice);
+  }
+
+  @ParameterizedTest
+  @CsvSource({"1, 0", "true, false", "T, F", "Yes, No", "y, n", "ON, OFF"})
+  void verificationIsTurnedOnAndOff(String on, String off) {
+    String start = "nbds://a/?tls-type=x509&tls-verify-peer=";
+    assertThat(NbdUri.parse(start + on).verifyPeer()).isTrue();
+    assertThat(NbdUri.parse(start + off).absolute().verifyPeer()).isFalse();
+  }
+
+  @Test
+  void verificationIsOnUnlessItIsNamed() {
+    NbdUri parsed = NbdUri.parse("nbds://a");
+    assertThat(parsed.verifyPeer()).isTrue();
+    assertThat(new NbdUri("nbds://a", parsed.address(), "", true, null, "a")).isEqualTo(parsed);
   }
 
   @Test
