@@ -2,9 +2,9 @@ package weft.disk;
 
 import java.nio.ByteBuffer;
 import java.time.Duration;
-import java.util.LinkedHashMap;
+import java.util.Collections;
+import java.util.IdentityHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
@@ -24,8 +24,8 @@ public final class TimeLimitedDevice implements BlockDevice {
   private final BlockDevice device;
   private final Duration limit;
 
-  /** The requests in flight, each with the tick at which it began, oldest first. */
-  private final Map<CompletableFuture<?>, Long> running = new LinkedHashMap<>();
+  /** The requests in flight, each with the tick at which it began. */
+  private final IdentityHashMap<CompletableFuture<?>, Long> running = new IdentityHashMap<>();
 
   private long ticks;
   private boolean ticking;
@@ -85,6 +85,16 @@ public final class TimeLimitedDevice implements BlockDevice {
   @Override
   public boolean zeroesFast() {
     return device.zeroesFast();
+  }
+
+  @Override
+  public boolean zeroingUntried() {
+    return device.zeroingUntried();
+  }
+
+  @Override
+  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    return limited(() -> device.tryFastZero(offsetBytes, lengthBytes));
   }
 
   @Override
@@ -186,6 +196,6 @@ public final class TimeLimitedDevice implements BlockDevice {
     if (ticking) {
       loop.schedule(limit.toNanos() / TICKS, this::tick);
     }
-    return ticking && ticks - running.values().iterator().next() > TICKS;
+    return ticking && ticks - Collections.min(running.values()) > TICKS;
   }
 }

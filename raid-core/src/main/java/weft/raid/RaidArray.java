@@ -31,6 +31,7 @@ import weft.raid.recovery.Startup;
 import weft.raid.setup.Areas;
 import weft.raid.setup.Calibrating;
 import weft.raid.setup.Recruit;
+import weft.raid.setup.ZeroingProbe;
 
 /**
  * An open array, as a device that takes requests of any size and alignment.
@@ -50,7 +51,7 @@ public final class RaidArray implements BlockDevice {
   private final int blockBytes;
   private final @Nullable BitmapHeader bitmap;
   private final boolean readOnly;
-  private final boolean zeroesFast;
+  private volatile boolean zeroesFast;
   private final Duration setUpTimeout;
   private final Consumer<String> listener;
   private boolean stopped;
@@ -70,7 +71,10 @@ public final class RaidArray implements BlockDevice {
     setUpTimeout = options.setUpTimeout();
     listener = options.listener();
     readOnly = options.readOnly();
-    zeroesFast = !readOnly && assembly.seated().stream().allMatch(one -> one.device().zeroesFast());
+    zeroesFast =
+        !readOnly
+            && assembly.seated().stream()
+                .allMatch(one -> ZeroingProbe.zeroesFast(loop, one.device(), one.superblock()));
   }
 
   @Override
@@ -200,18 +204,15 @@ public final class RaidArray implements BlockDevice {
       if (engine.logged()) {
         Areas.provide(loop, late, calibration);
       }
+      zeroesFast &= ZeroingProbe.zeroesFast(loop, device, late.superblock());
       if (loop.await(engine.admin().admitLate(late))) {
         return;
       }
     }
-    loop.await(
-        engine
-            .admin()
-            .add(
-                device,
-                Recruit.enlist(
-                    loop, limited(device), members, bitmap, engine.logged(), calibration),
-                old));
+    Superblock own =
+        Recruit.enlist(loop, limited(device), members, bitmap, engine.logged(), calibration);
+    zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
+    loop.await(engine.admin().add(device, own, old));
     if (device.sectorBytes() > Math.max(512, blockBytes)
         && members.stream().noneMatch(Superblock::keepsSmallSectors)) {
       listener.accept(

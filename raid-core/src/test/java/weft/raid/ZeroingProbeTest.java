@@ -81,8 +81,8 @@ class ZeroingProbeTest {
     Superblock member =
         member(4096, 2 << 20, 8 << 20)
             .edit()
-            .reserveBadBlockLog()
-            .badBlockLog(16384, false)
+            .reserveBadBlockLog(Superblock.BAD_BLOCK_LOG_BYTES)
+            .badBlockLog(16384, 0, false)
             .build();
     fill(4096, 12288);
     fill(20480, 1 << 20);

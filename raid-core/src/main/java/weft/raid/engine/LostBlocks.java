@@ -74,7 +74,7 @@ final class LostBlocks {
             holder == null
                 || row >= holder.builtRows()
                 || holder.badRows().contains(row)
-                || (loop.nanoTime() - deadline < 0 && geometry.level().parities() > 0
+                || (loop.nanoTime() - deadline < 0
                     ? Retries.bytes(
                             loop,
                             holder.limited(),

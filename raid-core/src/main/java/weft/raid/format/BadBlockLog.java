@@ -75,7 +75,7 @@ public final class BadBlockLog {
       if (cover(
           rows,
           member.dataOffsetBytes() / SECTOR,
-          ((1L << doublings) - 1) * ROW_SECTORS >> shift,
+          (((1L << doublings) - 1) * ROW_SECTORS) >> shift,
           shift,
           out)) {
         while (out.hasRemaining()) {

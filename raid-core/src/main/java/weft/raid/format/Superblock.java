@@ -165,8 +165,9 @@ public final class Superblock {
   }
 
   /**
-   * Whether weft 0.1 made the array, which served it with sectors of 512 bytes on any disks. Only
-   * weft puts the bad block log there, and later ones add a microsecond to the time of creation.
+   * Whether weft's first release made the array, which served it with sectors of 512 bytes on any
+   * disks. Only weft puts the bad block log there, and later ones add a microsecond to the time of
+   * creation.
    */
   public boolean keepsSmallSectors() {
     long log = badBlockLogOffsetBytes();

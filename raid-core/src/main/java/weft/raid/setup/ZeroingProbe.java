@@ -1,5 +1,7 @@
 package weft.raid.setup;
 
+import static weft.raid.layout.Geometry.BLOCK_BYTES;
+
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.concurrent.CompletableFuture;
@@ -8,6 +10,8 @@ import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
+import weft.raid.format.BadBlockLog;
+import weft.raid.format.RowList;
 import weft.raid.format.Superblock;
 
 /**
@@ -19,8 +23,8 @@ import weft.raid.format.Superblock;
 public final class ZeroingProbe {
   private static final long PATIENCE_NANOS = 10_000_000_000L;
 
-  /** weft's bad block lists and private area begin here. */
-  private static final long HEAD_BYTES = 1 << 20;
+  /** weft's lists of rows and its private area begin here. */
+  private static final long HEAD_BYTES = RowList.BAD_BLOCK_OFFSETS.get(0);
 
   /** The longest try. Some servers are quick only with whole clusters, such as qcow2's 64 KiB. */
   private static final int MOST_BYTES = 256 << 10;
@@ -87,9 +91,13 @@ public final class ZeroingProbe {
   /** The sector of a bitmap's header is written too, but it never reads as zeros. */
   private boolean neverWritten(long start, long end) {
     long superblockEnd = member.offsetBytes() + member.encode(device.sectorBytes()).remaining();
-    long list = member.badBlockLogOffsetBytes();
+    // A member with no bad block log may be given one.
+    long list =
+        member.badBlockLogBytes() > 0
+            ? member.badBlockLogOffsetBytes()
+            : BadBlockLog.newOffsetBytes(member, null);
     return (end <= member.offsetBytes() || start >= superblockEnd)
-        && (end <= list || start >= list + member.badBlockLogBytes());
+        && (end <= list || start >= list + BLOCK_BYTES);
   }
 
   private void await(CompletableFuture<Void> request) throws IOException {
