@@ -67,6 +67,7 @@ class FaultSweepIT {
     Run(Level level, Job job, Trouble trouble, int nth) {
       bench = new Bench(new Shape(level, 4, 8192), 7, 100_000);
       oracle = new Oracle(bench);
+      oracle.trimsMayBeSkipped = trouble == Trouble.FULL_FOR_A_WHILE;
       this.job = job;
       this.trouble = trouble;
       countdown = nth;

@@ -329,6 +329,9 @@ class ReadErrorTest {
   void aRowLeavesTheBadBlockListOnlyWhenItsRepairIsDurable() throws IOException {
     cutAtEveryWrite(
         () -> {
+          // As on mdadm's members, whose list has one place and so changes as soon as it is
+          // written.
+          bench.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putInt(188, 16)));
           bench.open(Bench.small(), 0);
           strike(1, 0);
           bench.array.add(bench.newDisk(), null);

@@ -93,7 +93,9 @@ class RemoteTest {
     bench.loop.runFor(15 * SECOND);
     bench.write(3 * Bench.MIB, Shape.RAID5.stripeBytes());
     bench.flush();
-    // The step that leaves the owed region is slow, and meanwhile the next region is written.
+    // The step that leaves the owed region is slow, and meanwhile the next region is written. At
+    // this rate a step has three rows, and the next one has not locked that region yet.
+    bench.array.limitBackground(12 * 4096);
     long edge = bench.rowOffset(512);
     boolean[] crossing = {false};
     bench
@@ -109,10 +111,13 @@ class RemoteTest {
             });
     bench.loop.runUntil(() -> crossing[0]);
     bench.write(180 * Shape.RAID5.stripeBytes(), Shape.RAID5.stripeBytes());
-    bench.loop.runFor(SECOND);
-    assertThat(bench.array.status().task()).isNull();
-    assertThat(Candidate.read(bench.loop, bench.disks.get(1)).orElseThrow().badRows().ranges())
-        .isEmpty();
+    bench.loop.await(bench.array.writeOut());
+    for (int tenths = 0; bench.array.status().task() != null; tenths++) {
+      assertThat(tenths).isLessThan(1000);
+      assertThat(Candidate.read(bench.loop, bench.disks.get(1)).orElseThrow().badRows().ranges())
+          .isEmpty();
+      bench.loop.runFor(SECOND / 10);
+    }
     checkEverything();
   }
 

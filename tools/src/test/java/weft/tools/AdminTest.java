@@ -87,7 +87,10 @@ class AdminTest {
 
   @Test
   void aMemberThatWasOnlyLeftOutIsNotRebuiltOver() throws Exception {
-    shop.refuses(1, "add --new @b @a @c @d", "holds");
+    assertThat(shop.weft("add --new @b @a @c @d").exits(0).err())
+        .contains("has missed nothing")
+        .doesNotContain("Rebuilding");
+    shop.weft("status @a @b @c @d").exits(0);
   }
 
   @Test
