@@ -15,6 +15,7 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
 import java.net.UnixDomainSocketAddress;
+import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -119,6 +120,14 @@ public final class NbdServer implements AutoCloseable {
   /** The clients that are connected, or whose last requests are still running. */
   public int connections() {
     return service.connections();
+  }
+
+  /**
+   * Completes when a client asks to read at this offset, before it is answered. That shows whether
+   * some device leads to this server. Cancel it to stop looking.
+   */
+  public CompletableFuture<Void> awaitRead(long offsetBytes) {
+    return service.awaitRead(offsetBytes);
   }
 
   /**

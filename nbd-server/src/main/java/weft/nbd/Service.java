@@ -4,11 +4,17 @@ import io.netty.channel.Channel;
 import java.net.InetSocketAddress;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Futures;
 
-/** What the connections of one server share. Only the loop may use it, but for the count. */
+/**
+ * What the connections of one server share. Only the loop may use it, but for the count and {@link
+ * #awaitRead}.
+ */
 final class Service {
   static final int MAX_CONNECTIONS = 512;
 
@@ -19,6 +25,7 @@ final class Service {
   private final Budget budget = new Budget();
   private final Set<Connection> connections = new LinkedHashSet<>();
   private final LateWrites lateWrites = new LateWrites();
+  private final Map<Long, CompletableFuture<Void>> awaitedReads = new ConcurrentHashMap<>();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
   private final ServerOptions options;
   private final Lingering lingering;
@@ -53,6 +60,20 @@ final class Service {
 
   int connections() {
     return count;
+  }
+
+  CompletableFuture<Void> awaitRead(long offsetBytes) {
+    CompletableFuture<Void> seen =
+        awaitedReads.computeIfAbsent(offsetBytes, first -> new CompletableFuture<>());
+    Futures.after(seen, cancelled -> awaitedReads.remove(offsetBytes, seen));
+    return seen;
+  }
+
+  void reading(long offsetBytes) {
+    CompletableFuture<Void> seen = awaitedReads.isEmpty() ? null : awaitedReads.get(offsetBytes);
+    if (seen != null) {
+      seen.complete(null);
+    }
   }
 
   /** Begins the handshake on a new channel, or closes it if there is no room. */

@@ -69,6 +69,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   private final Terms terms;
   private final Lingering lingering;
   private final LateWrites lateWrites;
+  private final Service service;
   private final LateWrites.Slot late;
 
   private Input input = Input.OPEN;
@@ -116,6 +117,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     replies = new Replies(context, terms.structured(), this);
     lingering = service.lingering();
     lateWrites = service.lateWrites();
+    this.service = service;
     late = lateWrites.slot();
   }
 
@@ -167,9 +169,21 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     inputEnded();
   }
 
-  /** From now on requests are refused, and the connection closes when none is in flight. */
+  /**
+   * The connection closes as soon as no request is in flight, and takes none after a second. None
+   * is refused: Linux and qemu would give any error to their users, but send again what had no
+   * answer.
+   */
   void stop() {
     stopping = true;
+    context.executor().schedule(this::stopAdmitting, 1, TimeUnit.SECONDS);
+    wake();
+  }
+
+  private void stopAdmitting() {
+    if (input == Input.OPEN && !decoder.endsInDisconnect()) {
+      endInput();
+    }
     wake();
   }
 
@@ -282,8 +296,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   }
 
   private boolean admit(Request request) {
-    boolean refusing = stopping && input == Input.OPEN;
-    int error = refusing ? Protocol.ESHUTDOWN : Commands.check(request, device, terms);
+    int error = Commands.check(request, device, terms);
     int pages = 0;
     if (error == Protocol.OK && request.asks()) {
       pages = PagePool.pagesFor(Commands.replyBytes(request));
@@ -309,6 +322,9 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
 
   private void run(Request request, Payload data, int pages) {
     writesInTurn += request.type() == Protocol.CMD_WRITE ? 1 : 0;
+    if (request.type() == Protocol.CMD_READ) {
+      service.reading(request.offsetBytes());
+    }
     CompletableFuture<Void> done = late.release();
     try {
       if (done == null) {

@@ -186,15 +186,17 @@ class CommandTest {
   }
 
   @Test
-  void stopFinishesWhatRunsHoweverLongAndRefusesTheRest() {
+  void stopFinishesWhatRunsHoweverLongAndGivesNoErrors() {
     device.hold();
     peer.send(Wire.write(1, 0, new byte[1]));
     CompletableFuture<Void> stopped = server.service.stop();
-    assertThat(peer.send(Wire.write(2, 0, new byte[1])).received()).isEqualTo(reply(2, 108));
+    peer.send(Wire.write(2, 4096, new byte[1]));
     server.pass(100);
+    assertThat(peer.send(Wire.write(3, 8192, new byte[1])).received()).isEmpty();
     assertThat(stopped).isNotDone();
     device.resume();
-    assertThat(peer.received()).isEqualTo(reply(1, 0));
+    assertThat(peer.received()).hasSize(32).contains(reply(1, 0)).contains(reply(2, 0));
+    assertThat(device.calls).hasSize(2);
     assertThat(stopped).isDone();
   }
 }
