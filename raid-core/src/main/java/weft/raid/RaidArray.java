@@ -237,9 +237,17 @@ public final class RaidArray implements BlockDevice {
     loop.await(engine.admin().remove(member));
   }
 
-  /** Starts to compare data and parity. {@link #status} has the progress and the result. */
+  /**
+   * Starts to compare data and parity, or joins the scrub that an earlier run left unfinished.
+   * {@link #status} has the progress and the result.
+   */
   public void scrub(boolean repair) throws IOException {
     loop.await(engine.admin().scrub(repair));
+  }
+
+  /** Ends the scrub that is running, for good. */
+  public void cancelScrub() throws IOException {
+    loop.await(engine.admin().cancelScrub());
   }
 
   /** Limits resync, rebuild and scrub to this many bytes a second on each member. 0 pauses them. */

@@ -18,6 +18,7 @@ import weft.disk.DeviceException;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.DestageOrder;
@@ -46,6 +47,7 @@ final class Bench {
   final SplittableRandom random;
   final List<SimulatedDisk> disks = new ArrayList<>();
   final List<String> said = new ArrayList<>();
+  final List<ArrayEvent> events = new ArrayList<>();
 
   /** The start of the volume, which is all that tests use. */
   final byte[] expected;
@@ -141,7 +143,7 @@ final class Bench {
   }
 
   RaidArray open(OpenOptions options, int... missing) throws IOException {
-    array = Raid.open(loop, options.listener(said::add), without(missing));
+    array = Raid.open(loop, options.listener(said::add).onEvent(events::add), without(missing));
     return array;
   }
 

@@ -8,6 +8,7 @@ import java.util.Arrays;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.raid.model.ArrayEvent;
 
 /** The file system behind sparse members fills up, and only the volume's clients can make room. */
 class FullHostTest {
@@ -31,6 +32,7 @@ class FullHostTest {
     assertThatThrownBy(() -> bench.loop.await(bench.array.writeOut()))
         .hasMessageContaining("No space");
     assertThat(bench.array.status().activity().full()).isTrue();
+    assertThat(bench.events).extracting(ArrayEvent::kind).contains(ArrayEvent.Kind.NO_SPACE);
   }
 
   private void trimAndGoOn() throws IOException {

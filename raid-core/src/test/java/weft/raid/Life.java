@@ -13,6 +13,7 @@ import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubResult;
 
 /** One run of an array between two power cuts: its clients, its operator and its bad luck. */
 final class Life {
@@ -267,6 +268,11 @@ final class Life {
   }
 
   private void scrub() throws IOException {
+    ScrubResult last = bench.array.status().scrub();
+    if (last != null && last.running() && random.nextBoolean()) {
+      bench.array.cancelScrub();
+      return;
+    }
     bench.array.scrub(random.nextBoolean());
   }
 

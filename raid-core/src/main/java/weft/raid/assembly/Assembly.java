@@ -2,6 +2,7 @@ package weft.raid.assembly;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collection;
@@ -19,9 +20,11 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.Loop;
 import weft.raid.format.Feature;
 import weft.raid.format.LogHeader;
 import weft.raid.format.PrivateArea;
+import weft.raid.format.ScrubRecord;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
 import weft.raid.layout.Geometry;
@@ -209,6 +212,18 @@ public final class Assembly {
         && !newer
         && seated().stream().anyMatch(one -> one.area() != null || one.header() != null)
         && all.stream().allMatch(Candidate::hasRoom);
+  }
+
+  /** Reads the newest scrub record that a member has. */
+  public @Nullable ScrubRecord scrubRecord(Loop loop) throws IOException {
+    ScrubRecord newest = null;
+    for (Candidate member : seated()) {
+      ScrubRecord own = member.scrubRecord(loop);
+      if (own != null && (newest == null || own.sequence() > newest.sequence())) {
+        newest = own;
+      }
+    }
+    return newest;
   }
 
   /** Whether the others would hold all the data. */

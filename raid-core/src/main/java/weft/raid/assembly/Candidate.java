@@ -18,6 +18,7 @@ import weft.raid.format.FormatException;
 import weft.raid.format.LogHeader;
 import weft.raid.format.PrivateArea;
 import weft.raid.format.RowList;
+import weft.raid.format.ScrubRecord;
 import weft.raid.format.Superblock;
 import weft.raid.format.Support;
 import weft.raid.layout.RowSet;
@@ -108,6 +109,13 @@ public record Candidate(
   /** The rows on its bad block list. */
   public RowSet badRows() {
     return bad.listed();
+  }
+
+  /** Reads its copy of the scrub record. Null if it has none that counts. */
+  @Nullable ScrubRecord scrubRecord(Loop loop) throws IOException {
+    return RowList.hasRoom(superblock, bitmap)
+        ? part(loop, limited, superblock, ScrubRecord.OFFSET_BYTES, ScrubRecord::decode).value
+        : null;
   }
 
   /** If its own bitmap cannot be read, it gets this one: every member has the same. */

@@ -88,6 +88,10 @@ public final class Admin {
         });
   }
 
+  public CompletableFuture<Void> cancelScrub() {
+    return run(false, background::cancelScrub);
+  }
+
   public CompletableFuture<Void> limit(long bytesPerSecond) {
     return gate.enter(
         reply -> {

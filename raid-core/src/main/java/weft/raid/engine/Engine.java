@@ -25,6 +25,7 @@ import weft.raid.batch.WorkArea;
 import weft.raid.cache.BlockCache;
 import weft.raid.destage.Destager;
 import weft.raid.destage.Filling;
+import weft.raid.format.ScrubRecord;
 import weft.raid.hint.Pipeline;
 import weft.raid.hint.Stage;
 import weft.raid.layout.Geometry;
@@ -147,11 +148,12 @@ public final class Engine {
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */
-  public CompletableFuture<Void> start() {
+  public CompletableFuture<Void> start(@Nullable ScrubRecord scrubs) {
     return gate.enter(
         reply -> {
           members.admitting(true);
-          background.start();
+          members.announceStart();
+          background.start(scrubs);
           if (!readOnly) {
             upkeep.start();
           }

@@ -8,6 +8,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.format.ScrubRecord;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
 import weft.raid.model.ArrayStatus;
@@ -28,6 +29,7 @@ public final class Reports {
 
   public static ArrayStatus stopped(Loop loop, Assembly assembly) throws IOException {
     Reports reports = new Reports(assembly);
+    ScrubRecord scrubs = assembly.scrubRecord(loop);
 
     return reports.status(
         new Health(
@@ -36,10 +38,10 @@ public final class Reports {
             assembly.state(),
             assembly.members(),
             LostBlocks.of(loop, assembly)),
-        reports.owed(assembly),
+        reports.owed(assembly, scrubs),
         assembly.calibration(),
         null,
-        null);
+        scrubs == null ? null : scrubs.describe(assembly.geometry()));
   }
 
   private static boolean isProtected(Assembly assembly) {
@@ -79,7 +81,7 @@ public final class Reports {
         scrub);
   }
 
-  private ArrayStatus.@Nullable Task owed(Assembly assembly) {
+  private ArrayStatus.@Nullable Task owed(Assembly assembly, @Nullable ScrubRecord scrubs) {
     long total = geometry.rows() * BLOCK_BYTES;
     if (assembly.syncedRows() < geometry.rows()) {
       return new ArrayStatus.Task("resync", assembly.syncedRows() * BLOCK_BYTES, total, 0);
@@ -87,8 +89,14 @@ public final class Reports {
     String kind = assembly.state() == ArrayStatus.State.HEALTHY ? "replace" : "rebuild";
     long built =
         assembly.seated().stream().mapToLong(Candidate::builtRows).min().orElse(Long.MAX_VALUE);
-    return built == Long.MAX_VALUE
-        ? null
-        : new ArrayStatus.Task(kind, Math.min(total, built * BLOCK_BYTES), total, 0);
+    if (built != Long.MAX_VALUE) {
+      return new ArrayStatus.Task(kind, Math.min(total, built * BLOCK_BYTES), total, 0);
+    }
+    return scrubs != null
+            && scrubs.latest().state() == ScrubRecord.State.RUNNING
+            && assembly.state() == ArrayStatus.State.HEALTHY
+        ? new ArrayStatus.Task(
+            "scrub", Math.min(geometry.rows(), scrubs.latest().doneRows()) * BLOCK_BYTES, total, 0)
+        : null;
   }
 }

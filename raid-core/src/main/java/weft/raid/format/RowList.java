@@ -37,9 +37,9 @@ public record RowList(RowSet rows, long version, int logChecksum) {
   private static final long MAGIC = 0x73776f7274666577L;
   private static final int HEAD_BYTES = 44;
 
-  /** Whether those places are clear of all that Linux uses. */
+  /** Whether those places, and the {@link ScrubRecord}'s, are clear of all that Linux uses. */
   public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
-    long first = BAD_BLOCK_OFFSETS.get(0);
+    long first = ScrubRecord.OFFSET_BYTES;
     long log = member.badBlockLogOffsetBytes();
     return PrivateArea.roomEndBytes(member) > 0
         && (bitmap == null || member.bitmapOffsetBytes() + bitmap.lengthBytes() <= first)

@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
@@ -16,9 +17,11 @@ import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.format.BitmapHeader;
 import weft.raid.format.RowList;
+import weft.raid.format.ScrubRecord;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
 import weft.raid.layout.RowSet;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.OpenOptions;
 
 /** Who holds each slot of a running array, which rows can be trusted, and what a fault does. */
@@ -30,6 +33,7 @@ public final class Members implements Member.Watcher {
   private final Loop loop;
   private final Geometry geometry;
   private final Consumer<String> listener;
+  private final Consumer<ArrayEvent> onEvent;
   private final boolean readOnly;
   private final boolean logged;
   private final @Nullable BitmapHeader bitmap;
@@ -48,6 +52,7 @@ public final class Members implements Member.Watcher {
   private long degradedMask;
   private long syncedRows;
   private long badBlocks;
+  private long lostBlocks;
   private boolean full;
   private boolean anyRemote;
   private boolean anyAway;
@@ -59,6 +64,7 @@ public final class Members implements Member.Watcher {
   public Members(Loop loop, Assembly assembly, OpenOptions options) {
     this.loop = loop;
     listener = options.listener();
+    onEvent = options.onEvent();
     readOnly = options.readOnly();
 
     geometry = assembly.geometry();
@@ -88,6 +94,33 @@ public final class Members implements Member.Watcher {
 
   public Ledger ledger() {
     return ledger;
+  }
+
+  /** Says something in the log, and as an event. */
+  public void announce(ArrayEvent.Kind kind, @Nullable Member member, String message) {
+    listener.accept(message);
+    raise(kind, member, message);
+  }
+
+  /** An array that starts short of members has had no fault to announce that. */
+  public void announceStart() {
+    if (degradedMask != 0) {
+      raise(ArrayEvent.Kind.DEGRADED, null, "The array has started degraded. " + lacking());
+    }
+  }
+
+  private void raise(ArrayEvent.Kind kind, @Nullable Member member, String message) {
+    onEvent.accept(new ArrayEvent(kind, member == null ? null : member.name(), message));
+  }
+
+  private String lacking() {
+    return IntStream.range(0, primaries.length)
+        .filter(slot -> (degradedMask >>> slot & 1) != 0)
+        .mapToObj(
+            slot ->
+                "Slot %d is %s."
+                    .formatted(slot, primaries[slot] == null ? "empty" : "being rebuilt"))
+        .collect(Collectors.joining(" "));
   }
 
   /** Gives a member the slot that its superblock claims. */
@@ -269,6 +302,18 @@ public final class Members implements Member.Watcher {
     join.then(then);
   }
 
+  /** Writes the record to each member that has a place for it, and calls back. */
+  public void store(ScrubRecord record, Runnable then) {
+    Join join = new Join();
+    for (Member member : working) {
+      if (keepsLists(member) && !halted()) {
+        member.tryToStore(
+            ScrubRecord.OFFSET_BYTES, record.encode(member.superblock()), join.addRequest());
+      }
+    }
+    join.then(then);
+  }
+
   /** Changes whenever rows of a member may. It is -1 while some are being written. */
   public long rowVersion() {
     long version = 0;
@@ -339,16 +384,21 @@ public final class Members implements Member.Watcher {
           ("%s stopped working (%s), and no redundancy covers it. It is not marked as failed: stop"
                   + " weft, bring it back, and serve again.")
               .formatted(member.name(), cause);
-      listener.accept("The array has failed: " + haltReason);
+      announce(ArrayEvent.Kind.ARRAY_FAILED, member, "The array has failed: " + haltReason);
       return;
     }
     boolean degrades = slot != Standing.SPARE && (degradedMask >>> slot & 1) != 0;
-    listener.accept(
+    announce(
+        ArrayEvent.Kind.MEMBER_FAILED,
+        member,
         "%s has failed (%s).%s"
             .formatted(
                 member.name(),
                 cause,
                 degrades ? " The array goes on degraded, without slot " + slot + "." : ""));
+    if (degrades) {
+      raise(ArrayEvent.Kind.DEGRADED, member, "The array is degraded. " + lacking());
+    }
     ledger.shutOut();
     seatSpares();
   }
@@ -417,11 +467,13 @@ public final class Members implements Member.Watcher {
   public void space(Member member, @Nullable String shortage) {
     boolean was = full;
     full = all.stream().anyMatch(Member::needsRoom);
-    if (full != was) {
-      listener.accept(
-          full
-              ? shortage + ". Writes are refused until there is room; those in the cache are kept."
-              : "There is room again, and writes go on.");
+    if (full && !was) {
+      announce(
+          ArrayEvent.Kind.NO_SPACE,
+          member,
+          shortage + ". Writes are refused until there is room; those in the cache are kept.");
+    } else if (was && !full) {
+      listener.accept("There is room again, and writes go on.");
     }
     if (shortage != null || !full) {
       loop.execute(() -> onSpace.accept(full ? shortage : null));
@@ -441,6 +493,16 @@ public final class Members implements Member.Watcher {
       member.standing().failing.add(row, row + 1);
       member.standing().failingChanged = true;
       onBadBlock.run();
+    }
+    // A dying disk must not fill a mailbox, so there is one event for each sixteenfold loss.
+    if (!recovered
+        && Long.bitCount(++lostBlocks) == 1
+        && Long.numberOfTrailingZeros(lostBlocks) % 4 == 0) {
+      raise(
+          ArrayEvent.Kind.DATA_LOST,
+          member,
+          member.name()
+              + " cannot read a block, and the others cannot make up for it. weft status lists what is lost.");
     }
     tellOfBadBlock(
         member,
@@ -514,7 +576,9 @@ public final class Members implements Member.Watcher {
     standing.replacement = holder != null;
     standing.builtRows = 0;
     standing.recordedRows = 0;
-    listener.accept(
+    announce(
+        ArrayEvent.Kind.REBUILD_STARTED,
+        spare,
         holder == null
             ? "Rebuilding slot %d onto %s.".formatted(slot, spare.name())
             : "Copying %s onto %s.".formatted(holder.name(), spare.name()));

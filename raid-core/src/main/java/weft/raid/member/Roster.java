@@ -13,6 +13,7 @@ import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Seating;
 import weft.raid.format.Superblock;
 import weft.raid.layout.Geometry;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.MemberStatus.State;
@@ -159,6 +160,8 @@ public final class Roster {
     long[] rows = targets.stream().mapToLong(target -> target.standing().builtRows).toArray();
     members.flush(
         () -> {
+          List<Member> unbuilt =
+              targets.stream().filter(target -> !target.standing().whole()).toList();
           for (int i = 0; i < rows.length; i++) {
             Standing standing = targets.get(i).standing();
             standing.recordedRows =
@@ -169,10 +172,15 @@ public final class Roster {
               standing.returned = false;
             }
           }
-          boolean degraded = members.degradedMask() != 0;
           members.changed();
-          if (degraded && members.degradedMask() == 0) {
-            listener.accept("The rebuild is complete, and the array is healthy.");
+          for (Member built : unbuilt) {
+            if (built.standing().whole() && !built.failed() && !members.halted()) {
+              members.announce(
+                  ArrayEvent.Kind.REBUILD_FINISHED,
+                  built,
+                  "The rebuild is complete, and the array is %s."
+                      .formatted(members.degradedMask() == 0 ? "healthy" : "still degraded"));
+            }
           }
           members.ledger().record(() -> retireOriginals(then));
         });

@@ -7,6 +7,7 @@ import java.util.Map;
 import java.util.function.Consumer;
 import java.util.function.LongSupplier;
 import weft.disk.Loop;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.OpenOptions;
 
 /**
@@ -139,8 +140,11 @@ public final class Watchdog {
           ("%s stopped working (%s), and no redundancy covers it. It is not marked as failed: the array goes on when it"
                   + " answers again. Otherwise stop weft, bring it back, and serve again.")
               .formatted(worst.name(), error == null ? "it does not answer" : error);
-      listener.accept(
-          (stall == Stall.FAILED ? "The array has failed: " : "The array is waiting: ") + reason);
+      if (stall == Stall.FAILED) {
+        members.announce(ArrayEvent.Kind.ARRAY_FAILED, worst, "The array has failed: " + reason);
+      } else {
+        listener.accept("The array is waiting: " + reason);
+      }
       onStall.run();
     } else if (stall == Stall.NONE && before != Stall.NONE && !members.halted()) {
       listener.accept("The members answer again, and the array goes on.");

@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
  * @param members one for each slot, in order, then the others
  * @param lost the first parts of the volume that are known to be unreadable
  * @param activity null unless the array is open
- * @param scrub the running or the last scrub since the array opened
+ * @param scrub the unfinished or the last scrub
  */
 public record ArrayStatus(
     String name,
@@ -39,8 +39,18 @@ public record ArrayStatus(
   /** A part of the volume. */
   public record Range(long offsetBytes, long lengthBytes) {}
 
-  /** Background work, in bytes of one member. Its kind is resync, rebuild, replace or scrub. */
-  public record Task(String kind, long doneBytes, long totalBytes, long bytesPerSecond) {}
+  /**
+   * Background work, in bytes of one member. Its kind is resync, rebuild, replace or scrub.
+   *
+   * @param paused whether its rate is limited to nothing
+   */
+  public record Task(
+      String kind, long doneBytes, long totalBytes, long bytesPerSecond, boolean paused) {
+    /** One that is not paused. */
+    public Task(String kind, long doneBytes, long totalBytes, long bytesPerSecond) {
+      this(kind, doneBytes, totalBytes, bytesPerSecond, false);
+    }
+  }
 
   /**
    * The cache now, and counts since the array opened.

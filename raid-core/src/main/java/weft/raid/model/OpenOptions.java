@@ -25,6 +25,7 @@ public final class OpenOptions {
   private PrefetchMode prefetch = PrefetchMode.AUTO;
   private Duration memberTimeout = Duration.ofSeconds(20);
   private Consumer<String> listener = line -> {};
+  private Consumer<ArrayEvent> onEvent = event -> {};
   private Consumer<BlockDevice> onRelease = device -> {};
 
   public long cacheBytes() {
@@ -146,6 +147,16 @@ public final class OpenOptions {
   /** Receives one line for each warning and each change of state. It must not block. */
   public OpenOptions listener(Consumer<String> value) {
     listener = value;
+    return this;
+  }
+
+  public Consumer<ArrayEvent> onEvent() {
+    return onEvent;
+  }
+
+  /** Hears of each event that may need a person. It must not block. */
+  public OpenOptions onEvent(Consumer<ArrayEvent> value) {
+    onEvent = value;
     return this;
   }
 

@@ -1,5 +1,6 @@
 package weft.raid.model;
 
+import java.time.Instant;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -9,6 +10,8 @@ import org.jspecify.annotations.Nullable;
  * @param unreadableBlocks those that gave an error; they were rewritten where parity allowed
  * @param mismatches the first hundred
  * @param interrupted why it ended early, or null
+ * @param ended when it ended, or null while it has not
+ * @param previous the last scrub that was complete, if this one is not
  */
 public record ScrubResult(
     boolean running,
@@ -16,7 +19,28 @@ public record ScrubResult(
     long repairedBlocks,
     long unreadableBlocks,
     List<Mismatch> mismatches,
-    @Nullable String interrupted) {
+    @Nullable String interrupted,
+    @Nullable Instant ended,
+    @Nullable ScrubResult previous) {
+  /** With no date, and none before it. */
+  public ScrubResult(
+      boolean running,
+      long mismatchedBlocks,
+      long repairedBlocks,
+      long unreadableBlocks,
+      List<Mismatch> mismatches,
+      @Nullable String interrupted) {
+    this(
+        running,
+        mismatchedBlocks,
+        repairedBlocks,
+        unreadableBlocks,
+        mismatches,
+        interrupted,
+        null,
+        null);
+  }
+
   /**
    * One row.
    *

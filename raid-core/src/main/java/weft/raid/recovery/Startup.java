@@ -11,6 +11,7 @@ import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Survey;
 import weft.raid.engine.Engine;
+import weft.raid.format.ScrubRecord;
 import weft.raid.memory.Frame;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
@@ -52,8 +53,9 @@ public final class Startup {
       Areas.provide(loop, assembly, inquest.log() != null);
       warnOfLacks(assembly, options);
     }
+    ScrubRecord scrubs = assembly.scrubRecord(loop);
     Engine engine = recovered(loop, inquest, options);
-    loop.await(engine.start());
+    loop.await(engine.start(scrubs));
     return new Started(engine, assembly, List.of());
   }
 
@@ -122,6 +124,7 @@ public final class Startup {
   private static Engine serving(
       Loop loop, Assembly assembly, OpenOptions options, Map<Long, Frame> deferred)
       throws IOException {
+    ScrubRecord scrubs = assembly.scrubRecord(loop);
     Engine engine = new Engine(loop, assembly, options, null);
     loop.await(
         engine.perform(
@@ -140,7 +143,7 @@ public final class Startup {
       throw new RaidException(
           "The recovered blocks whose rows cannot be read do not fit in the cache. Nothing was written. Give a larger --cache.");
     }
-    loop.await(engine.start());
+    loop.await(engine.start(scrubs));
     return engine;
   }
 

@@ -11,7 +11,7 @@ import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.format.BadBlockLog;
-import weft.raid.format.RowList;
+import weft.raid.format.ScrubRecord;
 import weft.raid.format.Superblock;
 
 /**
@@ -23,8 +23,8 @@ import weft.raid.format.Superblock;
 public final class ZeroingProbe {
   private static final long PATIENCE_NANOS = 10_000_000_000L;
 
-  /** weft's lists of rows and its private area begin here. */
-  private static final long HEAD_BYTES = RowList.BAD_BLOCK_OFFSETS.get(0);
+  /** weft's own records begin here. */
+  private static final long HEAD_BYTES = ScrubRecord.OFFSET_BYTES;
 
   /** The longest try. Some servers are quick only with whole clusters, such as qcow2's 64 KiB. */
   private static final int MOST_BYTES = 256 << 10;
@@ -97,7 +97,7 @@ public final class ZeroingProbe {
             ? member.badBlockLogOffsetBytes()
             : BadBlockLog.newOffsetBytes(member, null);
     return (end <= member.offsetBytes() || start >= superblockEnd)
-        && (end <= list || start >= list + BLOCK_BYTES);
+        && (list == 0 || end <= list || start >= list + BLOCK_BYTES);
   }
 
   private void await(CompletableFuture<Void> request) throws IOException {

@@ -10,6 +10,7 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
+import weft.raid.format.ScrubRecord;
 import weft.raid.log.Guard;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -38,11 +39,12 @@ public final class Background {
   private final boolean readOnly;
   private final Pace pace;
   private final BadRowRetry badRows;
+  private final Scrubs scrubs;
   private final Supplier<@Nullable Calibration> calibration;
   private final List<Runnable> onStopped = new ArrayList<>();
   private List<Member> targets = List.of();
   private @Nullable Walk walk;
-  private @Nullable Scrub scrub;
+  private Walk.@Nullable Job job;
   private boolean between;
   private boolean stopping;
   private Mark older = new Mark(0, 0);
@@ -58,6 +60,7 @@ public final class Background {
       boolean readOnly) {
     this.calibration = calibration;
     badRows = new BadRowRetry(parts, area, readOnly);
+    scrubs = new Scrubs(parts, readOnly);
     this.guard = guard;
     this.parts = parts;
     this.roster = roster;
@@ -67,7 +70,8 @@ public final class Background {
     pace = new Pace(parts.loop().nanoTime());
   }
 
-  public void start() {
+  public void start(@Nullable ScrubRecord recorded) {
+    scrubs.resume(recorded);
     members.onChange(this::review);
     badRows.start();
     parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
@@ -93,7 +97,7 @@ public final class Background {
   /** Calls back when no step is under way and the progress is recorded. */
   public void stop(Runnable then) {
     stopping = true;
-    onStopped.add(() -> badRows.stop(then));
+    onStopped.add(() -> scrubs.recordProgress(() -> badRows.stop(then)));
     review();
   }
 
@@ -107,25 +111,20 @@ public final class Background {
   }
 
   public void scrub(boolean repair) throws RaidException {
-    String obstacle = null;
-    if (scrub != null && scrub.running()) {
-      obstacle = "A scrub is running already. See: weft status";
-    } else if (members.degradedMask() != 0) {
-      obstacle = "The array is degraded. Rebuild it first, with: weft add";
-    } else if (readOnly && (repair || !members.synced())) {
-      obstacle =
-          "The array is read-only, and this scrub would have to write. Stop the server first.";
+    scrubs.start(repair);
+    review();
+  }
+
+  public void cancelScrub(Runnable then) throws RaidException {
+    if (scrubs.running() == null) {
+      throw new RaidException("No scrub is running. Nothing was changed.");
     }
-    if (obstacle != null) {
-      throw new RaidException(obstacle);
-    }
-    scrub = new Scrub(parts, repair, readOnly);
-    parts.listener().accept("A scrub has started.");
+    scrubs.end(ScrubRecord.State.CANCELLED, then);
     review();
   }
 
   public @Nullable ScrubResult scrubResult() {
-    return scrub == null ? null : scrub.result();
+    return scrubs.result();
   }
 
   /** The job that is running or is next. */
@@ -145,7 +144,8 @@ public final class Background {
               : "rebuild",
           builtRows(unbuilt));
     }
-    return scrub != null && scrub.running() ? task("scrub", scrub.doneRows()) : null;
+    Scrub scrub = scrubs.running();
+    return scrub == null ? null : task("scrub", scrub.doneRows());
   }
 
   private ArrayStatus.Task task(String kind, long rows) {
@@ -156,7 +156,11 @@ public final class Background {
             ? 0
             : (long) (1e9 * BLOCK_BYTES * Math.max(0, Math.min(rows, total) - older.rows) / nanos);
     return new ArrayStatus.Task(
-        kind, Math.min(rows, total) * BLOCK_BYTES, total * BLOCK_BYTES, walk == null ? 0 : rate);
+        kind,
+        Math.min(rows, total) * BLOCK_BYTES,
+        total * BLOCK_BYTES,
+        walk == null || pace.paused() ? 0 : rate,
+        pace.paused());
   }
 
   private Mark mark() {
@@ -184,16 +188,15 @@ public final class Background {
     if (between) {
       return;
     }
-    boolean scrubSpoilt =
-        scrub != null && scrub.running() && (members.degradedMask() != 0 || stopping);
+    if (scrubs.running() != null && members.degradedMask() != 0 && !members.halted()) {
+      scrubs.end(ScrubRecord.State.MEMBER_FAILED, () -> {});
+    }
     if (walk != null) {
-      if (stopping || members.halted() || scrubSpoilt || !owed().equals(targets)) {
+      boolean scrubEnded = job instanceof Scrub && !job.equals(scrubs.running());
+      if (stopping || members.halted() || scrubEnded || !owed().equals(targets)) {
         walk.stop();
       }
       return;
-    }
-    if (scrub != null && scrubSpoilt) {
-      scrub.end(stopping ? "the array was stopped" : "a member failed");
     }
     if (stopping) {
       List.copyOf(onStopped).forEach(Runnable::run);
@@ -205,12 +208,12 @@ public final class Background {
 
   private void begin() {
     targets = owed();
-    Scrub asked = scrub;
+    Scrub asked = scrubs.running();
     if (!members.synced() && !readOnly) {
       run(members.syncedRows(), new Resync(members::syncedUpTo), this::finishResync);
     } else if (!targets.isEmpty()) {
       run(builtRows(targets), new Rebuild(parts, targets), this::recordRebuild);
-    } else if (asked != null && asked.running()) {
+    } else if (asked != null) {
       run(asked.doneRows(), asked, then -> finishScrub(asked, then));
     }
   }
@@ -252,13 +255,17 @@ public final class Background {
   private void finishScrub(Scrub ended, Runnable then) {
     BooleanSupplier whole =
         () ->
-            ended.doneRows() == parts.geometry().rows() && members.degradedMask() == 0 && !stopping;
+            ended.equals(scrubs.running())
+                && ended.doneRows() == parts.geometry().rows()
+                && members.degradedMask() == 0
+                && !stopping;
     Runnable report =
         () -> {
           if (whole.getAsBoolean()) {
-            ended.end(null);
+            scrubs.end(ScrubRecord.State.COMPLETE, then);
+          } else {
+            then.run();
           }
-          then.run();
         };
     Join areas = new Join();
     for (Member member : members.working()) {
@@ -270,6 +277,7 @@ public final class Background {
   }
 
   private void run(long firstRow, Walk.Job job, Consumer<Runnable> wrapUp) {
+    this.job = job;
     restartClock();
     Runnable ended =
         () -> {
@@ -292,6 +300,7 @@ public final class Background {
   private void checkpoint() {
     older = newer;
     newer = mark();
+    scrubs.checkpoint();
     boolean moved = newer.rows != recordedRows;
     recordedRows = newer.rows;
     Runnable again = () -> parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);

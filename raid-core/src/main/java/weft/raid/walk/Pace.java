@@ -30,6 +30,10 @@ final class Pace {
     bytesPerSecond = rate;
   }
 
+  boolean paused() {
+    return bytesPerSecond == 0;
+  }
+
   /** Steps shrink at a low rate, so that the work stays smooth. */
   long maxRows() {
     return Math.max(1, bytesPerSecond / 4 / BLOCK_BYTES);

@@ -1,35 +1,43 @@
 package weft.raid.walk;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
-
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.stream.IntStream;
-import org.jspecify.annotations.Nullable;
+import java.util.Map;
+import java.util.TreeMap;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
-import weft.raid.layout.Geometry;
-import weft.raid.model.ScrubResult;
+import weft.raid.format.ScrubRecord;
 import weft.raid.parity.RowCode;
 
 /** Reads every row from the members and compares it with its parity. */
 final class Scrub implements Walk.Job {
-  private static final int MAX_MISMATCHES = 100;
+  /** What one row showed. The suspect is as {@link Batch#suspect} gives it. */
+  private record Finding(int suspect, int unreadable) {}
 
   private final Parts parts;
   private final boolean repair;
   private final boolean readOnly;
-  private final List<ScrubResult.Mismatch> mismatches = new ArrayList<>();
+  private final List<ScrubRecord.Mismatch> mismatches;
+
+  /**
+   * By row. They count once all rows before them are done, so a resumed scrub counts none twice.
+   */
+  private final TreeMap<Long, Finding> ahead = new TreeMap<>();
+
   private long mismatched;
   private long unreadable;
   private long doneRows;
-  private boolean running = true;
-  private @Nullable String interrupted;
 
-  Scrub(Parts parts, boolean repair, boolean readOnly) {
+  /** Goes on from where the entry stands. */
+  Scrub(Parts parts, ScrubRecord.Entry from, boolean readOnly) {
     this.parts = parts;
-    this.repair = repair;
     this.readOnly = readOnly;
+    repair = from.repairs();
+    mismatches = new ArrayList<>(from.mismatches());
+    mismatched = from.mismatched();
+    unreadable = from.unreadable();
+    doneRows = Math.min(from.doneRows(), parts.geometry().rows());
   }
 
   @Override
@@ -37,7 +45,6 @@ final class Scrub implements Walk.Job {
     batch.gatherAll(
         () -> {
           for (int i = 0; i < batch.size(); i++) {
-            unreadable += Long.bitCount(batch.errors(i));
             check(batch, i);
           }
           if (readOnly) {
@@ -51,6 +58,15 @@ final class Scrub implements Walk.Job {
   @Override
   public void reached(long row) {
     doneRows = row;
+    Map<Long, Finding> done = ahead.headMap(row);
+    done.forEach(
+        (at, finding) -> {
+          unreadable += finding.unreadable;
+          if (finding.suspect != RowCode.NONE && ++mismatched <= ScrubRecord.MAX_MISMATCHES) {
+            mismatches.add(new ScrubRecord.Mismatch(at, Math.max(-1, finding.suspect)));
+          }
+        });
+    done.clear();
   }
 
   boolean repairs() {
@@ -65,52 +81,25 @@ final class Scrub implements Walk.Job {
     return doneRows;
   }
 
-  boolean running() {
-    return running;
-  }
-
-  void end(@Nullable String why) {
-    running = false;
-    interrupted = why;
-    parts
-        .listener()
-        .accept(
-            "The scrub %s: %d mismatched blocks, %d repaired."
-                .formatted(
-                    why == null ? "is complete" : "ended early, because " + why,
-                    mismatched,
-                    result().repairedBlocks()));
-  }
-
-  ScrubResult result() {
-    return new ScrubResult(
-        running,
-        mismatched,
-        repair ? mismatched : 0,
-        unreadable,
-        List.copyOf(mismatches),
-        interrupted);
+  ScrubRecord.Entry entry(ScrubRecord.State state) {
+    long ended = state == ScrubRecord.State.RUNNING ? 0 : Instant.now().getEpochSecond();
+    return new ScrubRecord.Entry(
+        state, repair, doneRows, mismatched, unreadable, ended, List.copyOf(mismatches));
   }
 
   private void check(Batch batch, int index) {
+    int errors = Long.bitCount(batch.errors(index));
     int suspect = batch.suspect(index);
-    if (suspect == RowCode.NONE) {
+    long row = batch.row(index);
+    if (suspect != RowCode.NONE || errors > 0) {
+      ahead.put(row, new Finding(suspect, errors));
+    }
+    if (suspect == RowCode.NONE || !repair) {
       return;
     }
-    Geometry geometry = parts.geometry();
-    long row = batch.row(index);
-    boolean inData = suspect >= 0 && (geometry.dataMask(row) >>> suspect & 1) != 0;
-    if (++mismatched <= MAX_MISMATCHES) {
-      List<Long> offsets =
-          IntStream.range(0, geometry.dataSlots())
-              .filter(data -> !inData || geometry.dataSlot(row, data) == suspect)
-              .mapToObj(data -> geometry.blockAt(row, data) * BLOCK_BYTES)
-              .toList();
-      mismatches.add(new ScrubResult.Mismatch(offsets, suspect >= 0 ? suspect : null));
-    }
-    if (repair && inData) {
+    if (suspect >= 0 && (parts.geometry().dataMask(row) >>> suspect & 1) != 0) {
       batch.mendData(index, suspect);
-    } else if (repair) {
+    } else {
       batch.mendParity(index);
     }
   }
