@@ -6,7 +6,6 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.format.BadBlockLog;
 import weft.raid.format.Feature;
@@ -23,20 +22,30 @@ import weft.raid.layout.RowSet;
  * @param refinement which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1
  * @param version of that one
  * @param crowded whether md's list may name good rows too
+ * @param unreadable whether md's list could not be read, so that any row may be on it
  */
 public record BadRows(
-    RowSet listed, RowSet failing, int refinement, long version, boolean crowded) {
+    RowSet listed,
+    RowSet failing,
+    int refinement,
+    long version,
+    boolean crowded,
+    boolean unreadable) {
   static BadRows read(Loop loop, BlockDevice device, Superblock own, boolean hasLists)
       throws IOException, FormatException {
     RowList errors = hasLists ? list(loop, device, own, RowList.READ_ERROR_OFFSET) : null;
     RowSet failing = errors == null ? new RowSet() : errors.rows();
     if (!own.has(Feature.BAD_BLOCKS) || own.badBlockLogBytes() == 0) {
-      return new BadRows(new RowSet(), failing, -1, -1, false);
+      return new BadRows(new RowSet(), failing, -1, -1, false, false);
     }
-    ByteBuffer bytes = Buffers.aligned(own.badBlockLogBytes());
-    Retries.read(loop, device, own.badBlockLogOffsetBytes(), bytes);
+    ByteBuffer bytes =
+        Retries.bytes(loop, device, own.badBlockLogOffsetBytes(), own.badBlockLogBytes());
+    if (bytes == null) {
+      return new BadRows(new RowSet(), failing, -1, -1, false, true);
+    }
     BadBlockLog.Encoded log = BadBlockLog.of(bytes, own);
-    BadRows found = new BadRows(BadBlockLog.decode(bytes, own), failing, -1, -1, log.crowded());
+    BadRows found =
+        new BadRows(BadBlockLog.decode(bytes, own), failing, -1, -1, log.crowded(), false);
     // Linux leaves listed rows out of its writes, so once it has run they are all invalid.
     boolean refined = hasLists && log.crowded() && own.stamp() != 0;
 
@@ -45,7 +54,7 @@ public record BadRows(
       if (exact != null
           && exact.logChecksum() == log.checksum()
           && exact.version() > found.version) {
-        found = new BadRows(exact.rows(), failing, place, exact.version(), true);
+        found = new BadRows(exact.rows(), failing, place, exact.version(), true, false);
       }
     }
     return found;

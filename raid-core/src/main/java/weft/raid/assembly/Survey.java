@@ -2,7 +2,6 @@ package weft.raid.assembly;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -31,16 +30,17 @@ import weft.raid.model.RaidException;
 public record Survey(List<Candidate> candidates, List<String> faults) {
   /** Reads every device, and refuses a set that cannot be one array. */
   public static Survey of(Loop loop, List<BlockDevice> devices) throws IOException {
-    return of(loop, devices, new OpenOptions().setUpTimeout());
+    return of(loop, devices, new OpenOptions());
   }
 
-  /** The same, with a limit on how long each device may be silent. */
-  public static Survey of(Loop loop, List<BlockDevice> devices, Duration limit) throws IOException {
+  /** The same, with the time limit and the consent of these options. */
+  public static Survey of(Loop loop, List<BlockDevice> devices, OpenOptions options)
+      throws IOException {
     List<Candidate> candidates = new ArrayList<>();
     List<String> faults = new ArrayList<>();
     for (BlockDevice device : devices) {
       try {
-        Candidate.read(loop, device, limit)
+        Candidate.read(loop, device, options.setUpTimeout())
             .ifPresentOrElse(
                 candidates::add, () -> faults.add(device.name() + " has no md superblock."));
       } catch (RaidException damaged) {
@@ -49,6 +49,21 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
         faults.add(
             "The superblock of %s cannot be read (%s)."
                 .formatted(device.name(), unreadable.getMessage()));
+      }
+    }
+    boolean rescue = options.readOnly() && options.force();
+    for (Candidate one : List.copyOf(candidates)) {
+      if (one.bad().unreadable()) {
+        faults.add(
+            "The bad block list of %s cannot be read, so some of its blocks may be wrong. %s"
+                .formatted(
+                    one.name(),
+                    rescue
+                        ? "Forced: it is used as it is."
+                        : "It is left out, unless with --read-only --force."));
+        if (!rescue) {
+          candidates.remove(one);
+        }
       }
     }
     if (candidates.isEmpty()) {

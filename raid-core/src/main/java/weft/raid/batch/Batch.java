@@ -67,6 +67,7 @@ public final class Batch {
 
   private final BitSet deferred = new BitSet(0);
   private boolean readFailed;
+  private boolean listedParity;
   private boolean useCache = true;
   private long avoided;
   private final ArrayDeque<Integer> badGaps = new ArrayDeque<>(0);
@@ -334,10 +335,16 @@ public final class Batch {
     }
     Arrays.fill(spoilt, 0);
     if (lists) {
+      listedParity = true;
       members.ledger().record(then);
     } else {
       then.run();
     }
+  }
+
+  /** Whether {@link #listSpoiltParity} has put anything on a list. */
+  public boolean listedParity() {
+    return listedParity;
   }
 
   private void send(Runnable then) {

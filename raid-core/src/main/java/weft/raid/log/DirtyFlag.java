@@ -65,6 +65,11 @@ public final class DirtyFlag implements Guard {
   }
 
   @Override
+  public void checkpointWhenFinished(Runnable then) {
+    checkpoint(then);
+  }
+
+  @Override
   public void writeOut(Runnable then) {
     drain.accept(
         () -> {

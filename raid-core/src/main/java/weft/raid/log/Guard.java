@@ -46,6 +46,9 @@ public interface Guard {
    */
   void checkpoint(Runnable then);
 
+  /** As {@link #checkpoint}, and no recovery will then replay a batch that has begun by now. */
+  void checkpointWhenFinished(Runnable then);
+
   /**
    * Calls back when all that is in the cache or the log now is durable in its place, or deferred.
    */

@@ -119,6 +119,15 @@ public final class Journal implements Guard {
 
   @Override
   public void protect(Batch batch, Consumer<Runnable> then) {
+    if (batch.listedParity() && redo.touches(batch.row(0), batch.row(batch.size() - 1) + 1)) {
+      // Listed parity is mended with no record, so a replay must not bring back an older one.
+      checkpointWhenFinished(() -> logOrDeclare(batch, then));
+    } else {
+      logOrDeclare(batch, then);
+    }
+  }
+
+  private void logOrDeclare(Batch batch, Consumer<Runnable> then) {
     whenOpen(
         () -> {
           BitSet replaced = replacedRows(batch);
@@ -212,6 +221,11 @@ public final class Journal implements Guard {
   }
 
   @Override
+  public void checkpointWhenFinished(Runnable then) {
+    redo.whenFinished(() -> checkpoint(then));
+  }
+
+  @Override
   public void writeOut(Runnable then) {
     data.drain(() -> checkpointWhenFinished(then));
   }
@@ -250,11 +264,6 @@ public final class Journal implements Guard {
 
   long redoLogged() {
     return redo.logged();
-  }
-
-  /** Waits for the batches that have records, so that the checkpoint retires those too. */
-  void checkpointWhenFinished(Runnable then) {
-    redo.whenFinished(() -> checkpoint(then));
   }
 
   void drainCache(Runnable then) {

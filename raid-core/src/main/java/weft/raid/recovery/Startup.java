@@ -27,12 +27,12 @@ public final class Startup {
   /** Makes the refusals of {@link #run}, and writes nothing. */
   public static void check(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
-    Inquest.of(loop, Survey.of(loop, devices, options.setUpTimeout()), options);
+    Inquest.of(loop, Survey.of(loop, devices, options), options);
   }
 
   public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
-    Survey survey = Survey.of(loop, devices, options.setUpTimeout());
+    Survey survey = Survey.of(loop, devices, options);
     Inquest inquest = Inquest.of(loop, survey, options);
     Assembly assembly = inquest.assembly();
     if (!options.readOnly()) {
@@ -87,8 +87,7 @@ public final class Startup {
         overlays.add(new OverlayDevice(device));
       }
       faults.forEach(options.listener());
-      Inquest inquest =
-          Inquest.of(loop, Survey.of(loop, overlays, options.setUpTimeout()), options);
+      Inquest inquest = Inquest.of(loop, Survey.of(loop, overlays, options), options);
       inquest.assembly().warnings().forEach(options.listener());
       OpenOptions writing =
           new OpenOptions()
@@ -111,8 +110,7 @@ public final class Startup {
       options
           .listener()
           .accept("The recovery is only in temporary files. The members still need it.");
-      Assembly assembly =
-          Inquest.of(loop, Survey.of(loop, overlays, options.setUpTimeout()), options).assembly();
+      Assembly assembly = Inquest.of(loop, Survey.of(loop, overlays, options), options).assembly();
       return new Started(serving(loop, assembly, options, deferred), assembly, overlays);
     } catch (IOException failure) {
       overlays.forEach(BlockDevice::close);

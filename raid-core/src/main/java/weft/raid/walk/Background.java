@@ -60,7 +60,7 @@ public final class Background {
       boolean readOnly) {
     this.calibration = calibration;
     badRows = new BadRowRetry(parts, area, readOnly);
-    scrubs = new Scrubs(parts, readOnly);
+    scrubs = new Scrubs(parts, guard, readOnly);
     this.guard = guard;
     this.parts = parts;
     this.roster = roster;

@@ -109,7 +109,9 @@ final class Rebuild implements Walk.Job {
     for (int i = 0; i <= batch.size() && !parts.members().halted(); i++) {
       boolean owed = rows.get(i) && !target.failed();
       Frame contents = owed ? batch.contents(i, target.standing().slot()) : null;
-      if (owed && contents == null) {
+      // A row that nobody wrote is still right here, though the others can no longer give it back.
+      Missed missed = target.standing().owed();
+      if (owed && contents == null && (missed == null || missed.mayBeWrong(batch.row(i)))) {
         target.standing().list(batch.row(i));
       }
       if (contents != null && !(blank && RowCode.isZero(contents.bytes()))) {

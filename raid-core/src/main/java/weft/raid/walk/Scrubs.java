@@ -6,6 +6,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.raid.batch.Parts;
 import weft.raid.format.ScrubRecord;
+import weft.raid.log.Guard;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.RaidException;
@@ -20,13 +21,15 @@ final class Scrubs {
   private static final long RECORD_NANOS = 30_000_000_000L;
 
   private final Parts parts;
+  private final Guard guard;
   private final boolean readOnly;
   private @Nullable ScrubRecord record;
   private @Nullable Scrub running;
   private boolean resumed;
   private long recordedNanos;
 
-  Scrubs(Parts parts, boolean readOnly) {
+  Scrubs(Parts parts, Guard guard, boolean readOnly) {
+    this.guard = guard;
     this.parts = parts;
     this.readOnly = readOnly;
   }
@@ -137,6 +140,11 @@ final class Scrubs {
       then.run();
       return;
     }
-    parts.members().flush(() -> parts.members().store(next, then));
+    Runnable write = () -> parts.members().store(next, then);
+    if (next.latest().repairs() && next.latest().mismatched() > 0) {
+      guard.checkpointWhenFinished(write); // A replay would put the wrong parity back.
+    } else {
+      parts.members().flush(write);
+    }
   }
 }
