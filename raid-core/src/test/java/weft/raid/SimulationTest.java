@@ -25,6 +25,13 @@ import weft.raid.model.RaidException;
 class SimulationTest {
   private static final int MIB = Bench.MIB;
 
+  /**
+   * A revocation in a last record that has a bad sector; two torn records that have one; members
+   * that were replaced together; a note of read errors that found no room at first; and a torn head
+   * beside a bad sector.
+   */
+  private static final long[] RARE_CASES = {1382, 8479, 9131, 10006, 10371, 17719};
+
   private SplittableRandom random;
   private Bench bench;
   private Outage outage;
@@ -37,7 +44,8 @@ class SimulationTest {
 
   static LongStream seeds() {
     long first = Long.getLong("weft.seed", 0);
-    return LongStream.range(first, first + Long.getLong("weft.runs", 150));
+    LongStream asked = LongStream.range(first, first + Long.getLong("weft.runs", 150));
+    return first == 0 ? LongStream.concat(asked, LongStream.of(RARE_CASES)).distinct() : asked;
   }
 
   @ParameterizedTest(name = "seed {0}")

@@ -338,7 +338,7 @@ public final class Assembly {
     boolean proven =
         !apart.isEmpty()
             && (ours.stream().allMatch(one -> one.devNumber() < geometry.slots())
-                || of(new Survey(apart, List.of())).hasAllThatCount());
+                || hasAllItsCompany(apart));
     if (proven) {
       throw twoHistories(apart);
     }
@@ -356,6 +356,14 @@ public final class Assembly {
     if (state() != ArrayStatus.State.FAILED && copies.size() >= ours.size()) {
       throw twoHistories(copies);
     }
+  }
+
+  /** Members that were replaced together lack their replacements. */
+  private static boolean hasAllItsCompany(List<Candidate> some) {
+    Superblock last = of(new Survey(some, List.of())).freshest;
+    return IntStream.range(0, last.roles().length)
+        .filter(dev -> last.isSlot(last.roleOf(dev)))
+        .allMatch(dev -> some.stream().anyMatch(one -> one.superblock().devNumber() == dev));
   }
 
   private RaidException twoHistories(List<Candidate> others) {

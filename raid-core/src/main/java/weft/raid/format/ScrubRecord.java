@@ -15,15 +15,7 @@ import weft.raid.model.ScrubResult;
 
 /**
  * How far the latest scrub has come, and what the last complete one found. Every member has a copy,
- * in one little-endian block.
- *
- * <pre>
- *  0 magic "weftscrb"   8 u32 zero   12 u32 CRC32C of bytes 16 to 4095
- * 16 array UUID        32 u64 sequence
- * 40 u8 scrubs (1 or 2, the latest first), each
- *    u8 state, u8 whether it repairs, u64 rows done, u64 mismatched, u64 unreadable,
- *    u64 its end in seconds since 1970, u8 mismatches, each u64 row, i8 slot
- * </pre>
+ * in the block that docs/format.md describes.
  *
  * @param sequence tells the newest copy
  * @param previous the last complete scrub, if the latest is not

@@ -212,7 +212,7 @@ public final class Member {
         () -> device.write(offsetBytes, bytes),
         written -> {
           writes++;
-          flush(done);
+          flush(flushed -> done.accept(written && flushed));
         });
   }
 

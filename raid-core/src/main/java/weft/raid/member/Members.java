@@ -293,10 +293,14 @@ public final class Members implements Member.Watcher {
       Standing standing = member.standing();
       if (standing.failingChanged && keepsLists(member) && !readOnly && !halted()) {
         standing.failingChanged = false;
+        Done stored = join.addRequest();
         member.tryToStore(
             RowList.READ_ERROR_OFFSET,
             new RowList(standing.failing, 0, 0).encode(member.superblock()),
-            join.addRequest());
+            succeeded -> {
+              standing.failingChanged |= !succeeded;
+              stored.accept(succeeded);
+            });
       }
     }
     join.then(then);

@@ -53,13 +53,18 @@ final class DataReplay {
   void run() throws IOException {
     PriorityQueue<Entry> revocations =
         new PriorityQueue<>(Comparator.comparingLong(entry -> -entry.sequence()));
-    log.data.stream()
+    List<List<Found>> records = new ArrayList<>();
+    for (List<Found> copies : log.data) {
+      if (!isTorn(copies)) {
+        records.add(copies);
+      }
+    }
+    records.stream()
         .map(copies -> copies.get(0))
-        .filter(this::isSound)
         .flatMap(record -> record.record().entries().stream())
         .filter(entry -> entry.kind() == Kind.REVOKED)
         .forEach(revocations::add);
-    for (List<Found> copies : log.data) {
+    for (List<Found> copies : records) {
       while (!revocations.isEmpty()
           && revocations.element().sequence() > copies.get(0).sequence()) {
         revokedRows.add(revocations.element().first(), revocations.remove().end());
@@ -71,6 +76,31 @@ final class DataReplay {
   /** Whether it is known not to be torn, even if it has bad sectors. */
   private boolean isSound(Found record) {
     return record.verified() || record.sequence() < log.wholeBelow;
+  }
+
+  /**
+   * Whether a record with bad sectors can be shown to be unfinished, so that its flush was never
+   * answered. Any other must be taken for whole, its revocations included.
+   */
+  private boolean isTorn(List<Found> copies) throws IOException {
+    Found first = copies.get(0);
+    if (isSound(first)) {
+      return false;
+    }
+    if (log.mayHold(copies) <= geometry.level().parities()) {
+      return true;
+    }
+    int index = 0;
+    for (Entry entry : first.record().entries()) {
+      // Only a negative field is a checksum.
+      ByteBuffer bytes =
+          entry.kind() == Kind.BLOCKS && entry.sequence() < 0 ? first.read(loop, index) : null;
+      if (bytes != null && ifMatching(first, entry, bytes) == null) {
+        return true;
+      }
+      index += entry.payloadBlocks();
+    }
+    return false;
   }
 
   private void restore(List<Found> copies) throws IOException {
@@ -89,12 +119,6 @@ final class DataReplay {
         for (int copy = 0; bytes == null && copy < copies.size(); copy++) {
           bytes = copies.get(copy).read(loop, index);
           bytes = isSound(copies.get(copy)) ? bytes : ifMatching(first, entry, bytes);
-        }
-        if (bytes == null
-            && !isSound(first)
-            && entry.sequence() < 0
-            && !first.unreadable().get(index)) {
-          return; // It is torn, so its flush was never answered.
         }
         blocks.put(block, bytes != null ? bytes : ifMatching(first, entry, inPlace(block)));
       }

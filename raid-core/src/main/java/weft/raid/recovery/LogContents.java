@@ -15,6 +15,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -68,6 +69,7 @@ final class LogContents {
   long wholeBelow;
 
   private final Loop loop;
+  private final int slots;
   private final List<RingScan> redoScans = new ArrayList<>();
   private final List<RingScan> dataScans = new ArrayList<>();
 
@@ -75,6 +77,7 @@ final class LogContents {
       throws IOException {
     this.loop = loop;
     this.header = header;
+    slots = geometry.slots();
     if (header.epoch() == 0) {
       return;
     }
@@ -103,6 +106,26 @@ final class LogContents {
 
   boolean hasRecords() {
     return scans().anyMatch(scan -> !scan.found.isEmpty());
+  }
+
+  /** How many slots have a copy of a Data record, or may have had one that cannot be seen now. */
+  long mayHold(List<Found> copies) {
+    return IntStream.range(0, slots)
+        .filter(
+            slot -> {
+              List<RingScan> scans =
+                  dataScans.stream()
+                      .filter(scan -> scan.holder.superblock().role() == slot)
+                      .toList();
+              return scans.stream().noneMatch(scan -> scan.holder.whole())
+                  || scans.stream()
+                      .anyMatch(
+                          scan ->
+                              scan.mayHide
+                                  || copies.stream()
+                                      .anyMatch(copy -> copy.holder().equals(scan.holder)));
+            })
+        .count();
   }
 
   Journal.Resumption resumption() {
@@ -157,11 +180,19 @@ final class LogContents {
       // A member that has left and come back has missed the batches after its old shares.
       if (takesPart.test(share.holder())) {
         Found checked = share.verified() ? share : share.with(loop, inPlace(share));
+        boolean usable = checked.verified() || knownWhole;
+        boolean anyRows =
+            !usable
+                && redoScans.stream()
+                    .anyMatch(
+                        scan ->
+                            scan.holder.equals(share.holder())
+                                && scan.unconfirmed.contains(share.start()));
         redo.add(
             new Share(
                 share.holder(),
-                share.record().entries(),
-                checked.verified() || knownWhole ? checked : null));
+                anyRows ? rows : share.record().entries(),
+                usable ? checked : null));
       }
     }
   }

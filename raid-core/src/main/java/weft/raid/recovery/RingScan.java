@@ -6,9 +6,11 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.BitSet;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
@@ -35,6 +37,9 @@ final class RingScan {
 
   final Candidate holder;
   final List<Found> found = new ArrayList<>();
+
+  /** Those whose entries neither a checksum nor the copy of the head vouches for. */
+  final Set<LogRecord.Start> unconfirmed = new HashSet<>();
 
   /** Every live record that left a trace, torn ones included, by offset. */
   final Map<Long, LogRecord.Start> starts = new TreeMap<>();
@@ -168,8 +173,10 @@ final class RingScan {
             .forEach(bad::set);
         Optional<Found> damaged = decode(record, whole, bad, false);
         Found checked = damaged.isEmpty() ? null : damaged.get().with(loop, Map.of());
-        if (checked != null && (checked.verified() || !bad.isEmpty())) {
+        if (checked != null && checked.verified()) {
           found.add(checked);
+        } else if (checked != null && !bad.isEmpty()) {
+          keepUnverified(loop, checked);
         }
       }
       if (!struck || whole != null) {
@@ -177,6 +184,23 @@ final class RingScan {
       }
     }
     mayHide = !unexplained.isEmpty();
+  }
+
+  /** A head can be torn too, with the entries of an older record. Its copy then differs. */
+  private void keepUnverified(Loop loop, Found record) throws IOException {
+    LogRecord.Start begins = record.start();
+    int bytes = begins.headBlocks() * BLOCK_BYTES;
+    ByteBuffer own = Retries.bytes(loop, holder.limited(), begins.offsetBytes(), bytes);
+    ByteBuffer copy = Retries.bytes(loop, holder.limited(), begins.copyOffsetBytes(), bytes);
+    if (own == null
+        || copy == null
+        || !begins.equals(LogRecord.start(copy, epoch, begins.copyOffsetBytes()))) {
+      unconfirmed.add(begins);
+      found.add(record);
+    } else if (own.position(Long.BYTES)
+        .equals(copy.position(Long.BYTES))) { // Only their magics differ.
+      found.add(record);
+    }
   }
 
   /** Each block from the head, or else from its copy. Null if both are unreadable. */
