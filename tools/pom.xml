@@ -40,7 +40,7 @@
         </exclusion>
       </exclusions>
     </dependency>
-  <dependency>
+    <dependency>
       <groupId>com.tngtech.archunit</groupId>
       <artifactId>archunit</artifactId>
       <version>1.5.0</version>
@@ -66,7 +66,7 @@
         <version>3.9.0</version>
         <executions>
           <execution>
-            <phase>package</phase>
+            <phase>prepare-package</phase>
             <goals>
               <goal>copy-dependencies</goal>
             </goals>
@@ -102,9 +102,10 @@
                   <goal>java</goal>
                 </goals>
                 <configuration>
-                  <mainClass>weft.tools.cli.Manual</mainClass>
+                  <mainClass>weft.tools.Packaging</mainClass>
                   <arguments>
-                    <argument>${project.build.directory}/share</argument>
+                    <argument>${project.build.directory}</argument>
+                    <argument>${project.version}</argument>
                   </arguments>
                 </configuration>
               </execution>
@@ -175,9 +176,16 @@
                       </mapper>
                     </data>
                     <data>
-                      <type>file</type>
-                      <src>${project.basedir}/src/main/dist/weft@.service</src>
-                      <dst>/lib/systemd/system/weft@.service</dst>
+                      <type>directory</type>
+                      <src>${project.build.directory}/deb-units</src>
+                      <mapper>
+                        <type>perm</type>
+                        <prefix>/lib/systemd/system</prefix>
+                        <user>root</user>
+                        <group>root</group>
+                        <uid>0</uid>
+                        <gid>0</gid>
+                      </mapper>
                     </data>
                     <data>
                       <type>link</type>

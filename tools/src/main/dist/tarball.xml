@@ -11,8 +11,13 @@
       <fileMode>0755</fileMode>
     </file>
     <file>
-      <source>src/main/dist/weft@.service</source>
-      <outputDirectory>share/systemd</outputDirectory>
+      <source>src/main/dist/example.conf</source>
+      <outputDirectory>share/doc/weft</outputDirectory>
+      <fileMode>0644</fileMode>
+    </file>
+    <file>
+      <source>src/main/dist/NOTICES</source>
+      <outputDirectory>share/doc/weft</outputDirectory>
       <fileMode>0644</fileMode>
     </file>
   </files>

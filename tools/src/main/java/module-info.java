@@ -5,14 +5,19 @@ module weft.tools {
   requires io.prometheus.metrics.exporter.httpserver;
   requires io.prometheus.metrics.model;
   requires jdk.httpserver;
+  requires org.jnrproject.ffi;
   requires weft.nbd;
   requires weft.raid;
 
+  opens weft.tools.attach to
+      com.fasterxml.jackson.databind;
   opens weft.tools.cli to
       com.fasterxml.jackson.databind,
       info.picocli;
   opens weft.tools.control to
       com.fasterxml.jackson.databind;
   opens weft.tools.report to
+      com.fasterxml.jackson.databind;
+  opens weft.tools.service to
       com.fasterxml.jackson.databind;
 }

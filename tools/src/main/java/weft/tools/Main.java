@@ -1,5 +1,6 @@
 package weft.tools;
 
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.file.Posix;
@@ -15,7 +16,9 @@ public final class Main {
   public static void main(String[] args) {
     CompletableFuture<Void> stop = new CompletableFuture<>();
     CompletableFuture<Integer> exitCode = new CompletableFuture<>();
-    if (args.length > 0 && Set.of("serve", "demo", "add", "replace", "scrub").contains(args[0])) {
+    if (args.length > 0
+        && (Set.of("serve", "demo", "add", "replace", "scrub").contains(args[0])
+            || List.of(args).contains("--watch"))) {
       // First of all, so that a signal during start-up is a clean stop too. The JVM would exit
       // with 128 plus the signal's number; only halt can replace that.
       Runnable onSignal =

@@ -27,7 +27,9 @@ class CreateTest {
   @Test
   void makesAnArrayThatOnlyWipeOrForceReplaces() throws Exception {
     String out =
-        shop.weft("create --level raid5 --chunk 64 --size 16M --name box @a @b @c").exits(0).out();
+        shop.weft("create --verbose --level raid5 --chunk 64 --size 16M --name box @a @b @c")
+            .exits(0)
+            .out();
     assertThat(out).contains("Created box: RAID-5", "stride", "##", "weft serve @a @b @c");
     JsonNode member = shop.weft("examine --json @b").exits(0).json().get(0);
     assertThat(member.get("slot").asInt()).isEqualTo(1);

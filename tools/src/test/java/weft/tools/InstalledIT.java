@@ -8,6 +8,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Set;
 import java.util.TreeSet;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -123,5 +124,24 @@ class InstalledIT {
     assertThat(flags.lines())
         .isNotEmpty()
         .allMatch(each -> (Long.parseLong(each) & 0x80000) != 0 == permitted);
+  }
+
+  @Test
+  void namesTheLicenceOfEveryLibraryAndItsUnitPointsAtItself() throws Exception {
+    String notices = shop.sh("cat weft-*/share/doc/weft/NOTICES");
+    assertThat(
+            shop.sh("ls weft-*/lib | grep -v ^weft-")
+                .lines()
+                .map(jar -> jar.replaceFirst("(?<=^jnr-\\w{1,20}|^(?!jnr)\\w{1,30})-.*", "")))
+        .contains("picocli", "jnr-posix")
+        .allMatch(
+            library -> Pattern.compile("(?m)(^|, )" + library + "\\b").matcher(notices).find());
+    assertThat(
+            shop.sh(
+                "cat weft-*/share/doc/weft/{licenses/{caffeine/LICENSE,jackson-core/NOTICE},example.conf}"))
+        .contains("Apache License", "Jackson", "OPTIONS=");
+    assertThat(shop.sh("cat weft-*/share/systemd/*"))
+        .contains("ExecStart=/opt/" + shop.sh("echo weft-*").strip() + "/bin/weft serve")
+        .doesNotContain("/usr/bin/weft");
   }
 }

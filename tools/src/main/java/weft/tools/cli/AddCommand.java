@@ -1,5 +1,7 @@
 package weft.tools.cli;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -10,7 +12,7 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "add",
     description = "Rebuild onto a new member, or keep it as a spare if no slot is empty.",
-    footer = {"  weft add --new /dev/sdg tank", "  weft add --new d.img --size 10G a.img b.img"})
+    footer = {"  weft add tank /dev/sdg", "  weft add --new d.img --size 10G a.img b.img"})
 final class AddCommand extends ArrayCommand {
   @Mixin NewMemberFlags flags = new NewMemberFlags();
 
@@ -19,6 +21,16 @@ final class AddCommand extends ArrayCommand {
 
   @Override
   int run(Context context) throws IOException {
-    return flags.run(context, array, valid(() -> flags.addition(null)), null);
+    boolean positional = flags.given == null && array.size() == 2 && array.get(0).isName();
+    require(
+        positional || flags.given != null,
+        "Give the array's name and the new member, or name that with --new MEMBER.");
+    Location path = positional ? array.get(1) : requireNonNull(flags.given);
+    return flags.run(
+        context,
+        positional ? array.subList(0, 1) : array,
+        path,
+        valid(() -> flags.addition(path, null)),
+        null);
   }
 }

@@ -11,22 +11,23 @@ import java.util.StringJoiner;
 import java.util.stream.Collectors;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
+import weft.disk.file.Posix;
 import weft.raid.Raid;
 import weft.tools.control.ControlClient;
 import weft.tools.report.StatusReport;
 
-/** ARRAY on the command line: members, or the name or UUID of an array being served. */
+/** ARRAY on the command line: members, or the array's name or UUID. */
 final class ArrayArgument {
-  static final String HELP = "The members, or the name or UUID of an array being served.";
+  static final String HELP = "The members, or the array's name or UUID.";
 
   private ArrayArgument() {}
 
-  /** The server that has the array. If there is none, the words are members for us to open. */
+  /** The server that has the array. If there is none, {@link #members} are ours to open. */
   static Optional<ControlClient> server(Context context, List<Location> words) throws IOException {
     List<ControlClient> servers = context.servers();
     Location first = words.get(0);
-    if (words.size() == 1 && !first.exists() && !first.toString().contains("/")) {
-      return Optional.of(byName(servers, first.toString()));
+    if (isName(words)) {
+      return byName(servers, first.toString());
     }
     Map<Location, ControlClient> holders = new LinkedHashMap<>();
     for (ControlClient server : servers) {
@@ -57,6 +58,24 @@ final class ArrayArgument {
     return holder;
   }
 
+  static boolean isName(List<Location> words) {
+    return words.size() == 1 && words.get(0).isName();
+  }
+
+  /** The members of an array that is not served, and a context that means that array. */
+  record Stopped(Context context, List<Location> members) {}
+
+  static Stopped members(Context context, List<Location> words) throws IOException {
+    return isName(words)
+        ? found(context, new MemberSearch(context, words.get(0).toString()))
+        : new Stopped(context, words);
+  }
+
+  static Stopped found(Context context, MemberSearch search) throws IOException {
+    MemberSearch.Found found = search.find();
+    return new Stopped(context.withArray(found.uuid()), found.members());
+  }
+
   /** From the array's server, or else from its members. It never writes. */
   static StatusReport status(Context context, List<Location> words) throws IOException {
     Optional<ControlClient> server = server(context, words);
@@ -67,10 +86,11 @@ final class ArrayArgument {
     return server.ask(Session.STATUS, Map.of(), StatusReport.class, Duration.ofSeconds(30));
   }
 
-  static StatusReport read(Context context, List<Location> paths) throws IOException {
+  static StatusReport read(Context context, List<Location> words) throws IOException {
+    Stopped array = members(context, words);
     try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
-      members.openAvailable(paths);
+        OpenMembers members = new OpenMembers(array.context, Access.INSPECT)) {
+      members.openAvailable(array.members);
       members.choose(loop);
       members.absent().forEach(reason -> context.say(reason + " It counts as missing."));
       return StatusReport.of(Raid.status(loop, members.devices()), null);
@@ -84,28 +104,29 @@ final class ArrayArgument {
         .orElseThrow(
             () ->
                 new IOException(
-                    what
-                        + " needs a running server, and you have none for these members. Nothing was changed. See: weft status"));
+                    "%s needs a running server, and you have none for %s. Nothing was changed. See: %sweft status"
+                        .formatted(
+                            what,
+                            isName(words) ? "'" + words.get(0) + "'" : "these members",
+                            Posix.uid() == 0 ? "" : "weft status, or sudo ")));
   }
 
-  private static ControlClient byName(List<ControlClient> servers, String word) throws IOException {
+  private static Optional<ControlClient> byName(List<ControlClient> servers, String word)
+      throws IOException {
     List<ControlClient> matches =
         servers.stream()
-            .filter(s -> isCalled(s.identity().name(), s.identity().uuid(), word))
+            .filter(
+                s ->
+                    isCalled(s.identity().name(), s.identity().uuid(), word)
+                        || word.equals("weft@" + s.identity().service()))
             .toList();
-    if (matches.isEmpty()) {
-      throw new IOException(
-          ("'%s' is neither a member nor the name or UUID of an array that you are serving. Name"
-                  + " the members, or list the served arrays with: weft status")
-              .formatted(word));
-    }
     if (matches.size() > 1) {
       String which =
           matches.stream().map(s -> s.identity().uuid()).collect(Collectors.joining(", "));
       throw new IOException(
           "Several arrays are called '%s'. Give a member, or a UUID: %s.".formatted(word, which));
     }
-    return matches.get(0);
+    return matches.stream().findFirst();
   }
 
   /** mdadm writes a name as host:name, and a UUID in four groups with colons. */

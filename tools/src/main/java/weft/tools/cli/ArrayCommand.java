@@ -8,11 +8,11 @@ abstract class ArrayCommand extends Subcommand {
   @Option(
       names = "--array",
       paramLabel = "NAME|UUID",
-      description = "Which array, where the disks hold several.")
+      description = "Which array, where the disks hold several or no member is named.")
   @Nullable String chosen;
 
   @Override
   Context narrow(Context context) {
-    return new Context(context.out(), context.err(), context.folders(), context.stop(), chosen);
+    return context.withArray(chosen);
   }
 }

@@ -7,16 +7,17 @@ import java.net.SocketAddress;
 import java.net.URLEncoder;
 import java.net.UnixDomainSocketAddress;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Path;
+import java.util.Optional;
 import weft.raid.model.ArrayStatus;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Text;
 
 /** How a client reaches a server, as a URI and as commands to paste. */
-final class Attaching {
+record Attaching(
+    ArrayStatus array, SocketAddress address, boolean tls, boolean readOnly, int blockBytes) {
   private static final String TLS_FLAGS =
       " -cacertfile ca-cert.pem -certfile client-cert.pem -keyfile client-key.pem";
-
-  private Attaching() {}
 
   static String uri(SocketAddress address, boolean tls) {
     String scheme = tls ? "nbds" : "nbd";
@@ -28,33 +29,40 @@ final class Attaching {
     return scheme + "+unix:///?socket=" + encoded.replace("%2F", "/").replace("+", "%20");
   }
 
-  static String instructions(
-      ArrayStatus array, SocketAddress address, boolean tls, boolean readOnly, int blockBytes) {
+  String summary(Optional<Path> link) {
+    return ("Serving " + StatusReport.of(array, null).headline() + "\n")
+        + ("Listening on " + uri(address, tls) + (readOnly ? ", read-only" : "") + "\n")
+        + link.map(path -> "Attached as " + Text.escape(path.toString()) + "\n").orElse("");
+  }
+
+  /** The link is to the volume, if weft has attached it. */
+  String instructions(Optional<Path> link, boolean blank) {
     String target =
         address instanceof InetSocketAddress tcp
             ? host(tcp) + " " + tcp.getPort()
             : "-unix " + Text.escape(Text.quote(path(address)));
-    int stride = array.chunkBytes() / 4096;
-    long slots = array.members().stream().filter(member -> member.slot() != null).count();
-    long width = stride * (slots - array.level().parities());
-    String mkfs =
-        "The first time only, since this erases the volume:\n"
-            + "  sudo mkfs.ext4 -b 4096 -E stride=%s,stripe_width=%s /dev/nbd0\n"
-                .formatted(stride, width);
-    return ("Serving " + StatusReport.of(array, null).headline() + "\n")
-        + ("Listening on " + uri(address, tls) + (readOnly ? ", read-only" : "") + "\n\n")
-        + "Attach it:\n"
-        + ("  sudo modprobe nbd && sudo nbd-client "
+    String device = link.map(path -> Text.escape(Text.quote(path))).orElse("/dev/nbd0");
+    String attach =
+        "Attach it:\n  sudo modprobe nbd && sudo nbd-client "
             + target
             + " /dev/nbd0"
             + (blockBytes > 512 ? " -b " + blockBytes : "")
             + (tls ? TLS_FLAGS : "")
-            + "\n")
-        + (readOnly ? "" : mkfs)
-        + "Use it:\n"
-        + ("  sudo mount " + (readOnly ? "-o ro " : "") + "/dev/nbd0 /mnt\n")
-        + "Detach it before you stop the server with Ctrl-C or SIGTERM:\n"
-        + "  sudo umount /mnt && sudo nbd-client -d /dev/nbd0\n";
+            + "\n";
+    String mkfs =
+        "The volume is blank. Give it a file system:\n  sudo "
+            + String.join(" ", FileSystem.EXT4.command(StatusReport.of(array, null)))
+            + " "
+            + device
+            + "\n";
+    return summary(link)
+        + "\n"
+        + (link.isPresent() ? "" : attach)
+        + (blank ? mkfs : "")
+        + ("Use it:\n  sudo mount " + (readOnly ? "-o ro " : "") + device + " /mnt\n")
+        + (link.isPresent()
+            ? "Ctrl-C, SIGTERM and weft stop unmount and detach it.\n"
+            : "Detach it before you stop the server with Ctrl-C or SIGTERM:\n  sudo umount /mnt && sudo nbd-client -d /dev/nbd0\n");
   }
 
   private static String host(InetSocketAddress tcp) {

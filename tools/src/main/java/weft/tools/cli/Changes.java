@@ -1,5 +1,7 @@
 package weft.tools.cli;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -7,6 +9,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
@@ -35,8 +38,14 @@ final class Changes {
   private final Loop loop;
   private final OpenMembers members;
   private final CompletableFuture<RaidArray> opened;
+  private final Consumer<Location> beforeAdding;
 
-  Changes(Loop loop, OpenMembers members, CompletableFuture<RaidArray> opened) {
+  Changes(
+      Loop loop,
+      OpenMembers members,
+      CompletableFuture<RaidArray> opened,
+      Consumer<Location> beforeAdding) {
+    this.beforeAdding = beforeAdding;
     this.loop = loop;
     this.members = members;
     this.opened = opened;
@@ -56,7 +65,7 @@ final class Changes {
   synchronized List<String> add(Addition addition) throws IOException {
     RaidArray array = Futures.join(opened);
     Location path = Location.of(addition.path);
-    MemberRef old = addition.old == null ? null : resolve(addition.old);
+    MemberRef old = addition.old == null ? null : resolveReplaced(array, addition.old);
     Optional<BlockDevice> held = members.find(path);
     if (held.isPresent()) {
       takeBack(array, held.get(), old);
@@ -76,6 +85,7 @@ final class Changes {
       } else if (!found.isEmpty()) {
         Overwriting.saveAndErase(notes::add, Path.of(addition.backupParent), found);
       }
+      beforeAdding.accept(path);
       members.liftTimeLimits();
       array.add(device, old);
     } catch (IOException refusal) {
@@ -118,6 +128,17 @@ final class Changes {
           device.name()
               + " was named as a member, but is none. Nothing was written. Name it only after --new.");
     }
+  }
+
+  /** A disk that is dead has no path any more, but people still call it by the one that it had. */
+  private MemberRef resolveReplaced(RaidArray array, Old old) throws IOException {
+    List<MemberStatus> missing =
+        array.status().members().stream()
+            .filter(member -> member.state() == MemberStatus.State.MISSING)
+            .toList();
+    return old.slot == null && missing.size() == 1 && members.find(Location.of(old.path)).isEmpty()
+        ? MemberRef.inSlot(requireNonNull(missing.get(0).slot()))
+        : resolve(old);
   }
 
   private MemberRef resolve(Old old) throws IOException {

@@ -3,12 +3,18 @@ package weft.tools.cli;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.time.Duration;
+import java.time.LocalDateTime;
+import java.time.ZoneId;
+import java.time.format.DateTimeFormatter;
 import java.util.List;
+import java.util.Locale;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import weft.tools.control.ControlClient;
+import weft.tools.control.KnownArrays;
 import weft.tools.control.RuntimeFolders;
+import weft.tools.host.Systemd;
 import weft.tools.text.Text;
 
 /**
@@ -18,16 +24,47 @@ import weft.tools.text.Text;
  * @param err for everything else
  * @param stop completes when a server should write everything out and end
  * @param array the name or UUID of the array that is meant, where disks hold several
+ * @param timed whether each line on {@code err} gets the time
  */
 public record Context(
     PrintWriter out,
     PrintWriter err,
     RuntimeFolders folders,
     CompletableFuture<Void> stop,
-    @Nullable String array) {
+    @Nullable String array,
+    boolean timed) {
+  private static final DateTimeFormatter TIME =
+      DateTimeFormatter.ofPattern("uuuu-MM-dd HH:mm:ss ", Locale.ROOT);
+
+  public Context(
+      PrintWriter out,
+      PrintWriter err,
+      RuntimeFolders folders,
+      CompletableFuture<Void> stop,
+      @Nullable String array) {
+    this(out, err, folders, stop, array, false);
+  }
+
   public Context(
       PrintWriter out, PrintWriter err, RuntimeFolders folders, CompletableFuture<Void> stop) {
     this(out, err, folders, stop, null);
+  }
+
+  Context withArray(@Nullable String word) {
+    return new Context(out, err, folders, stop, word, timed);
+  }
+
+  Context withStop(CompletableFuture<Void> other) {
+    return new Context(out, err, folders, other, array, timed);
+  }
+
+  /** For a server. The journal adds the time itself. */
+  Context forLog() {
+    return new Context(out, err, folders, stop, array, !Systemd.journalsErrors());
+  }
+
+  KnownArrays known() {
+    return new KnownArrays(folders, this::say);
   }
 
   /** Prints lines whose words are already escaped. */
@@ -54,7 +91,10 @@ public record Context(
 
   /** A warning, an error or a word on progress. It may quote names from disks. */
   void say(String message) {
-    err.println("weft: " + Text.escape(message));
+    err.println(
+        "weft: "
+            + (timed ? TIME.format(LocalDateTime.now(ZoneId.systemDefault())) : "")
+            + Text.escape(message));
   }
 
   List<ControlClient> servers() throws IOException {

@@ -3,11 +3,13 @@ package weft.tools.cli;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.disk.file.Posix;
 import weft.raid.model.CreateOptions;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
@@ -16,13 +18,14 @@ import weft.tools.text.Text;
     name = "create",
     description = "Make a new array, and measure its members.",
     footer = {
+      "  sudo weft create --level 5 --name tank /dev/sdb /dev/sdc /dev/sdd",
       "  weft create --level 5 --size 10G a.img b.img c.img",
       "  weft create --level 0 --chunk 512K --name scratch /dev/sdb /dev/sdc",
       "  weft create --level 5 /dev/sdb /dev/sdc missing"
     })
 final class CreateCommand extends Subcommand {
   @Option(
-      names = "--level",
+      names = {"--level", "-l"},
       required = true,
       paramLabel = "0|5|6",
       description =
@@ -30,7 +33,7 @@ final class CreateCommand extends Subcommand {
   String level = "";
 
   @Option(
-      names = "--chunk",
+      names = {"--chunk", "-c"},
       paramLabel = "SIZE",
       description = "A member's share of a stripe: a power of two from 4K to 4M (default 128K).")
   String chunk = "128K";
@@ -41,7 +44,10 @@ final class CreateCommand extends Subcommand {
       description = "The length of each file that does not exist yet. It is made sparse.")
   @Nullable String size;
 
-  @Option(names = "--name", paramLabel = "NAME", description = "The array's name (default weft).")
+  @Option(
+      names = {"--name", "-N"},
+      paramLabel = "NAME",
+      description = "The array's name (default weft).")
   String name = "weft";
 
   @Option(
@@ -57,6 +63,17 @@ final class CreateCommand extends Subcommand {
           "Skip the first sync. Safe only if the members hold nothing but zeros: otherwise a member that fails or lags reads wrongly.")
   boolean assumeClean;
 
+  @Option(
+      names = {"--raid-devices", "-n"},
+      paramLabel = "COUNT",
+      description = "How many members there are, as a check on the list.")
+  @Nullable Integer count;
+
+  @Option(
+      names = {"--verbose", "-v"},
+      description = "Also chart what was measured.")
+  boolean verbose;
+
   @Mixin OverwriteFlags overwrite = new OverwriteFlags();
 
   @Parameters(
@@ -68,10 +85,37 @@ final class CreateCommand extends Subcommand {
 
   @Override
   int run(Context context) throws IOException {
+    String doubt =
+        looksLikeAName(slots.get(0))
+            ? "'%s' is taken for a member. If it is meant as the array's name, leave it out and use --name."
+                .formatted(slots.get(0))
+            : "";
+    require(
+        count == null || count == slots.size(),
+        "-n says %d members, but %d are named. %s".formatted(count, slots.size(), doubt).strip());
+    if (!doubt.isEmpty()) {
+      context.say(doubt);
+    }
     Creation creation = valid(this::creation);
-    creation.run(context);
+    creation.run(context, verbose);
+    boolean unique =
+        context.known().all().stream().filter(entry -> entry.name().equals(name)).count() <= 1;
+    String members = Text.quoteAll(creation.paths());
     context.print(
-        "Serve it with: weft serve " + Text.escape(Text.quoteAll(creation.paths())) + "\n");
+        "Mount it, now and at every boot:\n"
+            + Text.escape(
+                "  sudo weft enable --mkfs ext4 --mount %s %s"
+                    .formatted(
+                        Text.quote("/srv/" + name),
+                        unique
+                                && Posix.uid() == 0
+                                && Location.of(name).isName()
+                                && !name.startsWith("-")
+                            ? Text.quote(name)
+                            : members))
+            + "\nOr serve it by hand:\n"
+            + Text.escape("  weft serve " + members)
+            + "\n");
     return 0;
   }
 
@@ -85,5 +129,20 @@ final class CreateCommand extends Subcommand {
         slots,
         size == null ? null : Values.parsed("--size", size, Sizes::parse),
         overwrite.backupParent());
+  }
+
+  /** mdadm takes /dev/md0 there, and zpool the pool's name. */
+  private boolean looksLikeAName(Location first) {
+    Predicate<Location> bare =
+        word ->
+            word.toString().matches("[^/.]+")
+                && word.vacancy().isPresent()
+                && !word.equals(Creation.MISSING);
+    return first.toString().matches("/dev/md[/\\d].*")
+        ? first.vacancy().isPresent()
+        : bare.test(first)
+            && slots.stream()
+                .skip(1)
+                .anyMatch(word -> !bare.test(word) && !word.equals(Creation.MISSING));
   }
 }

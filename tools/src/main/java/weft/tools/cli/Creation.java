@@ -4,7 +4,9 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -15,8 +17,11 @@ import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
+import weft.tools.control.KnownArrays;
 import weft.tools.guard.Backup;
 import weft.tools.report.StatusReport;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
 
 /**
  * Makes an array. Every refusal comes before the first write, and removes the files made so far.
@@ -44,7 +49,7 @@ record Creation(
     return slots.stream().filter(slot -> !slot.equals(MISSING)).toList();
   }
 
-  void run(Context context) throws IOException {
+  void run(Context context, boolean chart) throws IOException {
     OpenMembers.refuseRepeats(paths());
     List<Path> made = new ArrayList<>();
     try (ThreadLoop loop = new ThreadLoop();
@@ -71,13 +76,23 @@ record Creation(
       List<@Nullable BlockDevice> inOrder = new ArrayList<>();
       slots.forEach(slot -> inOrder.add(devices.get(slot)));
       Raid.check(options, inOrder);
+      warnOfUnequal(context, devices.values());
       if (backupParent != null && !old.isEmpty()) {
         Overwriting.saveAndErase(context::say, backupParent, old);
       }
       context.say(MEASURING);
       ArrayStatus status = Raid.create(loop, options, inOrder);
       made.clear();
-      show(context, StatusReport.of(status, null));
+      context
+          .known()
+          .remember(
+              new KnownArrays.Entry(
+                  status.uuid().toString(),
+                  status.name(),
+                  null,
+                  members.locations(any -> true).stream().map(Location::toString).toList()),
+              true);
+      show(context, StatusReport.of(status, null), inOrder, chart);
     } finally {
       for (Path file : made) {
         Files.deleteIfExists(file);
@@ -85,9 +100,35 @@ record Creation(
     }
   }
 
-  private static void show(Context context, StatusReport array) {
-    context.print("Created " + array.headline() + "\nUUID " + array.uuid() + "\n\n");
-    if (array.calibration() != null) {
+  /** Disks that are sold as one size differ by less than a hundredth. */
+  private static void warnOfUnequal(Context context, Collection<BlockDevice> devices) {
+    BlockDevice smallest =
+        Collections.min(devices, Comparator.comparingLong(BlockDevice::sizeBytes));
+    long unused =
+        devices.stream().mapToLong(device -> device.sizeBytes() - smallest.sizeBytes()).sum();
+    if (devices.stream()
+        .anyMatch(
+            device -> device.sizeBytes() - smallest.sizeBytes() > smallest.sizeBytes() / 100)) {
+      context.say(
+          "The members are of unequal size. Each gives only as much as %s, which has %s, so %s stay unused."
+              .formatted(
+                  smallest.name(), Sizes.format(smallest.sizeBytes()), Sizes.format(unused)));
+    }
+  }
+
+  private static void show(
+      Context context, StatusReport array, List<@Nullable BlockDevice> slots, boolean chart) {
+    List<List<String>> rows = new ArrayList<>(List.of(List.of("Slot", "Size", "Member")));
+    for (BlockDevice member : slots) {
+      rows.add(
+          List.of(
+              "" + (rows.size() - 1),
+              member == null ? "-" : Sizes.format(member.sizeBytes()),
+              member == null ? "missing" : member.name()));
+    }
+    context.print(
+        "Created " + array.headline() + "\nUUID " + array.uuid() + "\n" + Text.table(rows) + "\n");
+    if (chart && array.calibration() != null) {
       context.print(array.calibration().chart() + "\n");
     }
     if (array.dirty()) {

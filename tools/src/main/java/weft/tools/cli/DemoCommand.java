@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Optional;
 import java.util.stream.IntStream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -44,10 +45,12 @@ final class DemoCommand extends Subcommand {
       }
       Files.createDirectories(folder);
       CreateOptions options = new CreateOptions(Level.RAID5, 128 << 10, "demo", false);
-      new Creation(options, files, MEMBER_BYTES, null).run(context);
+      new Creation(options, files, MEMBER_BYTES, null).run(context, true);
     }
     // Deleting a file is how people try out a lost disk.
-    serving.run(context, files.stream().filter(Location::exists).toList());
-    return 0;
+    Optional<Server.Successor> next =
+        new Server(context.forLog(), serving, null)
+            .run(files.stream().filter(Location::exists).toList());
+    return next.isPresent() ? Launcher.restart(context, givenOptions(), next.get()) : 0;
   }
 }

@@ -5,11 +5,12 @@ import picocli.CommandLine.Command;
 
 @Command(
     name = "fail",
-    description = "Shut a member out. It is refused if the array cannot do without it.",
-    footer = {"  weft fail --old /dev/sdc tank", "  weft fail --old 2 a.img b.img c.img"})
+    description =
+        "Mark a member as failed, and stop using it. It is refused if the array cannot do without it.",
+    footer = {"  weft fail tank /dev/sdc", "  weft fail --old 2 a.img b.img c.img"})
 final class FailCommand extends OldMemberCommand {
   @Override
   int run(Context context) throws IOException {
-    return change(context, Session.FAIL, "Shut out");
+    return change(context, Session.FAIL, "Failed");
   }
 }

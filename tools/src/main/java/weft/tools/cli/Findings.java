@@ -87,7 +87,7 @@ final class Findings {
     return arrays.values().stream().flatMap(List::stream).anyMatch(one -> one.disk.equals(disk));
   }
 
-  /** For each array: who is fresh, who is stale, what is missing, and what to run next. */
+  /** For each array: who is active, who is stale, what is missing, and what to run next. */
   String story() throws IOException {
     StringBuilder story = new StringBuilder();
     for (List<Found> members : arrays.values()) {
@@ -114,10 +114,7 @@ final class Findings {
             .orElseThrow();
     List<List<String>> rows = new ArrayList<>();
     for (MemberStatus member : status.members()) {
-      String state =
-          member.state() == MemberStatus.State.ACTIVE
-              ? "fresh"
-              : member.state().name().toLowerCase(Locale.ROOT);
+      String state = member.state().name().toLowerCase(Locale.ROOT);
       String lag =
           members.stream()
               .map(Found::report)

@@ -3,6 +3,8 @@ package weft.tools.cli;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 import weft.disk.file.FileDevice;
 import weft.nbd.NbdUri;
@@ -23,6 +25,24 @@ sealed interface Location {
       return image.exists() ? new Part(image, word.substring(word.lastIndexOf('#'))) : whole;
     }
     return whole;
+  }
+
+  /** Those of the words that can be read. */
+  static List<Location> allOf(List<String> words) {
+    List<Location> all = new ArrayList<>();
+    for (String word : words) {
+      try {
+        all.add(of(word));
+      } catch (IllegalArgumentException unreadable) {
+        // These only say where to look.
+      }
+    }
+    return all;
+  }
+
+  /** Whether it can only be meant as an array's name or UUID. */
+  default boolean isName() {
+    return !exists() && !toString().contains("/");
   }
 
   /** What has to be opened for it. */

@@ -17,9 +17,10 @@ public final class Manual {
 
   /** The one argument is the folder that becomes {@code share}. */
   public static void main(String[] args) throws IOException {
+    Path share = Path.of(args[0]);
     CommandLine weft = Weft.describe();
-    write(Path.of(args[0], "bash-completion/completions/weft"), AutoComplete.bash("weft", weft));
-    write(Path.of(args[0], "man/man1/weft.1"), new Manual().page(weft));
+    write(share.resolve("bash-completion/completions/weft"), AutoComplete.bash("weft", weft));
+    write(share.resolve("man/man1/weft.1"), new Manual().page(weft));
   }
 
   private static void write(Path file, String text) throws IOException {
@@ -30,7 +31,7 @@ public final class Manual {
   private String page(CommandLine weft) {
     page.append(".TH WEFT 1\n.SH NAME\nweft \\- software RAID served over NBD\n");
     page.append(".SH SYNOPSIS\n.B weft\n.I COMMAND\n[options]\n.SH COMMANDS\n");
-    weft.getSubcommands().forEach((name, command) -> command(name, command.getCommandSpec()));
+    weft.getHelp().subcommands().forEach((name, command) -> command(name, command.commandSpec()));
     page.append(
         ".SH EXIT STATUS\n0 done, 1 failed or refused, 2 wrong usage. Some commands add 3 and 4.\n");
     return page.append(".SH SEE ALSO\n.BR nbd-client (8),\n.BR mdadm (8)\n").toString();
@@ -40,7 +41,8 @@ public final class Manual {
     page.append(".SS weft ").append(name).append('\n');
     lines(command.usageMessage().description());
     for (ArgSpec argument : command.args()) {
-      if (argument instanceof OptionSpec option && (option.usageHelp() || option.versionHelp())) {
+      if (argument instanceof OptionSpec option
+          && (option.hidden() || option.usageHelp() || option.versionHelp())) {
         continue;
       }
       String flag = argument instanceof OptionSpec option ? option.longestName() + " " : "";

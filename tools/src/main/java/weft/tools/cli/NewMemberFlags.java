@@ -18,8 +18,8 @@ import weft.tools.text.Text;
 
 /** What add and replace share: the new member, and the wait for it to be built. */
 final class NewMemberFlags {
-  @Option(names = "--new", required = true, paramLabel = "MEMBER", description = "The new member.")
-  Location path = Location.of("");
+  @Option(names = "--new", paramLabel = "MEMBER", description = "The new member.")
+  @Nullable Location given;
 
   @Option(
       names = "--size",
@@ -32,7 +32,7 @@ final class NewMemberFlags {
   @Option(names = "--detach", description = "Return at once, and let the server do the work.")
   boolean detach;
 
-  Changes.Addition addition(@Nullable Location old) {
+  Changes.Addition addition(Location path, @Nullable Location old) {
     Path backups = overwrite.backupParent();
     return new Changes.Addition(
         path.absolute().toString(),
@@ -41,10 +41,15 @@ final class NewMemberFlags {
         old == null ? null : Changes.Old.of(old));
   }
 
-  int run(Context context, List<Location> array, Changes.Addition addition, @Nullable Location old)
+  int run(
+      Context context,
+      List<Location> array,
+      Location path,
+      Changes.Addition addition,
+      @Nullable Location old)
       throws IOException {
     // A pattern such as *.img may have caught the new file too.
-    List<Location> others = array.stream().filter(word -> !isBlankTwin(word)).toList();
+    List<Location> others = array.stream().filter(word -> !isBlankTwin(word, path)).toList();
     StatusReport.Member member;
     List<ArrayStatus.Range> lost;
     try (Target target =
@@ -64,8 +69,10 @@ final class NewMemberFlags {
               + " failed while it was being built. The array is as it was before. Try another disk.");
     }
     String place = member.slot() == null ? "a spare" : member.state() + " in slot " + member.slot();
-    context.print(
-        Text.escape(path + " is " + place + ". Name it whenever you serve the array.") + "\n");
+    context.print(Text.escape(path + " is " + place + ".") + "\n");
+    if (!ArrayArgument.isName(array)) {
+      context.say("If you serve the array by naming its members, name this one too.");
+    }
     if (!lost.isEmpty()) {
       context.say(
           "Some blocks could not be recovered, and give errors until they are rewritten. weft status lists them.");
@@ -73,7 +80,7 @@ final class NewMemberFlags {
     return 0;
   }
 
-  private boolean isBlankTwin(Location word) {
+  private static boolean isBlankTwin(Location word, Location path) {
     if (!word.identity().equals(path.identity())) {
       return false;
     }

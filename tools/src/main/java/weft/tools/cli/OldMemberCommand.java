@@ -1,8 +1,11 @@
 package weft.tools.cli;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.tools.report.StatusReport;
@@ -10,19 +13,36 @@ import weft.tools.text.Text;
 
 /** A command about one member of an array. */
 abstract class OldMemberCommand extends ArrayCommand {
-  @Option(
-      names = "--old",
-      required = true,
-      paramLabel = "MEMBER",
-      description = "A member, or its slot number.")
-  Location old = Location.of("");
+  @Option(names = "--old", paramLabel = "MEMBER", description = "A member, or its slot number.")
+  @Nullable Location given;
 
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
   List<Location> array = new ArrayList<>();
 
+  /**
+   * The old member. If the array's name is followed by so many members, as zpool has it, it is the
+   * first.
+   */
+  final Location old(int following) {
+    if (given == null && array.size() == 1 + following && array.get(0).isName()) {
+      return array.get(1);
+    }
+    require(
+        given != null,
+        "Give the array's name and %s, or name the old member with --old MEMBER."
+            .formatted(following == 1 ? "a member" : "the old and the new member"));
+    return requireNonNull(given);
+  }
+
+  /** The words that name the array. */
+  final List<Location> array() {
+    return given == null ? array.subList(0, 1) : array;
+  }
+
   /** Sends a command that takes only the member, and shows the array afterwards. */
   final int change(Context context, String command, String outcome) throws IOException {
-    try (Target target = Target.open(context, array, false, false, old)) {
+    Location old = old(1);
+    try (Target target = Target.open(context, array(), false, false, old)) {
       target.ask(command, Changes.Old.of(old), Boolean.class);
       StatusReport status = target.status();
       String member = Changes.Old.of(old).slot() == null ? old.toString() : "slot " + old;

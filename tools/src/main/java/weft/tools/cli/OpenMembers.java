@@ -24,6 +24,7 @@ import weft.raid.model.RaidException;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
 import weft.tools.guard.Signatures;
+import weft.tools.host.MdArray;
 import weft.tools.text.Text;
 
 /** The member devices that a command has open. */
@@ -46,6 +47,11 @@ final class OpenMembers implements AutoCloseable {
       return new Held(path, identity, disk, member, obstacle);
     }
 
+    /** For a process in any folder. */
+    Location location() {
+      return suffix().isEmpty() ? path.absolute() : new Location.Part(path.absolute(), suffix());
+    }
+
     /** "#1" for the first partition, and nothing for the whole disk. */
     String suffix() {
       return device.name().substring(disk.name().length());
@@ -56,7 +62,8 @@ final class OpenMembers implements AutoCloseable {
   private final List<Held> open = new CopyOnWriteArrayList<>();
 
   private final Absentees absentees = new Absentees();
-  private String countedSlots = "";
+  private @Nullable MemberReport freshest;
+  private boolean takesFromMd;
 
   OpenMembers(Context context, Access access) {
     this(context, new Disks(access, context::say));
@@ -77,6 +84,16 @@ final class OpenMembers implements AutoCloseable {
                 .formatted(first, first.equals(path) ? "" : ", the second time as " + path));
       }
     }
+  }
+
+  /** From now on an md array that holds a member, and that nothing uses, is stopped. */
+  void takeFromMd() {
+    takesFromMd = true;
+  }
+
+  /** What the most recently written member said at {@link #choose}. */
+  Optional<MemberReport> freshest() {
+    return Optional.ofNullable(freshest);
   }
 
   /** Opens one more member, or refuses. */
@@ -134,12 +151,11 @@ final class OpenMembers implements AutoCloseable {
           held ->
               !unreadable.contains(held.device)
                   && chosen.stream().noneMatch(one -> one.device().equals(held.device)));
-      countedSlots =
+      freshest =
           chosen.stream()
               .map(Findings.Found::report)
               .max(Comparator.comparingLong(MemberReport::events))
-              .orElseThrow()
-              .slots();
+              .orElseThrow();
     }
     for (Held held : members) {
       if (held.obstacle != null) {
@@ -233,7 +249,10 @@ final class OpenMembers implements AutoCloseable {
             .findFirst();
     return sibling.isPresent()
         ? hold(path, sibling.get().disk, sibling.get().obstacle)
-        : hold(path, disks.open(path.disk()), null);
+        : hold(
+            path,
+            takesFromMd ? MdTakeBack.open(context, disks, path.disk()) : disks.open(path.disk()),
+            null);
   }
 
   private BlockDevice hold(Location path, TimeLimitedDevice disk, @Nullable IOException obstacle)
@@ -271,9 +290,14 @@ final class OpenMembers implements AutoCloseable {
         ServerIdentity holder = server.identity();
         if (holder.members().contains(path.disk().identity())) {
           return new IOException(
-              "%s is in use: process %d serves it in the array %s. Nothing was written. To stop that server, detach its clients and run: weft stop %s"
+              "%s is in use: process %d serves it in the array %s. Nothing was written. To stop that server, run: weft stop %s"
                   .formatted(path, holder.pid(), holder.name(), holder.uuid()));
         }
+      }
+      Optional<MdArray> md =
+          path.disk() instanceof Location.Local local ? MdArray.on(local.path()) : Optional.empty();
+      if (md.isPresent()) {
+        return new IOException(md.get().refusal(path), failure);
       }
     }
     return new IOException(Text.reason(failure) + " Nothing was written.", failure);
@@ -313,7 +337,10 @@ final class OpenMembers implements AutoCloseable {
     List<String> reasons = absent();
     if (!runWithout
         && !reasons.isEmpty()
-        && !absentees.harmless(Raid.status(loop, devices()).members(), countedSlots, writes)) {
+        && !absentees.harmless(
+            Raid.status(loop, devices()).members(),
+            freshest == null ? "" : freshest.slots(),
+            writes)) {
       throw new IOException(
           String.join(" ", reasons)
               + " Nothing was written. Check the name and the disk, or "
@@ -324,6 +351,10 @@ final class OpenMembers implements AutoCloseable {
 
   List<BlockDevice> devices() {
     return open.stream().<BlockDevice>map(Held::device).toList();
+  }
+
+  List<Location> locations(Predicate<BlockDevice> wanted) {
+    return open.stream().filter(held -> wanted.test(held.device)).map(Held::location).toList();
   }
 
   List<String> identities() {

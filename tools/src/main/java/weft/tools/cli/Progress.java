@@ -37,7 +37,7 @@ final class Progress {
           throw new IOException(
               target.served()
                   ? "The job goes on in the server. See: weft status"
-                  : "Stopped before the end. A rebuild goes on when the array is next served with its new member.");
+                  : "Stopped before the end. The job goes on when the array is next served with the same members.");
         }
       }
     } finally {

@@ -5,8 +5,8 @@ import picocli.CommandLine.Command;
 
 @Command(
     name = "remove",
-    description = "Let go of a spare, or of a member that has failed, is stale or is missing.",
-    footer = {"  weft remove --old /dev/sdc tank"})
+    description = "Remove a spare, or a member that has failed, is stale or is missing.",
+    footer = {"  weft remove tank /dev/sdc"})
 final class RemoveCommand extends OldMemberCommand {
   @Override
   int run(Context context) throws IOException {

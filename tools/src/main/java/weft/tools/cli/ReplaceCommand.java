@@ -7,9 +7,9 @@ import picocli.CommandLine.Mixin;
 @Command(
     name = "replace",
     description =
-        "Copy a member onto a new one, with full redundancy throughout, then let the old one go.",
+        "Copy a member onto a new one, with full redundancy throughout, then remove the old one. One that is dead is rebuilt from parity.",
     footer = {
-      "  weft replace --old /dev/sdc --new /dev/sdg tank",
+      "  weft replace tank /dev/sdc /dev/sdg",
       "  weft replace --old 2 --new d.img a.img b.img c.img"
     })
 final class ReplaceCommand extends OldMemberCommand {
@@ -17,6 +17,9 @@ final class ReplaceCommand extends OldMemberCommand {
 
   @Override
   int run(Context context) throws IOException {
-    return flags.run(context, array, valid(() -> flags.addition(old)), old);
+    Location old = old(flags.given == null ? 2 : 1);
+    require(given == null || flags.given != null, "Name the new member with --new MEMBER.");
+    Location path = flags.given == null ? array.get(2) : flags.given;
+    return flags.run(context, array(), path, valid(() -> flags.addition(path, old)), old);
   }
 }

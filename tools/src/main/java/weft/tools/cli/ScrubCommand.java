@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Collectors;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -16,10 +17,14 @@ import weft.tools.text.Json;
 @Command(
     name = "scrub",
     description = {
-      "Read every member, and compare data with parity.",
+      "Read every member, and compare data with parity. After a stop it goes on where it was.",
       "The exit status is 3 if mismatches or unreadable blocks remain."
     },
-    footer = {"  weft scrub tank", "  weft scrub --repair --json a.img b.img c.img"})
+    footer = {
+      "  weft scrub tank",
+      "  weft scrub --cancel tank",
+      "  weft scrub --repair --json a.img b.img c.img"
+    })
 final class ScrubCommand extends ArrayCommand {
   @Option(
       names = "--repair",
@@ -32,11 +37,22 @@ final class ScrubCommand extends ArrayCommand {
   @Option(names = "--detach", description = "Return at once. The result appears in weft status.")
   boolean detach;
 
+  @Option(names = "--cancel", description = "End the scrub that is under way.")
+  boolean cancel;
+
   @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
   List<Location> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {
+    if (cancel) {
+      require(!repair && !detach && !json, "--cancel goes with no other option of scrub.");
+      try (Target target = Target.open(context, array)) {
+        target.ask(Session.CANCEL_SCRUB, Map.of(), Boolean.class);
+      }
+      context.print("The scrub is cancelled.\n");
+      return 0;
+    }
     StatusReport end;
     try (Target target = Target.open(context, array, detach, false, null)) {
       target.ask(Session.SCRUB, repair, Boolean.class);

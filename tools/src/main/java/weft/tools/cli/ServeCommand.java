@@ -3,40 +3,103 @@ package weft.tools.cli;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.tools.alert.Alert;
+import weft.tools.alert.Alerts;
+import weft.tools.attach.Attachment;
+import weft.tools.service.Settings;
+import weft.tools.text.Text;
 
 @Command(
     name = "serve",
     description = {
-      "Serve an array over NBD.",
-      "On Ctrl-C or SIGTERM it writes everything out and leaves the array clean."
+      "Serve an array over NBD, until Ctrl-C or SIGTERM. To serve it at every boot, see: weft enable",
+      "It then unmounts what this machine has mounted from it, writes everything out, and leaves the array clean."
     },
     footer = {
       "  weft serve a.img b.img c.img",
+      "  sudo weft serve --attach --array tank",
       "  weft serve --cache 2G --listen 127.0.0.1:10810 /dev/sd[b-f]",
       "  weft serve --read-only --socket ./nbd.sock a.img c.img"
     })
 final class ServeCommand extends ArrayCommand {
+  static final String SERVICE = "--service";
+
   @Mixin ServeFlags flags = new ServeFlags();
+  @Mixin SearchFlags search = new SearchFlags();
+
+  @Option(names = SERVICE, hidden = true)
+  @Nullable String instance;
+
+  @Option(names = "--restarted", hidden = true)
+  boolean restarted;
 
   @Parameters(
-      arity = "1..*",
+      arity = "0..*",
       paramLabel = "MEMBER",
-      description = "The members, in any order. One that is left out counts as missing.")
+      description =
+          "The members, in any order: one that is left out counts as missing. With none, or with only the array's name, weft finds them.")
   List<Location> members = new ArrayList<>();
 
   @Override
-  int run(Context context) throws IOException {
+  int run(Context plain) throws IOException {
     Serving serving = valid(flags::serving);
-    Location first = members.get(0);
-    if (members.size() == 1 && first.vacancy().isPresent()) {
-      throw new IOException(
-          first
-              + " does not exist. Name the array's members: its name works only while it is served.");
+    Context context = plain.forLog();
+    Service service = instance == null ? null : new Service(instance, members);
+    Optional<Server.Successor> next;
+    try {
+      next = serve(context, serving, service);
+    } catch (IOException failure) {
+      if (service != null) { // Nobody is watching.
+        try (Alerts alerts = new Alerts(serving.recipients(), context::say)) {
+          alerts.send(
+              new Alert(
+                  "array-failed",
+                  Settings.of(service.instance()).map(Settings::name).orElse(service.instance()),
+                  "",
+                  "The service has ended. " + Text.reason(failure)));
+        }
+      }
+      throw failure;
     }
-    serving.run(context, members);
-    return 0;
+    return next.isPresent() ? Launcher.restart(plain, givenOptions(), next.get()) : 0;
+  }
+
+  private Optional<Server.Successor> serve(
+      Context context, Serving serving, @Nullable Service service) throws IOException {
+    boolean byName = chosen == null && service == null && ArrayArgument.isName(members);
+    String word = byName ? members.get(0).toString() : chosen;
+    // Force is consent for the named members, and no others.
+    boolean searches =
+        members.isEmpty() || byName || (service != null && !flags.force && !flags.discardLog);
+    if (!searches) {
+      require(search.places.isEmpty(), "Give --scan or the members, not both.");
+      return new Server(context, serving, service).restarted(restarted).run(members);
+    }
+    require(
+        word != null || !members.isEmpty(),
+        "Name each MEMBER, or the array with --array NAME. To list the arrays, run: weft scan");
+    Context looking =
+        Attachment.awaitsServer(word, instance)
+            ? context.withStop(new CompletableFuture<>())
+            : context;
+    MemberSearch finder = valid(() -> search.search(looking, word, service != null));
+    MemberSearch.Found found;
+    try {
+      found = (service == null ? finder : finder.forService(service.key(), members)).find();
+    } catch (IOException failure) {
+      if (looking.stop().isDone()) {
+        return Optional.empty();
+      }
+      throw failure;
+    }
+    return new Server(context.withArray(found.uuid()), serving.runningWithout(), service)
+        .run(found.members());
   }
 }

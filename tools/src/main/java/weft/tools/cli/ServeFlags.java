@@ -14,6 +14,7 @@ import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
 import weft.raid.model.Protection;
+import weft.tools.alert.Alerts;
 import weft.tools.metrics.MetricsServer;
 import weft.tools.text.Sizes;
 
@@ -28,6 +29,25 @@ final class ServeFlags {
 
   @Option(names = "--socket", paramLabel = "PATH", description = "A Unix socket, in place of TCP.")
   @Nullable Path socket;
+
+  @Option(
+      names = "--attach",
+      description =
+          "Give the volume to this machine's kernel, as /dev/weft/NAME. It needs root. Other clients then need --listen or --socket.")
+  boolean attach;
+
+  @Option(
+      names = "--on-event",
+      paramLabel = "PROGRAM",
+      description =
+          "Run this, with no shell and no arguments, when something happens. It gets WEFT_EVENT, WEFT_ARRAY, WEFT_MEMBER and WEFT_MESSAGE.")
+  @Nullable String onEvent;
+
+  @Option(
+      names = "--mail",
+      paramLabel = "ADDRESS",
+      description = "Mail trouble there through sendmail, and again each day while it lasts.")
+  @Nullable String mail;
 
   @Option(
       names = "--allow",
@@ -122,7 +142,16 @@ final class ServeFlags {
   /** Throws {@link IllegalArgumentException} for wrong usage. */
   Serving serving() throws IOException {
     OpenOptions open = openOptions();
-    return new Serving(serverOptions(), open, metricsOptions(), stage, run);
+    boolean kernelOnly =
+        attach && listen == null && socket == null && allow.isEmpty() && certificates == null;
+    return new Serving(
+        kernelOnly ? null : serverOptions(),
+        open,
+        metricsOptions(),
+        stage,
+        run,
+        attach,
+        new Alerts.Recipients(onEvent, mail));
   }
 
   private MetricsServer.@Nullable Options metricsOptions() {

@@ -3,10 +3,13 @@ package weft.tools.cli;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
@@ -18,6 +21,7 @@ import weft.raid.RaidArray;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.OpenOptions;
 import weft.tools.control.ControlServer;
+import weft.tools.control.KnownArrays;
 import weft.tools.control.ServerIdentity;
 import weft.tools.report.CalibrationReport;
 import weft.tools.report.StatusReport;
@@ -37,6 +41,9 @@ final class Session implements AutoCloseable {
   static final String SCRUB = "scrub";
   static final String TUNE = "tune";
   static final String STOP = "stop";
+  static final String CANCEL_SCRUB = "cancel-scrub";
+  static final String RESTART = "restart";
+  static final String NOTIFY = "notify";
 
   private final Context context;
   private final Loop loop;
@@ -51,6 +58,10 @@ final class Session implements AutoCloseable {
   private @Nullable BlockDevice stage;
   private volatile @Nullable IOException unwritten;
   private boolean reported;
+  private @Nullable Service service;
+  private @Nullable ArrayStatus described;
+  private boolean writes;
+  private boolean stopped;
 
   /** {@code resendBytes} is memory for remote members, beyond the little that they always get. */
   Session(Context context, Loop loop, OpenOptions options, long resendBytes) {
@@ -60,7 +71,7 @@ final class Session implements AutoCloseable {
     Access access = options.readOnly() ? Access.READ_ONLY : Access.READ_WRITE;
     members = new OpenMembers(context, new Disks(access, resendBytes, options.setUpTimeout(), log));
     Futures.after(context.stop(), none -> members.giveUp());
-    changes = new Changes(loop, members, opened);
+    changes = new Changes(loop, members, opened, path -> remember(List.of(path), false));
   }
 
   OpenMembers members() {
@@ -71,10 +82,12 @@ final class Session implements AutoCloseable {
     return log;
   }
 
-  /**
-   * Opens the control socket, or warns: the volume matters more than its status. Gives the name.
-   */
-  String announce() throws IOException {
+  /** Opens the control socket, or warns: the volume matters more than its status. */
+  ArrayStatus announce(@Nullable Service servedAs, Map<String, ControlServer.Handler> more)
+      throws IOException {
+    service = servedAs;
+    Map<String, ControlServer.Handler> handlers = new HashMap<>(commands());
+    handlers.putAll(more);
     ArrayStatus found = Raid.status(loop, members.devices());
     Supplier<ServerIdentity> identity =
         () ->
@@ -82,15 +95,17 @@ final class Session implements AutoCloseable {
                 ProcessHandle.current().pid(),
                 found.name(),
                 found.uuid().toString(),
-                members.identities());
+                members.identities(),
+                servedAs == null ? null : servedAs.instance());
+    described = found;
     try {
-      control = ControlServer.start(context.folders(), identity, commands());
+      control = ControlServer.start(context.folders(), identity, handlers);
     } catch (IOException failure) {
       context.say(
           "There is no control socket, so other commands will not find this server. %s Set WEFT_RUNTIME_DIR to a private folder with a short path."
               .formatted(Text.reason(failure)));
     }
-    return found.name();
+    return found;
   }
 
   Optional<BlockDevice> stage(Path path) {
@@ -103,20 +118,35 @@ final class Session implements AutoCloseable {
     server = servedBy;
     members.liftTimeLimits();
     array = Raid.open(loop, options.listener(log).onRelease(members::release), members.devices());
+    writes = !options.readOnly();
+    remember(List.of(), isWhole(array.status()));
     opened.complete(array);
     return array;
   }
 
   Map<String, ControlServer.Handler> commands() {
     return Map.of(
-        STATUS, request -> status(),
-        CALIBRATE, request -> CalibrationReport.of(Futures.join(opened).calibrate()),
-        ADD, request -> changes.add(arguments(request, Changes.Addition.class)),
-        FAIL, request -> changes.fail(arguments(request, Changes.Old.class)),
-        REMOVE, request -> changes.remove(arguments(request, Changes.Old.class)),
-        SCRUB, request -> scrub(arguments(request, Boolean.class)),
-        TUNE, request -> tune(arguments(request, Long.class)),
-        STOP, request -> askToStop());
+        STATUS,
+        request -> status(),
+        CALIBRATE,
+        request -> CalibrationReport.of(Futures.join(opened).calibrate()),
+        ADD,
+        request -> changes.add(arguments(request, Changes.Addition.class)),
+        FAIL,
+        request -> changes.fail(arguments(request, Changes.Old.class)),
+        REMOVE,
+        request -> changes.remove(arguments(request, Changes.Old.class)),
+        SCRUB,
+        request -> scrub(arguments(request, Boolean.class)),
+        CANCEL_SCRUB,
+        request -> cancelScrub(),
+        TUNE,
+        request -> tune(arguments(request, Long.class)),
+        STOP,
+        request -> {
+          writeOut();
+          return end();
+        });
   }
 
   StatusReport status() throws IOException {
@@ -126,8 +156,11 @@ final class Session implements AutoCloseable {
   /** Writes everything out. */
   void stop() throws IOException {
     try {
-      if (array != null) {
+      if (array != null && !stopped) {
+        stopped = true;
+        boolean whole = isWhole(array.status());
         array.stop();
+        remember(List.of(), whole);
       }
     } catch (IOException failure) {
       unwritten = incomplete(failure);
@@ -171,12 +204,18 @@ final class Session implements AutoCloseable {
     return true;
   }
 
+  private boolean cancelScrub() throws IOException {
+    Futures.join(opened).cancelScrub();
+    return true;
+  }
+
   private boolean tune(long bytesPerSecond) throws IOException {
     Futures.join(opened).limitBackground(bytesPerSecond);
     return true;
   }
 
-  private boolean askToStop() throws IOException {
+  /** Before a stop. It refuses only if the cache holds writes for which there is no room. */
+  void writeOut() throws IOException {
     try {
       loop.await(Futures.join(opened).writeOut());
     } catch (IOException failure) {
@@ -188,8 +227,35 @@ final class Session implements AutoCloseable {
       }
       // Whatever else stands in the way, the stop tries once more and says so.
     }
+  }
+
+  /** Asks for the stop, and returns when the members are free. */
+  boolean end() throws IOException {
     context.stop().complete(null);
     Futures.join(ended);
     return true;
+  }
+
+  private static boolean isWhole(ArrayStatus status) {
+    return status.state() == ArrayStatus.State.HEALTHY;
+  }
+
+  /**
+   * A new member is noted before it is written, so that no crash can hide it from the next start.
+   */
+  private void remember(List<Location> coming, boolean whole) {
+    if (described != null && (writes || service != null)) {
+      context
+          .known()
+          .remember(
+              new KnownArrays.Entry(
+                  described.uuid().toString(),
+                  described.name(),
+                  service == null ? null : service.key(),
+                  Stream.concat(members.locations(any -> true).stream(), coming.stream())
+                      .map(Location::toString)
+                      .toList()),
+              whole);
+    }
   }
 }

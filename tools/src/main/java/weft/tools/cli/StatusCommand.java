@@ -7,9 +7,12 @@ import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.disk.file.Posix;
 import weft.tools.control.ControlClient;
+import weft.tools.host.Systemd;
 import weft.tools.report.StatusReport;
 import weft.tools.report.WatchView;
+import weft.tools.service.Settings;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 
@@ -18,7 +21,7 @@ import weft.tools.text.Text;
     description = {
       "Show an array's state, or list the arrays that you are serving.",
       "It never writes. The exit status is 0 for a healthy array, 3 for one that is degraded or cannot"
-          + " write everything out, and 4 for a failed one."
+          + " write everything out, and 4 for a failed one. With no ARRAY it is that of the worst."
     },
     footer = {
       "  weft status",
@@ -63,10 +66,18 @@ final class StatusCommand extends ArrayCommand {
     WatchView view = new WatchView();
     String start = "\033[H\033[2J";
     do {
-      StatusReport report =
-          servers.isEmpty()
-              ? ArrayArgument.read(context, array)
-              : ArrayArgument.status(servers.get(0));
+      StatusReport report;
+      try {
+        report =
+            servers.isEmpty()
+                ? ArrayArgument.read(context, array)
+                : ArrayArgument.status(servers.get(0));
+      } catch (IOException failure) {
+        if (!servers.isEmpty() && stopsSoon(context, servers.get(0))) {
+          return 0;
+        }
+        throw failure;
+      }
       String frame = json ? Json.line(report) : view.next(report, System.nanoTime());
       // Drawn over the last frame, so that nothing flickers and Ctrl-C leaves nothing to restore.
       context.print(
@@ -76,6 +87,16 @@ final class StatusCommand extends ArrayCommand {
       start = "\033[H";
     } while (!context.out().checkError() && context.pause(Duration.ofSeconds(1)));
     return 0;
+  }
+
+  /** A server's array closes a moment before its socket. */
+  private static boolean stopsSoon(Context context, ControlClient server) {
+    for (int tries = 0; tries < 50 && !server.hasStopped(); tries++) {
+      if (!context.pause(Duration.ofMillis(100))) {
+        return true;
+      }
+    }
+    return server.hasStopped();
   }
 
   private int list(Context context) throws IOException {
@@ -89,12 +110,23 @@ final class StatusCommand extends ArrayCommand {
         exitCode = 1;
       }
     }
+    for (Settings enabled : Settings.all(context::say)) {
+      if (reports.stream().noneMatch(report -> report.uuid().equals(enabled.uuid()))) {
+        exitCode = 1;
+        context.say(
+            Posix.uid() == 0
+                ? "%s is enabled, but not served. See: systemctl status %s"
+                    .formatted(enabled.name(), Text.quote(Systemd.service(enabled.instance())))
+                : enabled.name() + " is enabled. To see it, run this with sudo.");
+      }
+    }
+    exitCode = reports.stream().mapToInt(StatusReport::exitCode).reduce(exitCode, Math::max);
     if (json) {
       context.print(Json.pretty(reports) + "\n");
     } else if (!reports.isEmpty()) {
       context.print(StatusReport.list(reports));
     } else if (exitCode == 0) {
-      context.say("You are serving no array. For a stopped one, run: weft status MEMBER...");
+      context.say("You are serving no array. To list the stopped ones, run: weft scan");
     }
     return exitCode;
   }

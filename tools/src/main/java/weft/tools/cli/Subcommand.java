@@ -3,9 +3,13 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
 import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Model.OptionSpec;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ParentCommand;
 import picocli.CommandLine.Spec;
@@ -28,6 +32,22 @@ abstract class Subcommand implements Callable<Integer> {
     return context;
   }
 
+  /** The options that were given, by their long names, each with its values. A flag has none. */
+  final Map<String, List<String>> givenOptions() {
+    Map<String, List<String>> given = new LinkedHashMap<>();
+    for (OptionSpec option : requireNonNull(spec).commandLine().getParseResult().matchedOptions()) {
+      List<String> values = option.originalStringValues();
+      if (option.arity().max() > 0) {
+        given.put(
+            option.longestName(),
+            option.isMultiValue() ? values : values.subList(values.size() - 1, values.size()));
+      } else if (Boolean.TRUE.equals(option.getValue())) {
+        given.put(option.longestName(), List.of());
+      }
+    }
+    return given;
+  }
+
   interface Builder<T> {
     T get() throws IOException;
   }
@@ -38,6 +58,13 @@ abstract class Subcommand implements Callable<Integer> {
       return builder.get();
     } catch (IllegalArgumentException wrong) {
       throw new ParameterException(requireNonNull(spec).commandLine(), wrong.getMessage(), wrong);
+    }
+  }
+
+  /** Unless the arguments meet the condition, the exit status is 2. */
+  final void require(boolean condition, String message) {
+    if (!condition) {
+      throw new ParameterException(requireNonNull(spec).commandLine(), message);
     }
   }
 }

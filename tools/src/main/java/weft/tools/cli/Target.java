@@ -49,14 +49,15 @@ interface Target extends AutoCloseable {
     if (server.isPresent()) {
       return new Remote(server.get());
     }
-    List<Location> paths = new ArrayList<>(words);
+    ArrayArgument.Stopped array = ArrayArgument.members(context, words);
+    List<Location> paths = new ArrayList<>(array.members());
     if (old != null
         && old.exists()
-        && words.stream().noneMatch(word -> word.identity().equals(old.identity()))) {
+        && paths.stream().noneMatch(word -> word.identity().equals(old.identity()))) {
       paths.add(old);
     }
     ThreadLoop loop = new ThreadLoop();
-    Local local = new Local(loop, new Session(context, loop, new OpenOptions(), 16 << 20));
+    Local local = new Local(loop, new Session(array.context(), loop, new OpenOptions(), 16 << 20));
     try {
       local.session.members().openAvailable(paths);
       local.session.members().choose(loop);
@@ -67,9 +68,9 @@ interface Target extends AutoCloseable {
           && found.members().stream()
               .anyMatch(member -> member.state() == MemberStatus.State.MISSING)) {
         throw new IOException(
-            "The array needs recovery, which would shut out the members that are not named. Nothing was written. Name them all, or serve the array first.");
+            "The array needs recovery, which would fail the members that are not named. Nothing was written. Name them all, or serve the array first.");
       }
-      local.session.announce();
+      local.session.announce(null, Map.of());
       local.session.open(new OpenOptions().cacheBytes(64 << 20), () -> null);
       return local;
     } catch (IOException refusal) {

@@ -1,6 +1,8 @@
 package weft.tools.cli;
 
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
@@ -10,6 +12,7 @@ import picocli.CommandLine.ScopeType;
 import picocli.CommandLine.UnmatchedArgumentException;
 import weft.raid.model.RaidException;
 import weft.tools.report.ExamineReport;
+import weft.tools.service.Settings;
 import weft.tools.text.Text;
 
 /** The command line. A command throws {@link IOException} to fail or refuse, with exit status 1. */
@@ -25,28 +28,34 @@ import weft.tools.text.Text;
     footerHeading = "%nExamples:%n",
     footer = {
       "  weft demo",
-      "  weft create --level 5 --size 10G a.img b.img c.img",
-      "  weft serve a.img b.img c.img",
+      "  sudo weft create --level 5 --name tank /dev/sdb /dev/sdc /dev/sdd",
+      "  sudo weft enable --mkfs ext4 --mount /srv/tank tank",
       "  weft serve --help"
     },
     subcommands = {
       DemoCommand.class,
       CreateCommand.class,
+      EnableCommand.class,
+      DisableCommand.class,
       ServeCommand.class,
       StatusCommand.class,
       StopCommand.class,
+      RestartCommand.class,
+      ScanCommand.class,
       ExamineCommand.class,
       AddCommand.class,
       ReplaceCommand.class,
       FailCommand.class,
       RemoveCommand.class,
       ScrubCommand.class,
+      NotifyCommand.class,
       TuneCommand.class,
       CalibrateCommand.class,
       AdoptCommand.class,
       HintCommand.class,
       PlanCommand.class,
-      WipeCommand.class
+      WipeCommand.class,
+      DetachCommand.class
     })
 public final class Weft {
   final @Nullable Context context;
@@ -84,7 +93,22 @@ public final class Weft {
     if (args[0].equals("help") && args.length <= 2) {
       return args.length == 1 ? line.execute("--help") : line.execute(args[1], "--help");
     }
-    return line.execute(args);
+    List<String> words = new ArrayList<>(List.of(args));
+    words.set(0, Habits.command(args[0]));
+    if (args.length > 1
+        && args[0].equals("serve")
+        && args[1].startsWith(ServeCommand.SERVICE + "=")) {
+      // What enable was told comes first, so that the OPTIONS of the user's own file win.
+      line.setOverwrittenOptionsAllowed(true);
+      try {
+        Settings.of(args[1].substring(ServeCommand.SERVICE.length() + 1))
+            .ifPresent(settings -> words.addAll(2, settings.arguments()));
+      } catch (IOException damaged) {
+        explainFailure(context, damaged);
+        return 1;
+      }
+    }
+    return line.execute(words.toArray(new String[0]));
   }
 
   private static Location location(String word) {
@@ -105,7 +129,9 @@ public final class Weft {
                         ? "not a command"
                         : "one argument too many")
             : String.valueOf(wrong.getMessage()));
-    UnmatchedArgumentException.printSuggestions(wrong, context.err());
+    if (wrong instanceof UnmatchedArgumentException stray) {
+      Habits.advice(stray).ifPresent(context.err()::println);
+    }
     String command = wrong.getCommandLine().getCommandSpec().qualifiedName();
     context.err().println("Run '" + command + " --help' for the options and examples.");
     return 2;

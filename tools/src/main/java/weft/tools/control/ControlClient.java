@@ -9,6 +9,7 @@ import java.net.StandardProtocolFamily;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.ClosedChannelException;
 import java.nio.channels.SocketChannel;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -52,6 +53,11 @@ public final class ControlClient {
 
   public ServerIdentity identity() {
     return identity;
+  }
+
+  /** Whether the server has ended in good order. One that is killed leaves its socket behind. */
+  public boolean hasStopped() {
+    return !Files.exists(socket);
   }
 
   /** Runs a command in the server. Its refusal is thrown, in its own words. */

@@ -11,7 +11,9 @@ import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /**
  * Where a user's control sockets live. Only a folder that the user owns, and that nobody else may
@@ -21,6 +23,7 @@ import java.util.Set;
 public final class RuntimeFolders {
   private final List<Path> candidates;
   private final long uid;
+  private final Optional<Path> state;
 
   public RuntimeFolders(Map<String, String> environment, long uid) {
     this.uid = uid;
@@ -40,6 +43,32 @@ public final class RuntimeFolders {
       folders.add(Path.of("/tmp/weft-" + uid));
     }
     candidates = List.copyOf(folders);
+    String home = environment.getOrDefault("HOME", "");
+    state =
+        Stream.of(
+                chosen.isEmpty() ? "" : Path.of(chosen).toAbsolutePath() + "/state",
+                uid == 0 ? "/var/lib/weft" : "",
+                under(environment.getOrDefault("XDG_STATE_HOME", ""), "weft"),
+                under(home, ".local/state/weft"))
+            .filter(folder -> !folder.isEmpty())
+            .map(Path::of)
+            .findFirst();
+  }
+
+  private static String under(String folder, String name) {
+    return folder.startsWith("/") ? folder + "/" + name : "";
+  }
+
+  /** Makes the folder for what must outlive a boot, if the user has one. */
+  Optional<Path> makeState() throws IOException {
+    if (state.isPresent() && state.get().startsWith(candidates.get(0).toAbsolutePath())) {
+      prepare(candidates.get(0));
+    }
+    return state;
+  }
+
+  Optional<Path> state() {
+    return state;
   }
 
   List<Path> candidates() {

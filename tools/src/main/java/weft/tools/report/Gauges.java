@@ -13,7 +13,7 @@ public final class Gauges {
         "%s, %d %% of %s"
             .formatted(task.kind(), (long) (100 * share(task)), Sizes.format(task.totalBytes()));
     if (task.bytesPerSecond() == 0) {
-      return done;
+      return task.paused() ? done + ", paused" : done;
     }
     long seconds = (task.totalBytes() - task.doneBytes()) / task.bytesPerSecond();
     return "%s, %s/s, %d:%02d:%02d left"

@@ -5,14 +5,18 @@ import java.io.InputStream;
 import java.math.BigDecimal;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
+import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /** A list of "offset length" lines, as people and their programs write them. */
 public final class RangeList {
   private static final int MAX_BYTES = 64 << 20;
   private static final Pattern SEPARATOR = Pattern.compile("\\h*[,;]\\h*|\\h+");
+  private static final Pattern SEP = Pattern.compile("(?i)\"?sep=(.)\"?[\\h,;]*");
   private static final Pattern SPACED_UNIT =
       Pattern.compile("(?i)(?<=\\d)\\h+(?=([KMGTPE](i?B)?|B)\\b)");
 
@@ -22,7 +26,19 @@ public final class RangeList {
   /** A range, and the number of its line. */
   public record Line(int number, long offsetBytes, long lengthBytes) {}
 
-  private RangeList() {}
+  private final String name;
+  private final List<Line> ranges = new ArrayList<>();
+  private RangeColumns columns = RangeColumns.PLAIN;
+
+  /** Between cells, once a header or a "sep=" line has shown it. Cells may then hold spaces. */
+  private String delimiter = "";
+
+  /** Why the lines so far are wrong, unless a header follows and shows them to be its title. */
+  private @Nullable IOException doubt;
+
+  private RangeList(String name) {
+    this.name = name;
+  }
 
   /**
    * The message of an exception starts with the name, and gives the first line that cannot be read.
@@ -32,29 +48,76 @@ public final class RangeList {
     if (bytes.length > MAX_BYTES) {
       throw new IOException(name + " is larger than 64M, which is far more than a server keeps.");
     }
-    List<Line> ranges = new ArrayList<>();
-    boolean first = true;
-    boolean lengthFirst = false;
+    RangeList list = new RangeList(name);
     int number = 0;
     for (String line : decode(bytes).lines().toList()) {
-      number++;
-      String[] fields = fields(line);
-      if (fields.length == 0) {
-        continue;
-      }
-      if (first && Arrays.stream(fields).noneMatch(field -> field.matches("[-+]?\\d.*"))) {
-        lengthFirst = fields[0].matches("(?i)(len|size|count).*");
-      } else {
-        try {
-          ranges.add(range(number, fields, lengthFirst));
-        } catch (IllegalArgumentException wrong) {
-          throw new IOException(
-              "%s, line %d: %s".formatted(name, number, wrong.getMessage()), wrong);
-        }
-      }
-      first = false;
+      list.take(++number, line);
     }
-    return ranges;
+    if (list.doubt != null) {
+      throw list.doubt;
+    }
+    return list.ranges;
+  }
+
+  private void take(int number, String line) throws IOException {
+    boolean beforeRows = ranges.isEmpty() && columns.count() == 0;
+    if (beforeRows && takeHeader(line)) {
+      return;
+    }
+    List<String> fields = fields(line, delimiter);
+    if (fields.isEmpty()) {
+      return;
+    }
+    try {
+      Line range = range(number, fields);
+      if (doubt != null) {
+        throw doubt;
+      }
+      ranges.add(range);
+    } catch (IllegalArgumentException wrong) {
+      if (!beforeRows) {
+        throw fault(number, String.valueOf(wrong.getMessage()));
+      }
+      if (doubt == null && fields.stream().limit(2).anyMatch(RangeList::isNumber)) {
+        doubt = fault(number, String.valueOf(wrong.getMessage()));
+      } else if (doubt == null
+          && (RangeColumns.mayBeHeader(fields)
+              || (!delimiterOf(line).isEmpty() && fields(line, delimiterOf(line)).size() == 2))) {
+        doubt =
+            fault(
+                number,
+                "this header is not understood. Call the columns offset and length, or start and end, and count in bytes.");
+      }
+    }
+  }
+
+  /** Whether the line says how to read the rest. A header may be written as a comment. */
+  private boolean takeHeader(String line) {
+    Matcher announced = SEP.matcher(line);
+    if (announced.matches()) {
+      delimiter = announced.group(1);
+      return true;
+    }
+    String bare = line.replaceFirst("^\\h*(#+|//)", "");
+    String between = delimiter.isEmpty() ? delimiterOf(bare) : delimiter;
+    List<String> headings =
+        fields(between.isEmpty() ? bare.replaceAll("(?i)\\h+(?=[(\\[])", "") : bare, between);
+    Optional<RangeColumns> header = RangeColumns.of(headings);
+    if (header.isEmpty() || (!bare.equals(line) && between.isEmpty() && headings.size() > 2)) {
+      return false;
+    }
+    columns = header.get();
+    delimiter = between;
+    doubt = null;
+    return true;
+  }
+
+  private static String delimiterOf(String line) {
+    return Stream.of("\t", ";", ",", "|").filter(line::contains).findFirst().orElse("");
+  }
+
+  private IOException fault(int number, String why) {
+    return new IOException("%s, line %d: %s".formatted(name, number, why));
   }
 
   private static String decode(byte[] bytes) {
@@ -63,23 +126,54 @@ public final class RangeList {
         .replace("\uFEFF", "");
   }
 
-  private static String[] fields(String line) {
-    String bare =
-        COMMENT
-            .matcher(line)
-            .replaceFirst("")
-            .replaceAll("[\"'\\x1a]", "")
-            .replaceAll("^\\h+|[\\h,;]+$", "");
-    return bare.isEmpty()
-        ? new String[0]
-        : SEPARATOR.split(SPACED_UNIT.matcher(bare).replaceAll(""), -1);
+  /** Without the empty ones at the end. */
+  private static List<String> fields(String line, String delimiter) {
+    List<String> fields = new ArrayList<>();
+    if (!delimiter.isEmpty()
+        && line.contains(delimiter)
+        && !COMMENT.matcher(line.strip()).matches()) {
+      boolean quoted = false;
+      int start = 0;
+      for (int at = 0; at <= line.length(); at++) {
+        if (at == line.length() || (!quoted && line.startsWith(delimiter, at))) {
+          fields.add(clean(line.substring(start, at)));
+          start = at + 1;
+        } else {
+          quoted ^= line.charAt(at) == '"';
+        }
+      }
+    } else {
+      fields.addAll(List.of(SEPARATOR.split(clean(line), -1)));
+    }
+    while (!fields.isEmpty() && fields.get(fields.size() - 1).isEmpty()) {
+      fields.remove(fields.size() - 1);
+    }
+    return fields;
   }
 
-  private static Line range(int number, String[] fields, boolean lengthFirst) {
-    if (fields.length != 2) {
-      throw new IllegalArgumentException("it needs an offset and a length, as in '1048576 64K'.");
+  private static String clean(String text) {
+    String bare =
+        COMMENT
+            .matcher(text)
+            .replaceFirst("")
+            .replaceAll("[\"'\\x1a]", "")
+            .replaceAll("^\\h+|\\h+$", "");
+    return SPACED_UNIT.matcher(bare).replaceAll("");
+  }
+
+  private static boolean isNumber(String field) {
+    return field.matches("[-+]?\\d.*");
+  }
+
+  /** More numbers than the header has columns may be one number with a thousands separator. */
+  private Line range(int number, List<String> fields) {
+    if (fields.size() <= Math.max(columns.offset(), columns.second())
+        || fields.stream().skip(Math.max(2, columns.count())).anyMatch(RangeList::isNumber)) {
+      throw new IllegalArgumentException(
+          "it needs an offset and a length, as in '1048576 64K'. Further numbers need a header.");
     }
-    return new Line(number, bytes(fields[lengthFirst ? 1 : 0]), bytes(fields[lengthFirst ? 0 : 1]));
+    long offset = bytes(fields.get(columns.offset()));
+    return new Line(number, offset, columns.length(offset, bytes(fields.get(columns.second()))));
   }
 
   private static long bytes(String field) {

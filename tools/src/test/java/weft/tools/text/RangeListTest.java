@@ -22,6 +22,13 @@ class RangeListTest {
   @ValueSource(
       strings = {
         "0 4096\n1048576 65536",
+        "start,end\n0,4096\n1048576,1114112",
+        "# start end\n0 4096\n1048576 1114112",
+        "first\tlast\n0\t4095\n1048576\t1114111",
+        "bytes,offset\n4096,0\n65536,1048576",
+        "Read plan\n\n0 4096 index\n1048576 65536 table",
+        "Exported 2026-01-02 10:00,,\n,,\nFile,Offset (bytes),length_bytes,Rank\n\"a, b\",0,4096,7\nc d,1M,64 KiB,\n",
+        "sep=|\nid|offset|size\n1|0|4096\n2|1048576|65536",
         "0.0,4096.0\n1048576.0,65536.0",
         "\uFEFF0 4096\r\n\r\n1048576 65536\r\n",
         "# plan\noffset,length\n0,4096\n1048576, 65536, # big\n",
@@ -55,5 +62,27 @@ class RangeListTest {
   void namesTheLineThatCannotBeRead(String line) {
     assertThatThrownBy(() -> read(("0 1\n\n" + line).getBytes(StandardCharsets.UTF_8)))
         .hasMessageStartingWith("list, line 3: ");
+  }
+
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "lba,sectors",
+        "start_sector length",
+        "offset,length (KiB)",
+        "a,b",
+        "offset,size,length",
+        "abc 4096"
+      })
+  void aHeaderThatIsNotUnderstoodIsRefused(String header) {
+    assertThatThrownBy(() -> read((header + "\n8,16\n").getBytes(StandardCharsets.UTF_8)))
+        .hasMessageStartingWith("list, line 1: ");
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"start,end\n16,8", "offset,length\n1,000,5", "id,offset,length\n1,2"})
+  void aRowThatDoesNotFitItsHeaderIsRefused(String text) {
+    assertThatThrownBy(() -> read(text.getBytes(StandardCharsets.UTF_8)))
+        .hasMessageStartingWith("list, line 2: ");
   }
 }

@@ -1,0 +1,42 @@
+package weft.tools;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipFile;
+import weft.tools.cli.Manual;
+import weft.tools.host.TextFiles;
+import weft.tools.service.Units;
+
+/** Writes, for the build, the files of the packages that are made from others. */
+public final class Packaging {
+  private Packaging() {}
+
+  /** The arguments are the build's folder, in which {@code lib} has the jars, and the version. */
+  public static void main(String[] args) throws IOException {
+    Path share = Path.of(args[0], "share");
+    Manual.main(new String[] {share.toString()});
+    Units.writeTemplates(Path.of(args[0], "deb-units"), "/usr/bin/weft");
+    Units.writeTemplates(share.resolve("systemd"), "/opt/weft-" + args[1] + "/bin/weft");
+    for (Path jar : TextFiles.list(Path.of(args[0], "lib"), "*.jar")) {
+      copyNotices(
+          jar,
+          share
+              .resolve("doc/weft/licenses")
+              .resolve(String.valueOf(jar.getFileName()).replaceFirst("-\\d.*", "")));
+    }
+  }
+
+  private static void copyNotices(Path jar, Path folder) throws IOException {
+    try (ZipFile zip = new ZipFile(jar.toFile())) {
+      for (ZipEntry entry :
+          zip.stream()
+              .filter(one -> one.getName().matches("META-INF/[^/]*(LICENSE|NOTICE)[^/]*"))
+              .toList()) {
+        TextFiles.write(
+            folder.resolve(entry.getName().substring("META-INF/".length())),
+            zip.getInputStream(entry).readAllBytes());
+      }
+    }
+  }
+}

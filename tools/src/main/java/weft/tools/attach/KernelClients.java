@@ -1,0 +1,302 @@
+package weft.tools.attach;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.net.UnixDomainSocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.file.Posix;
+import weft.nbd.Export;
+import weft.nbd.NbdServer;
+import weft.nbd.NettyLoop;
+import weft.nbd.ServerOptions;
+import weft.tools.host.Mount;
+import weft.tools.text.Text;
+
+/**
+ * One server's dealings with this host's kernel: it attaches the volume, releases it before a stop,
+ * and hands it to the next server at a restart. Without root it does nothing.
+ */
+public final class KernelClients implements AutoCloseable {
+  /** During a restart. A request that was in flight is sent again only when its timer fires. */
+  private static final NbdDriver.Timeouts HAND_OVER = new NbdDriver.Timeouts(5, 300);
+
+  /** For udev's probes, and for programs that are ending at the same time as the server. */
+  private static final Duration BUSY_PATIENCE = Duration.ofSeconds(2);
+
+  private static final Duration FORCE_PATIENCE = Duration.ofSeconds(10);
+
+  /**
+   * The array.
+   *
+   * @param service the systemd instance that serves it, or null
+   */
+  public record Array(String uuid, String name, @Nullable String service, Duration memberTimeout) {}
+
+  private final Array array;
+  private final String fileName;
+  private final NettyLoop loop;
+  private final Consumer<String> log;
+  private final NbdDriver.Timeouts timeouts;
+
+  /** Read without the lock too, since a status must not wait for an unmount. */
+  private final List<NbdDevice> devices = new CopyOnWriteArrayList<>();
+
+  private final ScheduledExecutorService watcher = Executors.newSingleThreadScheduledExecutor();
+  private @Nullable NbdServer publicServer;
+  private volatile @Nullable NbdServer ownServer;
+  private @Nullable Export export;
+  private boolean recorded;
+  private boolean leaving;
+
+  public KernelClients(Array array, NettyLoop loop, Consumer<String> log) {
+    this.array = array;
+    this.loop = loop;
+    this.log = log;
+    fileName = Attachment.fileName(array.name, array.uuid);
+    // The array answers within five member timeouts, if only with an error, and should be first.
+    timeouts = new NbdDriver.Timeouts(Math.max(120, 6 * array.memberTimeout.toSeconds()), 30);
+  }
+
+  /** Loads the kernel's NBD driver, or throws. */
+  public static void requireDriver() throws IOException {
+    NbdDriver.require();
+  }
+
+  /** Makes the refusals of attaching, before the array is opened. */
+  public void checkAttachable() throws IOException {
+    if (Posix.uid() != 0) {
+      throw new IOException(
+          "--attach needs root. Nothing was written. Run it with sudo, or attach with nbd-client.");
+    }
+    for (Attachment other : Attachment.all()) {
+      if (other.uuid().equals(array.uuid)
+          ? other.isAnothers()
+          : other.name().equals(fileName) && other.hasLinks()) {
+        if (other.isAnothers() || other.handOver() != null) {
+          throw new IOException(
+              "%s belongs to another array of that name, in process %d. Nothing was written. Stop that one, or attach this one with nbd-client."
+                  .formatted(Attachment.link(fileName), other.pid()));
+        }
+        other.abandon(log);
+      }
+    }
+    NbdDriver.require();
+  }
+
+  /**
+   * Takes over the devices of the last server, if that handed them over and nothing has changed
+   * since. Otherwise it cuts them off.
+   *
+   * @param server where other clients come in, or null
+   * @param found how the members were found, to compare with how they were left
+   */
+  public synchronized void start(
+      Export offered, @Nullable NbdServer server, String found, boolean attach) throws IOException {
+    export = offered;
+    publicServer = server;
+    Attachment last =
+        Attachment.all().stream()
+            .filter(one -> one.uuid().equals(array.uuid) && !one.isAnothers())
+            .findFirst()
+            .orElse(null);
+    if (last != null && found.equals(last.handOver())) {
+      last.devices().stream().filter(NbdDevice::exists).forEach(devices::add);
+      record(null); // First: from now on a crash may lose acknowledged writes.
+      for (NbdDevice device : List.copyOf(devices)) {
+        takeOver(device);
+      }
+    } else if (last != null) {
+      last.abandon(log);
+    }
+    if (attach && devices.stream().noneMatch(NbdDevice::linked)) {
+      devices.add(
+          NbdDevice.connected(
+              NbdDriver.connect(socket(), Math.max(512, offered.blockBytes()), timeouts), 1, true));
+      record(null);
+    }
+  }
+
+  private void takeOver(NbdDevice device) throws IOException {
+    try {
+      for (int connection = 0; connection < device.connections(); connection++) {
+        NbdDriver.reconnect(device.index(), socket());
+      }
+      NbdDriver.setTimeouts(device.index(), timeouts);
+      log.accept(device.kernel().node() + " goes on where the last server left it.");
+    } catch (IOException failure) {
+      log.accept(Text.reason(failure) + " It has waited too long, and is cut off.");
+      devices.remove(device);
+      Attachment.ofThisProcess(array.uuid, fileName, array.service, List.of(device), null)
+          .abandon(log);
+      record(null);
+    }
+  }
+
+  /** The link to the volume, if it is attached. */
+  public Optional<Path> link() {
+    return devices.stream()
+        .filter(NbdDevice::linked)
+        .findFirst()
+        .map(device -> Attachment.link(fileName));
+  }
+
+  /** Where the kernel's own connections come in. */
+  public UnixDomainSocketAddress address() {
+    return UnixDomainSocketAddress.of(Attachment.FOLDER.resolve(array.uuid + ".nbd"));
+  }
+
+  public int connections() {
+    NbdServer server = ownServer;
+    return server == null ? 0 : server.connections();
+  }
+
+  /**
+   * Unmounts and detaches every device that leads here, whoever attached it.
+   *
+   * @param force whether to go on, after a wait and a sync, if one is in use
+   */
+  public synchronized void release(boolean force) throws IOException {
+    for (NbdDevice device : findAll()) {
+      List<Mount> mounts = Mount.of(device.kernel());
+      long deadline = System.nanoTime() + (force ? FORCE_PATIENCE : BUSY_PATIENCE).toNanos();
+      Optional<String> use = device.unmount(force);
+      for (; use.isPresent() && System.nanoTime() < deadline; use = device.unmount(force)) {
+        LockSupport.parkNanos(200_000_000);
+      }
+      if (use.isPresent() && !force) {
+        throw new IOException(
+            "%s is %s. The server goes on. End that use and stop it again, or add --force to cut it off."
+                .formatted(device.kernel().node(), use.get()));
+      }
+      device.sync(log);
+      use.ifPresent(
+          how ->
+              log.accept(
+                  "%s is %s. It is cut off, after a sync.".formatted(device.kernel().node(), how)));
+      device.unmountLazily();
+      mounts.forEach(mount -> log.accept("Unmounted " + mount.point() + "."));
+      try {
+        device.disconnect();
+      } catch (IOException attachedByIoctl) {
+        log.accept(Text.reason(attachedByIoctl));
+      }
+      devices.remove(device);
+      record(null);
+    }
+  }
+
+  /**
+   * Has the kernel hold its requests once the connections close. A device that cannot is refused.
+   */
+  public synchronized void prepareHandOver() throws IOException {
+    for (NbdDevice device : findAll()) {
+      device.sync(log); // So that little is lost if the next server does not start.
+      NbdDriver.setTimeouts(device.index(), HAND_OVER);
+      if (!devices.contains(device)) {
+        devices.add(device);
+      }
+      record(null);
+    }
+  }
+
+  /** Answers the requests in flight, and closes the kernel's connections. */
+  public synchronized void hangUp() {
+    leaving = true;
+    if (ownServer != null) {
+      ownServer.close();
+    }
+  }
+
+  /** Leaves the devices to the next server. Call it only after a clean stop. */
+  public synchronized void handOver(String left) throws IOException {
+    record(left);
+    devices.clear();
+  }
+
+  /** Cuts off what was neither released nor handed over. */
+  @Override
+  public synchronized void close() throws IOException {
+    watcher.shutdown();
+    hangUp();
+    if (!devices.isEmpty()) {
+      Attachment.ofThisProcess(array.uuid, fileName, array.service, devices, null).abandon(log);
+    }
+  }
+
+  private List<NbdDevice> findAll() throws IOException {
+    forgetDetached();
+    List<NbdDevice> all = new ArrayList<>(devices);
+    if (publicServer != null && export != null && Posix.uid() == 0) {
+      all.addAll(NbdDevice.leadingTo(publicServer, export.device().sizeBytes(), devices));
+    }
+    return all;
+  }
+
+  private void forgetDetached() throws IOException {
+    if (devices.removeIf(device -> !device.exists())) {
+      record(null);
+    }
+  }
+
+  /**
+   * The kernel drops its connection if this process was suspended for too long. It has lost
+   * nothing.
+   */
+  private synchronized void watch() {
+    try {
+      if (!leaving && requireNonNull(ownServer).connections() == 0) {
+        forgetDetached();
+        for (NbdDevice device : devices) {
+          NbdDriver.reconnect(device.index(), socket());
+        }
+      }
+    } catch (IOException failure) {
+      leaving = true;
+      log.accept(Text.reason(failure) + " Stop the server, and serve again.");
+    }
+  }
+
+  private void record(@Nullable String handOver) throws IOException {
+    recorded |= !devices.isEmpty();
+    // A copy of the array has the same UUID, and its record is not ours to change.
+    if (recorded
+        && Attachment.all().stream()
+            .noneMatch(one -> one.uuid().equals(array.uuid) && one.isAnothers())) {
+      makeFolder();
+      Attachment.ofThisProcess(array.uuid, fileName, array.service, devices, handOver).store();
+    }
+  }
+
+  /** The kernel speaks no TLS, and needs no port that other users could reach. */
+  @SuppressWarnings("FutureReturnValueIgnored") // The watch ends with the executor.
+  private Path socket() throws IOException {
+    Path socket = address().getPath();
+    if (ownServer == null) {
+      makeFolder();
+      ownServer = NbdServer.bind(loop, ServerOptions.unix(socket).listener(log));
+      ownServer.serve(requireNonNull(export));
+      watcher.scheduleWithFixedDelay(this::watch, 2, 2, TimeUnit.SECONDS);
+    }
+    return socket;
+  }
+
+  private static void makeFolder() throws IOException {
+    Files.createDirectories(
+        Attachment.FOLDER,
+        PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rwx------")));
+  }
+}

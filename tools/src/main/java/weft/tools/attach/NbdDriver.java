@@ -1,0 +1,220 @@
+package weft.tools.attach;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.stream.Stream;
+import weft.tools.host.Programs;
+import weft.tools.host.Syscalls;
+import weft.tools.text.Text;
+
+/**
+ * Linux's NBD driver, through its generic netlink family. The numbers are those of nbd-netlink.h.
+ */
+final class NbdDriver {
+  private static final int NETLINK_GENERIC = 16;
+  private static final int NLMSG_ERROR = 2;
+  private static final int REQUEST_AND_ACK = 5;
+  private static final int HEADER_BYTES = 20;
+
+  private static final int CONTROLLER = 16;
+  private static final int GET_FAMILY = 3;
+  private static final int FAMILY_ID = 1;
+  private static final int FAMILY_NAME = 2;
+
+  private static final int CONNECT = 1;
+  private static final int DISCONNECT = 2;
+  private static final int RECONFIGURE = 3;
+
+  private static final int INDEX = 1;
+  private static final int SIZE_BYTES = 2;
+  private static final int BLOCK_BYTES = 3;
+  private static final int TIMEOUT = 4;
+  private static final int SERVER_FLAGS = 5;
+  private static final int SOCKETS = 7;
+  private static final int DEAD_CONNECTION_TIMEOUT = 8;
+  private static final int SOCKET_ITEM = 1;
+  private static final int SOCKET_FD = 1;
+  private static final int NESTED = 0x8000;
+
+  /**
+   * How long the kernel waits, in seconds.
+   *
+   * @param request for an answer, before it drops the connection and sends the request again
+   * @param reconnect for a new connection, before every request fails
+   */
+  record Timeouts(long request, long reconnect) {}
+
+  /** What the server says in the handshake. */
+  private record Greeting(long sizeBytes, int flags) {}
+
+  private NbdDriver() {}
+
+  /** Loads the module if need be. */
+  static void require() throws IOException {
+    try {
+      family();
+    } catch (IOException absent) {
+      try {
+        Programs.check(Duration.ofMinutes(1), List.of("modprobe", "nbd"));
+        family();
+      } catch (IOException failure) {
+        throw new IOException(
+            "The kernel's NBD driver cannot be loaded: %s Nothing was written. Use a kernel with the module nbd, or leave out --attach."
+                .formatted(Text.reason(failure)),
+            failure);
+      }
+    }
+  }
+
+  /** Connects a free device to the server at a Unix socket, and gives its index. */
+  static int connect(Path server, int blockBytes, Timeouts timeouts) throws IOException {
+    try (Syscalls.Socket socket = Syscalls.Socket.open(Syscalls.AF_UNIX, Syscalls.SOCK_STREAM, 0)) {
+      Greeting greeting = greet(socket, server);
+      ByteBuffer reply =
+          call(
+              "attach the volume",
+              family(),
+              CONNECT,
+              u64(SIZE_BYTES, greeting.sizeBytes),
+              u64(BLOCK_BYTES, blockBytes),
+              u64(SERVER_FLAGS, greeting.flags),
+              u64(TIMEOUT, timeouts.request),
+              u64(DEAD_CONNECTION_TIMEOUT, timeouts.reconnect),
+              sockets(socket));
+      return find(reply, INDEX).getInt();
+    }
+  }
+
+  /**
+   * Gives a device a new connection in place of a dead one. If it has none, the kernel closes it.
+   */
+  static void reconnect(int index, Path server) throws IOException {
+    try (Syscalls.Socket socket = Syscalls.Socket.open(Syscalls.AF_UNIX, Syscalls.SOCK_STREAM, 0)) {
+      greet(socket, server);
+      call("reconnect /dev/nbd" + index, family(), RECONFIGURE, u32(INDEX, index), sockets(socket));
+    }
+  }
+
+  static void setTimeouts(int index, Timeouts timeouts) throws IOException {
+    call(
+        "set the timeouts of /dev/nbd" + index,
+        family(),
+        RECONFIGURE,
+        u32(INDEX, index),
+        u64(TIMEOUT, timeouts.request),
+        u64(DEAD_CONNECTION_TIMEOUT, timeouts.reconnect));
+  }
+
+  /** Requests that are waiting fail at once. */
+  static void disconnect(int index) throws IOException {
+    call("detach /dev/nbd" + index, family(), DISCONNECT, u32(INDEX, index));
+  }
+
+  /**
+   * The kernel knows only NBD's transmission phase. This is the shortest handshake that leads
+   * there.
+   */
+  private static Greeting greet(Syscalls.Socket socket, Path server) throws IOException {
+    int fixedNewstyleAndNoZeroes = 3;
+    int optionExportName = 1;
+    socket.connect(server.toString());
+    socket.receive(18);
+    socket.send(
+        ByteBuffer.allocate(20)
+            .putInt(fixedNewstyleAndNoZeroes)
+            .put("IHAVEOPT".getBytes(StandardCharsets.US_ASCII))
+            .putInt(optionExportName)
+            .array());
+    ByteBuffer export = socket.receive(10);
+    if (export.remaining() < 10) {
+      throw new IOException("The server hung up on the kernel's connection.");
+    }
+    return new Greeting(export.getLong(), Short.toUnsignedInt(export.getShort()));
+  }
+
+  private static int family() throws IOException {
+    return Short.toUnsignedInt(
+        find(
+                call(
+                    "find the driver",
+                    CONTROLLER,
+                    GET_FAMILY,
+                    attribute(FAMILY_NAME, "nbd\0".getBytes(StandardCharsets.US_ASCII))),
+                FAMILY_ID)
+            .getShort());
+  }
+
+  /** Gives the attributes of the reply, if there is one before the acknowledgement. */
+  private static ByteBuffer call(String action, int family, int command, byte[]... attributes)
+      throws IOException {
+    byte[] bytes = new byte[HEADER_BYTES + Stream.of(attributes).mapToInt(one -> one.length).sum()];
+    ByteBuffer request = ByteBuffer.wrap(bytes).order(ByteOrder.nativeOrder());
+    request
+        .putInt(request.capacity())
+        .putShort((short) family)
+        .putShort((short) REQUEST_AND_ACK)
+        .putLong(0);
+    request.put((byte) command).put((byte) 1).putShort((short) 0);
+    Stream.of(attributes).forEach(request::put);
+    try (Syscalls.Socket socket =
+        Syscalls.Socket.open(Syscalls.AF_NETLINK, Syscalls.SOCK_DGRAM, NETLINK_GENERIC)) {
+      socket.send(bytes);
+      ByteBuffer reply = buffer(0);
+      while (true) {
+        ByteBuffer message = socket.receive(8192).order(ByteOrder.nativeOrder());
+        if (message.getShort(4) != NLMSG_ERROR) {
+          reply = message.position(HEADER_BYTES);
+        } else if (message.getInt(16) == 0) {
+          return reply;
+        } else {
+          throw Syscalls.failure(action, message.getInt(16));
+        }
+      }
+    }
+  }
+
+  private static ByteBuffer find(ByteBuffer attributes, int type) throws IOException {
+    for (int at = attributes.position();
+        at + 4 <= attributes.limit();
+        at += Math.max(4, padded(attributes.getShort(at)))) {
+      if (attributes.getShort(at + 2) == type) {
+        return attributes.position(at + 4);
+      }
+    }
+    throw new IOException("The kernel's NBD driver gave an answer that weft does not understand.");
+  }
+
+  private static byte[] sockets(Syscalls.Socket socket) {
+    return attribute(
+        NESTED | SOCKETS, attribute(NESTED | SOCKET_ITEM, u32(SOCKET_FD, socket.fd())));
+  }
+
+  private static byte[] u32(int type, int value) {
+    return attribute(type, buffer(4).putInt(value).array());
+  }
+
+  private static byte[] u64(int type, long value) {
+    return attribute(type, buffer(8).putLong(value).array());
+  }
+
+  private static byte[] attribute(int type, byte[] value) {
+    return buffer(padded(4 + value.length))
+        .putShort((short) (4 + value.length))
+        .putShort((short) type)
+        .put(value)
+        .array();
+  }
+
+  private static int padded(int length) {
+    return (length + 3) & -4;
+  }
+
+  private static ByteBuffer buffer(int length) {
+    return ByteBuffer.allocate(length).order(ByteOrder.nativeOrder());
+  }
+}

@@ -1,0 +1,66 @@
+package weft.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Parameters;
+import weft.tools.control.ControlClient;
+import weft.tools.control.ServerIdentity;
+import weft.tools.host.Systemd;
+import weft.tools.host.TextFiles;
+import weft.tools.text.Text;
+
+@Command(
+    name = "restart",
+    description = {
+      "Restart an array's server, in the version that is installed now.",
+      "This machine's mounts stay, and their users only wait."
+    },
+    footer = {"  sudo weft restart tank"})
+final class RestartCommand extends Subcommand {
+  private static final Duration START_LIMIT = Duration.ofMinutes(5);
+
+  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
+  List<Location> array = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    ControlClient server = ArrayArgument.requireServer(context, array, "restart");
+    ServerIdentity old = server.identity();
+    if (new Target.Remote(server).ask(Session.RESTART, Map.of(), Boolean.class)) {
+      awaitSuccessor(context, old);
+    } else {
+      Systemd.control("restart", Systemd.service(requireNonNull(old.service())));
+    }
+    context.print("Restarted " + Text.escape(old.name()) + ".\n");
+    return 0;
+  }
+
+  private static void awaitSuccessor(Context context, ServerIdentity old) throws IOException {
+    long deadline = System.nanoTime() + START_LIMIT.toNanos();
+    while (isRunning(old.pid())
+        && System.nanoTime() < deadline
+        && context.pause(Duration.ofMillis(100))) {
+      for (ControlClient server : context.servers()) {
+        if (server.identity().pid() == old.pid() && server.identity().uuid().equals(old.uuid())) {
+          new Target.Remote(server).status(); // It answers once the array is open.
+          return;
+        }
+      }
+    }
+    throw new IOException(
+        "%s has stopped cleanly, but its next server has not started. Its log says why. Serve it again: mounts on this machine wait for five minutes."
+            .formatted(old.name()));
+  }
+
+  /** Java takes one that has ended for alive until its parent has noticed. */
+  private static boolean isRunning(long pid) {
+    return TextFiles.attribute(Path.of("/proc/" + pid + "/stat")).matches("(?s).*\\) [^Z] [^)]*");
+  }
+}

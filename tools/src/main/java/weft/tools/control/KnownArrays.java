@@ -1,0 +1,125 @@
+package weft.tools.control;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.UUID;
+import java.util.function.Consumer;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import weft.tools.host.TextFiles;
+import weft.tools.text.Text;
+
+/**
+ * Where a user's arrays were last seen. It only says where to look, since files and nodes can be
+ * anywhere: the superblocks decide what is a member.
+ */
+public final class KnownArrays {
+  /**
+   * One set of members. A copy of an array has the same UUID, and an entry of its own.
+   *
+   * @param service stands for the service that serves it, or null
+   * @param members absolute paths and URIs
+   */
+  public record Entry(String uuid, String name, @Nullable String service, List<String> members) {
+    public Entry {
+      requireNonNull(uuid, "uuid is missing");
+      requireNonNull(name, "name is missing");
+      members = List.copyOf(members);
+    }
+
+    /** Disks change their names, so any two sets of them with one UUID are taken for the same. */
+    boolean continues(Entry other) {
+      return uuid.equals(other.uuid)
+          && (!Collections.disjoint(members, other.members) || (hasDisks() && other.hasDisks()));
+    }
+
+    private boolean hasDisks() {
+      return members.stream().anyMatch(KnownArrays::isDisk);
+    }
+  }
+
+  private final RuntimeFolders folders;
+  private final Consumer<String> warnings;
+
+  public KnownArrays(RuntimeFolders folders, Consumer<String> warnings) {
+    this.folders = folders;
+    this.warnings = warnings;
+  }
+
+  /** Whether a path is a name that Linux may give to another disk at the next boot. */
+  public static boolean isDisk(String path) {
+    return path.startsWith("/dev/") && !path.startsWith("/dev/shm/");
+  }
+
+  public List<Entry> all() {
+    return List.copyOf(read().values());
+  }
+
+  /**
+   * Records an array's members. A failure is only a warning.
+   *
+   * @param whole whether those that it had before can be forgotten
+   */
+  public void remember(Entry seen, boolean whole) {
+    try {
+      Optional<Path> state = folders.makeState();
+      if (state.isEmpty()) {
+        return;
+      }
+      Map<Path, Entry> entries = read();
+      List<Path> earlier =
+          entries.keySet().stream()
+              .filter(file -> seen.continues(requireNonNull(entries.get(file))))
+              .toList();
+      Set<String> members = new LinkedHashSet<>(seen.members);
+      String service = seen.service;
+      for (Path file : earlier) {
+        Entry before = requireNonNull(entries.remove(file));
+        members.addAll(whole ? List.of() : before.members);
+        service = service == null ? before.service : service;
+      }
+      Path own =
+          earlier.isEmpty()
+              ? state.get().resolve("arrays/" + UUID.randomUUID() + ".json")
+              : earlier.get(0);
+      TextFiles.writeJson(own, new Entry(seen.uuid, seen.name, service, List.copyOf(members)));
+      entries
+          .values()
+          .removeIf(other -> other.service != null || !seen.members.containsAll(other.members));
+      for (Path file :
+          Stream.concat(earlier.stream().skip(1), entries.keySet().stream()).toList()) {
+        Files.deleteIfExists(file); // Merged, or of an array that has been overwritten.
+      }
+    } catch (IOException failure) {
+      warnings.accept(
+          "Cannot note where the members are: %s If the array's name is not found later, name its members."
+              .formatted(Text.reason(failure)));
+    }
+  }
+
+  private Map<Path, Entry> read() {
+    Map<Path, Entry> entries = new LinkedHashMap<>();
+    for (Path file :
+        folders
+            .state()
+            .map(state -> TextFiles.list(state.resolve("arrays"), "*.json"))
+            .orElse(List.of())) {
+      try {
+        TextFiles.readJson(file, Entry.class).ifPresent(entry -> entries.put(file, entry));
+      } catch (IOException damaged) {
+        warnings.accept(Text.reason(damaged) + " It is passed over, and may be deleted.");
+      }
+    }
+    return entries;
+  }
+}

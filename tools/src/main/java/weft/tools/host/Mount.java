@@ -1,0 +1,112 @@
+package weft.tools.host;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+
+/**
+ * A line of this process's mount table.
+ *
+ * @param numbers the device's, as in 43:0
+ */
+public record Mount(int id, int parentId, String numbers, Path point, String source) {
+  private static final Pattern ESCAPE = Pattern.compile("\\\\([0-7]{3})");
+
+  public static List<Mount> all() {
+    return parse(TextFiles.attribute(Path.of("/proc/self/mountinfo")));
+  }
+
+  static List<Mount> parse(String table) {
+    List<Mount> mounts = new ArrayList<>();
+    for (String line : table.lines().toList()) {
+      List<String> fields = List.of(line.split(" ", -1));
+      mounts.add(
+          new Mount(
+              Integer.parseInt(fields.get(0)),
+              Integer.parseInt(fields.get(1)),
+              fields.get(2),
+              Path.of(unescape(fields.get(4))),
+              unescape(fields.get(fields.indexOf("-") + 2))));
+    }
+    return mounts;
+  }
+
+  /** The mounts of a device and of all that is built on it, the latest first. */
+  public static List<Mount> of(KernelDevice device) {
+    List<KernelDevice> stack = device.stack();
+    Set<String> numbers =
+        stack.stream().map(one -> one.attribute("dev")).collect(Collectors.toSet());
+    List<Mount> mounts = new ArrayList<>(all());
+    // btrfs shows numbers of its own, so its source has to tell.
+    mounts.removeIf(
+        mount ->
+            !numbers.contains(mount.numbers)
+                && !(mount.numbers.startsWith("0:")
+                    && mount.source.startsWith("/dev/")
+                    && KernelDevice.at(Path.of(mount.source)).filter(stack::contains).isPresent()));
+    Collections.reverse(mounts);
+    return mounts;
+  }
+
+  /** The mount that a path lies on. */
+  public static Optional<Mount> holding(Path path) {
+    return holding(all(), path);
+  }
+
+  /**
+   * Follows the path down the tree of mounts, as the kernel does. The table is in no useful order.
+   */
+  static Optional<Mount> holding(List<Mount> table, Path path) {
+    Set<Integer> ids = table.stream().map(Mount::id).collect(Collectors.toSet());
+    Optional<Mount> reached = Optional.empty();
+    while (true) {
+      Optional<Mount> from = reached;
+      Optional<Mount> next =
+          table.stream()
+              .filter(mount -> path.startsWith(mount.point))
+              .filter(
+                  mount ->
+                      from.isEmpty()
+                          ? !ids.contains(mount.parentId) || mount.parentId == mount.id
+                          : mount.parentId == from.get().id && mount.parentId != mount.id)
+              .min(Comparator.comparingInt(mount -> mount.point.getNameCount()));
+      if (next.isEmpty()) {
+        return reached;
+      }
+      reached = next;
+    }
+  }
+
+  /**
+   * Says whether it worked. One that another mount covers is left, since its path leads to that.
+   */
+  public boolean unmount(boolean lazy) {
+    return isOnTop() && Syscalls.unmount(point, lazy);
+  }
+
+  public void sync() throws IOException {
+    if (isOnTop()) {
+      Syscalls.sync(point);
+    }
+  }
+
+  private boolean isOnTop() {
+    return holding(point).filter(this::equals).isPresent();
+  }
+
+  private static String unescape(String field) {
+    return ESCAPE
+        .matcher(field)
+        .replaceAll(
+            code ->
+                Matcher.quoteReplacement(Character.toString(Integer.parseInt(code.group(1), 8))));
+  }
+}

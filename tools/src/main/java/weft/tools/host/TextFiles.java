@@ -1,0 +1,101 @@
+package weft.tools.host;
+
+import static java.util.Objects.requireNonNull;
+
+import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.databind.JsonNode;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.DirectoryIteratorException;
+import java.nio.file.DirectoryStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import weft.tools.text.Json;
+
+/** Small files of settings and state. */
+public final class TextFiles {
+  private TextFiles() {}
+
+  /** A file of /proc or /sys, or nothing if it is hidden or has gone. */
+  public static String attribute(Path file) {
+    try {
+      return new String(Files.readAllBytes(file), StandardCharsets.UTF_8).strip();
+    } catch (IOException gone) {
+      return "";
+    }
+  }
+
+  /** What a folder holds, in order, or nothing if it cannot be read. */
+  public static List<Path> list(Path folder, String glob) {
+    List<Path> entries = new ArrayList<>();
+    try (DirectoryStream<Path> stream = Files.newDirectoryStream(folder, glob)) {
+      stream.forEach(entries::add);
+    } catch (IOException | DirectoryIteratorException gone) {
+      return List.of();
+    }
+    Collections.sort(entries);
+    return entries;
+  }
+
+  /** A record in JSON, or empty if there is no such file. */
+  public static <T> Optional<T> readJson(Path file, Class<T> type) throws IOException {
+    if (!Files.exists(file)) {
+      return Optional.empty();
+    }
+    try {
+      JsonNode tree = Json.parse(Files.readString(file));
+      if (tree.isObject()) {
+        return Optional.of(Json.convert(tree, type));
+      }
+    } catch (JsonProcessingException damaged) {
+      throw new IOException(file + " is damaged: " + damaged.getOriginalMessage(), damaged);
+    }
+    throw new IOException(file + " is damaged: it holds no JSON object");
+  }
+
+  public static boolean writeJson(Path file, Object value) throws IOException {
+    return write(file, (Json.pretty(value) + "\n").getBytes(StandardCharsets.UTF_8));
+  }
+
+  /**
+   * Durably, and so that a power cut leaves the old contents or the new. False if they are the
+   * same.
+   */
+  public static boolean write(Path file, byte[] contents) throws IOException {
+    boolean exists = Files.exists(file);
+    if (exists && Arrays.equals(Files.readAllBytes(file), contents)) {
+      return false;
+    }
+    Path target = exists ? file.toRealPath() : file.toAbsolutePath();
+    Path folder = Files.createDirectories(requireNonNull(target.getParent()));
+    Path next = Files.createTempFile(folder, ".weft", ".new");
+    try {
+      Files.write(next, contents);
+      Files.setPosixFilePermissions(
+          next,
+          exists
+              ? Files.getPosixFilePermissions(target)
+              : PosixFilePermissions.fromString("rw-r--r--"));
+      force(next);
+      Files.move(next, target, StandardCopyOption.ATOMIC_MOVE);
+    } finally {
+      Files.deleteIfExists(next);
+    }
+    force(folder);
+    return true;
+  }
+
+  private static void force(Path path) throws IOException {
+    try (FileChannel channel = FileChannel.open(path)) {
+      channel.force(true);
+    }
+  }
+}

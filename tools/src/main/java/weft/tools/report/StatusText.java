@@ -1,0 +1,222 @@
+package weft.tools.report;
+
+import java.time.LocalDate;
+import java.time.ZoneId;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.ScrubResult;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+/** A status for a person: health, members, progress and what to do first, and then the rest. */
+record StatusText(StatusReport array) {
+  private static final int LOST_SHOWN = 20;
+
+  String brief() {
+    StatusReport.Server server = array.server();
+    return array.headline()
+        + "\n"
+        + Text.table(
+            List.of(
+                List.of(
+                    "UUID "
+                        + array.uuid()
+                        + (server == null ? "" : ", served by process " + server.pid()))))
+        + members();
+  }
+
+  String full() {
+    return Stream.of(
+            array.headline() + "\n" + members(),
+            Text.table(progress()),
+            advice().stream().map(line -> Text.escape(line) + "\n").collect(Collectors.joining()),
+            Text.table(facts()))
+        .filter(part -> !part.isEmpty())
+        .collect(Collectors.joining("\n"));
+  }
+
+  /** By the last scrub that was complete, or the one since if that has found more. */
+  long unrepaired() {
+    return Stream.iterate(array.scrub(), Objects::nonNull, ScrubResult::previous)
+        .mapToLong(scrub -> scrub.mismatchedBlocks() - scrub.repairedBlocks())
+        .max()
+        .orElse(0);
+  }
+
+  private String members() {
+    List<List<String>> slots = new ArrayList<>(List.of(List.of("Slot", "State", "Member")));
+    for (StatusReport.Member member : array.members()) {
+      slots.add(
+          List.of(
+              Objects.toString(member.slot(), "-"),
+              member.state(),
+              Objects.toString(member.path(), "-")));
+    }
+    return Text.table(slots);
+  }
+
+  private List<List<String>> progress() {
+    List<List<String>> rows = new ArrayList<>();
+    if (array.task() != null) {
+      rows.add(List.of("Task", Gauges.task(array.task())));
+    }
+    for (ScrubResult scrub = array.scrub(); scrub != null; scrub = scrub.previous()) {
+      if (!scrub.running()) {
+        rows.add(
+            List.of(
+                scrub.interrupted() == null ? "Last scrub" : "Scrub",
+                "%d mismatched, %d repaired%s%s"
+                    .formatted(
+                        scrub.mismatchedBlocks(),
+                        scrub.repairedBlocks(),
+                        scrub.ended() == null
+                            ? ""
+                            : ", on " + LocalDate.ofInstant(scrub.ended(), ZoneId.systemDefault()),
+                        scrub.interrupted() == null
+                            ? ""
+                            : "; it ended early, because " + scrub.interrupted())));
+      }
+    }
+    array.lost().stream()
+        .limit(LOST_SHOWN)
+        .forEach(
+            range ->
+                rows.add(
+                    List.of(
+                        "Lost",
+                        range.lengthBytes()
+                            + " bytes at offset "
+                            + range.offsetBytes()
+                            + ", until rewritten")));
+    if (array.lost().size() > LOST_SHOWN) {
+      rows.add(
+          List.of("Lost", (array.lost().size() - LOST_SHOWN) + " more ranges, which --json lists"));
+    }
+    ArrayStatus.Activity activity = array.activity();
+    if (activity != null && activity.deferredBytes() > 0) {
+      rows.add(
+          List.of(
+              "Deferred",
+              Sizes.format(activity.deferredBytes())
+                  + " of writes wait for unreadable rows: add a missing member, or overwrite what is lost"));
+    }
+    if (activity != null && activity.full()) {
+      rows.add(
+          List.of(
+              "No space",
+              "a member's file system is full, so writes are refused: free some there, or run fstrim"));
+    }
+    return rows;
+  }
+
+  private List<String> advice() {
+    List<String> lines = new ArrayList<>();
+    ArrayStatus.Task task = array.task();
+    String named =
+        array.serving()
+            ? Text.quote(array.name())
+            : Text.quoteAll(
+                array.members().stream()
+                    .filter(
+                        one ->
+                            one.path() != null && !Set.of("stale", "failed").contains(one.state()))
+                    .map(one -> String.valueOf(one.path()))
+                    .toList());
+    if (array.state().equals("failed")) {
+      return List.of(
+          array.serving()
+              ? "Too few members work. Bring the last one back. If the array does not go on then, stop the server and serve again."
+              : "Too few members are here. Name them all, or bring back the last one that was lost.");
+    }
+    if (array.state().equals("degraded") && (task == null || task.kind().equals("scrub"))) {
+      lines.add("To heal it: weft add --new NEW_DISK " + named);
+    }
+    if (task != null && task.paused()) {
+      lines.add(
+          "The %s is paused. To go on: weft tune --background-rate max %s"
+              .formatted(task.kind(), named));
+    } else if (task != null && !array.serving()) {
+      lines.add("The %s goes on when the array is served.".formatted(task.kind()));
+    }
+    if (unrepaired() > 0) {
+      lines.add(
+          "%d blocks disagree with their parity, and are not repaired. To mend them: weft scrub --repair %s"
+              .formatted(unrepaired(), named));
+    }
+    return lines;
+  }
+
+  private List<List<String>> facts() {
+    List<List<String>> facts = new ArrayList<>();
+    facts.add(List.of("UUID", array.uuid()));
+    facts.add(List.of("Served", array.server() == null ? "no" : describe(array.server())));
+    facts.add(List.of("Dirty", array.dirty() ? "yes" : "no"));
+    facts.add(List.of("Protected", protection()));
+    facts.add(
+        List.of(
+            "Calibration", array.calibration() == null ? "none" : array.calibration().summary()));
+    ArrayStatus.Activity activity = array.activity();
+    if (activity != null) {
+      facts.add(amounts("Cache", activity.cacheBytes(), "in all", activity.dirtyBytes(), "dirty"));
+      facts.add(
+          amounts("Traffic", activity.readBytes(), "read", activity.writtenBytes(), "written"));
+      facts.add(
+          List.of(
+              "Transform",
+              activity.requestsSaved()
+                  + " requests saved, "
+                  + Sizes.format(activity.filledBytes())
+                  + " filled"));
+      facts.add(List.of("Prefetch", StatusReport.prefetch(activity)));
+      if (activity.hints() > 0 || activity.stageReadBytes() > 0) {
+        facts.add(
+            List.of(
+                "Hints",
+                activity.hints()
+                    + " waiting; "
+                    + Sizes.format(activity.stageReadBytes())
+                    + " read from the stage"));
+      }
+    }
+    return facts;
+  }
+
+  private String protection() {
+    if (array.level() == 0 || array.state().equals("failed")) {
+      return "no: there is no redundancy";
+    }
+    if (array.state().equals("degraded")) {
+      long active =
+          array.members().stream().filter(member -> member.state().equals("active")).count();
+      long slots =
+          array.members().stream()
+              .map(StatusReport.Member::slot)
+              .filter(Objects::nonNull)
+              .distinct()
+              .count();
+      return array.level() == 6 && active == slots - 1
+          ? "partly: it can lose only one more member"
+          : "no: the loss of one more member would fail the array";
+    }
+    return array.crashProtected()
+        ? "yes: a power cut opens no write hole"
+        : "no: a power cut together with a lost member can lose data";
+  }
+
+  private static String describe(StatusReport.Server server) {
+    return (server.device() == null ? "" : server.device() + ", ")
+        + server.uri()
+        + (server.readOnly() ? ", read-only" : "")
+        + (", process " + server.pid() + ", " + server.connections())
+        + (server.connections() == 1 ? " connection" : " connections");
+  }
+
+  private static List<String> amounts(String label, long one, String is, long other, String are) {
+    return List.of(label, Sizes.format(one) + " " + is + ", " + Sizes.format(other) + " " + are);
+  }
+}
