@@ -94,7 +94,7 @@ class InstalledIT {
         """);
     assertThat(
             shop.sh(
-                "setpriv --reuid nobody --regid nogroup --clear-groups env -u WEFT_RUNTIME_DIR bash -e job"))
+                "setpriv --reuid nobody --regid nogroup --clear-groups env -u WEFT_RUNTIME_DIR -u WEFT_STATE_DIR -u HOME bash -e job"))
         .contains("Array system", "c.img#6", "missing", "Next: weft serve --read-only --array");
   }
 

@@ -116,8 +116,10 @@ final class Workshop implements BeforeEachCallback, AfterEachCallback {
     return folder.resolve(name);
   }
 
-  RuntimeFolders runtime() {
-    return new RuntimeFolders(Map.of("WEFT_RUNTIME_DIR", path("run").toString()), Posix.uid());
+  private Map<String, String> folders() { return Map.of("WEFT_RUNTIME_DIR", path("run").toString(), "WEFT_STATE_DIR", path(".state").toString()); }
+
+RuntimeFolders runtime() {
+    return new RuntimeFolders(folders(), Posix.uid());
   }
 
   Result weft(String line) throws Exception {
@@ -149,7 +151,7 @@ final class Workshop implements BeforeEachCallback, AfterEachCallback {
     Path out = Files.createTempFile(folder, ".out", "");
     Path err = Files.createTempFile(folder, ".err", "");
     ProcessBuilder builder = new ProcessBuilder("bash", "-eo", "pipefail", "-c", script);
-    builder.environment().put("WEFT_RUNTIME_DIR", path("run").toString());
+    builder.environment().putAll(folders());
     String bins = ROOT.toAbsolutePath() + "/bin:" + ROOT.toAbsolutePath() + "/tools/rig";
     builder.environment().put("PATH", bins + ":" + System.getenv("PATH") + ":/usr/sbin:/sbin");
     builder.directory(folder.toFile()).redirectOutput(out.toFile()).redirectError(err.toFile());

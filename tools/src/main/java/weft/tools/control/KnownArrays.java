@@ -72,7 +72,7 @@ public final class KnownArrays {
    */
   public void remember(Entry seen, boolean whole) {
     try {
-      Optional<Path> state = folders.makeState();
+      Optional<Path> state = folders.state();
       if (state.isEmpty()) {
         return;
       }
@@ -90,15 +90,15 @@ public final class KnownArrays {
       }
       Path own =
           earlier.isEmpty()
-              ? state.get().resolve("arrays/" + UUID.randomUUID() + ".json")
+              ? state.get().resolve(UUID.randomUUID() + ".json")
               : earlier.get(0);
       TextFiles.writeJson(own, new Entry(seen.uuid, seen.name, service, List.copyOf(members)));
       entries
           .values()
-          .removeIf(other -> other.service != null || !seen.members.containsAll(other.members));
+          .removeIf(other -> other.service != null || !other.members.stream().allMatch(path -> seen.members.contains(path) || isDeleted(path)));
       for (Path file :
           Stream.concat(earlier.stream().skip(1), entries.keySet().stream()).toList()) {
-        Files.deleteIfExists(file); // Merged, or of an array that has been overwritten.
+        Files.deleteIfExists(file); // Merged, or of an array that has been overwritten or deleted.
       }
     } catch (IOException failure) {
       warnings.accept(
@@ -107,12 +107,14 @@ public final class KnownArrays {
     }
   }
 
-  private Map<Path, Entry> read() {
+  private static boolean isDeleted(String path) { return path.startsWith("/") && !isDisk(path) && !path.contains("#") && Files.notExists(Path.of(path)); }
+
+private Map<Path, Entry> read() {
     Map<Path, Entry> entries = new LinkedHashMap<>();
     for (Path file :
         folders
             .state()
-            .map(state -> TextFiles.list(state.resolve("arrays"), "*.json"))
+            .map(state -> TextFiles.list(state, "*.json"))
             .orElse(List.of())) {
       try {
         TextFiles.readJson(file, Entry.class).ifPresent(entry -> entries.put(file, entry));

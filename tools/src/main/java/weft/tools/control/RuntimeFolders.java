@@ -1,5 +1,8 @@
 package weft.tools.control;
 
+import java.nio.charset.StandardCharsets;
+import java.util.UUID;
+
 import java.io.IOException;
 import java.nio.file.DirectoryStream;
 import java.nio.file.FileAlreadyExistsException;
@@ -43,31 +46,18 @@ public final class RuntimeFolders {
       folders.add(Path.of("/tmp/weft-" + uid));
     }
     candidates = List.copyOf(folders);
-    String home = environment.getOrDefault("HOME", "");
-    state =
-        Stream.of(
-                chosen.isEmpty() ? "" : Path.of(chosen).toAbsolutePath() + "/state",
-                uid == 0 ? "/var/lib/weft" : "",
-                under(environment.getOrDefault("XDG_STATE_HOME", ""), "weft"),
-                under(home, ".local/state/weft"))
-            .filter(folder -> !folder.isEmpty())
-            .map(Path::of)
-            .findFirst();
-  }
+    state = Stream.of(environment.getOrDefault("WEFT_STATE_DIR", ""), uid == 0 ? "/var/lib/weft" : "", under(environment.getOrDefault("XDG_STATE_HOME", ""), "weft"), under(environment.getOrDefault("HOME", ""), ".local/state/weft"))
+  .filter(folder -> !folder.isEmpty()).findFirst()
+  // Whoever keeps servers apart means to keep the arrays' names apart too.
+  .map(folder -> Path.of(folder, chosen.isEmpty() ? "arrays" : "arrays-" + UUID.nameUUIDFromBytes(Path.of(chosen).toAbsolutePath().normalize().toString().getBytes(StandardCharsets.UTF_8))));
+}
 
-  private static String under(String folder, String name) {
+private static String under(String folder, String name) {
     return folder.startsWith("/") ? folder + "/" + name : "";
   }
 
-  /** Makes the folder for what must outlive a boot, if the user has one. */
-  Optional<Path> makeState() throws IOException {
-    if (state.isPresent() && state.get().startsWith(candidates.get(0).toAbsolutePath())) {
-      prepare(candidates.get(0));
-    }
-    return state;
-  }
-
-  Optional<Path> state() {
+  /** The folder of {@link KnownArrays}, which outlives a boot. Empty for a user with no home. */
+Optional<Path> state() {
     return state;
   }
 
