@@ -31,7 +31,8 @@ public final class Rehearsal {
     String member = args[0] + "/member";
     PrintWriter silent = new PrintWriter(Writer.nullWriter());
     RuntimeFolders folders =
-        new RuntimeFolders(Map.of("WEFT_RUNTIME_DIR", args[0] + "/run", "WEFT_STATE_DIR", args[0]), Posix.uid());
+        new RuntimeFolders(
+            Map.of("WEFT_RUNTIME_DIR", args[0] + "/run", "WEFT_STATE_DIR", args[0]), Posix.uid());
     Context context = new Context(silent, silent, folders, new CompletableFuture<>());
     Weft.run(context, "create", "--level=5", "--size=16M", member + 0, member + 1, member + 2);
     CompletableFuture<Integer> server =

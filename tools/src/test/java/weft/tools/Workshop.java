@@ -116,9 +116,12 @@ final class Workshop implements BeforeEachCallback, AfterEachCallback {
     return folder.resolve(name);
   }
 
-  private Map<String, String> folders() { return Map.of("WEFT_RUNTIME_DIR", path("run").toString(), "WEFT_STATE_DIR", path(".state").toString()); }
+  private Map<String, String> folders() {
+    return Map.of(
+        "WEFT_RUNTIME_DIR", path("run").toString(), "WEFT_STATE_DIR", path(".state").toString());
+  }
 
-RuntimeFolders runtime() {
+  RuntimeFolders runtime() {
     return new RuntimeFolders(folders(), Posix.uid());
   }
 

@@ -1,8 +1,6 @@
 package weft.tools.alert;
 
 import java.io.IOException;
-import java.io.OutputStream;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -12,8 +10,8 @@ import java.util.Optional;
 import java.util.StringJoiner;
 import java.util.concurrent.ArrayBlockingQueue;
 import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.ScheduledThreadPoolExecutor;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
@@ -30,6 +28,10 @@ import weft.tools.text.Text;
 public final class Alerts implements AutoCloseable {
   private static final Duration LIMIT = Duration.ofMinutes(1);
   private static final int MAX_WAITING = 64;
+
+  /** At a boot the network may not be up yet, and some sendmails keep no queue. */
+  private static final List<Duration> MAIL_RETRIES =
+      List.of(Duration.ofMinutes(1), Duration.ofMinutes(10), Duration.ofHours(1));
 
   /**
    * Who is told. The constructor throws {@link IllegalArgumentException} for one that cannot be.
@@ -61,11 +63,12 @@ public final class Alerts implements AutoCloseable {
     void send(Alert alert) throws IOException;
   }
 
-  private record Channel(Delivery delivery, boolean takesRoutine, ExecutorService queue) {}
+  private record Channel(
+      Delivery delivery, boolean takesRoutine, List<Duration> retries, ExecutorService queue) {}
 
   private final List<Channel> channels = new ArrayList<>();
   private final ScheduledExecutorService clock =
-      Executors.newSingleThreadScheduledExecutor(Alerts::daemon);
+      new ScheduledThreadPoolExecutor(1, Alerts::daemon, new ThreadPoolExecutor.DiscardPolicy());
   private final Consumer<String> log;
 
   public Alerts(Recipients recipients, Consumer<String> log) {
@@ -73,29 +76,38 @@ public final class Alerts implements AutoCloseable {
     String program = recipients.program;
     String address = recipients.address;
     if (program != null) {
-      channels.add(new Channel(alert -> runHook(program, alert), true, queue()));
+      channels.add(new Channel(alert -> runHook(program, alert), true, List.of(), queue()));
     }
     if (address != null) {
-      channels.add(new Channel(alert -> mail(address, alert), false, queue()));
+      channels.add(new Channel(alert -> mail(address, alert), false, MAIL_RETRIES, queue()));
     }
   }
 
   /** Returns at once. A failure is logged. */
   public void send(Alert alert) {
-    for (Channel channel : channels) {
-      if (channel.takesRoutine || !alert.isRoutine()) {
-        channel.queue.execute(
-            () -> {
-              try {
-                channel.delivery.send(alert);
-              } catch (IOException failure) {
-                log.accept(
-                    "The event %s was not delivered: %s"
-                        .formatted(alert.event(), Text.reason(failure)));
-              }
-            });
-      }
-    }
+    channels.stream()
+        .filter(channel -> channel.takesRoutine || !alert.isRoutine())
+        .forEach(channel -> send(alert, channel, 0));
+  }
+
+  @SuppressWarnings("FutureReturnValueIgnored") // A retry ends with the executor.
+  private void send(Alert alert, Channel channel, int attempt) {
+    channel.queue.execute(
+        () -> {
+          try {
+            channel.delivery.send(alert);
+          } catch (IOException failure) {
+            log.accept(
+                "The event %s was not delivered: %s"
+                    .formatted(alert.event(), Text.reason(failure)));
+            if (attempt < channel.retries.size()) {
+              clock.schedule(
+                  () -> send(alert, channel, attempt + 1),
+                  channel.retries.get(attempt).toSeconds(),
+                  TimeUnit.SECONDS);
+            }
+          }
+        });
   }
 
   /** Sends a test to everybody, waits, and throws if any of it failed. */
@@ -165,18 +177,15 @@ public final class Alerts implements AutoCloseable {
     run(Programs.builder(List.of("sendmail", "-i", "--", address)), alert.mail(address, host));
   }
 
-  /** The input is far shorter than a pipe's buffer, so writing it cannot block. */
   private static void run(ProcessBuilder program, String input) throws IOException {
-    String name = program.command().get(0);
-    Process process = program.redirectOutput(ProcessBuilder.Redirect.DISCARD).start();
-    try (OutputStream stream = process.getOutputStream()) {
-      stream.write(input.getBytes(StandardCharsets.UTF_8));
-    } catch (IOException endedEarly) {
-      // Its exit status says more.
-    }
-    int status = Programs.await(process, LIMIT, name);
-    if (status != 0) {
-      throw new IOException(name + " exited with status " + status);
+    Programs.Result result = Programs.run(LIMIT, program, input);
+    if (result.status() != 0) {
+      throw new IOException(
+          "%s exited with status %d%s"
+              .formatted(
+                  program.command().get(0),
+                  result.status(),
+                  result.output().lines().findFirst().map(line -> ": " + line).orElse("")));
     }
   }
 

@@ -179,8 +179,8 @@ public final class KernelClients implements AutoCloseable {
       }
       if (use.isPresent() && !force) {
         throw new IOException(
-            "%s is %s. The server goes on. End that use and stop it again, or add --force to cut it off."
-                .formatted(device.kernel().node(), use.get()));
+            "%s is %s. The server goes on.%s End that use and stop it again, or add --force to cut it off."
+                .formatted(device.kernel().node(), use.get(), restore(device, mounts)));
       }
       device.sync(log);
       use.ifPresent(
@@ -197,6 +197,22 @@ public final class KernelClients implements AutoCloseable {
       devices.remove(device);
       record(null);
     }
+  }
+
+  /**
+   * Programs would write into the bare folders otherwise. Gives a sentence for each that stays
+   * unmounted.
+   */
+  private static String restore(NbdDevice device, List<Mount> latestFirst) throws IOException {
+    List<Mount> left = Mount.of(device.kernel());
+    StringBuilder lost = new StringBuilder();
+    for (int index = latestFirst.size() - 1; index >= 0; index--) {
+      Mount mount = latestFirst.get(index);
+      if (!left.contains(mount) && !mount.restore()) {
+        lost.append(" ").append(mount.point()).append(" has been unmounted.");
+      }
+    }
+    return lost.toString();
   }
 
   /**

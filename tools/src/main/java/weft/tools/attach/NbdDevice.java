@@ -78,7 +78,7 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
   Optional<String> unmount(boolean despiteHolders) {
     Optional<KernelDevice> holder =
         kernel().stack().stream().flatMap(one -> one.holders().stream()).findFirst();
-    if (holder.isEmpty() || despiteHolders) {
+    if (despiteHolders || (holder.isEmpty() && kernel().opener().isEmpty())) {
       Mount.of(kernel()).forEach(mount -> mount.unmount(false));
     }
     Optional<String> mounted =
@@ -88,8 +88,10 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
     if (holder.isPresent()) {
       return despiteHolders ? mounted : Optional.of("held by " + holder.get().node());
     }
-    return mounted
-        .or(() -> kernel().opener().map(process -> "open in " + process))
+    return kernel()
+        .opener()
+        .map(process -> "open in " + process)
+        .or(() -> mounted)
         .or(
             () ->
                 Syscalls.isClaimed(kernel().node())

@@ -47,10 +47,10 @@ final class DisableCommand extends Subcommand {
             .findFirst();
     if (meant.isPresent()) {
       disable(context, meant.get(), report);
-    } else if (Systemd.is("enabled", Systemd.service(Systemd.escape(word)))) {
+    } else if (Systemd.is("enabled", Systemd.service(Systemd.instance(word)))) {
       throw new IOException(
           "weft enable did not set up %s. Nothing was changed. To end its service: sudo systemctl disable --now %s"
-              .formatted(word, Text.quote(Systemd.service(Systemd.escape(word)))));
+              .formatted(word, Text.quote(Systemd.service(Systemd.instance(word)))));
     } else {
       report.accept(
           "%s is not enabled.%s"

@@ -5,11 +5,16 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.file.Posix;
 import weft.tools.attach.Attachment;
 import weft.tools.control.ServerIdentity;
+import weft.tools.host.FstabLine;
+import weft.tools.host.KernelDevice;
 import weft.tools.host.MdArray;
 import weft.tools.host.Mount;
 import weft.tools.host.Programs;
@@ -68,17 +73,47 @@ final class EnableChecks {
     }
   }
 
+  /**
+   * The service starts after the boot's own mounts, so one that needs the volume would wait for
+   * ever.
+   */
+  static void fstab(Context context, Settings wanted, List<Location> members) throws IOException {
+    Path link = Attachment.link(wanted.name());
+    Set<KernelDevice> volumes =
+        Stream.concat(
+                KernelDevice.at(link).stream(),
+                members.stream()
+                    .flatMap(
+                        member ->
+                            member.disk() instanceof Location.Local local
+                                ? MdArray.withMember(local.path()).stream()
+                                : Stream.empty())
+                    .map(MdArray::device))
+            .flatMap(device -> device.stack().stream())
+            .collect(Collectors.toSet());
+    for (FstabLine line : FstabLine.all()) {
+      Path source = line.holdsUpBoot() ? line.path().orElse(null) : null;
+      if (source == null) {
+        continue;
+      }
+      if (source.equals(link)
+          || KernelDevice.at(source).filter(volumes::contains).isPresent()
+          || (wanted.mount() != null && source.startsWith(wanted.mount()))) {
+        throw new IOException(
+            "/etc/fstab mounts %s from this array before any service runs, so the next boot would fail. Nothing was changed. Remove that line, or add the option _netdev to it."
+                .formatted(line.point()));
+      }
+      if (!Files.exists(source)) {
+        context.say(
+            "/etc/fstab mounts %s from %s, which is not there now. If that was this array, remove the line, or the next boot will fail."
+                .formatted(line.point(), line.source()));
+      }
+    }
+  }
+
   /** A mount hides what its folder holds, and its unit would overrule a line of /etc/fstab. */
   static void mountPoint(Path folder, boolean ours) throws IOException {
-    String written = folder.toString().replace(" ", "\\040");
-    if (TextFiles.attribute(Path.of("/etc/fstab"))
-        .lines()
-        .map(line -> line.strip().split("\\s+", -1))
-        .anyMatch(
-            fields ->
-                fields.length > 1
-                    && !fields[0].startsWith("#")
-                    && fields[1].replaceAll("(?<=.)/+$", "").equals(written))) {
+    if (FstabLine.all().stream().anyMatch(line -> line.point().equals(folder.toString()))) {
       throw new IOException(
           "/etc/fstab has a line for %s. Nothing was changed. Remove that line, or choose another folder."
               .formatted(folder));

@@ -85,7 +85,7 @@ final class Enabling {
             .map(Location::absolute)
             .toList();
     String name = Attachment.fileName(array.name(), array.uuid());
-    Optional<Settings> before = Settings.of(Systemd.escape(name));
+    Optional<Settings> before = Settings.of(Systemd.instance(name));
     Settings settings = merge(array, name, before);
     Units units = new Units(settings);
 
@@ -93,6 +93,7 @@ final class Enabling {
       EnableChecks.server(server.get().identity(), settings.instance());
     }
     EnableChecks.unusedByMd(members);
+    EnableChecks.fstab(context, settings, members);
     units.checkVacant();
     boolean moves =
         before.isPresent()
@@ -123,6 +124,16 @@ final class Enabling {
     }
     KernelClients.requireDriver();
 
+    boolean running = server.isPresent();
+    if (running
+        && array.server() != null
+        && !array.server().readOnly()
+        && settings.options().containsKey("--read-only")) {
+      // No mount outlives that change, so a busy one must refuse it.
+      new Target.Remote(server.get()).ask(Session.STOP, new Server.Stop(false), Boolean.class);
+      Systemd.stopIfLoaded(units.service());
+      running = false;
+    }
     if (moves) {
       removeMount(before.get());
     }
@@ -139,8 +150,15 @@ final class Enabling {
         save(settings)
             && before.map(Settings::options).filter(settings.options()::equals).isEmpty();
     keepMdadmOff(array);
-    boolean newUnits = report("Wrote", units.writeService(launcher, needs(members)));
-    start(settings, server.isPresent() && (newOptions || newUnits));
+    boolean newUnits = report("Wrote", units.writeService(launcher, needs(members, settings)));
+    try {
+      start(settings, running && (newOptions || newUnits));
+    } catch (IOException failure) {
+      if (before.isPresent() && newOptions) {
+        goBack(before.get(), settings);
+      }
+      throw failure;
+    }
     if (making != null) {
       settings = makeFileSystem(settings, making, array);
     }
@@ -164,6 +182,17 @@ final class Enabling {
     Map<String, List<String>> all = new TreeMap<>(before.map(Settings::options).orElse(Map.of()));
     if (options.containsKey("--listen") || options.containsKey("--socket")) {
       all.keySet().removeAll(Set.of("--listen", "--socket"));
+    }
+    // A service that was set up by hand has clients on the default port, which --attach alone would
+    // close.
+    String own =
+        TextFiles.attribute(Settings.userFile(Systemd.instance(name)))
+            .replaceAll("(?m)^\\s*#.*", "");
+    if (before.isEmpty()
+        && own.contains("MEMBERS=")
+        && !own.matches("(?s).*--(listen|socket|attach).*")
+        && !options.containsKey("--socket")) {
+      all.put("--listen", List.of("127.0.0.1:" + Values.NBD_PORT));
     }
     all.putAll(options);
     // systemd refuses a mount point that is reached through a link.
@@ -219,8 +248,14 @@ final class Enabling {
   /**
    * The units that must be up before the members can be reached, and stay up until they are closed.
    */
-  private static Set<String> needs(List<Location> members) throws IOException {
+  private static Set<String> needs(List<Location> members, Settings settings) throws IOException {
     Set<String> units = new TreeSet<>();
+    if (Stream.of("--listen", "--metrics")
+        .flatMap(option -> settings.options().getOrDefault(option, List.of()).stream())
+        .anyMatch(
+            address -> !address.matches("\\d+|(127\\.|localhost|0\\.0\\.0\\.0|\\[::1?]).*"))) {
+      units.add("network-online.target"); // The address may come from DHCP.
+    }
     for (Location member : members) {
       if (member.disk() instanceof Location.Local local) {
         Mount.holding(Path.of(local.path().toFile().getCanonicalPath()))
@@ -250,15 +285,35 @@ final class Enabling {
     }
   }
 
+  /** Options with which the server cannot start must not spoil every later boot. */
+  private void goBack(Settings before, Settings failed) throws IOException {
+    TextFiles.writeJson(
+        Settings.file(failed.instance()),
+        new Settings(
+            failed.uuid(), failed.name(), before.options(), failed.mount(), failed.mkfs()));
+    report("Went back to the earlier options.");
+    start(before, false);
+  }
+
   private Settings makeFileSystem(Settings settings, FileSystem type, StatusReport array)
       throws IOException {
     Path device = Attachment.link(settings.name());
     // Clients from other hosts may have come in since the first look.
     EnableChecks.volume(settings, type, contentsOf(device, true));
     context.say("Making the file system.");
-    Programs.check(
-        MKFS_LIMIT,
-        Stream.concat(type.command(array).stream(), Stream.of("-q", device.toString())).toList());
+    Programs.Result result =
+        Programs.run(
+            MKFS_LIMIT,
+            Stream.concat(type.command(array).stream(), Stream.of("-q", device.toString()))
+                .toList());
+    if (result.status() != 0) {
+      throw new IOException(
+          "%s failed: %s The array is served, but not yet enabled. Run this again with other options, or undo it with: sudo weft disable %s"
+              .formatted(
+                  type.program(),
+                  result.output().lines().findFirst().orElse(""),
+                  Text.quote(settings.name())));
+    }
     report(
         "Made the file system, with: "
             + Text.quoteAll(type.command(array))

@@ -10,9 +10,11 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.disk.Futures;
 import weft.tools.alert.Alert;
 import weft.tools.alert.Alerts;
 import weft.tools.attach.Attachment;
+import weft.tools.host.Systemd;
 import weft.tools.service.Settings;
 import weft.tools.text.Text;
 
@@ -40,6 +42,13 @@ final class ServeCommand extends ArrayCommand {
   @Option(names = "--restarted", hidden = true)
   boolean restarted;
 
+  /**
+   * For the service, after each stop. It serves only a kernel that waits in vain, and stops at
+   * once.
+   */
+  @Option(names = "--release", hidden = true)
+  boolean release;
+
   @Parameters(
       arity = "0..*",
       paramLabel = "MEMBER",
@@ -52,6 +61,17 @@ final class ServeCommand extends ArrayCommand {
     Serving serving = valid(flags::serving);
     Context context = plain.forLog();
     Service service = instance == null ? null : new Service(instance, members);
+    if (release && service != null) {
+      if (Attachment.awaitsServer(null, service.instance())
+          && !Systemd.isRestarting(service.unit())) {
+        try {
+          serve(context.withStop(Futures.done()), serving, service);
+        } finally {
+          Attachment.abandonAll(service.instance(), context::say);
+        }
+      }
+      return 0;
+    }
     Optional<Server.Successor> next;
     try {
       next = serve(context, serving, service);

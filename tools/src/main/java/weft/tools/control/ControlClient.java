@@ -75,12 +75,14 @@ public final class ControlClient {
 
   private static JsonNode exchange(Path socket, String command, Object arguments, Duration limit)
       throws IOException {
+    // Before the clock starts: on a slow machine the first use of JSON takes seconds.
+    JsonNode request = Json.parse(Json.line(Map.of("command", command, "arguments", arguments)));
     JsonNode reply;
     try (SocketChannel channel = SocketChannel.open(StandardProtocolFamily.UNIX);
         ThreadLoop timer = new ThreadLoop()) {
       timer.schedule(limit.toNanos(), () -> hangUp(channel));
       channel.connect(UnixDomainSocketAddress.of(socket));
-      Wire.send(channel, Map.of("command", command, "arguments", arguments));
+      Wire.send(channel, request);
       reply = Wire.receive(channel);
     } catch (ClosedChannelException late) {
       throw new IOException(

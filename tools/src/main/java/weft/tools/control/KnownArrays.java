@@ -89,13 +89,15 @@ public final class KnownArrays {
         service = service == null ? before.service : service;
       }
       Path own =
-          earlier.isEmpty()
-              ? state.get().resolve(UUID.randomUUID() + ".json")
-              : earlier.get(0);
+          earlier.isEmpty() ? state.get().resolve(UUID.randomUUID() + ".json") : earlier.get(0);
       TextFiles.writeJson(own, new Entry(seen.uuid, seen.name, service, List.copyOf(members)));
       entries
           .values()
-          .removeIf(other -> other.service != null || !other.members.stream().allMatch(path -> seen.members.contains(path) || isDeleted(path)));
+          .removeIf(
+              other ->
+                  other.service != null
+                      || !other.members.stream()
+                          .allMatch(path -> seen.members.contains(path) || isDeleted(path)));
       for (Path file :
           Stream.concat(earlier.stream().skip(1), entries.keySet().stream()).toList()) {
         Files.deleteIfExists(file); // Merged, or of an array that has been overwritten or deleted.
@@ -107,15 +109,17 @@ public final class KnownArrays {
     }
   }
 
-  private static boolean isDeleted(String path) { return path.startsWith("/") && !isDisk(path) && !path.contains("#") && Files.notExists(Path.of(path)); }
+  private static boolean isDeleted(String path) {
+    return path.startsWith("/")
+        && !isDisk(path)
+        && !path.contains("#")
+        && Files.notExists(Path.of(path));
+  }
 
-private Map<Path, Entry> read() {
+  private Map<Path, Entry> read() {
     Map<Path, Entry> entries = new LinkedHashMap<>();
     for (Path file :
-        folders
-            .state()
-            .map(state -> TextFiles.list(state, "*.json"))
-            .orElse(List.of())) {
+        folders.state().map(state -> TextFiles.list(state, "*.json")).orElse(List.of())) {
       try {
         TextFiles.readJson(file, Entry.class).ifPresent(entry -> entries.put(file, entry));
       } catch (IOException damaged) {

@@ -1,9 +1,7 @@
 package weft.tools.control;
 
-import java.nio.charset.StandardCharsets;
-import java.util.UUID;
-
 import java.io.IOException;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.DirectoryStream;
 import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.Files;
@@ -16,6 +14,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.UUID;
 import java.util.stream.Stream;
 
 /**
@@ -46,18 +45,36 @@ public final class RuntimeFolders {
       folders.add(Path.of("/tmp/weft-" + uid));
     }
     candidates = List.copyOf(folders);
-    state = Stream.of(environment.getOrDefault("WEFT_STATE_DIR", ""), uid == 0 ? "/var/lib/weft" : "", under(environment.getOrDefault("XDG_STATE_HOME", ""), "weft"), under(environment.getOrDefault("HOME", ""), ".local/state/weft"))
-  .filter(folder -> !folder.isEmpty()).findFirst()
-  // Whoever keeps servers apart means to keep the arrays' names apart too.
-  .map(folder -> Path.of(folder, chosen.isEmpty() ? "arrays" : "arrays-" + UUID.nameUUIDFromBytes(Path.of(chosen).toAbsolutePath().normalize().toString().getBytes(StandardCharsets.UTF_8))));
-}
+    state =
+        Stream.of(
+                environment.getOrDefault("WEFT_STATE_DIR", ""),
+                uid == 0 ? "/var/lib/weft" : "",
+                under(environment.getOrDefault("XDG_STATE_HOME", ""), "weft"),
+                under(environment.getOrDefault("HOME", ""), ".local/state/weft"))
+            .filter(folder -> !folder.isEmpty())
+            .findFirst()
+            // Whoever keeps servers apart means to keep the arrays' names apart too.
+            .map(
+                folder ->
+                    Path.of(
+                        folder,
+                        chosen.isEmpty()
+                            ? "arrays"
+                            : "arrays-"
+                                + UUID.nameUUIDFromBytes(
+                                    Path.of(chosen)
+                                        .toAbsolutePath()
+                                        .normalize()
+                                        .toString()
+                                        .getBytes(StandardCharsets.UTF_8))));
+  }
 
-private static String under(String folder, String name) {
+  private static String under(String folder, String name) {
     return folder.startsWith("/") ? folder + "/" + name : "";
   }
 
   /** The folder of {@link KnownArrays}, which outlives a boot. Empty for a user with no home. */
-Optional<Path> state() {
+  Optional<Path> state() {
     return state;
   }
 

@@ -2,6 +2,7 @@ package weft.tools.host;
 
 import java.io.IOException;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
@@ -16,8 +17,15 @@ import java.util.stream.Collectors;
  * A line of this process's mount table.
  *
  * @param numbers the device's, as in 43:0
+ * @param command what would mount it again. Empty for a bind mount of a part
  */
-public record Mount(int id, int parentId, String numbers, Path point, String source) {
+public record Mount(
+    int id,
+    int parentId,
+    String numbers,
+    Path point,
+    String source,
+    Optional<List<String>> command) {
   private static final Pattern ESCAPE = Pattern.compile("\\\\([0-7]{3})");
 
   public static List<Mount> all() {
@@ -28,13 +36,29 @@ public record Mount(int id, int parentId, String numbers, Path point, String sou
     List<Mount> mounts = new ArrayList<>();
     for (String line : table.lines().toList()) {
       List<String> fields = List.of(line.split(" ", -1));
+      int type = fields.indexOf("-") + 1;
+      String point = unescape(fields.get(4));
+      String source = unescape(fields.get(type + 1));
+      // The mount's own options come last, since one that is read-only may be of a file system that
+      // is not.
+      List<String> command =
+          List.of(
+              "mount",
+              "-t",
+              fields.get(type),
+              "-o",
+              fields.get(type + 2) + "," + fields.get(5),
+              "--",
+              source,
+              point);
       mounts.add(
           new Mount(
               Integer.parseInt(fields.get(0)),
               Integer.parseInt(fields.get(1)),
               fields.get(2),
-              Path.of(unescape(fields.get(4))),
-              unescape(fields.get(fields.indexOf("-") + 2))));
+              Path.of(point),
+              source,
+              Optional.of(command).filter(whole -> fields.get(3).equals("/"))));
     }
     return mounts;
   }
@@ -90,6 +114,11 @@ public record Mount(int id, int parentId, String numbers, Path point, String sou
    */
   public boolean unmount(boolean lazy) {
     return isOnTop() && Syscalls.unmount(point, lazy);
+  }
+
+  /** Mounts it again, and says whether that worked. */
+  public boolean restore() throws IOException {
+    return command.isPresent() && Programs.run(Duration.ofMinutes(2), command.get()).status() == 0;
   }
 
   public void sync() throws IOException {

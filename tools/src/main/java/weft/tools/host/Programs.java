@@ -2,6 +2,7 @@ package weft.tools.host;
 
 import java.io.IOException;
 import java.io.InterruptedIOException;
+import java.io.OutputStream;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -19,6 +20,8 @@ import weft.tools.text.Text;
 
 /** Runs other programs, never through a shell, and never for longer than a limit. */
 public final class Programs {
+  private static final int MAX_OUTPUT_BYTES = 1 << 20;
+
   /** How a program ended. The output has its errors too. */
   public record Result(int status, String output) {}
 
@@ -53,13 +56,29 @@ public final class Programs {
   }
 
   public static Result run(Duration limit, List<String> command) throws IOException {
-    Process process = builder(command).start();
-    process.getOutputStream().close();
-    FutureTask<byte[]> output = new FutureTask<>(process.getInputStream()::readAllBytes);
+    return run(limit, builder(command), "");
+  }
+
+  /** The input must be shorter than a pipe's buffer, so that writing it cannot block. */
+  public static Result run(Duration limit, ProcessBuilder program, String input)
+      throws IOException {
+    Process process = program.start();
+    try (OutputStream stream = process.getOutputStream()) {
+      stream.write(input.getBytes(StandardCharsets.UTF_8));
+    } catch (IOException endedEarly) {
+      // Its exit status says more.
+    }
+    FutureTask<byte[]> output =
+        new FutureTask<>(
+            () -> {
+              byte[] kept = process.getInputStream().readNBytes(MAX_OUTPUT_BYTES);
+              process.getInputStream().transferTo(OutputStream.nullOutputStream());
+              return kept;
+            });
     Thread reader = new Thread(output, "weft-output");
     reader.setDaemon(true);
     reader.start();
-    int status = await(process, limit, command.get(0));
+    int status = await(process, limit, program.command().get(0));
     try {
       return new Result(
           status, new String(output.get(5, TimeUnit.SECONDS), StandardCharsets.UTF_8).strip());

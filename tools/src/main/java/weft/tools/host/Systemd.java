@@ -100,7 +100,7 @@ public final class Systemd {
   }
 
   /** Any text as part of a unit's name, as systemd-escape gives it. */
-  public static String escape(String text) {
+  private static String escape(String text) {
     StringBuilder name = new StringBuilder();
     for (byte next : text.getBytes(StandardCharsets.UTF_8)) {
       boolean plain =
@@ -111,6 +111,13 @@ public final class Systemd {
       name.append(plain ? Character.toString(next) : next == '/' ? "-" : "\\x%02x".formatted(next));
     }
     return name.toString();
+  }
+
+  /**
+   * An array's name as a service's instance. It has no slash, so its hyphens can stay as they are.
+   */
+  public static String instance(String name) {
+    return escape(name).replace("\\x2d", "-");
   }
 
   /** The unit of the mount at an absolute path. */

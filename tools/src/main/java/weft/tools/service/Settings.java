@@ -66,7 +66,7 @@ public record Settings(
 
   /** The name as systemd has it, after "weft@". */
   public String instance() {
-    return Systemd.escape(name);
+    return Systemd.instance(name);
   }
 
   /** The arguments that it gives to serve. */

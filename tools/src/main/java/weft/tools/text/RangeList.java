@@ -36,6 +36,14 @@ public final class RangeList {
   /** Why the lines so far are wrong, unless a header follows and shows them to be its title. */
   private @Nullable IOException doubt;
 
+  /**
+   * The last line above the rows that is not blank, and its number. It may be a header in unknown
+   * words.
+   */
+  private String above = "";
+
+  private int aboveNumber;
+
   private RangeList(String name) {
     this.name = name;
   }
@@ -65,30 +73,61 @@ public final class RangeList {
       return;
     }
     List<String> fields = fields(line, delimiter);
-    if (fields.isEmpty()) {
-      return;
+    if (beforeRows && !fields.isEmpty() && isNumber(fields.get(0))) {
+      judgeLineAbove(fields.size(), number);
     }
     try {
-      Line range = range(number, fields);
-      if (doubt != null) {
-        throw doubt;
+      if (!fields.isEmpty()) {
+        Line range = range(number, fields);
+        if (doubt != null) {
+          throw doubt;
+        }
+        ranges.add(range);
       }
-      ranges.add(range);
     } catch (IllegalArgumentException wrong) {
       if (!beforeRows) {
         throw fault(number, String.valueOf(wrong.getMessage()));
       }
       if (doubt == null && fields.stream().limit(2).anyMatch(RangeList::isNumber)) {
         doubt = fault(number, String.valueOf(wrong.getMessage()));
-      } else if (doubt == null
-          && (RangeColumns.mayBeHeader(fields)
-              || (!delimiterOf(line).isEmpty() && fields(line, delimiterOf(line)).size() == 2))) {
-        doubt =
-            fault(
-                number,
-                "this header is not understood. Call the columns offset and length, or start and end, and count in bytes.");
       }
     }
+    if (ranges.isEmpty() && line.matches(".*\\p{L}.*")) {
+      above = line;
+      aboveNumber = number;
+    }
+  }
+
+  /**
+   * With as many cells as the first row it is a header, unless it reads as a comment or stands
+   * apart as a title.
+   */
+  private void judgeLineAbove(int cells, int number) {
+    List<String> headings = headings(uncommented(above));
+    boolean plain = uncommented(above).equals(above);
+    if (doubt != null
+        || headings.size() != cells
+        || headings.stream().anyMatch(RangeList::isNumber)) {
+      return;
+    }
+    Optional<RangeColumns> header = RangeColumns.of(headings);
+    header.ifPresent(known -> columns = known);
+    if (header.isEmpty()
+        && (RangeColumns.mayBeHeader(headings) || (plain && aboveNumber == number - 1))) {
+      doubt =
+          fault(
+              aboveNumber,
+              "this header is not understood. Call the columns offset and length, or start and end, and count in bytes.");
+    }
+  }
+
+  private static String uncommented(String line) {
+    return line.replaceFirst("^\\h*(#+|//)", "");
+  }
+
+  private List<String> headings(String line) {
+    String between = delimiter.isEmpty() ? delimiterOf(line) : delimiter;
+    return fields(between.isEmpty() ? line.replaceAll("\\h+(?=[(\\[])", "") : line, between);
   }
 
   /** Whether the line says how to read the rest. A header may be written as a comment. */
@@ -98,10 +137,9 @@ public final class RangeList {
       delimiter = announced.group(1);
       return true;
     }
-    String bare = line.replaceFirst("^\\h*(#+|//)", "");
+    String bare = uncommented(line);
     String between = delimiter.isEmpty() ? delimiterOf(bare) : delimiter;
-    List<String> headings =
-        fields(between.isEmpty() ? bare.replaceAll("(?i)\\h+(?=[(\\[])", "") : bare, between);
+    List<String> headings = headings(bare);
     Optional<RangeColumns> header = RangeColumns.of(headings);
     if (header.isEmpty() || (!bare.equals(line) && between.isEmpty() && headings.size() > 2)) {
       return false;

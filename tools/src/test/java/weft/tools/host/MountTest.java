@@ -27,4 +27,25 @@ class MountTest {
     assertThat(Systemd.mountUnit(Path.of("/.srv/my tank-é%")))
         .isEqualTo("\\x2esrv-my\\x20tank\\x2d\\xc3\\xa9\\x25.mount");
   }
+
+  @Test
+  void aHyphenStaysInTheNameOfAService() {
+    assertThat(Systemd.instance("my-nas 2")).isEqualTo("my-nas\\x202");
+  }
+
+  @Test
+  void onlySomeLinesOfFstabHoldUpTheBoot() {
+    assertThat(
+            FstabLine.parse(
+                    """
+  # /dev/md1 /old ext4 defaults 0 2
+  UUID=ab-12 /my\\040data/ ext4 defaults 0 2
+  /dev/md0 /a ext4 rw,nofail 0 2
+  //host/share /b cifs defaults
+  /srv/tank/pub /export none bind""")
+                .stream()
+                .filter(FstabLine::holdsUpBoot)
+                .flatMap(line -> line.path().map(path -> path + " " + line.point()).stream()))
+        .containsExactly("/dev/disk/by-uuid/ab-12 /my data", "/srv/tank/pub /export");
+  }
 }

@@ -26,6 +26,9 @@ class RangeListTest {
         "# start end\n0 4096\n1048576 1114112",
         "first\tlast\n0\t4095\n1048576\t1114111",
         "bytes,offset\n4096,0\n65536,1048576",
+        "# start end name\n0 4096 a\n1048576 1114112 b",
+        "Hot blocks of the database\n0 4096\n1048576 65536",
+        "# my plan\n0 4096\n1048576 65536",
         "Read plan\n\n0 4096 index\n1048576 65536 table",
         "Exported 2026-01-02 10:00,,\n,,\nFile,Offset (bytes),length_bytes,Rank\n\"a, b\",0,4096,7\nc d,1M,64 KiB,\n",
         "sep=|\nid|offset|size\n1|0|4096\n2|1048576|65536",
@@ -71,7 +74,9 @@ class RangeListTest {
         "start_sector length",
         "offset,length (KiB)",
         "a,b",
-        "offset,size,length",
+        "lo hi",
+        "# lba,sectors",
+        "# start_sector end_sector",
         "abc 4096"
       })
   void aHeaderThatIsNotUnderstoodIsRefused(String header) {
