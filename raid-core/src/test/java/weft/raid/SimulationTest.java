@@ -54,6 +54,9 @@ class SimulationTest {
     try {
       setUp(seed);
       run();
+      if (Boolean.getBoolean("weft.hashes")) {
+        System.out.printf("hash %d %016x%n", seed, faults.requestHash);
+      }
     } catch (IOException | RuntimeException | AssertionError failure) {
       throw new AssertionError(
           "Replay with -Dweft.seed=%d -Dweft.runs=1: %s".formatted(seed, failure), failure);
