@@ -392,10 +392,9 @@ public final class Batch {
     repair.gatherAll(() -> repair.write(next));
   }
 
-  /** Gives the frames back, and lets the cache know that the fresh blocks are on the members. */
-  public void finish() {
-    giveFrames();
-    for (int cell = 0; cell < fresh.length && !parts.members().halted(); cell++) {
+  /** Lets the cache know that the fresh blocks are on the members, or deferred. */
+  public void markWritten() {
+    for (int cell = 0; cell < fresh.length; cell++) {
       Block block = fresh[cell];
       if (block != null && deferred.get(cell / geometry.slots())) {
         parts.cache().defer(block, parts.loop().nanoTime());
@@ -403,6 +402,11 @@ public final class Batch {
         parts.cache().finishDestage(block, !parts.members().immediate());
       }
     }
+  }
+
+  /** Gives the frames back, and drops from the cache what the batch has made out of date. */
+  public void finish() {
+    giveFrames();
     outdated.forEach(block -> parts.cache().forgetClean(block, block + 1));
   }
 
@@ -464,7 +468,8 @@ public final class Batch {
         trusted == parity && Long.bitCount(unreadable | avoided) <= Long.bitCount(parity)
             ? unreadable | avoided
             : unreadable,
-        // A fill would heal a listed block with contents that may be the reason for the listing.
+        // Never fill a block on the bad block list: a write clears its entry, and its contents are
+        // invalid.
         empty | (listed & ~overwritten),
         wanted[index] | (bad[index] & ~overwritten & ~empty),
         trusted);

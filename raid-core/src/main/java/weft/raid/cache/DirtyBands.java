@@ -20,6 +20,7 @@ public final class DirtyBands {
   private final ArrayDeque<Barrier> closed = new ArrayDeque<>();
   private final Set<Band> takenUnlogged = new LinkedHashSet<>();
   private Barrier open = new Barrier();
+  private Runnable onDrain = () -> {};
   private @Nullable Band oldest;
   private @Nullable Band newest;
 
@@ -61,18 +62,27 @@ public final class DirtyBands {
     return !closed.isEmpty();
   }
 
-  /** Calls back once everything that is dirty or destaging now has reached the members. */
-  public void drain(Runnable then) {
+  /**
+   * Calls back once everything that is dirty or destaging now has reached the members, though not
+   * yet flushed there, or has been deferred.
+   */
+  public void drain(Executor loop, Runnable then) {
     if (open.bands > 0) {
       open.closed = true;
       closed.add(open);
       open = new Barrier();
     }
     if (closed.isEmpty()) {
-      then.run();
+      loop.execute(then);
     } else {
-      closed.getLast().waiters.add(then);
+      closed.getLast().waiters.add(() -> loop.execute(then));
     }
+    onDrain.run();
+  }
+
+  /** Sets who hears that a drain has begun, and writes the bands out. */
+  public void onDrain(Runnable listener) {
+    onDrain = listener;
   }
 
   /** Whether a flush should wait for the band, which is about to go, instead of logging it. */

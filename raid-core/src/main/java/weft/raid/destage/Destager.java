@@ -2,21 +2,18 @@ package weft.raid.destage;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
-import java.util.List;
-import java.util.function.Consumer;
-import java.util.function.Predicate;
-import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
-import weft.raid.cache.Block;
 import weft.raid.cache.BlockCache;
-import weft.raid.layout.Geometry;
 import weft.raid.log.Guard;
-import weft.raid.member.Priority;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
+import weft.raid.model.Strides;
 
-/** Decides when dirty blocks go to the members, by the high and low marks, and sends them. */
+/**
+ * Decides when dirty blocks go to the members, by the paper's high and low marks (HLM), and starts
+ * a {@link Destage} for them.
+ */
 public final class Destager {
   private static final int MAX_SWEEP_BATCHES = 4;
   private static final int MAX_LRW_BATCHES = 16;
@@ -65,7 +62,10 @@ public final class Destager {
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
     highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
     parts.locks().onRelease(this::wake);
-    retry = new DeferredRetry(parts, () -> drain(() -> {}), () -> writersWait);
+    cache.bands().onDrain(this::wake);
+    retry =
+        new DeferredRetry(
+            parts, () -> cache.bands().drain(parts.loop(), () -> {}), () -> writersWait);
   }
 
   public long lowMarkBytes() {
@@ -105,15 +105,6 @@ public final class Destager {
   }
 
   /**
-   * Calls back once all that is dirty now is on the members, though not yet flushed there, or has
-   * been deferred.
-   */
-  public void drain(Runnable then) {
-    cache.bands().drain(() -> parts.loop().execute(then));
-    wake();
-  }
-
-  /**
    * Hears that the array is stopping: the next drain tries the deferred writes for the last time.
    */
   public void stop() {
@@ -143,7 +134,9 @@ public final class Destager {
       if (selection.bands().isEmpty()) {
         return;
       }
-      start(selection);
+      batches++;
+      sparseLast = selection.density() < SPARSE_DENSITY;
+      new Destage(this, parts, area, guard, selection).start();
     }
   }
 
@@ -165,73 +158,19 @@ public final class Destager {
     }
   }
 
-  private void start(Selection selection) {
-    batches++;
-    sparseLast = selection.density() < SPARSE_DENSITY;
-    long began = parts.loop().nanoTime();
-    selection.ranges().forEach(range -> parts.locks().take(range.first(), range.end()));
-    selection.bands().forEach(cache.bands()::take);
-    Batch batch = new Batch(parts, area, Priority.DESTAGE, selection.rows());
-    freeze(batch);
-    List<Runnable> superseded =
-        selection.ranges().stream()
-            .map(range -> guard.supersede(range.first(), range.end()))
-            .toList();
-    Runnable finish = () -> finish(selection, batch, superseded, began);
-    Predicate<Batch.Gaps> affords =
-        gaps -> {
-          gapBudget.learn(gaps);
-          return gaps.filled() <= selection.gapFrames();
-        };
-    area.reserve(
-        selection.frames(),
-        () -> batch.gather(filling.at(selection.density()), affords, () -> write(batch, finish)));
+  Strides strides(Selection selection) {
+    return filling.at(selection.density());
   }
 
-  private void freeze(Batch batch) {
-    for (int i = 0; i < batch.size(); i++) {
-      freeze(batch, i, Block::dirty);
-      if (batch.changes(i) && !cache.deferred().isEmpty()) {
-        freeze(batch, i, Block::deferred); // Together they may replace all that cannot be read.
-      }
-    }
+  /** Whether a deferred block has waited long enough for read errors to pass. */
+  boolean overdue(long block) {
+    return retry.overdue(block);
   }
 
-  private void freeze(Batch batch, int index, Predicate<Block> taken) {
-    Geometry geometry = parts.geometry();
-    for (int data = 0; data < geometry.dataSlots(); data++) {
-      Block block = cache.get(geometry.blockAt(batch.row(index), data));
-      if (block != null && taken.test(block)) {
-        cache.startDestage(block);
-        batch.put(index, geometry.dataSlot(batch.row(index), data), block);
-      }
-    }
-  }
-
-  private void write(Batch batch, Runnable then) {
-    batch.offerReads();
-    batch.computeParity(retry::overdue);
-    Consumer<Runnable> inPlace =
-        written ->
-            batch.write(
-                () -> {
-                  written.run();
-                  batch.repairGaps(then);
-                });
-    batch.listSpoiltParity(() -> guard.protect(batch, inPlace));
-  }
-
-  private void finish(
-      Selection selection, Batch batch, List<Runnable> superseded, long beganNanos) {
+  /** Hears that a destage has ended, and how many blocks it has taken off the cache's hands. */
+  void ended(int blocks, long beganNanos) {
     batches--;
-    int before = cache.unwritten();
-    batch.finish();
-    superseded.forEach(Runnable::run);
     retry.review();
-    throttle.freed(before - cache.unwritten(), beganNanos, parts.loop().nanoTime());
-    area.release(selection.frames());
-    selection.bands().forEach(cache.bands()::finish);
-    selection.ranges().forEach(range -> parts.locks().unlock(range.first()));
-    parts.onRoom().run();
+    throttle.freed(blocks, beganNanos, parts.loop().nanoTime());
   }
 }

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
+import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.cache.Band;
 import weft.raid.layout.Geometry;
@@ -121,5 +122,11 @@ final class Selection {
 
   private static long end(Band band) {
     return band.firstRow() + Integer.SIZE - Integer.numberOfLeadingZeros(band.rowMask());
+  }
+
+  /** Whether the frames that it has reserved are enough to fill the gaps. */
+  boolean affords(Batch.Gaps gaps) {
+    gapBudget.learn(gaps);
+    return gaps.filled() <= gapFrames();
   }
 }

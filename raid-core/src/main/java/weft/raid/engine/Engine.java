@@ -117,9 +117,7 @@ public final class Engine {
 
     logged = log != null || assembly.hasLogRoom();
     guard =
-        logged && !readOnly
-            ? new Journal(parts, options.protection(), this::drain, log)
-            : new DirtyFlag(parts, this::drain);
+        logged && !readOnly ? new Journal(parts, options.protection(), log) : new DirtyFlag(parts);
     flushes = new Flushes(parts, guard);
     watchdog = new Watchdog(gate, members, options, gate::clientWaitNanos, this::stalled);
     destager =
@@ -437,10 +435,6 @@ public final class Engine {
   private void stalled() {
     gate.failWaiting(watchdog.reason(), watchdog.stall() == Watchdog.Stall.FAILED);
     resume();
-  }
-
-  private void drain(Runnable then) {
-    destager.drain(then);
   }
 
   private void abandonIfHalted() {

@@ -2,7 +2,6 @@ package weft.raid.engine;
 
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
-import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
@@ -12,6 +11,7 @@ import weft.raid.batch.Parts;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
 import weft.raid.log.Guard;
+import weft.raid.log.Hold;
 import weft.raid.member.Healing;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -89,7 +89,8 @@ final class StripeZeroing {
     /** Waits for the Redo record, and for a discard that has gone ahead of it. */
     private final Join ready = new Join();
 
-    private final List<Runnable> onEnd = new ArrayList<>(2);
+    private final Hold record = new Hold();
+    private final Hold intent = new Hold();
     private boolean replayable;
     private boolean answered;
 
@@ -109,9 +110,9 @@ final class StripeZeroing {
           first,
           end,
           kind != Kind.ZEROS,
-          written -> {
+          record,
+          () -> {
             unloggedTrims.remove(this);
-            onEnd.add(written);
             ready.then(this::zeroInPlace);
           });
       if (members.full() && unloggedTrims.contains(this)) {
@@ -121,8 +122,8 @@ final class StripeZeroing {
 
     void discardAhead() {
       Runnable arrive = ready.add();
-      Consumer<Runnable> discard =
-          release -> {
+      Runnable discard =
+          () -> {
             Join zeroed = zero(member -> {});
             zeroed.then(
                 () ->
@@ -130,10 +131,8 @@ final class StripeZeroing {
                         () -> {
                           // While older records could bring back parts of the rows, a recovery must
                           // mend their parity.
-                          if (replayable) {
-                            onEnd.add(release);
-                          } else {
-                            release.run();
+                          if (!replayable) {
+                            intent.release();
                           }
                           forget();
                           answered = true;
@@ -141,7 +140,7 @@ final class StripeZeroing {
                           arrive.run();
                         }));
           };
-      if (guard.protectDiscard(first, end, discard)) {
+      if (guard.protectDiscard(first, end, intent, discard)) {
         unloggedTrims.remove(this);
       } else {
         arrive.run();
@@ -154,7 +153,8 @@ final class StripeZeroing {
     }
 
     private void finish() {
-      onEnd.forEach(Runnable::run);
+      record.release();
+      intent.release();
       if (!answered) {
         forget();
       }

@@ -7,7 +7,6 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import weft.raid.batch.Parts;
@@ -25,8 +24,8 @@ import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 
 /**
- * Answers flushes by logging the dirty blocks, on enough members to outlive the tolerated losses.
- * The blocks stay dirty, for a later sweep.
+ * The Data records, by which a {@link FlushRound} logs the dirty blocks, on enough members to
+ * outlive the tolerated losses. The blocks stay dirty, for a later sweep.
  *
  * <p>Flushes that wait together share a round, and rounds never overlap, so a record proves that
  * all earlier rounds were whole. Once a batch has put newer contents in place, the next round
@@ -40,8 +39,6 @@ final class DataLog {
 
   /** Bounds the memory that knowing the logged rows takes. */
   private static final int MAX_LOGGED_RANGES = 1 << 16;
-
-  private static final long NO_ROUND = -1;
 
   /** Every ring keeps room for this many records that carry blocks forward. */
   private static final int RESERVED_RECORDS = 4;
@@ -75,7 +72,7 @@ final class DataLog {
     this.nextRound = nextRound;
     members = parts.members();
     rings = new Rings(members, LogHeader::dataRing);
-    flushes = new Gathering(parts.loop(), this::round);
+    flushes = new Gathering(journal, this, parts);
     retirable = tail;
     retired = tail;
     provenRedo = journal.redoLogged();
@@ -127,16 +124,20 @@ final class DataLog {
   /** Empties the cache, which lets the next checkpoint retire every round so far. */
   void drain(Runnable then) {
     long mark = nextRound;
-    journal.drainCache(
-        () -> {
-          if (deferred.isEmpty()) {
-            retirable = Math.max(retirable, mark);
-            then.run();
-          } else {
-            mustRetire = Math.max(mustRetire, mark);
-            flushes.add(then);
-          }
-        });
+    parts
+        .cache()
+        .bands()
+        .drain(
+            parts.loop(),
+            () -> {
+              if (deferred.isEmpty()) {
+                retirable = Math.max(retirable, mark);
+                then.run();
+              } else {
+                mustRetire = Math.max(mustRetire, mark);
+                flushes.add(then);
+              }
+            });
   }
 
   long proposeTail() {
@@ -150,95 +151,63 @@ final class DataLog {
     revocations.removeIf(revocation -> revocation.sequence() <= tail);
   }
 
-  private void round(Runnable then) {
+  /** Beyond this, logging would cost much of what the sweep costs that has to follow anyway. */
+  int maxRoundBlocks() {
     int copies = parts.geometry().level().parities() + 1;
-    // Beyond this, logging would cost much of what the sweep costs that has to follow anyway.
-    int most =
-        Math.min(
-            parts.cache().frames() / 4,
-            rings.smallestBlocks() / 3 * members.working().size() / copies);
-    if (!deferred.isEmpty()) {
-      writeOut(then);
-      return;
-    }
-    List<Block> blocks = parts.cache().takeUnlogged(most);
-    if (blocks == null) {
-      long mark = nextRound;
-      journal.drainCache(
-          () -> {
-            retirable = deferred.isEmpty() ? Math.max(retirable, mark) : retirable;
-            prepare(NO_ROUND, List.of(), then);
-          });
-      return;
-    }
-    long round = blocks.isEmpty() ? NO_ROUND : nextRound++;
-    addRows(blocks);
-    parts.cache().bands().whenUnloggedWritten(parts.loop(), () -> prepare(round, blocks, then));
+    return Math.min(
+        parts.cache().frames() / 4, rings.smallestBlocks() / 3 * members.working().size() / copies);
   }
 
-  private void prepare(long round, List<Block> blocks, Runnable then) {
-    List<Entry> revoked = List.copyOf(revocations);
+  long nextSequence() {
+    return nextRound;
+  }
+
+  long takeSequence() {
+    return nextRound++;
+  }
+
+  List<Entry> takeRevocations() {
+    List<Entry> taken = List.copyOf(revocations);
     revocations.clear();
-    boolean overflowed = mustRetire > retired || !deferred.isEmpty();
-    Consumer<Boolean> end =
-        logged -> {
-          blocks.forEach(parts.cache()::unpin);
-          parts.loop().execute(parts.onRoom());
-          if (logged) {
-            then.run();
-          } else {
-            writeOut(then);
-          }
-        };
-    // A revocation may be logged only once what replaces the old record is durable.
-    journal.flushReplacedRows(
-        () -> {
-          if (overflowed) {
-            end.accept(false);
-          } else if (blocks.isEmpty() && revoked.isEmpty() && provenRedo == journal.redoLogged()) {
-            end.accept(true);
-          } else {
-            journal.whenOpen(
-                () -> append(round == NO_ROUND ? nextRound++ : round, blocks, revoked, end));
-          }
-        });
+    return taken;
   }
 
-  private void append(long round, List<Block> blocks, List<Entry> revoked, Consumer<Boolean> then) {
+  /** Hears that all that the earlier rounds hold has been destaged. */
+  void mayRetireBelow(long round) {
+    retirable = Math.max(retirable, round);
+  }
+
+  /** Whether live records could mislead a recovery, because a round or a revocation is missing. */
+  boolean mustRetire() {
+    return mustRetire > retired;
+  }
+
+  /** Whether a Data record or the header says how far the Redo records are whole. */
+  boolean provesAllRedo() {
+    return provenRedo == journal.redoLogged();
+  }
+
+  /** Calls back when the round is durable. False, with no call, if the rings have no room. */
+  boolean append(long round, List<Block> blocks, List<Entry> revoked, Runnable then) {
     int perRecord = Math.max(1, Math.min(Member.MAX_BLOCKS - 16, rings.smallestBlocks() / 4));
     List<Part> records = split(round, blocks, revoked, perRecord, false);
-    if (fit(records, RESERVED_RECORDS)) {
-      write(
-          records,
-          () -> {
-            makeRoom();
-            then.accept(true);
-          });
-    } else {
+    if (!fit(records, RESERVED_RECORDS)) {
       mustRetire = nextRound; // Its number is missing from the log.
-      then.accept(false);
+      return false;
     }
-  }
-
-  /** The rest of a round that logs nothing of its own: every earlier one retires instead. */
-  private void writeOut(Runnable then) {
-    long mark = nextRound;
-    Runnable retire = () -> journal.checkpointWhenFinished(then);
-    journal.drainCache(
+    write(
+        records,
         () -> {
-          if (deferred.isEmpty()) {
-            retirable = Math.max(retirable, mark);
-            retire.run();
-          } else {
-            journal.whenOpen(() -> carryForward(mark, retire));
-          }
+          makeRoom();
+          then.run();
         });
+    return true;
   }
 
   /**
    * Logs the deferred blocks again. Those that no flush has vouched for come along if they are few.
    */
-  private void carryForward(long mark, Runnable then) {
+  void carryForward(long mark, Runnable then) {
     if (retired < resumedBelow) {
       deferred.blocks().forEach(block -> deferred.offeredToLog(block, true));
     }
@@ -263,7 +232,7 @@ final class DataLog {
               : split(nextRound, blocks, List.of(), carriedPerRecord(), true);
       if (fit(records, 0)) {
         nextRound += records.isEmpty() ? 0 : 1;
-        addRows(blocks);
+        noteRows(blocks);
         numbers.forEach(block -> deferred.offeredToLog(block, true));
         write(
             records,
@@ -283,7 +252,7 @@ final class DataLog {
     then.run();
   }
 
-  private void addRows(List<Block> blocks) {
+  void noteRows(List<Block> blocks) {
     for (Block block : blocks) {
       long row = parts.geometry().rowOf(block.number());
       loggedRows.add(row, row + 1);

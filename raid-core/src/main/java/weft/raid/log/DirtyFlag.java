@@ -1,6 +1,5 @@
 package weft.raid.log;
 
-import java.util.function.Consumer;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.cache.DeferredWrites;
@@ -10,14 +9,14 @@ import weft.raid.member.Members;
 /** No log: a flush empties the cache, and a crash brings a resync, as under md. */
 public final class DirtyFlag implements Guard {
   private final Members members;
-  private final Consumer<Runnable> drain;
+  private final Parts parts;
 
   private final DeferredWrites deferred;
 
-  public DirtyFlag(Parts parts, Consumer<Runnable> drain) {
+  public DirtyFlag(Parts parts) {
     members = parts.members();
     deferred = parts.cache().deferred();
-    this.drain = drain;
+    this.parts = parts;
   }
 
   @Override
@@ -31,14 +30,14 @@ public final class DirtyFlag implements Guard {
   }
 
   @Override
-  public void protect(Batch batch, Consumer<Runnable> then) {
-    members.ledger().beforeWrite(0, () -> then.accept(() -> {}));
+  public void protect(Batch batch, Hold hold, Runnable then) {
+    members.ledger().beforeWrite(0, then);
   }
 
   @Override
   public void protectZeroing(
-      long firstRow, long endRow, boolean mayPunch, Consumer<Runnable> then) {
-    members.ledger().beforeWrite(0, () -> then.accept(() -> {}));
+      long firstRow, long endRow, boolean mayPunch, Hold hold, Runnable then) {
+    members.ledger().beforeWrite(0, then);
   }
 
   @Override
@@ -47,7 +46,7 @@ public final class DirtyFlag implements Guard {
   }
 
   @Override
-  public boolean protectDiscard(long firstRow, long endRow, Consumer<Runnable> then) {
+  public boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then) {
     return false; // Zeroing needs no room here.
   }
 
@@ -71,11 +70,15 @@ public final class DirtyFlag implements Guard {
 
   @Override
   public void writeOut(Runnable then) {
-    drain.accept(
-        () -> {
-          deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
-          members.flush(then);
-        });
+    parts
+        .cache()
+        .bands()
+        .drain(
+            parts.loop(),
+            () -> {
+              deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
+              members.flush(then);
+            });
   }
 
   @Override

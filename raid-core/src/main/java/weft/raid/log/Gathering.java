@@ -2,11 +2,11 @@ package weft.raid.log;
 
 import java.util.ArrayList;
 import java.util.List;
-import java.util.function.Consumer;
 import weft.disk.Loop;
+import weft.raid.batch.Parts;
 
 /**
- * Runs one round of work at a time for all who asked before it began.
+ * Runs one {@link FlushRound} at a time, for all who asked before it began.
  *
  * <p>Clients that flush in a loop come back just after their answers. A round waits a moment for
  * them, or they would settle into two groups that each get every second round.
@@ -18,15 +18,19 @@ final class Gathering {
   private static final long MIN_LINGER_NANOS = 500_000;
 
   private final Loop loop;
-  private final Consumer<Runnable> work;
+  private final Journal journal;
+  private final DataLog log;
+  private final Parts parts;
   private List<Runnable> waiting = new ArrayList<>();
   private boolean running;
   private int expected;
   private long rounds;
 
-  Gathering(Loop loop, Consumer<Runnable> work) {
-    this.loop = loop;
-    this.work = work;
+  Gathering(Journal journal, DataLog log, Parts parts) {
+    this.journal = journal;
+    this.log = log;
+    this.parts = parts;
+    loop = parts.loop();
   }
 
   boolean idle() {
@@ -49,7 +53,7 @@ final class Gathering {
           List<Runnable> served = waiting;
           waiting = new ArrayList<>();
           long began = loop.nanoTime();
-          work.accept(() -> end(served, loop.nanoTime() - began));
+          new FlushRound(journal, log, parts, () -> end(served, loop.nanoTime() - began)).start();
         });
   }
 

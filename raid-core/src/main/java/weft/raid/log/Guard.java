@@ -1,6 +1,5 @@
 package weft.raid.log;
 
-import java.util.function.Consumer;
 import weft.raid.batch.Batch;
 import weft.raid.member.Member;
 
@@ -16,11 +15,11 @@ public interface Guard {
    */
   Runnable supersede(long firstRow, long endRow);
 
-  /** Calls back when a batch may write, with what to run when its writes have ended. */
-  void protect(Batch batch, Consumer<Runnable> then);
+  /** Calls back when a batch may write. The caller releases the hold when its writes have ended. */
+  void protect(Batch batch, Hold hold, Runnable then);
 
   /** As {@link #protect}, for zeroing whole stripes. */
-  void protectZeroing(long firstRow, long endRow, boolean mayPunch, Consumer<Runnable> then);
+  void protectZeroing(long firstRow, long endRow, boolean mayPunch, Hold hold, Runnable then);
 
   /** Whether a recovery could write to any of the rows. */
   boolean mayReplay(long firstRow, long endRow);
@@ -29,7 +28,7 @@ public interface Guard {
    * As {@link #protectZeroing}, for when there is no room to log it. After a power cut the stripes
    * may hold anything. False if this cannot be done now.
    */
-  boolean protectDiscard(long firstRow, long endRow, Consumer<Runnable> then);
+  boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then);
 
   /** Hears of a block of a member's log that cannot be read, and rewrites it once that is safe. */
   void rewrite(Member member, long offsetBytes);

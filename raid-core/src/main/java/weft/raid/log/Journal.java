@@ -13,7 +13,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
@@ -65,7 +64,7 @@ public final class Journal implements Guard {
 
   private final Parts parts;
   private final Members members;
-  private final Consumer<Runnable> drain;
+
   private final Protection protection;
   private final RedoLog redo;
   private final DataLog data;
@@ -84,11 +83,10 @@ public final class Journal implements Guard {
   private long discards;
   private long loggedDiscards;
 
-  public Journal(
-      Parts parts, Protection protection, Consumer<Runnable> drain, @Nullable Resumption found) {
+  public Journal(Parts parts, Protection protection, @Nullable Resumption found) {
     this.parts = parts;
     this.protection = protection;
-    this.drain = drain;
+
     members = parts.members();
     Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0, Map.of()) : found;
     recovering = found != null;
@@ -118,40 +116,34 @@ public final class Journal implements Guard {
   }
 
   @Override
-  public void protect(Batch batch, Consumer<Runnable> then) {
+  public void protect(Batch batch, Hold hold, Runnable then) {
     if (batch.listedParity() && redo.touches(batch.row(0), batch.row(batch.size() - 1) + 1)) {
       // Listed parity is mended with no record, so a replay must not bring back an older one.
-      checkpointWhenFinished(() -> logOrDeclare(batch, then));
+      checkpointWhenFinished(() -> logOrDeclare(batch, hold, then));
     } else {
-      logOrDeclare(batch, then);
+      logOrDeclare(batch, hold, then);
     }
   }
 
-  private void logOrDeclare(Batch batch, Consumer<Runnable> then) {
+  private void logOrDeclare(Batch batch, Hold hold, Runnable then) {
     whenOpen(
         () -> {
           BitSet replaced = replacedRows(batch);
           Set<Long> zones = new TreeSet<>();
           replaced.stream().forEach(index -> zones.add(batch.row(index) / LogHeader.ZONE_ROWS));
           if (zones.size() > MAX_BATCH_ZONES || !intents.hold(zones)) {
-            logBatch(batch, new BitSet(), then);
+            logBatch(batch, new BitSet(), hold, then);
             return;
           }
-          Consumer<Runnable> holding =
-              finish ->
-                  then.accept(
-                      () -> {
-                        intents.release(zones);
-                        finish.run();
-                      });
+          hold.add(() -> intents.release(zones));
           intents.whenDeclared(
-              zones, () -> logBatch(batch, mayReplace() ? replaced : new BitSet(), holding));
+              zones, () -> logBatch(batch, mayReplace() ? replaced : new BitSet(), hold, then));
         });
   }
 
   @Override
   public void protectZeroing(
-      long firstRow, long endRow, boolean mayPunch, Consumer<Runnable> then) {
+      long firstRow, long endRow, boolean mayPunch, Hold hold, Runnable then) {
     whenOpen(
         () -> {
           Entry zeros =
@@ -160,7 +152,7 @@ public final class Journal implements Guard {
           members
               .working()
               .forEach(member -> shares.put(member, new RedoLog.Share(List.of(zeros), List.of())));
-          redo.append(shares, then);
+          redo.append(shares, hold, then);
         });
   }
 
@@ -171,7 +163,7 @@ public final class Journal implements Guard {
 
   /** An Intent costs no room, since the header is written in place. */
   @Override
-  public boolean protectDiscard(long firstRow, long endRow, Consumer<Runnable> then) {
+  public boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then) {
     Set<Long> zones =
         LongStream.rangeClosed(firstRow / LogHeader.ZONE_ROWS, (endRow - 1) / LogHeader.ZONE_ROWS)
             .boxed()
@@ -180,7 +172,8 @@ public final class Journal implements Guard {
       return false;
     }
     discards++;
-    intents.whenDeclared(zones, () -> then.accept(() -> intents.release(zones)));
+    hold.add(() -> intents.release(zones));
+    intents.whenDeclared(zones, then);
     return true;
   }
 
@@ -264,10 +257,6 @@ public final class Journal implements Guard {
 
   long redoLogged() {
     return redo.logged();
-  }
-
-  void drainCache(Runnable then) {
-    drain.accept(then);
   }
 
   /** Calls back on a later turn, once any member that missed a record is shut out. */
@@ -394,7 +383,7 @@ public final class Journal implements Guard {
     return replaced.cardinality() * 8 >= changed ? replaced : new BitSet();
   }
 
-  private void logBatch(Batch batch, BitSet replaced, Consumer<Runnable> then) {
+  private void logBatch(Batch batch, BitSet replaced, Hold hold, Runnable then) {
     Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
     batch.forEachChange(
         index -> !replaced.get(index),
@@ -404,9 +393,9 @@ public final class Journal implements Guard {
           share.payload().addAll(Arrays.asList(frames));
         });
     if (shares.isEmpty()) {
-      then.accept(() -> {});
+      then.run();
     } else {
-      redo.append(shares, then);
+      redo.append(shares, hold, then);
     }
   }
 

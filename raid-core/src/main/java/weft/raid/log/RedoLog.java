@@ -8,7 +8,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.TreeSet;
-import java.util.function.Consumer;
 import java.util.function.Function;
 import weft.raid.batch.Parts;
 import weft.raid.format.LogHeader;
@@ -39,12 +38,14 @@ final class RedoLog {
   private static final class Item {
     final long sequence;
     final Map<Member, Share> shares;
-    final Consumer<Runnable> then;
+    final Hold hold;
+    final Runnable then;
     boolean logged;
 
-    Item(long sequence, Map<Member, Share> shares, Consumer<Runnable> then) {
+    Item(long sequence, Map<Member, Share> shares, Hold hold, Runnable then) {
       this.sequence = sequence;
       this.shares = shares;
+      this.hold = hold;
       this.then = then;
     }
   }
@@ -99,8 +100,8 @@ final class RedoLog {
     return newerRows.intersects(first, end);
   }
 
-  void append(Map<Member, Share> shares, Consumer<Runnable> then) {
-    Item item = new Item(next++, shares, then);
+  void append(Map<Member, Share> shares, Hold hold, Runnable then) {
+    Item item = new Item(next++, shares, hold, then);
     unfinished.add(item.sequence);
     for (Share share : shares.values()) {
       for (Entry entry : share.entries) {
@@ -190,12 +191,13 @@ final class RedoLog {
     while (!logging.isEmpty() && logging.getFirst().logged) {
       Item item = logging.removeFirst();
       logged = item.sequence + 1;
-      item.then.accept(
+      item.hold.add(
           () -> {
             unfinished.remove(item.sequence);
             wakeWaiters();
             advance();
           });
+      item.then.run();
     }
   }
 

@@ -23,18 +23,52 @@ import weft.raid.model.ArrayStatus;
  * which the same can be done again.
  */
 final class Recovery {
+  /**
+   * In the order in which they run. The array serves nobody meanwhile, and a halt ends it with an
+   * exception.
+   */
+  private enum Step {
+    /**
+     * Makes absent members stale before anything is written. Its flush also makes what was read of
+     * the log durable.
+     */
+    RECORD_MEMBERS,
+    /** Frees the room that the log has kept in reserve, in case the host's disk is full. */
+    RELEASE_RESERVE,
+    /** Finishes the batches that may have begun, which makes their rows consistent again. */
+    REPLAY_REDO,
+    /** Recomputes parity where rows were written with no Redo record, or the record is in doubt. */
+    MEND_PARITY,
+    /** Before the Redo records retire, so that a second cut cannot swallow the warning. */
+    WARN,
+    /** Retires the Redo records, so that they cannot undo what follows. */
+    CHECKPOINT,
+    /**
+     * Writes flushed blocks through the cache, as a client would. That needs the rows consistent.
+     */
+    REPLAY_DATA,
+    WRITE_OUT
+  }
+
   private final Loop loop;
   private final Assembly assembly;
   private final Geometry geometry;
   private final LogContents log;
   private final RowSet replacedRows = new RowSet();
   private final List<RedoReplay> replays = new ArrayList<>();
+  private final Engine engine;
+  private final Consumer<String> listener;
+  private final DataReplay data;
 
-  Recovery(Loop loop, Assembly assembly, LogContents log) {
+  Recovery(
+      Loop loop, Assembly assembly, LogContents log, Engine engine, Consumer<String> listener) {
+    this.engine = engine;
+    this.listener = listener;
     this.loop = loop;
     this.assembly = assembly;
     this.log = log;
     geometry = assembly.geometry();
+    data = new DataReplay(loop, engine, geometry, log);
     for (long zone : log.header.zones()) {
       if (zone * LogHeader.ZONE_ROWS < geometry.rows()) {
         replacedRows.add(
@@ -44,11 +78,23 @@ final class Recovery {
     }
   }
 
-  void run(Engine engine, Consumer<String> listener) throws IOException {
-    // This shuts out the absent members, and its flush makes what was read of the log durable.
-    loop.await(engine.perform(Recovery::record));
-    loop.await(engine.perform(Recovery::makeRoom));
-    loop.await(engine.perform(this::replayRedo));
+  void run() throws IOException {
+    for (Step step : Step.values()) {
+      switch (step) {
+        case RECORD_MEMBERS -> loop.await(engine.perform(Recovery::record));
+        case RELEASE_RESERVE -> loop.await(engine.perform(Recovery::makeRoom));
+        case REPLAY_REDO -> loop.await(engine.perform(this::replayRedo));
+        case MEND_PARITY -> mendParity();
+        case WARN -> warnIfBlocksAreMissing();
+        case CHECKPOINT -> loop.await(engine.checkpoint());
+        case REPLAY_DATA -> data.run();
+        case WRITE_OUT -> writeOut();
+      }
+    }
+    report();
+  }
+
+  private void mendParity() throws IOException {
     RowSet unsure = new RowSet();
     unsure.addAll(replacedRows);
     unsure.addAll(log.doubtfulRows);
@@ -60,17 +106,19 @@ final class Recovery {
       loop.await(
           engine.perform(Recovery::record)); // Those rows that could not be recovered stay listed.
     }
-    // Before the old Redo records are retired, so that a second cut cannot swallow the warning.
+  }
+
+  private void warnIfBlocksAreMissing() throws IOException {
     ArrayStatus status = loop.await(engine.status());
     if (status.state() != ArrayStatus.State.HEALTHY
         || status.members().stream()
             .anyMatch(member -> member.load() != null && member.load().errors() > 0)
         || assembly.seated().stream().anyMatch(member -> !member.badRows().isEmpty())) {
-      warnOfReplacedRows(listener);
+      warnOfReplacedRows();
     }
-    loop.await(engine.checkpoint());
-    DataReplay data = new DataReplay(loop, engine, geometry, log);
-    data.run();
+  }
+
+  private void writeOut() throws IOException {
     try {
       loop.await(engine.settle());
     } catch (DeviceException failure) {
@@ -80,6 +128,9 @@ final class Recovery {
         throw failure;
       }
     }
+  }
+
+  private void report() {
     if (data.lost > 0) {
       listener.accept(
           "%d flushed blocks are lost, and give errors: no copy of them in the log can be read. weft status lists them."
@@ -109,7 +160,7 @@ final class Recovery {
     join.then(then);
   }
 
-  private void warnOfReplacedRows(Consumer<String> listener) {
+  private void warnOfReplacedRows() {
     long strip = geometry.stripBlocks();
     replacedRows
         .ranges()

@@ -66,7 +66,7 @@ public final class Startup {
         new Engine(loop, inquest.assembly(), options, log == null ? null : log.resumption());
     if (log != null) {
       try {
-        new Recovery(loop, inquest.assembly(), log).run(engine, options.listener());
+        new Recovery(loop, inquest.assembly(), log, engine, options.listener()).run();
       } catch (IOException failure) {
         loop.await(engine.shut());
         throw new RaidException(

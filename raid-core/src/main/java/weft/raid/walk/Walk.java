@@ -4,13 +4,11 @@ import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
 import java.util.function.BiConsumer;
-import java.util.stream.LongStream;
 import weft.raid.batch.Batch;
 import weft.raid.batch.Parts;
 import weft.raid.batch.WorkArea;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
-import weft.raid.member.Priority;
 
 /**
  * Visits the rows of the array in order, a few steps at a time, beside the clients.
@@ -132,25 +130,8 @@ final class Walk {
   }
 
   private void work(Step step) {
-    int frames = (int) (step.end - step.first) * parts.geometry().slots();
     pace.started(step.startNanos, (step.end - step.first) * BLOCK_BYTES);
-    Runnable run =
-        () -> {
-          Batch batch =
-              new Batch(
-                  parts,
-                  area,
-                  Priority.BACKGROUND,
-                  LongStream.range(step.first, step.end).toArray());
-          job.step(
-              batch,
-              () -> {
-                batch.finish();
-                area.release(frames);
-                end(step);
-              });
-        };
-    parts.locks().lock(step.first, step.end, () -> area.reserve(frames, run));
+    new SyncStep(parts, area, job, step.first, step.end, () -> end(step)).start();
   }
 
   private void probe() {

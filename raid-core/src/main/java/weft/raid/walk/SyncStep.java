@@ -1,0 +1,78 @@
+package weft.raid.walk;
+
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import weft.raid.batch.Batch;
+import weft.raid.batch.Operation;
+import weft.raid.batch.Parts;
+import weft.raid.batch.WorkArea;
+import weft.raid.member.Priority;
+
+/**
+ * One step of a resync, a rebuild or a scrub: a few rows, worked on while clients are kept off
+ * them.
+ */
+final class SyncStep extends Operation<SyncStep.Step> {
+  enum Step {
+    /** Rows come before frames, as for every batch, so that no two can wait for each other. */
+    LOCK,
+    RESERVE,
+    /**
+     * The job reads the rows, and writes what is missing or wrong. It changes no data, so it needs
+     * no Redo record.
+     */
+    WORK
+  }
+
+  private final Parts parts;
+  private final WorkArea area;
+  private final Walk.Job job;
+  private final long firstRow;
+  private final long endRow;
+  private final int frames;
+  private final Runnable onEnd;
+  private @Nullable Batch batch;
+
+  /**
+   * The rows are still locked when {@code onEnd} runs, so that the job's progress can move first.
+   */
+  SyncStep(Parts parts, WorkArea area, Walk.Job job, long firstRow, long endRow, Runnable onEnd) {
+    super(parts.members());
+    this.parts = parts;
+    this.area = area;
+    this.job = job;
+    this.firstRow = firstRow;
+    this.endRow = endRow;
+    this.onEnd = onEnd;
+    frames = (int) (endRow - firstRow) * parts.geometry().slots();
+  }
+
+  void start() {
+    goTo(Step.LOCK);
+  }
+
+  @Override
+  protected void run(Step step) {
+    switch (step) {
+      case LOCK -> parts.locks().lock(firstRow, endRow, then(Step.RESERVE));
+      case RESERVE -> area.reserve(frames, then(Step.WORK));
+      case WORK -> {
+        batch =
+            new Batch(
+                parts, area, Priority.BACKGROUND, LongStream.range(firstRow, endRow).toArray());
+        job.step(batch, this::finish);
+      }
+    }
+  }
+
+  @Override
+  protected void end(Outcome outcome) {
+    if (batch != null) {
+      batch.finish();
+    }
+    if (hasReached(Step.RESERVE)) {
+      area.release(frames);
+    }
+    onEnd.run();
+  }
+}
