@@ -14,10 +14,6 @@ import java.security.cert.CertificateFactory;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
-import org.bouncycastle.asn1.pkcs.PrivateKeyInfo;
-import org.bouncycastle.openssl.PEMKeyPair;
-import org.bouncycastle.openssl.PEMParser;
-import org.bouncycastle.openssl.jcajce.JcaPEMKeyConverter;
 
 /** Reads the PEM files that certtool and openssl write. An exception names the file. */
 final class Pem {
@@ -45,22 +41,10 @@ final class Pem {
   }
 
   static PrivateKey key(Path file) throws IOException {
-    return read(file, "private key without a password", Pem::keys).get(0);
+    return read(file, "private key without a password", PrivateKeys::parse).get(0);
   }
 
-  private static List<PrivateKey> keys(byte[] bytes) throws IOException {
-    List<PrivateKey> keys = new ArrayList<>();
-    try (PEMParser parser =
-        new PEMParser(new StringReader(new String(bytes, StandardCharsets.UTF_8)))) {
-      for (Object found = parser.readObject(); found != null; found = parser.readObject()) {
-        Object part = found instanceof PEMKeyPair pair ? pair.getPrivateKeyInfo() : found;
-        if (part instanceof PrivateKeyInfo key) {
-          keys.add(new JcaPEMKeyConverter().getPrivateKey(key));
-        }
-      }
-    }
-    return keys;
-  }
+
 
   private static <T> List<T> read(Path file, String what, Parser<T> parser) throws IOException {
     if (!Files.isReadable(file)) {
@@ -69,7 +53,7 @@ final class Pem {
     List<T> found;
     try {
       found = List.copyOf(parser.parse(Files.readAllBytes(file)));
-    } catch (IOException | GeneralSecurityException | IllegalStateException unusable) {
+    } catch (IOException | GeneralSecurityException  unusable) {
       throw new IOException("%s holds no %s in PEM form.".formatted(file, what), unusable);
     }
     if (found.isEmpty()) {
