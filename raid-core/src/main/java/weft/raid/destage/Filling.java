@@ -18,15 +18,11 @@ public record Filling(Strides rules, boolean adapts) {
   private static final double DENSE_FACTOR = 2.2;
 
   public static Filling of(OpenOptions options, @Nullable Calibration calibration) {
-    return options
-        .strides()
-        .map(fixed -> new Filling(fixed, false))
-        .orElse(calibration == null ? new Filling(Strides.NONE, false) : measured(calibration));
-  }
+if (options.strides().isPresent() || calibration == null) { return new Filling(options.strides().orElse(Strides.NONE), false); }
+return options.usesPaperStrides() ? new Filling(calibration.paper(), false) : new Filling(calibration.used(), calibration.profile().seeks());
+}
 
-  public static Filling measured(Calibration calibration) {
-    return new Filling(calibration.used(), calibration.profile().seeks());
-  }
+
 
   int maxStride() {
     return Math.max(rules.read().max(), rules.write().max());

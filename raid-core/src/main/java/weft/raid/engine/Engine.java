@@ -68,7 +68,7 @@ public final class Engine {
   private final Latencies writeTimes;
   private final Latencies flushTimes;
   private final boolean readOnly;
-  private final boolean stridesFixed;
+  private final OpenOptions options;
   private final Guard guard;
   private final boolean logged;
   private final Destager destager;
@@ -95,7 +95,7 @@ public final class Engine {
     writeTimes = new Latencies(loop.nanoTime());
     flushTimes = new Latencies(loop.nanoTime());
     readOnly = options.readOnly();
-    stridesFixed = options.strides().isPresent();
+    this.options = options;
     calibration = assembly.calibration();
     members = new Members(gate, assembly, options);
     roster = new Roster(members, assembly, options);
@@ -332,9 +332,7 @@ public final class Engine {
           Calibration measured = members.values().iterator().next();
           readAhead.use(members);
           calibration = measured;
-          if (!stridesFixed) {
-            destager.use(Filling.measured(measured));
-          }
+          destager.use(Filling.of(options, measured));
           reply.succeed(null);
         });
   }

@@ -21,6 +21,7 @@ public final class OpenOptions {
   private int lowMarkPercent = 85;
   private int highMarkPercent = 95;
   private @Nullable Strides strides;
+private boolean paperStrides;
   private DestageOrder destageOrder = DestageOrder.SWEEP;
   private PrefetchMode prefetch = PrefetchMode.AUTO;
   private Duration memberTimeout = Duration.ofSeconds(20);
@@ -106,10 +107,16 @@ public final class OpenOptions {
   /** Overrides the calibration with an S_max, in blocks, for each direction. 1 fills no gap. */
   public OpenOptions maxStride(int read, int write) {
     strides = new Strides(new StrideRule(read, List.of()), new StrideRule(write, List.of()));
+paperStrides = false;
     return this;
   }
 
-  public DestageOrder destageOrder() {
+  public boolean usesPaperStrides() { return paperStrides; }
+
+/** Runs the contiguity transform as published: by {@link Calibration#paper}, the same for every batch. */
+public OpenOptions paperStrides() { strides = null; paperStrides = true; return this; }
+
+public DestageOrder destageOrder() {
     return destageOrder;
   }
 
