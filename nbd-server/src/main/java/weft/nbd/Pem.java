@@ -2,8 +2,6 @@ package weft.nbd;
 
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
-import java.io.StringReader;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
@@ -11,7 +9,6 @@ import java.security.PrivateKey;
 import java.security.cert.CRL;
 import java.security.cert.Certificate;
 import java.security.cert.CertificateFactory;
-import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 
@@ -44,8 +41,6 @@ final class Pem {
     return read(file, "private key without a password", PrivateKeys::parse).get(0);
   }
 
-
-
   private static <T> List<T> read(Path file, String what, Parser<T> parser) throws IOException {
     if (!Files.isReadable(file)) {
       throw new IOException(file + (Files.exists(file) ? " may not be read." : " is missing."));
@@ -53,7 +48,7 @@ final class Pem {
     List<T> found;
     try {
       found = List.copyOf(parser.parse(Files.readAllBytes(file)));
-    } catch (IOException | GeneralSecurityException  unusable) {
+    } catch (IOException | GeneralSecurityException unusable) {
       throw new IOException("%s holds no %s in PEM form.".formatted(file, what), unusable);
     }
     if (found.isEmpty()) {

@@ -1,28 +1,32 @@
 package weft.nbd;
 
-import java.util.ArrayList;
+import java.io.ByteArrayOutputStream;
+import java.math.BigInteger;
+import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
 import java.security.GeneralSecurityException;
+import java.security.KeyFactory;
+import java.security.PrivateKey;
+import java.security.spec.DSAPrivateKeySpec;
+import java.security.spec.InvalidKeySpecException;
+import java.security.spec.PKCS8EncodedKeySpec;
+import java.util.ArrayList;
+import java.util.Base64;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import java.security.PrivateKey;
-import java.nio.charset.StandardCharsets;
 import java.util.stream.Stream;
 
-import java.io.ByteArrayOutputStream;
-import java.math.BigInteger;
-import java.nio.BufferUnderflowException;
-import java.security.KeyFactory;
-import java.security.spec.DSAPrivateKeySpec;
-import java.security.spec.InvalidKeySpecException;
-import java.security.spec.PKCS8EncodedKeySpec;
-import java.util.Base64;
-
-/** Reads private keys. The JDK knows only PKCS #8, so OpenSSL's and GnuTLS's older forms are wrapped in that. */
+/**
+ * Reads private keys. The JDK knows only PKCS #8, so OpenSSL's and GnuTLS's older forms are wrapped
+ * in that.
+ */
 final class PrivateKeys {
-  private static final Pattern BLOCK = Pattern.compile("-----BEGIN ((?:RSA |EC |DSA )?)PRIVATE KEY-----([A-Za-z0-9+/=\\s]*)-----END \\1PRIVATE KEY-----");
+  private static final Pattern BLOCK =
+      Pattern.compile(
+          "-----BEGIN ((?:RSA |EC |DSA )?)PRIVATE KEY-----([A-Za-z0-9+/=\\s]*)-----END \\1PRIVATE KEY-----");
   private static final List<String> ALGORITHMS = List.of("RSA", "EC", "EdDSA", "RSASSA-PSS", "DSA");
 
   // DER's tags, and the identifiers of the algorithms with their tags and lengths.
@@ -34,7 +38,7 @@ final class PrivateKeys {
   private static final byte[] EC = HexFormat.of().parseHex("06072a8648ce3d0201");
 
   @SuppressWarnings("ArrayRecordComponent") // It is never compared.
-private record Field(int tag, byte[] contents) {}
+  private record Field(int tag, byte[] contents) {}
 
   private PrivateKeys() {}
 
@@ -45,21 +49,25 @@ private record Field(int tag, byte[] contents) {}
     try {
       while (block.find()) {
         byte[] der = Base64.getMimeDecoder().decode(block.group(2));
-        keys.add(switch (block.group(1).strip()) {
-          case "RSA" -> wrap(RSA, der);
-          case "EC" -> wrap(join(EC, curve(der)), der);
-          case "DSA" -> dsa(fields(der));
-          default -> pkcs8(der);
-        });
+        keys.add(
+            switch (block.group(1).strip()) {
+              case "RSA" -> wrap(RSA, der);
+              case "EC" -> wrap(join(EC, curve(der)), der);
+              case "DSA" -> dsa(fields(der));
+              default -> pkcs8(der);
+            });
       }
-    } catch (IllegalArgumentException | IndexOutOfBoundsException | BufferUnderflowException damaged) {
+    } catch (IllegalArgumentException
+        | IndexOutOfBoundsException
+        | BufferUnderflowException damaged) {
       throw new InvalidKeySpecException(damaged);
     }
     return keys;
   }
 
   private static PrivateKey wrap(byte[] algorithm, byte[] key) throws GeneralSecurityException {
-    return pkcs8(encode(SEQUENCE, join(VERSION, encode(SEQUENCE, algorithm), encode(OCTET_STRING, key))));
+    return pkcs8(
+        encode(SEQUENCE, join(VERSION, encode(SEQUENCE, algorithm), encode(OCTET_STRING, key))));
   }
 
   private static PrivateKey pkcs8(byte[] der) throws GeneralSecurityException {
@@ -74,29 +82,40 @@ private record Field(int tag, byte[] contents) {}
   }
 
   private static byte[] curve(byte[] key) throws InvalidKeySpecException {
-    return fields(key).stream().filter(field -> field.tag == CURVE).findFirst().orElseThrow(() -> new InvalidKeySpecException("it names no curve")).contents;
+    return fields(key).stream()
+        .filter(field -> field.tag == CURVE)
+        .findFirst()
+        .orElseThrow(() -> new InvalidKeySpecException("it names no curve"))
+        .contents;
   }
 
   /** The fields are a version, p, q, g, y and x. */
   private static PrivateKey dsa(List<Field> fields) throws GeneralSecurityException {
-    List<BigInteger> numbers = fields.stream().map(field -> new BigInteger(field.contents)).toList();
-    return KeyFactory.getInstance("DSA").generatePrivate(new DSAPrivateKeySpec(numbers.get(5), numbers.get(1), numbers.get(2), numbers.get(3)));
+    List<BigInteger> numbers =
+        fields.stream().map(field -> new BigInteger(field.contents)).toList();
+    return KeyFactory.getInstance("DSA")
+        .generatePrivate(
+            new DSAPrivateKeySpec(numbers.get(5), numbers.get(1), numbers.get(2), numbers.get(3)));
   }
 
   private static List<Field> fields(byte[] sequence) {
     List<Field> fields = new ArrayList<>();
-    for (ByteBuffer rest = ByteBuffer.wrap(decode(ByteBuffer.wrap(sequence)).contents); rest.hasRemaining(); ) { fields.add(decode(rest)); }
+    for (ByteBuffer rest = ByteBuffer.wrap(decode(ByteBuffer.wrap(sequence)).contents);
+        rest.hasRemaining(); ) {
+      fields.add(decode(rest));
+    }
     return fields;
   }
 
   private static Field decode(ByteBuffer in) {
     int tag = Byte.toUnsignedInt(in.get());
     int first = Byte.toUnsignedInt(in.get());
-    int length = switch (first) {
-      case 0x81 -> Byte.toUnsignedInt(in.get());
-      case 0x82 -> Short.toUnsignedInt(in.getShort());
-      default -> first;
-    };
+    int length =
+        switch (first) {
+          case 0x81 -> Byte.toUnsignedInt(in.get());
+          case 0x82 -> Short.toUnsignedInt(in.getShort());
+          default -> first;
+        };
     byte[] contents = new byte[length];
     in.get(contents);
     return new Field(tag, contents);
@@ -104,7 +123,12 @@ private record Field(int tag, byte[] contents) {}
 
   private static byte[] encode(int tag, byte[] contents) {
     int length = contents.length;
-    byte[] size = length < 0x80 ? new byte[] {(byte) length} : length < 0x100 ? new byte[] {(byte) 0x81, (byte) length} : new byte[] {(byte) 0x82, (byte) (length >> 8), (byte) length};
+    byte[] size =
+        length < 0x80
+            ? new byte[] {(byte) length}
+            : length < 0x100
+                ? new byte[] {(byte) 0x81, (byte) length}
+                : new byte[] {(byte) 0x82, (byte) (length >> 8), (byte) length};
     return join(new byte[] {(byte) tag}, size, contents);
   }
 

@@ -137,12 +137,15 @@ public final class Tls {
             switch (key.getAlgorithm()) {
               case "RSA" -> "SHA256withRSA";
               case "EC" -> "SHA256withECDSA";
+              case "DSA" -> "SHA256withDSA";
               default -> key.getAlgorithm();
             });
     signature.initSign(key);
+    signature.update((byte) 0); // The JDK's EdDSA verifies no empty message.
     byte[] signed = signature.sign();
     try {
       signature.initVerify(expected);
+      signature.update((byte) 0);
       return signature.verify(signed);
     } catch (InvalidKeyException | SignatureException otherKind) {
       return false;

@@ -278,4 +278,9 @@ public final class RaidArray implements BlockDevice {
       throw new UncheckedIOException(unwritten);
     }
   }
+
+  /** For tests, between two tasks of a simulated loop. */
+  void verify() {
+    engine.verify();
+  }
 }

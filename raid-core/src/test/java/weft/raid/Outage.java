@@ -109,6 +109,9 @@ final class Outage {
     } finally {
       countdown = -1;
     }
+    if (bench.array != null) {
+      bench.array.verify();
+    }
     bench.cutPower();
     faults.wakeAll();
     oracle.inFlight();

@@ -272,6 +272,7 @@ class SimulationTest {
           .as("causes of %s", waiting)
           .isPositive();
     }
+    bench.array.verify();
     audit.checkRedundancy("in the end");
     // With no private area there is no place to note read errors.
     if (!unreadable.isEmpty() && audit.hasLog) {

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static weft.raid.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block.State;
@@ -258,6 +259,7 @@ public final class BlockCache {
   }
 
   public void unpin(Block block) {
+    check(block.pins > 0, "is unpinned too often", block);
     if (--block.pins == 0 && block.state == State.GONE) {
       pool.give(block);
     }
@@ -265,6 +267,7 @@ public final class BlockCache {
 
   /** Freezes a block for a batch: a dirty one whose band it has taken, or a deferred one. */
   public void startDestage(Block block) {
+    check(block.dirty() || block.deferred(), "has nothing to destage", block);
     leaveUnlogged(block);
     Band band = block.band;
     block.streamed = band != null && bands.complete(band) && bands.sequential(band);
@@ -323,6 +326,10 @@ public final class BlockCache {
    * still has cached.
    */
   public void finishDestage(Block block, boolean keepStreamed) {
+    check(
+        block.state == State.DESTAGING || block.state == State.GONE,
+        "has changed under its batch",
+        block);
     unwritten--;
     deferred.remove(block.number);
     if (block.state == State.DESTAGING && block.streamed && !keepStreamed) {
@@ -349,6 +356,57 @@ public final class BlockCache {
     for (Block block : index.range(firstBlock, endBlock)) {
       deferred.remove(block.number);
       drop(block);
+    }
+  }
+
+  /** Walks every block, and throws unless the counts and queues agree with the blocks' states. */
+  public void verify() {
+    int[] counts = new int[State.values().length];
+    int notLogged = 0;
+    List<Block> blocks = index.range(0, Long.MAX_VALUE);
+    for (Block block : blocks) {
+      counts[block.state.ordinal()]++;
+      notLogged += block.unlogged ? 1 : 0;
+      check(
+          block.state != State.GONE && index.get(block.number) == block,
+          "is in the index wrongly",
+          block);
+      check((block.band != null) == block.dirty(), "disagrees with its band", block);
+      check(
+          block.pins > 0 || (block.state != State.DESTAGING && !block.loading()),
+          "is lent with no pin",
+          block);
+      check(!block.unlogged || block.dirty(), "waits for the log", block);
+      check(
+          !block.deferred() || deferred.blocks().contains(block.number),
+          "is not among the deferred",
+          block);
+    }
+    // A block that a write has replaced counts until its batch or its load ends, though it has left
+    // the index.
+    int lent = frames() - pool.available() - blocks.size();
+    int unwrittenLent =
+        unwritten
+            - counts[State.DIRTY.ordinal()]
+            - counts[State.DESTAGING.ordinal()]
+            - counts[State.DEFERRED.ordinal()];
+    if (prefetched.size() != counts[State.PREFETCHED.ordinal()]
+        || spent.size() != counts[State.SPENT.ordinal()]
+        || unlogged.size() != notLogged
+        || unwrittenLent < 0
+        || unwrittenLent > lent
+        || loading < counts[State.LOADING.ordinal()]
+        || unwritten > dirtyLimit) {
+      throw new IllegalStateException(
+          "The cache has miscounted: %s by state, %d unwritten, %d loading, %d lent"
+              .formatted(Arrays.toString(counts), unwritten, loading, lent));
+    }
+  }
+
+  private static void check(boolean condition, String otherwise, Block block) {
+    if (!condition) {
+      throw new IllegalStateException(
+          "Block %d (%s) %s".formatted(block.number, block.state, otherwise));
     }
   }
 

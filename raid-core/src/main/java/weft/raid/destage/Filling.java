@@ -18,11 +18,13 @@ public record Filling(Strides rules, boolean adapts) {
   private static final double DENSE_FACTOR = 2.2;
 
   public static Filling of(OpenOptions options, @Nullable Calibration calibration) {
-if (options.strides().isPresent() || calibration == null) { return new Filling(options.strides().orElse(Strides.NONE), false); }
-return options.usesPaperStrides() ? new Filling(calibration.paper(), false) : new Filling(calibration.used(), calibration.profile().seeks());
-}
-
-
+    if (options.strides().isPresent() || calibration == null) {
+      return new Filling(options.strides().orElse(Strides.NONE), false);
+    }
+    return options.usesPaperStrides()
+        ? new Filling(calibration.paper(), false)
+        : new Filling(calibration.used(), calibration.profile().seeks());
+  }
 
   int maxStride() {
     return Math.max(rules.read().max(), rules.write().max());

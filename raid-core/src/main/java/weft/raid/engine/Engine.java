@@ -189,6 +189,11 @@ public final class Engine {
             });
   }
 
+  /** Throws if the cache's structure is inconsistent. The loop must not be running. */
+  public void verify() {
+    parts.cache().verify();
+  }
+
   /** Whether the members have a log. */
   public boolean logged() {
     return logged;

@@ -21,7 +21,7 @@ public final class OpenOptions {
   private int lowMarkPercent = 85;
   private int highMarkPercent = 95;
   private @Nullable Strides strides;
-private boolean paperStrides;
+  private boolean paperStrides;
   private DestageOrder destageOrder = DestageOrder.SWEEP;
   private PrefetchMode prefetch = PrefetchMode.AUTO;
   private Duration memberTimeout = Duration.ofSeconds(20);
@@ -107,16 +107,25 @@ private boolean paperStrides;
   /** Overrides the calibration with an S_max, in blocks, for each direction. 1 fills no gap. */
   public OpenOptions maxStride(int read, int write) {
     strides = new Strides(new StrideRule(read, List.of()), new StrideRule(write, List.of()));
-paperStrides = false;
+    paperStrides = false;
     return this;
   }
 
-  public boolean usesPaperStrides() { return paperStrides; }
+  public boolean usesPaperStrides() {
+    return paperStrides;
+  }
 
-/** Runs the contiguity transform as published: by {@link Calibration#paper}, the same for every batch. */
-public OpenOptions paperStrides() { strides = null; paperStrides = true; return this; }
+  /**
+   * Runs the contiguity transform as published: by {@link Calibration#paper}, the same for every
+   * batch.
+   */
+  public OpenOptions paperStrides() {
+    strides = null;
+    paperStrides = true;
+    return this;
+  }
 
-public DestageOrder destageOrder() {
+  public DestageOrder destageOrder() {
     return destageOrder;
   }
 

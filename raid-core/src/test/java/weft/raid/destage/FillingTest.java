@@ -1,23 +1,34 @@
 package weft.raid.destage;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.util.List;
+import org.junit.jupiter.api.Test;
 import weft.raid.model.Calibration;
 import weft.raid.model.DiskProfile;
-import java.util.List;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.StrideRule;
 import weft.raid.model.Strides;
-import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class FillingTest {
   private static final Strides PAPER = strides(4);
   private static final Strides USED = strides(40);
 
-  private static Strides strides(int max) { return new Strides(new StrideRule(max, List.of()), new StrideRule(max, List.of())); }
+  private static Strides strides(int max) {
+    return new Strides(new StrideRule(max, List.of()), new StrideRule(max, List.of()));
+  }
 
   @Test
   void onDisksThatSeekOnlyThePapersRuleIsTheSameForEveryBatch() {
-    Calibration measured = new Calibration(List.of(), PAPER, USED, new DiskProfile(true, List.of(new DiskProfile.Sample(0, 1)), List.of(new DiskProfile.Sample(0, 1))));
+    Calibration measured =
+        new Calibration(
+            List.of(),
+            PAPER,
+            USED,
+            new DiskProfile(
+                true,
+                List.of(new DiskProfile.Sample(0, 1)),
+                List.of(new DiskProfile.Sample(0, 1))));
     Filling paper = Filling.of(new OpenOptions().paperStrides(), measured);
     Filling usual = Filling.of(new OpenOptions(), measured);
     assertThat(List.of(paper.at(0), paper.at(1))).containsOnly(PAPER);

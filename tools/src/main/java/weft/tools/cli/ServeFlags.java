@@ -111,7 +111,8 @@ final class ServeFlags {
   @Option(
       names = "--max-stride",
       paramLabel = "READ,WRITE",
-      description = "Override the calibration, in 4 KiB blocks. 1,1 turns the transform off, and 'paper' runs it as published.")
+      description =
+          "Override the calibration, in 4 KiB blocks. 1,1 turns the transform off, and 'paper' runs it as published.")
   @Nullable String maxStride;
 
   @Option(
@@ -215,7 +216,9 @@ final class ServeFlags {
       Values.Pair percent = Values.pair("--marks", marks, "85,95");
       options.marks(percent.first(), percent.second());
     }
-    if ("paper".equals(maxStride)) { options.paperStrides(); } else if (maxStride != null) {
+    if ("paper".equals(maxStride)) {
+      options.paperStrides();
+    } else if (maxStride != null) {
       Values.Pair blocks = Values.pair("--max-stride", maxStride, "64,64");
       options.maxStride(blocks.first(), blocks.second());
     }
