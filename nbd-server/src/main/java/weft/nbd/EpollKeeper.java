@@ -17,8 +17,8 @@ import io.netty.util.concurrent.ThreadAwareExecutor;
 final class EpollKeeper implements IoHandler {
   private final IoHandler epoll;
 
-  EpollKeeper(ThreadAwareExecutor executor, Lingering lingering) {
-    epoll = EpollIoHandler.newFactory(0, () -> lingering).newHandler(executor);
+  EpollKeeper(ThreadAwareExecutor executor, BusyPoll busyPoll) {
+    epoll = EpollIoHandler.newFactory(0, () -> busyPoll).newHandler(executor);
   }
 
   @Override

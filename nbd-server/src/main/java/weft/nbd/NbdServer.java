@@ -37,7 +37,7 @@ public final class NbdServer implements AutoCloseable {
   private NbdServer(NettyLoop loop, ServerOptions options) throws IOException {
     this.loop = loop;
     this.options = options;
-    service = new Service(options, loop.lingering());
+    service = new Service(options, loop.busyPoll());
     address = options.address();
     ChannelFactory<ServerChannel> factory = () -> loop.serverChannel(options.address());
     ServerBootstrap bootstrap =

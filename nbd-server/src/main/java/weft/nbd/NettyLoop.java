@@ -39,7 +39,7 @@ public final class NettyLoop implements Loop, AutoCloseable {
   private static final long TASK_QUANTUM_MILLIS = 1;
 
   private final boolean epoll;
-  private final Lingering lingering = new Lingering();
+  private final BusyPoll busyPoll = new BusyPoll();
   private final EventLoop events;
 
   public NettyLoop() {
@@ -52,7 +52,7 @@ public final class NettyLoop implements Loop, AutoCloseable {
         new SingleThreadIoEventLoop(
             null,
             new DefaultThreadFactory("weft-loop", true),
-            epoll ? thread -> new EpollKeeper(thread, lingering) : NioIoHandler.newFactory(),
+            epoll ? thread -> new EpollKeeper(thread, busyPoll) : NioIoHandler.newFactory(),
             Integer.MAX_VALUE,
             RejectedExecutionHandlers.reject(),
             TASK_QUANTUM_MILLIS);
@@ -108,8 +108,8 @@ public final class NettyLoop implements Loop, AutoCloseable {
     return polled;
   }
 
-  Lingering lingering() {
-    return lingering;
+  BusyPoll busyPoll() {
+    return busyPoll;
   }
 
   EventLoop events() {

@@ -28,18 +28,18 @@ final class Service {
   private final Map<Long, CompletableFuture<Void>> awaitedReads = new ConcurrentHashMap<>();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
   private final ServerOptions options;
-  private final Lingering lingering;
+  private final BusyPoll busyPoll;
   private volatile int count;
   private long accepted;
   private boolean stopping;
 
-  Service(ServerOptions options, Lingering lingering) {
+  Service(ServerOptions options, BusyPoll busyPoll) {
     this.options = options;
-    this.lingering = lingering;
+    this.busyPoll = busyPoll;
   }
 
-  Lingering lingering() {
-    return lingering;
+  BusyPoll busyPoll() {
+    return busyPoll;
   }
 
   @Nullable Tls tls() {

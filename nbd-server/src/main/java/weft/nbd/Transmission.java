@@ -67,7 +67,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   private final RequestDecoder decoder;
   private final Replies replies;
   private final Terms terms;
-  private final Lingering lingering;
+  private final BusyPoll busyPoll;
   private final LateWrites lateWrites;
   private final Service service;
   private final LateWrites.Slot late;
@@ -115,7 +115,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     decoder = new RequestDecoder(inbox);
     this.terms = terms;
     replies = new Replies(context, terms.structured(), this);
-    lingering = service.lingering();
+    busyPoll = service.busyPoll();
     lateWrites = service.lateWrites();
     this.service = service;
     late = lateWrites.slot();
@@ -140,7 +140,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
 
   /** The socket has nothing more for this turn of the loop. */
   void turnEnded() {
-    lingering.received(writesInTurn);
+    busyPoll.received(writesInTurn);
     writesInTurn = 0;
     flush();
   }

@@ -25,7 +25,7 @@ import java.util.concurrent.TimeUnit;
 final class EmbeddedServer implements AutoCloseable {
   final List<String> log = new ArrayList<>();
   final Service service =
-      new Service(ServerOptions.unix(Path.of("unused")).listener(log::add), new Lingering());
+      new Service(ServerOptions.unix(Path.of("unused")).listener(log::add), new BusyPoll());
   final HeldDevice device;
   private final List<Peer> peers = new ArrayList<>();
 

@@ -8,22 +8,22 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
-import weft.raid.assembly.Search;
-import weft.raid.assembly.Survey;
 import weft.raid.engine.Reports;
-import weft.raid.format.PrivateArea;
-import weft.raid.format.Superblock;
+import weft.raid.journal.recovery.Startup;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Search;
+import weft.raid.md.assembly.Survey;
+import weft.raid.md.format.PrivateArea;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.setup.Adoption;
+import weft.raid.md.setup.Creation;
+import weft.raid.md.setup.Devices;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
-import weft.raid.recovery.Startup;
-import weft.raid.setup.Adoption;
-import weft.raid.setup.Creation;
-import weft.raid.setup.Devices;
 
 /**
  * Creates, inspects and opens arrays.

@@ -16,22 +16,22 @@ import weft.disk.BlockDevice;
 import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.disk.TimeLimitedDevice;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
 import weft.raid.engine.Engine;
-import weft.raid.format.BitmapHeader;
-import weft.raid.format.Superblock;
-import weft.raid.hint.Pipeline;
+import weft.raid.journal.recovery.Startup;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.setup.Areas;
+import weft.raid.md.setup.Calibrator;
+import weft.raid.md.setup.SpareFormatter;
+import weft.raid.md.setup.ZeroingProbe;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.MemberRef;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
-import weft.raid.recovery.Startup;
-import weft.raid.setup.Areas;
-import weft.raid.setup.Calibrating;
-import weft.raid.setup.Recruit;
-import weft.raid.setup.ZeroingProbe;
+import weft.raid.read.hint.Pipeline;
 
 /**
  * An open array, as a device that takes requests of any size and alignment.
@@ -170,7 +170,7 @@ public final class RaidArray implements BlockDevice {
     Map<BlockDevice, Superblock> members = loop.await(engine.admin().working());
     Map<BlockDevice, Superblock> limited = new LinkedHashMap<>();
     members.forEach((device, own) -> limited.put(limited(device), own));
-    Iterator<Calibration> measured = Calibrating.run(loop, limited, true).values().iterator();
+    Iterator<Calibration> measured = Calibrator.run(loop, limited, true).values().iterator();
     Map<BlockDevice, Calibration> calibration = new LinkedHashMap<>();
     members.keySet().forEach(device -> calibration.put(device, measured.next()));
     loop.await(engine.use(calibration));
@@ -185,8 +185,8 @@ public final class RaidArray implements BlockDevice {
   public boolean checkNew(BlockDevice device, @Nullable MemberRef old) throws IOException {
     loop.await(engine.admin().checkRoom(old));
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
-    Recruit.check(device, members);
-    return Recruit.isFormerMember(loop, device, members, setUpTimeout);
+    SpareFormatter.check(device, members);
+    return SpareFormatter.isFormerMember(loop, device, members, setUpTimeout);
   }
 
   /**
@@ -199,7 +199,9 @@ public final class RaidArray implements BlockDevice {
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
     Calibration calibration = status().calibration();
     Candidate late =
-        old == null ? Recruit.latecomer(loop, device, members, setUpTimeout).orElse(null) : null;
+        old == null
+            ? SpareFormatter.latecomer(loop, device, members, setUpTimeout).orElse(null)
+            : null;
     if (late != null && (late.hasRoom() || !engine.logged())) {
       if (engine.logged()) {
         Areas.provide(loop, late, calibration);
@@ -210,7 +212,7 @@ public final class RaidArray implements BlockDevice {
       }
     }
     Superblock own =
-        Recruit.enlist(loop, limited(device), members, bitmap, engine.logged(), calibration);
+        SpareFormatter.enlist(loop, limited(device), members, bitmap, engine.logged(), calibration);
     zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
     loop.await(engine.admin().add(device, own, old));
     if (device.sectorBytes() > Math.max(512, blockBytes)

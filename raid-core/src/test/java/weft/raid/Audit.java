@@ -20,9 +20,9 @@ import java.util.stream.LongStream;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
-import weft.raid.assembly.Survey;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Survey;
 import weft.raid.model.ArrayStatus;
 
 /**

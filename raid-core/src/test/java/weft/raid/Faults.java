@@ -11,7 +11,7 @@ import weft.disk.Extent;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
-import weft.raid.format.PrivateArea;
+import weft.raid.md.format.PrivateArea;
 
 /** All that is wrong with the simulated disks: death, silence, bad sectors and a full host. */
 final class Faults {

@@ -10,9 +10,9 @@ import java.util.List;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.assembly.Candidate;
-import weft.raid.format.LogHeader;
-import weft.raid.format.Superblock;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.Superblock;
 import weft.raid.model.Level;
 import weft.raid.model.RaidException;
 

@@ -15,7 +15,7 @@ import weft.disk.BlockDevice;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.format.Superblock;
+import weft.raid.md.format.Superblock;
 import weft.raid.model.RaidException;
 
 /**

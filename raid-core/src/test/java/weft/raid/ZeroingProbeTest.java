@@ -18,8 +18,8 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
-import weft.raid.format.Superblock;
-import weft.raid.setup.ZeroingProbe;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.setup.ZeroingProbe;
 
 class ZeroingProbeTest {
   private static final int SIZE = 16 << 20;

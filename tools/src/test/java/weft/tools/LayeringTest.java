@@ -2,12 +2,16 @@ package weft.tools;
 
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
-import static org.assertj.core.api.Assertions.assertThat;
 
+import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.core.importer.ImportOption;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** Which packages may use which. */
@@ -16,29 +20,6 @@ class LayeringTest {
       new ClassFileImporter()
           .withImportOption(ImportOption.Predefined.DO_NOT_INCLUDE_TESTS)
           .importPackages("weft");
-
-  /** From the bottom up. Each may use only those before it. */
-  private static final List<String> RAID =
-      List.of(
-          "model",
-          "layout",
-          "memory",
-          "parity",
-          "plan",
-          "format",
-          "calibrate",
-          "prefetch",
-          "cache",
-          "assembly",
-          "setup",
-          "member",
-          "hint",
-          "batch",
-          "log",
-          "destage",
-          "walk",
-          "engine",
-          "recovery");
 
   @Test
   void noPackagesFormACycle() {
@@ -53,18 +34,44 @@ class LayeringTest {
   }
 
   @Test
-  void theArraysPackagesUseOnlyLowerOnes() {
-    assertThat(MAIN.getPackage("weft.raid").getSubpackages())
-        .extracting(one -> one.getRelativeName())
-        .containsExactlyInAnyOrderElementsOf(RAID);
-    for (int layer = 0; layer < RAID.size() - 1; layer++) {
-      forbid("weft.raid." + RAID.get(layer), raidPackagesFrom(layer + 1));
+  void eachPackageSaysWhatItMayUseAndUsesNoMore() throws IOException {
+    for (String name : MAIN.stream().map(JavaClass::getPackageName).distinct().toList()) {
+      String module =
+          Map.of("disk", "disk-backend", "raid", "raid-core", "nbd", "nbd-server", "tools", "tools")
+              .get(name.split("\\.", -1)[1]);
+      String info =
+          Files.readString(
+              Workshop.ROOT.resolve(
+                  module + "/src/main/java/" + name.replace('.', '/') + "/package-info.java"));
+      List<String> allowed =
+          Stream.of(
+                  info.replaceAll("[\\s*]+", " ")
+                      .replaceFirst(".*May use: (.*)\\. /.*", "$1")
+                      .split(", ", -1))
+              .map(other -> "weft." + other)
+              .toList();
+      noClasses()
+          .that()
+          .resideInAPackage(name)
+          .should()
+          .dependOnClassesThat(
+              JavaClass.Predicates.resideInAPackage("weft..")
+                  .and(
+                      JavaClass.Predicates.resideOutsideOfPackages(
+                          Stream.concat(allowed.stream(), Stream.of(name)).toArray(String[]::new))))
+          .check(MAIN);
     }
   }
 
   @Test
   void theToolsUseOnlyWhatAnEmbeddingProgramCan() {
-    forbid("weft.tools..", raidPackagesFrom(1));
+    forbid(
+        "weft.tools..",
+        MAIN.stream()
+            .map(JavaClass::getPackageName)
+            .filter(name -> name.startsWith("weft.raid.") && !name.equals("weft.raid.model"))
+            .distinct()
+            .toArray(String[]::new));
   }
 
   @Test
@@ -86,10 +93,6 @@ class LayeringTest {
         .dependOnClassesThat()
         .areAssignableTo(Thread.class)
         .check(MAIN);
-  }
-
-  private static String[] raidPackagesFrom(int layer) {
-    return RAID.stream().skip(layer).map(name -> "weft.raid." + name).toArray(String[]::new);
   }
 
   private static void forbid(String user, String... used) {

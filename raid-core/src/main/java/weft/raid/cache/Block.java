@@ -6,7 +6,7 @@ import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 import weft.raid.memory.Frame;
 
-/** One block of the volume in memory. {@link BlockCache} moves it between states. */
+/** One block of the volume in memory. {@link MatrixStripeCache} moves it between states. */
 public final class Block extends Frame {
   enum State {
     LOADING,

@@ -7,7 +7,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
-import weft.raid.layout.Geometry;
+import weft.raid.md.layout.Geometry;
 
 /**
  * The blocks that clients have written and the members cannot take yet, because their rows have

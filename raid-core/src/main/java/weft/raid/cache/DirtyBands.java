@@ -9,7 +9,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
-import weft.raid.layout.Geometry;
+import weft.raid.md.layout.Geometry;
 
 /** Where the dirty blocks are: by position for sweeps, and by age for LRW. */
 public final class DirtyBands {

@@ -5,14 +5,14 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.raid.assembly.Candidate;
-import weft.raid.batch.Parts;
-import weft.raid.format.Superblock;
-import weft.raid.member.Roster;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.Superblock;
+import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
-import weft.raid.walk.Background;
+import weft.raid.sync.SyncScheduler;
+import weft.raid.write.batch.Parts;
 
 /** Commands to a running array, from any thread. A refusal is a {@link RaidException}. */
 public final class Admin {
@@ -20,31 +20,31 @@ public final class Admin {
     void run(Runnable then) throws RaidException;
   }
 
-  private final Gate gate;
+  private final EngineLoop engineLoop;
   private final Parts parts;
-  private final Roster roster;
-  private final Background background;
+  private final Membership membership;
+  private final SyncScheduler syncScheduler;
   private final Watchdog watchdog;
   private final boolean readOnly;
 
   Admin(
-      Gate gate,
+      EngineLoop engineLoop,
       Parts parts,
-      Roster roster,
-      Background background,
+      Membership membership,
+      SyncScheduler syncScheduler,
       Watchdog watchdog,
       boolean readOnly) {
     this.watchdog = watchdog;
-    this.gate = gate;
+    this.engineLoop = engineLoop;
     this.parts = parts;
-    this.roster = roster;
-    this.background = background;
+    this.membership = membership;
+    this.syncScheduler = syncScheduler;
     this.readOnly = readOnly;
   }
 
   /** The members that hold a slot now, with their superblocks. */
   public CompletableFuture<Map<BlockDevice, Superblock>> working() {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           Map<BlockDevice, Superblock> found = new LinkedHashMap<>();
           parts.members().working().forEach(one -> found.put(one.device(), one.superblock()));
@@ -56,52 +56,52 @@ public final class Admin {
     return run(
         true,
         then -> {
-          roster.checkRoom(old);
+          membership.checkRoom(old);
           then.run();
         });
   }
 
   /** False if the member has missed something by now, and needs a rebuild. */
   public CompletableFuture<Boolean> admitLate(Candidate member) {
-    return gate.enter(reply -> reply.succeed(roster.admitLate(member)));
+    return engineLoop.enter(reply -> reply.succeed(membership.admitLate(member)));
   }
 
   public CompletableFuture<Void> add(
       BlockDevice device, Superblock superblock, @Nullable MemberRef old) {
-    return run(true, then -> roster.add(device, superblock, old, then));
+    return run(true, then -> membership.add(device, superblock, old, then));
   }
 
   public CompletableFuture<Void> fail(MemberRef old) {
-    return run(true, then -> roster.fail(old, then));
+    return run(true, then -> membership.fail(old, then));
   }
 
   public CompletableFuture<Void> remove(MemberRef old) {
-    return run(true, then -> roster.remove(old, then));
+    return run(true, then -> membership.remove(old, then));
   }
 
   public CompletableFuture<Void> scrub(boolean repair) {
     return run(
         false,
         then -> {
-          background.scrub(repair);
+          syncScheduler.scrub(repair);
           then.run();
         });
   }
 
   public CompletableFuture<Void> cancelScrub() {
-    return run(false, background::cancelScrub);
+    return run(false, syncScheduler::cancelScrub);
   }
 
   public CompletableFuture<Void> limit(long bytesPerSecond) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
-          background.limit(bytesPerSecond);
+          syncScheduler.limit(bytesPerSecond);
           reply.succeed(null);
         });
   }
 
   private CompletableFuture<Void> run(boolean writes, Command command) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           Runnable answer =
               () -> {

@@ -1,6 +1,6 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -16,52 +16,52 @@ import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.assembly.Assembly;
-import weft.raid.batch.Batch;
-import weft.raid.batch.Counters;
-import weft.raid.batch.Parts;
-import weft.raid.batch.RowLocks;
-import weft.raid.batch.WorkArea;
-import weft.raid.cache.BlockCache;
-import weft.raid.destage.Destager;
-import weft.raid.destage.Filling;
-import weft.raid.format.ScrubRecord;
-import weft.raid.hint.Pipeline;
-import weft.raid.hint.Stage;
-import weft.raid.layout.Geometry;
-import weft.raid.log.DirtyFlag;
-import weft.raid.log.Guard;
-import weft.raid.log.Journal;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.journal.log.DirtyFlag;
+import weft.raid.journal.log.Journal;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.layout.Geometry;
+import weft.raid.md.parity.RowCode;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.member.Roster;
+import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
-import weft.raid.parity.RowCode;
-import weft.raid.plan.Matrix;
-import weft.raid.prefetch.Prefetcher;
-import weft.raid.walk.Background;
+import weft.raid.read.hint.Pipeline;
+import weft.raid.read.hint.Stage;
+import weft.raid.read.prefetch.Prefetcher;
+import weft.raid.sync.SyncScheduler;
+import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.Counters;
+import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
+import weft.raid.write.batch.WorkArea;
+import weft.raid.write.destage.Destager;
+import weft.raid.write.destage.StridePolicy;
+import weft.raid.write.plan.RxwMatrix;
 
 /**
  * A running array. It takes requests from any thread and wires the parts that serve them.
  *
- * <p>A write goes through {@link Writes} into the {@link BlockCache} and is answered. Later the
- * {@link Destager} gathers dirty rows into a {@link Batch}, which plans them as a {@link Matrix}
- * and, once the {@link Guard} has logged them, hands the requests to each {@link Member}. A read
- * goes through {@link Reads} and the {@link Loader}.
+ * <p>A write goes through {@link Writes} into the {@link MatrixStripeCache} and is answered. Later
+ * the {@link Destager} gathers dirty rows into a {@link Batch}, which plans them as a {@link
+ * RxwMatrix} and, once the {@link ConsistencyPolicy} has logged them, hands the requests to each
+ * {@link Member}. A read goes through {@link Reads} and the {@link Loader}.
  */
 public final class Engine {
   private static final long MAX_WORK_BYTES = 26L << 20;
   private static final long POLL_NANOS = 1_000_000;
 
-  private final Gate gate;
+  private final EngineLoop engineLoop;
   private final Parts parts;
   private final Geometry geometry;
   private final Members members;
   private final Reports reports;
-  private final Roster roster;
+  private final Membership membership;
   private final Admin admin;
   private final Loader loader;
   private final Latencies readTimes;
@@ -69,7 +69,7 @@ public final class Engine {
   private final Latencies flushTimes;
   private final boolean readOnly;
   private final OpenOptions options;
-  private final Guard guard;
+  private final ConsistencyPolicy consistency;
   private final boolean logged;
   private final Destager destager;
   private final ReadAhead readAhead;
@@ -78,8 +78,8 @@ public final class Engine {
   private final @Nullable Stage stage;
   private final Reads reads;
   private final Writes writes;
-  private final Upkeep upkeep;
-  private final Background background;
+  private final IdleFlusher idleFlusher;
+  private final SyncScheduler syncScheduler;
   private final Flushes flushes;
   private final Watchdog watchdog;
   private @Nullable Calibration calibration;
@@ -88,7 +88,7 @@ public final class Engine {
 
   public Engine(
       Loop loop, Assembly assembly, OpenOptions options, Journal.@Nullable Resumption log) {
-    gate = new Gate(loop, options.listener());
+    engineLoop = new EngineLoop(loop, options.listener());
     geometry = assembly.geometry();
     reports = new Reports(assembly);
     readTimes = new Latencies(loop.nanoTime());
@@ -97,63 +97,69 @@ public final class Engine {
     readOnly = options.readOnly();
     this.options = options;
     calibration = assembly.calibration();
-    members = new Members(gate, assembly, options);
-    roster = new Roster(members, assembly, options);
-    BlockCache cache = new BlockCache(geometry, options.cacheBytes());
+    members = new Members(engineLoop, assembly, options);
+    membership = new Membership(members, assembly, options);
+    MatrixStripeCache cache = new MatrixStripeCache(geometry, options.cacheBytes());
     parts =
         new Parts(
-            gate,
+            engineLoop,
             geometry,
             new RowCode(geometry),
             members,
             cache,
-            new RowLocks(gate),
+            new RowLocks(engineLoop),
             new Counters(),
             this::resume,
             options.listener());
     int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
     int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
-    WorkArea repairs = new WorkArea(gate, Math.max(frames * 2 / 5, 32 * geometry.slots()));
+    WorkArea repairs = new WorkArea(engineLoop, Math.max(frames * 2 / 5, 32 * geometry.slots()));
 
     logged = log != null || assembly.hasLogRoom();
-    guard =
+    consistency =
         logged && !readOnly ? new Journal(parts, options.protection(), log) : new DirtyFlag(parts);
-    flushes = new Flushes(parts, guard);
-    watchdog = new Watchdog(gate, members, options, gate::clientWaitNanos, this::stalled);
+    flushes = new Flushes(parts, consistency);
+    watchdog =
+        new Watchdog(engineLoop, members, options, engineLoop::clientWaitNanos, this::stalled);
     destager =
         new Destager(
             parts,
             options,
-            Filling.of(options, calibration),
-            new WorkArea(gate, workFrames),
-            guard);
-    stage = options.stage().map(device -> new Stage(gate, device, options.listener())).orElse(null);
+            StridePolicy.of(options, calibration),
+            new WorkArea(engineLoop, workFrames),
+            consistency);
+    stage =
+        options
+            .stage()
+            .map(device -> new Stage(engineLoop, device, options.listener()))
+            .orElse(null);
     if (stage != null) {
       cache.onChange(stage::discard);
     }
     loader = new Loader(parts, repairs, stage, readOnly);
     readAhead = new ReadAhead(parts, loader, assembly);
     prefetcher = Prefetcher.of(options.prefetch(), geometry, readAhead);
-    hints = new Pipeline(gate, geometry, new HintedReads(parts, loader, readAhead), stage);
+    hints = new Pipeline(engineLoop, geometry, new HintedReads(parts, loader, readAhead), stage);
     reads = new Reads(parts, loader, prefetcher, hints);
-    writes = new Writes(parts, loader, destager, guard);
-    upkeep = new Upkeep(parts, guard, writes::idle);
-    background = new Background(parts, roster, guard, repairs, () -> calibration, readOnly);
-    admin = new Admin(gate, parts, roster, background, watchdog, readOnly);
+    writes = new Writes(parts, loader, destager, consistency);
+    idleFlusher = new IdleFlusher(parts, consistency, writes::idle);
+    syncScheduler =
+        new SyncScheduler(parts, membership, consistency, repairs, () -> calibration, readOnly);
+    admin = new Admin(engineLoop, parts, membership, syncScheduler, watchdog, readOnly);
     members.onChange(this::abandonIfHalted);
     members.onSpace(this::space);
-    gate.execute(watchdog::tick);
+    engineLoop.execute(watchdog::tick);
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */
   public CompletableFuture<Void> start(@Nullable ScrubRecord scrubs) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           members.admitting(true);
           members.announceStart();
-          background.start(scrubs);
+          syncScheduler.start(scrubs);
           if (!readOnly) {
-            upkeep.start();
+            idleFlusher.start();
           }
           reply.succeed(null);
         });
@@ -165,26 +171,26 @@ public final class Engine {
   }
 
   public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
-    return durably(then -> background.mendParity(firstRow, endRow, then));
+    return durably(then -> syncScheduler.mendParity(firstRow, endRow, then));
   }
 
   public CompletableFuture<Void> checkpoint() {
-    return durably(guard::checkpoint);
+    return durably(consistency::checkpoint);
   }
 
   /** Writes everything out, and marks the array clean. */
   public CompletableFuture<Void> settle() {
-    return durably(upkeep::settle);
+    return durably(idleFlusher::settle);
   }
 
   public CompletableFuture<Void> writeOut() {
     return readOnly
         ? Futures.done()
-        : gate.enter(
+        : engineLoop.enter(
             reply -> {
               if (admitsCommand(reply)) {
-                parts.cache().retryDeferred(gate.nanoTime());
-                flushes.awaitInPlace(reply, guard::writeOut);
+                parts.cache().retryDeferred(engineLoop.nanoTime());
+                flushes.awaitInPlace(reply, consistency::writeOut);
               }
             });
   }
@@ -205,7 +211,7 @@ public final class Engine {
 
   public CompletableFuture<Void> read(long offset, ByteBuffer[] targets) {
     Payload payload = new Payload(offset, Buffers.remaining(targets), targets);
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (admits(payload, false, reply)) {
             reply.timeIn(readTimes);
@@ -216,7 +222,7 @@ public final class Engine {
 
   public CompletableFuture<Void> write(long offset, ByteBuffer[] sources) {
     Payload payload = new Payload(offset, Buffers.remaining(sources), sources);
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (admits(payload, true, reply)) {
             reply.timeIn(writeTimes);
@@ -227,7 +233,7 @@ public final class Engine {
 
   public CompletableFuture<Void> zero(long offset, long length, boolean mayPunch) {
     Payload range = new Payload(offset, length);
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (admits(range, true, reply)) {
             writes.zero(
@@ -238,7 +244,7 @@ public final class Engine {
 
   public CompletableFuture<Void> hint(long offset, long length) {
     Payload range = new Payload(offset, length);
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (admits(range, false, reply)) {
             hints.add(range.firstBlock(), range.endBlock());
@@ -248,7 +254,7 @@ public final class Engine {
   }
 
   public CompletableFuture<List<Extent>> extents(long offset, long length) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (length == 0) {
             reply.succeed(List.of());
@@ -260,7 +266,7 @@ public final class Engine {
 
   /** Zeroes the whole stripes inside the range, if that is {@code worthwhile}. */
   public CompletableFuture<Void> trim(long offset, long length, boolean worthwhile) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (admits(new Payload(offset, length), true, reply)) {
             long stripe = geometry.stripeBytes();
@@ -276,7 +282,7 @@ public final class Engine {
   }
 
   public CompletableFuture<Void> flush() {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (readOnly) {
             reply.succeed(null);
@@ -292,32 +298,30 @@ public final class Engine {
 
   /** Ends the requests under way, writes everything out and leaves the array clean. */
   public CompletableFuture<Void> stop() {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           stopping = true;
           members.admitting(false);
           hints.stop();
           if (readOnly) {
-            background.stop(() -> {}); // It has nothing to record, so nobody waits for it.
+            syncScheduler.stop(() -> {}); // It has nothing to record, so nobody waits for it.
             reply.succeed(null);
           } else if (admitsCommand(reply)) {
             Consumer<Runnable> settle =
                 then -> {
                   destager.stop();
-                  upkeep.settle(then);
+                  idleFlusher.settle(then);
                 };
             flushes.awaitInPlace(
                 reply,
-                then -> background.stop(() -> when(writes::idle, () -> settle.accept(then))));
+                then -> syncScheduler.stop(() -> when(writes::idle, () -> settle.accept(then))));
           }
         });
   }
 
-  /**
-   * Waits until the members are let go of or have been silent too long, then refuses everything.
-   */
+  /** Waits until the members are idle or have been silent too long, then refuses everything. */
   public CompletableFuture<Void> shut() {
-    return gate.enter(
+    return engineLoop.enter(
         reply ->
             when(
                 () ->
@@ -325,45 +329,49 @@ public final class Engine {
                         || members.all().stream().allMatch(Member::idle),
                 () -> {
                   reply.succeed(null);
-                  gate.shut(
+                  engineLoop.shut(
                       new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));
                 }));
   }
 
   /** Runs with a new calibration from now on. */
   public CompletableFuture<Void> use(Map<BlockDevice, Calibration> members) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           Calibration measured = members.values().iterator().next();
           readAhead.use(members);
           calibration = measured;
-          destager.use(Filling.of(options, measured));
+          destager.use(StridePolicy.of(options, measured));
           reply.succeed(null);
         });
   }
 
   public CompletableFuture<ArrayStatus> status() {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           ArrayStatus.State state =
               members.degradedMask() == 0 ? ArrayStatus.State.HEALTHY : ArrayStatus.State.DEGRADED;
           Reports.Health health =
               new Reports.Health(
-                  members.ledger().dirty() || parts.cache().unwritten() > 0,
+                  members.superblocks().dirty() || parts.cache().unwritten() > 0,
                   logged && members.syncDurable() && failure() == null,
                   failure() != null ? ArrayStatus.State.FAILED : state,
-                  roster.status(),
+                  membership.status(),
                   LostBlocks.of(parts));
           reply.succeed(
               reports.status(
-                  health, background.task(), calibration, activity(), background.scrubResult()));
+                  health,
+                  syncScheduler.task(),
+                  calibration,
+                  activity(),
+                  syncScheduler.scrubResult()));
         });
   }
 
   private ArrayStatus.Activity activity() {
-    BlockCache cache = parts.cache();
+    MatrixStripeCache cache = parts.cache();
     Counters counters = parts.counters();
-    long now = gate.nanoTime();
+    long now = engineLoop.nanoTime();
     return new ArrayStatus.Activity(
         (long) cache.frames() * BLOCK_BYTES,
         (long) cache.unwritten() * BLOCK_BYTES,
@@ -387,7 +395,7 @@ public final class Engine {
   }
 
   /** False if the request has been answered instead. */
-  private boolean admits(Payload range, boolean changes, Gate.Reply<?> reply) {
+  private boolean admits(Payload range, boolean changes, EngineLoop.Reply<?> reply) {
     String halt = failure();
     if (stopping) {
       reply.fail(DeviceException.Kind.CLOSED, "the array is stopping");
@@ -411,7 +419,7 @@ public final class Engine {
     return false;
   }
 
-  private boolean admitsCommand(Gate.Reply<?> reply) {
+  private boolean admitsCommand(EngineLoop.Reply<?> reply) {
     reply.fromOperator();
     if (watchdog.stall() != Watchdog.Stall.NONE) {
       reply.fail(DeviceException.Kind.IO, watchdog.reason());
@@ -427,7 +435,7 @@ public final class Engine {
   }
 
   private CompletableFuture<Void> durably(Consumer<Runnable> work) {
-    return gate.enter(
+    return engineLoop.enter(
         reply -> {
           if (admitsCommand(reply)) {
             flushes.await(reply, work);
@@ -436,7 +444,7 @@ public final class Engine {
   }
 
   private void stalled() {
-    gate.failWaiting(watchdog.reason(), watchdog.stall() == Watchdog.Stall.FAILED);
+    engineLoop.failWaiting(watchdog.reason(), watchdog.stall() == Watchdog.Stall.FAILED);
     resume();
   }
 
@@ -445,7 +453,7 @@ public final class Engine {
     if (reason != null) {
       writes.abandon(DeviceException.Kind.IO, reason);
       flushes.failAll(DeviceException.Kind.IO, reason);
-      gate.failWaiting(reason, true);
+      engineLoop.failWaiting(reason, true);
       loader.abandonBlocked();
     }
   }
@@ -463,7 +471,7 @@ public final class Engine {
     if (condition.getAsBoolean()) {
       then.run();
     } else {
-      gate.schedule(POLL_NANOS, () -> when(condition, then));
+      engineLoop.schedule(POLL_NANOS, () -> when(condition, then));
     }
   }
 

@@ -4,9 +4,9 @@ import java.util.LinkedHashSet;
 import java.util.Set;
 import java.util.function.Consumer;
 import weft.disk.DeviceException;
-import weft.raid.batch.Parts;
 import weft.raid.cache.DeferredWrites;
-import weft.raid.log.Guard;
+import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.write.batch.Parts;
 
 /**
  * Answers those who wait for writes to be durable: clients' flushes, commands, and recovery's
@@ -19,30 +19,30 @@ final class Flushes {
   private static final int TRIES = 4;
 
   private final Parts parts;
-  private final Guard guard;
+  private final ConsistencyPolicy consistency;
   private final DeferredWrites deferred;
-  private final Set<Gate.Reply<Void>> waiting = new LinkedHashSet<>();
-  private final Set<Gate.Reply<Void>> clients = new LinkedHashSet<>();
+  private final Set<EngineLoop.Reply<Void>> waiting = new LinkedHashSet<>();
+  private final Set<EngineLoop.Reply<Void>> clients = new LinkedHashSet<>();
 
-  Flushes(Parts parts, Guard guard) {
+  Flushes(Parts parts, ConsistencyPolicy consistency) {
     this.parts = parts;
-    this.guard = guard;
+    this.consistency = consistency;
     deferred = parts.cache().deferred();
   }
 
   /** A client's. */
-  void flush(Gate.Reply<Void> reply) {
+  void flush(EngineLoop.Reply<Void> reply) {
     clients.add(reply);
     flush(reply, 1);
   }
 
   /** Answers when the work ends, or as soon as the array halts. */
-  void await(Gate.Reply<Void> reply, Consumer<Runnable> work) {
+  void await(EngineLoop.Reply<Void> reply, Consumer<Runnable> work) {
     run(reply, work, () -> reply.succeed(null));
   }
 
   /** The same, but it fails if any write is still not in its place. */
-  void awaitInPlace(Gate.Reply<Void> reply, Consumer<Runnable> work) {
+  void awaitInPlace(EngineLoop.Reply<Void> reply, Consumer<Runnable> work) {
     run(
         reply,
         work,
@@ -68,10 +68,10 @@ final class Flushes {
     clients.clear();
   }
 
-  private void flush(Gate.Reply<Void> reply, int attempt) {
+  private void flush(EngineLoop.Reply<Void> reply, int attempt) {
     run(
         reply,
-        guard::flush,
+        consistency::flush,
         () -> {
           if (reply.answered() || !deferred.spoilsFlush()) {
             clients.remove(reply);
@@ -95,7 +95,7 @@ final class Flushes {
         });
   }
 
-  private void run(Gate.Reply<Void> reply, Consumer<Runnable> work, Runnable then) {
+  private void run(EngineLoop.Reply<Void> reply, Consumer<Runnable> work, Runnable then) {
     waiting.add(reply);
     String halt = parts.members().haltReason();
     if (halt != null) {

@@ -7,21 +7,21 @@ import java.util.Objects;
 import java.util.function.BiConsumer;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
-import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
-import weft.raid.cache.BlockCache;
-import weft.raid.hint.Pipeline;
-import weft.raid.layout.Geometry;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
+import weft.raid.read.hint.Pipeline;
+import weft.raid.write.batch.Parts;
 
 /** Does the I/O of the {@link Pipeline}. */
 final class HintedReads implements Pipeline.Host {
   private final Parts parts;
   private final Geometry geometry;
-  private final BlockCache cache;
+  private final MatrixStripeCache cache;
   private final Loader loader;
   private final ReadAhead readAhead;
 
@@ -105,7 +105,7 @@ final class HintedReads implements Pipeline.Host {
   @Override
   public boolean passesOn(long block) {
     Member member = memberOf(block);
-    return member != null && member.standing().whole() && member.device().takesHints();
+    return member != null && member.memberState().whole() && member.device().takesHints();
   }
 
   @Override

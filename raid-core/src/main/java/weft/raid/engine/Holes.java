@@ -1,6 +1,6 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
 import java.util.List;
@@ -8,10 +8,10 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.function.Consumer;
 import weft.disk.Extent;
-import weft.raid.batch.Parts;
-import weft.raid.layout.Geometry;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.write.batch.Parts;
 
 /**
  * Finds the stripes that certainly read as zeros: holes on every member, with nothing on its way.

@@ -10,20 +10,20 @@ import java.util.TreeMap;
 import java.util.function.Predicate;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
-import weft.raid.batch.Batch;
-import weft.raid.batch.Parts;
-import weft.raid.batch.WorkArea;
 import weft.raid.cache.Block;
-import weft.raid.cache.BlockCache;
-import weft.raid.hint.Stage;
-import weft.raid.layout.Geometry;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.md.layout.Geometry;
+import weft.raid.member.DiscardBuffers;
 import weft.raid.member.Done;
-import weft.raid.member.Laggards;
 import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.member.Request;
-import weft.raid.member.Sinks;
+import weft.raid.member.SlowMemberDetector;
 import weft.raid.memory.Frame;
+import weft.raid.read.hint.Stage;
+import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.WorkArea;
 
 /**
  * Brings blocks into the cache: from the stage, from their member, or from the rest of their row.
@@ -32,7 +32,7 @@ final class Loader {
   private static final long WATCH_NANOS = 5_000_000;
   private final Parts parts;
   private final Geometry geometry;
-  private final BlockCache cache;
+  private final MatrixStripeCache cache;
   private final WorkArea area;
   private final boolean readOnly;
   private final int maxRecoveredRows;
@@ -46,7 +46,7 @@ final class Loader {
   private final WorkArea passingArea;
 
   private final @Nullable Stage stage;
-  private final Laggards laggards;
+  private final SlowMemberDetector slowMembers;
 
   /** Loads that are with a member who may turn out to lag. */
   private final Set<Load> watched = new LinkedHashSet<>();
@@ -56,7 +56,7 @@ final class Loader {
 
   Loader(Parts parts, WorkArea area, @Nullable Stage stage, boolean readOnly) {
     this.stage = stage;
-    laggards = new Laggards(parts.loop(), parts.members(), parts.geometry());
+    slowMembers = new SlowMemberDetector(parts.loop(), parts.members(), parts.geometry());
     this.parts = parts;
     this.area = area;
     this.readOnly = readOnly;
@@ -75,9 +75,9 @@ final class Loader {
     // A node that stalls keeps its frames, and must leave enough to get round it.
     boolean crowded =
         loading[slot] >= cache.frames() / 4
-            && laggards.possible()
+            && slowMembers.possible()
             && parts.members().at(slot) != null
-            && (laggards.mask() >>> slot & 1) == 0;
+            && (slowMembers.mask() >>> slot & 1) == 0;
     Block block = crowded ? null : cache.startLoad(number);
     if (block == null) {
       return null;
@@ -93,7 +93,7 @@ final class Loader {
       open[slot] = load;
     }
     for (long passed = from; passed < row; passed++) {
-      load.frames.add(Sinks.UNWANTED);
+      load.frames.add(DiscardBuffers.UNWANTED);
     }
     load.frames.add(block);
     load.add(block, row);
@@ -109,7 +109,7 @@ final class Loader {
     if (stage != null) {
       started.removeIf(load -> readCopy(stage, load));
     }
-    long slow = laggards.mask();
+    long slow = slowMembers.mask();
     if (parts.members().degradedMask() == 0 || started.stream().allMatch(this::isReadable)) {
       started.forEach(load -> send(load, slow));
     } else {
@@ -157,7 +157,7 @@ final class Loader {
 
   private boolean isReadable(Load load) {
     Member member = parts.members().at(load.slot);
-    return member != null && member.standing().readable(load.firstRow, load.endRow);
+    return member != null && member.memberState().readable(load.firstRow, load.endRow);
   }
 
   private boolean readCopy(Stage from, Load load) {
@@ -171,7 +171,7 @@ final class Loader {
               if (right) {
                 finish(load, block -> true);
               } else {
-                send(load, laggards.mask());
+                send(load, slowMembers.mask());
               }
             });
   }
@@ -180,12 +180,12 @@ final class Loader {
     Member member = parts.members().at(load.slot);
     if (member == null || !isReadable(load) || (slow >>> load.slot & 1) != 0) {
       if (member != null && isReadable(load)) {
-        laggards.spared(member, load.firstRow);
+        slowMembers.spared(member, load.firstRow);
       }
       recover(List.of(load));
       return;
     }
-    if (laggards.possible()) {
+    if (slowMembers.possible()) {
       watched.add(load);
       watch();
     }
@@ -220,7 +220,7 @@ final class Loader {
               WATCH_NANOS,
               () -> {
                 watching = false;
-                long slow = laggards.mask();
+                long slow = slowMembers.mask();
                 List<Load> late =
                     watched.stream().filter(load -> (slow >>> load.slot & 1) != 0).toList();
                 late.stream().filter(this::overtake).forEach(watched::remove);
@@ -344,7 +344,7 @@ final class Loader {
         new Batch(parts, frames, load.waits.isEmpty() ? load.priority : Priority.DEMAND, rows);
     load.blocks.forEach(
         block -> batch.want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
-    batch.avoid(laggards.mask());
+    batch.avoid(slowMembers.mask());
     return batch;
   }
 

@@ -1,20 +1,20 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.LongPredicate;
 import weft.disk.Loop;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
-import weft.raid.assembly.Retries;
-import weft.raid.batch.Parts;
-import weft.raid.layout.Geometry;
-import weft.raid.layout.RowSet;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Retries;
+import weft.raid.md.layout.Geometry;
+import weft.raid.md.layout.RowSet;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
+import weft.raid.write.batch.Parts;
 
 /** Finds the blocks of the volume that give errors, in rows that are known to have bad blocks. */
 final class LostBlocks {

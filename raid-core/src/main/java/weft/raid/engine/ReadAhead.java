@@ -1,23 +1,23 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.Map;
 import weft.disk.BlockDevice;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
-import weft.raid.batch.Parts;
-import weft.raid.cache.BlockCache;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
 import weft.raid.member.Member;
 import weft.raid.member.Priority;
 import weft.raid.model.Calibration;
 import weft.raid.model.DiskProfile;
-import weft.raid.prefetch.Prefetcher;
+import weft.raid.read.prefetch.Prefetcher;
+import weft.raid.write.batch.Parts;
 
 /** Carries out a prefetcher's advice, and tells it what the members cost. */
 final class ReadAhead implements Prefetcher.Host {
   private final Parts parts;
-  private final BlockCache cache;
+  private final MatrixStripeCache cache;
   private final Loader loader;
   private final DiskProfile[] profiles;
 
@@ -39,7 +39,7 @@ final class ReadAhead implements Prefetcher.Host {
     for (Member member : parts.members().working()) {
       Calibration own = measured.get(member.device());
       if (own != null) {
-        profiles[member.standing().slot()] = own.profile();
+        profiles[member.memberState().slot()] = own.profile();
       }
     }
   }

@@ -1,24 +1,24 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
 import weft.disk.DeviceException;
-import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
-import weft.raid.cache.BlockCache;
-import weft.raid.hint.Pipeline;
-import weft.raid.layout.Geometry;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.Member;
 import weft.raid.member.Priority;
-import weft.raid.prefetch.Prefetcher;
+import weft.raid.read.hint.Pipeline;
+import weft.raid.read.prefetch.Prefetcher;
+import weft.raid.write.batch.Parts;
 
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
 final class Reads {
   private static final int BULK_BYTES = 128 << 10;
 
   private final Parts parts;
-  private final BlockCache cache;
+  private final MatrixStripeCache cache;
   private final Loader loader;
   private final Prefetcher prefetcher;
   private final Pipeline hints;
@@ -33,7 +33,7 @@ final class Reads {
     this.prefetcher = prefetcher;
   }
 
-  void start(Payload payload, Gate.Reply<Void> reply) {
+  void start(Payload payload, EngineLoop.Reply<Void> reply) {
     parts.counters().readBytes += payload.end() - payload.offset();
     Read read = new Read(payload, reply);
     if (hints.queued() == 0 && passBy(payload)) {
@@ -69,7 +69,7 @@ final class Reads {
       long row = geometry.rowOf(first);
       Member member = parts.members().at(geometry.slotOf(first));
       if (member == null
-          || !member.standing().readable(row, row + end - first)
+          || !member.memberState().readable(row, row + end - first)
           || !member.readNow(row, payload.slice(first, end))) {
         return false;
       }
@@ -92,13 +92,13 @@ final class Reads {
 
   private final class Read implements Load.Waiter {
     private final Payload payload;
-    private final Gate.Reply<Void> reply;
+    private final EngineLoop.Reply<Void> reply;
     private long next;
     private long unfinished;
     private long lostBlock = -1;
     private boolean missed;
 
-    Read(Payload payload, Gate.Reply<Void> reply) {
+    Read(Payload payload, EngineLoop.Reply<Void> reply) {
       this.payload = payload;
       this.reply = reply;
       next = payload.firstBlock();
@@ -145,7 +145,7 @@ final class Reads {
     }
   }
 
-  static void failLost(Gate.Reply<Void> reply, long block) {
+  static void failLost(EngineLoop.Reply<Void> reply, long block) {
     reply.fail(
         DeviceException.Kind.IO,
         "the block at offset " + block * BLOCK_BYTES + " can be neither read nor recovered");

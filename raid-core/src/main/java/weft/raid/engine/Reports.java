@@ -1,16 +1,16 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
-import weft.raid.format.ScrubRecord;
-import weft.raid.format.Superblock;
-import weft.raid.layout.Geometry;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.Geometry;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.MemberStatus;

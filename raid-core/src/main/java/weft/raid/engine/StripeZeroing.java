@@ -1,21 +1,21 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongConsumer;
-import weft.raid.batch.Parts;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
-import weft.raid.log.Guard;
-import weft.raid.log.Hold;
-import weft.raid.member.Healing;
+import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.journal.log.Hold;
+import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.write.batch.Parts;
 
 /**
  * Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed.
@@ -38,12 +38,12 @@ final class StripeZeroing {
 
   private final Parts parts;
   private final Members members;
-  private final Guard guard;
+  private final ConsistencyPolicy consistency;
   private final Set<Piece> unloggedTrims = new LinkedHashSet<>();
 
-  StripeZeroing(Parts parts, Guard guard) {
+  StripeZeroing(Parts parts, ConsistencyPolicy consistency) {
     this.parts = parts;
-    this.guard = guard;
+    this.consistency = consistency;
     members = parts.members();
   }
 
@@ -103,10 +103,10 @@ final class StripeZeroing {
 
     void log() {
       if (kind == Kind.TRIM) {
-        replayable = guard.mayReplay(first, end);
+        replayable = consistency.mayReplay(first, end);
         unloggedTrims.add(this);
       }
-      guard.protectZeroing(
+      consistency.protectZeroing(
           first,
           end,
           kind != Kind.ZEROS,
@@ -140,7 +140,7 @@ final class StripeZeroing {
                           arrive.run();
                         }));
           };
-      if (guard.protectDiscard(first, end, intent, discard)) {
+      if (consistency.protectDiscard(first, end, intent, discard)) {
         unloggedTrims.remove(this);
       } else {
         arrive.run();
@@ -148,8 +148,8 @@ final class StripeZeroing {
     }
 
     private void zeroInPlace() {
-      Healing healing = new Healing(members);
-      zero(member -> healing.add(member, first, end)).then(() -> healing.commit(this::finish));
+      BadBlockClearer clearer = new BadBlockClearer(members);
+      zero(member -> clearer.add(member, first, end)).then(() -> clearer.commit(this::finish));
     }
 
     private void finish() {
@@ -182,7 +182,7 @@ final class StripeZeroing {
       List<Band> gone = List.copyOf(bands.byRow().subMap(first, end).values());
       gone.forEach(bands::take);
       parts.cache().discard(parts.geometry().blockAt(first, 0), parts.geometry().blockAt(end, 0));
-      guard.supersede(first, end).run();
+      consistency.supersede(first, end).run();
       gone.forEach(bands::finish);
     }
   }

@@ -1,6 +1,6 @@
 package weft.raid.engine;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -9,12 +9,12 @@ import java.util.List;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
-import weft.raid.batch.Parts;
 import weft.raid.cache.Block;
-import weft.raid.cache.BlockCache;
-import weft.raid.destage.Destager;
-import weft.raid.log.Guard;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.member.Priority;
+import weft.raid.write.batch.Parts;
+import weft.raid.write.destage.Destager;
 
 /**
  * Clients' writes and zeroings. A write is answered once it is in the cache. Those that cannot end
@@ -28,32 +28,32 @@ final class Writes {
   private static final long DEFERRED_PATIENCE_NANOS = 10_000_000_000L;
 
   private final Parts parts;
-  private final BlockCache cache;
+  private final MatrixStripeCache cache;
   private final Loader loader;
   private final Destager destager;
   private final StripeZeroing zeroing;
   private final Set<Write> unfinished = new LinkedHashSet<>();
   private final ArrayDeque<Write> ready = new ArrayDeque<>();
 
-  Writes(Parts parts, Loader loader, Destager destager, Guard guard) {
+  Writes(Parts parts, Loader loader, Destager destager, ConsistencyPolicy consistency) {
     this.parts = parts;
     this.loader = loader;
     this.destager = destager;
     cache = parts.cache();
-    zeroing = new StripeZeroing(parts, guard);
+    zeroing = new StripeZeroing(parts, consistency);
   }
 
   boolean idle() {
     return unfinished.isEmpty();
   }
 
-  void write(Payload payload, Gate.Reply<Void> reply) {
+  void write(Payload payload, EngineLoop.Reply<Void> reply) {
     parts.counters().writtenBytes += payload.end() - payload.offset();
     admit(new Write(payload, reply, null));
   }
 
   /** Whole stripes go straight to the members, and the ends through the cache. */
-  void zero(Payload range, StripeZeroing.Kind kind, Gate.Reply<Void> reply) {
+  void zero(Payload range, StripeZeroing.Kind kind, EngineLoop.Reply<Void> reply) {
     admit(new Write(range, reply, kind));
   }
 
@@ -108,7 +108,7 @@ final class Writes {
 
   private final class Write implements Load.Waiter {
     private final Payload payload;
-    private final Gate.Reply<Void> reply;
+    private final EngineLoop.Reply<Void> reply;
     private final StripeZeroing.@Nullable Kind zeros;
     private final List<Write> followers = new ArrayList<>(0);
     private int leaders;
@@ -117,7 +117,7 @@ final class Writes {
     private boolean lost;
     private long advancedNanos;
 
-    Write(Payload payload, Gate.Reply<Void> reply, StripeZeroing.@Nullable Kind zeros) {
+    Write(Payload payload, EngineLoop.Reply<Void> reply, StripeZeroing.@Nullable Kind zeros) {
       this.payload = payload;
       this.reply = reply;
       this.zeros = zeros;
@@ -214,8 +214,8 @@ final class Writes {
       if (!unfinished.isEmpty()) {
         unfinished.remove(this);
       }
-      if (parts.members().ledger().exposed() && !reply.answered()) {
-        parts.members().ledger().whenShutOut(this::answer);
+      if (parts.members().superblocks().exposed() && !reply.answered()) {
+        parts.members().superblocks().whenAbsentAreStale(this::answer);
       } else {
         answer();
       }

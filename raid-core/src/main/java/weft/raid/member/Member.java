@@ -1,6 +1,6 @@
 package weft.raid.member;
 
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -18,7 +18,7 @@ import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.format.Superblock;
+import weft.raid.md.format.Superblock;
 import weft.raid.member.Request.Kind;
 import weft.raid.memory.Frame;
 import weft.raid.model.MemberStatus;
@@ -53,14 +53,14 @@ public final class Member {
   private final Loop loop;
   private final BlockDevice device;
   private final Watcher watcher;
-  private final Standing standing = new Standing();
+  private final MemberState memberState = new MemberState();
   private final Meter meter = new Meter();
   private final Lag lag = new Lag();
   private final RequestQueue queue = new RequestQueue();
   private final List<Request> running = new ArrayList<>();
   private final Set<Request> needRoom = new LinkedHashSet<>();
   private final Set<Request> retried = new HashSet<>();
-  private final Sinks sinks;
+  private final DiscardBuffers sinks;
   private String lastError = "";
 
   /** Requests that timed out, and that the device may yet carry out. */
@@ -83,13 +83,14 @@ public final class Member {
   private List<Done> flushing = new ArrayList<>();
   private List<Done> flushNext = new ArrayList<>();
 
-  Member(Loop loop, BlockDevice device, Superblock superblock, Sinks sinks, Watcher watcher) {
+  Member(
+      Loop loop, BlockDevice device, Superblock superblock, DiscardBuffers sinks, Watcher watcher) {
     this.sinks = sinks;
     this.loop = loop;
     this.device = device;
     this.superblock = superblock;
     this.watcher = watcher;
-    standing.devNumber = superblock.devNumber();
+    memberState.devNumber = superblock.devNumber();
   }
 
   public BlockDevice device() {
@@ -105,8 +106,8 @@ public final class Member {
     return superblock;
   }
 
-  public Standing standing() {
-    return standing;
+  public MemberState memberState() {
+    return memberState;
   }
 
   public boolean failed() {
@@ -132,7 +133,7 @@ public final class Member {
     return (long) (meanSeekRows * BLOCK_BYTES);
   }
 
-  /** Some of the frames may be {@link Sinks#UNWANTED}. */
+  /** Some of the frames may be {@link DiscardBuffers#UNWANTED}. */
   public Request read(long row, Frame[] frames, Priority priority, Done done) {
     meanSeekRows += row == headRow ? 0 : (Math.abs(row - headRow) - meanSeekRows) / 16;
     headRow = row + frames.length;
@@ -169,7 +170,7 @@ public final class Member {
     meter.read(bytes);
     boolean succeeded = read.isDone() && !read.isCompletedExceptionally();
     if (succeeded) {
-      standing.stopsFailing(row, row + bytes / BLOCK_BYTES);
+      memberState.stopsFailing(row, row + bytes / BLOCK_BYTES);
     }
     return succeeded;
   }
@@ -262,7 +263,7 @@ public final class Member {
         () -> device.extents(offset(row), bytes).thenAccept(found::addAll),
         known ->
             then.accept(
-                known && !standing.listed.intersects(row, row + rows)
+                known && !memberState.listed.intersects(row, row + rows)
                     ? found
                     : List.of(new Extent(bytes, false))));
   }
@@ -382,8 +383,8 @@ public final class Member {
     rowChangesBegun++;
     return succeeded -> {
       rowChangesEnded++;
-      if (standing.missed != null) {
-        standing.missed.wrote(row, row + rows);
+      if (memberState.missed != null) {
+        memberState.missed.wrote(row, row + rows);
       }
       done.accept(succeeded);
     };
@@ -418,7 +419,7 @@ public final class Member {
     flushing = flushNext;
     flushNext = new ArrayList<>();
     flushingWrites = writes;
-    Missed missed = standing.missed;
+    DirtyRegionMap missed = memberState.missed;
     if (missed != null) {
       missed.flushBegins();
     }
@@ -488,7 +489,7 @@ public final class Member {
     if (request.kind == Kind.READ) {
       lag.read(now - request.startNanos);
       if (failure == null && !failed && request.row >= 0) {
-        standing.stopsFailing(request.row, request.row + request.frames.length);
+        memberState.stopsFailing(request.row, request.row + request.frames.length);
         needRoom.forEach(write -> showIn(request, write));
       }
       sinks.release(request.frames);

@@ -1,7 +1,7 @@
 package weft.raid.member;
 
 import static java.util.Objects.requireNonNull;
-import static weft.raid.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -13,14 +13,14 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
-import weft.raid.format.BitmapHeader;
-import weft.raid.format.RowList;
-import weft.raid.format.ScrubRecord;
-import weft.raid.format.Superblock;
-import weft.raid.layout.Geometry;
-import weft.raid.layout.RowSet;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.RowList;
+import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.Geometry;
+import weft.raid.md.layout.RowSet;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.OpenOptions;
 
@@ -37,13 +37,13 @@ public final class Members implements Member.Watcher {
   private final boolean readOnly;
   private final boolean logged;
   private final @Nullable BitmapHeader bitmap;
-  private final Sinks sinks = new Sinks();
+  private final DiscardBuffers sinks = new DiscardBuffers();
   private final @Nullable Member[] primaries;
 
   /** Failed members and spares too. */
   private final List<Member> all = new ArrayList<>();
 
-  private final Ledger ledger;
+  private final SuperblockUpdater superblocks;
   private final long acceptedMask;
   private final List<Runnable> onChange = new ArrayList<>();
   private Runnable onBadBlock = () -> {};
@@ -73,27 +73,27 @@ public final class Members implements Member.Watcher {
     primaries = new Member[geometry.slots()];
     syncedRows = assembly.syncedRows();
     for (Candidate holder : assembly.seated()) {
-      Standing standing = admit(assembly.device(holder), holder);
-      standing.replacement = !holder.equals(assembly.holder(standing.slot));
-      if (standing.replacement && (!synced() || assembly.forced())) {
+      MemberState memberState = admit(assembly.device(holder), holder);
+      memberState.replacement = !holder.equals(assembly.holder(memberState.slot));
+      if (memberState.replacement && (!synced() || assembly.forced())) {
         // A write that was cut short may have missed the copy, and a resync compares only parity.
-        standing.builtRows = synced() ? 0 : Math.min(standing.builtRows, syncedRows);
-        standing.recordedRows = standing.builtRows;
+        memberState.builtRows = synced() ? 0 : Math.min(memberState.builtRows, syncedRows);
+        memberState.recordedRows = memberState.builtRows;
       }
     }
     syncDurable = synced();
-    ledger = new Ledger(this, assembly, readOnly);
+    superblocks = new SuperblockUpdater(this, assembly, readOnly);
     assembly
         .spares()
         .forEach(
             spare ->
-                addSpare(spare.device(), spare.superblock()).standing().bitmap = spare.bitmap());
+                addSpare(spare.device(), spare.superblock()).memberState().bitmap = spare.bitmap());
     index();
     acceptedMask = degradedMask;
   }
 
-  public Ledger ledger() {
-    return ledger;
+  public SuperblockUpdater superblocks() {
+    return superblocks;
   }
 
   /** Says something in the log, and as an event. */
@@ -124,20 +124,20 @@ public final class Members implements Member.Watcher {
   }
 
   /** Gives a member the slot that its superblock claims. */
-  Standing admit(BlockDevice device, Candidate holder) {
-    Standing standing = attach(device, holder.superblock()).standing();
-    standing.bitmap = holder.bitmap();
-    standing.slot = holder.superblock().role();
-    standing.builtRows =
-        holder.whole() ? Standing.WHOLE : Math.min(holder.builtRows(), geometry.rows());
-    standing.recordedRows = standing.builtRows;
-    standing.listed.addAll(holder.badRows());
-    standing.failing.addAll(holder.bad().failing());
-    standing.refinement = holder.bad().refinement();
-    standing.refinementVersion = holder.bad().version();
+  MemberState admit(BlockDevice device, Candidate holder) {
+    MemberState memberState = attach(device, holder.superblock()).memberState();
+    memberState.bitmap = holder.bitmap();
+    memberState.slot = holder.superblock().role();
+    memberState.builtRows =
+        holder.whole() ? MemberState.WHOLE : Math.min(holder.builtRows(), geometry.rows());
+    memberState.recordedRows = memberState.builtRows;
+    memberState.listed.addAll(holder.badRows());
+    memberState.failing.addAll(holder.bad().failing());
+    memberState.refinement = holder.bad().refinement();
+    memberState.refinementVersion = holder.bad().version();
     // An exact list that no longer counts must not come to count again.
-    standing.listChanged = holder.bad().crowded() && standing.refinement < 0;
-    return standing;
+    memberState.listChanged = holder.bad().crowded() && memberState.refinement < 0;
+    return memberState;
   }
 
   /** Hears of each block that could be neither read nor recovered. */
@@ -217,7 +217,7 @@ public final class Members implements Member.Watcher {
     long mask = 0;
     for (long rest = degradedMask; rest != 0; rest &= rest - 1) {
       Member member = primaries[Long.numberOfTrailingZeros(rest)];
-      mask |= member == null || row >= member.standing().builtRows ? Long.lowestOneBit(rest) : 0;
+      mask |= member == null || row >= member.memberState().builtRows ? Long.lowestOneBit(rest) : 0;
     }
     return mask;
   }
@@ -227,7 +227,7 @@ public final class Members implements Member.Watcher {
     long mask = 0;
     for (int slot = 0; slot < primaries.length; slot++) {
       Member member = primaries[slot];
-      mask |= member != null && member.standing().listed(row) ? 1L << slot : 0;
+      mask |= member != null && member.memberState().listed(row) ? 1L << slot : 0;
     }
     return mask;
   }
@@ -236,17 +236,17 @@ public final class Members implements Member.Watcher {
   public long listedOnCopies(long row) {
     long mask = 0;
     for (int i = 0; i < working.size(); i++) {
-      Standing standing = working.get(i).standing();
-      mask |= standing.replacement && standing.listed(row) ? 1L << standing.slot : 0;
+      MemberState memberState = working.get(i).memberState();
+      mask |= memberState.replacement && memberState.listed(row) ? 1L << memberState.slot : 0;
     }
     return mask;
   }
 
   /** Puts a row on the bad block lists of some slots. False if none of them has a member for it. */
   public boolean list(long row, long slots) {
-    List<Standing> holders =
+    List<MemberState> holders =
         working.stream()
-            .map(Member::standing)
+            .map(Member::memberState)
             .filter(one -> (slots >>> one.slot & 1) != 0 && row < one.builtRows)
             .toList();
     holders.forEach(one -> one.list(row));
@@ -273,7 +273,7 @@ public final class Members implements Member.Watcher {
     long mask = 0;
     for (int slot = 0; slot < primaries.length; slot++) {
       Member member = primaries[slot];
-      mask |= member != null && member.standing().failing.contains(row) ? 1L << slot : 0;
+      mask |= member != null && member.memberState().failing.contains(row) ? 1L << slot : 0;
     }
     return mask;
   }
@@ -281,7 +281,7 @@ public final class Members implements Member.Watcher {
   /** The rows in which some slot is {@link #listed} or {@link #failing}. */
   public RowSet badRows() {
     RowSet rows = new RowSet();
-    working.forEach(member -> rows.addAll(member.standing().badRows()));
+    working.forEach(member -> rows.addAll(member.memberState().badRows()));
     rows.remove(geometry.rows(), Long.MAX_VALUE);
     return rows;
   }
@@ -290,15 +290,15 @@ public final class Members implements Member.Watcher {
   public void storeFailing(Runnable then) {
     Join join = new Join();
     for (Member member : working) {
-      Standing standing = member.standing();
-      if (standing.failingChanged && keepsLists(member) && !readOnly && !halted()) {
-        standing.failingChanged = false;
+      MemberState memberState = member.memberState();
+      if (memberState.failingChanged && keepsLists(member) && !readOnly && !halted()) {
+        memberState.failingChanged = false;
         Done stored = join.addRequest();
         member.tryToStore(
             RowList.READ_ERROR_OFFSET,
-            new RowList(standing.failing, 0, 0).encode(member.superblock()),
+            new RowList(memberState.failing, 0, 0).encode(member.superblock()),
             succeeded -> {
-              standing.failingChanged |= !succeeded;
+              memberState.failingChanged |= !succeeded;
               stored.accept(succeeded);
             });
       }
@@ -370,13 +370,13 @@ public final class Members implements Member.Watcher {
   public void flush(Runnable then) {
     Join join = new Join();
     working.forEach(member -> member.flush(join.addRequest()));
-    join.then(() -> ledger.whenSettled(then));
+    join.then(() -> superblocks.whenSettled(then));
   }
 
   @Override
   public void fault(Member member, String cause) {
     boolean covered = canLose(member);
-    int slot = member.standing().slot;
+    int slot = member.memberState().slot;
     member.markFailed();
     changed();
     if (halted()) {
@@ -391,7 +391,7 @@ public final class Members implements Member.Watcher {
       announce(ArrayEvent.Kind.ARRAY_FAILED, member, "The array has failed: " + haltReason);
       return;
     }
-    boolean degrades = slot != Standing.SPARE && (degradedMask >>> slot & 1) != 0;
+    boolean degrades = slot != MemberState.SPARE && (degradedMask >>> slot & 1) != 0;
     announce(
         ArrayEvent.Kind.MEMBER_FAILED,
         member,
@@ -403,18 +403,18 @@ public final class Members implements Member.Watcher {
     if (degrades) {
       raise(ArrayEvent.Kind.DEGRADED, member, "The array is degraded. " + lacking());
     }
-    ledger.shutOut();
+    superblocks.markAbsentStale();
     seatSpares();
   }
 
   /** As a fault, but the member has only stopped answering, and may rejoin. */
   void silence(Member member, String cause) {
-    Standing standing = member.standing();
-    Missed missed = requireNonNull(standing.missed);
+    MemberState memberState = member.memberState();
+    DirtyRegionMap missed = requireNonNull(memberState.missed);
     anyAway = true;
     missed.fallBehind();
     missed.changed(
-        standing.returned ? geometry.rows() : Math.min(standing.builtRows, geometry.rows()),
+        memberState.returned ? geometry.rows() : Math.min(memberState.builtRows, geometry.rows()),
         geometry.rows());
     fault(member, cause);
     member.abandon();
@@ -427,7 +427,7 @@ public final class Members implements Member.Watcher {
    */
   @Override
   public void changing(Member writer, long first, long end) {
-    if (writer.standing().whole()) {
+    if (writer.memberState().whole()) {
       changing(first, end);
     }
   }
@@ -435,7 +435,7 @@ public final class Members implements Member.Watcher {
   /** Tells the members that are away of rows that they cannot keep. */
   public void changing(long first, long end) {
     for (int i = 0; anyAway && i < all.size(); i++) {
-      Missed missed = all.get(i).standing().missed;
+      DirtyRegionMap missed = all.get(i).memberState().missed;
       if (missed != null) {
         missed.changed(first, end);
       }
@@ -447,24 +447,24 @@ public final class Members implements Member.Watcher {
    * is taken.
    */
   void takeBack(Member old, Superblock renewed) {
-    Standing before = old.standing();
+    MemberState before = old.memberState();
     Member member = addSpare(old.device(), renewed);
-    Standing standing = member.standing();
-    standing.bitmap = bitmap;
+    MemberState memberState = member.memberState();
+    memberState.bitmap = bitmap;
     listener.accept(old.name() + " rejoins.");
-    if (before.slot != Standing.SPARE && primaries[before.slot] == null) {
-      Missed missed = requireNonNull(before.missed);
+    if (before.slot != MemberState.SPARE && primaries[before.slot] == null) {
+      DirtyRegionMap missed = requireNonNull(before.missed);
       before.listed.ranges().forEach(missed::changed);
-      standing.missed = missed;
-      standing.returned = true;
+      memberState.missed = missed;
+      memberState.returned = true;
     }
     all.remove(old);
-    ledger.forget(before.devNumber);
-    if (standing.returned) {
+    superblocks.forget(before.devNumber);
+    if (memberState.returned) {
       seat(member, before.slot);
     }
     seatSpares();
-    ledger.record(() -> {});
+    superblocks.record(() -> {});
   }
 
   @Override
@@ -487,15 +487,15 @@ public final class Members implements Member.Watcher {
   /** Hears of a block that gave a read error, and whether the rest of its row made up for it. */
   public void badBlock(int slot, long row, boolean recovered) {
     Member member = primaries[slot];
-    if (member == null || member.standing().failing.contains(row)) {
+    if (member == null || member.memberState().failing.contains(row)) {
       if (member != null && recovered) {
-        member.standing().stopsFailing(row, row + 1);
+        member.memberState().stopsFailing(row, row + 1);
       }
       return;
     }
-    if (!recovered && member.standing().failing.ranges().size() < MAX_FAILING) {
-      member.standing().failing.add(row, row + 1);
-      member.standing().failingChanged = true;
+    if (!recovered && member.memberState().failing.ranges().size() < MAX_FAILING) {
+      member.memberState().failing.add(row, row + 1);
+      member.memberState().failingChanged = true;
       onBadBlock.run();
     }
     // A dying disk must not fill a mailbox, so there is one event for each sixteenfold loss.
@@ -539,7 +539,9 @@ public final class Members implements Member.Watcher {
   public void seatSpares() {
     for (int slot = 0; slot < primaries.length && !readOnly && !halted(); slot++) {
       for (Member spare : all) {
-        if (primaries[slot] == null && !spare.failed() && spare.standing().slot == Standing.SPARE) {
+        if (primaries[slot] == null
+            && !spare.failed()
+            && spare.memberState().slot == MemberState.SPARE) {
           seat(spare, slot);
         }
       }
@@ -555,10 +557,12 @@ public final class Members implements Member.Watcher {
   boolean canLoseAll(List<Member> some) {
     long needed =
         some.stream()
-            .map(Member::standing)
+            .map(Member::memberState)
             .filter(
-                standing ->
-                    standing.slot != Standing.SPARE && !standing.replacement && standing.whole())
+                memberState ->
+                    memberState.slot != MemberState.SPARE
+                        && !memberState.replacement
+                        && memberState.whole())
             .count();
     return needed == 0
         || (syncDurable && needed + Long.bitCount(degradedMask) <= geometry.level().parities());
@@ -566,20 +570,20 @@ public final class Members implements Member.Watcher {
 
   Member addSpare(BlockDevice device, Superblock superblock) {
     Set<Integer> taken =
-        all.stream().map(other -> other.standing().devNumber).collect(Collectors.toSet());
+        all.stream().map(other -> other.memberState().devNumber).collect(Collectors.toSet());
     Member spare = attach(device, superblock);
-    spare.standing().devNumber = ledger.freeNumber(superblock.devNumber(), taken);
+    spare.memberState().devNumber = superblocks.freeNumber(superblock.devNumber(), taken);
     return spare;
   }
 
   /** Starts to build a spare into a slot, beside its holder if it has one. */
   void seat(Member spare, int slot) {
-    Standing standing = spare.standing();
+    MemberState memberState = spare.memberState();
     Member holder = primaries[slot];
-    standing.slot = slot;
-    standing.replacement = holder != null;
-    standing.builtRows = 0;
-    standing.recordedRows = 0;
+    memberState.slot = slot;
+    memberState.replacement = holder != null;
+    memberState.builtRows = 0;
+    memberState.recordedRows = 0;
     announce(
         ArrayEvent.Kind.REBUILD_STARTED,
         spare,
@@ -587,7 +591,7 @@ public final class Members implements Member.Watcher {
             ? "Rebuilding slot %d onto %s.".formatted(slot, spare.name())
             : "Copying %s onto %s.".formatted(holder.name(), spare.name()));
     changed();
-    ledger.record(() -> {});
+    superblocks.record(() -> {});
   }
 
   void changed() {
@@ -597,7 +601,7 @@ public final class Members implements Member.Watcher {
 
   private Member attach(BlockDevice device, Superblock superblock) {
     Member member = new Member(loop, device, superblock, sinks, this);
-    member.standing().missed = new Missed(geometry.rows());
+    member.memberState().missed = new DirtyRegionMap(geometry.rows());
     device
         .remote()
         .ifPresent(
@@ -614,19 +618,21 @@ public final class Members implements Member.Watcher {
   /** A replacement whose original has gone takes over the slot, as far as it is built. */
   private void index() {
     working =
-        all.stream().filter(one -> !one.failed() && one.standing().slot != Standing.SPARE).toList();
+        all.stream()
+            .filter(one -> !one.failed() && one.memberState().slot != MemberState.SPARE)
+            .toList();
     immediate = working.stream().allMatch(one -> one.device().immediate());
     Arrays.fill(primaries, null);
     for (Member member : working) {
-      if (primaries[member.standing().slot] == null || !member.standing().replacement) {
-        primaries[member.standing().slot] = member;
+      if (primaries[member.memberState().slot] == null || !member.memberState().replacement) {
+        primaries[member.memberState().slot] = member;
       }
     }
     degradedMask = geometry.allMask();
     for (Member primary : primaries) {
       if (primary != null) {
-        primary.standing().replacement = false;
-        degradedMask &= primary.standing().whole() ? ~(1L << primary.standing().slot) : -1;
+        primary.memberState().replacement = false;
+        degradedMask &= primary.memberState().whole() ? ~(1L << primary.memberState().slot) : -1;
       }
     }
   }

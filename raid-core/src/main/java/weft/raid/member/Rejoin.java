@@ -7,12 +7,12 @@ import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.format.LogHeader;
-import weft.raid.format.Superblock;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.Superblock;
 
 /**
  * Takes a member that fell silent back once it answers again, as a new member that is right except
- * where it has {@link Missed} writes.
+ * where it has {@link DirtyRegionMap} writes.
  */
 final class Rejoin {
   private static final long FIRST_REST_NANOS = 15_000_000_000L;
@@ -32,9 +32,10 @@ final class Rejoin {
 
   void start() {
     // Each try of a member that keeps failing costs the clients a member timeout.
-    int falls = requireNonNull(old.standing().missed).falls();
+    int falls = requireNonNull(old.memberState().missed).falls();
     long restNanos = falls == 1 ? 0 : FIRST_REST_NANOS << Math.min(MAX_DOUBLINGS, falls - 2);
-    Runnable rested = () -> members.ledger().whenSettled(() -> old.whenIdle(this::clearHeader));
+    Runnable rested =
+        () -> members.superblocks().whenSettled(() -> old.whenIdle(this::clearHeader));
     Runnable back = () -> loop.schedule(restNanos, rested);
     // A write that timed out could still land, on top of a newer one.
     old.device()
@@ -50,7 +51,7 @@ final class Rejoin {
     Superblock renewed =
         own.edit()
             .member(
-                old.standing().devNumber,
+                old.memberState().devNumber,
                 UUID.randomUUID(),
                 own.offsetBytes(),
                 own.dataOffsetBytes(),
@@ -75,7 +76,7 @@ final class Rejoin {
 
   private boolean wanted() {
     return members.all().contains(old)
-        && old.standing().missed != null
+        && old.memberState().missed != null
         && !members.halted()
         && members.admitting();
   }

@@ -12,9 +12,9 @@ import org.openjdk.jmh.annotations.Scope;
 import org.openjdk.jmh.annotations.State;
 import org.openjdk.jmh.annotations.Warmup;
 import weft.disk.Buffers;
-import weft.raid.layout.Geometry;
+import weft.raid.md.layout.Geometry;
+import weft.raid.md.parity.RowCode;
 import weft.raid.model.Level;
-import weft.raid.parity.RowCode;
 
 /** One row of a RAID-6 of six members. An operation is a byte of data, so ops/ns is GB/s. */
 @State(Scope.Thread)

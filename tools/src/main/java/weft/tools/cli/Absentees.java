@@ -38,7 +38,7 @@ final class Absentees {
    * Whether they are harmless. A stranger is if the array lacks nobody whom it counts on, and a
    * path that cannot be opened if it may be a member that the array has given up already.
    *
-   * @param writes whether the array may be written, and would then shut out whoever is absent
+   * @param writes whether the array may be written, which makes whoever is absent stale
    */
   boolean harmless(List<MemberStatus> members, String countedSlots, boolean writes) {
     List<Integer> absent =

@@ -1,0 +1,6 @@
+/**
+ * Files and raw devices as block devices.
+ *
+ * <p>May use: disk.
+ */
+package weft.disk.file;

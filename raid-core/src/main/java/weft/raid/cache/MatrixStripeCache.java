@@ -1,0 +1,508 @@
+package weft.raid.cache;
+
+import static java.util.Objects.requireNonNull;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import weft.raid.cache.Block.State;
+import weft.raid.md.layout.Geometry;
+import weft.raid.memory.Frame;
+import weft.raid.memory.FramePool;
+
+/**
+ * The stripe cache of "Matrix Stripe Cache-Based Contiguity Transform for Fragmented Writes in
+ * RAID-5", with memory handed out by the block. It belongs to the engine's loop and does no I/O.
+ *
+ * <p>A read takes a block through LOADING to CLEAN, by way of PREFETCHED if nobody has asked for it
+ * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN, or DEFERRED if its row
+ * could not take it. What a stream has passed is SPENT instead, which keeps a scan from pushing out
+ * the hot set. Only clean blocks are evicted, so a block that is absent here is current on the
+ * members.
+ *
+ * <p>Whoever lends a block to a member pins it. A write never touches a pinned block: it goes to a
+ * new one, and the old one is GONE from the index and is freed with its last pin. So parity matches
+ * the bytes in flight, and a slow read cannot put old data back.
+ */
+public final class MatrixStripeCache {
+  /** The heap that a block can cost: itself, its buffer, and a band or a line of its own. */
+  private static final int BOOKKEEPING_BYTES = 384;
+
+  /** Bookkeeping up to here comes out of the process's fixed allowance. */
+  private static final long FREE_BOOKKEEPING_BYTES = 6L << 20;
+
+  /** Hears of blocks whose contents change. */
+  public interface Listener {
+    void changed(long firstBlock, long endBlock);
+  }
+
+  private final FramePool<Block> pool;
+  private final BlockIndex index;
+  private final CleanSet clean;
+  private final BlockQueue prefetched = new BlockQueue();
+  private final BlockQueue spent = new BlockQueue();
+  private final BlockQueue unlogged = new BlockQueue();
+  private final DirtyBands bands;
+  private final DeferredWrites deferred;
+  private final int dirtyLimit;
+  private Listener onChange = (first, end) -> {};
+  private int unwritten;
+  private int loading;
+  private long prefetchUsed;
+  private long prefetchWasted;
+
+  public MatrixStripeCache(Geometry geometry, long cacheBytes) {
+    long charged = (cacheBytes + FREE_BOOKKEEPING_BYTES) / (BLOCK_BYTES + BOOKKEEPING_BYTES);
+    int frames = (int) Math.min(cacheBytes / BLOCK_BYTES, charged);
+    pool = new FramePool<>(frames, Block::new);
+    index = new BlockIndex(frames);
+    clean = new CleanSet(frames);
+    bands = new DirtyBands(geometry);
+    deferred = new DeferredWrites(geometry);
+    dirtyLimit = frames - frames / 32; // Reads always find a frame.
+  }
+
+  public void onChange(Listener listener) {
+    onChange = listener;
+  }
+
+  public DirtyBands bands() {
+    return bands;
+  }
+
+  public DeferredWrites deferred() {
+    return deferred;
+  }
+
+  public int frames() {
+    return pool.capacity();
+  }
+
+  /** The most blocks that can be {@link #unwritten}. */
+  public int dirtyLimit() {
+    return dirtyLimit;
+  }
+
+  /** Blocks that are dirty, destaging or deferred. */
+  public int unwritten() {
+    return unwritten;
+  }
+
+  /** Clean blocks that are no stream's. */
+  public int hot() {
+    return Math.max(
+        0, frames() - pool.available() - unwritten - loading - prefetched.size() - spent.size());
+  }
+
+  public long prefetchUsedBlocks() {
+    return prefetchUsed;
+  }
+
+  public long prefetchWastedBlocks() {
+    return prefetchWasted;
+  }
+
+  public @Nullable Block get(long number) {
+    return index.get(number);
+  }
+
+  /** Counts a client's read of a block that is not loading. */
+  public void used(Block block) {
+    if (block.state == State.CLEAN) {
+      clean.touch(block.number);
+    } else if (block.state == State.PREFETCHED) {
+      prefetched.remove(block);
+      prefetchUsed++;
+      makeSpent(block);
+    } else if (block.state == State.SPENT) {
+      spent.remove(block);
+      makeClean(block);
+    }
+  }
+
+  /** Whether prefetch may take another frame, and leave some for clients. */
+  public boolean mayLoadAhead() {
+    return loading < (frames() - unwritten) / 2;
+  }
+
+  /** Lets prefetched blocks that will probably not be read be evicted first. */
+  public void release(long firstBlock, long endBlock) {
+    for (long number = firstBlock; number < endBlock; number++) {
+      Block block = index.get(number);
+      if (block != null && block.state == State.PREFETCHED) {
+        leaveState(block);
+        makeSpent(block);
+      }
+    }
+  }
+
+  /** Holds a block that is about to be evicted for a reader who has announced itself. */
+  public void keep(Block block) {
+    if (block.state == State.SPENT) {
+      spent.remove(block);
+      block.state = State.PREFETCHED;
+      prefetched.add(block);
+    }
+  }
+
+  /** Takes a block that is loading out of the cache, so that it can be loaded another way. */
+  public void disown(Block block) {
+    if (block.loading()) {
+      drop(block);
+    }
+  }
+
+  /** A pinned frame for an absent block, or null if there is no room now. */
+  public @Nullable Block startLoad(long number) {
+    Block block = allocate();
+    if (block != null) {
+      enter(block, number, State.LOADING);
+      loading++;
+      block.pins++;
+    }
+    return block;
+  }
+
+  /** Ends a load that gave data. It counts as prefetched until it is {@link #used}. */
+  public void finishLoad(Block block, boolean ahead) {
+    if (block.loading() && ahead) {
+      block.state = State.PREFETCHED;
+      prefetched.add(block);
+      if (prefetched.size() > frames() * 3L / 4) {
+        drop(requireNonNull(prefetched.oldest()));
+      }
+    } else if (block.loading()) {
+      makeClean(block);
+    }
+  }
+
+  /** Lets go of a block that was loaded, or that failed to load. */
+  public void endLoad(Block block) {
+    block.load = null;
+    loading--;
+    if (block.loading()) {
+      drop(block);
+    }
+    unpin(block);
+  }
+
+  /**
+   * Keeps a copy of what a member holds, if that evicts nothing. The block's row must be locked.
+   */
+  public void offer(long number, Frame contents) {
+    if (pool.available() > 0 && index.get(number) == null) {
+      Block block = pool.take();
+      block.copyFrom(contents);
+      enter(block, number, State.CLEAN);
+      clean.add(number);
+    }
+  }
+
+  /**
+   * Makes a block dirty, for the caller to write into at once.
+   *
+   * @param partial whether its contents must be kept; if so, it must be present and not loading
+   * @param ceiling the most blocks that may then be {@link #unwritten}, up to {@link #dirtyLimit}
+   * @return null if there is no room now
+   */
+  public @Nullable Block write(long number, boolean partial, int ceiling, long nowNanos) {
+    Block block = index.get(number);
+    if (block == null || !block.dirty() || block.pins > 0) {
+      if (unwritten >= ceiling) {
+        return null;
+      }
+      block = block != null && block.pins == 0 ? reuse(block) : replace(block, number, partial);
+      if (block == null) {
+        return null;
+      }
+    }
+    onChange.changed(number, number + 1);
+    deferred.rewritten(number);
+    block.replaced |= !partial;
+    if (!block.unlogged) {
+      block.unlogged = true;
+      unlogged.add(block);
+    }
+    bands.written(block, nowNanos);
+    return block;
+  }
+
+  /**
+   * Pins the dirty blocks that a flush has to log, and counts them as logged.
+   *
+   * @return null if there are more than {@code most}
+   */
+  public @Nullable List<Block> takeUnlogged(int most) {
+    List<Block> taken = new ArrayList<>();
+    for (Block block = unlogged.oldest(); block != null; block = block.newer) {
+      if (!bands.goesAtOnce(requireNonNull(block.band))
+          && taken.add(block)
+          && taken.size() > most) {
+        return null;
+      }
+    }
+    for (Block block : taken) {
+      Band band = requireNonNull(block.band);
+      band.unlogged = false;
+      band.everLogged = true;
+      block.replaced = false;
+      block.pins++;
+      leaveUnlogged(block);
+    }
+    return taken;
+  }
+
+  public void pin(Block block) {
+    block.pins++;
+  }
+
+  public void unpin(Block block) {
+    check(block.pins > 0, "is unpinned too often", block);
+    if (--block.pins == 0 && block.state == State.GONE) {
+      pool.give(block);
+    }
+  }
+
+  /** Freezes a block for a batch: a dirty one whose band it has taken, or a deferred one. */
+  public void startDestage(Block block) {
+    check(block.dirty() || block.deferred(), "has nothing to destage", block);
+    leaveUnlogged(block);
+    Band band = block.band;
+    block.streamed = band != null && bands.complete(band) && bands.sequential(band);
+    block.logged = band != null && band.everLogged;
+    block.state = State.DESTAGING;
+    block.band = null;
+    block.pins++;
+  }
+
+  /** Takes back a block that its batch could not write. */
+  public void defer(Block block, long nowNanos) {
+    deferred.add(block.number, block.logged, nowNanos);
+    if (block.state == State.DESTAGING) {
+      block.state = State.DEFERRED;
+      block.replaced = false;
+    } else {
+      unwritten--; // A newer version waits in its place.
+    }
+    unpin(block);
+  }
+
+  /** Makes the deferred blocks dirty again, for the next drain to try. */
+  public void retryDeferred(long nowNanos) {
+    for (long number : deferred.blocks()) {
+      Block block = requireNonNull(index.get(number));
+      if (block.deferred()) {
+        block.state = State.DIRTY;
+        bands.written(block, nowNanos);
+      }
+    }
+  }
+
+  /** Pins the newest version of a deferred block, for the log. */
+  public Block pinDeferred(long number) {
+    Block block = requireNonNull(index.get(number));
+    block.replaced = false;
+    block.pins++;
+    return block;
+  }
+
+  /** Puts a deferred block into a cache that has none yet. False if there is no room. */
+  public boolean restoreDeferred(long number, Frame contents, long nowNanos) {
+    if (unwritten >= dirtyLimit) {
+      return false;
+    }
+    Block block = requireNonNull(allocate());
+    block.copyFrom(contents);
+    enter(block, number, State.DEFERRED);
+    deferred.add(number, true, nowNanos);
+    unwritten++;
+    return true;
+  }
+
+  /**
+   * Without {@code keepStreamed}, a stream's next blocks get the same frames, which the processor
+   * still has cached.
+   */
+  public void finishDestage(Block block, boolean keepStreamed) {
+    check(
+        block.state == State.DESTAGING || block.state == State.GONE,
+        "has changed under its batch",
+        block);
+    unwritten--;
+    deferred.remove(block.number);
+    if (block.state == State.DESTAGING && block.streamed && !keepStreamed) {
+      remove(block);
+    } else if (block.state == State.DESTAGING && block.streamed) {
+      makeSpent(block);
+    } else if (block.state == State.DESTAGING) {
+      makeClean(block);
+    }
+    unpin(block);
+  }
+
+  /** Forgets what was read of some blocks, because their members have been changed. */
+  public void forgetClean(long firstBlock, long endBlock) {
+    onChange.changed(firstBlock, endBlock);
+    index.range(firstBlock, endBlock).stream()
+        .filter(block -> block.clean() || block.loading())
+        .forEach(this::drop);
+  }
+
+  /** Forgets a range. Its rows must be locked, and its bands taken. */
+  public void discard(long firstBlock, long endBlock) {
+    onChange.changed(firstBlock, endBlock);
+    for (Block block : index.range(firstBlock, endBlock)) {
+      deferred.remove(block.number);
+      drop(block);
+    }
+  }
+
+  /** Walks every block, and throws unless the counts and queues agree with the blocks' states. */
+  public void verify() {
+    int[] counts = new int[State.values().length];
+    int notLogged = 0;
+    List<Block> blocks = index.range(0, Long.MAX_VALUE);
+    for (Block block : blocks) {
+      counts[block.state.ordinal()]++;
+      notLogged += block.unlogged ? 1 : 0;
+      check(
+          block.state != State.GONE && index.get(block.number) == block,
+          "is in the index wrongly",
+          block);
+      check((block.band != null) == block.dirty(), "disagrees with its band", block);
+      check(
+          block.pins > 0 || (block.state != State.DESTAGING && !block.loading()),
+          "is lent with no pin",
+          block);
+      check(!block.unlogged || block.dirty(), "waits for the log", block);
+      check(
+          !block.deferred() || deferred.blocks().contains(block.number),
+          "is not among the deferred",
+          block);
+    }
+    // A block that a write has replaced counts until its batch or its load ends, though it has left
+    // the index.
+    int lent = frames() - pool.available() - blocks.size();
+    int unwrittenLent =
+        unwritten
+            - counts[State.DIRTY.ordinal()]
+            - counts[State.DESTAGING.ordinal()]
+            - counts[State.DEFERRED.ordinal()];
+    if (prefetched.size() != counts[State.PREFETCHED.ordinal()]
+        || spent.size() != counts[State.SPENT.ordinal()]
+        || unlogged.size() != notLogged
+        || unwrittenLent < 0
+        || unwrittenLent > lent
+        || loading < counts[State.LOADING.ordinal()]
+        || unwritten > dirtyLimit) {
+      throw new IllegalStateException(
+          "The cache has miscounted: %s by state, %d unwritten, %d loading, %d lent"
+              .formatted(Arrays.toString(counts), unwritten, loading, lent));
+    }
+  }
+
+  private static void check(boolean condition, String otherwise, Block block) {
+    if (!condition) {
+      throw new IllegalStateException(
+          "Block %d (%s) %s".formatted(block.number, block.state, otherwise));
+    }
+  }
+
+  private Block reuse(Block block) {
+    leaveState(block);
+    block.state = State.DIRTY;
+    block.replaced = false;
+    unwritten++;
+    return block;
+  }
+
+  private @Nullable Block replace(@Nullable Block pinned, long number, boolean keep) {
+
+    Block block = allocate();
+    if (block != null && pinned != null) {
+      if (keep) {
+        block.copyFrom(pinned);
+      }
+      block.band = pinned.band;
+      drop(pinned);
+    }
+    if (block != null) {
+      enter(block, number, State.DIRTY);
+      unwritten++;
+    }
+    return block;
+  }
+
+  private @Nullable Block allocate() {
+    while (pool.available() == 0) { // A block that the log has pinned frees no frame yet.
+      // Streams keep a small share, so that a file that is read twice can become hot.
+      if (spent.size() > frames() / 8
+          || !clean.evict(number -> remove(requireNonNull(index.get(number))))) {
+        Block victim = spent.size() > 0 ? spent.oldest() : prefetched.oldest();
+        if (victim == null) {
+          return null;
+        }
+        drop(victim);
+      }
+    }
+    return pool.take();
+  }
+
+  private void enter(Block block, long number, State state) {
+    block.number = number;
+    block.state = state;
+    block.replaced = false;
+    index.add(block);
+  }
+
+  private void makeClean(Block block) {
+    block.state = State.CLEAN;
+    clean.add(block.number);
+  }
+
+  private void makeSpent(Block block) {
+    block.state = State.SPENT;
+    spent.add(block);
+  }
+
+  private void drop(Block block) {
+    if (block.state != State.GONE) {
+      leaveState(block);
+      remove(block);
+    }
+  }
+
+  private void leaveState(Block block) {
+    switch (block.state) {
+      case CLEAN -> clean.remove(block.number);
+      case SPENT -> spent.remove(block);
+      case PREFETCHED -> {
+        prefetched.remove(block);
+        prefetchWasted++;
+      }
+      case DIRTY, DEFERRED -> {
+        leaveUnlogged(block);
+        block.band = null;
+        unwritten--;
+      }
+      default -> {} // A destaging block counts as unwritten until its batch ends.
+    }
+  }
+
+  private void remove(Block block) {
+    index.remove(block);
+    block.state = State.GONE;
+    if (block.pins == 0) {
+      pool.give(block);
+    }
+  }
+
+  private void leaveUnlogged(Block block) {
+    if (block.unlogged) {
+      block.unlogged = false;
+      unlogged.remove(block);
+    }
+  }
+}

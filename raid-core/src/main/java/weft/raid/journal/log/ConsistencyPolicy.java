@@ -1,0 +1,58 @@
+package weft.raid.journal.log;
+
+import weft.raid.member.Member;
+import weft.raid.write.batch.Batch;
+
+/** What stands between the engine's writes and a power cut: the log, or only md's dirty flag. */
+public interface ConsistencyPolicy {
+  /** The most rows that a batch may change. */
+  int maxBatchRows();
+
+  /**
+   * Hears that all that is dirty in the rows is about to be written, deferred or dropped.
+   *
+   * @return what to run when that has happened
+   */
+  Runnable supersede(long firstRow, long endRow);
+
+  /** Calls back when a batch may write. The caller releases the hold when its writes have ended. */
+  void protect(Batch batch, Hold hold, Runnable then);
+
+  /** As {@link #protect}, for zeroing whole stripes. */
+  void protectZeroing(long firstRow, long endRow, boolean mayPunch, Hold hold, Runnable then);
+
+  /** Whether a recovery could write to any of the rows. */
+  boolean mayReplay(long firstRow, long endRow);
+
+  /**
+   * As {@link #protectZeroing}, for when there is no room to log it. After a power cut the stripes
+   * may hold anything. False if this cannot be done now.
+   */
+  boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then);
+
+  /** Hears of a block of a member's log that cannot be read, and rewrites it once that is safe. */
+  void rewrite(Member member, long offsetBytes);
+
+  /**
+   * Calls back when every write that has been answered will survive a power cut, but for those that
+   * {@link DeferredWrites#spoilsFlush} tells of.
+   */
+  void flush(Runnable then);
+
+  /**
+   * Calls back when the writes that have ended on the members are durable, as is the sync's
+   * progress.
+   */
+  void checkpoint(Runnable then);
+
+  /** As {@link #checkpoint}, and no recovery will then replay a batch that has begun by now. */
+  void checkpointWhenFinished(Runnable then);
+
+  /**
+   * Calls back when all that is in the cache or the log now is durable in its place, or deferred.
+   */
+  void writeOut(Runnable then);
+
+  /** Marks the array idle. It must be written out, with no change since. */
+  void close(long syncedRows, Runnable then);
+}

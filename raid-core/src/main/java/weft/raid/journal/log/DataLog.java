@@ -1,0 +1,353 @@
+package weft.raid.journal.log;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import weft.raid.cache.Block;
+import weft.raid.cache.DeferredWrites;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.LogRecord;
+import weft.raid.md.format.LogRecord.Entry;
+import weft.raid.md.format.LogRecord.Kind;
+import weft.raid.md.layout.RowSet;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.member.Priority;
+import weft.raid.memory.Frame;
+import weft.raid.write.batch.Parts;
+
+/**
+ * The Data records, by which a {@link FlushRound} logs the dirty blocks, on enough members to
+ * outlive the tolerated losses. The blocks stay dirty, for a later sweep.
+ *
+ * <p>Flushes that wait together share a round, and rounds never overlap, so a record proves that
+ * all earlier rounds were whole. Once a batch has put newer contents in place, the next round
+ * revokes the older records' claim on those rows.
+ *
+ * <p>Deferred writes have no other place. While there are any, each round empties the cache and
+ * then carries them forward into new records, so that all older ones can retire.
+ */
+final class DataLog {
+  private static final int MAX_REVOCATIONS = 1024;
+
+  /** Bounds the memory that knowing the logged rows takes. */
+  private static final int MAX_LOGGED_RANGES = 1 << 16;
+
+  /** Every ring keeps room for this many records that carry blocks forward. */
+  private static final int RESERVED_RECORDS = 4;
+
+  /** A record, and the members that get it. */
+  private record Part(LogRecord record, List<Frame> payload, List<Member> holders) {}
+
+  private final Journal journal;
+  private final Parts parts;
+  private final Members members;
+  private final Rings rings;
+  private final RowSet loggedRows = new RowSet();
+  private final List<Entry> revocations = new ArrayList<>();
+  private final GroupCommit flushes;
+  private final DeferredWrites deferred;
+
+  /** Rounds below this were found at the start, and all their blocks are flushed ones. */
+  private final long resumedBelow;
+
+  private long nextRound;
+  private long retirable;
+  private long retired;
+  private long mustRetire;
+  private long provenRedo;
+  private int nextSlot;
+  private boolean makingRoom;
+
+  DataLog(Journal journal, Parts parts, long tail, long nextRound) {
+    this.journal = journal;
+    this.parts = parts;
+    this.nextRound = nextRound;
+    members = parts.members();
+    rings = new Rings(members, LogHeader::dataRing);
+    flushes = new GroupCommit(journal, this, parts);
+    retirable = tail;
+    retired = tail;
+    provenRedo = journal.redoLogged();
+    deferred = parts.cache().deferred();
+    resumedBelow = nextRound;
+    mustRetire = nextRound;
+  }
+
+  Rings rings() {
+    return rings;
+  }
+
+  /** Whether no round is running or live. */
+  boolean idle() {
+    return flushes.idle() && retired == nextRound;
+  }
+
+  void flush(Runnable then) {
+    flushes.add(then);
+  }
+
+  Runnable supersede(long firstRow, long endRow) {
+    if (!loggedRows.intersects(firstRow, endRow)) {
+      return () -> {};
+    }
+    loggedRows.remove(firstRow, endRow);
+    long below = nextRound;
+    return () -> {
+      long from = firstRow;
+      for (long row : deferred.rows(firstRow, endRow)) {
+        loggedRows.add(row, row + 1);
+        revoke(from, row, below);
+        from = row + 1;
+      }
+      revoke(from, endRow, below);
+    };
+  }
+
+  private void revoke(long firstRow, long endRow, long belowRound) {
+    if (firstRow < endRow) {
+      revocations.add(new Entry(Kind.REVOKED, firstRow, (int) (endRow - firstRow), belowRound));
+    }
+    if (revocations.size() > MAX_REVOCATIONS) {
+      revocations.clear();
+      mustRetire = nextRound;
+    }
+  }
+
+  /** Empties the cache, which lets the next checkpoint retire every round so far. */
+  void drain(Runnable then) {
+    long mark = nextRound;
+    parts
+        .cache()
+        .bands()
+        .drain(
+            parts.loop(),
+            () -> {
+              if (deferred.isEmpty()) {
+                retirable = Math.max(retirable, mark);
+                then.run();
+              } else {
+                mustRetire = Math.max(mustRetire, mark);
+                flushes.add(then);
+              }
+            });
+  }
+
+  long proposeTail() {
+    return retirable;
+  }
+
+  void retire(long tail, long redoLogged) {
+    retired = tail;
+    provenRedo = Math.max(provenRedo, redoLogged);
+    rings.retire(tail);
+    revocations.removeIf(revocation -> revocation.sequence() <= tail);
+  }
+
+  /** Beyond this, logging would cost much of what the sweep costs that has to follow anyway. */
+  int maxRoundBlocks() {
+    int copies = parts.geometry().level().parities() + 1;
+    return Math.min(
+        parts.cache().frames() / 4, rings.smallestBlocks() / 3 * members.working().size() / copies);
+  }
+
+  long nextSequence() {
+    return nextRound;
+  }
+
+  long takeSequence() {
+    return nextRound++;
+  }
+
+  List<Entry> takeRevocations() {
+    List<Entry> taken = List.copyOf(revocations);
+    revocations.clear();
+    return taken;
+  }
+
+  /** Hears that all that the earlier rounds hold has been destaged. */
+  void mayRetireBelow(long round) {
+    retirable = Math.max(retirable, round);
+  }
+
+  /** Whether live records could mislead a recovery, because a round or a revocation is missing. */
+  boolean mustRetire() {
+    return mustRetire > retired;
+  }
+
+  /** Whether a Data record or the header says how far the Redo records are whole. */
+  boolean provesAllRedo() {
+    return provenRedo == journal.redoLogged();
+  }
+
+  /** Calls back when the round is durable. False, with no call, if the rings have no room. */
+  boolean append(long round, List<Block> blocks, List<Entry> revoked, Runnable then) {
+    int perRecord = Math.max(1, Math.min(Member.MAX_BLOCKS - 16, rings.smallestBlocks() / 4));
+    List<Part> records = split(round, blocks, revoked, perRecord, false);
+    if (!fit(records, RESERVED_RECORDS)) {
+      mustRetire = nextRound; // Its number is missing from the log.
+      return false;
+    }
+    write(
+        records,
+        () -> {
+          makeRoom();
+          then.run();
+        });
+    return true;
+  }
+
+  /**
+   * Logs the deferred blocks again. Those that no flush has vouched for come along if they are few.
+   */
+  void carryForward(long mark, Runnable then) {
+    if (retired < resumedBelow) {
+      deferred.blocks().forEach(block -> deferred.offeredToLog(block, true));
+    }
+    Map<Boolean, List<Long>> byDuty =
+        deferred.blocks().stream().collect(Collectors.partitioningBy(deferred::logged));
+    List<Long> owed = requireNonNull(byDuty.get(true));
+    int most =
+        (RESERVED_RECORDS - 1)
+            * carriedPerRecord()
+            * Math.max(1, members.working().size() / (parts.geometry().level().parities() + 1));
+    List<Long> wanted =
+        Stream.concat(
+                owed.stream(),
+                requireNonNull(byDuty.get(false)).stream().limit(Math.max(0, most - owed.size())))
+            .toList();
+    deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
+    for (List<Long> numbers : List.of(wanted, owed)) {
+      List<Block> blocks = numbers.stream().map(parts.cache()::pinDeferred).toList();
+      List<Part> records =
+          blocks.isEmpty()
+              ? List.of()
+              : split(nextRound, blocks, List.of(), carriedPerRecord(), true);
+      if (fit(records, 0)) {
+        nextRound += records.isEmpty() ? 0 : 1;
+        noteRows(blocks);
+        numbers.forEach(block -> deferred.offeredToLog(block, true));
+        write(
+            records,
+            () -> {
+              blocks.forEach(parts.cache()::unpin);
+              parts.loop().execute(parts.onRoom());
+              deferred.pinsLog(false);
+              retirable = Math.max(retirable, mark);
+              then.run();
+            });
+        return;
+      }
+      blocks.forEach(parts.cache()::unpin);
+    }
+    deferred.pinsLog(true);
+    mustRetire = nextRound;
+    then.run();
+  }
+
+  void noteRows(List<Block> blocks) {
+    for (Block block : blocks) {
+      long row = parts.geometry().rowOf(block.number());
+      loggedRows.add(row, row + 1);
+    }
+  }
+
+  /** Few enough for a head of one block, and for the reserve to take a small share of a ring. */
+  private int carriedPerRecord() {
+    return Math.max(1, Math.min(128, rings.smallestBlocks() / 16 - 2));
+  }
+
+  private List<Part> split(
+      long round, List<Block> blocks, List<Entry> revoked, int perRecord, boolean carried) {
+    int count = Math.max(1, (blocks.size() + perRecord - 1) / perRecord);
+    List<Part> records = new ArrayList<>();
+    for (int part = 0; part < count; part++) {
+      List<Block> some =
+          blocks.subList(part * perRecord, Math.min(blocks.size(), (part + 1) * perRecord));
+      List<Entry> entries = new ArrayList<>(part == 0 ? revoked : List.of());
+      for (Block block : some) {
+        entries.add(
+            new Entry(
+                Kind.BLOCKS,
+                block.number(),
+                1,
+                LogRecord.blockChecksum(journal.epoch(), round, block.number(), block.bytes())));
+      }
+      List<Member> holders = nextHolders();
+      List<Integer> tags =
+          carried
+              ? holders.stream().map(member -> LogRecord.tag(member.superblock())).toList()
+              : List.of();
+      records.add(
+          new Part(
+              new LogRecord(round, journal.redoLogged(), part, count, tags, entries),
+              List.copyOf(some),
+              holders));
+    }
+    return records;
+  }
+
+  /** Whether all of a round fits, and leaves room for so many more records that carry blocks. */
+  private boolean fit(List<Part> records, int reserved) {
+    Map<Member, List<Integer>> sizes = new HashMap<>();
+    records.forEach(
+        part ->
+            part.holders.forEach(
+                member ->
+                    sizes
+                        .computeIfAbsent(member, first -> new ArrayList<>())
+                        .add(part.record.blocks())));
+    sizes
+        .values()
+        .forEach(list -> list.addAll(Collections.nCopies(reserved, carriedPerRecord() + 2)));
+    return sizes.entrySet().stream().allMatch(one -> rings.fit(one.getKey(), one.getValue()));
+  }
+
+  private void write(List<Part> records, Runnable then) {
+    Join join = new Join();
+    for (Part part : members.halted() ? List.<Part>of() : records) {
+      part.holders.forEach(
+          member ->
+              rings.append(
+                  member, journal.epoch(), part.record, part.payload, Priority.DEMAND, join));
+    }
+    join.then(
+        () ->
+            journal.whenSettled(
+                () -> {
+                  records.forEach(
+                      part -> provenRedo = Math.max(provenRedo, part.record.redoLogged()));
+                  then.run();
+                }));
+  }
+
+  /** The members of the next few slots. Turns spread the wear, and the waits for the platter. */
+  private List<Member> nextHolders() {
+    int slots = parts.geometry().slots();
+    long chosen = 0;
+    for (int tried = 0;
+        tried < slots && Long.bitCount(chosen) <= parts.geometry().level().parities();
+        tried++) {
+      chosen |= members.at(nextSlot) == null ? 0 : 1L << nextSlot;
+      nextSlot = (nextSlot + 1) % slots;
+    }
+    long mask = chosen;
+    return members.working().stream()
+        .filter(member -> (mask >>> member.memberState().slot() & 1) != 0)
+        .toList();
+  }
+
+  private void makeRoom() {
+    if (!makingRoom && (rings.halfFull() || loggedRows.ranges().size() > MAX_LOGGED_RANGES)) {
+      makingRoom = true;
+      journal.writeOut(() -> makingRoom = false);
+    }
+  }
+}

@@ -1,0 +1,76 @@
+package weft.raid.journal.log;
+
+import java.util.ArrayList;
+import java.util.List;
+import weft.disk.Loop;
+import weft.raid.write.batch.Parts;
+
+/**
+ * Runs one {@link FlushRound} at a time, for all who asked before it began.
+ *
+ * <p>Clients that flush in a loop come back just after their answers. A round waits a moment for
+ * them, or they would settle into two groups that each get every second round.
+ */
+final class GroupCommit {
+  private static final long MAX_LINGER_NANOS = 4_000_000;
+
+  /** Timers are too coarse to be worth it on members that answer sooner. */
+  private static final long MIN_LINGER_NANOS = 500_000;
+
+  private final Loop loop;
+  private final Journal journal;
+  private final DataLog log;
+  private final Parts parts;
+  private List<Runnable> waiting = new ArrayList<>();
+  private boolean running;
+  private int expected;
+  private long rounds;
+
+  GroupCommit(Journal journal, DataLog log, Parts parts) {
+    this.journal = journal;
+    this.log = log;
+    this.parts = parts;
+    loop = parts.loop();
+  }
+
+  boolean idle() {
+    return !running && waiting.isEmpty();
+  }
+
+  void add(Runnable then) {
+    waiting.add(then);
+    start();
+  }
+
+  private void start() {
+    if (running || waiting.isEmpty() || waiting.size() < expected) {
+      return;
+    }
+    running = true;
+    rounds++;
+    loop.execute(
+        () -> {
+          List<Runnable> served = waiting;
+          waiting = new ArrayList<>();
+          long began = loop.nanoTime();
+          new FlushRound(journal, log, parts, () -> end(served, loop.nanoTime() - began)).start();
+        });
+  }
+
+  private void end(List<Runnable> served, long tookNanos) {
+    running = false;
+    long ended = rounds;
+    long linger = Math.min(MAX_LINGER_NANOS, tookNanos);
+    expected = linger < MIN_LINGER_NANOS ? 0 : served.size() + waiting.size();
+    if (expected > 1) {
+      loop.schedule(
+          linger,
+          () -> {
+            expected = rounds == ended ? 0 : expected;
+            start();
+          });
+    }
+    served.forEach(Runnable::run);
+    start();
+  }
+}

@@ -1,0 +1,20 @@
+package weft.raid.journal.log;
+
+import java.util.ArrayList;
+import java.util.List;
+
+/** What the log keeps for a write until that has ended: its Redo record, and its Intent zones. */
+public final class Hold {
+  private final List<Runnable> releases = new ArrayList<>(2);
+
+  void add(Runnable release) {
+    releases.add(release);
+  }
+
+  /** Says that the write has ended on the members, or will never begin. */
+  public void release() {
+    List<Runnable> due = List.copyOf(releases);
+    releases.clear();
+    due.forEach(Runnable::run);
+  }
+}

@@ -1,0 +1,458 @@
+package weft.raid.journal.log;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.security.SecureRandom;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.stream.Collectors;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.LogRecord;
+import weft.raid.md.format.LogRecord.Entry;
+import weft.raid.md.format.LogRecord.Kind;
+import weft.raid.md.format.PrivateArea;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.model.Protection;
+import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.Parts;
+
+/**
+ * The log in the members' private areas. It closes the write hole with {@link RedoLog} and {@link
+ * Intents}, and makes flushes cheap with {@link DataLog}.
+ *
+ * <p>It opens at the first write: a header with a new epoch goes to every member, and then every
+ * superblock gets the header's stamp and md's journal bit, which keeps Linux away. It closes in the
+ * opposite order. In between, a checkpoint flushes the members, writes a header with new tails to
+ * all of them, and flushes again. Only then is the space behind the tails used again.
+ */
+public final class Journal implements ConsistencyPolicy {
+  private static final int MAX_BATCH_ZONES = 16;
+
+  private enum State {
+    CLOSED,
+    OPENING,
+    OPEN,
+    CLOSING
+  }
+
+  /**
+   * Where a log that was found open goes on: above every record that it holds.
+   *
+   * @param dataRecords the live ones on each device, oldest first
+   */
+  public record Resumption(
+      LogHeader header,
+      long nextRedo,
+      long nextRound,
+      Map<BlockDevice, List<LogRecord.Start>> dataRecords) {}
+
+  private record BadBlock(Member member, long offsetBytes) {}
+
+  private final Parts parts;
+  private final Members members;
+
+  private final Protection protection;
+  private final RedoLog redo;
+  private final DataLog data;
+  private final Intents intents;
+  private final List<Runnable> awaitSteady = new ArrayList<>();
+  private final Set<BadBlock> unreadable = new LinkedHashSet<>();
+  private List<Runnable> awaitCheckpoint = new ArrayList<>();
+  private LogHeader lastHeader = LogHeader.BLANK;
+  private State state;
+  private long generation;
+  private long epoch;
+  private int stamp;
+  private boolean checkpointing;
+  private boolean recovering;
+
+  private long discards;
+  private long loggedDiscards;
+
+  public Journal(Parts parts, Protection protection, @Nullable Resumption found) {
+    this.parts = parts;
+    this.protection = protection;
+
+    members = parts.members();
+    Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0, Map.of()) : found;
+    recovering = found != null;
+    state = recovering ? State.OPEN : State.CLOSED;
+    generation = from.header.generation();
+    epoch = from.header.epoch();
+    stamp = from.header.stamp();
+    redo = new RedoLog(this, parts, from.nextRedo);
+    data = new DataLog(this, parts, from.header.dataTail(), from.nextRound);
+    intents = new Intents(this, parts.loop());
+    for (Member member : members.working()) {
+      from.dataRecords
+          .getOrDefault(member.device(), List.of())
+          .forEach(record -> data.rings().keep(member, record));
+    }
+    members.onChange(this::membersChanged);
+  }
+
+  @Override
+  public int maxBatchRows() {
+    return Math.min(4096, redo.rings().smallestBlocks() / 3);
+  }
+
+  @Override
+  public Runnable supersede(long firstRow, long endRow) {
+    return data.supersede(firstRow, endRow);
+  }
+
+  @Override
+  public void protect(Batch batch, Hold hold, Runnable then) {
+    if (batch.listedParity() && redo.touches(batch.row(0), batch.row(batch.size() - 1) + 1)) {
+      // Listed parity is mended with no record, so a replay must not bring back an older one.
+      checkpointWhenFinished(() -> logOrDeclare(batch, hold, then));
+    } else {
+      logOrDeclare(batch, hold, then);
+    }
+  }
+
+  private void logOrDeclare(Batch batch, Hold hold, Runnable then) {
+    whenOpen(
+        () -> {
+          BitSet replaced = replacedRows(batch);
+          Set<Long> zones = new TreeSet<>();
+          replaced.stream().forEach(index -> zones.add(batch.row(index) / LogHeader.ZONE_ROWS));
+          if (zones.size() > MAX_BATCH_ZONES || !intents.hold(zones)) {
+            logBatch(batch, new BitSet(), hold, then);
+            return;
+          }
+          hold.add(() -> intents.release(zones));
+          intents.whenDeclared(
+              zones, () -> logBatch(batch, mayReplace() ? replaced : new BitSet(), hold, then));
+        });
+  }
+
+  @Override
+  public void protectZeroing(
+      long firstRow, long endRow, boolean mayPunch, Hold hold, Runnable then) {
+    whenOpen(
+        () -> {
+          Entry zeros =
+              new Entry(mayPunch ? Kind.HOLE : Kind.ZEROS, firstRow, (int) (endRow - firstRow), 0);
+          Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
+          members
+              .working()
+              .forEach(member -> shares.put(member, new RedoLog.Share(List.of(zeros), List.of())));
+          redo.append(shares, hold, then);
+        });
+  }
+
+  @Override
+  public boolean mayReplay(long firstRow, long endRow) {
+    return redo.touches(firstRow, endRow);
+  }
+
+  /** An Intent costs no room, since the header is written in place. */
+  @Override
+  public boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then) {
+    Set<Long> zones =
+        LongStream.rangeClosed(firstRow / LogHeader.ZONE_ROWS, (endRow - 1) / LogHeader.ZONE_ROWS)
+            .boxed()
+            .collect(Collectors.toCollection(TreeSet::new));
+    if (state != State.OPEN || !intents.hold(zones)) {
+      return false;
+    }
+    discards++;
+    hold.add(() -> intents.release(zones));
+    intents.whenDeclared(zones, then);
+    return true;
+  }
+
+  @Override
+  public void rewrite(Member member, long offsetBytes) {
+    unreadable.add(new BadBlock(member, offsetBytes));
+    if (state == State.CLOSED) {
+      state = State.CLOSING;
+      tidy(() -> {});
+    }
+  }
+
+  @Override
+  public void flush(Runnable then) {
+    long before = discards;
+    if (before == loggedDiscards) {
+      data.flush(then);
+      return;
+    }
+    // Until a discard has its own record, older ones could bring its rows back.
+    redo.whenFinished(
+        () -> {
+          loggedDiscards = Math.max(loggedDiscards, before);
+          data.flush(then);
+        });
+  }
+
+  @Override
+  public void checkpoint(Runnable then) {
+    if (state == State.CLOSED) {
+      members.flush(() -> afterClosedFlush(then));
+    } else if (state == State.OPEN) {
+      awaitCheckpoint.add(then);
+      startCheckpoint();
+    } else {
+      awaitSteady.add(() -> checkpoint(then));
+    }
+  }
+
+  @Override
+  public void checkpointWhenFinished(Runnable then) {
+    redo.whenFinished(() -> checkpoint(then));
+  }
+
+  @Override
+  public void writeOut(Runnable then) {
+    data.drain(() -> checkpointWhenFinished(then));
+  }
+
+  @Override
+  public void close(long syncedRows, Runnable then) {
+    if (state == State.CLOSED) {
+      members.superblocks().markIdle(syncedRows, then);
+    } else if (state != State.OPEN || checkpointing || !data.idle()) {
+      // A flush or a checkpoint may be ending. If a client has written since, the log stays open.
+      long changes = parts.counters().changes;
+      Runnable again = () -> closeIfUnchanged(changes, syncedRows, then);
+      // A checkpoint is only waited for: two closers that each asked for another would never end.
+      parts
+          .loop()
+          .schedule(
+              1_000_000,
+              () -> {
+                if (data.idle() || changes != parts.counters().changes || members.halted()) {
+                  again.run();
+                } else {
+                  writeOut(again);
+                }
+              });
+    } else {
+      state = State.CLOSING;
+      recovering = false;
+      epoch = 0;
+      writeHeader(() -> members.superblocks().markIdle(syncedRows, () -> tidy(then)));
+    }
+  }
+
+  long epoch() {
+    return epoch;
+  }
+
+  long redoLogged() {
+    return redo.logged();
+  }
+
+  /** Calls back on a later turn, once any member that missed a record is stale. */
+  void whenSettled(Runnable then) {
+    parts.loop().execute(() -> members.superblocks().whenSettled(then));
+  }
+
+  void flushReplacedRows(Runnable then) {
+    if (intents.takeUnflushed()) {
+      members.flush(then);
+    } else {
+      then.run();
+    }
+  }
+
+  void checkpointSoon() {
+    if (state == State.OPEN && awaitCheckpoint.isEmpty()) {
+      checkpoint(() -> {});
+    }
+  }
+
+  void whenOpen(Runnable then) {
+    if (state == State.OPEN) {
+      members.superblocks().whenSettled(then);
+      return;
+    }
+    awaitSteady.add(() -> whenOpen(then));
+    if (state == State.CLOSED) {
+      state = State.OPENING;
+      SecureRandom random = new SecureRandom();
+      epoch = random.nextLong() | 1;
+      stamp = 1 + (stamp + random.nextInt(999_990)) % 999_999;
+      writeHeader(() -> members.superblocks().beforeWrite(stamp, () -> become(State.OPEN)));
+      // On a file system that fills up, a recovery needs room to finish the writes that found none.
+      members
+          .working()
+          .forEach(
+              member -> member.reserveAt(PrivateArea.SCRATCH_OFFSET_BYTES, scratchBytes(member)));
+    }
+  }
+
+  private void closeIfUnchanged(long changes, long syncedRows, Runnable then) {
+    if (changes == parts.counters().changes && !members.halted()) {
+      close(syncedRows, then);
+    } else {
+      then.run();
+    }
+  }
+
+  private void afterClosedFlush(Runnable then) {
+    if (state == State.CLOSED) {
+      then.run();
+    } else {
+      checkpoint(then);
+    }
+  }
+
+  /**
+   * While the log is empty: rewrites its bad sectors, and gives its room back to the file systems.
+   */
+  private void tidy(Runnable then) {
+    Join join = new Join();
+    if (!members.halted()) {
+      for (BadBlock bad : unreadable) {
+        ByteBuffer empty =
+            bad.offsetBytes == LogHeader.OFFSET_BYTES
+                ? lastHeader.encode(bad.member.superblock())
+                : Buffers.aligned(BLOCK_BYTES);
+        bad.member.tryToStore(bad.offsetBytes, empty, join.addRequest());
+      }
+      unreadable.clear();
+      redo.rings().trim(join);
+      data.rings().trim(join);
+      releaseScratch(members, join);
+    }
+    join.then(
+        () -> {
+          if (unreadable.isEmpty() || members.halted()) {
+            become(State.CLOSED);
+            then.run();
+          } else {
+            tidy(then);
+          }
+        });
+  }
+
+  /** Gives back the room that an open log keeps in reserve. */
+  public static void releaseScratch(Members members, Join join) {
+    members
+        .working()
+        .forEach(
+            member ->
+                member.trimAt(
+                    PrivateArea.SCRATCH_OFFSET_BYTES, scratchBytes(member), join.addRequest()));
+  }
+
+  private static long scratchBytes(Member member) {
+    return PrivateArea.scratchBytes(PrivateArea.roomEndBytes(member.superblock()));
+  }
+
+  private void become(State steady) {
+    state = steady;
+    List<Runnable> waiting = List.copyOf(awaitSteady);
+    awaitSteady.clear();
+    waiting.forEach(Runnable::run);
+  }
+
+  /** Without every member, a row that is cut short has a block that nothing can give back. */
+  private boolean mayReplace() {
+    return protection == Protection.STANDARD
+        && !recovering
+        && members.degradedMask() == 0
+        && members.working().size() == parts.geometry().slots();
+  }
+
+  /** The rows that need no Redo record, if they are enough to be worth a declaration. */
+  private BitSet replacedRows(Batch batch) {
+    BitSet replaced = new BitSet();
+    int changed = 0;
+    for (int i = 0; i < batch.size() && mayReplace(); i++) {
+      changed += batch.changes(i) ? 1 : 0;
+      replaced.set(i, batch.replaces(i) && !redo.touches(batch.row(i), batch.row(i) + 1));
+    }
+    return replaced.cardinality() * 8 >= changed ? replaced : new BitSet();
+  }
+
+  private void logBatch(Batch batch, BitSet replaced, Hold hold, Runnable then) {
+    Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
+    batch.forEachChange(
+        index -> !replaced.get(index),
+        (member, row, frames) -> {
+          RedoLog.Share share = shares.computeIfAbsent(member, first -> new RedoLog.Share());
+          share.entries().add(new Entry(Kind.ROWS, row, frames.length, 0));
+          share.payload().addAll(Arrays.asList(frames));
+        });
+    if (shares.isEmpty()) {
+      then.run();
+    } else {
+      redo.append(shares, hold, then);
+    }
+  }
+
+  private void membersChanged() {
+    if (!recovering && !mayReplace()) {
+      checkpointSoon();
+    }
+  }
+
+  private void startCheckpoint() {
+    if (checkpointing || awaitCheckpoint.isEmpty()) {
+      return;
+    }
+    checkpointing = true;
+    // On the next turn, so that all who ask in this one share it.
+    parts
+        .loop()
+        .execute(
+            () -> {
+              List<Runnable> served = awaitCheckpoint;
+              awaitCheckpoint = new ArrayList<>();
+              writeHeader(
+                  () -> {
+                    checkpointing = false;
+                    startCheckpoint();
+                    served.forEach(Runnable::run);
+                  });
+            });
+  }
+
+  private void writeHeader(Runnable then) {
+    LogHeader header =
+        new LogHeader(
+            ++generation,
+            epoch,
+            stamp,
+            members.syncedRows(),
+            redo.proposeTail(),
+            redo.logged(),
+            data.proposeTail(),
+            intents.propose(state != State.OPEN || !mayReplace()));
+    lastHeader = header;
+    Runnable durable =
+        () -> {
+          intents.declared(header.zones());
+          data.retire(header.dataTail(), header.redoLogged());
+          redo.retire(header.redoTail());
+          then.run();
+        };
+    members.flush(
+        () -> {
+          Join join = new Join();
+          for (Member member : members.halted() ? List.<Member>of() : members.working()) {
+            member.writeMetadata(
+                LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
+          }
+          join.then(() -> members.flush(durable));
+        });
+  }
+}

@@ -1,0 +1,178 @@
+package weft.raid.journal.log;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.LogRecord;
+import weft.raid.md.format.Superblock;
+import weft.raid.member.Done;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.member.Priority;
+import weft.raid.memory.Frame;
+import weft.raid.memory.FramePool;
+
+/** One kind of record's space on each member. A record is never split at a ring's end. */
+final class Rings {
+  private record Placed(long sequence, int start, int end) {}
+
+  private static final class Ring {
+    final LogHeader.Span span;
+    final ArrayDeque<Placed> live = new ArrayDeque<>();
+    int liveBlocks;
+    int highWater;
+
+    Ring(LogHeader.Span span) {
+      this.span = span;
+    }
+
+    void add(long sequence, int start, int blocks) {
+      live.add(new Placed(sequence, start, start + blocks));
+      liveBlocks += blocks;
+      highWater = Math.max(highWater, start + blocks);
+    }
+
+    /** Where this many blocks can go, or -1. */
+    int find(int blocks) {
+      if (live.isEmpty()) {
+        return blocks <= span.blocks() ? 0 : -1;
+      }
+      int tail = live.getFirst().start;
+      int head = live.getLast().end;
+      if (head <= tail) {
+        return head + blocks <= tail ? head : -1;
+      }
+      return head + blocks <= span.blocks() ? head : blocks <= tail ? 0 : -1;
+    }
+  }
+
+  private final Members members;
+  private final Function<Superblock, LogHeader.Span> where;
+  private final Map<Member, Ring> rings = new HashMap<>();
+  private final FramePool<Frame> heads = new FramePool<>(Integer.MAX_VALUE, Frame::new);
+
+  Rings(Members members, Function<Superblock, LogHeader.Span> where) {
+    this.members = members;
+    this.where = where;
+  }
+
+  int smallestBlocks() {
+    return members.working().stream()
+        .mapToInt(member -> ring(member).span.blocks())
+        .min()
+        .orElse(0);
+  }
+
+  boolean fits(Member member, LogRecord record) {
+    return ring(member).find(record.blocks()) >= 0;
+  }
+
+  /** Whether records of so many blocks would all fit, one after another. */
+  boolean fit(Member member, List<Integer> sizes) {
+    Ring ring = ring(member);
+    Ring trial = new Ring(ring.span);
+    if (!ring.live.isEmpty()) {
+      trial.live.addAll(List.of(ring.live.getFirst(), ring.live.getLast()));
+    }
+    for (int blocks : sizes) {
+      int start = trial.find(blocks);
+      if (start < 0) {
+        return false;
+      }
+      trial.add(0, start, blocks);
+    }
+    return true;
+  }
+
+  /** Hears of a live record that an earlier process wrote. They come in order. */
+  void keep(Member member, LogRecord.Start record) {
+    Ring ring = ring(member);
+    ring.add(
+        record.sequence(),
+        (int) ((record.offsetBytes() - ring.span.firstBytes()) / BLOCK_BYTES),
+        2 * record.headBlocks() + record.payloadBlocks());
+  }
+
+  boolean halfFull() {
+    return members.working().stream()
+        .map(this::ring)
+        .anyMatch(ring -> ring.liveBlocks > ring.span.blocks() / 2);
+  }
+
+  /** Writes a record that {@link #fits}, and flushes it. */
+  void append(
+      Member member,
+      long epoch,
+      LogRecord record,
+      List<Frame> payload,
+      Priority priority,
+      Join join) {
+    Ring ring = ring(member);
+    int blocks = record.blocks();
+    int start = ring.find(blocks);
+    if (start < 0) {
+      throw new IllegalStateException("a record would overwrite a live one");
+    }
+    ring.add(record.sequence(), start, blocks);
+    long offset = ring.span.firstBytes() + (long) start * BLOCK_BYTES;
+    ByteBuffer head = record.encode(epoch, offset, payload.stream().map(Frame::bytes).toList());
+    Frame[] frames = new Frame[blocks];
+    int headBlocks = head.capacity() / BLOCK_BYTES;
+    int copy = blocks - headBlocks;
+    for (int i = 0; i < blocks; i++) {
+      boolean inHead = i < headBlocks || i >= copy;
+      frames[i] = inHead ? heads.take() : payload.get(i - headBlocks);
+      if (inHead) {
+        frames[i].bytes().put(0, head, i % copy * BLOCK_BYTES, BLOCK_BYTES);
+      }
+    }
+    LogRecord.markAsCopy(frames[copy].bytes());
+    Join written = new Join();
+    for (int from = 0; from < blocks; from += Member.MAX_BLOCKS) {
+      Frame[] piece = Arrays.copyOfRange(frames, from, Math.min(blocks, from + Member.MAX_BLOCKS));
+      member.writeAt(offset + (long) from * BLOCK_BYTES, piece, priority, written.addRequest());
+    }
+    Done flushed = join.addRequest();
+    written.then(
+        () -> {
+          Arrays.stream(frames, 0, headBlocks).forEach(heads::give);
+          Arrays.stream(frames, copy, blocks).forEach(heads::give);
+          member.flush(flushed);
+        });
+  }
+
+  /** Frees the records below a tail that every member durably knows. */
+  void retire(long tail) {
+    rings.keySet().removeIf(Member::failed);
+    for (Ring ring : rings.values()) {
+      while (!ring.live.isEmpty() && ring.live.getFirst().sequence < tail) {
+        Placed gone = ring.live.removeFirst();
+        ring.liveBlocks -= gone.end - gone.start;
+      }
+    }
+  }
+
+  /** Gives the empty rings' space back to the file systems. */
+  void trim(Join join) {
+    for (Member member : members.working()) {
+      Ring ring = ring(member);
+      if (ring.highWater > 0) {
+        member.trimAt(
+            ring.span.firstBytes(), (long) ring.highWater * BLOCK_BYTES, join.addRequest());
+        ring.highWater = 0;
+      }
+    }
+  }
+
+  private Ring ring(Member member) {
+    return rings.computeIfAbsent(member, first -> new Ring(where.apply(member.superblock())));
+  }
+}

@@ -1,0 +1,177 @@
+package weft.raid.journal.recovery;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import weft.disk.DeviceException;
+import weft.disk.Loop;
+import weft.raid.engine.Engine;
+import weft.raid.journal.log.Journal;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.layout.Geometry;
+import weft.raid.md.layout.RowSet;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.model.ArrayStatus;
+import weft.raid.write.batch.Parts;
+
+/**
+ * Brings an array back from its log, and leaves it clean. A cut at any point leaves a log from
+ * which the same can be done again.
+ */
+final class Recovery {
+  /**
+   * In the order in which they run. The array serves nobody meanwhile, and a halt ends it with an
+   * exception.
+   */
+  private enum Step {
+    /**
+     * Makes absent members stale before anything is written. Its flush also makes what was read of
+     * the log durable.
+     */
+    RECORD_MEMBERS,
+    /** Frees the room that the log has kept in reserve, in case the host's disk is full. */
+    RELEASE_RESERVE,
+    /** Finishes the batches that may have begun, which makes their rows consistent again. */
+    REPLAY_REDO,
+    /** Recomputes parity where rows were written with no Redo record, or the record is in doubt. */
+    MEND_PARITY,
+    /** Before the Redo records retire, so that a second cut cannot swallow the warning. */
+    WARN,
+    /** Retires the Redo records, so that they cannot undo what follows. */
+    CHECKPOINT,
+    /**
+     * Writes flushed blocks through the cache, as a client would. That needs the rows consistent.
+     */
+    REPLAY_DATA,
+    WRITE_OUT
+  }
+
+  private final Loop loop;
+  private final Assembly assembly;
+  private final Geometry geometry;
+  private final LogContents log;
+  private final RowSet replacedRows = new RowSet();
+  private final List<RedoReplay> replays = new ArrayList<>();
+  private final Engine engine;
+  private final Consumer<String> listener;
+  private final DataReplay data;
+
+  Recovery(
+      Loop loop, Assembly assembly, LogContents log, Engine engine, Consumer<String> listener) {
+    this.engine = engine;
+    this.listener = listener;
+    this.loop = loop;
+    this.assembly = assembly;
+    this.log = log;
+    geometry = assembly.geometry();
+    data = new DataReplay(loop, engine, geometry, log);
+    for (long zone : log.header.zones()) {
+      if (zone * LogHeader.ZONE_ROWS < geometry.rows()) {
+        replacedRows.add(
+            zone * LogHeader.ZONE_ROWS,
+            Math.min(geometry.rows(), (zone + 1) * LogHeader.ZONE_ROWS));
+      }
+    }
+  }
+
+  void run() throws IOException {
+    for (Step step : Step.values()) {
+      switch (step) {
+        case RECORD_MEMBERS -> loop.await(engine.perform(Recovery::record));
+        case RELEASE_RESERVE -> loop.await(engine.perform(Recovery::makeRoom));
+        case REPLAY_REDO -> loop.await(engine.perform(this::replayRedo));
+        case MEND_PARITY -> mendParity();
+        case WARN -> warnIfBlocksAreMissing();
+        case CHECKPOINT -> loop.await(engine.checkpoint());
+        case REPLAY_DATA -> data.run();
+        case WRITE_OUT -> writeOut();
+      }
+    }
+    report();
+  }
+
+  private void mendParity() throws IOException {
+    RowSet unsure = new RowSet();
+    unsure.addAll(replacedRows);
+    unsure.addAll(log.doubtfulRows);
+    replays.forEach(replay -> unsure.addAll(replay.unknown));
+    for (Map.Entry<Long, Long> rows : unsure.ranges().entrySet()) {
+      loop.await(engine.mendParity(rows.getKey(), rows.getValue()));
+    }
+    if (replays.stream().anyMatch(replay -> !replay.unknown.isEmpty())) {
+      loop.await(
+          engine.perform(Recovery::record)); // Those rows that could not be recovered stay listed.
+    }
+  }
+
+  private void warnIfBlocksAreMissing() throws IOException {
+    ArrayStatus status = loop.await(engine.status());
+    if (status.state() != ArrayStatus.State.HEALTHY
+        || status.members().stream()
+            .anyMatch(member -> member.load() != null && member.load().errors() > 0)
+        || assembly.seated().stream().anyMatch(member -> !member.badRows().isEmpty())) {
+      warnOfReplacedRows();
+    }
+  }
+
+  private void writeOut() throws IOException {
+    try {
+      loop.await(engine.settle());
+    } catch (DeviceException failure) {
+      // With no room the cache and the log keep the blocks, and the array starts so that a trim can
+      // make some.
+      if (failure.kind() != DeviceException.Kind.NO_SPACE) {
+        throw failure;
+      }
+    }
+  }
+
+  private void report() {
+    if (data.lost > 0) {
+      listener.accept(
+          "%d flushed blocks are lost, and give errors: no copy of them in the log can be read. weft status lists them."
+              .formatted(data.lost));
+    }
+    listener.accept(
+        "Recovered from the log after an unclean stop, with %d flushed blocks restored."
+            .formatted(data.restored));
+  }
+
+  private void replayRedo(Parts parts, Runnable then) {
+    Join join = new Join();
+    for (Member member : parts.members().working()) {
+      replays.add(new RedoReplay(parts.members(), member, log.redo, join.add()));
+    }
+    replays.forEach(RedoReplay::next);
+    join.then(() -> parts.members().superblocks().whenSettled(then));
+  }
+
+  private static void record(Parts parts, Runnable then) {
+    parts.members().superblocks().record(then);
+  }
+
+  private static void makeRoom(Parts parts, Runnable then) {
+    Join join = new Join();
+    Journal.releaseScratch(parts.members(), join);
+    join.then(then);
+  }
+
+  private void warnOfReplacedRows() {
+    long strip = geometry.stripBlocks();
+    replacedRows
+        .ranges()
+        .forEach(
+            (first, end) ->
+                listener.accept(
+                    ("Between offsets %d and %d, unflushed writes may have been replacing whole rows of %s. In such rows,"
+                            + " and no others, blocks of a missing or unreadable member may hold anything. --protect full prevents that.")
+                        .formatted(
+                            first / strip * geometry.stripeBytes(),
+                            (end + strip - 1) / strip * geometry.stripeBytes(),
+                            assembly.freshest().name())));
+  }
+}

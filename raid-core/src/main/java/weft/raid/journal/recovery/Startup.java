@@ -1,0 +1,163 @@
+package weft.raid.journal.recovery;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.engine.Engine;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Survey;
+import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.setup.Areas;
+import weft.raid.memory.Frame;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+
+/** Takes an array from its devices to a running engine, through recovery if it needs one. */
+public final class Startup {
+  /** A running array, and the temporary devices to close after it. */
+  public record Started(Engine engine, Assembly assembly, List<BlockDevice> overlays) {}
+
+  private Startup() {}
+
+  /** Makes the refusals of {@link #run}, and writes nothing. */
+  public static void check(Loop loop, OpenOptions options, List<BlockDevice> devices)
+      throws IOException {
+    StartupPlan.of(loop, Survey.of(loop, devices, options), options);
+  }
+
+  public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
+      throws IOException {
+    Survey survey = Survey.of(loop, devices, options);
+    StartupPlan startupPlan = StartupPlan.of(loop, survey, options);
+    Assembly assembly = startupPlan.assembly();
+    if (!options.readOnly()) {
+      survey.checkWritable(assembly.seated());
+    }
+    if (startupPlan.log() != null && options.readOnly()) {
+      return onOverlays(
+          loop,
+          options,
+          survey.candidates().stream()
+              .filter(one -> !one.limited().silent())
+              .map(Candidate::device)
+              .toList(),
+          survey.faults());
+    }
+    assembly.warnings().forEach(options.listener());
+    if (!options.readOnly()) {
+      Areas.provide(loop, assembly, startupPlan.log() != null);
+      warnOfLacks(assembly, options);
+    }
+    ScrubRecord scrubs = assembly.scrubRecord(loop);
+    Engine engine = recovered(loop, startupPlan, options);
+    loop.await(engine.start(scrubs));
+    return new Started(engine, assembly, List.of());
+  }
+
+  private static Engine recovered(Loop loop, StartupPlan startupPlan, OpenOptions options)
+      throws IOException {
+    LogContents log = startupPlan.log();
+    Engine engine =
+        new Engine(loop, startupPlan.assembly(), options, log == null ? null : log.resumption());
+    if (log != null) {
+      try {
+        new Recovery(loop, startupPlan.assembly(), log, engine, options.listener()).run();
+      } catch (IOException failure) {
+        loop.await(engine.shut());
+        throw new RaidException(
+            "Recovery from the log stopped: %s. The log is intact. Mend that, and start again."
+                .formatted(failure.getMessage()));
+      }
+    }
+    return engine;
+  }
+
+  /** Recovers into temporary files that stand in front of the members, and serves the result. */
+  private static Started onOverlays(
+      Loop loop, OpenOptions options, List<BlockDevice> devices, List<String> faults)
+      throws IOException {
+    List<BlockDevice> overlays = new ArrayList<>();
+    try {
+      for (BlockDevice device : devices) {
+        overlays.add(new OverlayDevice(device));
+      }
+      faults.forEach(options.listener());
+      StartupPlan startupPlan = StartupPlan.of(loop, Survey.of(loop, overlays, options), options);
+      startupPlan.assembly().warnings().forEach(options.listener());
+      OpenOptions writing =
+          new OpenOptions()
+              .cacheBytes(16 << 20)
+              .memberTimeout(options.memberTimeout())
+              .listener(options.listener());
+      Engine recovering = recovered(loop, startupPlan, writing);
+      Map<Long, Frame> deferred = new LinkedHashMap<>();
+      loop.await(
+          recovering.perform(
+              (parts, then) -> {
+                parts
+                    .cache()
+                    .deferred()
+                    .blocks()
+                    .forEach(block -> deferred.put(block, parts.cache().pinDeferred(block)));
+                then.run();
+              }));
+      loop.await(recovering.shut());
+      options
+          .listener()
+          .accept("The recovery is only in temporary files. The members still need it.");
+      Assembly assembly =
+          StartupPlan.of(loop, Survey.of(loop, overlays, options), options).assembly();
+      return new Started(serving(loop, assembly, options, deferred), assembly, overlays);
+    } catch (IOException failure) {
+      overlays.forEach(BlockDevice::close);
+      throw failure;
+    }
+  }
+
+  /** A read-only array, with the recovered blocks that had no place to go. */
+  private static Engine serving(
+      Loop loop, Assembly assembly, OpenOptions options, Map<Long, Frame> deferred)
+      throws IOException {
+    ScrubRecord scrubs = assembly.scrubRecord(loop);
+    Engine engine = new Engine(loop, assembly, options, null);
+    loop.await(
+        engine.perform(
+            (parts, then) -> {
+              deferred
+                  .entrySet()
+                  .removeIf(
+                      block ->
+                          parts
+                              .cache()
+                              .restoreDeferred(block.getKey(), block.getValue(), loop.nanoTime()));
+              then.run();
+            }));
+    if (!deferred.isEmpty()) {
+      loop.await(engine.shut());
+      throw new RaidException(
+          "The recovered blocks whose rows cannot be read do not fit in the cache. Nothing was written. Give a larger --cache.");
+    }
+    loop.await(engine.start(scrubs));
+    return engine;
+  }
+
+  private static void warnOfLacks(Assembly assembly, OpenOptions options) {
+    if (assembly.geometry().level().parities() > 0 && !assembly.hasLogRoom()) {
+      options
+          .listener()
+          .accept(
+              "The array is not protected: it has no private area for the log, so a crash brings a"
+                  + " resync, and with a lost member can cost data. Stop it and run: weft adopt");
+    } else if (assembly.calibration() == null && options.strides().isEmpty()) {
+      options
+          .listener()
+          .accept(
+              "The array has no calibration, so scattered writes are slow. Run: weft calibrate");
+    }
+  }
+}

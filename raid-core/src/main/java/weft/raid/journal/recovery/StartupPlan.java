@@ -1,0 +1,164 @@
+package weft.raid.journal.recovery;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Survey;
+import weft.raid.md.format.Feature;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.PrivateArea;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+
+/**
+ * Decides how an array starts: with which members, and whether from its log. It writes nothing.
+ *
+ * @param log null unless a log is in force
+ */
+record StartupPlan(Assembly assembly, @Nullable LogContents log) {
+  private static final String INCOMPLETE =
+      "The log is incomplete, and the other members cannot make up for it.";
+  private static final String DISCARD =
+      "To start without what cannot be replayed, add --discard-log. That loses the flushed writes that only it"
+          + " held, so try it with --read-only first, and check the file system.";
+
+  static StartupPlan of(Loop loop, Survey survey, OpenOptions options) throws IOException {
+    Assembly assembly = Assembly.of(survey);
+    assembly.seat(options.force(), options.readOnly());
+    StartupPlan startupPlan = examine(loop, survey, assembly, options);
+    startupPlan.assembly.checkParity(options.force());
+    return startupPlan;
+  }
+
+  private static StartupPlan examine(
+      Loop loop, Survey survey, Assembly assembly, OpenOptions options) throws IOException {
+    LogHeader header = assembly.log();
+    if (header == null) {
+      return withoutLog(survey, assembly, options, whyNotInForce(loop, assembly));
+    }
+    Map<Candidate, String> damaged = new LinkedHashMap<>();
+    List<Candidate> sound = new ArrayList<>();
+    for (Candidate member :
+        Stream.concat(assembly.current().stream(), assembly.displaced().stream()).toList()) {
+      // Any member's header can stand in for one that is unreadable.
+      if (member.header() != null || member.headerState().equals(Candidate.UNREADABLE)) {
+        sound.add(member);
+      } else {
+        damaged.put(member, member.headerState());
+      }
+    }
+    LogContents log = new LogContents(loop, assembly.geometry(), sound, header);
+    if (header.epoch() == 0) {
+      return new StartupPlan(assembly, log); // It was being closed, and holds nothing.
+    }
+    log.damaged.forEach(member -> damaged.put(member, "missing a record"));
+    for (Candidate member : sound) {
+      LogHeader own = member.header();
+      if (member.limited().silent()) {
+        damaged.put(member, "not answering");
+      } else if (own != null
+          && own.generation() > 0
+          && own.stamp() != header.stamp()
+          && (log.hasRecords() || !header.zones().isEmpty())) {
+        damaged.put(
+            member, "from another time"); // Every member got the header before the first write.
+      }
+    }
+    if (damaged.containsValue(PrivateArea.NEWER)) {
+      return withoutLog(survey, assembly, options, describe(damaged) + INCOMPLETE);
+    }
+    if (log.gap
+        || !assembly.canLose(
+            Stream.concat(damaged.keySet().stream(), log.lackingShares.stream()).toList())) {
+      log.unreadable.forEach(member -> damaged.putIfAbsent(member, "partly unreadable"));
+      String loss = describe(damaged) + INCOMPLETE;
+      if (!options.discardLog() && !(options.readOnly() && options.force())) {
+        throw survey.refusal(loss, "Name every member that you have. " + DISCARD);
+      }
+      assembly.logIsIncomplete();
+      assembly
+          .warnings()
+          .add(
+              loss
+                  + " What is left of it is replayed, but flushed writes may be lost. Check the file system.");
+      return new StartupPlan(assembly, log);
+    }
+    if (!damaged.isEmpty()) {
+      return of(
+          loop,
+          survey.without(
+              damaged.keySet(), describe(damaged) + "It is left out; bring it back with weft add."),
+          options);
+    }
+    if (!assembly.canLose(List.copyOf(log.unreadable))) {
+      log.unreadable.forEach(
+          member ->
+              assembly
+                  .warnings()
+                  .add(
+                      "The log of %s has bad sectors. No record is known to be missing, but if they covered all of the very last one, that is lost."
+                          .formatted(member.name())));
+    }
+    return new StartupPlan(assembly, log);
+  }
+
+  /** Null if no log was left behind. */
+  private static @Nullable String whyNotInForce(Loop loop, Assembly assembly) throws IOException {
+    List<Candidate> members = assembly.current();
+    if (members.stream().anyMatch(one -> one.superblock().has(Feature.JOURNAL))
+        && members.stream().allMatch(one -> one.superblock().stamp() != 0)) {
+      Map<Candidate, String> states = new LinkedHashMap<>();
+      members.forEach(
+          member ->
+              states.put(
+                  member, member.header() == null ? member.headerState() : "from another time"));
+      return describe(states) + "The array was not stopped cleanly, and its log cannot be found.";
+    }
+    List<Candidate> readable = members.stream().filter(member -> member.header() != null).toList();
+    Set<Long> seen = new HashSet<>(Set.of(0L));
+    for (Candidate member : readable) {
+      LogHeader left = requireNonNull(member.header());
+      if (seen.add(left.epoch())
+          && new LogContents(loop, assembly.geometry(), readable, left).hasRecords()) {
+        return "The log holds writes, but something else, such as Linux md, has changed the array since. Replaying them could undo newer data.";
+      }
+    }
+    return null;
+  }
+
+  private static StartupPlan withoutLog(
+      Survey survey, Assembly assembly, OpenOptions options, @Nullable String loss)
+      throws RaidException {
+    if (loss != null && !options.discardLog()) {
+      throw survey.refusal(loss, "Name every member that you have. " + DISCARD);
+    }
+    if (loss != null) {
+      assembly.discardLog();
+      assembly
+          .warnings()
+          .add(
+              loss
+                  + " The log is discarded, so flushed writes may be lost. Check the file system.");
+    }
+    return new StartupPlan(assembly, null);
+  }
+
+  private static String describe(Map<Candidate, String> faults) {
+    StringBuilder text = new StringBuilder();
+    faults.forEach(
+        (member, fault) ->
+            text.append("The private area of %s is %s. ".formatted(member.name(), fault)));
+    return text.toString();
+  }
+}

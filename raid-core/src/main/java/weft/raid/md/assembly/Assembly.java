@@ -1,0 +1,548 @@
+package weft.raid.md.assembly;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.Comparator;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.md.format.Feature;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.PrivateArea;
+import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Support;
+import weft.raid.md.layout.Geometry;
+import weft.raid.md.layout.Zones;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.Calibration;
+import weft.raid.model.Level;
+import weft.raid.model.MemberStatus;
+import weft.raid.model.MemberStatus.State;
+import weft.raid.model.RaidException;
+
+/** Which candidate takes which slot. It decides from the superblocks alone, and does no I/O. */
+public final class Assembly {
+  private final Survey survey;
+  private final Superblock freshest;
+  private Geometry geometry;
+  private @Nullable Zones zones;
+  private final @Nullable Candidate[] holders;
+  private final Map<Integer, Candidate> replacements = new TreeMap<>();
+  private final List<Candidate> spares = new ArrayList<>();
+  private final Map<Candidate, State> leftOut = new LinkedHashMap<>();
+  private final List<String> warnings;
+  private final Set<Candidate> forced = new HashSet<>();
+  private final List<Candidate> displaced = new ArrayList<>();
+  private boolean trustParity;
+  private boolean logIncomplete;
+  private boolean logDiscarded;
+
+  private Assembly(Survey survey, Superblock freshest) {
+    this.survey = survey;
+    this.freshest = freshest;
+    geometry = Support.geometry(freshest);
+    holders = new Candidate[geometry.slots()];
+    warnings = new ArrayList<>(survey.faults());
+    survey.candidates().stream()
+        .sorted(
+            Comparator.comparing((Candidate one) -> one.superblock().has(Feature.REPLACEMENT))
+                .thenComparingLong(one -> -one.superblock().events()))
+        .forEach(this::place);
+    findZones();
+  }
+
+  private void findZones() {
+    if (geometry.level() == Level.RAID0 && shortSlots() == 0) {
+      long[] strips =
+          seated().stream()
+              .map(Candidate::superblock)
+              .mapToLong(one -> one.usedBytes() / one.chunkBytes())
+              .toArray();
+      zones = new Zones(strips, freshest.layout() == 2);
+      geometry = geometry.withChunks(zones.chunks());
+    }
+  }
+
+  /** What the engine should use for a seated member. */
+  public BlockDevice device(Candidate member) {
+    return zones != null && zones.several()
+        ? new ZonedRaid0Member(seated(), zones, member.superblock().role())
+        : member.device();
+  }
+
+  /** Goes by the freshest superblock; among equals, by the one that leaves most members in. */
+  public static Assembly of(Survey survey) {
+    List<Superblock> all = survey.candidates().stream().map(Candidate::superblock).toList();
+    List<Superblock> seated = all.stream().filter(one -> one.isSlot(one.role())).toList();
+    return (seated.isEmpty() ? all : seated)
+        .stream()
+            .map(superblock -> new Assembly(survey, superblock))
+            .max(
+                Comparator.comparingLong((Assembly one) -> one.freshest.events())
+                    .thenComparing(one -> one.state() != ArrayStatus.State.FAILED)
+                    .thenComparing(one -> one.stamps().size() <= 1)
+                    .thenComparingInt(one -> -one.shortSlots()))
+            .orElseThrow();
+  }
+
+  public Superblock freshest() {
+    return freshest;
+  }
+
+  public Geometry geometry() {
+    return geometry;
+  }
+
+  /** The member that a slot is read from. It may be only partly rebuilt. */
+  public @Nullable Candidate holder(int slot) {
+    return holders[slot];
+  }
+
+  /** The holders, then their replacements. */
+  public List<Candidate> seated() {
+    return Stream.concat(
+            Arrays.stream(holders).filter(Objects::nonNull), replacements.values().stream())
+        .toList();
+  }
+
+  public List<Candidate> spares() {
+    return spares;
+  }
+
+  public Map<Candidate, State> leftOut() {
+    return leftOut;
+  }
+
+  public List<String> warnings() {
+    return warnings;
+  }
+
+  public boolean dirty() {
+    return seated().stream().anyMatch(holder -> holder.superblock().dirty());
+  }
+
+  /** The seated members, but for stale ones that were forced in. */
+  public List<Candidate> current() {
+    return seated().stream().filter(one -> !forced.contains(one)).toList();
+  }
+
+  /**
+   * The newest header of the log that is in force, if one is. Linux can write to the array and
+   * leave its event count as it was, so a log counts only while the superblocks bear its stamp.
+   */
+  public @Nullable LogHeader log() {
+    List<Superblock> all = current().stream().map(Candidate::superblock).toList();
+    List<Integer> stamps = stamps();
+    if (logDiscarded || stamps.size() != 1 || all.stream().anyMatch(one -> one.stamp() == 0)) {
+      return null;
+    }
+    return current().stream()
+        .map(Candidate::header)
+        .filter(Objects::nonNull)
+        .filter(header -> stamps.contains(header.stamp()))
+        .max(Comparator.comparingLong(LogHeader::generation))
+        .orElse(null);
+  }
+
+  private List<Integer> stamps() {
+    return current().stream()
+        .map(Candidate::superblock)
+        .filter(one -> one.has(Feature.JOURNAL))
+        .map(Superblock::stamp)
+        .distinct()
+        .toList();
+  }
+
+  public void discardLog() {
+    logDiscarded = true;
+  }
+
+  /** Hears that the log will be replayed with records missing, after which parity may be wrong. */
+  public void logIsIncomplete() {
+    logIncomplete = true;
+  }
+
+  /** The half-rebuilt members that gave way to forced ones. They may hold records of the log. */
+  public List<Candidate> displaced() {
+    return displaced;
+  }
+
+  /** Whether a stale member, or parity that may be wrong, has been accepted. */
+  public boolean forced() {
+    return trustParity || !forced.isEmpty();
+  }
+
+  /**
+   * The volume's sector size: what Linux has recorded, or as under md the largest among the
+   * members.
+   */
+  public int sectorBytes() {
+    boolean small = seated().stream().anyMatch(one -> one.superblock().keepsSmallSectors());
+    return seated().stream()
+        .mapToInt(one -> small ? 0 : one.device().sectorBytes())
+        .reduce(freshest.blockBytes(), Math::max);
+  }
+
+  /** Whether the array is weft's own or adopted, and every member has room for the log. */
+  public boolean hasLogRoom() {
+    List<Candidate> all = Stream.concat(seated().stream(), spares.stream()).toList();
+    boolean newer =
+        all.stream()
+            .anyMatch(
+                one ->
+                    one.areaState().equals(PrivateArea.NEWER)
+                        || one.headerState().equals(PrivateArea.NEWER));
+    return geometry.level().parities() > 0
+        && !newer
+        && seated().stream().anyMatch(one -> one.area() != null || one.header() != null)
+        && all.stream().allMatch(Candidate::hasRoom);
+  }
+
+  /** Reads the newest scrub record that a member has. */
+  public @Nullable ScrubRecord scrubRecord(Loop loop) throws IOException {
+    ScrubRecord newest = null;
+    for (Candidate member : seated()) {
+      ScrubRecord own = member.scrubRecord(loop);
+      if (own != null && (newest == null || own.sequence() > newest.sequence())) {
+        newest = own;
+      }
+    }
+    return newest;
+  }
+
+  /** Whether the others would hold all the data. */
+  public boolean canLose(List<Candidate> some) {
+    return IntStream.range(0, holders.length)
+            .filter(slot -> isShort(slot) || some.contains(holders[slot]))
+            .count()
+        <= geometry.level().parities();
+  }
+
+  /** Parity may be trusted below this row. */
+  public long syncedRows() {
+    LogHeader log = log();
+    if (log != null) {
+      return trustParity
+          ? geometry.rows()
+          : logIncomplete ? 0 : Math.min(log.syncedRows(), geometry.rows());
+    }
+    return seated().stream()
+        .map(Candidate::superblock)
+        .filter(superblock -> superblock.dirty() && !trustParity)
+        .map(superblock -> superblock.resyncOffsetBytes() / BLOCK_BYTES)
+        .reduce(geometry.rows(), Math::min);
+  }
+
+  public @Nullable Calibration calibration() {
+    return seated().stream()
+        .map(Candidate::area)
+        .filter(Objects::nonNull)
+        .map(PrivateArea::calibration)
+        .findFirst()
+        .orElse(null);
+  }
+
+  public ArrayStatus.State state() {
+    if (shortSlots() > geometry.level().parities()) {
+      return ArrayStatus.State.FAILED;
+    }
+    return shortSlots() > 0 ? ArrayStatus.State.DEGRADED : ArrayStatus.State.HEALTHY;
+  }
+
+  /** One for each slot, then the candidates that have no place among those. */
+  public List<MemberStatus> members() {
+    List<MemberStatus> claims = new ArrayList<>();
+    for (Candidate one : seated()) {
+      claims.add(
+          one.status(
+              one.whole() && !replacements.containsValue(one) ? State.ACTIVE : State.REBUILDING));
+    }
+    spares.forEach(spare -> claims.add(spare.status(State.SPARE)));
+    leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
+    return Seating.arrange(holders.length, claims);
+  }
+
+  /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
+  public void seat(boolean force, boolean readOnly) throws RaidException {
+    checkOneHistory();
+    // A stale member of a RAID-0 is of another time, so writing to it could only spoil a rescue.
+    List<Candidate> stale =
+        geometry.level() == Level.RAID0 && force && !readOnly ? List.of() : staleThatWouldDo();
+    if (force) {
+      stale.forEach(this::acceptStale);
+      findZones();
+    }
+    boolean layoutKnown =
+        freshest.has(Feature.RAID0_LAYOUT) && (freshest.layout() == 1 || freshest.layout() == 2);
+    if (zones != null && zones.ambiguous() && !layoutKnown) {
+      throw survey.refusal(
+          "This RAID-0 has members of unequal size, and does not record which of Linux's two layouts it has.",
+          "Record it, on copies, with mdadm --assemble --update=layout-original (before Linux 3.14) or layout-alternate.");
+    }
+
+    if (state() == ArrayStatus.State.FAILED) {
+      String copies =
+          leftOut.keySet().stream()
+              .filter(one -> divergedFrom(freshest, one.superblock()))
+              .map(one -> staleWarning(one) + " ")
+              .collect(Collectors.joining());
+      throw survey.refusal(
+          copies
+              + "This %s needs %d of its %d members, but only %d can be used: %s."
+                  .formatted(
+                      geometry.level(),
+                      geometry.dataSlots(),
+                      geometry.slots(),
+                      geometry.slots() - shortSlots(),
+                      describeShortSlots()),
+          stale.isEmpty()
+              ? "Name the other members too."
+              : "Name the other members too. If they are gone, --force accepts stale ones; try it"
+                  + " with --read-only first.");
+    }
+  }
+
+  /** Whether each has run without the other, with nobody who went with both. */
+  public static boolean ranApart(Superblock one, Collection<Superblock> others) {
+    return one.isSlot(one.role())
+        && !others.isEmpty()
+        && others.stream()
+            .allMatch(
+                other ->
+                    one.roleOf(other.devNumber()) != other.role()
+                        && other.roleOf(one.devNumber()) != one.role());
+  }
+
+  private void checkOneHistory() throws RaidException {
+    List<Superblock> ours = seated().stream().map(Candidate::superblock).toList();
+    List<Candidate> apart =
+        leftOut.keySet().stream().filter(one -> ranApart(one.superblock(), ours)).toList();
+    // A member that left long ago does not know the later ones either. It has run apart only if it
+    // has failed founding members, or has all the company that it last ran with.
+    boolean proven =
+        !apart.isEmpty()
+            && (ours.stream().allMatch(one -> one.devNumber() < geometry.slots())
+                || hasAllItsCompany(apart));
+    if (proven) {
+      throw twoHistories(apart);
+    }
+    // Of a copy that each side believes to be whole, only a clear majority can be served.
+    List<Candidate> copies =
+        leftOut.keySet().stream()
+            .filter(
+                one ->
+                    divergedFrom(freshest, one.superblock())
+                        && ours.stream()
+                            .allMatch(
+                                other ->
+                                    one.superblock().roleOf(other.devNumber()) == other.role()))
+            .toList();
+    if (state() != ArrayStatus.State.FAILED && copies.size() >= ours.size()) {
+      throw twoHistories(copies);
+    }
+  }
+
+  /** Members that were replaced together lack their replacements. */
+  private static boolean hasAllItsCompany(List<Candidate> some) {
+    Superblock last = of(new Survey(some, List.of())).freshest;
+    return IntStream.range(0, last.roles().length)
+        .filter(dev -> last.isSlot(last.roleOf(dev)))
+        .allMatch(dev -> some.stream().anyMatch(one -> one.superblock().devNumber() == dev));
+  }
+
+  private RaidException twoHistories(List<Candidate> others) {
+    return survey.refusal(
+        "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
+            .formatted(names(seated()), names(others)),
+        "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
+            + " other's members with weft add --force.");
+  }
+
+  /**
+   * Whether a member's event count looks current only because a copy of the array has counted as
+   * far. One update gives all members the same time, and weft's times never fall.
+   */
+  public static boolean divergedFrom(Superblock freshest, Superblock own) {
+    if (own.events() == freshest.events()) {
+      return !own.updated().equals(freshest.updated());
+    }
+    return own.events() == freshest.events() - 1
+        && own.stamp() != 0
+        && freshest.stamp() != 0
+        && own.updated().getEpochSecond() > freshest.updated().getEpochSecond();
+  }
+
+  /** Whether the array counts on this member in its slot, and it has missed no write. */
+  public static boolean isCurrent(Superblock freshest, Superblock own) {
+    return own.isSlot(own.role())
+        && own.events() >= freshest.events() - 1
+        && own.events() <= freshest.events()
+        && freshest.roleOf(own.devNumber()) == own.role()
+        && !divergedFrom(freshest, own);
+  }
+
+  private static String names(List<Candidate> some) {
+    return some.stream().map(Candidate::name).collect(Collectors.joining(", "));
+  }
+
+  /** Refuses to stand in for a member with parity that may be wrong, unless forced. */
+  public void checkParity(boolean force) throws RaidException {
+    if (shortSlots() == 0) {
+      return;
+    }
+    if (syncedRows() < geometry.rows() && !syncingSinceDegraded()) {
+      if (freshest.has(Feature.PPL) || freshest.has(Feature.MULTIPLE_PPLS)) {
+        throw survey.refusal(
+            "The array is dirty and degraded, and has a partial parity log, which weft cannot replay.",
+            "Use mdadm for it, on copies.");
+      }
+      if (!force) {
+        throw survey.refusal(
+            "The array was not stopped cleanly or is not in sync, and %s, so parity may not match."
+                .formatted(describeShortSlots()),
+            "Name every member. If one is gone, --force starts the array anyway; try it with"
+                + " --read-only first.");
+      }
+      // A member that is half rebuilt leaves redundancy in its rows, so those need a resync.
+      trustParity =
+          shortSlots() == geometry.level().parities()
+              && Arrays.stream(holders)
+                  .noneMatch(one -> one != null && !one.whole() && one.builtRows() > 0);
+      warnings.add(
+          "Forced: where writes were under way or the first sync had not reached, blocks of the"
+              + " missing member may be wrong. Check the file system.");
+    }
+    warnings.add("The array is degraded: " + describeShortSlots() + ".");
+  }
+
+  /** A RAID-6 that weft created or forced with a slot empty, and that no write has been cut on. */
+  private boolean syncingSinceDegraded() {
+
+    return calibration() != null
+        && shortSlots() < geometry.level().parities()
+        && hasAllThatCount()
+        && (freshest.events() == 1 || syncedRows() > 0 || log() != null);
+  }
+
+  /** Whether every slot that the array has not given up has its holder here. */
+  private boolean hasAllThatCount() {
+    return Arrays.stream(freshest.roles())
+        .filter(freshest::isSlot)
+        .allMatch(slot -> holders[slot] != null);
+  }
+
+  private void place(Candidate candidate) {
+    Superblock own = candidate.superblock();
+    int slot = own.role();
+    int given = freshest.roleOf(own.devNumber());
+    boolean faulty = slot == Superblock.ROLE_FAULTY || given == Superblock.ROLE_FAULTY;
+    boolean current = isCurrent(freshest, own);
+    if (slot == Superblock.ROLE_SPARE && own.isKnown(given) && !faulty) {
+      spares.add(candidate);
+    } else if (current && holders[slot] == null) {
+      holders[slot] = candidate;
+    } else if (current && own.has(Feature.REPLACEMENT) && !replacements.containsKey(slot)) {
+      replacements.put(slot, candidate);
+    } else {
+      leftOut.put(candidate, faulty ? State.FAILED : State.STALE);
+      warnings.add(staleWarning(candidate));
+    }
+    if (current && (own.hadErrors(own.devNumber()) || freshest.hadErrors(own.devNumber()))) {
+      warnings.add(
+          "%s holds slot %d and is in sync, but Synology's kernel has marked it for its errors. Copy it, or replace it soon."
+              .formatted(candidate.name(), slot));
+    }
+  }
+
+  private String staleWarning(Candidate candidate) {
+    Superblock own = candidate.superblock();
+    for (int role : new int[] {own.role(), freshest.roleOf(own.devNumber())}) {
+      if (!own.isKnown(role)) {
+        return "%s has the role 0x%x, which weft does not know. It is left out, and never written."
+            .formatted(candidate.name(), role);
+      }
+    }
+    if (divergedFrom(freshest, own)) {
+      return "%s has run apart from the others, as in a copy of the array: it was last written at %s, and they at %s. It is left out."
+          .formatted(candidate.name(), own.updated(), freshest.updated());
+    }
+    return "%s is stale: it %s (its event count is %d, the array's %d), and is left out."
+        .formatted(
+            candidate.name(),
+            leftOut.get(candidate) == State.FAILED ? "failed" : "missed writes",
+            candidate.superblock().events(),
+            freshest.events());
+  }
+
+  /** The newest stale members that would bring the array up to enough; none if it stays short. */
+  private List<Candidate> staleThatWouldDo() {
+    Map<Integer, Candidate> chosen = new LinkedHashMap<>();
+    int wanted = shortSlots() - geometry.level().parities();
+    for (Candidate candidate : leftOut.keySet()) {
+      Superblock own = candidate.superblock();
+      if (chosen.size() < wanted
+          && own.isSlot(own.role())
+          && candidate.whole()
+          && isShort(own.role())) {
+        chosen.putIfAbsent(own.role(), candidate);
+      }
+    }
+    return chosen.size() == wanted ? List.copyOf(chosen.values()) : List.of();
+  }
+
+  private void acceptStale(Candidate candidate) {
+    Candidate unbuilt = holders[candidate.superblock().role()];
+    if (unbuilt != null) {
+      leftOut.put(unbuilt, State.STALE);
+      displaced.add(unbuilt);
+    }
+    holders[candidate.superblock().role()] = candidate;
+    forced.add(candidate);
+    warnings.remove(staleWarning(candidate));
+    leftOut.remove(candidate);
+    warnings.add(
+        ("Forced: %s is used although it is stale. Every stripe written since it left may read"
+                + " wrongly. Check the file system.")
+            .formatted(candidate.name()));
+  }
+
+  private String describeShortSlots() {
+    return members().stream()
+        .limit(holders.length)
+        .filter(member -> member.state() != State.ACTIVE)
+        .map(
+            member ->
+                "slot %d%s is %s"
+                    .formatted(
+                        member.slot(),
+                        member.path() == null ? "" : " (" + member.path() + ")",
+                        member.state().name().toLowerCase(Locale.ROOT)))
+        .collect(Collectors.joining(", "));
+  }
+
+  private boolean isShort(int slot) {
+    Candidate holder = holders[slot];
+    return holder == null || !holder.whole();
+  }
+
+  /** How many slots have no whole member. */
+  private int shortSlots() {
+    return (int) IntStream.range(0, holders.length).filter(this::isShort).count();
+  }
+}

@@ -1,0 +1,156 @@
+package weft.raid.md.assembly;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.UUID;
+import java.util.stream.Stream;
+import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
+import weft.disk.Loop;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Support;
+import weft.raid.md.layout.Geometry;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+
+/**
+ * What a set of devices holds.
+ *
+ * @param candidates at least one, all of one array that weft can serve
+ * @param faults a sentence for each device whose superblock is missing, damaged or unreadable
+ */
+public record Survey(List<Candidate> candidates, List<String> faults) {
+  /** Reads every device, and refuses a set that cannot be one array. */
+  public static Survey of(Loop loop, List<BlockDevice> devices) throws IOException {
+    return of(loop, devices, new OpenOptions());
+  }
+
+  /** The same, with the time limit and the consent of these options. */
+  public static Survey of(Loop loop, List<BlockDevice> devices, OpenOptions options)
+      throws IOException {
+    List<Candidate> candidates = new ArrayList<>();
+    List<String> faults = new ArrayList<>();
+    for (BlockDevice device : devices) {
+      try {
+        Candidate.read(loop, device, options.setUpTimeout())
+            .ifPresentOrElse(
+                candidates::add, () -> faults.add(device.name() + " has no md superblock."));
+      } catch (RaidException damaged) {
+        faults.add(damaged.getMessage());
+      } catch (DeviceException unreadable) {
+        faults.add(
+            "The superblock of %s cannot be read (%s)."
+                .formatted(device.name(), unreadable.getMessage()));
+      }
+    }
+    boolean rescue = options.readOnly() && options.force();
+    for (Candidate one : List.copyOf(candidates)) {
+      if (one.bad().unreadable()) {
+        faults.add(
+            "The bad block list of %s cannot be read, so some of its blocks may be wrong. %s"
+                .formatted(
+                    one.name(),
+                    rescue
+                        ? "Forced: it is used as it is."
+                        : "It is left out, unless with --read-only --force."));
+        if (!rescue) {
+          candidates.remove(one);
+        }
+      }
+    }
+    if (candidates.isEmpty()) {
+      throw new RaidException(
+          String.join(" ", faults)
+              + " No member of an array was found, and nothing was written. To make a new array,"
+              + " see: weft create --help");
+    }
+    // A bitmap that no member can read counts as damaged.
+    BitmapHeader bitmap =
+        candidates.stream()
+            .map(Candidate::bitmap)
+            .filter(Objects::nonNull)
+            .findFirst()
+            .orElseGet(() -> new BitmapHeader(ByteBuffer.allocate(BitmapHeader.BYTES)));
+    candidates.replaceAll(one -> one.orWithBitmap(bitmap));
+    Survey survey = new Survey(candidates, faults);
+    survey.checkOneArray();
+    return survey;
+  }
+
+  /** An exception that gives the reason, then what was left untouched, then the way on. */
+  public RaidException refusal(String reason, String advice) {
+    List<String> parts = new ArrayList<>(faults);
+    parts.addAll(List.of(reason, "Nothing was written.", advice));
+    return new RaidException(
+        String.join(" ", parts), candidates.stream().map(Candidate::report).toList());
+  }
+
+  /** Refuses members that may only be read. */
+  public void checkWritable(List<Candidate> members) throws RaidException {
+    for (Candidate member : members) {
+      if (member.device().readOnly() || member.writeObstacle().isPresent()) {
+        throw refusal(
+            member
+                .writeObstacle()
+                .map(what -> member.name() + " has " + what + ", which weft only reads.")
+                .orElse(member.name() + " cannot be written."),
+            "Serve it with --read-only.");
+      }
+    }
+  }
+
+  /** The survey without some candidates, with a sentence that says why. */
+  public Survey without(Set<Candidate> some, String why) {
+    return new Survey(
+        candidates.stream().filter(one -> !some.contains(one)).toList(),
+        Stream.concat(faults.stream(), Stream.of(why)).toList());
+  }
+
+  /** The members of a RAID-0 may differ in size. */
+  private static Geometry shape(Superblock member) {
+    return member.level() == 0 ? Support.geometry(member).withChunks(0) : Support.geometry(member);
+  }
+
+  private void checkOneArray() throws RaidException {
+    Candidate first = candidates.get(0);
+    Map<UUID, Candidate> byUuid = new HashMap<>();
+    for (Candidate other : candidates) {
+      Superblock superblock = other.superblock();
+      String examine = "weft examine %s %s".formatted(first.name(), other.name());
+      if (!superblock.uuid().equals(first.superblock().uuid())) {
+        throw refusal(
+            "%s belongs to array %s, but %s to array %s."
+                .formatted(
+                    first.name(), first.superblock().uuid(), other.name(), superblock.uuid()),
+            "Name the members of one array; see: " + examine);
+      }
+      Optional<String> obstacle = other.obstacle();
+      if (obstacle.isPresent()) {
+        throw refusal(
+            "%s is part of an array with %s, which weft cannot serve."
+                .formatted(other.name(), obstacle.get()),
+            "Use mdadm for it.");
+      }
+      if (!shape(superblock).equals(shape(first.superblock()))) {
+        throw refusal(
+            "%s and %s disagree on the array's shape or size."
+                .formatted(first.name(), other.name()),
+            "Leave out the one that is out of date; see: " + examine);
+      }
+      Candidate twin = byUuid.put(superblock.memberUuid(), other);
+      if (twin != null) {
+        throw refusal(
+            "%s and %s are the same member, or copies of it.".formatted(twin.name(), other.name()),
+            "Name only the one that the array last ran with.");
+      }
+    }
+  }
+}

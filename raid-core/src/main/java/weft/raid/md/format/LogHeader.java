@@ -1,0 +1,98 @@
+package weft.raid.md.format;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.List;
+import java.util.stream.IntStream;
+import weft.disk.Buffers;
+
+/**
+ * Where the log stands. It fills one little-endian sector, so it cannot tear.
+ *
+ * <pre>
+ *  0 magic "weftlogh"   8 u32 version       12 u32 CRC32C of bytes 16 to 511
+ * 16 member UUID       32 u64 end of area   40 u64 generation    48 u64 epoch
+ * 56 u64 synced rows   64 u64 Redo tail     72 u64 Redo logged   80 u64 Data tail
+ * 88 u32 stamp         92 u32 zones, then a u32 for each
+ * </pre>
+ *
+ * @param generation rises with each header, so the newest can be told
+ * @param epoch a random value that every live record bears, or 0 if the log is empty
+ * @param stamp the microseconds that the superblocks bear while this log is in force
+ * @param redoTail Redo records below it are retired
+ * @param redoLogged every Redo record below it has reached all its members
+ * @param dataTail Data records below it are retired
+ * @param zones where rows may have been replaced without a Redo record
+ */
+public record LogHeader(
+    long generation,
+    long epoch,
+    int stamp,
+    long syncedRows,
+    long redoTail,
+    long redoLogged,
+    long dataTail,
+    List<Long> zones) {
+  public static final int OFFSET_BYTES = (1 << 20) + 12288;
+  public static final int ZONE_ROWS = 2048;
+  public static final int MAX_ZONES = 64;
+  public static final LogHeader BLANK = new LogHeader(0, 0, 0, 0, 0, 0, 0, List.of());
+
+  private static final long MAGIC = 0x68676f6c74666577L;
+  private static final int VERSION = 1;
+  private static final int BYTES = 512;
+
+  /** A part of a member, in bytes from its start. */
+  public record Span(long firstBytes, int blocks) {}
+
+  public static Span redoRing(Superblock member) {
+    long end = PrivateArea.roomEndBytes(member);
+    long first = PrivateArea.SCRATCH_OFFSET_BYTES + PrivateArea.scratchBytes(end);
+    return new Span(first, (int) ((end - first) / BLOCK_BYTES / 2));
+  }
+
+  public static Span dataRing(Superblock member) {
+    Span redo = redoRing(member);
+    return new Span(redo.firstBytes + (long) redo.blocks * BLOCK_BYTES, redo.blocks);
+  }
+
+  public static LogHeader decode(ByteBuffer block, Superblock member) throws FormatException {
+    ByteBuffer in = block.slice(0, BYTES).order(ByteOrder.LITTLE_ENDIAN);
+    FormatException.check(in.getLong(0) == MAGIC, PrivateArea.ABSENT);
+    FormatException.check(in.getInt(8) == VERSION, PrivateArea.NEWER);
+    FormatException.check(in.getInt(12) == Checksums.of(in, 16, BYTES), PrivateArea.DAMAGED);
+    FormatException.check(Uuids.get(in, 16).equals(member.memberUuid()), PrivateArea.FOREIGN);
+    FormatException.check(
+        in.getLong(32) != 0 && in.getLong(32) == PrivateArea.roomEndBytes(member),
+        PrivateArea.OVERLAPPED);
+    int zones = in.getInt(92);
+    long counts =
+        in.getLong(40) | in.getLong(56) | in.getLong(64) | in.getLong(72) | in.getLong(80);
+    FormatException.check(
+        zones >= 0 && zones <= MAX_ZONES && counts >>> 60 == 0, PrivateArea.DAMAGED);
+    return new LogHeader(
+        in.getLong(40),
+        in.getLong(48),
+        in.getInt(88),
+        in.getLong(56),
+        in.getLong(64),
+        in.getLong(72),
+        in.getLong(80),
+        IntStream.range(0, zones)
+            .mapToObj(i -> Integer.toUnsignedLong(in.getInt(96 + 4 * i)))
+            .toList());
+  }
+
+  /** The block to write at {@link #OFFSET_BYTES}. */
+  public ByteBuffer encode(Superblock member) {
+    ByteBuffer out = Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, VERSION);
+    Uuids.put(out, 16, member.memberUuid());
+    out.position(32).putLong(PrivateArea.roomEndBytes(member)).putLong(generation).putLong(epoch);
+    out.putLong(syncedRows).putLong(redoTail).putLong(redoLogged).putLong(dataTail);
+    out.putInt(stamp).putInt(zones.size());
+    zones.forEach(zone -> out.putInt(zone.intValue()));
+    return out.clear().putInt(12, Checksums.of(out, 16, BYTES));
+  }
+}

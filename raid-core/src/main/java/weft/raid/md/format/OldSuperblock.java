@@ -1,0 +1,112 @@
+package weft.raid.md.format;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.time.Instant;
+import java.util.UUID;
+import java.util.stream.IntStream;
+
+/**
+ * md's superblock of version 0.90, in either byte order. It is read into the form of 1.x, and never
+ * written.
+ */
+public final class OldSuperblock {
+  private static final int RESERVED_BYTES = 64 << 10;
+  private static final int DISKS = 27;
+
+  // In words of four bytes.
+  private static final int MINOR_VERSION = 2;
+  private static final int CTIME = 6;
+  private static final int LEVEL = 7;
+  private static final int SIZE = 8;
+  private static final int RAID_DISKS = 10;
+  private static final int MD_MINOR = 11;
+  private static final int UTIME = 32;
+  private static final int STATE = 33;
+  private static final int CHECKSUM = 38;
+  private static final int EVENTS = 39;
+  private static final int CHECKPOINT_EVENTS = 41;
+  private static final int CHECKPOINT = 43;
+  private static final int LAYOUT = 64;
+  private static final int CHUNK = 65;
+  private static final int DISK_TABLE = 128;
+  private static final int DISK_WORDS = 32;
+  private static final int THIS_DISK = 992;
+
+  private final ByteBuffer bytes;
+
+  private OldSuperblock(ByteBuffer block) {
+    ByteBuffer little = block.slice().order(ByteOrder.LITTLE_ENDIAN);
+    bytes =
+        little.getInt(0) == Superblock.MAGIC_VALUE ? little : little.order(ByteOrder.BIG_ENDIAN);
+  }
+
+  /** Negative on a device that is too small. */
+  public static long offsetBytes(long deviceBytes) {
+    return (deviceBytes & -RESERVED_BYTES) - RESERVED_BYTES;
+  }
+
+  public static boolean hasMagic(ByteBuffer block) {
+    OldSuperblock old = new OldSuperblock(block);
+    return old.word(0) == Superblock.MAGIC_VALUE && old.word(1) == 0;
+  }
+
+  public static Superblock decode(ByteBuffer block, long deviceBytes) throws FormatException {
+    return new OldSuperblock(block).convert(offsetBytes(deviceBytes));
+  }
+
+  private Superblock convert(long place) throws FormatException {
+    long sum =
+        IntStream.range(0, Superblock.BYTES / 4)
+            .filter(at -> at != CHECKSUM)
+            .mapToLong(this::unsigned)
+            .sum();
+    FormatException.check(
+        fold(((sum & 0xffffffffL) + (sum >>> 32)) & 0xffffffffL) == fold(unsigned(CHECKSUM)),
+        "its checksum is wrong");
+    FormatException.check(
+        word(MINOR_VERSION) == 90 || word(MINOR_VERSION) == 91, "its version is unknown");
+    int number = word(THIS_DISK);
+    long events = bytes.getLong(4 * EVENTS);
+    FormatException.check(
+        number >= 0 && number < DISKS && events >= 0 && word(CHUNK) % 512 == 0,
+        "a count in it cannot be");
+    UUID uuid = new UUID(unsigned(5) << 32 | unsigned(13), unsigned(14) << 32 | unsigned(15));
+    long checkpoint =
+        bytes.getLong(4 * CHECKPOINT_EVENTS) == events ? unsigned(CHECKPOINT) * 512 : 0;
+    return Superblock.blank(uuid, "md" + unsigned(MD_MINOR), Instant.ofEpochSecond(unsigned(CTIME)))
+        .shape(word(LEVEL), word(LAYOUT), word(RAID_DISKS), unsigned(CHUNK), unsigned(SIZE) * 1024)
+        // It has no UUID of its own. Two with one number and one event count are copies.
+        .member(number, new UUID(number, events), place, 0, place)
+        .roles(IntStream.range(0, DISKS).map(this::role).toArray())
+        .events(events)
+        .updated(Instant.ofEpochSecond(unsigned(UTIME)), 0)
+        .resyncOffsetBytes((word(STATE) & 1) != 0 ? Superblock.IN_SYNC : checkpoint)
+        .feature(Feature.RESHAPE, word(MINOR_VERSION) == 91)
+        .buildOld();
+  }
+
+  /** The state's bit 0 is faulty, and bit 2 in sync. */
+  private int role(int number) {
+    int slot = word(DISK_TABLE + number * DISK_WORDS + 3);
+    int state = word(DISK_TABLE + number * DISK_WORDS + 4);
+    if ((state & 1) != 0) {
+      return Superblock.ROLE_FAULTY;
+    }
+    return (state & 4) != 0 && slot >= 0 && slot < word(RAID_DISKS) ? slot : Superblock.ROLE_SPARE;
+  }
+
+  /** Linux compares only 16 bits, because its processors once summed differently. */
+  private static long fold(long sum) {
+    long half = (sum & 0xffff) + (sum >>> 16);
+    return (half & 0xffff) + (half >>> 16);
+  }
+
+  private int word(int at) {
+    return bytes.getInt(4 * at);
+  }
+
+  private long unsigned(int at) {
+    return Integer.toUnsignedLong(word(at));
+  }
+}

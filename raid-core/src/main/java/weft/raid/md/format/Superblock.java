@@ -1,0 +1,470 @@
+package weft.raid.md.format;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.time.Instant;
+import java.time.temporal.ChronoField;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import weft.disk.Buffers;
+
+/**
+ * A Linux md superblock of version 1.x. It is little-endian, and counts in 512-byte sectors.
+ *
+ * <p>It keeps the bytes that it was read from, so fields that weft does not use are written back as
+ * they were. An instance never changes; {@link Editor} makes the next.
+ */
+public final class Superblock {
+  /** Where version 1.2 lies. Version 1.1 is at 0, and 1.0 at {@link #endOffsetBytes}. */
+  public static final int OFFSET_BYTES = 4096;
+
+  public static final int BYTES = 4096;
+  public static final int ROLE_SPARE = 0xffff;
+  public static final int ROLE_FAULTY = 0xfffe;
+  public static final int ROLE_JOURNAL = 0xfffd;
+
+  /** Synology's kernel adds this to the slot of an in-sync member that has had errors. */
+  private static final int HAD_ERRORS = 0x8000;
+
+  /** The resync offset of a clean array. */
+  public static final long IN_SYNC = -1;
+
+  /** Where a new member's bad block log goes: past anything that mdadm puts at 8 KiB. */
+  public static final int BAD_BLOCK_LOG_BYTES = (1 << 20) + 4096;
+
+  private static final int SECTOR = 512;
+  static final int MAGIC_VALUE = 0xa92b4efc;
+  private static final int MAX_ROLES = 1920;
+
+  /** With this many roles a superblock fills one sector, so it cannot tear. */
+  public static final int NEW_ROLES = 128;
+
+  private static final int MAGIC = 0;
+  private static final int MAJOR_VERSION = 4;
+  private static final int FEATURE_MAP = 8;
+  private static final int PAD0 = 12;
+  private static final int SET_UUID = 16;
+  private static final int SET_NAME = 32;
+  private static final int CTIME = 64;
+  private static final int LEVEL = 72;
+  private static final int LAYOUT = 76;
+  private static final int SIZE = 80;
+  private static final int CHUNK = 88;
+  private static final int RAID_DISKS = 92;
+  private static final int BITMAP_OFFSET = 96;
+  private static final int DATA_OFFSET = 128;
+  private static final int DATA_SIZE = 136;
+  private static final int SUPER_OFFSET = 144;
+  private static final int RECOVERY_OFFSET = 152;
+  private static final int DEV_NUMBER = 160;
+  private static final int DEVICE_UUID = 168;
+  private static final int BBLOG_SHIFT = 185;
+  private static final int BBLOG_SIZE = 186;
+  private static final int BBLOG_OFFSET = 188;
+  private static final int UTIME = 192;
+  private static final int EVENTS = 200;
+  private static final int RESYNC_OFFSET = 208;
+  private static final int CHECKSUM = 216;
+  private static final int MAX_DEV = 220;
+  private static final int BLOCK_SIZE = 224;
+  private static final int PAD3 = 228;
+  private static final int DEV_ROLES = 256;
+
+  private final ByteBuffer bytes;
+
+  private final boolean old;
+
+  private Superblock(ByteBuffer bytes, boolean old) {
+    this.bytes = bytes;
+    this.old = old;
+  }
+
+  public static long endOffsetBytes(long deviceBytes) {
+    return (deviceBytes - 2 * BYTES) & -BYTES;
+  }
+
+  /** Whether the bytes start as a superblock does, damaged or not. */
+  public static boolean hasMagic(ByteBuffer block) {
+    return copyOf(block).getInt(MAGIC) == MAGIC_VALUE;
+  }
+
+  /** Checks what the kernel checks. The exception's message says what is wrong, in a phrase. */
+  public static Superblock decode(ByteBuffer block, long placeBytes, long deviceBytes)
+      throws FormatException {
+    ByteBuffer bytes = copyOf(block);
+    Superblock found = new Superblock(bytes, false);
+    FormatException.check(bytes.getInt(MAJOR_VERSION) == 1, "its version is unknown");
+    FormatException.check(
+        found.roleCount() > 0 && found.roleCount() <= MAX_ROLES, "its role table cannot be");
+    FormatException.check(bytes.getInt(CHECKSUM) == checksum(bytes), "its checksum is wrong");
+    FormatException.check(
+        bytes.getLong(SUPER_OFFSET) == placeBytes / SECTOR, "it is in the wrong place");
+    for (int field : new int[] {SIZE, DATA_OFFSET, DATA_SIZE, RECOVERY_OFFSET}) {
+      boolean unused = field == RECOVERY_OFFSET && !found.has(Feature.RECOVERY);
+      FormatException.check(unused || bytes.getLong(field) >>> 52 == 0, "a size in it cannot be");
+    }
+    FormatException.check(
+        found.events() >= 0 && found.devNumber() >= 0 && found.devNumber() < found.roleCount(),
+        "a count in it cannot be");
+    FormatException.check(found.clearOfData(placeBytes, BYTES), "its data would overlap it");
+    FormatException.check(
+        found.badBlockLogBytes() == 0
+            || found.holds(found.badBlockLogOffsetBytes(), found.badBlockLogBytes(), deviceBytes),
+        "its bad block list is in the wrong place");
+    FormatException.check(
+        !found.has(Feature.BITMAP) || found.holds(found.bitmapOffsetBytes(), SECTOR, deviceBytes),
+        "its bitmap is in the wrong place");
+    FormatException.check(
+        found.dataOffsetBytes() + found.dataBytes() <= deviceBytes,
+        "the member is shorter than it says, as if cut off");
+    return found;
+  }
+
+  /** An array's identity, for the rest to be filled in. */
+  public static Editor blank(UUID uuid, String name, Instant now) {
+    ByteBuffer bytes = ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN);
+    bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1).putInt(MAX_DEV, NEW_ROLES);
+    Uuids.put(bytes, SET_UUID, uuid);
+    bytes
+        .put(SET_NAME, name.getBytes(StandardCharsets.UTF_8))
+        .putLong(CTIME, now.getEpochSecond() | (1L << 40));
+    // At zero events a new kernel would fill in a field that older ones reject.
+    return new Editor(bytes).events(1).updated(now, 0);
+  }
+
+  /** Whether it was read from version 0.90. */
+  public boolean old() {
+    return old;
+  }
+
+  public String version() {
+    return old
+        ? "0.90"
+        : offsetBytes() == 0 ? "1.1" : offsetBytes() == OFFSET_BYTES ? "1.2" : "1.0";
+  }
+
+  /** Where it lies on its member. */
+  public long offsetBytes() {
+    return bytes.getLong(SUPER_OFFSET) * SECTOR;
+  }
+
+  public long bitmapOffsetBytes() {
+    return offsetBytes() + (long) bytes.getInt(BITMAP_OFFSET) * SECTOR;
+  }
+
+  /** The volume's logical block size, as kernels from 6.19 record it, or 0. */
+  public int blockBytes() {
+    return bytes.getInt(BLOCK_SIZE);
+  }
+
+  public Instant created() {
+    return Instant.ofEpochSecond(bytes.getLong(CTIME) & ((1L << 40) - 1));
+  }
+
+  /**
+   * Whether weft's first release made the array, which served it with sectors of 512 bytes on any
+   * disks. Only weft puts the bad block log there, and later ones add a microsecond to the time of
+   * creation.
+   */
+  public boolean keepsSmallSectors() {
+    long log = badBlockLogOffsetBytes();
+    return bytes.getLong(CTIME) >>> 40 == 0
+        && (log == BAD_BLOCK_LOG_BYTES || log == BAD_BLOCK_LOG_BYTES - BLOCK_BYTES);
+  }
+
+  public Editor edit() {
+    return new Editor(copyOf(bytes));
+  }
+
+  /** The block to write at {@link #offsetBytes}. */
+  public ByteBuffer encode() {
+    return Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
+  }
+
+  /**
+   * As {@link #encode}, but only the sectors that it fills: md may keep a bitmap just behind them.
+   */
+  public ByteBuffer encode(int sectorBytes) {
+    return encode()
+        .limit((DEV_ROLES + 2 * roleCount() + sectorBytes - 1) / sectorBytes * sectorBytes);
+  }
+
+  public int features() {
+    return bytes.getInt(FEATURE_MAP);
+  }
+
+  public boolean has(Feature feature) {
+    return (features() & feature.bit()) != 0;
+  }
+
+  /** Whether fields that today's kernels keep at zero are zero. */
+  public boolean paddingIsZero() {
+    return bytes.getInt(PAD0) == 0
+        && IntStream.range(PAD3, DEV_ROLES).allMatch(i -> bytes.get(i) == 0);
+  }
+
+  public UUID uuid() {
+    return Uuids.get(bytes, SET_UUID);
+  }
+
+  public UUID memberUuid() {
+    return Uuids.get(bytes, DEVICE_UUID);
+  }
+
+  /** The array's name, without the host that mdadm puts before it. */
+  public String name() {
+    int length = 0;
+    while (length < 32 && bytes.get(SET_NAME + length) != 0) {
+      length++;
+    }
+    String whole = StandardCharsets.UTF_8.decode(bytes.slice(SET_NAME, length)).toString();
+    return whole.substring(whole.indexOf(':') + 1);
+  }
+
+  public int level() {
+    return bytes.getInt(LEVEL);
+  }
+
+  public int layout() {
+    return bytes.getInt(LAYOUT);
+  }
+
+  public long chunkBytes() {
+    return Integer.toUnsignedLong(bytes.getInt(CHUNK)) * SECTOR;
+  }
+
+  public int raidDisks() {
+    return bytes.getInt(RAID_DISKS);
+  }
+
+  /** What the array uses of each member. RAID-0 has no such field, and uses all whole chunks. */
+  public long usedBytes() {
+    long bytesUsed = level() == 0 ? dataBytes() : bytes.getLong(SIZE) * SECTOR;
+    return chunkBytes() == 0 ? bytesUsed : bytesUsed / chunkBytes() * chunkBytes();
+  }
+
+  public long dataOffsetBytes() {
+    return bytes.getLong(DATA_OFFSET) * SECTOR;
+  }
+
+  public long dataBytes() {
+    return bytes.getLong(DATA_SIZE) * SECTOR;
+  }
+
+  public long recoveryOffsetBytes() {
+    return bytes.getLong(RECOVERY_OFFSET) * SECTOR;
+  }
+
+  public long badBlockLogOffsetBytes() {
+    return offsetBytes() + (long) bytes.getInt(BBLOG_OFFSET) * SECTOR;
+  }
+
+  /** The room for the bad block log, which may be none. Linux reads at most a block of it. */
+  public int badBlockLogBytes() {
+    int sectors = Short.toUnsignedInt(bytes.getShort(BBLOG_SIZE));
+    return bytes.getInt(BBLOG_OFFSET) == 0 ? 0 : Math.min(sectors * SECTOR, BLOCK_BYTES);
+  }
+
+  int badBlockShift() {
+    return Byte.toUnsignedInt(bytes.get(BBLOG_SHIFT));
+  }
+
+  public int devNumber() {
+    return bytes.getInt(DEV_NUMBER);
+  }
+
+  public Instant updated() {
+    long time = bytes.getLong(UTIME);
+    return Instant.ofEpochSecond(time & ((1L << 40) - 1), (time >>> 40) * 1000);
+  }
+
+  /** The microseconds of the last update. Linux writes none, and weft never writes zero. */
+  public int stamp() {
+    return (int) (bytes.getLong(UTIME) >>> 40);
+  }
+
+  public long events() {
+    return bytes.getLong(EVENTS);
+  }
+
+  /** Parity is trusted below this many bytes of each member; {@link #IN_SYNC} for all. */
+  public long resyncOffsetBytes() {
+    long sectors = bytes.getLong(RESYNC_OFFSET);
+    return sectors == IN_SYNC ? IN_SYNC : sectors >>> 52 == 0 ? sectors * SECTOR : 0;
+  }
+
+  public boolean dirty() {
+    return level() != 0 && resyncOffsetBytes() != IN_SYNC;
+  }
+
+  /** The slot or other role of each device number. */
+  public int[] roles() {
+    return IntStream.range(0, roleCount()).map(this::roleOf).toArray();
+  }
+
+  public int roleOf(int devNumber) {
+    int role = storedRole(devNumber);
+    return hadErrors(devNumber) ? role - HAD_ERRORS : role;
+  }
+
+  /** Whether the member is in sync, but Synology's kernel has marked it for its errors. */
+  public boolean hadErrors(int devNumber) {
+    int role = storedRole(devNumber);
+    return role >= HAD_ERRORS && role < ROLE_JOURNAL && isSlot(role - HAD_ERRORS);
+  }
+
+  /** Whether Linux gives the role a meaning. */
+  public boolean isKnown(int role) {
+    return isSlot(role) || role >= ROLE_JOURNAL;
+  }
+
+  private int storedRole(int devNumber) {
+    return devNumber < roleCount()
+        ? Short.toUnsignedInt(bytes.getShort(DEV_ROLES + 2 * devNumber))
+        : ROLE_SPARE;
+  }
+
+  /** This member's role, by its own table. */
+  public int role() {
+    return roleOf(devNumber());
+  }
+
+  public boolean isSlot(int role) {
+    return role < Math.min(raidDisks(), 0xff00);
+  }
+
+  private boolean holds(long offset, int length, long deviceBytes) {
+    boolean clearOfItself =
+        offset + length <= offsetBytes() || offset >= offsetBytes() + DEV_ROLES + 2L * roleCount();
+    return offset >= 0
+        && offset + length <= deviceBytes
+        && clearOfItself
+        && clearOfData(offset, length);
+  }
+
+  private boolean clearOfData(long offset, int length) {
+    return offset + length <= dataOffsetBytes()
+        || offset >= dataOffsetBytes() + Math.min(dataBytes(), usedBytes());
+  }
+
+  private int roleCount() {
+    return bytes.getInt(MAX_DEV);
+  }
+
+  private static ByteBuffer copyOf(ByteBuffer block) {
+    return ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN).put(0, block, 0, BYTES);
+  }
+
+  private static int checksum(ByteBuffer bytes) {
+    int length = DEV_ROLES + 2 * bytes.getInt(MAX_DEV);
+    long sum = length % 4 == 0 ? 0 : Short.toUnsignedInt(bytes.getShort(length - 2));
+    for (int at = 0; at + 4 <= length; at += 4) {
+      sum += at == CHECKSUM ? 0 : Integer.toUnsignedLong(bytes.getInt(at));
+    }
+    return (int) ((sum & 0xffffffffL) + (sum >>> 32));
+  }
+
+  /** Changes a copy. */
+  public static final class Editor {
+    private final ByteBuffer bytes;
+
+    private Editor(ByteBuffer bytes) {
+      this.bytes = bytes;
+    }
+
+    public Editor shape(int level, int layout, int slots, long chunkBytes, long usedBytes) {
+      bytes.putInt(LEVEL, level).putInt(LAYOUT, layout).putInt(RAID_DISKS, slots);
+      bytes.putInt(CHUNK, (int) (chunkBytes / SECTOR)).putLong(SIZE, usedBytes / SECTOR);
+      return this;
+    }
+
+    /** Gives it an empty bad block log. */
+    public Editor reserveBadBlockLog(long offsetBytes) {
+      bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
+      return badBlockLog(offsetBytes, 0, false);
+    }
+
+    /** Makes it the superblock of a new member. */
+    public Editor member(
+        int devNumber, UUID uuid, long placeBytes, long dataOffsetBytes, long dataBytes) {
+      bytes.putLong(SUPER_OFFSET, placeBytes / SECTOR);
+      bytes.putInt(DEV_NUMBER, devNumber);
+      Uuids.put(bytes, DEVICE_UUID, uuid);
+      bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
+      return recovery(false, 0)
+          .feature(Feature.REPLACEMENT, false)
+          .feature(Feature.BAD_BLOCKS, false);
+    }
+
+    public Editor devNumber(int devNumber) {
+      bytes.putInt(DEV_NUMBER, devNumber);
+      return this;
+    }
+
+    public Editor feature(Feature feature, boolean set) {
+      bytes.putInt(
+          FEATURE_MAP, (bytes.getInt(FEATURE_MAP) & ~feature.bit()) | (set ? feature.bit() : 0));
+      return this;
+    }
+
+    public Editor recovery(boolean underWay, long offsetBytes) {
+      bytes.putLong(RECOVERY_OFFSET, offsetBytes / SECTOR);
+      // A rebuild that followed the stale bitmap would skip what weft has written.
+      return feature(Feature.RECOVERY, underWay).feature(Feature.RECOVERY_BITMAP, false);
+    }
+
+    public Editor badBlockLog(long offsetBytes, int shift, boolean hasEntries) {
+      bytes
+          .putInt(BBLOG_OFFSET, (int) (offsetBytes / SECTOR - bytes.getLong(SUPER_OFFSET)))
+          .put(BBLOG_SHIFT, (byte) shift);
+      return feature(Feature.BAD_BLOCKS, hasEntries);
+    }
+
+    public Editor events(long events) {
+      bytes.putLong(EVENTS, events);
+      return this;
+    }
+
+    /** With a stamp of 0 it takes the time's own microseconds. */
+    public Editor updated(Instant time, int stamp) {
+      long micros = stamp == 0 ? Math.max(1, time.get(ChronoField.MICRO_OF_SECOND)) : stamp;
+      bytes.putLong(UTIME, time.getEpochSecond() | (micros << 40));
+      return this;
+    }
+
+    /** Takes over what one round of updates gave another member: its count, time and state. */
+    public Editor catchUpWith(Superblock ahead) {
+      bytes
+          .putLong(UTIME, ahead.bytes.getLong(UTIME))
+          .putLong(RESYNC_OFFSET, ahead.bytes.getLong(RESYNC_OFFSET));
+      return events(ahead.events()).feature(Feature.JOURNAL, ahead.has(Feature.JOURNAL));
+    }
+
+    public Editor resyncOffsetBytes(long offset) {
+      bytes.putLong(RESYNC_OFFSET, offset == IN_SYNC ? IN_SYNC : offset / SECTOR);
+      return this;
+    }
+
+    /** Sets the role table; device numbers beyond the array become unused. */
+    public Editor roles(int[] roles) {
+      int count = Math.max(roles.length, bytes.getInt(MAX_DEV));
+      bytes.putInt(MAX_DEV, count);
+      for (int i = 0; i < count; i++) {
+        bytes.putShort(DEV_ROLES + 2 * i, (short) (i < roles.length ? roles[i] : ROLE_SPARE));
+      }
+      return this;
+    }
+
+    public Superblock build() {
+      return new Superblock(copyOf(bytes).putInt(CHECKSUM, checksum(bytes)), false);
+    }
+
+    Superblock buildOld() {
+      bytes.putLong(UTIME, bytes.getLong(UTIME) & ((1L << 40) - 1));
+      return new Superblock(copyOf(bytes), true);
+    }
+  }
+}

@@ -1,0 +1,147 @@
+package weft.raid.md.setup;
+
+import static java.util.Objects.requireNonNull;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.io.IOException;
+import java.time.Instant;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Extent;
+import weft.disk.Loop;
+import weft.raid.md.format.PrivateArea;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.Geometry;
+import weft.raid.model.CreateOptions;
+import weft.raid.model.RaidException;
+
+/** Makes a new array. */
+public final class Creation {
+  private static final long MAX_RESERVE_BYTES = 128L << 20;
+
+  private final CreateOptions options;
+  private final List<@Nullable BlockDevice> slots;
+  private final List<BlockDevice> devices;
+  private final Geometry geometry;
+  private final long gapBytes;
+
+  public Creation(CreateOptions options, List<@Nullable BlockDevice> slots) throws RaidException {
+    this.options = options;
+    this.slots = slots;
+    devices = slots.stream().filter(Objects::nonNull).toList();
+    check(options, slots);
+    long smallest = devices.stream().mapToLong(BlockDevice::sizeBytes).min().orElseThrow();
+    gapBytes = PrivateArea.gapBytes(smallest);
+    // Disks sold as one size differ a little, and a replacement must fit.
+    long reserve =
+        options.level().parities() == 0 ? 0 : Math.min(MAX_RESERVE_BYTES, smallest / 256);
+    int stripBlocks = options.chunkBytes() / BLOCK_BYTES;
+    long strips = (smallest - gapBytes - reserve) / options.chunkBytes();
+    geometry =
+        new Geometry(
+            options.level(), options.layout(), slots.size(), stripBlocks, strips * stripBlocks);
+  }
+
+  /** Refuses members that cannot make this array. */
+  public static void check(CreateOptions options, List<@Nullable BlockDevice> slots)
+      throws RaidException {
+    options.checkSlots(slots.size(), (int) slots.stream().filter(Objects::isNull).count());
+    for (BlockDevice device : slots) {
+      if (device != null) {
+        check(device, CreateOptions.MIN_MEMBER_BYTES);
+      }
+    }
+  }
+
+  /** Writes the array. The superblocks go last, so a cut leaves nothing that looks whole. */
+  public void run(Loop loop) throws IOException {
+    boolean inSync =
+        options.assumeClean()
+            || slots.size() - devices.size() == options.level().parities()
+            || allHoles(loop);
+    int[] roles =
+        IntStream.range(0, slots.size())
+            .map(slot -> slots.get(slot) == null ? Superblock.ROLE_SPARE : slot)
+            .toArray();
+    boolean parity = options.level().parities() > 0;
+    Superblock.Editor shared =
+        Superblock.blank(UUID.randomUUID(), options.name(), Instant.now())
+            .shape(
+                options.level().number(),
+                parity ? options.layout().ordinal() : 0,
+                slots.size(),
+                options.chunkBytes(),
+                parity ? geometry.rows() * BLOCK_BYTES : 0)
+            .roles(roles)
+            .resyncOffsetBytes(inSync ? Superblock.IN_SYNC : 0);
+    Map<BlockDevice, Superblock> members = new LinkedHashMap<>();
+    for (int slot = 0; slot < slots.size(); slot++) {
+      BlockDevice device = slots.get(slot);
+      if (device != null) {
+        members.put(
+            device,
+            shared
+                .member(
+                    slot, UUID.randomUUID(), Superblock.OFFSET_BYTES, gapBytes, dataBytes(device))
+                .reserveBadBlockLog(Superblock.BAD_BLOCK_LOG_BYTES)
+                .build());
+      }
+    }
+    Devices.writeAll(
+        loop, devices, device -> device.zero(0, PrivateArea.SCRATCH_OFFSET_BYTES, true));
+    Calibrator.run(loop, members, false);
+    for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
+      Areas.writeHeader(loop, member.getKey(), member.getValue());
+    }
+    Devices.writeAll(
+        loop,
+        devices,
+        device ->
+            device.write(Superblock.OFFSET_BYTES, requireNonNull(members.get(device)).encode()));
+  }
+
+  /** md's RAID-0 uses all that each member declares, so there they all declare the same. */
+  private long dataBytes(BlockDevice device) {
+    return options.level().parities() == 0
+        ? geometry.rows() * BLOCK_BYTES
+        : device.sizeBytes() - gapBytes;
+  }
+
+  private boolean allHoles(Loop loop) throws IOException {
+    long length = geometry.rows() * BLOCK_BYTES;
+    for (BlockDevice device : devices) {
+      for (long done = 0; done < length; ) {
+        for (Extent extent : loop.await(device.extents(gapBytes + done, length - done))) {
+          if (!extent.hole()) {
+            return false;
+          }
+          done += extent.lengthBytes();
+        }
+      }
+    }
+    return true;
+  }
+
+  static void check(BlockDevice device, long leastBytes) throws RaidException {
+    String fault = null;
+    if (device.sizeBytes() < leastBytes) {
+      fault =
+          "is too small: it has %d bytes, and a member needs at least %dM"
+              .formatted(device.sizeBytes(), (leastBytes + (1 << 20) - 1) >> 20);
+    } else if (device.readOnly()) {
+      fault = "is read-only";
+    } else if (device.sectorBytes() > BLOCK_BYTES) {
+      fault = "has sectors of %d bytes, and the limit is 4096".formatted(device.sectorBytes());
+    }
+    if (fault != null) {
+      throw new RaidException(
+          "%s %s. Nothing was written. Use another member.".formatted(device.name(), fault));
+    }
+  }
+}

@@ -1,0 +1,41 @@
+package weft.raid.member;
+
+import java.util.ArrayList;
+import java.util.List;
+
+/** Takes rows off the bad block lists, once what was written over them is durable. */
+public final class BadBlockClearer {
+  private record Range(MemberState memberState, long first, long end) {}
+
+  private final Members members;
+  private final List<Range> ranges = new ArrayList<>(0);
+
+  public BadBlockClearer(Members members) {
+    this.members = members;
+  }
+
+  /** Hears that valid contents are being written to the rows, which are locked. */
+  public void add(Member member, long first, long end) {
+    MemberState memberState = member.memberState();
+    memberState.stopsFailing(first, end);
+    if (memberState.listed.intersects(first, end)) {
+      ranges.add(new Range(memberState, first, end));
+    }
+  }
+
+  /** Call when the writes have ended. It calls back once any member that missed one is stale. */
+  public void commit(Runnable then) {
+    if (ranges.isEmpty()) {
+      members.superblocks().whenSettled(then);
+      return;
+    }
+    members.flush(
+        () -> {
+          for (Range range : ranges) {
+            range.memberState.listed.remove(range.first, range.end);
+            range.memberState.listChanged = true;
+          }
+          members.superblocks().record(then);
+        });
+  }
+}

@@ -1,0 +1,108 @@
+package weft.raid.member;
+
+import org.jspecify.annotations.Nullable;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.layout.RowSet;
+
+/** What a member is to its array. The {@link SuperblockUpdater} writes it to the superblocks. */
+public final class MemberState {
+  static final int SPARE = -1;
+  static final long WHOLE = Long.MAX_VALUE;
+
+  /** Rows in md's bad block list: they may read without an error, yet are wrong. */
+  final RowSet listed = new RowSet();
+
+  /**
+   * Rows that could be neither read nor recovered. They are tried again, since a cable may heal.
+   */
+  final RowSet failing = new RowSet();
+
+  /** md's bitmap, until it has been marked stale. */
+  @Nullable BitmapHeader bitmap;
+
+  /** What it would have to catch up on. Null once it may no longer rejoin by itself. */
+  @Nullable DirtyRegionMap missed;
+
+  /** Which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1. */
+  int refinement = -1;
+
+  long refinementVersion;
+
+  boolean failingChanged;
+
+  /** For a whole replacement: how often its original has been kept for rows that only it holds. */
+  int reprieves;
+
+  /** Whether it held this slot before, and is right wherever it has not missed a write. */
+  boolean returned;
+
+  boolean listChanged;
+  int devNumber;
+  int slot = SPARE;
+  boolean replacement;
+  long builtRows = WHOLE;
+  long recordedRows = WHOLE;
+
+  public int slot() {
+    return slot;
+  }
+
+  public int devNumber() {
+    return devNumber;
+  }
+
+  public boolean replacement() {
+    return replacement;
+  }
+
+  /** Below this row it holds its slot's contents, and takes every write. */
+  public long builtRows() {
+    return builtRows;
+  }
+
+  /** Whether no rebuild is owed, and the superblock says or is about to say so. */
+  public boolean whole() {
+    return recordedRows == WHOLE;
+  }
+
+  /** Where a rebuild is needed; null if that is everywhere. */
+  public @Nullable DirtyRegionMap owed() {
+    return returned ? missed : null;
+  }
+
+  /** Moves the rebuild on. The rows that it passes must be locked. */
+  public void builtUpTo(long row) {
+    builtRows = Math.max(builtRows, row);
+  }
+
+  /** Whether the member's own copy of these rows may be believed. */
+  public boolean readable(long first, long end) {
+    return end <= builtRows && !listed.intersects(first, end);
+  }
+
+  public boolean listed(long row) {
+    return listed.contains(row);
+  }
+
+  /** The rows that are listed, or that could be neither read nor recovered. */
+  public RowSet badRows() {
+    RowSet rows = new RowSet();
+    rows.addAll(listed);
+    rows.addAll(failing);
+    return rows;
+  }
+
+  /** Hears that rows have been read, or are being written. */
+  void stopsFailing(long first, long end) {
+    if (failing.intersects(first, end)) {
+      failing.remove(first, end);
+      failingChanged = true;
+    }
+  }
+
+  /** Marks a row as holding nothing valid. It is durable after the superblocks' next record. */
+  public void list(long row) {
+    listChanged |= !listed.contains(row);
+    listed.add(row, row + 1);
+  }
+}

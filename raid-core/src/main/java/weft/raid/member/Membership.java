@@ -1,0 +1,291 @@
+package weft.raid.member;
+
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Buffers;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Seating;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.Geometry;
+import weft.raid.model.ArrayEvent;
+import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
+import weft.raid.model.MemberStatus.State;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+
+/** Changes who belongs to a running array, and tells who does. A refusal changes nothing. */
+public final class Membership {
+  private static final int MAX_SPARES = 32;
+
+  /** The question comes every three seconds, so this is half a minute. */
+  private static final int MAX_REPRIEVES = 10;
+
+  private final Members members;
+  private final Geometry geometry;
+  private final Consumer<String> listener;
+  private final Consumer<BlockDevice> onRelease;
+  private final Map<Candidate, State> leftOut;
+  private final boolean forced;
+
+  public Membership(Members members, Assembly assembly, OpenOptions options) {
+    this.members = members;
+    geometry = assembly.geometry();
+    listener = options.listener();
+    onRelease = options.onRelease();
+    leftOut = new LinkedHashMap<>(assembly.leftOut());
+    forced = assembly.forced();
+  }
+
+  /** Refuses unless a new member could come in, in place of the old one if there is one. */
+  public void checkRoom(@Nullable MemberRef old) throws RaidException {
+    if (members.all().size() >= geometry.slots() + MAX_SPARES) {
+      throw refusal("The array has too many spares and failed members.", "Remove some.");
+    }
+    Member holder = old == null ? null : find(old);
+    if (holder == null || holder.failed()) {
+      return;
+    }
+    int slot = holder.memberState().slot;
+    if (slot == MemberState.SPARE) {
+      throw refusal(holder.name() + " is a spare.", "Remove it, and add the new one.");
+    }
+    if (members.working().stream()
+        .anyMatch(one -> one.memberState().slot == slot && !one.memberState().whole())) {
+      throw refusal(
+          "Slot %d is being rebuilt or replaced.".formatted(slot),
+          "Wait for that, or fail the member that is being built.");
+    }
+  }
+
+  /**
+   * Takes in a device that has been made a spare. It goes to the old member's slot, or any empty
+   * one.
+   */
+  public void add(BlockDevice device, Superblock superblock, @Nullable MemberRef old, Runnable then)
+      throws RaidException {
+    checkRoom(old);
+    Member holder = old == null ? null : find(old);
+    Member spare = members.addSpare(device, superblock);
+    if (holder != null && !holder.failed()) {
+      members.seat(spare, holder.memberState().slot);
+    } else if (old != null && old.device() == null) {
+      members.seat(spare, old.slot());
+    }
+    members.seatSpares();
+    if (spare.memberState().slot == MemberState.SPARE) {
+      listener.accept(device.name() + " is a spare.");
+    }
+    members.superblocks().record(then);
+  }
+
+  /**
+   * Gives a member that came late its slot, with no rebuild. False if it has missed something by
+   * now.
+   */
+  public boolean admitLate(Candidate late) {
+    int slot = late.superblock().role();
+    if (forced
+        || !members.superblocks().unchanged()
+        || members.at(slot) != null
+        || members.all().stream()
+            .anyMatch(one -> one.memberState().devNumber == late.superblock().devNumber())) {
+      return false;
+    }
+    members.admit(late.device(), late);
+    members.changed();
+    listener.accept("%s is back in slot %d, and has missed nothing.".formatted(late.name(), slot));
+    return true;
+  }
+
+  public void fail(MemberRef old, Runnable then) throws RaidException {
+    Member member = find(old);
+    if (member != null && !member.failed()) {
+      if (!members.canLose(member)) {
+        throw refusal(
+            "The array cannot do without %s: it has no redundancy left, or is not yet in sync."
+                .formatted(member.name()),
+            "To move off that disk, use: weft replace");
+      }
+      members.fault(member, "by command");
+    }
+    if (member != null) {
+      member.memberState().missed = null;
+    }
+    members.superblocks().record(then);
+  }
+
+  /** Lets go of a spare, or of a member that has failed or was left out. */
+  public void remove(MemberRef old, Runnable then) throws RaidException {
+    Member member = find(old);
+    if (member != null && !member.failed() && member.memberState().slot != MemberState.SPARE) {
+      throw refusal(
+          "%s is in use in slot %d.".formatted(member.name(), member.memberState().slot),
+          "First use weft replace, or weft fail.");
+    }
+    if (member == null) {
+      for (Candidate gone : List.copyOf(leftOut.keySet())) {
+        if (old.device() == null
+            ? gone.superblock().role() == old.slot()
+            : gone.device().equals(old.device())) {
+          leftOut.remove(gone);
+          members.superblocks().forget(gone.superblock().devNumber());
+          listener.accept(gone.name() + " has been removed.");
+          onRelease.accept(gone.device());
+        }
+      }
+      members.superblocks().record(then);
+    } else if (member.failed()) {
+      release(member, " has been removed.", then);
+    } else {
+      // A spare holds no data, and with its superblock it would come back at the next start.
+      member.writeMetadata(
+          member.superblock().offsetBytes(),
+          Buffers.aligned(Superblock.BYTES),
+          written -> release(member, " has been removed.", then));
+      member.markFailed();
+    }
+  }
+
+  /**
+   * Records how far the members are built, once that is durable. A whole replacement takes over.
+   */
+  public void recordProgress(List<Member> targets, Runnable then) {
+    long[] rows = targets.stream().mapToLong(target -> target.memberState().builtRows).toArray();
+    members.flush(
+        () -> {
+          List<Member> unbuilt =
+              targets.stream().filter(target -> !target.memberState().whole()).toList();
+          for (int i = 0; i < rows.length; i++) {
+            MemberState memberState = targets.get(i).memberState();
+            memberState.recordedRows =
+                Math.max(
+                    memberState.recordedRows,
+                    rows[i] < geometry.rows() ? rows[i] : MemberState.WHOLE);
+            if (memberState.whole() && memberState.missed != null && !targets.get(i).failed()) {
+              memberState.missed.caughtUp();
+              memberState.returned = false;
+            }
+          }
+          members.changed();
+          for (Member built : unbuilt) {
+            if (built.memberState().whole() && !built.failed() && !members.halted()) {
+              members.announce(
+                  ArrayEvent.Kind.REBUILD_FINISHED,
+                  built,
+                  "The rebuild is complete, and the array is %s."
+                      .formatted(members.degradedMask() == 0 ? "healthy" : "still degraded"));
+            }
+          }
+          members.superblocks().record(() -> retireOriginals(then));
+        });
+  }
+
+  /**
+   * Only after the replacement's own superblock says that it is whole, so a cut degrades nothing.
+   */
+  public void retireOriginals(Runnable then) {
+    Join join = new Join();
+    for (Member member : members.working()) {
+      Member original = members.at(member.memberState().slot);
+      if (member.memberState().replacement
+          && member.memberState().whole()
+          && original != null
+          && !members.halted()
+          && !keeps(original, member.memberState())) {
+        original.markFailed();
+        members.changed();
+        members.superblocks().markAbsentStale();
+        release(
+            original,
+            " has been replaced by " + member.name() + ", and can be taken out.",
+            join.add());
+      }
+    }
+    join.then(then);
+  }
+
+  /**
+   * An original stays a little longer if it has blocks that could not be copied, in case the errors
+   * pass.
+   */
+  private boolean keeps(Member original, MemberState copy) {
+    if (copy.listed.rows().allMatch(original.memberState()::listed)) {
+      return false;
+    }
+    if (++copy.reprieves > MAX_REPRIEVES) {
+      listener.accept(
+          original.name()
+              + " has blocks that could be neither copied nor recovered. Keep it: ddrescue may yet read them.");
+    }
+    return copy.reprieves <= MAX_REPRIEVES;
+  }
+
+  /** One for each slot, then those that hold none. */
+  public List<MemberStatus> status() {
+    List<MemberStatus> claims = new ArrayList<>();
+    for (Member member : members.all()) {
+      MemberState memberState = member.memberState();
+      State state =
+          memberState.whole() && !memberState.replacement ? State.ACTIVE : State.REBUILDING;
+      claims.add(
+          new MemberStatus(
+              memberState.slot == MemberState.SPARE ? null : memberState.slot,
+              member.name(),
+              member.failed()
+                  ? State.FAILED
+                  : memberState.slot == MemberState.SPARE ? State.SPARE : state,
+              member.load()));
+    }
+    leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
+    return Seating.arrange(geometry.slots(), claims);
+  }
+
+  private void release(Member member, String news, Runnable then) {
+    members
+        .superblocks()
+        .whenSettled(
+            () ->
+                member.whenIdle(
+                    () -> {
+                      if (members.all().remove(member)) {
+                        members.superblocks().forget(member.memberState().devNumber);
+                        listener.accept(member.name() + news);
+                        onRelease.accept(member.device());
+                      }
+                      members.superblocks().record(then);
+                    }));
+  }
+
+  /** Null for an empty slot, or for a device that was left out. */
+  private @Nullable Member find(MemberRef old) throws RaidException {
+    BlockDevice device = old.device();
+    if (device == null && (old.slot() < 0 || old.slot() >= geometry.slots())) {
+      throw refusal(
+          "There is no slot %d.".formatted(old.slot()),
+          "The slots are 0 to %d.".formatted(geometry.slots() - 1));
+    }
+    Member primary = device == null ? members.at(old.slot()) : null;
+    for (Member member : members.all()) {
+      if (device == null
+          ? primary == null && member.memberState().slot == old.slot()
+          : member.device().equals(device)) {
+        return member;
+      }
+    }
+    if (device != null && leftOut.keySet().stream().noneMatch(one -> one.device().equals(device))) {
+      throw refusal(device.name() + " is no member of this array.", "See: weft status");
+    }
+    return primary;
+  }
+
+  private static RaidException refusal(String reason, String advice) {
+    return new RaidException(reason + " Nothing was changed. " + advice);
+  }
+}

@@ -1,0 +1,72 @@
+package weft.raid.member;
+
+import weft.disk.Loop;
+import weft.raid.md.layout.Geometry;
+import weft.raid.memory.Frame;
+
+/**
+ * Finds the remote members that are so much slower than the others that parity is the quicker way
+ * to their data.
+ */
+public final class SlowMemberDetector {
+  private static final int FACTOR = 4;
+
+  /** Below this a difference is only the noise of a busy machine. */
+  private static final long MARGIN_NANOS = 5_000_000;
+
+  private static final long UNMEASURED_NANOS = 25_000_000;
+  private static final long PROBE_NANOS = 100_000_000;
+
+  private final Loop loop;
+  private final Members members;
+  private final int parities;
+
+  private long probedNanos;
+
+  public SlowMemberDetector(Loop loop, Members members, Geometry geometry) {
+    this.loop = loop;
+    this.members = members;
+    parities = geometry.level().parities();
+    probedNanos = loop.nanoTime();
+  }
+
+  /** Whether any member could ever be one. */
+  public boolean possible() {
+    return parities > 0 && members.anyRemote();
+  }
+
+  /** Their slots, or none if redundancy does not cover them all. */
+  public long mask() {
+    if (!possible() || !members.synced()) {
+      return 0;
+    }
+    long[] means =
+        members.working().stream()
+            .mapToLong(one -> one.lag().meanNanos())
+            .filter(mean -> mean > 0)
+            .sorted()
+            .toArray();
+    long usual = means.length <= parities ? UNMEASURED_NANOS : means[(means.length - 1) / 2];
+    long now = loop.nanoTime();
+    long mask = 0;
+    for (Member member : members.working()) {
+      if (member.device().remote().isPresent()
+          && !member.memberState().replacement()
+          && member.lag().nanos(!member.idle(), now) > FACTOR * usual + MARGIN_NANOS) {
+        mask |= 1L << member.memberState().slot();
+      }
+    }
+    return Long.bitCount(mask | members.degradedMask()) <= parities ? mask : 0;
+  }
+
+  /**
+   * Hears that a member has been spared a read. Now and then it gets one even so, to show that it
+   * has caught up.
+   */
+  public void spared(Member member, long row) {
+    if (member.idle() && loop.nanoTime() - probedNanos > PROBE_NANOS) {
+      probedNanos = loop.nanoTime();
+      member.read(row, new Frame[] {DiscardBuffers.UNWANTED}, Priority.BACKGROUND, succeeded -> {});
+    }
+  }
+}

@@ -1,0 +1,322 @@
+package weft.raid.member;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Set;
+import java.util.function.IntSupplier;
+import java.util.stream.IntStream;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.format.BadBlockLog;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Feature;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.RowList;
+import weft.raid.md.format.Superblock;
+import weft.raid.model.Level;
+
+/**
+ * Keeps the superblocks in step with the array.
+ *
+ * <p>md accepts a member that is one event behind, so the count rises in rounds of one, with every
+ * member flushed between them. A member is stale once the others are two ahead of it.
+ */
+public final class SuperblockUpdater {
+  private final Members members;
+  private final int[] roles;
+  private final List<Runnable> waiters = new ArrayList<>();
+  private final boolean silent;
+  private final long rows;
+  private Superblock latest;
+  private long events;
+  private int stamp;
+  private boolean rolesChecked;
+  private boolean markingStale;
+  private boolean writing;
+  private long resyncOffsetBytes;
+  private int roundsOwed;
+  private boolean running;
+
+  SuperblockUpdater(Members members, Assembly assembly, boolean readOnly) {
+    this.members = members;
+    Superblock freshest = assembly.freshest();
+    roles =
+        Arrays.copyOf(freshest.roles(), Math.max(freshest.roles().length, Superblock.NEW_ROLES));
+    Arrays.fill(roles, freshest.roles().length, roles.length, Superblock.ROLE_SPARE);
+    latest = freshest;
+    events = freshest.events();
+    silent = readOnly || freshest.level() == 0;
+    rows = assembly.geometry().rows();
+    LogHeader log = readOnly ? null : assembly.log();
+    writing = log != null;
+    stamp = log == null ? 0 : log.stamp();
+    resyncOffsetBytes = writing ? 0 : offsetOf(assembly.syncedRows());
+  }
+
+  /** Whether the superblocks say that writes may be under way, or that parity is out of sync. */
+  public boolean dirty() {
+    return resyncOffsetBytes != Superblock.IN_SYNC;
+  }
+
+  /** Whether they say just what {@link #markIdle} would make them say. */
+  public boolean idleAt(long syncedRows) {
+    return !writing && resyncOffsetBytes == offsetOf(syncedRows);
+  }
+
+  /** Whether the superblocks say, or are about to say, that writes are under way. */
+  public boolean writing() {
+    return writing;
+  }
+
+  /** Whether some member would miss a write, and is not yet durably stale. */
+  public boolean exposed() {
+    return markingStale || (!silent && !rolesChecked && members.degradedMask() != 0);
+  }
+
+  /**
+   * Whether members that were absent at the start have missed nothing, and are still counted on.
+   */
+  boolean unchanged() {
+    return !rolesChecked && !running && !dirty();
+  }
+
+  /** Calls back once background work may write, which is after any bitmap is marked stale. */
+  public void beforeRepair(Runnable then) {
+    if (members.all().stream().anyMatch(member -> member.memberState().bitmap != null)) {
+      record(then);
+    } else {
+      whenSettled(then);
+    }
+  }
+
+  /** Calls back once no member is {@link #exposed}. */
+  public void whenAbsentAreStale(Runnable then) {
+    if (rolesChecked) {
+      whenSettled(then);
+    } else {
+      record(then);
+    }
+  }
+
+  /**
+   * Calls back once members may be written, or the array has halted.
+   *
+   * @param logStamp 0, or the stamp of a log that Linux must be kept away from
+   */
+  public void beforeWrite(int logStamp, Runnable then) {
+    if (logStamp != 0
+        && !rolesChecked
+        && members.working().stream().anyMatch(one -> one.superblock().stamp() == 0)) {
+      // A cut must not leave the stamp beside a superblock that looks as if Linux wrote it later.
+      record(() -> beforeWrite(logStamp, then));
+      return;
+    }
+    if (!silent && !writing) {
+      stamp = logStamp;
+      writing = true;
+      resyncOffsetBytes = 0;
+      owe(1);
+    }
+    whenSettled(then);
+  }
+
+  /** Records that all is written and flushed, and that parity is right below the row. */
+  public void markIdle(long syncedRows, Runnable then) {
+    writing = false;
+    stamp = 0;
+    resyncOffsetBytes = offsetOf(syncedRows);
+    record(then);
+  }
+
+  /** Writes every member's {@link MemberState} as it is now, then calls back. */
+  public void record(Runnable then) {
+    owe(1);
+    whenSettled(then);
+  }
+
+  /** As {@link #record}, with a member's bad block list, since one or the other cannot be read. */
+  public void rewrite(Member member, Runnable then) {
+    member.memberState().listChanged |= !member.memberState().listed.isEmpty();
+    record(then);
+  }
+
+  /** Calls back once every change so far is on the members, or the array has halted. */
+  public void whenSettled(Runnable then) {
+    if (running) {
+      waiters.add(then);
+    } else {
+      then.run();
+    }
+  }
+
+  /** Leaves behind the members that have just failed or left. */
+  void markAbsentStale() {
+    markingStale = !silent;
+    owe(2);
+  }
+
+  /** Says that nobody is expected back under this number. */
+  void forget(int devNumber) {
+    if (faulty(devNumber)) {
+      roles[devNumber] = Superblock.ROLE_SPARE;
+    }
+  }
+
+  private boolean faulty(int devNumber) {
+    return devNumber < roles.length && roles[devNumber] == Superblock.ROLE_FAULTY;
+  }
+
+  /** A number for a spare: its own if that is free, and that of a failed member only at need. */
+  int freeNumber(int own, Set<Integer> taken) {
+    IntSupplier any =
+        () ->
+            IntStream.range(0, roles.length)
+                .filter(dev -> !taken.contains(dev) && faulty(dev))
+                .findFirst()
+                .orElseThrow();
+    return IntStream.concat(
+            IntStream.range(own, roles.length), IntStream.range(members.slots(), own))
+        .filter(
+            dev ->
+                dev < roles.length && !taken.contains(dev) && roles[dev] == Superblock.ROLE_SPARE)
+        .findFirst()
+        .orElseGet(any);
+  }
+
+  private long offsetOf(long syncedRows) {
+    return syncedRows == rows ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
+  }
+
+  private void owe(int rounds) {
+    roundsOwed = silent ? 0 : Math.max(roundsOwed, rounds);
+    if (!running) {
+      running = true;
+      nextRound();
+    }
+  }
+
+  private void nextRound() {
+    if (roundsOwed == 0 || members.halted()) {
+      running = false;
+      markingStale = false;
+      List<Runnable> settled = List.copyOf(waiters);
+      waiters.clear();
+      settled.forEach(this::whenSettled);
+      return;
+    }
+    updateRoles();
+    if (markBitmapsStale()) {
+      return;
+    }
+    // A member that is one behind catches up first; a cut in the next round would strand it.
+    List<Member> alive = members.all().stream().filter(member -> !member.failed()).toList();
+    List<Member> behind =
+        alive.stream().filter(member -> member.superblock().events() < events).toList();
+    if (behind.isEmpty()) {
+      events++;
+      roundsOwed--;
+      // Assembly tells the members of a copy by their times, so those never fall.
+      Instant now = Instant.now();
+      now =
+          now.getEpochSecond() < latest.updated().getEpochSecond()
+              ? latest.updated().plusNanos(1000)
+              : now;
+      latest =
+          latest
+              .edit()
+              .events(events)
+              .updated(now, stamp)
+              .feature(Feature.JOURNAL, stamp != 0)
+              .resyncOffsetBytes(resyncOffsetBytes)
+              .build();
+    }
+    Join join = new Join();
+    for (Member member : behind.isEmpty() ? alive : behind) {
+      store(member, member.superblock().edit().catchUpWith(latest).roles(roles), join.addRequest());
+    }
+    join.then(this::nextRound);
+  }
+
+  /** Whether there were any; if so, the round goes on when they are durable. */
+  private boolean markBitmapsStale() {
+    Join join = new Join();
+    boolean any = false;
+    for (Member member : members.all()) {
+      BitmapHeader bitmap = member.memberState().bitmap;
+      member.memberState().bitmap = null;
+      if (bitmap != null) {
+        any = true;
+        Done done = join.addRequest();
+        member.writeMetadata(
+            member.superblock().bitmapOffsetBytes(),
+            bitmap.stale(0),
+            written -> member.flush(done));
+      }
+    }
+    if (any) {
+      roundsOwed = Math.max(roundsOwed, 2); // Its own event count may be one ahead.
+      join.then(this::nextRound);
+    }
+    return any;
+  }
+
+  private void store(Member member, Superblock.Editor next, Done done) {
+    MemberState memberState = member.memberState();
+    next.devNumber(memberState.devNumber).feature(Feature.REPLACEMENT, memberState.replacement);
+    next.recovery(
+        !memberState.whole(), memberState.whole() ? 0 : memberState.recordedRows * BLOCK_BYTES);
+    if (!memberState.listChanged) {
+      member.store(next.build(), done);
+      return;
+    }
+    memberState.listChanged = false;
+    if (member.superblock().badBlockLogBytes() == 0) {
+      long offset = BadBlockLog.newOffsetBytes(member.superblock(), members.bitmap());
+      if (offset == 0) {
+        members.fault(
+            member, "it has blocks that cannot be recovered, and no place for md's bad block list");
+        member.flush(done);
+        return;
+      }
+      next.reserveBadBlockLog(offset);
+    }
+    Superblock reserved = next.build();
+    BadBlockLog.Encoded list = BadBlockLog.encode(memberState.listed, reserved);
+    long offset = BadBlockLog.nextOffsetBytes(reserved);
+    Superblock superblock =
+        next.badBlockLog(offset, list.shift(), !memberState.listed.isEmpty()).build();
+    Join written = new Join();
+    member.writeMetadata(offset, list.bytes(), written.addRequest());
+    if (list.crowded() && members.keepsLists(member)) {
+      memberState.refinement = (memberState.refinement + 1) % RowList.BAD_BLOCK_OFFSETS.size();
+      memberState.refinementVersion = Math.max(events, memberState.refinementVersion + 1);
+      RowList exact =
+          new RowList(memberState.listed, memberState.refinementVersion, list.checksum());
+      member.writeMetadata(
+          RowList.BAD_BLOCK_OFFSETS.get(memberState.refinement),
+          exact.encode(superblock),
+          written.addRequest());
+    }
+    written.then(() -> member.flush(flushed -> member.store(superblock, done)));
+  }
+
+  /** Members that were absent at the start stay welcome until the first round. */
+  private void updateRoles() {
+    int[] before = roles.clone();
+    Arrays.setAll(
+        roles, dev -> roles[dev] < Level.MAX_MEMBERS ? Superblock.ROLE_SPARE : roles[dev]);
+    for (Member member : members.all()) {
+      MemberState memberState = member.memberState();
+      int role = memberState.slot == MemberState.SPARE ? Superblock.ROLE_SPARE : memberState.slot;
+      roles[memberState.devNumber] = member.failed() ? Superblock.ROLE_FAULTY : role;
+    }
+    if (!rolesChecked && (members.degradedMask() != 0 || !Arrays.equals(before, roles))) {
+      roundsOwed = 3; // An absent member may be one event ahead.
+      markingStale = true;
+    }
+    rolesChecked = true;
+  }
+}

@@ -1,0 +1,6 @@
+/**
+ * The options and reports of the public interface.
+ *
+ * <p>May use: disk.
+ */
+package weft.raid.model;

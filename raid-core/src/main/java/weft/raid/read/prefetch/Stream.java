@@ -1,0 +1,27 @@
+package weft.raid.read.prefetch;
+
+/** One sequential reader, as its addresses show it. Its fields count blocks of the volume. */
+final class Stream {
+  long start;
+  long next;
+  int requests;
+  int requestBlocks;
+  long readNanos;
+  boolean active;
+
+  /** Where its length is among the recent ones, while it is thought to have ended. */
+  long sample = -1;
+
+  /** All before this has been fetched. */
+  long covered;
+
+  /** Some of what lies before this has been. */
+  long reach;
+
+  /** For each slot, the row up to which it has been fetched there; empty until the first fetch. */
+  long[] fetchedRows = {};
+
+  long length() {
+    return next - start;
+  }
+}

@@ -1,0 +1,151 @@
+package weft.raid.sync;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import weft.raid.md.layout.RowSet;
+import weft.raid.member.Members;
+import weft.raid.member.Priority;
+import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.WorkArea;
+
+/**
+ * Goes back to the rows that are on a bad block list or gave errors, and mends those that have
+ * become readable. It does so at the start, then ever more rarely, and once more at a stop.
+ */
+final class BadRowRetry {
+  private static final long SECOND = 1_000_000_000;
+  private static final long FIRST_REST_NANOS = 4 * SECOND;
+  private static final long LONGEST_REST_NANOS = 24 * 3600 * SECOND;
+
+  /** A disk can take seconds over a bad sector, and serves nobody else meanwhile. */
+  private static final int REST_FACTOR = 10;
+
+  /** What a stop spends on it. */
+  private static final long LAST_PASS_NANOS = 2 * SECOND;
+
+  private static final int STEP_ROWS = 8;
+
+  private final Parts parts;
+  private final Members members;
+  private final WorkArea area;
+  private final boolean readOnly;
+  private RowSet rows = new RowSet();
+  private long nextRow;
+  private long dueNanos;
+  private long restNanos = FIRST_REST_NANOS;
+  private boolean news;
+  private boolean busy;
+  private long deadlineNanos;
+  private @Nullable Runnable onStopped;
+
+  BadRowRetry(Parts parts, WorkArea area, boolean readOnly) {
+    this.parts = parts;
+    this.area = area;
+    this.readOnly = readOnly;
+    members = parts.members();
+    members.onBadBlock(() -> news = true);
+  }
+
+  void start() {
+    dueNanos = parts.loop().nanoTime();
+    tick();
+  }
+
+  void stop(Runnable then) {
+    onStopped = then;
+    deadlineNanos = parts.loop().nanoTime() + (readOnly ? 0 : LAST_PASS_NANOS);
+    beginPass();
+    if (!busy) {
+      step();
+    }
+  }
+
+  private void tick() {
+    parts.loop().schedule(SECOND, this::tick);
+    if (busy || onStopped != null) {
+      return;
+    }
+    long now = parts.loop().nanoTime();
+    if (news && rows.isEmpty()) {
+      restNanos = FIRST_REST_NANOS;
+      dueNanos = Math.min(dueNanos, now + restNanos);
+    }
+    news = false;
+    busy = true;
+    members.storeFailing(
+        () -> {
+          busy = false;
+          if (onStopped != null || now - dueNanos >= 0) {
+            if (rows.isEmpty()) {
+              beginPass();
+            }
+            step();
+          }
+        });
+  }
+
+  private void beginPass() {
+    rows = members.badRows();
+    nextRow = 0;
+  }
+
+  private void step() {
+    long first = members.halted() ? -1 : rows.next(nextRow);
+    long now = parts.loop().nanoTime();
+    if (onStopped != null && (first < 0 || now - deadlineNanos >= 0)) {
+      busy = true;
+      members.storeFailing(onStopped);
+    } else if (first < 0) {
+      rows = new RowSet();
+      dueNanos = now + restNanos;
+      restNanos = Math.min(LONGEST_REST_NANOS, 2 * restNanos);
+    } else {
+      long end =
+          Math.min(first + STEP_ROWS, requireNonNull(rows.ranges().floorEntry(first)).getValue());
+      int frames = (int) (end - first) * parts.geometry().slots();
+      busy = true;
+      nextRow = end;
+      parts.locks().lock(first, end, () -> area.reserve(frames, () -> mend(first, end, frames)));
+    }
+  }
+
+  private void mend(long first, long end, int frames) {
+    long began = parts.loop().nanoTime();
+    Batch batch =
+        new Batch(parts, area, Priority.BACKGROUND, LongStream.range(first, end).toArray());
+    batch.ignoreCache();
+    for (int i = 0; i < batch.size(); i++) {
+      batch.want(
+          i,
+          members.listed(batch.row(i))
+              | members.listedOnCopies(batch.row(i))
+              | members.failing(batch.row(i)));
+    }
+    Runnable next =
+        () -> {
+          boolean failed = IntStream.range(0, batch.size()).anyMatch(i -> batch.errors(i) != 0);
+          batch.finish();
+          area.release(frames);
+          parts.locks().unlock(first);
+          busy = false;
+          long now = parts.loop().nanoTime();
+          dueNanos = now + (failed ? REST_FACTOR * (now - began) : 0);
+          if (onStopped != null || dueNanos - now < SECOND / 10) {
+            step();
+          }
+        };
+    // Writing would make a member stale that is only late.
+    batch.gather(
+        () -> {
+          if (readOnly || members.superblocks().exposed() || !batch.repairs()) {
+            next.run();
+          } else {
+            batch.write(next);
+          }
+        });
+  }
+}

@@ -1,0 +1,29 @@
+package weft.raid.sync;
+
+import java.util.function.LongConsumer;
+import weft.raid.write.batch.Batch;
+
+/** Makes parity agree with the data. It writes only what differs. */
+final class Resync implements SyncRunner.Job {
+  private final LongConsumer onReached;
+
+  Resync(LongConsumer onReached) {
+    this.onReached = onReached;
+  }
+
+  @Override
+  public void step(Batch batch, Runnable then) {
+    batch.gatherAll(
+        () -> {
+          for (int i = 0; i < batch.size(); i++) {
+            batch.mendParity(i);
+          }
+          batch.write(then);
+        });
+  }
+
+  @Override
+  public void reached(long row) {
+    onReached.accept(row);
+  }
+}

@@ -1,0 +1,79 @@
+package weft.raid.sync;
+
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import weft.raid.member.Priority;
+import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.Operation;
+import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.WorkArea;
+
+/**
+ * One step of a resync, a rebuild or a scrub: a few rows, worked on while clients are kept off
+ * them.
+ */
+final class SyncStep extends Operation<SyncStep.Step> {
+  enum Step {
+    /** Rows come before frames, as for every batch, so that no two can wait for each other. */
+    LOCK,
+    RESERVE,
+    /**
+     * The job reads the rows, and writes what is missing or wrong. It changes no data, so it needs
+     * no Redo record.
+     */
+    WORK
+  }
+
+  private final Parts parts;
+  private final WorkArea area;
+  private final SyncRunner.Job job;
+  private final long firstRow;
+  private final long endRow;
+  private final int frames;
+  private final Runnable onEnd;
+  private @Nullable Batch batch;
+
+  /**
+   * The rows are still locked when {@code onEnd} runs, so that the job's progress can move first.
+   */
+  SyncStep(
+      Parts parts, WorkArea area, SyncRunner.Job job, long firstRow, long endRow, Runnable onEnd) {
+    super(parts.members());
+    this.parts = parts;
+    this.area = area;
+    this.job = job;
+    this.firstRow = firstRow;
+    this.endRow = endRow;
+    this.onEnd = onEnd;
+    frames = (int) (endRow - firstRow) * parts.geometry().slots();
+  }
+
+  void start() {
+    goTo(Step.LOCK);
+  }
+
+  @Override
+  protected void run(Step step) {
+    switch (step) {
+      case LOCK -> parts.locks().lock(firstRow, endRow, then(Step.RESERVE));
+      case RESERVE -> area.reserve(frames, then(Step.WORK));
+      case WORK -> {
+        batch =
+            new Batch(
+                parts, area, Priority.BACKGROUND, LongStream.range(firstRow, endRow).toArray());
+        job.step(batch, this::finish);
+      }
+    }
+  }
+
+  @Override
+  protected void end(Outcome outcome) {
+    if (batch != null) {
+      batch.finish();
+    }
+    if (hasReached(Step.RESERVE)) {
+      area.release(frames);
+    }
+    onEnd.run();
+  }
+}

@@ -1,0 +1,132 @@
+package weft.raid.write.destage;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.LongStream;
+import weft.raid.cache.Band;
+import weft.raid.md.layout.Geometry;
+import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.Parts;
+
+/** The bands of one batch as they are chosen, in ascending order, and the rows that they span. */
+final class Selection {
+  /** Bounds the seeks in a batch, so that room comes back to writers in small steps. */
+  private static final int MAX_RANGES = 128;
+
+  /** Consecutive rows, locked as one. */
+  record Range(long first, long end) {}
+
+  private final Parts parts;
+  private final int maxFrames;
+  private final int maxStride;
+  private final List<Band> bands = new ArrayList<>();
+  private final List<Range> ranges = new ArrayList<>();
+  private final int maxRows;
+  private final GapBudget gapBudget;
+  private int frames;
+  private int gapFrames;
+  private int dirtyRows;
+  private boolean reads;
+
+  /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
+  Selection(Parts parts, int maxFrames, int maxRows, int maxStride, GapBudget gapBudget) {
+    this.gapBudget = gapBudget;
+    this.maxRows = maxRows;
+    this.parts = parts;
+    this.maxFrames = maxFrames;
+    this.maxStride = maxStride;
+  }
+
+  List<Band> bands() {
+    return bands;
+  }
+
+  List<Range> ranges() {
+    return ranges;
+  }
+
+  /** The frames that the batch may need. */
+  int frames() {
+    return frames;
+  }
+
+  /** Those among them that are for gaps. */
+  int gapFrames() {
+    return gapFrames;
+  }
+
+  /** The share of dirty rows, from the first to the last. */
+  double density() {
+    return (double) dirtyRows / (ranges.get(ranges.size() - 1).end - ranges.get(0).first);
+  }
+
+  long[] rows() {
+    return ranges.stream()
+        .flatMapToLong(range -> LongStream.range(range.first, range.end))
+        .toArray();
+  }
+
+  /** Whether no other work holds the band's rows. */
+  boolean isFree(Band band) {
+    return parts.locks().isFree(first(band), end(band));
+  }
+
+  /** Adds a free band that lies above the others, unless the batch is full. */
+  boolean add(Band band) {
+    long first = first(band);
+    long end = end(band);
+    Geometry geometry = parts.geometry();
+    // A whole row reads nothing, unless a read transform comes through it from an earlier row.
+    // It counts frames for some of its data even so, to keep the batch short.
+    reads |= !parts.cache().bands().complete(band);
+    int perRow =
+        !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
+
+    Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
+    // A band that was passed over must stay outside, or the batch would take its blocks unawares.
+    boolean joins =
+        last != null
+            && bands.get(bands.size() - 1).firstRow()
+                == requireNonNull(parts.cache().bands().byRow().lowerKey(band.firstRow()))
+            && (first == last.end
+                || (first - last.end + 1 < maxStride
+                    && parts.locks().isFree(/* first= */ last.end, /* end= */ first)));
+    int changed = Integer.bitCount(band.rowMask());
+    long gapRows = end - (last != null && joins ? last.end : first) - changed;
+    int gapCost = gapBudget.frames(gapRows * geometry.slots());
+    int cost = changed * perRow + gapCost;
+    int rows = dirtyRows + changed;
+    if (last != null
+        && (frames + cost > maxFrames
+            || rows > maxRows
+            || (!joins && ranges.size() == MAX_RANGES))) {
+      return false;
+    }
+    if (last != null && joins) {
+      ranges.set(ranges.size() - 1, new Range(last.first, end));
+    } else {
+      ranges.add(new Range(first, end));
+    }
+    frames += cost;
+    gapFrames += gapCost;
+    dirtyRows = rows;
+    bands.add(band);
+    return true;
+  }
+
+  private static long first(Band band) {
+    return band.firstRow() + Integer.numberOfTrailingZeros(band.rowMask());
+  }
+
+  private static long end(Band band) {
+    return band.firstRow() + Integer.SIZE - Integer.numberOfLeadingZeros(band.rowMask());
+  }
+
+  /** Whether the frames that it has reserved are enough to fill the gaps. */
+  boolean affords(Batch.Gaps gaps) {
+    gapBudget.learn(gaps);
+    return gaps.filled() <= gapFrames();
+  }
+}

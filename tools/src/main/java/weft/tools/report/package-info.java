@@ -1,0 +1,6 @@
+/**
+ * What the commands print, as text and as JSON.
+ *
+ * <p>May use: raid.model, tools.text.
+ */
+package weft.tools.report;

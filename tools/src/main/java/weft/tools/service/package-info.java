@@ -1,0 +1,6 @@
+/**
+ * The files that the command enable writes.
+ *
+ * <p>May use: tools.attach, tools.host, tools.text.
+ */
+package weft.tools.service;
