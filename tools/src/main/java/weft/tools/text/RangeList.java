@@ -77,7 +77,7 @@ public final class RangeList {
       judgeLineAbove(fields.size(), number);
     }
     try {
-      if (!fields.isEmpty()) {
+      if (!fields.isEmpty() && !fields.get(0).matches("(?i)(grand )?total:?")) {
         Line range = range(number, fields);
         if (doubt != null) {
           throw doubt;

@@ -31,6 +31,7 @@ class RangeListTest {
         "# my plan\n0 4096\n1048576 65536",
         "Read plan\n\n0 4096 index\n1048576 65536 table",
         "Exported 2026-01-02 10:00,,\n,,\nFile,Offset (bytes),length_bytes,Rank\n\"a, b\",0,4096,7\nc d,1M,64 KiB,\n",
+        "file,offset,length\na,0,4096\nb,1048576,65536\nTotal,1048576,69632",
         "sep=|\nid|offset|size\n1|0|4096\n2|1048576|65536",
         "0.0,4096.0\n1048576.0,65536.0",
         "\uFEFF0 4096\r\n\r\n1048576 65536\r\n",
