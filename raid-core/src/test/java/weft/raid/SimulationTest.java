@@ -27,10 +27,10 @@ class SimulationTest {
 
   /**
    * A revocation in a last record that has a bad sector; two torn records that have one; members
-   * that were replaced together; a note of read errors that found no room at first; and a torn head
-   * beside a bad sector.
+   * that were replaced together; a note of read errors that found no room at first; a torn head
+   * beside a bad sector; and a newer header that only a second recovery can read.
    */
-  private static final long[] RARE_CASES = {1382, 8479, 9131, 10006, 10371, 17719};
+  private static final long[] RARE_CASES = {1382, 8479, 9131, 10006, 10371, 17719, 19835};
 
   private SplittableRandom random;
   private Bench bench;

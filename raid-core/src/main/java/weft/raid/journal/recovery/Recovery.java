@@ -5,16 +5,19 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Consumer;
+import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.engine.Engine;
 import weft.raid.journal.log.Journal;
 import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
 import weft.raid.write.batch.Parts;
 
@@ -35,6 +38,11 @@ final class Recovery {
     RECORD_MEMBERS,
     /** Frees the room that the log has kept in reserve, in case the host's disk is full. */
     RELEASE_RESERVE,
+    /**
+     * A header that cannot be read now may be newer than the one in use. Were it to come back after
+     * a second cut, it would retire records that are half replayed.
+     */
+    OVERWRITE_UNREADABLE_HEADERS,
     /** Finishes the batches that may have begun, which makes their rows consistent again. */
     REPLAY_REDO,
     /** Recomputes parity where rows were written with no Redo record, or the record is in doubt. */
@@ -83,6 +91,7 @@ final class Recovery {
       switch (step) {
         case RECORD_MEMBERS -> loop.await(engine.perform(Recovery::record));
         case RELEASE_RESERVE -> loop.await(engine.perform(Recovery::makeRoom));
+        case OVERWRITE_UNREADABLE_HEADERS -> overwriteUnreadableHeaders();
         case REPLAY_REDO -> loop.await(engine.perform(this::replayRedo));
         case MEND_PARITY -> mendParity();
         case WARN -> warnIfBlocksAreMissing();
@@ -92,6 +101,28 @@ final class Recovery {
       }
     }
     report();
+  }
+
+  private void overwriteUnreadableHeaders() throws IOException {
+    List<BlockDevice> unreadable =
+        assembly.seated().stream()
+            .filter(one -> one.header() == null)
+            .map(Candidate::device)
+            .toList();
+    if (!unreadable.isEmpty()) {
+      loop.await(engine.perform((parts, then) -> writeHeader(parts.members(), unreadable, then)));
+    }
+  }
+
+  private void writeHeader(Members members, List<BlockDevice> devices, Runnable then) {
+    Join join = new Join();
+    for (Member member : members.working()) {
+      if (devices.contains(member.device())) {
+        member.writeMetadata(
+            LogHeader.OFFSET_BYTES, log.header.encode(member.superblock()), join.addRequest());
+      }
+    }
+    join.then(() -> members.flush(() -> members.superblocks().whenSettled(then)));
   }
 
   private void mendParity() throws IOException {
