@@ -135,6 +135,9 @@ class KernelIT {
     Workshop.await(() -> writer.result().isDone() || writer.out().call().contains("  -\n"));
     String sum = writer.out().call();
     shop.sh("kill -KILL " + server.pid() + "; rm b");
+    // A request in flight would keep the guest waiting for minutes.
+    ProcessHandle.of(writer.pid())
+        .ifPresent(guest -> guest.descendants().forEach(ProcessHandle::destroyForcibly));
     writer.end();
     server.end();
 
