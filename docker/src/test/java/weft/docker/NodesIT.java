@@ -38,7 +38,7 @@ class NodesIT {
     sh(client, "until [ -e ran ]; do sleep 0.1; done");
     Yard.kill(nodes.get(0));
     Yard.DOCKER.pauseContainerCmd(nodes.get(1).getContainerId()).exec();
-    Yard.await(() -> sh(weft, "weft status --json").split("\"failed\"", -1).length == 3);
+    Yard.await(() -> Yard.status(weft).split("\"failed\"", -1).length == 3);
     sh(client, "for round in 1 2; do rm ran; until [ -e ran ]; do sleep 0.1; done; done");
 
     Yard.DOCKER.startContainerCmd(nodes.get(0).getContainerId()).exec();

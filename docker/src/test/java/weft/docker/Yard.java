@@ -106,9 +106,14 @@ final class Yard implements AfterEachCallback {
     }
   }
 
+  /** The exit status is 3 while the array is degraded. */
+  static String status(GenericContainer<?> weft) throws Exception {
+    return sh(weft, "weft status --json || (($? == 3))");
+  }
+
   /** Waits until the container's one array has this in its JSON status. */
   static void awaitStatus(GenericContainer<?> weft, String json) throws Exception {
-    await(() -> sh(weft, "weft status --json").replaceAll("\\s", "").contains(json));
+    await(() -> status(weft).replaceAll("\\s", "").contains(json));
   }
 
   static void kill(GenericContainer<?> container) throws Exception {

@@ -78,6 +78,9 @@ class AdministratorTest {
     shop.weft("scrub --detach tank").exits(0);
     assertThat(shop.weft("status tank").out())
         .contains("scrub is paused", "--background-rate max", "weft scrub --repair tank");
+    // The Docker image's health check reads the state beside the address.
+    assertThat(shop.weft("status").out())
+        .containsPattern(" healthy +nbd.* scrub paused, mismatches");
     shop.weft("scrub --cancel tank").exits(0);
     assertThat(shop.weft("status tank").out())
         .contains("weft scrub --repair tank")

@@ -108,7 +108,7 @@ public record StatusReport(
   /** One line for each array. */
   public static String list(List<StatusReport> arrays) {
     List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("Name", "Level", "Size", "State", "Address", "UUID"));
+    rows.add(List.of("Name", "Level", "Size", "State", "Address", "UUID", "Notes"));
     for (StatusReport array : arrays) {
       String address =
           array.server == null
@@ -120,13 +120,10 @@ public record StatusReport(
               array.name,
               "RAID-" + array.level,
               size,
-              array.state
-                  + (array.task == null
-                      ? ""
-                      : ", " + array.task.kind() + (array.task.paused() ? " paused" : ""))
-                  + (new StatusText(array).unrepaired() > 0 ? ", mismatches" : ""),
+              array.state,
               address,
-              array.uuid));
+              array.uuid,
+              new StatusText(array).notes()));
     }
     return Text.table(rows);
   }

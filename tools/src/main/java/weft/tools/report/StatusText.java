@@ -40,8 +40,18 @@ record StatusText(StatusReport array) {
         .collect(Collectors.joining("\n"));
   }
 
+  /** For a list of arrays. */
+  String notes() {
+    ArrayStatus.Task task = array.task();
+    return Stream.of(
+            task == null ? "" : task.kind() + (task.paused() ? " paused" : ""),
+            unrepaired() > 0 ? "mismatches" : "")
+        .filter(note -> !note.isEmpty())
+        .collect(Collectors.joining(", "));
+  }
+
   /** By the last scrub that was complete, or the one since if that has found more. */
-  long unrepaired() {
+  private long unrepaired() {
     return Stream.iterate(array.scrub(), Objects::nonNull, ScrubResult::previous)
         .mapToLong(scrub -> scrub.mismatchedBlocks() - scrub.repairedBlocks())
         .max()
