@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
+import java.time.Duration;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -100,5 +101,22 @@ class ScrubTest {
     bench.open(Bench.small(), 2);
     bench.awaitJobs();
     assertThat(bench.array.status().scrub().interrupted()).contains("member failed");
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void waitsAfterAStartUnlessItIsAskedFor(boolean asked) throws IOException {
+    scrubAWhile(false);
+    bench.array.stop();
+    long done = bench.stoppedStatus().task().doneBytes();
+    bench.open(Bench.small().scrubResumeDelay(Duration.ofSeconds(60)));
+    if (asked) {
+      bench.array.scrub(false);
+    }
+    bench.loop.runFor(50 * Bench.SECOND);
+    ArrayStatus.Task task = bench.array.status().task();
+    assertThat(task == null ? null : task.doneBytes()).isEqualTo(asked ? null : done);
+    bench.awaitJobs();
+    assertThat(bench.array.status().scrub().mismatchedBlocks()).isEqualTo(2);
   }
 }

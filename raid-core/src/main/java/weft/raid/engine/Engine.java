@@ -157,7 +157,7 @@ public final class Engine {
         reply -> {
           members.admitting(true);
           members.announceStart();
-          syncScheduler.start(scrubs);
+          syncScheduler.start(scrubs, options.scrubResumeDelay());
           if (!readOnly) {
             idleFlusher.start();
           }

@@ -22,6 +22,7 @@ public final class OpenOptions {
   private int highMarkPercent = 95;
   private @Nullable Strides strides;
   private boolean paperStrides;
+  private Duration scrubResumeDelay = Duration.ZERO;
   private DestageOrder destageOrder = DestageOrder.SWEEP;
   private PrefetchMode prefetch = PrefetchMode.AUTO;
   private Duration memberTimeout = Duration.ofSeconds(20);
@@ -173,6 +174,16 @@ public final class OpenOptions {
   /** Hears of each event that may need a person. It must not block. */
   public OpenOptions onEvent(Consumer<ArrayEvent> value) {
     onEvent = value;
+    return this;
+  }
+
+  public Duration scrubResumeDelay() {
+    return scrubResumeDelay;
+  }
+
+  /** How long an unfinished scrub waits after the start, unless somebody asks for it. */
+  public OpenOptions scrubResumeDelay(Duration value) {
+    scrubResumeDelay = value;
     return this;
   }
 

@@ -45,6 +45,11 @@ final class Scrubs {
     }
   }
 
+  /** Whether the running one was found on the members, and nobody has asked for it since. */
+  boolean resumed() {
+    return resumed;
+  }
+
   /** The scrub that has yet to end. */
   @Nullable Scrub running() {
     return running;

@@ -2,6 +2,7 @@ package weft.raid.sync;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.BooleanSupplier;
@@ -47,6 +48,7 @@ public final class SyncScheduler {
   private SyncRunner.@Nullable Job job;
   private boolean between;
   private boolean stopping;
+  private boolean holdsResumedScrub;
   private Mark older = new Mark(0, 0);
   private Mark newer = older;
   private long recordedRows;
@@ -70,8 +72,19 @@ public final class SyncScheduler {
     throttle = new SyncThrottle(parts.loop().nanoTime());
   }
 
-  public void start(@Nullable ScrubRecord recorded) {
+  public void start(@Nullable ScrubRecord recorded, Duration resumeDelay) {
     scrubs.resume(recorded);
+    holdsResumedScrub = scrubs.resumed() && !resumeDelay.isZero();
+    if (holdsResumedScrub) {
+      parts
+          .loop()
+          .schedule(
+              resumeDelay.toNanos(),
+              () -> {
+                holdsResumedScrub = false;
+                review();
+              });
+    }
     members.onChange(this::review);
     badRows.start();
     parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
@@ -213,7 +226,7 @@ public final class SyncScheduler {
       run(members.syncedRows(), new Resync(members::syncedUpTo), this::finishResync);
     } else if (!targets.isEmpty()) {
       run(builtRows(targets), new Rebuild(parts, targets), this::recordRebuild);
-    } else if (asked != null) {
+    } else if (asked != null && !(holdsResumedScrub && scrubs.resumed())) {
       run(asked.doneRows(), asked, then -> finishScrub(asked, then));
     }
   }

@@ -44,6 +44,9 @@ final class Server {
   /** What the next server must know, when one that was started by hand restarts. */
   record Successor(String uuid, List<Location> members, @Nullable SocketAddress address) {}
 
+  /** Mounting, and whatever waits for the mount, should have the disks to itself first. */
+  private static final Duration SCRUB_RESUME_DELAY = Duration.ofSeconds(10);
+
   private final Context context;
   private final Serving serving;
   private final OpenOptions options;
@@ -59,7 +62,7 @@ final class Server {
     this.context = context;
     this.serving = serving;
     this.service = service;
-    options = serving.openOptions();
+    options = serving.openOptions().scrubResumeDelay(SCRUB_RESUME_DELAY);
   }
 
   /** Hears that it follows a server that has only just closed the members. */
