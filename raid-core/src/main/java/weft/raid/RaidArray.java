@@ -107,28 +107,28 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    return engine.read(offsetBytes, targets);
+    return engine.requests().read(offsetBytes, targets);
   }
 
   @Override
   public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    return engine.write(offsetBytes, sources);
+    return engine.requests().write(offsetBytes, sources);
   }
 
   @Override
   public CompletableFuture<Void> flush() {
-    return engine.flush();
+    return engine.requests().flush();
   }
 
   @Override
   public CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch) {
-    return engine.zero(offsetBytes, lengthBytes, mayPunch);
+    return engine.requests().zero(offsetBytes, lengthBytes, mayPunch);
   }
 
   @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     // Elsewhere the discard that mkfs sends would become a write of the whole volume.
-    return engine.trim(offsetBytes, lengthBytes, zeroesFast);
+    return engine.requests().trim(offsetBytes, lengthBytes, zeroesFast);
   }
 
   @Override
@@ -138,7 +138,7 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    return engine.extents(offsetBytes, lengthBytes);
+    return engine.requests().extents(offsetBytes, lengthBytes);
   }
 
   @Override
@@ -148,7 +148,7 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> hint(long offsetBytes, long lengthBytes) {
-    return engine.hint(offsetBytes, lengthBytes);
+    return engine.requests().hint(offsetBytes, lengthBytes);
   }
 
   /** As {@link #flush}, but every block goes to its place on the members. */

@@ -96,7 +96,7 @@ public final class DeferredWrites {
   }
 
   /** Whether a flush must fail, because of a block that is only in memory. */
-  public boolean spoilsFlush() {
+  public boolean failsFlush() {
     return !isEmpty() && (pinsLog || entries.values().stream().anyMatch(entry -> entry.refused));
   }
 

@@ -47,6 +47,7 @@ public final class MatrixStripeCache {
   private final DirtyBands bands;
   private final DeferredWrites deferred;
   private final int dirtyLimit;
+  private final List<Runnable> onRoom = new ArrayList<>();
   private Listener onChange = (first, end) -> {};
   private int unwritten;
   private int loading;
@@ -66,6 +67,21 @@ public final class MatrixStripeCache {
 
   public void onChange(Listener listener) {
     onChange = listener;
+  }
+
+  /** Adds a listener for {@link #signalRoom}. They run in the order in which they were added. */
+  public void onRoom(Runnable listener) {
+    onRoom.add(listener);
+  }
+
+  /**
+   * Wakes the requests that wait for a frame. Whoever has freed some calls this once its own state
+   * is consistent.
+   */
+  public void signalRoom() {
+    for (int i = 0; i < onRoom.size(); i++) {
+      onRoom.get(i).run();
+    }
   }
 
   public DirtyBands bands() {

@@ -7,21 +7,18 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.Superblock;
+import weft.raid.member.Members;
 import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.write.batch.Parts;
 
 /** Commands to a running array, from any thread. A refusal is a {@link RaidException}. */
 public final class Admin {
-  private interface Command {
-    void run(Runnable then) throws RaidException;
-  }
 
   private final EngineLoop engineLoop;
-  private final Parts parts;
+  private final Members members;
   private final Membership membership;
   private final SyncScheduler syncScheduler;
   private final Watchdog watchdog;
@@ -29,14 +26,14 @@ public final class Admin {
 
   Admin(
       EngineLoop engineLoop,
-      Parts parts,
+      Members members,
       Membership membership,
       SyncScheduler syncScheduler,
       Watchdog watchdog,
       boolean readOnly) {
     this.watchdog = watchdog;
     this.engineLoop = engineLoop;
-    this.parts = parts;
+    this.members = members;
     this.membership = membership;
     this.syncScheduler = syncScheduler;
     this.readOnly = readOnly;
@@ -47,17 +44,17 @@ public final class Admin {
     return engineLoop.enter(
         reply -> {
           Map<BlockDevice, Superblock> found = new LinkedHashMap<>();
-          parts.members().working().forEach(one -> found.put(one.device(), one.superblock()));
+          members.working().forEach(one -> found.put(one.device(), one.superblock()));
           reply.succeed(found);
         });
   }
 
   public CompletableFuture<Void> checkRoom(@Nullable MemberRef old) {
-    return run(
-        true,
-        then -> {
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
           membership.checkRoom(old);
-          then.run();
+          answer(reply);
         });
   }
 
@@ -68,28 +65,44 @@ public final class Admin {
 
   public CompletableFuture<Void> add(
       BlockDevice device, Superblock superblock, @Nullable MemberRef old) {
-    return run(true, then -> membership.add(device, superblock, old, then));
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
+          membership.add(device, superblock, old, () -> answer(reply));
+        });
   }
 
   public CompletableFuture<Void> fail(MemberRef old) {
-    return run(true, then -> membership.fail(old, then));
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
+          membership.fail(old, () -> answer(reply));
+        });
   }
 
   public CompletableFuture<Void> remove(MemberRef old) {
-    return run(true, then -> membership.remove(old, then));
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
+          membership.remove(old, () -> answer(reply));
+        });
   }
 
   public CompletableFuture<Void> scrub(boolean repair) {
-    return run(
-        false,
-        then -> {
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, false);
           syncScheduler.scrub(repair);
-          then.run();
+          answer(reply);
         });
   }
 
   public CompletableFuture<Void> cancelScrub() {
-    return run(false, syncScheduler::cancelScrub);
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, false);
+          syncScheduler.cancelScrub(() -> answer(reply));
+        });
   }
 
   public CompletableFuture<Void> limit(long bytesPerSecond) {
@@ -100,39 +113,33 @@ public final class Admin {
         });
   }
 
-  private CompletableFuture<Void> run(boolean writes, Command command) {
-    return engineLoop.enter(
-        reply -> {
-          Runnable answer =
-              () -> {
-                String halt = parts.members().haltReason();
-                if (halt == null) {
-                  reply.succeed(null);
-                } else {
-                  reply.fail(new RaidException("The array has failed: " + halt));
-                }
-              };
-          try {
-            if (parts.geometry().level().parities() == 0) {
-              throw new RaidException(
-                  "RAID-0 has no redundancy, so this cannot be done. Nothing was changed. Copy the data to another array.");
-            }
-            if (writes && readOnly) {
-              throw new RaidException(
-                  "The array is served read-only. Nothing was changed. Stop the server first.");
-            }
-            if (watchdog.stall() != Watchdog.Stall.NONE) {
-              throw new RaidException(watchdog.reason() + " Nothing was changed.");
-            }
-            reply.fromOperator();
-            if (parts.members().halted()) {
-              answer.run();
-            } else {
-              command.run(answer);
-            }
-          } catch (RaidException refusal) {
-            reply.fail(refusal);
-          }
-        });
+  private void admit(EngineLoop.Reply<Void> reply, boolean writes) throws RaidException {
+    if (members.geometry().level().parities() == 0) {
+      throw new RaidException(
+          "RAID-0 has no redundancy, so this cannot be done. Nothing was changed. Copy the data to another array.");
+    }
+    if (writes && readOnly) {
+      throw new RaidException(
+          "The array is served read-only. Nothing was changed. Stop the server first.");
+    }
+    if (watchdog.stall() != Watchdog.Stall.NONE) {
+      throw new RaidException(watchdog.reason() + " Nothing was changed.");
+    }
+    if (members.halted()) {
+      throw halted();
+    }
+    reply.fromOperator();
+  }
+
+  private void answer(EngineLoop.Reply<Void> reply) {
+    if (members.halted()) {
+      reply.fail(halted());
+    } else {
+      reply.succeed(null);
+    }
+  }
+
+  private RaidException halted() {
+    return new RaidException("The array has failed: " + members.haltReason());
   }
 }

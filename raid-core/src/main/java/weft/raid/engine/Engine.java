@@ -2,18 +2,12 @@ package weft.raid.engine;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
-import java.nio.ByteBuffer;
-import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
-import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Buffers;
 import weft.disk.DeviceException;
-import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
@@ -23,7 +17,7 @@ import weft.raid.journal.log.Journal;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.layout.Geometry;
-import weft.raid.md.parity.RowCode;
+import weft.raid.member.Events;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
@@ -33,171 +27,174 @@ import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
 import weft.raid.read.hint.Pipeline;
 import weft.raid.read.hint.Stage;
+import weft.raid.read.load.HintedReads;
+import weft.raid.read.load.Loader;
+import weft.raid.read.load.ReadAhead;
 import weft.raid.read.prefetch.Prefetcher;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Counters;
-import weft.raid.write.batch.Parts;
 import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 import weft.raid.write.destage.Destager;
 import weft.raid.write.destage.StridePolicy;
-import weft.raid.write.plan.RxwMatrix;
 
 /**
- * A running array. It takes requests from any thread and wires the parts that serve them.
+ * Wires the parts of a running array together, and starts and stops them.
  *
- * <p>A write goes through {@link Writes} into the {@link MatrixStripeCache} and is answered. Later
- * the {@link Destager} gathers dirty rows into a {@link Batch}, which plans them as a {@link
- * RxwMatrix} and, once the {@link ConsistencyPolicy} has logged them, hands the requests to each
- * {@link Member}. A read goes through {@link Reads} and the {@link Loader}.
+ * <p>{@link Requests} takes the clients' work. A write goes through {@link Writes} into the {@link
+ * MatrixStripeCache} and is answered. Later the {@link Destager} takes it to the members, once the
+ * {@link ConsistencyPolicy} has logged it. A read goes through {@link Reads} and the {@link
+ * Loader}.
  */
 public final class Engine {
+  /**
+   * With the area for repairs, this must fit in the memory that a server may use beyond its cache.
+   */
   private static final long MAX_WORK_BYTES = 26L << 20;
+
   private static final long POLL_NANOS = 1_000_000;
 
-  private final EngineLoop engineLoop;
-  private final Parts parts;
-  private final Geometry geometry;
-  private final Members members;
-  private final Reports reports;
-  private final Membership membership;
-  private final Admin admin;
-  private final Loader loader;
-  private final Latencies readTimes;
-  private final Latencies writeTimes;
-  private final Latencies flushTimes;
-  private final boolean readOnly;
   private final OpenOptions options;
-  private final ConsistencyPolicy consistency;
   private final boolean logged;
+  private final EngineLoop loop;
+  private final Members members;
+  private final Membership membership;
+  private final Watchdog watchdog;
+  private final MatrixStripeCache cache;
+  private final ConsistencyPolicy consistency;
   private final Destager destager;
+  private final @Nullable Stage stage;
   private final ReadAhead readAhead;
   private final Prefetcher prefetcher;
   private final Pipeline hints;
-  private final @Nullable Stage stage;
   private final Reads reads;
   private final Writes writes;
+  private final Flushes flushes;
   private final IdleFlusher idleFlusher;
   private final SyncScheduler syncScheduler;
-  private final Flushes flushes;
-  private final Watchdog watchdog;
+  private final Admission admission;
+  private final Requests requests;
+  private final Admin admin;
+  private final RecoveryCommands recovery;
+  private final Reports reports;
   private @Nullable Calibration calibration;
 
-  private boolean stopping;
-
   public Engine(
-      Loop loop, Assembly assembly, OpenOptions options, Journal.@Nullable Resumption log) {
-    engineLoop = new EngineLoop(loop, options.listener());
-    geometry = assembly.geometry();
-    reports = new Reports(assembly);
-    readTimes = new Latencies(loop.nanoTime());
-    writeTimes = new Latencies(loop.nanoTime());
-    flushTimes = new Latencies(loop.nanoTime());
-    readOnly = options.readOnly();
+      Loop outer, Assembly assembly, OpenOptions options, Journal.@Nullable Resumption log) {
     this.options = options;
+    boolean readOnly = options.readOnly();
+    Geometry geometry = assembly.geometry();
+    logged = log != null || assembly.hasLogRoom();
     calibration = assembly.calibration();
-    members = new Members(engineLoop, assembly, options);
+    reports = new Reports(assembly);
+    loop = new EngineLoop(outer, options.listener());
+
+    members = new Members(loop, assembly, options);
     membership = new Membership(members, assembly, options);
-    MatrixStripeCache cache = new MatrixStripeCache(geometry, options.cacheBytes());
-    parts =
-        new Parts(
-            engineLoop,
-            geometry,
-            new RowCode(geometry),
+    watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
+
+    cache = new MatrixStripeCache(geometry, options.cacheBytes());
+    RowLocks locks = new RowLocks(loop);
+    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
+    WorkArea destages =
+        new WorkArea(
+            loop,
             members,
             cache,
-            new RowLocks(engineLoop),
-            new Counters(),
-            this::resume,
-            options.listener());
-    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
-    int workFrames = Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots());
-    WorkArea repairs = new WorkArea(engineLoop, Math.max(frames * 2 / 5, 32 * geometry.slots()));
+            Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots()));
+    WorkArea repairs = destages.another(Math.max(frames * 2 / 5, 32 * geometry.slots()));
 
-    logged = log != null || assembly.hasLogRoom();
     consistency =
-        logged && !readOnly ? new Journal(parts, options.protection(), log) : new DirtyFlag(parts);
-    flushes = new Flushes(parts, consistency);
-    watchdog =
-        new Watchdog(engineLoop, members, options, engineLoop::clientWaitNanos, this::stalled);
+        logged && !readOnly
+            ? new Journal(loop, members, cache, options.protection(), log)
+            : new DirtyFlag(loop, members, cache);
     destager =
         new Destager(
-            parts,
+            loop,
+            members,
+            cache,
+            locks,
             options,
             StridePolicy.of(options, calibration),
-            new WorkArea(engineLoop, workFrames),
+            destages,
             consistency);
-    stage =
-        options
-            .stage()
-            .map(device -> new Stage(engineLoop, device, options.listener()))
-            .orElse(null);
+    syncScheduler =
+        new SyncScheduler(
+            loop, members, locks, new Events(options), membership, consistency, repairs, readOnly);
+    syncScheduler.use(calibration);
+
+    stage = options.stage().map(device -> new Stage(loop, device, options.listener())).orElse(null);
     if (stage != null) {
       cache.onChange(stage::discard);
     }
-    loader = new Loader(parts, repairs, stage, readOnly);
-    readAhead = new ReadAhead(parts, loader, assembly);
+    Loader loader = new Loader(loop, members, cache, locks, repairs, stage, readOnly);
+    readAhead = new ReadAhead(loop, members, cache, loader, assembly);
     prefetcher = Prefetcher.of(options.prefetch(), geometry, readAhead);
-    hints = new Pipeline(engineLoop, geometry, new HintedReads(parts, loader, readAhead), stage);
-    reads = new Reads(parts, loader, prefetcher, hints);
-    writes = new Writes(parts, loader, destager, consistency);
-    idleFlusher = new IdleFlusher(parts, consistency, writes::idle);
-    syncScheduler =
-        new SyncScheduler(parts, membership, consistency, repairs, () -> calibration, readOnly);
-    admin = new Admin(engineLoop, parts, membership, syncScheduler, watchdog, readOnly);
-    members.onChange(this::abandonIfHalted);
-    members.onSpace(this::space);
-    engineLoop.execute(watchdog::tick);
+    hints =
+        new Pipeline(
+            loop, geometry, new HintedReads(loop, members, cache, loader, readAhead), stage);
+
+    // Writes come before reads, so they are the first to hear of room in the cache.
+    writes = new Writes(loop, members, cache, locks, loader, destager, consistency);
+    reads = new Reads(members, cache, loader, prefetcher, hints);
+    flushes = new Flushes(loop, members, cache, consistency);
+    idleFlusher = new IdleFlusher(loop, members, cache, consistency, writes);
+
+    admission =
+        new Admission(loop, members, cache, watchdog, writes, flushes, loader.degraded(), readOnly);
+    requests =
+        new Requests(
+            loop,
+            admission,
+            reads,
+            writes,
+            flushes,
+            hints,
+            new Holes(members, cache, locks),
+            geometry);
+    admin = new Admin(loop, members, membership, syncScheduler, watchdog, readOnly);
+    recovery =
+        new RecoveryCommands(
+            loop,
+            members,
+            cache,
+            locks,
+            admission,
+            flushes,
+            consistency,
+            syncScheduler,
+            idleFlusher);
+    loop.execute(watchdog::tick);
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */
   public CompletableFuture<Void> start(@Nullable ScrubRecord scrubs) {
-    return engineLoop.enter(
+    return loop.enter(
         reply -> {
-          members.admitting(true);
+          members.rejoins().allow(!options.readOnly());
           members.announceStart();
           syncScheduler.start(scrubs, options.scrubResumeDelay());
-          if (!readOnly) {
+          if (!options.readOnly()) {
             idleFlusher.start();
           }
           reply.succeed(null);
         });
   }
 
-  /** Runs a step of recovery on the loop. */
-  public CompletableFuture<Void> perform(BiConsumer<Parts, Runnable> step) {
-    return durably(then -> step.accept(parts, then));
-  }
-
-  public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
-    return durably(then -> syncScheduler.mendParity(firstRow, endRow, then));
-  }
-
-  public CompletableFuture<Void> checkpoint() {
-    return durably(consistency::checkpoint);
-  }
-
-  /** Writes everything out, and marks the array clean. */
-  public CompletableFuture<Void> settle() {
-    return durably(idleFlusher::settle);
-  }
-
   public CompletableFuture<Void> writeOut() {
-    return readOnly
+    return options.readOnly()
         ? Futures.done()
-        : engineLoop.enter(
+        : loop.enter(
             reply -> {
-              if (admitsCommand(reply)) {
-                parts.cache().retryDeferred(engineLoop.nanoTime());
-                flushes.awaitInPlace(reply, consistency::writeOut);
+              if (admission.admitsCommand(reply)) {
+                cache.retryDeferred(loop.nanoTime());
+                consistency.writeOut(flushes.answeringIfInPlace(reply));
               }
             });
   }
 
   /** Throws if the cache's structure is inconsistent. The loop must not be running. */
   public void verify() {
-    parts.cache().verify();
+    cache.verify();
   }
 
   /** Whether the members have a log. */
@@ -209,119 +206,41 @@ public final class Engine {
     return admin;
   }
 
-  public CompletableFuture<Void> read(long offset, ByteBuffer[] targets) {
-    Payload payload = new Payload(offset, Buffers.remaining(targets), targets);
-    return engineLoop.enter(
-        reply -> {
-          if (admits(payload, false, reply)) {
-            reply.timeIn(readTimes);
-            reads.start(payload, reply);
-          }
-        });
+  public Requests requests() {
+    return requests;
   }
 
-  public CompletableFuture<Void> write(long offset, ByteBuffer[] sources) {
-    Payload payload = new Payload(offset, Buffers.remaining(sources), sources);
-    return engineLoop.enter(
-        reply -> {
-          if (admits(payload, true, reply)) {
-            reply.timeIn(writeTimes);
-            writes.write(payload, reply);
-          }
-        });
-  }
-
-  public CompletableFuture<Void> zero(long offset, long length, boolean mayPunch) {
-    Payload range = new Payload(offset, length);
-    return engineLoop.enter(
-        reply -> {
-          if (admits(range, true, reply)) {
-            writes.zero(
-                range, mayPunch ? StripeZeroing.Kind.HOLE : StripeZeroing.Kind.ZEROS, reply);
-          }
-        });
-  }
-
-  public CompletableFuture<Void> hint(long offset, long length) {
-    Payload range = new Payload(offset, length);
-    return engineLoop.enter(
-        reply -> {
-          if (admits(range, false, reply)) {
-            hints.add(range.firstBlock(), range.endBlock());
-            reply.succeed(null);
-          }
-        });
-  }
-
-  public CompletableFuture<List<Extent>> extents(long offset, long length) {
-    return engineLoop.enter(
-        reply -> {
-          if (length == 0) {
-            reply.succeed(List.of());
-          } else if (admits(new Payload(offset, length), false, reply)) {
-            Holes.find(parts, offset, offset + length, reply::succeed);
-          }
-        });
-  }
-
-  /** Zeroes the whole stripes inside the range, if that is {@code worthwhile}. */
-  public CompletableFuture<Void> trim(long offset, long length, boolean worthwhile) {
-    return engineLoop.enter(
-        reply -> {
-          if (admits(new Payload(offset, length), true, reply)) {
-            long stripe = geometry.stripeBytes();
-            long first = (offset + stripe - 1) / stripe * stripe;
-            long end = (offset + length) / stripe * stripe;
-            if (first < end && worthwhile) {
-              writes.zero(new Payload(first, end - first), StripeZeroing.Kind.TRIM, reply);
-            } else {
-              reply.succeed(null);
-            }
-          }
-        });
-  }
-
-  public CompletableFuture<Void> flush() {
-    return engineLoop.enter(
-        reply -> {
-          if (readOnly) {
-            reply.succeed(null);
-          } else if (watchdog.stall() == Watchdog.Stall.FAILED) {
-            reply.fail(DeviceException.Kind.IO, watchdog.reason());
-          } else {
-            reply.fromClient();
-            reply.timeIn(flushTimes);
-            flushes.flush(reply);
-          }
-        });
+  public RecoveryCommands recovery() {
+    return recovery;
   }
 
   /** Ends the requests under way, writes everything out and leaves the array clean. */
   public CompletableFuture<Void> stop() {
-    return engineLoop.enter(
+    return loop.enter(
         reply -> {
-          stopping = true;
-          members.admitting(false);
+          admission.close();
+          members.rejoins().allow(false);
           hints.stop();
-          if (readOnly) {
+          if (options.readOnly()) {
             syncScheduler.stop(() -> {}); // It has nothing to record, so nobody waits for it.
             reply.succeed(null);
-          } else if (admitsCommand(reply)) {
-            Consumer<Runnable> settle =
-                then -> {
-                  destager.stop();
-                  idleFlusher.settle(then);
-                };
-            flushes.awaitInPlace(
-                reply,
-                then -> syncScheduler.stop(() -> when(writes::idle, () -> settle.accept(then))));
+          } else if (admission.admitsCommand(reply)) {
+            Runnable answer = flushes.answeringIfInPlace(reply);
+            syncScheduler.stop(
+                () ->
+                    when(
+                        writes::idle,
+                        () -> {
+                          destager.stop();
+                          idleFlusher.markClean(answer);
+                        }));
           }
         });
   }
 
   /** Waits until the members are idle or have been silent too long, then refuses everything. */
   public CompletableFuture<Void> shut() {
-    return engineLoop.enter(
+    return loop.enter(
         reply ->
             when(
                 () ->
@@ -329,35 +248,36 @@ public final class Engine {
                         || members.all().stream().allMatch(Member::idle),
                 () -> {
                   reply.succeed(null);
-                  engineLoop.shut(
+                  loop.shut(
                       new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));
                 }));
   }
 
   /** Runs with a new calibration from now on. */
   public CompletableFuture<Void> use(Map<BlockDevice, Calibration> members) {
-    return engineLoop.enter(
+    return loop.enter(
         reply -> {
           Calibration measured = members.values().iterator().next();
           readAhead.use(members);
           calibration = measured;
+          syncScheduler.use(measured);
           destager.use(StridePolicy.of(options, measured));
           reply.succeed(null);
         });
   }
 
   public CompletableFuture<ArrayStatus> status() {
-    return engineLoop.enter(
+    return loop.enter(
         reply -> {
           ArrayStatus.State state =
               members.degradedMask() == 0 ? ArrayStatus.State.HEALTHY : ArrayStatus.State.DEGRADED;
           Reports.Health health =
               new Reports.Health(
-                  members.superblocks().dirty() || parts.cache().unwritten() > 0,
-                  logged && members.syncDurable() && failure() == null,
-                  failure() != null ? ArrayStatus.State.FAILED : state,
+                  members.superblocks().dirty() || cache.unwritten() > 0,
+                  logged && members.parity().syncDurable() && admission.failure() == null,
+                  admission.failure() != null ? ArrayStatus.State.FAILED : state,
                   membership.status(),
-                  LostBlocks.of(parts));
+                  LostBlocks.of(members, cache));
           reply.succeed(
               reports.status(
                   health,
@@ -369,114 +289,35 @@ public final class Engine {
   }
 
   private ArrayStatus.Activity activity() {
-    MatrixStripeCache cache = parts.cache();
-    Counters counters = parts.counters();
-    long now = engineLoop.nanoTime();
+
+    long now = loop.nanoTime();
     return new ArrayStatus.Activity(
         (long) cache.frames() * BLOCK_BYTES,
         (long) cache.unwritten() * BLOCK_BYTES,
         destager.lowMarkBytes(),
         destager.highMarkBytes(),
-        members.full(),
-        counters.readBytes,
-        counters.writtenBytes,
-        counters.filledBlocks * BLOCK_BYTES,
-        counters.requestsSaved,
+        members.space().full(),
+        reads.bytes(),
+        writes.bytes(),
+        destager.filledBytes(),
+        destager.requestsSaved(),
         prefetcher.streams(),
         prefetcher.depthBlocks() * BLOCK_BYTES,
         cache.prefetchUsedBlocks() * BLOCK_BYTES,
         cache.prefetchWastedBlocks() * BLOCK_BYTES,
         hints.queued(),
         stage == null ? 0 : stage.usedBlocks() * BLOCK_BYTES,
-        readTimes.summary(now),
-        writeTimes.summary(now),
-        flushTimes.summary(now),
+        requests.readTimes.summary(now),
+        requests.writeTimes.summary(now),
+        requests.flushTimes.summary(now),
         (long) cache.deferred().size() * BLOCK_BYTES);
-  }
-
-  /** False if the request has been answered instead. */
-  private boolean admits(Payload range, boolean changes, EngineLoop.Reply<?> reply) {
-    String halt = failure();
-    if (stopping) {
-      reply.fail(DeviceException.Kind.CLOSED, "the array is stopping");
-    } else if (changes && readOnly) {
-      reply.fail(DeviceException.Kind.READ_ONLY, "the array is read-only");
-    } else if (range.offset() < 0
-        || range.end() < range.offset()
-        || range.end() > geometry.sizeBytes()) {
-      reply.fail(DeviceException.Kind.INVALID, "the request lies outside the volume");
-    } else if (halt != null) {
-      reply.fail(DeviceException.Kind.IO, halt);
-    } else if (range.end() == range.offset()) {
-      reply.succeed(null);
-    } else {
-      reply.fromClient();
-      if (changes) {
-        parts.counters().changes++;
-      }
-      return true;
-    }
-    return false;
-  }
-
-  private boolean admitsCommand(EngineLoop.Reply<?> reply) {
-    reply.fromOperator();
-    if (watchdog.stall() != Watchdog.Stall.NONE) {
-      reply.fail(DeviceException.Kind.IO, watchdog.reason());
-    }
-    return !reply.answered();
-  }
-
-  /** Why clients get only errors now, or null. */
-  private @Nullable String failure() {
-    return watchdog.stall() == Watchdog.Stall.FAILED && !members.halted()
-        ? watchdog.reason()
-        : members.haltReason();
-  }
-
-  private CompletableFuture<Void> durably(Consumer<Runnable> work) {
-    return engineLoop.enter(
-        reply -> {
-          if (admitsCommand(reply)) {
-            flushes.await(reply, work);
-          }
-        });
-  }
-
-  private void stalled() {
-    engineLoop.failWaiting(watchdog.reason(), watchdog.stall() == Watchdog.Stall.FAILED);
-    resume();
-  }
-
-  private void abandonIfHalted() {
-    String reason = members.haltReason();
-    if (reason != null) {
-      writes.abandon(DeviceException.Kind.IO, reason);
-      flushes.failAll(DeviceException.Kind.IO, reason);
-      engineLoop.failWaiting(reason, true);
-      loader.abandonBlocked();
-    }
-  }
-
-  private void space(@Nullable String shortage) {
-    if (shortage != null) {
-      writes.abandon(DeviceException.Kind.NO_SPACE, shortage);
-      flushes.failAll(DeviceException.Kind.NO_SPACE, shortage);
-      loader.passLocks();
-    }
-    resume();
   }
 
   private void when(BooleanSupplier condition, Runnable then) {
     if (condition.getAsBoolean()) {
       then.run();
     } else {
-      engineLoop.schedule(POLL_NANOS, () -> when(condition, then));
+      loop.schedule(POLL_NANOS, () -> when(condition, then));
     }
-  }
-
-  private void resume() {
-    writes.resume();
-    reads.resume();
   }
 }

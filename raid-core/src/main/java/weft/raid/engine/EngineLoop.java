@@ -12,6 +12,7 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.raid.model.RaidException;
 
 /**
  * The way into the engine: a loop that runs one piece of engine code at a time.
@@ -21,6 +22,11 @@ import weft.disk.Loop;
  * reaches the members, and every request fails.
  */
 final class EngineLoop implements Loop {
+  /** The start of a request. It answers now or later, or refuses by throwing. */
+  interface Request<T> {
+    void start(Reply<T> reply) throws RaidException;
+  }
+
   private final Loop loop;
   private final Consumer<String> listener;
   private final Set<Reply<?>> unanswered = new LinkedHashSet<>();
@@ -59,7 +65,7 @@ final class EngineLoop implements Loop {
   }
 
   /** Starts a request from any thread. On the loop it starts at once, and may end at once. */
-  <T> CompletableFuture<T> enter(Consumer<Reply<T>> request) {
+  <T> CompletableFuture<T> enter(Request<T> request) {
     Reply<T> reply = new Reply<>();
     if (loop.inLoop()) {
       start(request, reply);
@@ -96,8 +102,15 @@ final class EngineLoop implements Loop {
     }
   }
 
-  private <T> void start(Consumer<Reply<T>> request, Reply<T> reply) {
-    run(() -> request.accept(reply));
+  private <T> void start(Request<T> request, Reply<T> reply) {
+    run(
+        () -> {
+          try {
+            request.start(reply);
+          } catch (RaidException refusal) {
+            reply.fail(refusal);
+          }
+        });
     if (reply.answered) {
       return;
     }

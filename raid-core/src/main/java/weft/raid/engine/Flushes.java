@@ -2,11 +2,12 @@ package weft.raid.engine;
 
 import java.util.LinkedHashSet;
 import java.util.Set;
-import java.util.function.Consumer;
 import weft.disk.DeviceException;
+import weft.disk.Loop;
 import weft.raid.cache.DeferredWrites;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.write.batch.Parts;
+import weft.raid.member.Members;
 
 /**
  * Answers those who wait for writes to be durable: clients' flushes, commands, and recovery's
@@ -18,34 +19,40 @@ final class Flushes {
   /** How often a flush tries deferred writes that the log cannot hold, a second apart. */
   private static final int TRIES = 4;
 
-  private final Parts parts;
+  private final Loop loop;
+  private final Members members;
+  private final MatrixStripeCache cache;
   private final ConsistencyPolicy consistency;
   private final DeferredWrites deferred;
   private final Set<EngineLoop.Reply<Void>> waiting = new LinkedHashSet<>();
   private final Set<EngineLoop.Reply<Void>> clients = new LinkedHashSet<>();
 
-  Flushes(Parts parts, ConsistencyPolicy consistency) {
-    this.parts = parts;
+  Flushes(Loop loop, Members members, MatrixStripeCache cache, ConsistencyPolicy consistency) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
     this.consistency = consistency;
-    deferred = parts.cache().deferred();
+    deferred = cache.deferred();
   }
 
-  /** A client's. */
+  /** A client's flush. */
   void flush(EngineLoop.Reply<Void> reply) {
     clients.add(reply);
     flush(reply, 1);
   }
 
-  /** Answers when the work ends, or as soon as the array halts. */
-  void await(EngineLoop.Reply<Void> reply, Consumer<Runnable> work) {
-    run(reply, work, () -> reply.succeed(null));
+  /**
+   * Gives what to run when some work has ended. It answers then, or fails as soon as the array
+   * halts.
+   */
+  Runnable answering(EngineLoop.Reply<Void> reply) {
+    return unlessHalted(reply, () -> reply.succeed(null));
   }
 
-  /** The same, but it fails if any write is still not in its place. */
-  void awaitInPlace(EngineLoop.Reply<Void> reply, Consumer<Runnable> work) {
-    run(
+  /** The same, but the answer is an error if any write is still not in its place. */
+  Runnable answeringIfInPlace(EngineLoop.Reply<Void> reply) {
+    return unlessHalted(
         reply,
-        work,
         () -> {
           if (deferred.isEmpty()) {
             reply.succeed(null);
@@ -69,45 +76,45 @@ final class Flushes {
   }
 
   private void flush(EngineLoop.Reply<Void> reply, int attempt) {
-    run(
-        reply,
-        consistency::flush,
-        () -> {
-          if (reply.answered() || !deferred.spoilsFlush()) {
-            clients.remove(reply);
-            reply.succeed(null);
-          } else if (attempt < TRIES) {
-            parts
-                .loop()
-                .schedule(
-                    attempt == 1 ? 0 : SECOND,
-                    () -> {
-                      deferred.giveUpReported();
-                      parts.cache().retryDeferred(parts.loop().nanoTime());
-                      flush(reply, attempt + 1);
-                    });
-          } else {
-            deferred.reported();
-            String reason = describe("Some are only in memory.");
-            clients.forEach(client -> client.fail(DeviceException.Kind.IO, reason));
-            clients.clear();
-          }
-        });
+    String halt = members.haltReason();
+    if (halt == null) {
+      consistency.flush(unlessHalted(reply, () -> flushed(reply, attempt)));
+    } else {
+      failAll(DeviceException.Kind.IO, halt);
+    }
   }
 
-  private void run(EngineLoop.Reply<Void> reply, Consumer<Runnable> work, Runnable then) {
-    waiting.add(reply);
-    String halt = parts.members().haltReason();
-    if (halt != null) {
-      failAll(DeviceException.Kind.IO, halt);
-      return;
+  private void flushed(EngineLoop.Reply<Void> reply, int attempt) {
+    if (reply.answered() || !deferred.failsFlush()) {
+      clients.remove(reply);
+      reply.succeed(null);
+    } else if (attempt < TRIES) {
+      loop.schedule(
+          attempt == 1 ? 0 : SECOND,
+          () -> {
+            deferred.giveUpReported();
+            cache.retryDeferred(loop.nanoTime());
+            flush(reply, attempt + 1);
+          });
+    } else {
+      deferred.reported();
+      String reason = describe("Some are only in memory.");
+      clients.forEach(client -> client.fail(DeviceException.Kind.IO, reason));
+      clients.clear();
     }
-    work.accept(
-        () -> {
-          if (!parts.members().halted() && waiting.remove(reply)) {
-            then.run();
-          }
-        });
+  }
+
+  /**
+   * Work ends after a halt too, but nothing is durable then. This is the one place that keeps it
+   * from being answered as if it were.
+   */
+  private Runnable unlessHalted(EngineLoop.Reply<Void> reply, Runnable then) {
+    waiting.add(reply);
+    return () -> {
+      if (!members.halted() && waiting.remove(reply)) {
+        then.run();
+      }
+    };
   }
 
   private String describe(String fate) {

@@ -1,10 +1,9 @@
 package weft.raid.engine;
 
-import java.util.function.BooleanSupplier;
-import java.util.function.Consumer;
+import weft.disk.Loop;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.member.Members;
-import weft.raid.write.batch.Parts;
 
 /** What a running array does by itself: it drains, flushes, and marks itself clean when idle. */
 final class IdleFlusher {
@@ -17,10 +16,11 @@ final class IdleFlusher {
 
   private static final int CHECKPOINT_SECONDS = 30;
 
-  private final Parts parts;
+  private final Loop loop;
   private final Members members;
+  private final MatrixStripeCache cache;
   private final ConsistencyPolicy consistency;
-  private final BooleanSupplier writesIdle;
+  private final Writes writes;
   private long seenChanges;
   private long flushedChanges;
   private long drainedChanges;
@@ -29,30 +29,36 @@ final class IdleFlusher {
   private int uncheckpointedSeconds;
   private boolean busy;
 
-  IdleFlusher(Parts parts, ConsistencyPolicy consistency, BooleanSupplier writesIdle) {
-    this.parts = parts;
+  IdleFlusher(
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      ConsistencyPolicy consistency,
+      Writes writes) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
     this.consistency = consistency;
-    this.writesIdle = writesIdle;
-    members = parts.members();
+    this.writes = writes;
   }
 
   void start() {
-    parts.loop().schedule(SECOND, this::tick);
+    loop.schedule(SECOND, this::tick);
   }
 
   /** Writes everything out and, unless a client writes meanwhile, records that it has. */
-  void settle(Runnable then) {
-    long changes = parts.counters().changes;
-    boolean quiet = writesIdle.getAsBoolean();
-    long rows = members.syncedRows();
+  void markClean(Runnable then) {
+    long changes = writes.changes();
+    boolean quiet = writes.idle();
+    long rows = members.parity().syncedRows();
     consistency.writeOut(
         () -> {
           if (quiet
-              && changes == parts.counters().changes
+              && changes == writes.changes()
               && !members.halted()
               && !logHoldsWrites()
               && !members.superblocks().idleAt(rows)) {
-            consistency.close(rows, then);
+            consistency.close(rows, () -> changes == writes.changes(), then);
           } else {
             then.run();
           }
@@ -61,12 +67,12 @@ final class IdleFlusher {
 
   private void tick() {
     start();
-    long changes = parts.counters().changes;
-    boolean idle = writesIdle.getAsBoolean();
+    long changes = writes.changes();
+    boolean idle = writes.idle();
     idleSeconds = idle && changes == seenChanges ? idleSeconds + 1 : 0;
     seenChanges = changes;
     unflushedSeconds += changes != flushedChanges ? 1 : 0;
-    uncheckpointedSeconds += members.synced() ? 0 : 1;
+    uncheckpointedSeconds += members.parity().synced() ? 0 : 1;
     if (busy || members.halted()) {
       return;
     }
@@ -75,30 +81,31 @@ final class IdleFlusher {
       drainedChanges = changes;
       flushedChanges = changes;
       unflushedSeconds = 0;
-      run(consistency::writeOut);
+      consistency.writeOut(begin());
     } else if (unflushedSeconds >= MAX_AGE_SECONDS) {
       flushedChanges = idle ? changes : flushedChanges;
       unflushedSeconds = 0;
-      run(consistency::flush);
+      consistency.flush(begin());
     } else if (idleSeconds >= IDLE_CLEAN_SECONDS
         && !logHoldsWrites()
         && (members.superblocks().writing()
             || checkpointDue
-            || (members.synced() && members.superblocks().dirty()))) {
+            || (members.parity().synced() && members.superblocks().dirty()))) {
       uncheckpointedSeconds = 0;
-      run(this::settle);
+      markClean(begin());
     } else if (checkpointDue) {
       uncheckpointedSeconds = 0;
-      run(consistency::checkpoint);
+      consistency.checkpoint(begin());
     }
   }
 
   private boolean logHoldsWrites() {
-    return members.hasLog() && !parts.cache().deferred().isEmpty();
+    return members.hasLog() && !cache.deferred().isEmpty();
   }
 
-  private void run(Consumer<Runnable> work) {
+  /** One thing at a time: this gives what to run when it has ended. */
+  private Runnable begin() {
     busy = true;
-    work.accept(() -> busy = false);
+    return () -> busy = false;
   }
 }

@@ -7,6 +7,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.LongPredicate;
 import weft.disk.Loop;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.assembly.Retries;
@@ -14,7 +15,6 @@ import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
-import weft.raid.write.batch.Parts;
 
 /** Finds the blocks of the volume that give errors, in rows that are known to have bad blocks. */
 final class LostBlocks {
@@ -33,21 +33,24 @@ final class LostBlocks {
     this.geometry = geometry;
   }
 
-  static List<ArrayStatus.Range> of(Parts parts) {
-    Members members = parts.members();
-    LostBlocks lost = new LostBlocks(parts.geometry());
+  static List<ArrayStatus.Range> of(Members members, MatrixStripeCache cache) {
+
+    LostBlocks lost = new LostBlocks(members.geometry());
     members
-        .badRows()
+        .badBlocks()
+        .rows()
         .rows()
         .limit(MAX_ROWS)
         .forEach(
             row ->
                 lost.add(
                     row,
-                    members.unwritable(row) | members.listed(row) | members.failing(row),
-                    members.trustedParity(row),
+                    members.unwritable(row)
+                        | members.badBlocks().listed(row)
+                        | members.badBlocks().failing(row),
+                    members.parity().trusted(row),
                     number ->
-                        Optional.ofNullable(parts.cache().get(number))
+                        Optional.ofNullable(cache.get(number))
                             .filter(block -> !block.loading())
                             .isPresent()));
     return lost.ranges();

@@ -8,35 +8,49 @@ import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.read.hint.Pipeline;
+import weft.raid.read.load.Load;
+import weft.raid.read.load.Loader;
 import weft.raid.read.prefetch.Prefetcher;
-import weft.raid.write.batch.Parts;
 
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
 final class Reads {
   private static final int BULK_BYTES = 128 << 10;
 
-  private final Parts parts;
+  private final Members members;
   private final MatrixStripeCache cache;
   private final Loader loader;
   private final Prefetcher prefetcher;
   private final Pipeline hints;
 
   private final ArrayDeque<Read> needRoom = new ArrayDeque<>();
+  private long bytes;
 
-  Reads(Parts parts, Loader loader, Prefetcher prefetcher, Pipeline hints) {
+  Reads(
+      Members members,
+      MatrixStripeCache cache,
+      Loader loader,
+      Prefetcher prefetcher,
+      Pipeline hints) {
     this.hints = hints;
-    this.parts = parts;
+    this.members = members;
+    this.cache = cache;
     this.loader = loader;
-    cache = parts.cache();
     this.prefetcher = prefetcher;
+    cache.onRoom(this::resume);
+  }
+
+  /** Since the array opened. */
+  long bytes() {
+    return bytes;
   }
 
   void start(Payload payload, EngineLoop.Reply<Void> reply) {
-    parts.counters().readBytes += payload.end() - payload.offset();
+    bytes += payload.end() - payload.offset();
     Read read = new Read(payload, reply);
-    if (hints.queued() == 0 && passBy(payload)) {
+    if (hints.queued() == 0 && bypassCache(payload)) {
       reply.succeed(null);
       return;
     }
@@ -54,22 +68,22 @@ final class Reads {
    * Serves a bulk read straight from members that are memory themselves. Only those will do: a
    * device that times out keeps its buffers, and a client's are not ours to give up.
    */
-  private boolean passBy(Payload payload) {
+  private boolean bypassCache(Payload payload) {
     if (payload.end() - payload.offset() < BULK_BYTES
         || !payload.covers(payload.firstBlock())
         || !payload.covers(payload.endBlock() - 1)
-        || !parts.members().immediate()) {
+        || !members.immediate()) {
       return false;
     }
-    Geometry geometry = parts.geometry();
+    Geometry geometry = members.geometry();
     for (long first = payload.firstBlock(), end; first < payload.endBlock(); first = end) {
       end =
           Math.min(
               payload.endBlock(), (first / geometry.stripBlocks() + 1) * geometry.stripBlocks());
       long row = geometry.rowOf(first);
-      Member member = parts.members().at(geometry.slotOf(first));
+      Member member = members.at(geometry.slotOf(first));
       if (member == null
-          || !member.memberState().readable(row, row + end - first)
+          || !member.state().readable(row, row + end - first)
           || !member.readNow(row, payload.slice(first, end))) {
         return false;
       }
@@ -84,7 +98,7 @@ final class Reads {
   }
 
   /** Goes on with reads that waited for frames. */
-  void resume() {
+  private void resume() {
     while (!needRoom.isEmpty() && needRoom.getFirst().advance()) {
       needRoom.removeFirst();
     }
@@ -117,7 +131,7 @@ final class Reads {
         if (block == null) {
           break;
         } else if (block.loading()) {
-          loader.await(block, this);
+          Load.await(block, this);
         } else {
           loaded(block, true);
         }

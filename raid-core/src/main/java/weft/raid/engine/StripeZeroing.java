@@ -7,15 +7,17 @@ import java.util.List;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.LongConsumer;
+import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.journal.log.Hold;
 import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 
 /**
  * Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed.
@@ -36,42 +38,49 @@ final class StripeZeroing {
     TRIM
   }
 
-  private final Parts parts;
+  private final Loop loop;
   private final Members members;
+  private final MatrixStripeCache cache;
+  private final RowLocks locks;
   private final ConsistencyPolicy consistency;
   private final Set<Piece> unloggedTrims = new LinkedHashSet<>();
 
-  StripeZeroing(Parts parts, ConsistencyPolicy consistency) {
-    this.parts = parts;
+  StripeZeroing(
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      RowLocks locks,
+      ConsistencyPolicy consistency) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
+    this.locks = locks;
     this.consistency = consistency;
-    members = parts.members();
   }
 
   /** Zeroes the first piece of a run of stripes, and says how many that was. */
   void start(long stripe, long stripes, Kind kind, LongConsumer then) {
-    int stripRows = parts.geometry().stripBlocks();
+    int stripRows = members.geometry().stripBlocks();
     long first = stripe * stripRows;
     long most = Math.min(stripes, Math.max(1, PIECE_ROWS / stripRows));
     // A trim waits for as few rows as it can, and for none that a write without room may hold.
     long free =
         kind == Kind.TRIM
-            ? (parts.locks().freeUpTo(first, first + most * stripRows) - first) / stripRows
+            ? (locks.freeUpTo(first, first + most * stripRows) - first) / stripRows
             : most;
     long count = Math.max(1, free);
     Runnable answer =
         () -> {
           then.accept(count);
-          parts.onRoom().run();
+          cache.signalRoom();
         };
-    if (free == 0 && members.full()) {
-      parts.loop().execute(answer);
+    if (free == 0 && members.space().full()) {
+      loop.execute(answer);
     } else {
-      parts
-          .locks()
-          .lock(
-              first,
-              first + count * stripRows,
-              new Piece(first, first + count * stripRows, kind, answer)::log);
+      locks.lock(
+          first,
+          first + count * stripRows,
+          new Piece(first, first + count * stripRows, kind, answer)::log);
     }
   }
 
@@ -115,7 +124,7 @@ final class StripeZeroing {
             unloggedTrims.remove(this);
             ready.then(this::zeroInPlace);
           });
-      if (members.full() && unloggedTrims.contains(this)) {
+      if (members.space().full() && unloggedTrims.contains(this)) {
         discardAhead();
       }
     }
@@ -158,7 +167,7 @@ final class StripeZeroing {
       if (!answered) {
         forget();
       }
-      parts.locks().unlock(first);
+      locks.unlock(first);
       if (!answered) {
         answer.run();
       }
@@ -178,10 +187,10 @@ final class StripeZeroing {
       if (members.halted()) {
         return;
       }
-      DirtyBands bands = parts.cache().bands();
+      DirtyBands bands = cache.bands();
       List<Band> gone = List.copyOf(bands.byRow().subMap(first, end).values());
       gone.forEach(bands::take);
-      parts.cache().discard(parts.geometry().blockAt(first, 0), parts.geometry().blockAt(end, 0));
+      cache.discard(members.geometry().blockAt(first, 0), members.geometry().blockAt(end, 0));
       consistency.supersede(first, end).run();
       gone.forEach(bands::finish);
     }

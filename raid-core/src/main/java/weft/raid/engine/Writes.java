@@ -9,11 +9,15 @@ import java.util.List;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
+import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.write.batch.Parts;
+import weft.raid.read.load.Load;
+import weft.raid.read.load.Loader;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.destage.Destager;
 
 /**
@@ -27,28 +31,54 @@ final class Writes {
   /** How long writers wait for read errors to pass, once deferred writes have filled the cache. */
   private static final long DEFERRED_PATIENCE_NANOS = 10_000_000_000L;
 
-  private final Parts parts;
+  private final Loop loop;
+  private final Members members;
   private final MatrixStripeCache cache;
   private final Loader loader;
   private final Destager destager;
   private final StripeZeroing zeroing;
   private final Set<Write> unfinished = new LinkedHashSet<>();
   private final ArrayDeque<Write> ready = new ArrayDeque<>();
+  private long bytes;
+  private long changes;
 
-  Writes(Parts parts, Loader loader, Destager destager, ConsistencyPolicy consistency) {
-    this.parts = parts;
+  Writes(
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      RowLocks locks,
+      Loader loader,
+      Destager destager,
+      ConsistencyPolicy consistency) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
     this.loader = loader;
     this.destager = destager;
-    cache = parts.cache();
-    zeroing = new StripeZeroing(parts, consistency);
+    zeroing = new StripeZeroing(loop, members, cache, locks, consistency);
+    cache.onRoom(this::resume);
   }
 
   boolean idle() {
     return unfinished.isEmpty();
   }
 
+  /** Since the array opened. */
+  long bytes() {
+    return bytes;
+  }
+
+  /** Rises with every request that may change the volume. */
+  long changes() {
+    return changes;
+  }
+
+  void countChange() {
+    changes++;
+  }
+
   void write(Payload payload, EngineLoop.Reply<Void> reply) {
-    parts.counters().writtenBytes += payload.end() - payload.offset();
+    bytes += payload.end() - payload.offset();
     admit(new Write(payload, reply, null));
   }
 
@@ -58,7 +88,7 @@ final class Writes {
   }
 
   /** Goes on with writes that waited. */
-  void resume() {
+  private void resume() {
     while (!ready.isEmpty()) {
       Write write = ready.removeFirst();
       if (!write.advance(true)) {
@@ -73,7 +103,7 @@ final class Writes {
    * Fails what has not ended. A step that is under way still ends before later writes to its rows.
    */
   void abandon(DeviceException.Kind kind, String reason) {
-    long now = parts.loop().nanoTime();
+    long now = loop.nanoTime();
     for (Write write : unfinished) {
       boolean makesRoom =
           kind == DeviceException.Kind.NO_SPACE
@@ -121,18 +151,16 @@ final class Writes {
       this.payload = payload;
       this.reply = reply;
       this.zeros = zeros;
-      advancedNanos = zeros == null ? 0 : parts.loop().nanoTime();
+      advancedNanos = zeros == null ? 0 : loop.nanoTime();
       next = payload.firstBlock();
     }
 
     /** False if it needs room in the cache. Otherwise it has ended, or will be made ready again. */
     boolean advance(boolean mayGrow) {
-      long now = parts.loop().nanoTime();
+      long now = loop.nanoTime();
       int ceiling = mayGrow ? destager.ceiling(now) : 0;
-      for (;
-          next < payload.endBlock() && !lost && !reply.answered() && !parts.members().halted();
-          next++) {
-        if (parts.members().full() && zeros != StripeZeroing.Kind.TRIM) {
+      for (; next < payload.endBlock() && !lost && !reply.answered() && !members.halted(); next++) {
+        if (members.space().full() && zeros != StripeZeroing.Kind.TRIM) {
           return false; // Until the next try shows whether there is room.
         }
         if (zeros != null && zeroStripes(zeros)) {
@@ -170,7 +198,7 @@ final class Writes {
     private boolean load(@Nullable Block loading) {
       Block block = loading == null ? loader.start(next, Priority.DEMAND, false) : loading;
       if (block != null) {
-        loader.await(block, this);
+        Load.await(block, this);
         loader.submit();
       }
       return block != null;
@@ -182,7 +210,7 @@ final class Writes {
     }
 
     private boolean zeroStripes(StripeZeroing.Kind kind) {
-      int stripeBlocks = parts.geometry().stripeBlocks();
+      int stripeBlocks = members.geometry().stripeBlocks();
       long stripes = (payload.end() / BLOCK_BYTES - next) / stripeBlocks;
       if (next % stripeBlocks != 0 || !payload.covers(next) || stripes == 0) {
         return false;
@@ -199,7 +227,7 @@ final class Writes {
     }
 
     private void answer() {
-      String halt = parts.members().haltReason();
+      String halt = members.haltReason();
       if (halt != null) {
         reply.fail(DeviceException.Kind.IO, halt);
       } else if (lost) {
@@ -214,8 +242,8 @@ final class Writes {
       if (!unfinished.isEmpty()) {
         unfinished.remove(this);
       }
-      if (parts.members().superblocks().exposed() && !reply.answered()) {
-        parts.members().superblocks().whenAbsentAreStale(this::answer);
+      if (members.superblocks().exposed() && !reply.answered()) {
+        members.superblocks().whenAbsentAreStale(this::answer);
       } else {
         answer();
       }

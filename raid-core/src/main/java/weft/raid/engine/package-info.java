@@ -2,7 +2,7 @@
  * Wires a running array together, and serves its clients' requests.
  *
  * <p>May use: disk, raid.cache, raid.journal.log, raid.md.assembly, raid.md.format, raid.md.layout,
- * raid.md.parity, raid.member, raid.memory, raid.model, raid.read.hint, raid.read.prefetch,
+ * raid.member, raid.memory, raid.model, raid.read.hint, raid.read.load, raid.read.prefetch,
  * raid.sync, raid.write.batch, raid.write.destage.
  */
 package weft.raid.engine;

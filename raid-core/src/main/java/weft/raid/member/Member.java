@@ -53,7 +53,7 @@ public final class Member {
   private final Loop loop;
   private final BlockDevice device;
   private final Watcher watcher;
-  private final MemberState memberState = new MemberState();
+  private final MemberState state = new MemberState();
   private final Meter meter = new Meter();
   private final Lag lag = new Lag();
   private final RequestQueue queue = new RequestQueue();
@@ -90,7 +90,7 @@ public final class Member {
     this.device = device;
     this.superblock = superblock;
     this.watcher = watcher;
-    memberState.devNumber = superblock.devNumber();
+    state.devNumber = superblock.devNumber();
   }
 
   public BlockDevice device() {
@@ -106,8 +106,8 @@ public final class Member {
     return superblock;
   }
 
-  public MemberState memberState() {
-    return memberState;
+  public MemberState state() {
+    return state;
   }
 
   public boolean failed() {
@@ -170,7 +170,7 @@ public final class Member {
     meter.read(bytes);
     boolean succeeded = read.isDone() && !read.isCompletedExceptionally();
     if (succeeded) {
-      memberState.stopsFailing(row, row + bytes / BLOCK_BYTES);
+      state.stopsFailing(row, row + bytes / BLOCK_BYTES);
     }
     return succeeded;
   }
@@ -263,7 +263,7 @@ public final class Member {
         () -> device.extents(offset(row), bytes).thenAccept(found::addAll),
         known ->
             then.accept(
-                known && !memberState.listed.intersects(row, row + rows)
+                known && !state.listed.intersects(row, row + rows)
                     ? found
                     : List.of(new Extent(bytes, false))));
   }
@@ -321,8 +321,18 @@ public final class Member {
     return !needRoom.isEmpty();
   }
 
-  MemberStatus.Load load() {
-    return meter.load(loop.nanoTime());
+  MemberStatus status() {
+    MemberStatus.State shown =
+        switch (state.role) {
+          case SPARE -> MemberStatus.State.SPARE;
+          case HOLDER -> state.whole() ? MemberStatus.State.ACTIVE : MemberStatus.State.REBUILDING;
+          case REPLACEMENT -> MemberStatus.State.REBUILDING;
+        };
+    return new MemberStatus(
+        state.spare() ? null : state.slot,
+        name(),
+        failed ? MemberStatus.State.FAILED : shown,
+        meter.load(loop.nanoTime()));
   }
 
   /** Ages the requests in flight. */
@@ -383,8 +393,8 @@ public final class Member {
     rowChangesBegun++;
     return succeeded -> {
       rowChangesEnded++;
-      if (memberState.missed != null) {
-        memberState.missed.wrote(row, row + rows);
+      if (state.missed != null) {
+        state.missed.wrote(row, row + rows);
       }
       done.accept(succeeded);
     };
@@ -419,7 +429,7 @@ public final class Member {
     flushing = flushNext;
     flushNext = new ArrayList<>();
     flushingWrites = writes;
-    DirtyRegionMap missed = memberState.missed;
+    DirtyRegionMap missed = state.missed;
     if (missed != null) {
       missed.flushBegins();
     }
@@ -489,7 +499,7 @@ public final class Member {
     if (request.kind == Kind.READ) {
       lag.read(now - request.startNanos);
       if (failure == null && !failed && request.row >= 0) {
-        memberState.stopsFailing(request.row, request.row + request.frames.length);
+        state.stopsFailing(request.row, request.row + request.frames.length);
         needRoom.forEach(write -> showIn(request, write));
       }
       sinks.release(request.frames);

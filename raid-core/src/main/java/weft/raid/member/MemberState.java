@@ -6,7 +6,15 @@ import weft.raid.md.layout.RowSet;
 
 /** What a member is to its array. The {@link SuperblockUpdater} writes it to the superblocks. */
 public final class MemberState {
-  static final int SPARE = -1;
+  /** Its place in the array. A member that fails keeps the role that it had. */
+  enum Role {
+    SPARE,
+    /** Reads of its slot go to it, as far as it is built. */
+    HOLDER,
+    /** It is built beside the holder, and takes over when that has left. */
+    REPLACEMENT
+  }
+
   static final long WHOLE = Long.MAX_VALUE;
 
   /** Rows in md's bad block list: they may read without an error, yet are wrong. */
@@ -23,10 +31,13 @@ public final class MemberState {
   /** What it would have to catch up on. Null once it may no longer rejoin by itself. */
   @Nullable DirtyRegionMap missed;
 
-  /** Which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1. */
-  int refinement = -1;
+  /**
+   * md's list has only 512 entries, so weft keeps an exact one too. This is its place in {@link
+   * RowList#BAD_BLOCK_OFFSETS}, or -1.
+   */
+  int exactListPlace = -1;
 
-  long refinementVersion;
+  long exactListVersion;
 
   boolean failingChanged;
 
@@ -38,9 +49,11 @@ public final class MemberState {
 
   boolean listChanged;
   int devNumber;
-  int slot = SPARE;
-  boolean replacement;
+  Role role = Role.SPARE;
+  int slot = -1;
   long builtRows = WHOLE;
+
+  /** The part of {@link #builtRows} that is durable, and goes in the superblock. */
   long recordedRows = WHOLE;
 
   public int slot() {
@@ -52,7 +65,11 @@ public final class MemberState {
   }
 
   public boolean replacement() {
-    return replacement;
+    return role == Role.REPLACEMENT;
+  }
+
+  boolean spare() {
+    return role == Role.SPARE;
   }
 
   /** Below this row it holds its slot's contents, and takes every write. */

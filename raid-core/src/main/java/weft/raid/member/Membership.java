@@ -24,12 +24,14 @@ import weft.raid.model.RaidException;
 public final class Membership {
   private static final int MAX_SPARES = 32;
 
-  /** The question comes every three seconds, so this is half a minute. */
+  /**
+   * {@link #retireOriginals} runs every three seconds, so an original is kept for half a minute.
+   */
   private static final int MAX_REPRIEVES = 10;
 
   private final Members members;
   private final Geometry geometry;
-  private final Consumer<String> listener;
+  private final Events events;
   private final Consumer<BlockDevice> onRelease;
   private final Map<Candidate, State> leftOut;
   private final boolean forced;
@@ -37,7 +39,7 @@ public final class Membership {
   public Membership(Members members, Assembly assembly, OpenOptions options) {
     this.members = members;
     geometry = assembly.geometry();
-    listener = options.listener();
+    events = new Events(options);
     onRelease = options.onRelease();
     leftOut = new LinkedHashMap<>(assembly.leftOut());
     forced = assembly.forced();
@@ -52,12 +54,12 @@ public final class Membership {
     if (holder == null || holder.failed()) {
       return;
     }
-    int slot = holder.memberState().slot;
-    if (slot == MemberState.SPARE) {
+    int slot = holder.state().slot;
+    if (holder.state().spare()) {
       throw refusal(holder.name() + " is a spare.", "Remove it, and add the new one.");
     }
     if (members.working().stream()
-        .anyMatch(one -> one.memberState().slot == slot && !one.memberState().whole())) {
+        .anyMatch(one -> one.state().slot == slot && !one.state().whole())) {
       throw refusal(
           "Slot %d is being rebuilt or replaced.".formatted(slot),
           "Wait for that, or fail the member that is being built.");
@@ -74,13 +76,13 @@ public final class Membership {
     Member holder = old == null ? null : find(old);
     Member spare = members.addSpare(device, superblock);
     if (holder != null && !holder.failed()) {
-      members.seat(spare, holder.memberState().slot);
+      members.seat(spare, holder.state().slot);
     } else if (old != null && old.device() == null) {
       members.seat(spare, old.slot());
     }
     members.seatSpares();
-    if (spare.memberState().slot == MemberState.SPARE) {
-      listener.accept(device.name() + " is a spare.");
+    if (spare.state().spare()) {
+      events.log(device.name() + " is a spare.");
     }
     members.superblocks().record(then);
   }
@@ -95,12 +97,12 @@ public final class Membership {
         || !members.superblocks().unchanged()
         || members.at(slot) != null
         || members.all().stream()
-            .anyMatch(one -> one.memberState().devNumber == late.superblock().devNumber())) {
+            .anyMatch(one -> one.state().devNumber == late.superblock().devNumber())) {
       return false;
     }
     members.admit(late.device(), late);
     members.changed();
-    listener.accept("%s is back in slot %d, and has missed nothing.".formatted(late.name(), slot));
+    events.log("%s is back in slot %d, and has missed nothing.".formatted(late.name(), slot));
     return true;
   }
 
@@ -116,7 +118,7 @@ public final class Membership {
       members.fault(member, "by command");
     }
     if (member != null) {
-      member.memberState().missed = null;
+      member.state().missed = null;
     }
     members.superblocks().record(then);
   }
@@ -124,9 +126,9 @@ public final class Membership {
   /** Lets go of a spare, or of a member that has failed or was left out. */
   public void remove(MemberRef old, Runnable then) throws RaidException {
     Member member = find(old);
-    if (member != null && !member.failed() && member.memberState().slot != MemberState.SPARE) {
+    if (member != null && !member.failed() && !member.state().spare()) {
       throw refusal(
-          "%s is in use in slot %d.".formatted(member.name(), member.memberState().slot),
+          "%s is in use in slot %d.".formatted(member.name(), member.state().slot),
           "First use weft replace, or weft fail.");
     }
     if (member == null) {
@@ -136,7 +138,7 @@ public final class Membership {
             : gone.device().equals(old.device())) {
           leftOut.remove(gone);
           members.superblocks().forget(gone.superblock().devNumber());
-          listener.accept(gone.name() + " has been removed.");
+          events.log(gone.name() + " has been removed.");
           onRelease.accept(gone.device());
         }
       }
@@ -157,26 +159,25 @@ public final class Membership {
    * Records how far the members are built, once that is durable. A whole replacement takes over.
    */
   public void recordProgress(List<Member> targets, Runnable then) {
-    long[] rows = targets.stream().mapToLong(target -> target.memberState().builtRows).toArray();
+    long[] rows = targets.stream().mapToLong(target -> target.state().builtRows).toArray();
     members.flush(
         () -> {
           List<Member> unbuilt =
-              targets.stream().filter(target -> !target.memberState().whole()).toList();
+              targets.stream().filter(target -> !target.state().whole()).toList();
           for (int i = 0; i < rows.length; i++) {
-            MemberState memberState = targets.get(i).memberState();
-            memberState.recordedRows =
+            MemberState state = targets.get(i).state();
+            state.recordedRows =
                 Math.max(
-                    memberState.recordedRows,
-                    rows[i] < geometry.rows() ? rows[i] : MemberState.WHOLE);
-            if (memberState.whole() && memberState.missed != null && !targets.get(i).failed()) {
-              memberState.missed.caughtUp();
-              memberState.returned = false;
+                    state.recordedRows, rows[i] < geometry.rows() ? rows[i] : MemberState.WHOLE);
+            if (state.whole() && state.missed != null && !targets.get(i).failed()) {
+              state.missed.caughtUp();
+              state.returned = false;
             }
           }
           members.changed();
           for (Member built : unbuilt) {
-            if (built.memberState().whole() && !built.failed() && !members.halted()) {
-              members.announce(
+            if (built.state().whole() && !built.failed() && !members.halted()) {
+              events.announce(
                   ArrayEvent.Kind.REBUILD_FINISHED,
                   built,
                   "The rebuild is complete, and the array is %s."
@@ -193,12 +194,12 @@ public final class Membership {
   public void retireOriginals(Runnable then) {
     Join join = new Join();
     for (Member member : members.working()) {
-      Member original = members.at(member.memberState().slot);
-      if (member.memberState().replacement
-          && member.memberState().whole()
+      Member original = members.at(member.state().slot);
+      if (member.state().replacement()
+          && member.state().whole()
           && original != null
           && !members.halted()
-          && !keeps(original, member.memberState())) {
+          && !keeps(original, member.state())) {
         original.markFailed();
         members.changed();
         members.superblocks().markAbsentStale();
@@ -216,11 +217,11 @@ public final class Membership {
    * pass.
    */
   private boolean keeps(Member original, MemberState copy) {
-    if (copy.listed.rows().allMatch(original.memberState()::listed)) {
+    if (copy.listed.rows().allMatch(original.state()::listed)) {
       return false;
     }
     if (++copy.reprieves > MAX_REPRIEVES) {
-      listener.accept(
+      events.log(
           original.name()
               + " has blocks that could be neither copied nor recovered. Keep it: ddrescue may yet read them.");
     }
@@ -231,17 +232,7 @@ public final class Membership {
   public List<MemberStatus> status() {
     List<MemberStatus> claims = new ArrayList<>();
     for (Member member : members.all()) {
-      MemberState memberState = member.memberState();
-      State state =
-          memberState.whole() && !memberState.replacement ? State.ACTIVE : State.REBUILDING;
-      claims.add(
-          new MemberStatus(
-              memberState.slot == MemberState.SPARE ? null : memberState.slot,
-              member.name(),
-              member.failed()
-                  ? State.FAILED
-                  : memberState.slot == MemberState.SPARE ? State.SPARE : state,
-              member.load()));
+      claims.add(member.status());
     }
     leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
     return Seating.arrange(geometry.slots(), claims);
@@ -250,13 +241,13 @@ public final class Membership {
   private void release(Member member, String news, Runnable then) {
     members
         .superblocks()
-        .whenSettled(
+        .whenRecorded(
             () ->
                 member.whenIdle(
                     () -> {
                       if (members.all().remove(member)) {
-                        members.superblocks().forget(member.memberState().devNumber);
-                        listener.accept(member.name() + news);
+                        members.superblocks().forget(member.state().devNumber);
+                        events.log(member.name() + news);
                         onRelease.accept(member.device());
                       }
                       members.superblocks().record(then);
@@ -274,7 +265,7 @@ public final class Membership {
     Member primary = device == null ? members.at(old.slot()) : null;
     for (Member member : members.all()) {
       if (device == null
-          ? primary == null && member.memberState().slot == old.slot()
+          ? primary == null && member.state().slot == old.slot()
           : member.device().equals(device)) {
         return member;
       }

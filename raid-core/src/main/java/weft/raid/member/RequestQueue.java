@@ -52,7 +52,7 @@ final class RequestQueue {
   private long unhurriedWork;
   private int running;
   private int unhurried;
-  private int syncScheduler;
+  private int background;
   private int destaging;
   private long unhurriedBytes;
 
@@ -93,7 +93,7 @@ final class RequestQueue {
             && unhurriedWork - clientReads.getFirst().overtakenFrom >= OVERTAKING_BYTES;
     int open =
         unhurried < UNHURRIED_DEPTH && unhurriedBytes < UNHURRIED_BYTES && !overtaken ? CLASSES : 1;
-    open = syncScheduler < BACKGROUND_DEPTH ? open : Math.min(open, Priority.BACKGROUND.ordinal());
+    open = background < BACKGROUND_DEPTH ? open : Math.min(open, Priority.BACKGROUND.ordinal());
     int chosen = -1;
     for (int rank = 0; rank < open; rank++) {
       if (!waiting.get(rank).isEmpty() && (chosen < 0 || ++passes[rank] > MAX_PASSES)) {
@@ -138,7 +138,7 @@ final class RequestQueue {
   private void count(Request request, int sign) {
     running += sign;
     destaging += request.priority == Priority.DESTAGE ? sign : 0;
-    syncScheduler += request.priority == Priority.BACKGROUND ? sign : 0;
+    background += request.priority == Priority.BACKGROUND ? sign : 0;
     if (request.priority != Priority.DEMAND) {
       unhurried += sign;
       unhurriedBytes += sign * request.bytes;

@@ -37,7 +37,7 @@ public final class SlowMemberDetector {
 
   /** Their slots, or none if redundancy does not cover them all. */
   public long mask() {
-    if (!possible() || !members.synced()) {
+    if (!possible() || !members.parity().synced()) {
       return 0;
     }
     long[] means =
@@ -51,9 +51,9 @@ public final class SlowMemberDetector {
     long mask = 0;
     for (Member member : members.working()) {
       if (member.device().remote().isPresent()
-          && !member.memberState().replacement()
+          && !member.state().replacement()
           && member.lag().nanos(!member.idle(), now) > FACTOR * usual + MARGIN_NANOS) {
-        mask |= 1L << member.memberState().slot();
+        mask |= 1L << member.state().slot();
       }
     }
     return Long.bitCount(mask | members.degradedMask()) <= parities ? mask : 0;

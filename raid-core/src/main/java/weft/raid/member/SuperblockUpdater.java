@@ -85,17 +85,17 @@ public final class SuperblockUpdater {
 
   /** Calls back once background work may write, which is after any bitmap is marked stale. */
   public void beforeRepair(Runnable then) {
-    if (members.all().stream().anyMatch(member -> member.memberState().bitmap != null)) {
+    if (members.all().stream().anyMatch(member -> member.state().bitmap != null)) {
       record(then);
     } else {
-      whenSettled(then);
+      whenRecorded(then);
     }
   }
 
   /** Calls back once no member is {@link #exposed}. */
   public void whenAbsentAreStale(Runnable then) {
     if (rolesChecked) {
-      whenSettled(then);
+      whenRecorded(then);
     } else {
       record(then);
     }
@@ -120,7 +120,7 @@ public final class SuperblockUpdater {
       resyncOffsetBytes = 0;
       owe(1);
     }
-    whenSettled(then);
+    whenRecorded(then);
   }
 
   /** Records that all is written and flushed, and that parity is right below the row. */
@@ -134,17 +134,17 @@ public final class SuperblockUpdater {
   /** Writes every member's {@link MemberState} as it is now, then calls back. */
   public void record(Runnable then) {
     owe(1);
-    whenSettled(then);
+    whenRecorded(then);
   }
 
   /** As {@link #record}, with a member's bad block list, since one or the other cannot be read. */
   public void rewrite(Member member, Runnable then) {
-    member.memberState().listChanged |= !member.memberState().listed.isEmpty();
+    member.state().listChanged |= !member.state().listed.isEmpty();
     record(then);
   }
 
   /** Calls back once every change so far is on the members, or the array has halted. */
-  public void whenSettled(Runnable then) {
+  public void whenRecorded(Runnable then) {
     if (running) {
       waiters.add(then);
     } else {
@@ -178,7 +178,7 @@ public final class SuperblockUpdater {
                 .findFirst()
                 .orElseThrow();
     return IntStream.concat(
-            IntStream.range(own, roles.length), IntStream.range(members.slots(), own))
+            IntStream.range(own, roles.length), IntStream.range(members.geometry().slots(), own))
         .filter(
             dev ->
                 dev < roles.length && !taken.contains(dev) && roles[dev] == Superblock.ROLE_SPARE)
@@ -204,7 +204,7 @@ public final class SuperblockUpdater {
       markingStale = false;
       List<Runnable> settled = List.copyOf(waiters);
       waiters.clear();
-      settled.forEach(this::whenSettled);
+      settled.forEach(this::whenRecorded);
       return;
     }
     updateRoles();
@@ -245,8 +245,8 @@ public final class SuperblockUpdater {
     Join join = new Join();
     boolean any = false;
     for (Member member : members.all()) {
-      BitmapHeader bitmap = member.memberState().bitmap;
-      member.memberState().bitmap = null;
+      BitmapHeader bitmap = member.state().bitmap;
+      member.state().bitmap = null;
       if (bitmap != null) {
         any = true;
         Done done = join.addRequest();
@@ -264,15 +264,14 @@ public final class SuperblockUpdater {
   }
 
   private void store(Member member, Superblock.Editor next, Done done) {
-    MemberState memberState = member.memberState();
-    next.devNumber(memberState.devNumber).feature(Feature.REPLACEMENT, memberState.replacement);
-    next.recovery(
-        !memberState.whole(), memberState.whole() ? 0 : memberState.recordedRows * BLOCK_BYTES);
-    if (!memberState.listChanged) {
+    MemberState state = member.state();
+    next.devNumber(state.devNumber).feature(Feature.REPLACEMENT, state.replacement());
+    next.recovery(!state.whole(), state.whole() ? 0 : state.recordedRows * BLOCK_BYTES);
+    if (!state.listChanged) {
       member.store(next.build(), done);
       return;
     }
-    memberState.listChanged = false;
+    state.listChanged = false;
     if (member.superblock().badBlockLogBytes() == 0) {
       long offset = BadBlockLog.newOffsetBytes(member.superblock(), members.bitmap());
       if (offset == 0) {
@@ -284,19 +283,17 @@ public final class SuperblockUpdater {
       next.reserveBadBlockLog(offset);
     }
     Superblock reserved = next.build();
-    BadBlockLog.Encoded list = BadBlockLog.encode(memberState.listed, reserved);
+    BadBlockLog.Encoded list = BadBlockLog.encode(state.listed, reserved);
     long offset = BadBlockLog.nextOffsetBytes(reserved);
-    Superblock superblock =
-        next.badBlockLog(offset, list.shift(), !memberState.listed.isEmpty()).build();
+    Superblock superblock = next.badBlockLog(offset, list.shift(), !state.listed.isEmpty()).build();
     Join written = new Join();
     member.writeMetadata(offset, list.bytes(), written.addRequest());
     if (list.crowded() && members.keepsLists(member)) {
-      memberState.refinement = (memberState.refinement + 1) % RowList.BAD_BLOCK_OFFSETS.size();
-      memberState.refinementVersion = Math.max(events, memberState.refinementVersion + 1);
-      RowList exact =
-          new RowList(memberState.listed, memberState.refinementVersion, list.checksum());
+      state.exactListPlace = (state.exactListPlace + 1) % RowList.BAD_BLOCK_OFFSETS.size();
+      state.exactListVersion = Math.max(events, state.exactListVersion + 1);
+      RowList exact = new RowList(state.listed, state.exactListVersion, list.checksum());
       member.writeMetadata(
-          RowList.BAD_BLOCK_OFFSETS.get(memberState.refinement),
+          RowList.BAD_BLOCK_OFFSETS.get(state.exactListPlace),
           exact.encode(superblock),
           written.addRequest());
     }
@@ -309,9 +306,9 @@ public final class SuperblockUpdater {
     Arrays.setAll(
         roles, dev -> roles[dev] < Level.MAX_MEMBERS ? Superblock.ROLE_SPARE : roles[dev]);
     for (Member member : members.all()) {
-      MemberState memberState = member.memberState();
-      int role = memberState.slot == MemberState.SPARE ? Superblock.ROLE_SPARE : memberState.slot;
-      roles[memberState.devNumber] = member.failed() ? Superblock.ROLE_FAULTY : role;
+      MemberState state = member.state();
+      int role = state.spare() ? Superblock.ROLE_SPARE : state.slot;
+      roles[state.devNumber] = member.failed() ? Superblock.ROLE_FAULTY : role;
     }
     if (!rolesChecked && (members.degradedMask() != 0 || !Arrays.equals(before, roles))) {
       roundsOwed = 3; // An absent member may be one event ahead.

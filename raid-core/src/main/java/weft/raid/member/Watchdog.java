@@ -4,7 +4,6 @@ import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Consumer;
 import java.util.function.LongSupplier;
 import weft.disk.Loop;
 import weft.raid.model.ArrayEvent;
@@ -30,7 +29,7 @@ public final class Watchdog {
   /** An error ends a mounted file system, so clients outwait a desktop disk's minute of retries. */
   private static final int CLIENT_PATIENCE = 5;
 
-  /** How far a member that the array cannot do without has brought it to a stand. */
+  /** What the array refuses, while a member that it cannot do without is silent. */
   public enum Stall {
     NONE,
     /** Commands are refused, and clients wait. */
@@ -39,24 +38,26 @@ public final class Watchdog {
     FAILED
   }
 
-  /** A time in which a member is slow, but for moments. */
+  /** A period in which a member is slow. A few prompt answers do not end it. */
   private static final class Spell {
     /** The ticks in which the others could have stood in for it. */
     int blamed;
 
+    /** The ticks since it was last slow. */
     int prompt;
   }
 
   private final Loop loop;
   private final Members members;
-  private final Consumer<String> listener;
+  private final Events events;
   private final LongSupplier clientWaitNanos;
-  private final Runnable onStall;
+
   private final long tickNanos;
   private final int timeoutTicks;
 
   private final Map<Member, Spell> spells = new LinkedHashMap<>();
 
+  private Runnable onStall = () -> {};
   private Stall stall = Stall.NONE;
   private String reason = "";
 
@@ -64,28 +65,27 @@ public final class Watchdog {
    * Makes one that has not started.
    *
    * @param clientWaitNanos how long the oldest request of a client has waited
-   * @param onStall runs when the stall has become worse
    */
-  public Watchdog(
-      Loop loop,
-      Members members,
-      OpenOptions options,
-      LongSupplier clientWaitNanos,
-      Runnable onStall) {
+  public Watchdog(Loop loop, Members members, OpenOptions options, LongSupplier clientWaitNanos) {
     this.loop = loop;
     this.members = members;
     this.clientWaitNanos = clientWaitNanos;
-    this.onStall = onStall;
-    listener = options.listener();
+
+    events = new Events(options);
     tickNanos = Math.min(MAX_TICK_NANOS, options.memberTimeout().toNanos() / SLOW_DIVISOR / 2);
     timeoutTicks = (int) (options.memberTimeout().toNanos() / tickNanos);
+  }
+
+  /** Sets who hears that the stall has become worse. */
+  public void onStall(Runnable listener) {
+    onStall = listener;
   }
 
   public Stall stall() {
     return stall;
   }
 
-  /** Why the array stands, and what to do about it. */
+  /** Why the array has stalled, and what to do about it. */
   public String reason() {
     return reason;
   }
@@ -126,7 +126,7 @@ public final class Watchdog {
         && member.silentTicks() > 0
         && (member.silentTicks() > timeoutTicks
             || clientWaitNanos.getAsLong() > timeoutTicks * tickNanos)) {
-      members.silence(member, "it did not answer in time");
+      members.rejoins().silence(member, "it did not answer in time");
     }
   }
 
@@ -141,13 +141,13 @@ public final class Watchdog {
                   + " answers again. Otherwise stop weft, bring it back, and serve again.")
               .formatted(worst.name(), error == null ? "it does not answer" : error);
       if (stall == Stall.FAILED) {
-        members.announce(ArrayEvent.Kind.ARRAY_FAILED, worst, "The array has failed: " + reason);
+        events.announce(ArrayEvent.Kind.ARRAY_FAILED, worst, "The array has failed: " + reason);
       } else {
-        listener.accept("The array is waiting: " + reason);
+        events.log("The array is waiting: " + reason);
       }
       onStall.run();
     } else if (stall == Stall.NONE && before != Stall.NONE && !members.halted()) {
-      listener.accept("The members answer again, and the array goes on.");
+      events.log("The members answer again, and the array goes on.");
     }
   }
 

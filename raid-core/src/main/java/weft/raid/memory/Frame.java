@@ -55,7 +55,7 @@ public class Frame {
   }
 
   /** Moves back to its own memory if that is free again. Nobody may be using the frame. */
-  final void settle() {
+  final void takeBackMemory() {
     if (loan != null && loan.requests == 0) {
       bytes = loan.own;
       loan = null;

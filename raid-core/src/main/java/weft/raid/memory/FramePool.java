@@ -46,7 +46,7 @@ public final class FramePool<F extends Frame> {
       made += count;
     }
     F frame = free.removeFirst();
-    frame.settle();
+    frame.takeBackMemory();
     return frame;
   }
 

@@ -14,17 +14,17 @@ import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.member.DiscardBuffers;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.model.Calibration;
-import weft.raid.write.batch.Parts;
 
 /**
  * The part of a scrub that reads each member's superblock, lists and private area, so that a
  * recovery is not the first to find a bad sector there. It rewrites those that it finds.
  */
 final class AreaScrub {
-  private final Parts parts;
+  private final Members members;
   private final ConsistencyPolicy consistency;
   private final Member member;
   private final @Nullable Calibration calibration;
@@ -36,14 +36,14 @@ final class AreaScrub {
   private final ArrayDeque<long[]> ranges = new ArrayDeque<>();
 
   AreaScrub(
-      Parts parts,
+      Members members,
       ConsistencyPolicy consistency,
       Member member,
       @Nullable Calibration calibration,
       boolean readOnly,
       BooleanSupplier wanted,
       Runnable onUnreadable) {
-    this.parts = parts;
+    this.members = members;
     this.consistency = consistency;
     this.member = member;
     this.calibration = calibration;
@@ -55,7 +55,7 @@ final class AreaScrub {
     add(own.badBlockLogOffsetBytes(), own.has(Feature.BAD_BLOCKS) ? own.badBlockLogBytes() : 0);
     add(
         PrivateArea.OFFSET_BYTES,
-        parts.members().hasLog() ? PrivateArea.roomEndBytes(own) - PrivateArea.OFFSET_BYTES : 0);
+        members.hasLog() ? PrivateArea.roomEndBytes(own) - PrivateArea.OFFSET_BYTES : 0);
   }
 
   void run(Runnable then) {
@@ -93,14 +93,14 @@ final class AreaScrub {
 
   private void found(long offsetBytes, Runnable then) {
     onUnreadable.run();
-    parts.members().badMetadata(member, offsetBytes);
+    members.badBlocks().metadataReadFailed(member, offsetBytes);
     Superblock own = member.superblock();
     boolean inArea =
         offsetBytes >= PrivateArea.OFFSET_BYTES && offsetBytes < PrivateArea.roomEndBytes(own);
-    if (readOnly || parts.members().halted()) {
+    if (readOnly || members.halted()) {
       then.run();
     } else if (!inArea) {
-      parts.members().superblocks().rewrite(member, then);
+      members.superblocks().rewrite(member, then);
     } else if (offsetBytes == PrivateArea.OFFSET_BYTES) {
       ByteBuffer label =
           calibration == null

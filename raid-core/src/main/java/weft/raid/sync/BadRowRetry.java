@@ -3,13 +3,13 @@ package weft.raid.sync;
 import static java.util.Objects.requireNonNull;
 
 import java.util.stream.IntStream;
-import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /**
@@ -29,35 +29,37 @@ final class BadRowRetry {
 
   private static final int STEP_ROWS = 8;
 
-  private final Parts parts;
+  private final Loop loop;
   private final Members members;
+  private final RowLocks locks;
   private final WorkArea area;
   private final boolean readOnly;
   private RowSet rows = new RowSet();
   private long nextRow;
   private long dueNanos;
   private long restNanos = FIRST_REST_NANOS;
-  private boolean news;
+  private boolean newErrors;
   private boolean busy;
   private long deadlineNanos;
   private @Nullable Runnable onStopped;
 
-  BadRowRetry(Parts parts, WorkArea area, boolean readOnly) {
-    this.parts = parts;
+  BadRowRetry(Loop loop, Members members, RowLocks locks, WorkArea area, boolean readOnly) {
+    this.loop = loop;
+    this.members = members;
+    this.locks = locks;
     this.area = area;
     this.readOnly = readOnly;
-    members = parts.members();
-    members.onBadBlock(() -> news = true);
+    members.badBlocks().onFailing(() -> newErrors = true);
   }
 
   void start() {
-    dueNanos = parts.loop().nanoTime();
+    dueNanos = loop.nanoTime();
     tick();
   }
 
   void stop(Runnable then) {
     onStopped = then;
-    deadlineNanos = parts.loop().nanoTime() + (readOnly ? 0 : LAST_PASS_NANOS);
+    deadlineNanos = loop.nanoTime() + (readOnly ? 0 : LAST_PASS_NANOS);
     beginPass();
     if (!busy) {
       step();
@@ -65,40 +67,42 @@ final class BadRowRetry {
   }
 
   private void tick() {
-    parts.loop().schedule(SECOND, this::tick);
+    loop.schedule(SECOND, this::tick);
     if (busy || onStopped != null) {
       return;
     }
-    long now = parts.loop().nanoTime();
-    if (news && rows.isEmpty()) {
+    long now = loop.nanoTime();
+    if (newErrors && rows.isEmpty()) {
       restNanos = FIRST_REST_NANOS;
       dueNanos = Math.min(dueNanos, now + restNanos);
     }
-    news = false;
+    newErrors = false;
     busy = true;
-    members.storeFailing(
-        () -> {
-          busy = false;
-          if (onStopped != null || now - dueNanos >= 0) {
-            if (rows.isEmpty()) {
-              beginPass();
-            }
-            step();
-          }
-        });
+    members
+        .badBlocks()
+        .storeFailing(
+            () -> {
+              busy = false;
+              if (onStopped != null || now - dueNanos >= 0) {
+                if (rows.isEmpty()) {
+                  beginPass();
+                }
+                step();
+              }
+            });
   }
 
   private void beginPass() {
-    rows = members.badRows();
+    rows = members.badBlocks().rows();
     nextRow = 0;
   }
 
   private void step() {
     long first = members.halted() ? -1 : rows.next(nextRow);
-    long now = parts.loop().nanoTime();
+    long now = loop.nanoTime();
     if (onStopped != null && (first < 0 || now - deadlineNanos >= 0)) {
       busy = true;
-      members.storeFailing(onStopped);
+      members.badBlocks().storeFailing(onStopped);
     } else if (first < 0) {
       rows = new RowSet();
       dueNanos = now + restNanos;
@@ -106,46 +110,50 @@ final class BadRowRetry {
     } else {
       long end =
           Math.min(first + STEP_ROWS, requireNonNull(rows.ranges().floorEntry(first)).getValue());
-      int frames = (int) (end - first) * parts.geometry().slots();
+      int frames = area.framesFor(first, end);
       busy = true;
       nextRow = end;
-      parts.locks().lock(first, end, () -> area.reserve(frames, () -> mend(first, end, frames)));
+      locks.lock(first, end, () -> area.reserve(frames, () -> mend(first, end, frames)));
     }
   }
 
   private void mend(long first, long end, int frames) {
-    long began = parts.loop().nanoTime();
-    Batch batch =
-        new Batch(parts, area, Priority.BACKGROUND, LongStream.range(first, end).toArray());
-    batch.ignoreCache();
+    long began = loop.nanoTime();
+    Batch batch = area.batch(Priority.BACKGROUND, first, end);
+    batch.reader().ignoreCache();
     for (int i = 0; i < batch.size(); i++) {
-      batch.want(
-          i,
-          members.listed(batch.row(i))
-              | members.listedOnCopies(batch.row(i))
-              | members.failing(batch.row(i)));
+      batch
+          .reader()
+          .want(
+              i,
+              members.badBlocks().listed(batch.row(i))
+                  | members.badBlocks().listedOnCopies(batch.row(i))
+                  | members.badBlocks().failing(batch.row(i)));
     }
     Runnable next =
         () -> {
-          boolean failed = IntStream.range(0, batch.size()).anyMatch(i -> batch.errors(i) != 0);
+          boolean failed =
+              IntStream.range(0, batch.size()).anyMatch(i -> batch.reader().errors(i) != 0);
           batch.finish();
           area.release(frames);
-          parts.locks().unlock(first);
+          locks.unlock(first);
           busy = false;
-          long now = parts.loop().nanoTime();
+          long now = loop.nanoTime();
           dueNanos = now + (failed ? REST_FACTOR * (now - began) : 0);
           if (onStopped != null || dueNanos - now < SECOND / 10) {
             step();
           }
         };
     // Writing would make a member stale that is only late.
-    batch.gather(
-        () -> {
-          if (readOnly || members.superblocks().exposed() || !batch.repairs()) {
-            next.run();
-          } else {
-            batch.write(next);
-          }
-        });
+    batch
+        .reader()
+        .gather(
+            () -> {
+              if (readOnly || members.superblocks().exposed() || !batch.repairs()) {
+                next.run();
+              } else {
+                batch.writer().write(next);
+              }
+            });
   }
 }

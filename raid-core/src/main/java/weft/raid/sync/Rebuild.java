@@ -17,20 +17,20 @@ import weft.raid.md.parity.RowCode;
 import weft.raid.member.DirtyRegionMap;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
 
 /**
  * Gives members their slots' contents: copied from the member being replaced, or else recovered.
  */
 final class Rebuild implements SyncRunner.Job {
-  private final Parts parts;
+  private final Members members;
   private final List<Member> targets;
 
-  Rebuild(Parts parts, List<Member> targets) {
-    this.parts = parts;
+  Rebuild(Members members, List<Member> targets) {
+    this.members = members;
     this.targets = targets;
   }
 
@@ -41,10 +41,10 @@ final class Rebuild implements SyncRunner.Job {
     for (Member target : targets) {
       BitSet rows = new BitSet();
       IntStream.range(0, batch.size()).filter(i -> owes(target, batch, i)).forEach(rows::set);
-      rows.stream().forEach(i -> batch.want(i, 1L << target.memberState().slot()));
+      rows.stream().forEach(i -> batch.reader().want(i, 1L << target.state().slot()));
       owed.put(target, rows);
     }
-    batch.ignoreCache();
+    batch.reader().ignoreCache();
     Join written = new Join();
     Join ready = new Join();
     Set<Member> blank = new HashSet<>();
@@ -60,19 +60,19 @@ final class Rebuild implements SyncRunner.Job {
             arrive.run();
           });
     }
-    batch.gather(ready.add());
+    batch.reader().gather(ready.add());
     ready.then(
         () -> {
           owed.forEach(
               (target, rows) -> fill(target, batch, rows, blank.contains(target), written));
-          batch.write(written.add());
+          batch.writer().write(written.add());
           written.then(then);
         });
   }
 
   @Override
   public void reached(long row) {
-    targets.forEach(target -> target.memberState().builtUpTo(row));
+    targets.forEach(target -> target.state().builtUpTo(row));
   }
 
   @Override
@@ -92,27 +92,27 @@ final class Rebuild implements SyncRunner.Job {
   }
 
   private Stream<@Nullable DirtyRegionMap> missed() {
-    return targets.stream().<@Nullable DirtyRegionMap>map(target -> target.memberState().owed());
+    return targets.stream().<@Nullable DirtyRegionMap>map(target -> target.state().owed());
   }
 
   private static boolean owes(Member target, Batch batch, int index) {
     long row = batch.row(index);
-    DirtyRegionMap missed = target.memberState().owed();
+    DirtyRegionMap missed = target.state().owed();
     return !target.failed()
-        && row >= target.memberState().builtRows()
+        && row >= target.state().builtRows()
         && (missed == null || missed.owes(row));
   }
 
   /** Zeros are not written over a hole, so a sparse member stays sparse. */
   private void fill(Member target, Batch batch, BitSet rows, boolean blank, Join join) {
     List<Frame> run = new ArrayList<>();
-    for (int i = 0; i <= batch.size() && !parts.members().halted(); i++) {
+    for (int i = 0; i <= batch.size() && !members.halted(); i++) {
       boolean owed = rows.get(i) && !target.failed();
-      Frame contents = owed ? batch.contents(i, target.memberState().slot()) : null;
+      Frame contents = owed ? batch.contents(i, target.state().slot()) : null;
       // A row that nobody wrote is still right here, though the others can no longer give it back.
-      DirtyRegionMap missed = target.memberState().owed();
+      DirtyRegionMap missed = target.state().owed();
       if (owed && contents == null && (missed == null || missed.mayBeWrong(batch.row(i)))) {
-        target.memberState().list(batch.row(i));
+        target.state().list(batch.row(i));
       }
       if (contents != null && !(blank && RowCode.isZero(contents.bytes()))) {
         run.add(contents);

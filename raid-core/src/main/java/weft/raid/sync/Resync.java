@@ -13,13 +13,15 @@ final class Resync implements SyncRunner.Job {
 
   @Override
   public void step(Batch batch, Runnable then) {
-    batch.gatherAll(
-        () -> {
-          for (int i = 0; i < batch.size(); i++) {
-            batch.mendParity(i);
-          }
-          batch.write(then);
-        });
+    batch
+        .reader()
+        .gatherAll(
+            () -> {
+              for (int i = 0; i < batch.size(); i++) {
+                batch.parity().mendParity(i);
+              }
+              batch.writer().write(then);
+            });
   }
 
   @Override

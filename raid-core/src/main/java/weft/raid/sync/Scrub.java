@@ -6,16 +6,16 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.layout.Geometry;
 import weft.raid.md.parity.RowCode;
 import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
 
 /** Reads every row from the members and compares it with its parity. */
 final class Scrub implements SyncRunner.Job {
-  /** What one row showed. The suspect is as {@link Batch#suspect} gives it. */
+  /** What one row showed. The suspect is as {@link BatchParity#suspect} gives it. */
   private record Finding(int suspect, int unreadable) {}
 
-  private final Parts parts;
+  private final Geometry geometry;
   private final boolean repair;
   private final boolean readOnly;
   private final List<ScrubRecord.Mismatch> mismatches;
@@ -30,29 +30,31 @@ final class Scrub implements SyncRunner.Job {
   private long doneRows;
 
   /** Goes on from where the entry stands. */
-  Scrub(Parts parts, ScrubRecord.Entry from, boolean readOnly) {
-    this.parts = parts;
+  Scrub(Geometry geometry, ScrubRecord.Entry from, boolean readOnly) {
+    this.geometry = geometry;
     this.readOnly = readOnly;
     repair = from.repairs();
     mismatches = new ArrayList<>(from.mismatches());
     mismatched = from.mismatched();
     unreadable = from.unreadable();
-    doneRows = Math.min(from.doneRows(), parts.geometry().rows());
+    doneRows = Math.min(from.doneRows(), geometry.rows());
   }
 
   @Override
   public void step(Batch batch, Runnable then) {
-    batch.gatherAll(
-        () -> {
-          for (int i = 0; i < batch.size(); i++) {
-            check(batch, i);
-          }
-          if (readOnly) {
-            then.run();
-          } else {
-            batch.write(then);
-          }
-        });
+    batch
+        .reader()
+        .gatherAll(
+            () -> {
+              for (int i = 0; i < batch.size(); i++) {
+                check(batch, i);
+              }
+              if (readOnly) {
+                then.run();
+              } else {
+                batch.writer().write(then);
+              }
+            });
   }
 
   @Override
@@ -88,8 +90,8 @@ final class Scrub implements SyncRunner.Job {
   }
 
   private void check(Batch batch, int index) {
-    int errors = Long.bitCount(batch.errors(index));
-    int suspect = batch.suspect(index);
+    int errors = Long.bitCount(batch.reader().errors(index));
+    int suspect = batch.parity().suspect(index);
     long row = batch.row(index);
     if (suspect != RowCode.NONE || errors > 0) {
       ahead.put(row, new Finding(suspect, errors));
@@ -97,10 +99,10 @@ final class Scrub implements SyncRunner.Job {
     if (suspect == RowCode.NONE || !repair) {
       return;
     }
-    if (suspect >= 0 && (parts.geometry().dataMask(row) >>> suspect & 1) != 0) {
-      batch.mendData(index, suspect);
+    if (suspect >= 0 && (geometry.dataMask(row) >>> suspect & 1) != 0) {
+      batch.parity().mendData(index, suspect);
     } else {
-      batch.mendParity(index);
+      batch.parity().mendParity(index);
     }
   }
 }

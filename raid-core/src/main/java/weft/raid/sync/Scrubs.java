@@ -3,14 +3,19 @@ package weft.raid.sync;
 import static java.util.Objects.requireNonNull;
 
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.md.format.ScrubRecord;
+import weft.raid.member.Events;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayEvent;
+import weft.raid.model.Calibration;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubResult;
-import weft.raid.write.batch.Parts;
 
 /**
  * An array's scrubs from start to end, across restarts: their record on the members, and their
@@ -20,34 +25,58 @@ final class Scrubs {
   /** After a power cut, at most this much of the work is done again. */
   private static final long RECORD_NANOS = 30_000_000_000L;
 
-  private final Parts parts;
+  /** Where the running scrub comes from. */
+  private enum Origin {
+    ASKED,
+    /** It was found unfinished on the members, and waits so that it does not slow a boot. */
+    DELAYED,
+    /** It was found unfinished, and nobody has asked for it since. */
+    RESUMED
+  }
+
+  private final Loop loop;
+  private final Members members;
+  private final Events events;
   private final ConsistencyPolicy consistency;
   private final boolean readOnly;
   private @Nullable ScrubRecord record;
   private @Nullable Scrub running;
-  private boolean resumed;
+  private Origin origin = Origin.ASKED;
+  private @Nullable Calibration calibration;
   private long recordedNanos;
+  private boolean stopping;
 
-  Scrubs(Parts parts, ConsistencyPolicy consistency, boolean readOnly) {
+  Scrubs(
+      Loop loop, Members members, Events events, ConsistencyPolicy consistency, boolean readOnly) {
     this.consistency = consistency;
-    this.parts = parts;
+    this.loop = loop;
+    this.members = members;
+    this.events = events;
     this.readOnly = readOnly;
   }
 
   /** Takes over what the members remember. A read-only array leaves an unfinished scrub alone. */
-  void resume(@Nullable ScrubRecord found) {
+  void resume(@Nullable ScrubRecord found, boolean delayed) {
     record = found;
     if (found != null && found.latest().state() == ScrubRecord.State.RUNNING && !readOnly) {
-      running = new Scrub(parts, found.latest(), false);
-      resumed = true;
-      recordedNanos = parts.loop().nanoTime();
-      parts.listener().accept("The unfinished scrub goes on.");
+      running = new Scrub(members.geometry(), found.latest(), false);
+      origin = delayed ? Origin.DELAYED : Origin.RESUMED;
+      recordedNanos = loop.nanoTime();
+      events.log("The unfinished scrub goes on.");
     }
   }
 
-  /** Whether the running one was found on the members, and nobody has asked for it since. */
-  boolean resumed() {
-    return resumed;
+  void endDelay() {
+    origin = origin == Origin.DELAYED ? Origin.RESUMED : origin;
+  }
+
+  boolean delayed() {
+    return origin == Origin.DELAYED;
+  }
+
+  /** What an unreadable label is rewritten with. */
+  void use(@Nullable Calibration measured) {
+    calibration = measured;
   }
 
   /** The scrub that has yet to end. */
@@ -60,40 +89,72 @@ final class Scrubs {
         running == null
             ? record
             : ScrubRecord.after(record, running.entry(ScrubRecord.State.RUNNING));
-    return now == null ? null : now.describe(parts.geometry());
+    return now == null ? null : now.describe(members.geometry());
   }
 
   /** Whoever asks for a scrub after a restart gets the unfinished one, if that does the same. */
   void start(boolean repair) throws RaidException {
-    Members members = parts.members();
-    if (running != null && !resumed) {
+
+    if (running != null && origin == Origin.ASKED) {
       throw new RaidException(
           "A scrub is running already. See weft status, or end it with: weft scrub --cancel");
     }
     if (members.degradedMask() != 0) {
       throw new RaidException("The array is degraded. Rebuild it first, with: weft add");
     }
-    if (readOnly && (repair || !members.synced())) {
+    if (readOnly && (repair || !members.parity().synced())) {
       throw new RaidException(
           "The array is read-only, and this scrub would have to write. Stop the server first.");
     }
-    resumed = false;
+    origin = Origin.ASKED;
     if (running == null || running.repairs() != repair) {
       running =
           new Scrub(
-              parts,
+              members.geometry(),
               new ScrubRecord.Entry(ScrubRecord.State.RUNNING, repair, 0, 0, 0, 0, List.of()),
               readOnly);
-      parts.listener().accept("A scrub has started.");
+      events.log("A scrub has started.");
       recordProgress(() -> {});
     }
+  }
+
+  /**
+   * After the rows: reads the private areas, and ends the scrub, unless it has been interrupted.
+   */
+  void finish(Scrub ended, Runnable then) {
+    BooleanSupplier whole =
+        () ->
+            ended.equals(running)
+                && ended.doneRows() == members.geometry().rows()
+                && members.degradedMask() == 0
+                && !stopping;
+    Runnable report =
+        () -> {
+          if (whole.getAsBoolean()) {
+            end(ScrubRecord.State.COMPLETE, then);
+          } else {
+            then.run();
+          }
+        };
+    Join areas = new Join();
+    for (Member member : members.working()) {
+      new AreaScrub(
+              members, consistency, member, calibration, readOnly, whole, ended::countUnreadable)
+          .run(areas.add());
+    }
+    areas.then(readOnly ? report : () -> consistency.checkpoint(report));
+  }
+
+  /** Leaves the running scrub for the next start. */
+  void stop() {
+    stopping = true;
   }
 
   /** Calls back when the members know. */
   void end(ScrubRecord.State state, Runnable then) {
     ScrubRecord ended = ScrubRecord.after(record, requireNonNull(running).entry(state));
     running = null;
-    ScrubResult result = ended.describe(parts.geometry());
+    ScrubResult result = ended.describe(members.geometry());
     String news =
         "The scrub %s: %d mismatched blocks, %d repaired."
             .formatted(
@@ -102,25 +163,22 @@ final class Scrubs {
                     : "ended early, because " + result.interrupted(),
                 result.mismatchedBlocks(),
                 result.repairedBlocks());
-    parts.members().announce(ArrayEvent.Kind.SCRUB_FINISHED, null, news);
+    events.announce(ArrayEvent.Kind.SCRUB_FINISHED, null, news);
     if (result.mismatchedBlocks() > 0) {
-      parts
-          .members()
-          .announce(
-              ArrayEvent.Kind.MISMATCH,
-              null,
-              result.repairedBlocks() > 0
-                  ? result.repairedBlocks()
-                      + " blocks disagreed with their parity, and were repaired."
-                  : result.mismatchedBlocks()
-                      + " blocks disagree with their parity. Mend them with: weft scrub --repair");
+      events.announce(
+          ArrayEvent.Kind.MISMATCH,
+          null,
+          result.repairedBlocks() > 0
+              ? result.repairedBlocks() + " blocks disagreed with their parity, and were repaired."
+              : result.mismatchedBlocks()
+                  + " blocks disagree with their parity. Mend them with: weft scrub --repair");
     }
     store(ended, then);
   }
 
   /** Records the progress, if it is time to. */
   void checkpoint() {
-    if (parts.loop().nanoTime() - recordedNanos >= RECORD_NANOS) {
+    if (loop.nanoTime() - recordedNanos >= RECORD_NANOS) {
       recordProgress(() -> {});
     }
   }
@@ -140,16 +198,27 @@ final class Scrubs {
    */
   private void store(ScrubRecord next, Runnable then) {
     record = next;
-    recordedNanos = parts.loop().nanoTime();
+    recordedNanos = loop.nanoTime();
     if (readOnly) {
       then.run();
       return;
     }
-    Runnable write = () -> parts.members().store(next, then);
+    Runnable write = () -> write(next, then);
     if (next.latest().repairs() && next.latest().mismatched() > 0) {
       consistency.checkpointWhenFinished(write); // A replay would put the wrong parity back.
     } else {
-      parts.members().flush(write);
+      members.flush(write);
     }
+  }
+
+  private void write(ScrubRecord next, Runnable then) {
+    Join join = new Join();
+    for (Member member : members.working()) {
+      if (members.keepsLists(member) && !members.halted()) {
+        member.tryToStore(
+            ScrubRecord.OFFSET_BYTES, next.encode(member.superblock()), join.addRequest());
+      }
+    }
+    join.then(then);
   }
 }

@@ -4,10 +4,12 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayDeque;
 import java.util.function.BiConsumer;
+import weft.disk.Loop;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /**
@@ -37,39 +39,49 @@ final class SyncRunner {
     }
   }
 
+  private enum State {
+    RUNNING,
+    /** The steps under way end, and no others start. */
+    STOPPING,
+    ENDED
+  }
+
   private static final int MAX_STEPS = 6;
   private static final long MAX_SLEEP_NANOS = 100_000_000;
 
-  private static final class Step {
+  private static final class Range {
     final long first;
     long end;
     long startNanos;
     boolean done;
 
-    Step(long first, long end) {
+    Range(long first, long end) {
       this.first = first;
       this.end = end;
     }
   }
 
-  private final Parts parts;
+  private final Loop loop;
+  private final Members members;
+  private final RowLocks locks;
   private final WorkArea area;
   private final Job job;
   private final int stepRows;
-  private final ArrayDeque<Step> steps = new ArrayDeque<>();
+  private final ArrayDeque<Range> steps = new ArrayDeque<>();
   private final long rows;
   private long next;
   private long dataUntil;
   private boolean probing;
-  private boolean stopped;
-  private boolean ended;
+  private State state = State.RUNNING;
   private boolean waking;
   private final SyncThrottle throttle;
   private final Runnable onEnd;
 
-  /** {@code onEnd} runs once, when the last row is done or the walk has stopped. */
+  /** {@code onEnd} runs once, when the last row is done or the runner has stopped. */
   SyncRunner(
-      Parts parts,
+      Loop loop,
+      Members members,
+      RowLocks locks,
       WorkArea area,
       SyncThrottle throttle,
       long firstRow,
@@ -79,19 +91,21 @@ final class SyncRunner {
     rows = endRow;
     this.throttle = throttle;
     this.onEnd = onEnd;
-    this.parts = parts;
+    this.loop = loop;
+    this.members = members;
+    this.locks = locks;
     this.area = area;
     this.job = job;
     next = firstRow;
     // The area is shared with degraded reads, which keep a quarter of it.
     stepRows =
-        Math.min(Member.MAX_BLOCKS, area.capacity() / parts.geometry().slots() / (MAX_STEPS + 1));
+        Math.min(Member.MAX_BLOCKS, area.capacity() / members.geometry().slots() / (MAX_STEPS + 1));
   }
 
   /** Starts as many steps as may run. */
   void advance() {
 
-    while (!stopped
+    while (state == State.RUNNING
         && !probing
         && next < rows
         && steps.size() < (throttle.yielding() ? 1 : MAX_STEPS)
@@ -102,20 +116,21 @@ final class SyncRunner {
         probe();
       }
     }
-    if ((stopped || next >= rows) && !probing && steps.isEmpty() && !ended) {
-      ended = true;
-      parts.loop().execute(onEnd);
+    boolean last = state == State.STOPPING || (state == State.RUNNING && next >= rows);
+    if (last && !probing && steps.isEmpty()) {
+      state = State.ENDED;
+      loop.execute(onEnd);
     }
   }
 
   /** Starts no more steps. */
   void stop() {
-    stopped = true;
+    state = state == State.RUNNING ? State.STOPPING : state;
     advance();
   }
 
   private boolean isDue() {
-    long wait = throttle.waitNanos(parts.loop().nanoTime());
+    long wait = throttle.waitNanos(loop.nanoTime());
     if (wait > 0 && !waking) {
       waking = true;
       Runnable wake =
@@ -123,22 +138,22 @@ final class SyncRunner {
             waking = false;
             advance();
           };
-      parts.loop().schedule(Math.min(wait, MAX_SLEEP_NANOS), wake);
+      loop.schedule(Math.min(wait, MAX_SLEEP_NANOS), wake);
     }
     return wait <= 0;
   }
 
-  private Step begin(long end) {
-    Step step = new Step(next, end);
-    step.startNanos = parts.loop().nanoTime();
+  private Range begin(long end) {
+    Range step = new Range(next, end);
+    step.startNanos = loop.nanoTime();
     steps.add(step);
     next = end;
     return step;
   }
 
-  private void work(Step step) {
+  private void work(Range step) {
     throttle.started(step.startNanos, (step.end - step.first) * BLOCK_BYTES);
-    new SyncStep(parts, area, job, step.first, step.end, () -> end(step)).start();
+    new SyncStep(members, locks, area, job, step.first, step.end, () -> end(step)).start();
   }
 
   private void probe() {
@@ -158,7 +173,7 @@ final class SyncRunner {
   }
 
   /** Looks again under the lock, because a client may have written there since. */
-  private void skip(Step step) {
+  private void skip(Range step) {
     BiConsumer<Long, Long> pass =
         (holeEnd, dataEnd) -> {
           step.end = holeEnd;
@@ -166,7 +181,7 @@ final class SyncRunner {
           probing = false;
           end(step);
         };
-    parts.locks().lock(step.first, step.end, () -> survey(step.first, step.end, pass));
+    locks.lock(step.first, step.end, () -> survey(step.first, step.end, pass));
   }
 
   /**
@@ -176,12 +191,12 @@ final class SyncRunner {
   private void survey(long first, long end, BiConsumer<Long, Long> then) {
     long needed = Math.min(end, job.nextNeeded(first));
     if (needed > first) {
-      parts.loop().execute(() -> then.accept(needed, first));
+      loop.execute(() -> then.accept(needed, first));
       return;
     }
     long[] ends = {end, first};
     Join join = new Join();
-    for (Member member : parts.members().working()) {
+    for (Member member : members.working()) {
       Runnable arrive = join.add();
       member.extents(
           first,
@@ -197,20 +212,21 @@ final class SyncRunner {
     join.then(() -> then.accept(ends[0], ends[1]));
   }
 
-  private void end(Step step) {
+  private void end(Range step) {
     step.done = true;
-    long now = parts.loop().nanoTime();
+    long now = loop.nanoTime();
     throttle.ended(
         now,
         now - step.startNanos,
-        parts.members().working().stream().mapToLong(Member::foregroundRequests).sum());
+        members.working().stream().mapToLong(Member::foregroundRequests).sum());
     while (!steps.isEmpty() && steps.getFirst().done) {
-      Step oldest = steps.removeFirst();
-      stopped |= parts.members().halted();
-      if (!parts.members().halted()) {
+      Range oldest = steps.removeFirst();
+      if (members.halted()) {
+        state = State.STOPPING;
+      } else {
         job.reached(oldest.end);
       }
-      parts.locks().unlock(oldest.first);
+      locks.unlock(oldest.first);
     }
     advance();
   }

@@ -1,17 +1,16 @@
 package weft.raid.sync;
 
+import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.function.BooleanSupplier;
-import java.util.function.Consumer;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.md.format.ScrubRecord;
-import weft.raid.member.Join;
+import weft.raid.member.Events;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
@@ -19,21 +18,30 @@ import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubResult;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /**
- * Runs the work that walks the whole array, one job at a time. A resync goes first, because a
- * rebuild needs parity; then a rebuild; then a scrub.
+ * Runs the work that visits every row, one job at a time. A resync goes first, because a rebuild
+ * needs parity; then a rebuild; then a scrub.
  */
 public final class SyncScheduler {
   private static final long CHECKPOINT_NANOS = 3_000_000_000L;
 
+  private enum State {
+    IDLE,
+    RUNNING,
+    /** The runner has ended, and its result is being recorded. */
+    FINISHING
+  }
+
   /** The progress at some time. */
   private record Mark(long nanos, long rows) {}
 
-  private final Parts parts;
+  private final Loop loop;
   private final Members members;
+  private final RowLocks locks;
+  private final Events events;
   private final Membership membership;
   private final ConsistencyPolicy consistency;
   private final WorkArea area;
@@ -41,53 +49,55 @@ public final class SyncScheduler {
   private final SyncThrottle throttle;
   private final BadRowRetry badRows;
   private final Scrubs scrubs;
-  private final Supplier<@Nullable Calibration> calibration;
+
   private final List<Runnable> onStopped = new ArrayList<>();
   private List<Member> targets = List.of();
   private @Nullable SyncRunner runner;
   private SyncRunner.@Nullable Job job;
-  private boolean between;
+  private State state = State.IDLE;
   private boolean stopping;
-  private boolean holdsResumedScrub;
+
   private Mark older = new Mark(0, 0);
   private Mark newer = older;
   private long recordedRows;
 
   public SyncScheduler(
-      Parts parts,
+      Loop loop,
+      Members members,
+      RowLocks locks,
+      Events events,
       Membership membership,
       ConsistencyPolicy consistency,
       WorkArea area,
-      Supplier<@Nullable Calibration> calibration,
       boolean readOnly) {
-    this.calibration = calibration;
-    badRows = new BadRowRetry(parts, area, readOnly);
-    scrubs = new Scrubs(parts, consistency, readOnly);
+
+    badRows = new BadRowRetry(loop, members, locks, area, readOnly);
+    scrubs = new Scrubs(loop, members, events, consistency, readOnly);
     this.consistency = consistency;
-    this.parts = parts;
+    this.loop = loop;
+    this.members = members;
+    this.locks = locks;
+    this.events = events;
     this.membership = membership;
     this.area = area;
     this.readOnly = readOnly;
-    members = parts.members();
-    throttle = new SyncThrottle(parts.loop().nanoTime());
+    throttle = new SyncThrottle(loop.nanoTime());
   }
 
   public void start(@Nullable ScrubRecord recorded, Duration resumeDelay) {
-    scrubs.resume(recorded);
-    holdsResumedScrub = scrubs.resumed() && !resumeDelay.isZero();
-    if (holdsResumedScrub) {
-      parts
-          .loop()
-          .schedule(
-              resumeDelay.toNanos(),
-              () -> {
-                holdsResumedScrub = false;
-                review();
-              });
+    scrubs.resume(recorded, !resumeDelay.isZero());
+
+    if (scrubs.delayed()) {
+      loop.schedule(
+          resumeDelay.toNanos(),
+          () -> {
+            scrubs.endDelay();
+            review();
+          });
     }
     members.onChange(this::review);
     badRows.start();
-    parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
+    loop.schedule(CHECKPOINT_NANOS, this::checkpoint);
     if (!readOnly) {
       members.seatSpares();
       membership.retireOriginals(this::review);
@@ -97,9 +107,11 @@ public final class SyncScheduler {
   /** Makes the parity of some rows agree with their data, as part of a recovery. */
   public void mendParity(long firstRow, long endRow, Runnable then) {
     new SyncRunner(
-            parts,
+            loop,
+            members,
+            locks,
             area,
-            new SyncThrottle(parts.loop().nanoTime()),
+            new SyncThrottle(loop.nanoTime()),
             firstRow,
             endRow,
             new Resync(row -> {}),
@@ -110,6 +122,7 @@ public final class SyncScheduler {
   /** Calls back when no step is under way and the progress is recorded. */
   public void stop(Runnable then) {
     stopping = true;
+    scrubs.stop();
     onStopped.add(() -> scrubs.recordProgress(() -> badRows.stop(then)));
     review();
   }
@@ -121,6 +134,10 @@ public final class SyncScheduler {
     if (runner != null) {
       runner.advance();
     }
+  }
+
+  public void use(@Nullable Calibration calibration) {
+    scrubs.use(calibration);
   }
 
   public void scrub(boolean repair) throws RaidException {
@@ -144,15 +161,14 @@ public final class SyncScheduler {
   public ArrayStatus.@Nullable Task task() {
     List<Member> unbuilt =
         members.working().stream()
-            .filter(one -> !one.memberState().whole() || one.memberState().replacement())
+            .filter(one -> !one.state().whole() || one.state().replacement())
             .toList();
-    if (!members.syncDurable()) {
-      return task("resync", members.syncedRows());
+    if (!members.parity().syncDurable()) {
+      return task("resync", members.parity().syncedRows());
     }
     if (!unbuilt.isEmpty()) {
       return task(
-          members.degradedMask() == 0
-                  || unbuilt.stream().allMatch(one -> one.memberState().replacement())
+          members.degradedMask() == 0 || unbuilt.stream().allMatch(one -> one.state().replacement())
               ? "replace"
               : "rebuild",
           builtRows(unbuilt));
@@ -162,8 +178,8 @@ public final class SyncScheduler {
   }
 
   private ArrayStatus.Task task(String kind, long rows) {
-    long total = parts.geometry().rows();
-    long nanos = parts.loop().nanoTime() - older.nanos;
+    long total = members.geometry().rows();
+    long nanos = loop.nanoTime() - older.nanos;
     long rate =
         nanos < CHECKPOINT_NANOS / 6
             ? 0
@@ -178,7 +194,7 @@ public final class SyncScheduler {
 
   private Mark mark() {
     ArrayStatus.Task now = task();
-    return new Mark(parts.loop().nanoTime(), now == null ? 0 : now.doneBytes() / BLOCK_BYTES);
+    return new Mark(loop.nanoTime(), now == null ? 0 : now.doneBytes() / BLOCK_BYTES);
   }
 
   private void restartClock() {
@@ -187,27 +203,27 @@ public final class SyncScheduler {
   }
 
   private static long builtRows(List<Member> some) {
-    return some.stream().mapToLong(one -> one.memberState().builtRows()).min().orElseThrow();
+    return some.stream().mapToLong(one -> one.state().builtRows()).min().orElseThrow();
   }
 
   private List<Member> owed() {
-    return readOnly || !members.synced()
+    return readOnly || !members.parity().synced()
         ? List.of()
-        : members.working().stream().filter(one -> !one.memberState().whole()).toList();
+        : members.working().stream().filter(one -> !one.state().whole()).toList();
   }
 
   /** Starts the job that is due, after stopping any that no longer is. */
   private void review() {
-    if (between) {
+    if (state == State.FINISHING) {
       return;
     }
     if (scrubs.running() != null && members.degradedMask() != 0 && !members.halted()) {
       scrubs.end(ScrubRecord.State.MEMBER_FAILED, () -> {});
     }
-    if (runner != null) {
+    if (state == State.RUNNING) {
       boolean scrubEnded = job instanceof Scrub && !job.equals(scrubs.running());
       if (stopping || members.halted() || scrubEnded || !owed().equals(targets)) {
-        runner.stop();
+        requireNonNull(runner).stop();
       }
       return;
     }
@@ -222,12 +238,12 @@ public final class SyncScheduler {
   private void begin() {
     targets = owed();
     Scrub asked = scrubs.running();
-    if (!members.synced() && !readOnly) {
-      run(members.syncedRows(), new Resync(members::syncedUpTo), this::finishResync);
+    if (!members.parity().synced() && !readOnly) {
+      run(members.parity().syncedRows(), new Resync(members.parity()::syncedUpTo));
     } else if (!targets.isEmpty()) {
-      run(builtRows(targets), new Rebuild(parts, targets), this::recordRebuild);
-    } else if (asked != null && !(holdsResumedScrub && scrubs.resumed())) {
-      run(asked.doneRows(), asked, then -> finishScrub(asked, then));
+      run(builtRows(targets), new Rebuild(members, targets));
+    } else if (asked != null && !scrubs.delayed()) {
+      run(asked.doneRows(), asked);
     }
   }
 
@@ -235,12 +251,12 @@ public final class SyncScheduler {
     Runnable recorded =
         () -> {
           if (!members.halted()) {
-            members.syncIsDurable();
-            parts.listener().accept("The resync is complete.");
+            members.parity().syncIsDurable();
+            events.log("The resync is complete.");
           }
           then.run();
         };
-    if (!members.synced()) {
+    if (!members.parity().synced()) {
       then.run();
       return;
     }
@@ -249,7 +265,7 @@ public final class SyncScheduler {
           if (members.superblocks().writing()) {
             recorded.run();
           } else {
-            members.superblocks().markIdle(members.syncedRows(), recorded);
+            members.superblocks().markIdle(members.parity().syncedRows(), recorded);
           }
         });
   }
@@ -258,61 +274,49 @@ public final class SyncScheduler {
   private void recordRebuild(Runnable then) {
     List<Member> built = targets;
     if (built.stream()
-        .anyMatch(target -> target.memberState().builtRows() >= parts.geometry().rows())) {
+        .anyMatch(target -> target.state().builtRows() >= members.geometry().rows())) {
       consistency.writeOut(() -> membership.recordProgress(built, then));
     } else {
       membership.recordProgress(built, then);
     }
   }
 
-  private void finishScrub(Scrub ended, Runnable then) {
-    BooleanSupplier whole =
-        () ->
-            ended.equals(scrubs.running())
-                && ended.doneRows() == parts.geometry().rows()
-                && members.degradedMask() == 0
-                && !stopping;
-    Runnable report =
-        () -> {
-          if (whole.getAsBoolean()) {
-            scrubs.end(ScrubRecord.State.COMPLETE, then);
-          } else {
-            then.run();
-          }
-        };
-    Join areas = new Join();
-    for (Member member : members.working()) {
-      new AreaScrub(
-              parts,
-              consistency,
-              member,
-              calibration.get(),
-              readOnly,
-              whole,
-              ended::countUnreadable)
-          .run(areas.add());
-    }
-    areas.then(readOnly ? report : () -> consistency.checkpoint(report));
-  }
-
-  private void run(long firstRow, SyncRunner.Job job, Consumer<Runnable> wrapUp) {
-    this.job = job;
+  private void run(long firstRow, SyncRunner.Job next) {
+    state = State.RUNNING;
+    job = next;
     restartClock();
-    Runnable ended =
-        () -> {
-          runner = null;
-          between = true;
-          wrapUp.accept(
-              () -> {
-                between = false;
-                review();
-              });
-        };
-    runner = new SyncRunner(parts, area, throttle, firstRow, parts.geometry().rows(), job, ended);
+    runner =
+        new SyncRunner(
+            loop,
+            members,
+            locks,
+            area,
+            throttle,
+            firstRow,
+            members.geometry().rows(),
+            next,
+            this::finish);
     if (job instanceof Scrub checking && !checking.repairs()) {
-      members.superblocks().whenSettled(runner::advance);
+      members.superblocks().whenRecorded(runner::advance);
     } else {
       members.superblocks().beforeRepair(runner::advance);
+    }
+  }
+
+  private void finish() {
+    state = State.FINISHING;
+    runner = null;
+    Runnable recorded =
+        () -> {
+          state = State.IDLE;
+          review();
+        };
+    if (job instanceof Scrub scrub) {
+      scrubs.finish(scrub, recorded);
+    } else if (job instanceof Rebuild) {
+      recordRebuild(recorded);
+    } else {
+      finishResync(recorded);
     }
   }
 
@@ -322,7 +326,7 @@ public final class SyncScheduler {
     scrubs.checkpoint();
     boolean moved = newer.rows != recordedRows;
     recordedRows = newer.rows;
-    Runnable again = () -> parts.loop().schedule(CHECKPOINT_NANOS, this::checkpoint);
+    Runnable again = () -> loop.schedule(CHECKPOINT_NANOS, this::checkpoint);
     if (runner != null && moved && !targets.isEmpty()) {
       recordRebuild(again);
     } else if (!readOnly && !stopping) {

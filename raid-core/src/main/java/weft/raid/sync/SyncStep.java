@@ -1,11 +1,11 @@
 package weft.raid.sync;
 
-import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.write.batch.Batch;
 import weft.raid.write.batch.Operation;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /**
@@ -24,7 +24,7 @@ final class SyncStep extends Operation<SyncStep.Step> {
     WORK
   }
 
-  private final Parts parts;
+  private final RowLocks locks;
   private final WorkArea area;
   private final SyncRunner.Job job;
   private final long firstRow;
@@ -37,15 +37,21 @@ final class SyncStep extends Operation<SyncStep.Step> {
    * The rows are still locked when {@code onEnd} runs, so that the job's progress can move first.
    */
   SyncStep(
-      Parts parts, WorkArea area, SyncRunner.Job job, long firstRow, long endRow, Runnable onEnd) {
-    super(parts.members());
-    this.parts = parts;
+      Members members,
+      RowLocks locks,
+      WorkArea area,
+      SyncRunner.Job job,
+      long firstRow,
+      long endRow,
+      Runnable onEnd) {
+    super(members);
+    this.locks = locks;
     this.area = area;
     this.job = job;
     this.firstRow = firstRow;
     this.endRow = endRow;
     this.onEnd = onEnd;
-    frames = (int) (endRow - firstRow) * parts.geometry().slots();
+    frames = area.framesFor(firstRow, endRow);
   }
 
   void start() {
@@ -55,12 +61,10 @@ final class SyncStep extends Operation<SyncStep.Step> {
   @Override
   protected void run(Step step) {
     switch (step) {
-      case LOCK -> parts.locks().lock(firstRow, endRow, then(Step.RESERVE));
+      case LOCK -> locks.lock(firstRow, endRow, then(Step.RESERVE));
       case RESERVE -> area.reserve(frames, then(Step.WORK));
       case WORK -> {
-        batch =
-            new Batch(
-                parts, area, Priority.BACKGROUND, LongStream.range(firstRow, endRow).toArray());
+        batch = area.batch(Priority.BACKGROUND, firstRow, endRow);
         job.step(batch, this::finish);
       }
     }

@@ -1,5 +1,6 @@
 package weft.raid.journal.log;
 
+import java.util.function.BooleanSupplier;
 import weft.raid.member.Member;
 import weft.raid.write.batch.Batch;
 
@@ -35,7 +36,7 @@ public interface ConsistencyPolicy {
 
   /**
    * Calls back when every write that has been answered will survive a power cut, but for those that
-   * {@link DeferredWrites#spoilsFlush} tells of.
+   * {@link DeferredWrites#failsFlush} tells of.
    */
   void flush(Runnable then);
 
@@ -53,6 +54,9 @@ public interface ConsistencyPolicy {
    */
   void writeOut(Runnable then);
 
-  /** Marks the array idle. It must be written out, with no change since. */
-  void close(long syncedRows, Runnable then);
+  /**
+   * Marks the array idle. It must be written out. If that has to wait, it is given up once the
+   * volume is no longer {@code unchanged}.
+   */
+  void close(long syncedRows, BooleanSupplier unchanged, Runnable then);
 }

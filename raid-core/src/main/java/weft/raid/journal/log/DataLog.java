@@ -9,8 +9,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.DeferredWrites;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.LogRecord.Entry;
@@ -21,7 +23,6 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
-import weft.raid.write.batch.Parts;
 
 /**
  * The Data records, by which a {@link FlushRound} logs the dirty blocks, on enough members to
@@ -47,8 +48,9 @@ final class DataLog {
   private record Part(LogRecord record, List<Frame> payload, List<Member> holders) {}
 
   private final Journal journal;
-  private final Parts parts;
+  private final Loop loop;
   private final Members members;
+  private final MatrixStripeCache cache;
   private final Rings rings;
   private final RowSet loggedRows = new RowSet();
   private final List<Entry> revocations = new ArrayList<>();
@@ -58,25 +60,43 @@ final class DataLog {
   /** Rounds below this were found at the start, and all their blocks are flushed ones. */
   private final long resumedBelow;
 
+  // A round is one flush, and its number is the sequence of its records.
   private long nextRound;
+
+  /**
+   * The blocks of the rounds below this have been destaged, so the next checkpoint retires them.
+   */
   private long retirable;
+
   private long retired;
+
+  /** No flush may be answered until the rounds below this have retired. */
   private long mustRetire;
+
+  /** A Data record or the header says that the Redo records below this are whole. */
   private long provenRedo;
+
   private int nextSlot;
   private boolean makingRoom;
 
-  DataLog(Journal journal, Parts parts, long tail, long nextRound) {
+  DataLog(
+      Journal journal,
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      long tail,
+      long nextRound) {
     this.journal = journal;
-    this.parts = parts;
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
     this.nextRound = nextRound;
-    members = parts.members();
     rings = new Rings(members, LogHeader::dataRing);
-    flushes = new GroupCommit(journal, this, parts);
+    flushes = new GroupCommit(loop, this);
     retirable = tail;
     retired = tail;
     provenRedo = journal.redoLogged();
-    deferred = parts.cache().deferred();
+    deferred = cache.deferred();
     resumedBelow = nextRound;
     mustRetire = nextRound;
   }
@@ -123,21 +143,35 @@ final class DataLog {
 
   /** Empties the cache, which lets the next checkpoint retire every round so far. */
   void drain(Runnable then) {
-    long mark = nextRound;
-    parts
-        .cache()
+    long below = nextRound;
+    cache
         .bands()
         .drain(
-            parts.loop(),
+            loop,
             () -> {
-              if (deferred.isEmpty()) {
-                retirable = Math.max(retirable, mark);
+              if (drained(below)) {
                 then.run();
               } else {
-                mustRetire = Math.max(mustRetire, mark);
+                mustRetire = Math.max(mustRetire, below);
                 flushes.add(then);
               }
             });
+  }
+
+  /**
+   * Hears that a drain has ended which began before this round. False if deferred writes still need
+   * the older records.
+   */
+  boolean drained(long belowRound) {
+    if (deferred.isEmpty()) {
+      retirable = Math.max(retirable, belowRound);
+    }
+    return deferred.isEmpty();
+  }
+
+  /** {@code onEnd} runs after a halt too. Whoever answers a client checks for that. */
+  void startRound(Runnable onEnd) {
+    new FlushRound(loop, members, cache, journal, this, onEnd).start();
   }
 
   long proposeTail() {
@@ -153,9 +187,9 @@ final class DataLog {
 
   /** Beyond this, logging would cost much of what the sweep costs that has to follow anyway. */
   int maxRoundBlocks() {
-    int copies = parts.geometry().level().parities() + 1;
+    int copies = members.geometry().level().parities() + 1;
     return Math.min(
-        parts.cache().frames() / 4, rings.smallestBlocks() / 3 * members.working().size() / copies);
+        cache.frames() / 4, rings.smallestBlocks() / 3 * members.working().size() / copies);
   }
 
   long nextSequence() {
@@ -170,11 +204,6 @@ final class DataLog {
     List<Entry> taken = List.copyOf(revocations);
     revocations.clear();
     return taken;
-  }
-
-  /** Hears that all that the earlier rounds hold has been destaged. */
-  void mayRetireBelow(long round) {
-    retirable = Math.max(retirable, round);
   }
 
   /** Whether live records could mislead a recovery, because a round or a revocation is missing. */
@@ -217,7 +246,7 @@ final class DataLog {
     int most =
         (RESERVED_RECORDS - 1)
             * carriedPerRecord()
-            * Math.max(1, members.working().size() / (parts.geometry().level().parities() + 1));
+            * Math.max(1, members.working().size() / (members.geometry().level().parities() + 1));
     List<Long> wanted =
         Stream.concat(
                 owed.stream(),
@@ -225,7 +254,7 @@ final class DataLog {
             .toList();
     deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
     for (List<Long> numbers : List.of(wanted, owed)) {
-      List<Block> blocks = numbers.stream().map(parts.cache()::pinDeferred).toList();
+      List<Block> blocks = numbers.stream().map(cache::pinDeferred).toList();
       List<Part> records =
           blocks.isEmpty()
               ? List.of()
@@ -237,15 +266,15 @@ final class DataLog {
         write(
             records,
             () -> {
-              blocks.forEach(parts.cache()::unpin);
-              parts.loop().execute(parts.onRoom());
+              blocks.forEach(cache::unpin);
+              loop.execute(cache::signalRoom);
               deferred.pinsLog(false);
               retirable = Math.max(retirable, mark);
               then.run();
             });
         return;
       }
-      blocks.forEach(parts.cache()::unpin);
+      blocks.forEach(cache::unpin);
     }
     deferred.pinsLog(true);
     mustRetire = nextRound;
@@ -254,7 +283,7 @@ final class DataLog {
 
   void noteRows(List<Block> blocks) {
     for (Block block : blocks) {
-      long row = parts.geometry().rowOf(block.number());
+      long row = members.geometry().rowOf(block.number());
       loggedRows.add(row, row + 1);
     }
   }
@@ -320,7 +349,7 @@ final class DataLog {
     }
     join.then(
         () ->
-            journal.whenSettled(
+            journal.whenRecorded(
                 () -> {
                   records.forEach(
                       part -> provenRedo = Math.max(provenRedo, part.record.redoLogged()));
@@ -330,17 +359,17 @@ final class DataLog {
 
   /** The members of the next few slots. Turns spread the wear, and the waits for the platter. */
   private List<Member> nextHolders() {
-    int slots = parts.geometry().slots();
+    int slots = members.geometry().slots();
     long chosen = 0;
     for (int tried = 0;
-        tried < slots && Long.bitCount(chosen) <= parts.geometry().level().parities();
+        tried < slots && Long.bitCount(chosen) <= members.geometry().level().parities();
         tried++) {
       chosen |= members.at(nextSlot) == null ? 0 : 1L << nextSlot;
       nextSlot = (nextSlot + 1) % slots;
     }
     long mask = chosen;
     return members.working().stream()
-        .filter(member -> (mask >>> member.memberState().slot() & 1) != 0)
+        .filter(member -> (mask >>> member.state().slot() & 1) != 0)
         .toList();
   }
 

@@ -1,22 +1,26 @@
 package weft.raid.journal.log;
 
+import java.util.function.BooleanSupplier;
+import weft.disk.Loop;
 import weft.raid.cache.DeferredWrites;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
 
 /** No log: a flush empties the cache, and a crash brings a resync, as under md. */
 public final class DirtyFlag implements ConsistencyPolicy {
+  private final Loop loop;
   private final Members members;
-  private final Parts parts;
+  private final MatrixStripeCache cache;
 
   private final DeferredWrites deferred;
 
-  public DirtyFlag(Parts parts) {
-    members = parts.members();
-    deferred = parts.cache().deferred();
-    this.parts = parts;
+  public DirtyFlag(Loop loop, Members members, MatrixStripeCache cache) {
+    deferred = cache.deferred();
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
   }
 
   @Override
@@ -70,11 +74,10 @@ public final class DirtyFlag implements ConsistencyPolicy {
 
   @Override
   public void writeOut(Runnable then) {
-    parts
-        .cache()
+    cache
         .bands()
         .drain(
-            parts.loop(),
+            loop,
             () -> {
               deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
               members.flush(then);
@@ -82,7 +85,7 @@ public final class DirtyFlag implements ConsistencyPolicy {
   }
 
   @Override
-  public void close(long syncedRows, Runnable then) {
+  public void close(long syncedRows, BooleanSupplier unchanged, Runnable then) {
     members.superblocks().markIdle(syncedRows, then);
   }
 }

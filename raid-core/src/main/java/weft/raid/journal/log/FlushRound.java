@@ -2,11 +2,13 @@ package weft.raid.journal.log;
 
 import java.util.List;
 import java.util.OptionalLong;
+import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.DeferredWrites;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.format.LogRecord.Entry;
+import weft.raid.member.Members;
 import weft.raid.write.batch.Operation;
-import weft.raid.write.batch.Parts;
 
 /**
  * Makes every write that has been answered durable, for all the flushes that were waiting when it
@@ -47,7 +49,8 @@ final class FlushRound extends Operation<FlushRound.Step> {
 
   private final Journal journal;
   private final DataLog log;
-  private final Parts parts;
+  private final Loop loop;
+  private final MatrixStripeCache cache;
   private final DeferredWrites deferred;
   private final Runnable onEnd;
   private List<Block> blocks = List.of();
@@ -59,14 +62,20 @@ final class FlushRound extends Operation<FlushRound.Step> {
   /** The rounds below it hold nothing that the last drain has not covered. */
   private long drainedBelow;
 
-  /** {@code onEnd} runs after a halt too. Whoever answers a client checks for that. */
-  FlushRound(Journal journal, DataLog log, Parts parts, Runnable onEnd) {
-    super(parts.members());
+  FlushRound(
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      Journal journal,
+      DataLog log,
+      Runnable onEnd) {
+    super(members);
     this.journal = journal;
     this.log = log;
-    this.parts = parts;
+    this.loop = loop;
+    this.cache = cache;
     this.onEnd = onEnd;
-    deferred = parts.cache().deferred();
+    deferred = cache.deferred();
   }
 
   void start() {
@@ -78,8 +87,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
     switch (step) {
       case COLLECT -> collect();
       case DRAIN -> drain(Step.FLUSH_INTENTS, Step.FLUSH_INTENTS);
-      case AWAIT_DESTAGE ->
-          parts.cache().bands().whenUnloggedWritten(parts.loop(), then(Step.FLUSH_INTENTS));
+      case AWAIT_DESTAGE -> cache.bands().whenUnloggedWritten(loop, then(Step.FLUSH_INTENTS));
       case FLUSH_INTENTS -> flushIntents();
       case OPEN_LOG -> journal.whenOpen(then(Step.APPEND));
       case APPEND -> append();
@@ -92,12 +100,12 @@ final class FlushRound extends Operation<FlushRound.Step> {
 
   @Override
   protected void end(Outcome outcome) {
-    blocks.forEach(parts.cache()::unpin);
+    blocks.forEach(cache::unpin);
     onEnd.run();
   }
 
   private void collect() {
-    List<Block> unlogged = parts.cache().takeUnlogged(log.maxRoundBlocks());
+    List<Block> unlogged = cache.takeUnlogged(log.maxRoundBlocks());
     if (unlogged == null) {
       goTo(Step.DRAIN);
       return;
@@ -110,17 +118,9 @@ final class FlushRound extends Operation<FlushRound.Step> {
 
   private void drain(Step ifAllWritten, Step ifSomeDeferred) {
     drainedBelow = log.nextSequence();
-    parts
-        .cache()
+    cache
         .bands()
-        .drain(
-            parts.loop(),
-            () -> {
-              if (deferred.isEmpty()) {
-                log.mayRetireBelow(drainedBelow);
-              }
-              goTo(deferred.isEmpty() ? ifAllWritten : ifSomeDeferred);
-            });
+        .drain(loop, () -> goTo(log.drained(drainedBelow) ? ifAllWritten : ifSomeDeferred));
   }
 
   private void flushIntents() {
@@ -153,8 +153,8 @@ final class FlushRound extends Operation<FlushRound.Step> {
   }
 
   private void unpin() {
-    blocks.forEach(parts.cache()::unpin);
+    blocks.forEach(cache::unpin);
     blocks = List.of();
-    parts.loop().execute(parts.onRoom());
+    loop.execute(cache::signalRoom);
   }
 }

@@ -3,7 +3,6 @@ package weft.raid.journal.log;
 import java.util.ArrayList;
 import java.util.List;
 import weft.disk.Loop;
-import weft.raid.write.batch.Parts;
 
 /**
  * Runs one {@link FlushRound} at a time, for all who asked before it began.
@@ -18,19 +17,17 @@ final class GroupCommit {
   private static final long MIN_LINGER_NANOS = 500_000;
 
   private final Loop loop;
-  private final Journal journal;
+
   private final DataLog log;
-  private final Parts parts;
+
   private List<Runnable> waiting = new ArrayList<>();
   private boolean running;
   private int expected;
   private long rounds;
 
-  GroupCommit(Journal journal, DataLog log, Parts parts) {
-    this.journal = journal;
+  GroupCommit(Loop loop, DataLog log) {
+    this.loop = loop;
     this.log = log;
-    this.parts = parts;
-    loop = parts.loop();
   }
 
   boolean idle() {
@@ -53,7 +50,7 @@ final class GroupCommit {
           List<Runnable> served = waiting;
           waiting = new ArrayList<>();
           long began = loop.nanoTime();
-          new FlushRound(journal, log, parts, () -> end(served, loop.nanoTime() - began)).start();
+          log.startRound(() -> end(served, loop.nanoTime() - began));
         });
   }
 

@@ -13,11 +13,14 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
+import java.util.function.BooleanSupplier;
 import java.util.stream.Collectors;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
+import weft.disk.Loop;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.LogRecord.Entry;
@@ -28,7 +31,6 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.model.Protection;
 import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
 
 /**
  * The log in the members' private areas. It closes the write hole with {@link RedoLog} and {@link
@@ -62,7 +64,7 @@ public final class Journal implements ConsistencyPolicy {
 
   private record BadBlock(Member member, long offsetBytes) {}
 
-  private final Parts parts;
+  private final Loop loop;
   private final Members members;
 
   private final Protection protection;
@@ -83,20 +85,24 @@ public final class Journal implements ConsistencyPolicy {
   private long discards;
   private long loggedDiscards;
 
-  public Journal(Parts parts, Protection protection, @Nullable Resumption found) {
-    this.parts = parts;
+  public Journal(
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      Protection protection,
+      @Nullable Resumption found) {
+    this.loop = loop;
+    this.members = members;
     this.protection = protection;
-
-    members = parts.members();
     Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0, Map.of()) : found;
     recovering = found != null;
     state = recovering ? State.OPEN : State.CLOSED;
     generation = from.header.generation();
     epoch = from.header.epoch();
     stamp = from.header.stamp();
-    redo = new RedoLog(this, parts, from.nextRedo);
-    data = new DataLog(this, parts, from.header.dataTail(), from.nextRound);
-    intents = new Intents(this, parts.loop());
+    redo = new RedoLog(this, members, from.nextRedo);
+    data = new DataLog(this, loop, members, cache, from.header.dataTail(), from.nextRound);
+    intents = new Intents(this, loop);
     for (Member member : members.working()) {
       from.dataRecords
           .getOrDefault(member.device(), List.of())
@@ -117,7 +123,8 @@ public final class Journal implements ConsistencyPolicy {
 
   @Override
   public void protect(Batch batch, Hold hold, Runnable then) {
-    if (batch.listedParity() && redo.touches(batch.row(0), batch.row(batch.size() - 1) + 1)) {
+    if (batch.writer().listedParity()
+        && redo.touches(batch.row(0), batch.row(batch.size() - 1) + 1)) {
       // Listed parity is mended with no record, so a replay must not bring back an older one.
       checkpointWhenFinished(() -> logOrDeclare(batch, hold, then));
     } else {
@@ -224,25 +231,23 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   @Override
-  public void close(long syncedRows, Runnable then) {
+  public void close(long syncedRows, BooleanSupplier unchanged, Runnable then) {
     if (state == State.CLOSED) {
       members.superblocks().markIdle(syncedRows, then);
     } else if (state != State.OPEN || checkpointing || !data.idle()) {
       // A flush or a checkpoint may be ending. If a client has written since, the log stays open.
-      long changes = parts.counters().changes;
-      Runnable again = () -> closeIfUnchanged(changes, syncedRows, then);
+
+      Runnable again = () -> closeIfUnchanged(unchanged, syncedRows, then);
       // A checkpoint is only waited for: two closers that each asked for another would never end.
-      parts
-          .loop()
-          .schedule(
-              1_000_000,
-              () -> {
-                if (data.idle() || changes != parts.counters().changes || members.halted()) {
-                  again.run();
-                } else {
-                  writeOut(again);
-                }
-              });
+      loop.schedule(
+          1_000_000,
+          () -> {
+            if (data.idle() || !unchanged.getAsBoolean() || members.halted()) {
+              again.run();
+            } else {
+              writeOut(again);
+            }
+          });
     } else {
       state = State.CLOSING;
       recovering = false;
@@ -260,8 +265,8 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   /** Calls back on a later turn, once any member that missed a record is stale. */
-  void whenSettled(Runnable then) {
-    parts.loop().execute(() -> members.superblocks().whenSettled(then));
+  void whenRecorded(Runnable then) {
+    loop.execute(() -> members.superblocks().whenRecorded(then));
   }
 
   void flushReplacedRows(Runnable then) {
@@ -280,7 +285,7 @@ public final class Journal implements ConsistencyPolicy {
 
   void whenOpen(Runnable then) {
     if (state == State.OPEN) {
-      members.superblocks().whenSettled(then);
+      members.superblocks().whenRecorded(then);
       return;
     }
     awaitSteady.add(() -> whenOpen(then));
@@ -298,9 +303,9 @@ public final class Journal implements ConsistencyPolicy {
     }
   }
 
-  private void closeIfUnchanged(long changes, long syncedRows, Runnable then) {
-    if (changes == parts.counters().changes && !members.halted()) {
-      close(syncedRows, then);
+  private void closeIfUnchanged(BooleanSupplier unchanged, long syncedRows, Runnable then) {
+    if (unchanged.getAsBoolean() && !members.halted()) {
+      close(syncedRows, unchanged, then);
     } else {
       then.run();
     }
@@ -369,7 +374,7 @@ public final class Journal implements ConsistencyPolicy {
     return protection == Protection.STANDARD
         && !recovering
         && members.degradedMask() == 0
-        && members.working().size() == parts.geometry().slots();
+        && members.working().size() == members.geometry().slots();
   }
 
   /** The rows that need no Redo record, if they are enough to be worth a declaration. */
@@ -385,13 +390,15 @@ public final class Journal implements ConsistencyPolicy {
 
   private void logBatch(Batch batch, BitSet replaced, Hold hold, Runnable then) {
     Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
-    batch.forEachChange(
-        index -> !replaced.get(index),
-        (member, row, frames) -> {
-          RedoLog.Share share = shares.computeIfAbsent(member, first -> new RedoLog.Share());
-          share.entries().add(new Entry(Kind.ROWS, row, frames.length, 0));
-          share.payload().addAll(Arrays.asList(frames));
-        });
+    batch
+        .writer()
+        .forEachChange(
+            index -> !replaced.get(index),
+            (member, row, frames) -> {
+              RedoLog.Share share = shares.computeIfAbsent(member, first -> new RedoLog.Share());
+              share.entries().add(new Entry(Kind.ROWS, row, frames.length, 0));
+              share.payload().addAll(Arrays.asList(frames));
+            });
     if (shares.isEmpty()) {
       then.run();
     } else {
@@ -411,19 +418,17 @@ public final class Journal implements ConsistencyPolicy {
     }
     checkpointing = true;
     // On the next turn, so that all who ask in this one share it.
-    parts
-        .loop()
-        .execute(
-            () -> {
-              List<Runnable> served = awaitCheckpoint;
-              awaitCheckpoint = new ArrayList<>();
-              writeHeader(
-                  () -> {
-                    checkpointing = false;
-                    startCheckpoint();
-                    served.forEach(Runnable::run);
-                  });
-            });
+    loop.execute(
+        () -> {
+          List<Runnable> served = awaitCheckpoint;
+          awaitCheckpoint = new ArrayList<>();
+          writeHeader(
+              () -> {
+                checkpointing = false;
+                startCheckpoint();
+                served.forEach(Runnable::run);
+              });
+        });
   }
 
   private void writeHeader(Runnable then) {
@@ -432,7 +437,7 @@ public final class Journal implements ConsistencyPolicy {
             ++generation,
             epoch,
             stamp,
-            members.syncedRows(),
+            members.parity().syncedRows(),
             redo.proposeTail(),
             redo.logged(),
             data.proposeTail(),
@@ -445,14 +450,16 @@ public final class Journal implements ConsistencyPolicy {
           redo.retire(header.redoTail());
           then.run();
         };
-    members.flush(
-        () -> {
-          Join join = new Join();
-          for (Member member : members.halted() ? List.<Member>of() : members.working()) {
-            member.writeMetadata(
-                LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
-          }
-          join.then(() -> members.flush(durable));
-        });
+    members.flush(() -> store(header, members, members.working(), durable));
+  }
+
+  /** Writes a header to some members, and calls back when it is durable. */
+  public static void store(LogHeader header, Members members, List<Member> some, Runnable then) {
+    Join join = new Join();
+    for (Member member : members.halted() ? List.<Member>of() : some) {
+      member.writeMetadata(
+          LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
+    }
+    join.then(() -> members.flush(then));
   }
 }

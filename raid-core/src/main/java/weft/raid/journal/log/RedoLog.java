@@ -18,7 +18,6 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
-import weft.raid.write.batch.Parts;
 
 /**
  * Before a batch overwrites anything, each member logs what it is about to receive. No member
@@ -71,10 +70,10 @@ final class RedoLog {
   private long retired;
   private long zeroedRows;
 
-  RedoLog(Journal journal, Parts parts, long firstSequence) {
+  RedoLog(Journal journal, Members members, long firstSequence) {
     this.journal = journal;
-    members = parts.members();
-    copies = parts.geometry().level().parities() + 1;
+    this.members = members;
+    copies = members.geometry().level().parities() + 1;
     rings = new Rings(members, LogHeader::redoRing);
     next = firstSequence;
     logged = next;
@@ -155,7 +154,7 @@ final class RedoLog {
     item.shares.keySet().removeIf(Member::failed);
     // Some survivor must hold every record, or a gap in the sequence could not be called damage.
     for (Member member : members.working()) {
-      if (item.shares.keySet().stream().map(one -> one.memberState().slot()).distinct().count()
+      if (item.shares.keySet().stream().map(one -> one.state().slot()).distinct().count()
           < copies) {
         item.shares.putIfAbsent(member, new Share());
       }
@@ -181,7 +180,7 @@ final class RedoLog {
                   join));
     }
     logging.add(item);
-    join.then(() -> journal.whenSettled(() -> release(item)));
+    join.then(() -> journal.whenRecorded(() -> release(item)));
     return true;
   }
 

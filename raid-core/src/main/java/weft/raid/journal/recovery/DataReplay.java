@@ -23,7 +23,6 @@ import weft.raid.md.format.LogRecord.Entry;
 import weft.raid.md.format.LogRecord.Kind;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
-import weft.raid.write.batch.Parts;
 
 /**
  * Writes the blocks of the Data records to the array again. It goes newest first, so each block is
@@ -156,6 +155,7 @@ final class DataReplay {
     ByteBuffer bytes = ByteBuffer.allocate(BLOCK_BYTES);
     return loop.await(
             engine
+                .requests()
                 .read(block * BLOCK_BYTES, new ByteBuffer[] {bytes})
                 .handle((none, failure) -> failure == null))
         ? bytes
@@ -169,35 +169,12 @@ final class DataReplay {
           doneBlocks.add(block, block + 1);
           if (bytes == null) {
             lost++;
-            writes.add(engine.perform((parts, then) -> invalidate(parts, block, then)));
+            writes.add(engine.recovery().invalidate(block));
           } else {
             restored++;
-            writes.add(engine.write(block * BLOCK_BYTES, new ByteBuffer[] {bytes}));
+            writes.add(engine.requests().write(block * BLOCK_BYTES, new ByteBuffer[] {bytes}));
           }
         });
     loop.await(Futures.all(writes));
-  }
-
-  /** Makes the block give errors and not its old contents, which its parity would give back too. */
-  private void invalidate(Parts parts, long block, Runnable then) {
-    long row = geometry.rowOf(block);
-    long slots = geometry.parityMask(row) | (1L << geometry.slotOf(block));
-    parts
-        .locks()
-        .lock(
-            row,
-            row + 1,
-            () -> {
-              parts.members().list(row, slots);
-              parts.cache().forgetClean(block, block + 1);
-              parts
-                  .members()
-                  .superblocks()
-                  .record(
-                      () -> {
-                        parts.locks().unlock(row);
-                        then.run();
-                      });
-            });
   }
 }

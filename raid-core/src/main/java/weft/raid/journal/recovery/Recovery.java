@@ -9,7 +9,7 @@ import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.engine.Engine;
-import weft.raid.journal.log.Journal;
+import weft.raid.engine.RecoveryCommands;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.LogHeader;
@@ -19,7 +19,6 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
-import weft.raid.write.batch.Parts;
 
 /**
  * Brings an array back from its log, and leaves it clean. A cut at any point leaves a log from
@@ -65,12 +64,14 @@ final class Recovery {
   private final RowSet replacedRows = new RowSet();
   private final List<RedoReplay> replays = new ArrayList<>();
   private final Engine engine;
+  private final RecoveryCommands commands;
   private final Consumer<String> listener;
   private final DataReplay data;
 
   Recovery(
       Loop loop, Assembly assembly, LogContents log, Engine engine, Consumer<String> listener) {
     this.engine = engine;
+    commands = engine.recovery();
     this.listener = listener;
     this.loop = loop;
     this.assembly = assembly;
@@ -89,13 +90,13 @@ final class Recovery {
   void run() throws IOException {
     for (Step step : Step.values()) {
       switch (step) {
-        case RECORD_MEMBERS -> loop.await(engine.perform(Recovery::record));
-        case RELEASE_RESERVE -> loop.await(engine.perform(Recovery::makeRoom));
+        case RECORD_MEMBERS -> loop.await(commands.writeSuperblocks());
+        case RELEASE_RESERVE -> loop.await(commands.releaseReserve());
         case OVERWRITE_UNREADABLE_HEADERS -> overwriteUnreadableHeaders();
-        case REPLAY_REDO -> loop.await(engine.perform(this::replayRedo));
+        case REPLAY_REDO -> loop.await(commands.replay(this::replayRedo));
         case MEND_PARITY -> mendParity();
         case WARN -> warnIfBlocksAreMissing();
-        case CHECKPOINT -> loop.await(engine.checkpoint());
+        case CHECKPOINT -> loop.await(commands.checkpoint());
         case REPLAY_DATA -> data.run();
         case WRITE_OUT -> writeOut();
       }
@@ -110,19 +111,8 @@ final class Recovery {
             .map(Candidate::device)
             .toList();
     if (!unreadable.isEmpty()) {
-      loop.await(engine.perform((parts, then) -> writeHeader(parts.members(), unreadable, then)));
+      loop.await(commands.writeHeader(log.header, unreadable));
     }
-  }
-
-  private void writeHeader(Members members, List<BlockDevice> devices, Runnable then) {
-    Join join = new Join();
-    for (Member member : members.working()) {
-      if (devices.contains(member.device())) {
-        member.writeMetadata(
-            LogHeader.OFFSET_BYTES, log.header.encode(member.superblock()), join.addRequest());
-      }
-    }
-    join.then(() -> members.flush(() -> members.superblocks().whenSettled(then)));
   }
 
   private void mendParity() throws IOException {
@@ -131,11 +121,11 @@ final class Recovery {
     unsure.addAll(log.doubtfulRows);
     replays.forEach(replay -> unsure.addAll(replay.unknown));
     for (Map.Entry<Long, Long> rows : unsure.ranges().entrySet()) {
-      loop.await(engine.mendParity(rows.getKey(), rows.getValue()));
+      loop.await(commands.mendParity(rows.getKey(), rows.getValue()));
     }
     if (replays.stream().anyMatch(replay -> !replay.unknown.isEmpty())) {
       loop.await(
-          engine.perform(Recovery::record)); // Those rows that could not be recovered stay listed.
+          commands.writeSuperblocks()); // Those rows that could not be recovered stay listed.
     }
   }
 
@@ -151,7 +141,7 @@ final class Recovery {
 
   private void writeOut() throws IOException {
     try {
-      loop.await(engine.settle());
+      loop.await(commands.markClean());
     } catch (DeviceException failure) {
       // With no room the cache and the log keep the blocks, and the array starts so that a trim can
       // make some.
@@ -172,23 +162,11 @@ final class Recovery {
             .formatted(data.restored));
   }
 
-  private void replayRedo(Parts parts, Runnable then) {
-    Join join = new Join();
-    for (Member member : parts.members().working()) {
-      replays.add(new RedoReplay(parts.members(), member, log.redo, join.add()));
+  private void replayRedo(Members members, Join join) {
+    for (Member member : members.working()) {
+      replays.add(new RedoReplay(members, member, log.redo, join.add()));
     }
     replays.forEach(RedoReplay::next);
-    join.then(() -> parts.members().superblocks().whenSettled(then));
-  }
-
-  private static void record(Parts parts, Runnable then) {
-    parts.members().superblocks().record(then);
-  }
-
-  private static void makeRoom(Parts parts, Runnable then) {
-    Join join = new Join();
-    Journal.releaseScratch(parts.members(), join);
-    join.then(then);
   }
 
   private void warnOfReplacedRows() {

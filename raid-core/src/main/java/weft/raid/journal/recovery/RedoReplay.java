@@ -63,10 +63,7 @@ final class RedoReplay {
       }
     }
     if (entries.isEmpty() || member.failed() || members.halted()) {
-      unknown
-          .rows()
-          .filter(row -> row < member.memberState().builtRows())
-          .forEach(member.memberState()::list);
+      unknown.rows().filter(row -> row < member.state().builtRows()).forEach(member.state()::list);
       then.run();
     } else if (entries.getFirst().payloadBlocks() == 0) {
       Entry zeros = entries.removeFirst();

@@ -2,7 +2,6 @@ package weft.raid.journal.recovery;
 
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import weft.disk.BlockDevice;
@@ -33,12 +32,12 @@ public final class Startup {
   public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
     Survey survey = Survey.of(loop, devices, options);
-    StartupPlan startupPlan = StartupPlan.of(loop, survey, options);
-    Assembly assembly = startupPlan.assembly();
+    StartupPlan plan = StartupPlan.of(loop, survey, options);
+    Assembly assembly = plan.assembly();
     if (!options.readOnly()) {
       survey.checkWritable(assembly.seated());
     }
-    if (startupPlan.log() != null && options.readOnly()) {
+    if (plan.log() != null && options.readOnly()) {
       return onOverlays(
           loop,
           options,
@@ -50,23 +49,23 @@ public final class Startup {
     }
     assembly.warnings().forEach(options.listener());
     if (!options.readOnly()) {
-      Areas.provide(loop, assembly, startupPlan.log() != null);
+      Areas.provide(loop, assembly, plan.log() != null);
       warnOfLacks(assembly, options);
     }
     ScrubRecord scrubs = assembly.scrubRecord(loop);
-    Engine engine = recovered(loop, startupPlan, options);
+    Engine engine = recovered(loop, plan, options);
     loop.await(engine.start(scrubs));
     return new Started(engine, assembly, List.of());
   }
 
-  private static Engine recovered(Loop loop, StartupPlan startupPlan, OpenOptions options)
+  private static Engine recovered(Loop loop, StartupPlan plan, OpenOptions options)
       throws IOException {
-    LogContents log = startupPlan.log();
+    LogContents log = plan.log();
     Engine engine =
-        new Engine(loop, startupPlan.assembly(), options, log == null ? null : log.resumption());
+        new Engine(loop, plan.assembly(), options, log == null ? null : log.resumption());
     if (log != null) {
       try {
-        new Recovery(loop, startupPlan.assembly(), log, engine, options.listener()).run();
+        new Recovery(loop, plan.assembly(), log, engine, options.listener()).run();
       } catch (IOException failure) {
         loop.await(engine.shut());
         throw new RaidException(
@@ -87,25 +86,15 @@ public final class Startup {
         overlays.add(new OverlayDevice(device));
       }
       faults.forEach(options.listener());
-      StartupPlan startupPlan = StartupPlan.of(loop, Survey.of(loop, overlays, options), options);
-      startupPlan.assembly().warnings().forEach(options.listener());
+      StartupPlan plan = StartupPlan.of(loop, Survey.of(loop, overlays, options), options);
+      plan.assembly().warnings().forEach(options.listener());
       OpenOptions writing =
           new OpenOptions()
               .cacheBytes(16 << 20)
               .memberTimeout(options.memberTimeout())
               .listener(options.listener());
-      Engine recovering = recovered(loop, startupPlan, writing);
-      Map<Long, Frame> deferred = new LinkedHashMap<>();
-      loop.await(
-          recovering.perform(
-              (parts, then) -> {
-                parts
-                    .cache()
-                    .deferred()
-                    .blocks()
-                    .forEach(block -> deferred.put(block, parts.cache().pinDeferred(block)));
-                then.run();
-              }));
+      Engine recovering = recovered(loop, plan, writing);
+      Map<Long, Frame> deferred = loop.await(recovering.recovery().deferred());
       loop.await(recovering.shut());
       options
           .listener()
@@ -125,19 +114,7 @@ public final class Startup {
       throws IOException {
     ScrubRecord scrubs = assembly.scrubRecord(loop);
     Engine engine = new Engine(loop, assembly, options, null);
-    loop.await(
-        engine.perform(
-            (parts, then) -> {
-              deferred
-                  .entrySet()
-                  .removeIf(
-                      block ->
-                          parts
-                              .cache()
-                              .restoreDeferred(block.getKey(), block.getValue(), loop.nanoTime()));
-              then.run();
-            }));
-    if (!deferred.isEmpty()) {
+    if (!loop.await(engine.recovery().restoreDeferred(deferred))) {
       loop.await(engine.shut());
       throw new RaidException(
           "The recovered blocks whose rows cannot be read do not fit in the cache. Nothing was written. Give a larger --cache.");

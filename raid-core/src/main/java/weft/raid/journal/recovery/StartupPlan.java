@@ -36,9 +36,9 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
   static StartupPlan of(Loop loop, Survey survey, OpenOptions options) throws IOException {
     Assembly assembly = Assembly.of(survey);
     assembly.seat(options.force(), options.readOnly());
-    StartupPlan startupPlan = examine(loop, survey, assembly, options);
-    startupPlan.assembly.checkParity(options.force());
-    return startupPlan;
+    StartupPlan plan = examine(loop, survey, assembly, options);
+    plan.assembly.checkParity(options.force());
+    return plan;
   }
 
   private static StartupPlan examine(

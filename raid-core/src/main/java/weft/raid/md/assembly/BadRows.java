@@ -19,7 +19,7 @@ import weft.raid.md.layout.RowSet;
  *
  * @param listed md's bad block list: these rows may read without an error, yet are wrong
  * @param failing rows that gave read errors which nothing could make up for. They may read well now
- * @param refinement which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1
+ * @param exactListPlace which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1
  * @param version of that one
  * @param crowded whether md's list may name good rows too
  * @param unreadable whether md's list could not be read, so that any row may be on it
@@ -27,7 +27,7 @@ import weft.raid.md.layout.RowSet;
 public record BadRows(
     RowSet listed,
     RowSet failing,
-    int refinement,
+    int exactListPlace,
     long version,
     boolean crowded,
     boolean unreadable) {

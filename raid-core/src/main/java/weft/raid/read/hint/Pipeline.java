@@ -2,7 +2,7 @@ package weft.raid.read.hint;
 
 import static java.util.Objects.requireNonNull;
 
-import java.util.function.BiConsumer;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.md.layout.Geometry;
@@ -32,10 +32,12 @@ public final class Pipeline {
     void release(long firstBlock, long endBlock);
 
     /**
-     * Lends the contents of blocks that are loading or present, until the callback is run; null if
-     * they are not to be had.
+     * Lends the contents of blocks that are loading or present, until {@link #giveBack}. It lends
+     * none unless it has all.
      */
-    void borrow(long firstBlock, long endBlock, BiConsumer<Frame @Nullable [], Runnable> borrower);
+    void borrow(long firstBlock, long endBlock, Consumer<Frame[]> borrower);
+
+    void giveBack(Frame[] frames);
 
     boolean anyPassesOn();
 
@@ -281,16 +283,16 @@ public final class Pipeline {
       host.borrow(
           piece.first,
           piece.end,
-          (frames, giveBack) -> {
+          frames -> {
             Runnable end =
                 () -> {
-                  giveBack.run();
+                  host.giveBack(frames);
                   if (!piece.near) {
                     host.release(piece.first, piece.end);
                   }
                   arrived.run();
                 };
-            if (frames == null || piece.near || piece.gone) {
+            if (frames.length == 0 || piece.near || piece.gone) {
               end.run();
             } else {
               target.write(piece, frames, end);

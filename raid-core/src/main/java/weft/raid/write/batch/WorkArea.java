@@ -2,6 +2,11 @@ package weft.raid.write.batch;
 
 import java.util.ArrayDeque;
 import java.util.concurrent.Executor;
+import java.util.stream.LongStream;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.md.parity.RowCode;
+import weft.raid.member.Members;
+import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
 
@@ -13,14 +18,43 @@ public final class WorkArea {
   private record Waiter(int frames, Runnable then) {}
 
   private final Executor loop;
+  private final Members members;
+  private final MatrixStripeCache cache;
+  private final RowCode code;
   private final FramePool<Frame> pool;
   private final ArrayDeque<Waiter> waiters = new ArrayDeque<>();
   private int unreserved;
 
-  public WorkArea(Executor loop, int frames) {
+  public WorkArea(Executor loop, Members members, MatrixStripeCache cache, int frames) {
     this.loop = loop;
+    this.members = members;
+    this.cache = cache;
+    code = new RowCode(members.geometry());
     pool = new FramePool<>(frames, Frame::new);
     unreserved = frames;
+  }
+
+  /**
+   * The caller has reserved a frame for each cell, or for each parity cell of a row that is all
+   * dirty.
+   */
+  public Batch batch(Priority priority, long[] rows) {
+    return new Batch(members, cache, code, this, priority, rows);
+  }
+
+  /** The same, for consecutive rows. */
+  public Batch batch(Priority priority, long firstRow, long endRow) {
+    return batch(priority, LongStream.range(firstRow, endRow).toArray());
+  }
+
+  /** The frames that a batch of consecutive rows may need. */
+  public int framesFor(long firstRow, long endRow) {
+    return (int) (endRow - firstRow) * members.geometry().slots();
+  }
+
+  /** A further area for the same array. */
+  public WorkArea another(int frames) {
+    return new WorkArea(loop, members, cache, frames);
   }
 
   public int capacity() {

@@ -1,8 +1,9 @@
 package weft.raid.write.destage;
 
-import java.util.function.BooleanSupplier;
+import weft.disk.Loop;
 import weft.raid.cache.DeferredWrites;
-import weft.raid.write.batch.Parts;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.member.Members;
 
 /** Tries deferred writes again, ever more rarely, since a bad sector can take seconds to fail. */
 final class DeferredRetry {
@@ -15,21 +16,24 @@ final class DeferredRetry {
    */
   private static final long PATIENCE_NANOS = 60 * SECOND;
 
-  private final Parts parts;
+  private final Loop loop;
+  private final Members members;
+  private final MatrixStripeCache cache;
   private final DeferredWrites deferred;
-  private final Runnable drain;
-  private final BooleanSupplier writersWait;
+
   private boolean ticking;
   private boolean lastTry;
+  private boolean writersWait;
   private int intervalSeconds;
   private int waitedSeconds;
   private long degradedMask;
 
-  DeferredRetry(Parts parts, Runnable drain, BooleanSupplier writersWait) {
-    this.parts = parts;
-    this.drain = drain;
-    this.writersWait = writersWait;
-    deferred = parts.cache().deferred();
+  DeferredRetry(Loop loop, Members members, MatrixStripeCache cache) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
+
+    deferred = cache.deferred();
   }
 
   /** Hears that a batch has ended. */
@@ -38,7 +42,7 @@ final class DeferredRetry {
       ticking = true;
       intervalSeconds = 1;
       waitedSeconds = 0;
-      parts.loop().schedule(SECOND, this::tick);
+      loop.schedule(SECOND, this::tick);
     }
   }
 
@@ -47,24 +51,29 @@ final class DeferredRetry {
     lastTry = true;
   }
 
+  /** While writers wait for room, it tries every second. */
+  void writersWait(boolean waiting) {
+    writersWait = waiting;
+  }
+
   boolean overdue(long block) {
-    return lastTry || deferred.ageNanos(block, parts.loop().nanoTime()) >= PATIENCE_NANOS;
+    return lastTry || deferred.ageNanos(block, loop.nanoTime()) >= PATIENCE_NANOS;
   }
 
   private void tick() {
-    ticking = !deferred.isEmpty() && !parts.members().halted();
+    ticking = !deferred.isEmpty() && !members.halted();
     if (!ticking) {
       return;
     }
-    parts.loop().schedule(SECOND, this::tick);
+    loop.schedule(SECOND, this::tick);
     if (++waitedSeconds >= intervalSeconds
-        || writersWait.getAsBoolean()
-        || degradedMask != parts.members().degradedMask()) {
+        || writersWait
+        || degradedMask != members.degradedMask()) {
       waitedSeconds = 0;
       intervalSeconds = Math.min(MAX_INTERVAL_SECONDS, 2 * intervalSeconds);
-      degradedMask = parts.members().degradedMask();
-      parts.cache().retryDeferred(parts.loop().nanoTime());
-      drain.run();
+      degradedMask = members.degradedMask();
+      cache.retryDeferred(loop.nanoTime());
+      cache.bands().drain(loop, () -> {});
     }
   }
 }

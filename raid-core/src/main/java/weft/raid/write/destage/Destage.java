@@ -3,15 +3,17 @@ package weft.raid.write.destage;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Predicate;
+import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.journal.log.Hold;
 import weft.raid.md.layout.Geometry;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.write.batch.Batch;
 import weft.raid.write.batch.Operation;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /** Takes the dirty blocks of some rows to the members. The rows stay locked throughout. */
@@ -47,7 +49,10 @@ final class Destage extends Operation<Destage.Step> {
   }
 
   private final Destager destager;
-  private final Parts parts;
+  private final Loop loop;
+  private final Geometry geometry;
+  private final MatrixStripeCache cache;
+  private final RowLocks locks;
   private final WorkArea area;
   private final ConsistencyPolicy consistency;
   private final Selection selection;
@@ -58,18 +63,24 @@ final class Destage extends Operation<Destage.Step> {
 
   Destage(
       Destager destager,
-      Parts parts,
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      RowLocks locks,
       WorkArea area,
       ConsistencyPolicy consistency,
       Selection selection) {
-    super(parts.members());
+    super(members);
     this.destager = destager;
-    this.parts = parts;
+    this.loop = loop;
+    geometry = members.geometry();
+    this.cache = cache;
+    this.locks = locks;
     this.area = area;
     this.consistency = consistency;
     this.selection = selection;
-    batch = new Batch(parts, area, Priority.DESTAGE, selection.rows());
-    beganNanos = parts.loop().nanoTime();
+    batch = area.batch(Priority.DESTAGE, selection.rows());
+    beganNanos = loop.nanoTime();
   }
 
   /** The array must not have halted. */
@@ -86,18 +97,21 @@ final class Destage extends Operation<Destage.Step> {
       }
       case RESERVE -> area.reserve(selection.frames(), then(Step.READ));
       case READ ->
-          batch.gather(destager.strides(selection), selection::affords, then(Step.COMPUTE_PARITY));
+          batch
+              .reader()
+              .gather(destager.strides(selection), selection::affords, then(Step.COMPUTE_PARITY));
       case COMPUTE_PARITY -> {
-        batch.offerReads();
-        batch.computeParity(destager::overdue);
+        destager.filled(batch.reader().filledBlocks(), batch.reader().requestsSaved());
+        batch.reader().offerReads();
+        batch.parity().compute(destager::overdue);
         goTo(Step.LIST_INVALID_PARITY);
       }
-      case LIST_INVALID_PARITY -> batch.listInvalidParity(then(Step.LOG));
+      case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.LOG));
       case LOG -> consistency.protect(batch, hold, then(Step.WRITE));
-      case WRITE -> batch.write(then(Step.REPAIR));
+      case WRITE -> batch.writer().write(then(Step.REPAIR));
       case REPAIR -> {
         hold.release();
-        batch.repairGaps(this::finish);
+        batch.writer().repairGaps(this::finish);
       }
     }
   }
@@ -105,27 +119,27 @@ final class Destage extends Operation<Destage.Step> {
   /** After a halt the blocks stay in the cache, since the members may not have them. */
   @Override
   protected void end(Outcome outcome) {
-    MatrixStripeCache cache = parts.cache();
+
     hold.release();
     int before = cache.unwritten();
     if (outcome == Outcome.DONE) {
-      batch.markWritten();
+      batch.markWritten(loop.nanoTime());
     }
     batch.finish();
     revocations.forEach(Runnable::run);
     destager.ended(before - cache.unwritten(), beganNanos);
     area.release(selection.frames());
     selection.bands().forEach(cache.bands()::finish);
-    selection.ranges().forEach(range -> parts.locks().unlock(range.first()));
-    parts.onRoom().run();
+    selection.ranges().forEach(range -> locks.unlock(range.first()));
+    cache.signalRoom();
   }
 
   private void freeze() {
-    selection.ranges().forEach(range -> parts.locks().take(range.first(), range.end()));
-    selection.bands().forEach(parts.cache().bands()::take);
+    selection.ranges().forEach(range -> locks.take(range.first(), range.end()));
+    selection.bands().forEach(cache.bands()::take);
     for (int i = 0; i < batch.size(); i++) {
       freeze(i, Block::dirty);
-      if (batch.changes(i) && !parts.cache().deferred().isEmpty()) {
+      if (batch.changes(i) && !cache.deferred().isEmpty()) {
         freeze(i, Block::deferred); // Together they may replace all that cannot be read.
       }
     }
@@ -135,11 +149,11 @@ final class Destage extends Operation<Destage.Step> {
   }
 
   private void freeze(int index, Predicate<Block> taken) {
-    Geometry geometry = parts.geometry();
+
     for (int data = 0; data < geometry.dataSlots(); data++) {
-      Block block = parts.cache().get(geometry.blockAt(batch.row(index), data));
+      Block block = cache.get(geometry.blockAt(batch.row(index), data));
       if (block != null && taken.test(block)) {
-        parts.cache().startDestage(block);
+        cache.startDestage(block);
         batch.put(index, geometry.dataSlot(batch.row(index), data), block);
       }
     }

@@ -2,12 +2,14 @@ package weft.raid.write.destage;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
+import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.member.Members;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.Strides;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /**
@@ -31,8 +33,10 @@ public final class Destager {
 
   private static final long RATION_NANOS = 1_000_000;
 
-  private final Parts parts;
+  private final Loop loop;
+  private final Members members;
   private final MatrixStripeCache cache;
+  private final RowLocks locks;
   private final WorkArea area;
   private final Order order;
   private final int maxBatches;
@@ -43,6 +47,8 @@ public final class Destager {
   private final GapBudget gapBudget = new GapBudget();
   private final DeferredRetry retry;
   private StridePolicy stridePolicy;
+  private long filledBlocks;
+  private long requestsSaved;
   private int batches;
   private boolean aboveMarks;
   private boolean writersWait;
@@ -52,25 +58,28 @@ public final class Destager {
   private boolean rationQueued;
 
   public Destager(
-      Parts parts,
+      Loop loop,
+      Members members,
+      MatrixStripeCache cache,
+      RowLocks locks,
       OpenOptions options,
       StridePolicy stridePolicy,
       WorkArea area,
       ConsistencyPolicy consistency) {
-    this.parts = parts;
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
+    this.locks = locks;
     this.stridePolicy = stridePolicy;
     this.area = area;
     this.consistency = consistency;
-    cache = parts.cache();
-    order = new Order(parts, options.destageOrder());
+    order = new Order(loop, members.geometry(), cache.bands(), options.destageOrder());
     maxBatches = options.destageOrder() == DestageOrder.LRW ? MAX_LRW_BATCHES : MAX_SWEEP_BATCHES;
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
     highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
-    parts.locks().onRelease(this::wake);
+    locks.onRelease(this::wake);
     cache.bands().onDrain(this::wake);
-    retry =
-        new DeferredRetry(
-            parts, () -> cache.bands().drain(parts.loop(), () -> {}), () -> writersWait);
+    retry = new DeferredRetry(loop, members, cache);
   }
 
   public long lowMarkBytes() {
@@ -79,6 +88,15 @@ public final class Destager {
 
   public long highMarkBytes() {
     return (long) highMark * BLOCK_BYTES;
+  }
+
+  /** What the transform has moved only to close gaps, since the array opened. */
+  public long filledBytes() {
+    return filledBlocks * BLOCK_BYTES;
+  }
+
+  public long requestsSaved() {
+    return requestsSaved;
   }
 
   public void use(StridePolicy rules) {
@@ -93,19 +111,18 @@ public final class Destager {
   /** Hears that clients have written, and whether some are waiting for room. */
   public void written(boolean waiting) {
     writersWait = waiting;
+    retry.writersWait(waiting);
     if (waiting || cache.unwritten() >= highMark || !cache.bands().streamed().isEmpty()) {
       wake();
     }
-    if (waiting && !rationQueued && throttle.withheld(parts.loop().nanoTime()) > 0) {
+    if (waiting && !rationQueued && throttle.withheld(loop.nanoTime()) > 0) {
       rationQueued = true;
-      parts
-          .loop()
-          .schedule(
-              RATION_NANOS,
-              () -> {
-                rationQueued = false;
-                parts.onRoom().run();
-              });
+      loop.schedule(
+          RATION_NANOS,
+          () -> {
+            rationQueued = false;
+            cache.signalRoom();
+          });
     }
   }
 
@@ -114,35 +131,41 @@ public final class Destager {
    */
   public void stop() {
     retry.lastTry();
-    cache.retryDeferred(parts.loop().nanoTime());
+    cache.retryDeferred(loop.nanoTime());
   }
 
   /** Waits for the loop's next turn, so that requests that arrived together destage together. */
   private void wake() {
     if (!wakeQueued && batches < maxBatches) {
       wakeQueued = true;
-      parts.loop().execute(this::startBatches);
+      loop.execute(this::startBatches);
     }
   }
 
   private void startBatches() {
     wakeQueued = false;
-    boolean immediate = parts.members().immediate();
+    boolean immediate = members.immediate();
     int share = area.capacity() / (sparseLast ? MAX_SWEEP_BATCHES : 2);
     int maxFrames = Math.min(share, immediate ? IMMEDIATE_FRAMES : Integer.MAX_VALUE);
     int most = immediate ? 1 : maxBatches;
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
-    while (batches < most && area.unreserved() >= maxFrames && !parts.members().halted()) {
+    while (batches < most && area.unreserved() >= maxFrames && !members.halted()) {
       Selection selection =
           new Selection(
-              parts, maxFrames, consistency.maxBatchRows(), stridePolicy.maxStride(), gapBudget);
+              members.geometry(),
+              cache.bands(),
+              locks,
+              maxFrames,
+              consistency.maxBatchRows(),
+              stridePolicy.maxStride(),
+              gapBudget);
       choose(selection);
       if (selection.bands().isEmpty()) {
         return;
       }
       batches++;
       sparseLast = selection.density() < SPARSE_DENSITY;
-      new Destage(this, parts, area, consistency, selection).start();
+      new Destage(this, loop, members, cache, locks, area, consistency, selection).start();
     }
   }
 
@@ -173,10 +196,15 @@ public final class Destager {
     return retry.overdue(block);
   }
 
-  /** Hears that a destage has ended, and how many blocks it has taken off the cache's hands. */
+  void filled(int blocks, int requests) {
+    filledBlocks += blocks;
+    requestsSaved += requests;
+  }
+
+  /** Hears that a destage has ended, and how many blocks it has made clean. */
   void ended(int blocks, long beganNanos) {
     batches--;
     retry.review();
-    throttle.freed(blocks, beganNanos, parts.loop().nanoTime());
+    throttle.freed(blocks, beganNanos, loop.nanoTime());
   }
 }

@@ -1,6 +1,6 @@
 package weft.raid.write.destage;
 
-import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.BatchReader;
 
 /**
  * How many frames a batch reserves for the gaps between its dirty rows. Sparse batches fill little,
@@ -18,7 +18,7 @@ final class GapBudget {
     return (int) Math.ceil(share * (double) cells);
   }
 
-  void learn(Batch.Gaps gaps) {
+  void learn(BatchReader.Gaps gaps) {
     if (gaps.cells() > 0) {
       double asked = (double) gaps.filled() / gaps.cells();
       share = Math.min(1, Math.max(MARGIN_FACTOR * asked + MARGIN_SHARE, share / 2));

@@ -2,26 +2,29 @@ package weft.raid.write.destage;
 
 import java.util.NavigableMap;
 import java.util.function.Predicate;
+import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
+import weft.raid.md.layout.Geometry;
 import weft.raid.model.DestageOrder;
-import weft.raid.write.batch.Parts;
 
 /** Chooses the bands of the next batch. It changes nothing but its own place in the sweep. */
 final class Order {
   /** A stream that wrote this recently will probably complete its stripe, and save the reads. */
   static final long MOMENT_NANOS = 50_000_000;
 
-  private final Parts parts;
+  private final Loop loop;
+  private final Geometry geometry;
   private final DirtyBands bands;
   private final DestageOrder order;
   private long sweepRow;
   private long streamRow;
 
-  Order(Parts parts, DestageOrder order) {
-    this.parts = parts;
+  Order(Loop loop, Geometry geometry, DirtyBands bands, DestageOrder order) {
+    this.loop = loop;
+    this.geometry = geometry;
     this.order = order;
-    bands = parts.cache().bands();
+    this.bands = bands;
   }
 
   /** Stripes that a sequential writer has completed. They need no reads, and gain nothing here. */
@@ -36,12 +39,12 @@ final class Order {
       oldestStripe(selection, eligible);
       return;
     }
-    long recent = parts.loop().nanoTime() - MOMENT_NANOS;
-    Predicate<Band> stridePolicy =
+    long recent = loop.nanoTime() - MOMENT_NANOS;
+    Predicate<Band> stillFilling =
         band -> band.writtenNanos() - recent > 0 && bands.sequential(band) && !bands.complete(band);
     sweepRow =
         sweep(
-            bands.byRow(), sweepRow, selection, eligible.and(stridePolicy.negate().or(Band::due)));
+            bands.byRow(), sweepRow, selection, eligible.and(stillFilling.negate().or(Band::due)));
     if (selection.bands().isEmpty() && urgent) {
       sweepRow = sweep(bands.byRow(), sweepRow, selection, eligible);
     }
@@ -70,7 +73,7 @@ final class Order {
       band = band.newer();
     }
     if (band != null) {
-      int stripRows = parts.geometry().stripBlocks();
+      int stripRows = geometry.stripBlocks();
       long first = band.firstRow() / stripRows * stripRows;
       sweep(
           bands.byRow().subMap(first, true, first + stripRows, false), first, selection, eligible);

@@ -6,9 +6,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
 import weft.raid.cache.Band;
+import weft.raid.cache.DirtyBands;
 import weft.raid.md.layout.Geometry;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Parts;
+import weft.raid.write.batch.BatchReader;
+import weft.raid.write.batch.RowLocks;
 
 /** The bands of one batch as they are chosen, in ascending order, and the rows that they span. */
 final class Selection {
@@ -18,7 +19,9 @@ final class Selection {
   /** Consecutive rows, locked as one. */
   record Range(long first, long end) {}
 
-  private final Parts parts;
+  private final Geometry geometry;
+  private final DirtyBands dirty;
+  private final RowLocks locks;
   private final int maxFrames;
   private final int maxStride;
   private final List<Band> bands = new ArrayList<>();
@@ -31,10 +34,19 @@ final class Selection {
   private boolean reads;
 
   /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
-  Selection(Parts parts, int maxFrames, int maxRows, int maxStride, GapBudget gapBudget) {
+  Selection(
+      Geometry geometry,
+      DirtyBands dirty,
+      RowLocks locks,
+      int maxFrames,
+      int maxRows,
+      int maxStride,
+      GapBudget gapBudget) {
     this.gapBudget = gapBudget;
     this.maxRows = maxRows;
-    this.parts = parts;
+    this.geometry = geometry;
+    this.dirty = dirty;
+    this.locks = locks;
     this.maxFrames = maxFrames;
     this.maxStride = maxStride;
   }
@@ -70,17 +82,17 @@ final class Selection {
 
   /** Whether no other work holds the band's rows. */
   boolean isFree(Band band) {
-    return parts.locks().isFree(first(band), end(band));
+    return locks.isFree(first(band), end(band));
   }
 
   /** Adds a free band that lies above the others, unless the batch is full. */
   boolean add(Band band) {
     long first = first(band);
     long end = end(band);
-    Geometry geometry = parts.geometry();
+
     // A whole row reads nothing, unless a read transform comes through it from an earlier row.
     // It counts frames for some of its data even so, to keep the batch short.
-    reads |= !parts.cache().bands().complete(band);
+    reads |= !dirty.complete(band);
     int perRow =
         !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
 
@@ -89,10 +101,10 @@ final class Selection {
     boolean joins =
         last != null
             && bands.get(bands.size() - 1).firstRow()
-                == requireNonNull(parts.cache().bands().byRow().lowerKey(band.firstRow()))
+                == requireNonNull(dirty.byRow().lowerKey(band.firstRow()))
             && (first == last.end
                 || (first - last.end + 1 < maxStride
-                    && parts.locks().isFree(/* first= */ last.end, /* end= */ first)));
+                    && locks.isFree(/* first= */ last.end, /* end= */ first)));
     int changed = Integer.bitCount(band.rowMask());
     long gapRows = end - (last != null && joins ? last.end : first) - changed;
     int gapCost = gapBudget.frames(gapRows * geometry.slots());
@@ -125,7 +137,7 @@ final class Selection {
   }
 
   /** Whether the frames that it has reserved are enough to fill the gaps. */
-  boolean affords(Batch.Gaps gaps) {
+  boolean affords(BatchReader.Gaps gaps) {
     gapBudget.learn(gaps);
     return gaps.filled() <= gapFrames();
   }

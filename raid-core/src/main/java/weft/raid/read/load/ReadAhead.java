@@ -1,31 +1,35 @@
-package weft.raid.engine;
+package weft.raid.read.load;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.Map;
 import weft.disk.BlockDevice;
+import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.model.Calibration;
 import weft.raid.model.DiskProfile;
 import weft.raid.read.prefetch.Prefetcher;
-import weft.raid.write.batch.Parts;
 
 /** Carries out a prefetcher's advice, and tells it what the members cost. */
-final class ReadAhead implements Prefetcher.Host {
-  private final Parts parts;
+public final class ReadAhead implements Prefetcher.Host {
+  private final Loop loop;
+  private final Members members;
   private final MatrixStripeCache cache;
   private final Loader loader;
   private final DiskProfile[] profiles;
 
-  ReadAhead(Parts parts, Loader loader, Assembly assembly) {
-    this.parts = parts;
+  public ReadAhead(
+      Loop loop, Members members, MatrixStripeCache cache, Loader loader, Assembly assembly) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
     this.loader = loader;
-    cache = parts.cache();
-    profiles = new DiskProfile[parts.geometry().slots()];
+    profiles = new DiskProfile[members.geometry().slots()];
     Calibration shared = assembly.calibration();
     for (int slot = 0; slot < profiles.length; slot++) {
       Candidate holder = assembly.holder(slot);
@@ -35,18 +39,18 @@ final class ReadAhead implements Prefetcher.Host {
     }
   }
 
-  void use(Map<BlockDevice, Calibration> measured) {
-    for (Member member : parts.members().working()) {
+  public void use(Map<BlockDevice, Calibration> measured) {
+    for (Member member : members.working()) {
       Calibration own = measured.get(member.device());
       if (own != null) {
-        profiles[member.memberState().slot()] = own.profile();
+        profiles[member.state().slot()] = own.profile();
       }
     }
   }
 
   @Override
   public void fetch(long firstBlock, long endBlock, boolean throughParity) {
-    long end = Math.min(endBlock, parts.geometry().blocks());
+    long end = Math.min(endBlock, members.geometry().blocks());
     for (long number = firstBlock; number < end && cache.mayLoadAhead(); number++) {
       if (cache.get(number) == null
           && loader.start(number, Priority.PREFETCH, throughParity) == null) {
@@ -72,7 +76,7 @@ final class ReadAhead implements Prefetcher.Host {
 
   @Override
   public long depthRows(int slot, long row) {
-    Member member = parts.members().at(slot);
+    Member member = members.at(slot);
     return profiles[slot].depthBytes(member == null ? 0 : member.meanSeekBytes(), row * BLOCK_BYTES)
         / BLOCK_BYTES;
   }
@@ -84,11 +88,11 @@ final class ReadAhead implements Prefetcher.Host {
 
   @Override
   public boolean degraded() {
-    return parts.members().degradedMask() != 0;
+    return members.degradedMask() != 0;
   }
 
   @Override
   public long nanoTime() {
-    return parts.loop().nanoTime();
+    return loop.nanoTime();
   }
 }

@@ -1,36 +1,40 @@
-package weft.raid.engine;
+package weft.raid.read.load;
 
 import static java.util.Objects.requireNonNull;
 
 import java.util.List;
 import java.util.Objects;
-import java.util.function.BiConsumer;
+import java.util.function.Consumer;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
+import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.read.hint.Pipeline;
-import weft.raid.write.batch.Parts;
 
 /** Does the I/O of the {@link Pipeline}. */
-final class HintedReads implements Pipeline.Host {
-  private final Parts parts;
-  private final Geometry geometry;
+public final class HintedReads implements Pipeline.Host {
+  private final Loop loop;
+  private final Members members;
   private final MatrixStripeCache cache;
+  private final Geometry geometry;
   private final Loader loader;
   private final ReadAhead readAhead;
 
-  HintedReads(Parts parts, Loader loader, ReadAhead readAhead) {
-    this.parts = parts;
+  public HintedReads(
+      Loop loop, Members members, MatrixStripeCache cache, Loader loader, ReadAhead readAhead) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
     this.loader = loader;
     this.readAhead = readAhead;
-    geometry = parts.geometry();
-    cache = parts.cache();
+    geometry = members.geometry();
   }
 
   @Override
@@ -62,22 +66,20 @@ final class HintedReads implements Pipeline.Host {
   }
 
   @Override
-  public void borrow(
-      long firstBlock, long endBlock, BiConsumer<Frame @Nullable [], Runnable> borrower) {
+  public void borrow(long firstBlock, long endBlock, Consumer<Frame[]> borrower) {
     Join loaded = new Join();
     for (long number = firstBlock; number < endBlock; number++) {
       Block block = cache.get(number);
       if (block != null && block.loading()) {
         Runnable arrive = loaded.add();
-        loader.observe(block, (same, succeeded) -> arrive.run());
+        Load.observe(block, (same, succeeded) -> arrive.run());
       }
     }
-    loaded.then(() -> parts.loop().execute(() -> lend(firstBlock, endBlock, borrower)));
+    loaded.then(() -> loop.execute(() -> lend(firstBlock, endBlock, borrower)));
   }
 
   /** A pinned block never changes: a write goes to a copy. */
-  private void lend(
-      long firstBlock, long endBlock, BiConsumer<Frame @Nullable [], Runnable> borrower) {
+  private void lend(long firstBlock, long endBlock, Consumer<Frame[]> borrower) {
     List<Block> blocks =
         LongStream.range(firstBlock, endBlock)
             .mapToObj(cache::get)
@@ -85,27 +87,32 @@ final class HintedReads implements Pipeline.Host {
             .filter(block -> !block.loading())
             .toList();
     if (blocks.size() < endBlock - firstBlock) {
-      borrower.accept(null, () -> {});
+      borrower.accept(new Frame[0]);
       return;
     }
     blocks.forEach(cache::pin);
-    borrower.accept(
-        blocks.toArray(new Frame[0]),
-        () -> {
-          blocks.forEach(cache::unpin);
-          parts.loop().execute(parts.onRoom());
-        });
+    borrower.accept(blocks.toArray(new Frame[0]));
+  }
+
+  @Override
+  public void giveBack(Frame[] frames) {
+    for (Frame frame : frames) {
+      cache.unpin((Block) frame);
+    }
+    if (frames.length > 0) {
+      loop.execute(cache::signalRoom);
+    }
   }
 
   @Override
   public boolean anyPassesOn() {
-    return parts.members().anyRemote();
+    return members.anyRemote();
   }
 
   @Override
   public boolean passesOn(long block) {
     Member member = memberOf(block);
-    return member != null && member.memberState().whole() && member.device().takesHints();
+    return member != null && member.state().whole() && member.device().takesHints();
   }
 
   @Override
@@ -121,6 +128,6 @@ final class HintedReads implements Pipeline.Host {
   }
 
   private @Nullable Member memberOf(long block) {
-    return parts.members().at(geometry.slotOf(block));
+    return members.at(geometry.slotOf(block));
   }
 }

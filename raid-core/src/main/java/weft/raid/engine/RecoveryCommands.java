@@ -1,0 +1,186 @@
+package weft.raid.engine;
+
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import weft.disk.BlockDevice;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.journal.log.Journal;
+import weft.raid.md.format.LogHeader;
+import weft.raid.md.layout.Geometry;
+import weft.raid.member.Join;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.memory.Frame;
+import weft.raid.sync.SyncScheduler;
+import weft.raid.write.batch.RowLocks;
+
+/**
+ * What a recovery asks of the array, before it serves clients. Each command fails if the array
+ * halts or stalls meanwhile.
+ */
+public final class RecoveryCommands {
+  /** Writes to the members directly, and adds what it has to wait for to the join. */
+  public interface Replay {
+    void start(Members members, Join join);
+  }
+
+  private final EngineLoop loop;
+  private final Members members;
+  private final MatrixStripeCache cache;
+  private final RowLocks locks;
+  private final Admission admission;
+  private final Flushes flushes;
+  private final ConsistencyPolicy consistency;
+  private final SyncScheduler syncScheduler;
+  private final IdleFlusher idleFlusher;
+
+  RecoveryCommands(
+      EngineLoop loop,
+      Members members,
+      MatrixStripeCache cache,
+      RowLocks locks,
+      Admission admission,
+      Flushes flushes,
+      ConsistencyPolicy consistency,
+      SyncScheduler syncScheduler,
+      IdleFlusher idleFlusher) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
+    this.locks = locks;
+    this.admission = admission;
+    this.flushes = flushes;
+    this.consistency = consistency;
+    this.syncScheduler = syncScheduler;
+    this.idleFlusher = idleFlusher;
+  }
+
+  public CompletableFuture<Void> writeSuperblocks() {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            members.superblocks().record(flushes.answering(reply));
+          }
+        });
+  }
+
+  public CompletableFuture<Void> releaseReserve() {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            Join join = new Join();
+            Journal.releaseScratch(members, join);
+            join.then(flushes.answering(reply));
+          }
+        });
+  }
+
+  public CompletableFuture<Void> writeHeader(LogHeader header, List<BlockDevice> devices) {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            List<Member> some =
+                members.working().stream().filter(one -> devices.contains(one.device())).toList();
+            Journal.store(header, members, some, flushes.answering(reply));
+          }
+        });
+  }
+
+  public CompletableFuture<Void> replay(Replay replay) {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            Runnable answer = flushes.answering(reply);
+            Join join = new Join();
+            replay.start(members, join);
+            join.then(() -> members.superblocks().whenRecorded(answer));
+          }
+        });
+  }
+
+  public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            syncScheduler.mendParity(firstRow, endRow, flushes.answering(reply));
+          }
+        });
+  }
+
+  public CompletableFuture<Void> checkpoint() {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            consistency.checkpoint(flushes.answering(reply));
+          }
+        });
+  }
+
+  /** Makes a block give errors and not its old contents, which its parity would give back too. */
+  public CompletableFuture<Void> invalidate(long block) {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            invalidate(block, flushes.answering(reply));
+          }
+        });
+  }
+
+  /** Writes everything out, and marks the array clean. */
+  public CompletableFuture<Void> markClean() {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            idleFlusher.markClean(flushes.answering(reply));
+          }
+        });
+  }
+
+  /** The recovered blocks that could not go to their places, by number. They stay pinned. */
+  public CompletableFuture<Map<Long, Frame>> deferred() {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            Map<Long, Frame> blocks = new LinkedHashMap<>();
+            cache.deferred().blocks().forEach(block -> blocks.put(block, cache.pinDeferred(block)));
+            reply.succeed(blocks);
+          }
+        });
+  }
+
+  /**
+   * Takes over the {@link #deferred} blocks of another engine. False if they do not fit in the
+   * cache.
+   */
+  public CompletableFuture<Boolean> restoreDeferred(Map<Long, Frame> blocks) {
+    return loop.enter(
+        reply ->
+            reply.succeed(
+                blocks.entrySet().stream()
+                    .allMatch(
+                        one ->
+                            cache.restoreDeferred(one.getKey(), one.getValue(), loop.nanoTime()))));
+  }
+
+  private void invalidate(long block, Runnable then) {
+    Geometry geometry = members.geometry();
+    long row = geometry.rowOf(block);
+    locks.lock(
+        row,
+        row + 1,
+        () -> {
+          members.badBlocks().list(row, geometry.parityMask(row) | (1L << geometry.slotOf(block)));
+          cache.forgetClean(block, block + 1);
+          members
+              .superblocks()
+              .record(
+                  () -> {
+                    locks.unlock(row);
+                    then.run();
+                  });
+        });
+  }
+}
