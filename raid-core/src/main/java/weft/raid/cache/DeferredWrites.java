@@ -18,6 +18,15 @@ import weft.raid.md.layout.Geometry;
  * again.
  */
 public final class DeferredWrites {
+  /** What clients have been told of a block that the log has no room for. */
+  private enum Report {
+    NONE,
+    /** A flush has failed because of it. */
+    MADE,
+    /** A later flush is waiting, so the block becomes a bad block unless its next try succeeds. */
+    GIVEN_UP
+  }
+
   private static final class Entry {
     final long sinceNanos;
     boolean logged;
@@ -25,10 +34,7 @@ public final class DeferredWrites {
     /** Whether a flush has found no room for it in the log. */
     boolean refused;
 
-    /** Whether a client's flush has failed for that reason. */
-    boolean reported;
-
-    boolean givenUp;
+    Report report = Report.NONE;
 
     Entry(long sinceNanos) {
       this.sinceNanos = sinceNanos;
@@ -102,17 +108,25 @@ public final class DeferredWrites {
 
   /** Hears that a flush has failed, so that its client knows of the blocks that the log refused. */
   public void reported() {
-    entries.values().forEach(entry -> entry.reported |= entry.refused && !entry.logged);
+    for (Entry entry : entries.values()) {
+      if (entry.report == Report.NONE && entry.refused && !entry.logged) {
+        entry.report = Report.MADE;
+      }
+    }
   }
 
   /** Lets those become bad blocks if their next try fails, since a later flush has to succeed. */
   public void giveUpReported() {
-    entries.values().forEach(entry -> entry.givenUp = entry.reported);
+    for (Entry entry : entries.values()) {
+      if (entry.report == Report.MADE) {
+        entry.report = Report.GIVEN_UP;
+      }
+    }
   }
 
   public boolean givenUp(long block) {
     Entry entry = entries.get(block);
-    return entry != null && entry.givenUp && !entry.logged;
+    return entry != null && entry.report == Report.GIVEN_UP && !entry.logged;
   }
 
   void add(long block, boolean logged, long nowNanos) {
@@ -125,8 +139,7 @@ public final class DeferredWrites {
   void rewritten(long block) {
     Entry entry = isEmpty() ? null : entries.get(block);
     if (entry != null) {
-      entry.reported = false;
-      entry.givenUp = false;
+      entry.report = Report.NONE;
     }
   }
 

@@ -175,7 +175,7 @@ final class StripeZeroing {
 
     private Join zero(Consumer<Member> before) {
       Join join = new Join();
-      for (Member member : members.halted() ? List.<Member>of() : members.working()) {
+      for (Member member : members.working()) {
         before.accept(member);
         member.zero(first, end - first, kind != Kind.ZEROS, join.addRequest());
       }

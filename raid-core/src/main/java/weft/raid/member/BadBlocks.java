@@ -88,7 +88,7 @@ public final class BadBlocks {
     Join join = new Join();
     for (Member member : members.working()) {
       MemberState state = member.state();
-      if (state.failingChanged && members.keepsLists(member) && !readOnly && !members.halted()) {
+      if (state.failingChanged && members.keepsLists(member) && !readOnly) {
         state.failingChanged = false;
         Done stored = join.addRequest();
         member.tryToStore(

@@ -31,7 +31,7 @@ public final class Member {
   private static final long NO_SPACE_RETRY_NANOS = 100_000_000;
   private static final long ERROR_RETRY_NANOS = 250_000_000;
 
-  /** Five seconds of them: about what a link needs to be reset. */
+  /** Twenty tries take five seconds, which is about what a disk's link needs to be reset. */
   private static final int PASSING_ERRORS = 20;
 
   private static final Frame[] NO_FRAMES = {};
@@ -42,6 +42,8 @@ public final class Member {
 
     /** Whether the others hold all the data. If not, a request that fails is tried again. */
     boolean canLose(Member member);
+
+    boolean halted();
 
     /** It is about to write to these rows. */
     void changing(Member member, long first, long end);
@@ -61,12 +63,13 @@ public final class Member {
   private final Set<Request> needRoom = new LinkedHashSet<>();
   private final Set<Request> retried = new HashSet<>();
   private final DiscardBuffers sinks;
+  private final FlushQueue flushes;
   private String lastError = "";
 
   /** Requests that timed out, and that the device may yet carry out. */
   private int abandoned;
 
-  private Runnable onQuiet = () -> {};
+  private Runnable onAbandonedEnd = () -> {};
 
   private long rowChangesBegun;
   private long rowChangesEnded;
@@ -76,13 +79,6 @@ public final class Member {
   private long headRow;
   private double meanSeekRows;
 
-  // The count starts at one, because an earlier process may have left writes unflushed.
-  private long writes = 1;
-  private long flushedWrites;
-  private long flushingWrites;
-  private List<Done> flushing = new ArrayList<>();
-  private List<Done> flushNext = new ArrayList<>();
-
   Member(
       Loop loop, BlockDevice device, Superblock superblock, DiscardBuffers sinks, Watcher watcher) {
     this.sinks = sinks;
@@ -90,6 +86,7 @@ public final class Member {
     this.device = device;
     this.superblock = superblock;
     this.watcher = watcher;
+    flushes = new FlushQueue(loop, this);
     state.devNumber = superblock.devNumber();
   }
 
@@ -149,14 +146,16 @@ public final class Member {
   }
 
   public void write(long row, Frame[] frames, Priority priority, Done done) {
-    transfer(
-                Kind.WRITE,
-                frames,
-                priority,
-                () -> device.write(offset(row), Frame.buffers(frames)),
-                changing(row, frames.length, done))
-            .row =
-        row;
+    if (!refuses(done)) {
+      transfer(
+                  Kind.WRITE,
+                  frames,
+                  priority,
+                  () -> device.write(offset(row), Frame.buffers(frames)),
+                  changing(row, frames.length, done))
+              .row =
+          row;
+    }
   }
 
   /**
@@ -185,50 +184,71 @@ public final class Member {
         done);
   }
 
-  /** Says that a range from the device's start is no longer needed. A failure is of no account. */
+  /**
+   * Says that a range from the device's start is no longer needed. A failure does not count against
+   * the member.
+   */
   public void trimAt(long offsetBytes, long lengthBytes, Done done) {
+    if (refuses(done)) {
+      return;
+    }
     command(Kind.QUERY, () -> device.trim(offsetBytes, lengthBytes), done);
   }
 
-  /** Takes room in the file system for a range that is a hole. A failure is of no account. */
+  /**
+   * Takes room in the file system for a range that is a hole. A failure does not count against the
+   * member.
+   */
   public void reserveAt(long offsetBytes, long lengthBytes) {
     List<Extent> found = new ArrayList<>();
     command(
         Kind.QUERY,
         () -> device.extents(offsetBytes, lengthBytes).thenAccept(found::addAll),
         known -> {
-          if (known && found.get(0).hole()) {
+          if (known && found.get(0).hole() && !watcher.halted()) {
             command(Kind.QUERY, () -> device.zero(offsetBytes, lengthBytes, false), reserved -> {});
           }
         });
   }
 
   /**
-   * As {@link #writeMetadata} and a flush, for what the array can do without. A failure is of no
-   * account.
+   * As {@link #writeMetadata} and a flush, for what the array can do without. A failure does not
+   * count against the member.
    */
   public void tryToStore(long offsetBytes, ByteBuffer bytes, Done done) {
+    if (refuses(done)) {
+      return;
+    }
     command(
         Kind.QUERY,
         () -> device.write(offsetBytes, bytes),
         written -> {
-          writes++;
+          flushes.wrote();
           flush(flushed -> done.accept(written && flushed));
         });
   }
 
   /** Writes at an offset from the device's start. */
   public void writeAt(long offsetBytes, Frame[] frames, Priority priority, Done done) {
+    if (refuses(done)) {
+      return;
+    }
     transfer(
         Kind.WRITE, frames, priority, () -> device.write(offsetBytes, Frame.buffers(frames)), done);
   }
 
   /** Writes a buffer that is never used again, at an offset from the device's start. */
   public void writeMetadata(long offsetBytes, ByteBuffer bytes, Done done) {
+    if (refuses(done)) {
+      return;
+    }
     command(Kind.WRITE, () -> device.write(offsetBytes, bytes), done);
   }
 
   public void zero(long row, long rows, boolean mayPunch, Done done) {
+    if (refuses(done)) {
+      return;
+    }
     long bytes = rows * BLOCK_BYTES;
     submit(
                 new Request(
@@ -242,7 +262,7 @@ public final class Member {
         row;
   }
 
-  /** Says that rows will be read. A failure is of no account. */
+  /** Says that rows will be read. A failure does not count against the member. */
   public void hint(long row, long rows, Done done) {
     submit(
         new Request(
@@ -276,19 +296,16 @@ public final class Member {
 
   /** Makes the writes that have ended durable. Callers that overlap share a flush. */
   public void flush(Done done) {
-    if (flushedWrites == writes) {
-      loop.execute(() -> done.accept(!failed));
-    } else if (!flushing.isEmpty() && flushingWrites == writes) {
-      flushing.add(done);
-    } else {
-      flushNext.add(done);
-      startFlush();
-    }
+    flushes.add(done);
   }
 
   void store(Superblock next, Done done) {
     superblock = next;
     writeMetadata(next.offsetBytes(), next.encode(device.sectorBytes()), written -> flush(done));
+  }
+
+  void sendFlush(Done done) {
+    command(Kind.FLUSH, device::flush, done);
   }
 
   /** Calls back once the device is no longer in use. */
@@ -301,8 +318,8 @@ public final class Member {
   }
 
   /** Calls back once the device has ended the requests that timed out, which may be never. */
-  void whenQuiet(Runnable then) {
-    onQuiet = then;
+  void whenAbandonedEnd(Runnable then) {
+    onAbandonedEnd = then;
     if (abandoned == 0) {
       loop.execute(then);
     }
@@ -351,11 +368,11 @@ public final class Member {
   }
 
   /** Whether requests have failed, and are being tried again. */
-  boolean erring() {
+  boolean retrying() {
     return !retried.isEmpty();
   }
 
-  /** Their error, if it has not passed in a few seconds; or else null. */
+  /** The error of those requests, if it has lasted a few seconds; or else null. */
   @Nullable String lastingError() {
     return retried.stream().anyMatch(request -> request.failures > PASSING_ERRORS)
         ? lastError
@@ -388,6 +405,17 @@ public final class Member {
     return rowChangesBegun == rowChangesEnded + waiting ? rowChangesBegun + rowChangesEnded : -1;
   }
 
+  /**
+   * Nothing is written once the array has halted, so that it starts again when its members return.
+   * Every write passes here.
+   */
+  private boolean refuses(Done done) {
+    if (watcher.halted()) {
+      loop.execute(() -> done.accept(false));
+    }
+    return watcher.halted();
+  }
+
   private Done changing(long row, long rows, Done done) {
     watcher.changing(this, row, row + rows);
     rowChangesBegun++;
@@ -400,7 +428,10 @@ public final class Member {
     };
   }
 
-  /** Any one place may be a bad sector too, so only a failure in all of them is a fault. */
+  /**
+   * Reads one place after another. Any one may be a bad sector, so only a failure in all of them is
+   * a fault.
+   */
   private void probe(int place, Done done) {
     long[] places = {
       superblock.offsetBytes(),
@@ -418,33 +449,6 @@ public final class Member {
           } else {
             probe(place + 1, done);
           }
-        });
-  }
-
-  private void startFlush() {
-    // A flush that fails cannot be tried again, so none is sent while other requests are failing.
-    if (!flushing.isEmpty() || flushNext.isEmpty() || erring()) {
-      return;
-    }
-    flushing = flushNext;
-    flushNext = new ArrayList<>();
-    flushingWrites = writes;
-    DirtyRegionMap missed = state.missed;
-    if (missed != null) {
-      missed.flushBegins();
-    }
-    command(
-        Kind.FLUSH,
-        device::flush,
-        flushed -> {
-          List<Done> waiters = flushing;
-          flushing = new ArrayList<>();
-          flushedWrites = flushed ? flushingWrites : flushedWrites;
-          if (flushed && missed != null) {
-            missed.flushed();
-          }
-          startFlush();
-          waiters.forEach(waiter -> waiter.accept(flushed));
         });
   }
 
@@ -488,7 +492,7 @@ public final class Member {
     if (!running.remove(request)) {
       Frame.reclaim(request.frames); // It had timed out.
       if (--abandoned == 0) {
-        onQuiet.run();
+        onAbandonedEnd.run();
       }
       return;
     }
@@ -505,10 +509,12 @@ public final class Member {
       sinks.release(request.frames);
     }
 
-    boolean wasRetried = erring() && retried.remove(request);
-    writes += request.changes() ? 1 : 0;
-    if (failure != null && !failed && !settles(request, failure)) {
-      startFlush();
+    boolean wasRetried = retrying() && retried.remove(request);
+    if (request.changes()) {
+      flushes.wrote();
+    }
+    if (failure != null && !failed && !handleFailure(request, failure)) {
+      flushes.start();
       dispatch();
       return;
     }
@@ -516,14 +522,14 @@ public final class Member {
       watcher.space(this, null);
     }
     if (wasRetried) {
-      startFlush();
+      flushes.start();
     }
     dispatch();
     request.done.accept(failure == null && !failed);
   }
 
-  /** Deals with a failure. False if the request's caller will hear of it later. */
-  private boolean settles(Request request, Throwable failure) {
+  /** False if the request's caller will hear of it only later: after another try, or a probe. */
+  private boolean handleFailure(Request request, Throwable failure) {
     String cause = String.valueOf(failure.getMessage());
     if (request.changes() && DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
       needRoom.add(request);

@@ -219,6 +219,7 @@ public final class Members implements Member.Watcher {
     return haltReason;
   }
 
+  @Override
   public boolean halted() {
     return haltReason != null;
   }

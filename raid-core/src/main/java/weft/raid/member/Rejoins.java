@@ -74,7 +74,8 @@ public final class Rejoins {
     // A write that timed out could still land, on top of a newer one.
     old.device()
         .remote()
-        .ifPresentOrElse(remote -> after(remote.startOver(), back), () -> old.whenQuiet(back));
+        .ifPresentOrElse(
+            remote -> after(remote.startOver(), back), () -> old.whenAbandonedEnd(back));
   }
 
   /** Empties the member's log, which is out of date, and then takes the member back. */

@@ -97,7 +97,9 @@ public final class Watchdog {
     all.forEach(Member::tick);
     int slowTicks = timeoutTicks / SLOW_DIVISOR;
     List<Member> slow =
-        all.stream().filter(member -> member.silentTicks() > slowTicks || member.erring()).toList();
+        all.stream()
+            .filter(member -> member.silentTicks() > slowTicks || member.retrying())
+            .toList();
     spells.values().forEach(spell -> spell.prompt++);
     slow.forEach(member -> spells.computeIfAbsent(member, first -> new Spell()).prompt = 0);
     spells
@@ -107,7 +109,7 @@ public final class Watchdog {
     if (slow.stream().anyMatch(spells::containsKey)) {
       // Idle members may be just as slow, and nobody would know.
       members.working().stream()
-          .filter(member -> member.idle() && !member.erring())
+          .filter(member -> member.idle() && !member.retrying())
           .forEach(Member::probe);
     }
     if (members.halted() || members.canLoseAll(suspects)) {

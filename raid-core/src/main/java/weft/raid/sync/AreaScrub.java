@@ -97,7 +97,7 @@ final class AreaScrub {
     Superblock own = member.superblock();
     boolean inArea =
         offsetBytes >= PrivateArea.OFFSET_BYTES && offsetBytes < PrivateArea.roomEndBytes(own);
-    if (readOnly || members.halted()) {
+    if (readOnly) {
       then.run();
     } else if (!inArea) {
       members.superblocks().rewrite(member, then);

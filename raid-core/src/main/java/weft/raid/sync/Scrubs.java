@@ -214,7 +214,7 @@ final class Scrubs {
   private void write(ScrubRecord next, Runnable then) {
     Join join = new Join();
     for (Member member : members.working()) {
-      if (members.keepsLists(member) && !members.halted()) {
+      if (members.keepsLists(member)) {
         member.tryToStore(
             ScrubRecord.OFFSET_BYTES, next.encode(member.superblock()), join.addRequest());
       }

@@ -341,7 +341,7 @@ final class DataLog {
 
   private void write(List<Part> records, Runnable then) {
     Join join = new Join();
-    for (Part part : members.halted() ? List.<Part>of() : records) {
+    for (Part part : records) {
       part.holders.forEach(
           member ->
               rings.append(

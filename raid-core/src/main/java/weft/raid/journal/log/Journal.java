@@ -324,22 +324,20 @@ public final class Journal implements ConsistencyPolicy {
    */
   private void tidy(Runnable then) {
     Join join = new Join();
-    if (!members.halted()) {
-      for (BadBlock bad : unreadable) {
-        ByteBuffer empty =
-            bad.offsetBytes == LogHeader.OFFSET_BYTES
-                ? lastHeader.encode(bad.member.superblock())
-                : Buffers.aligned(BLOCK_BYTES);
-        bad.member.tryToStore(bad.offsetBytes, empty, join.addRequest());
-      }
-      unreadable.clear();
-      redo.rings().trim(join);
-      data.rings().trim(join);
-      releaseScratch(members, join);
+    for (BadBlock bad : unreadable) {
+      ByteBuffer empty =
+          bad.offsetBytes == LogHeader.OFFSET_BYTES
+              ? lastHeader.encode(bad.member.superblock())
+              : Buffers.aligned(BLOCK_BYTES);
+      bad.member.tryToStore(bad.offsetBytes, empty, join.addRequest());
     }
+    unreadable.clear();
+    redo.rings().trim(join);
+    data.rings().trim(join);
+    releaseScratch(members, join);
     join.then(
         () -> {
-          if (unreadable.isEmpty() || members.halted()) {
+          if (unreadable.isEmpty()) {
             become(State.CLOSED);
             then.run();
           } else {
@@ -456,7 +454,7 @@ public final class Journal implements ConsistencyPolicy {
   /** Writes a header to some members, and calls back when it is durable. */
   public static void store(LogHeader header, Members members, List<Member> some, Runnable then) {
     Join join = new Join();
-    for (Member member : members.halted() ? List.<Member>of() : some) {
+    for (Member member : some) {
       member.writeMetadata(
           LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
     }

@@ -5,7 +5,6 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collection;
 import java.util.Comparator;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -280,10 +279,10 @@ public final class Assembly {
 
   /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
   public void seat(boolean force, boolean readOnly) throws RaidException {
-    checkOneHistory();
+    History.checkOne(survey, this);
     // A stale member of a RAID-0 is of another time, so writing to it could only spoil a rescue.
     List<Candidate> stale =
-        geometry.level() == Level.RAID0 && force && !readOnly ? List.of() : staleThatWouldDo();
+        geometry.level() == Level.RAID0 && force && !readOnly ? List.of() : staleToForce();
     if (force) {
       stale.forEach(this::acceptStale);
       findZones();
@@ -299,7 +298,7 @@ public final class Assembly {
     if (state() == ArrayStatus.State.FAILED) {
       String copies =
           leftOut.keySet().stream()
-              .filter(one -> divergedFrom(freshest, one.superblock()))
+              .filter(one -> History.divergedFrom(freshest, one.superblock()))
               .map(one -> staleWarning(one) + " ")
               .collect(Collectors.joining());
       throw survey.refusal(
@@ -316,89 +315,6 @@ public final class Assembly {
               : "Name the other members too. If they are gone, --force accepts stale ones; try it"
                   + " with --read-only first.");
     }
-  }
-
-  /** Whether each has run without the other, with nobody who went with both. */
-  public static boolean ranApart(Superblock one, Collection<Superblock> others) {
-    return one.isSlot(one.role())
-        && !others.isEmpty()
-        && others.stream()
-            .allMatch(
-                other ->
-                    one.roleOf(other.devNumber()) != other.role()
-                        && other.roleOf(one.devNumber()) != one.role());
-  }
-
-  private void checkOneHistory() throws RaidException {
-    List<Superblock> ours = seated().stream().map(Candidate::superblock).toList();
-    List<Candidate> apart =
-        leftOut.keySet().stream().filter(one -> ranApart(one.superblock(), ours)).toList();
-    // A member that left long ago does not know the later ones either. It has run apart only if it
-    // has failed founding members, or has all the company that it last ran with.
-    boolean proven =
-        !apart.isEmpty()
-            && (ours.stream().allMatch(one -> one.devNumber() < geometry.slots())
-                || hasAllItsCompany(apart));
-    if (proven) {
-      throw twoHistories(apart);
-    }
-    // Of a copy that each side believes to be whole, only a clear majority can be served.
-    List<Candidate> copies =
-        leftOut.keySet().stream()
-            .filter(
-                one ->
-                    divergedFrom(freshest, one.superblock())
-                        && ours.stream()
-                            .allMatch(
-                                other ->
-                                    one.superblock().roleOf(other.devNumber()) == other.role()))
-            .toList();
-    if (state() != ArrayStatus.State.FAILED && copies.size() >= ours.size()) {
-      throw twoHistories(copies);
-    }
-  }
-
-  /** Members that were replaced together lack their replacements. */
-  private static boolean hasAllItsCompany(List<Candidate> some) {
-    Superblock last = of(new Survey(some, List.of())).freshest;
-    return IntStream.range(0, last.roles().length)
-        .filter(dev -> last.isSlot(last.roleOf(dev)))
-        .allMatch(dev -> some.stream().anyMatch(one -> one.superblock().devNumber() == dev));
-  }
-
-  private RaidException twoHistories(List<Candidate> others) {
-    return survey.refusal(
-        "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
-            .formatted(names(seated()), names(others)),
-        "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
-            + " other's members with weft add --force.");
-  }
-
-  /**
-   * Whether a member's event count looks current only because a copy of the array has counted as
-   * far. One update gives all members the same time, and weft's times never fall.
-   */
-  public static boolean divergedFrom(Superblock freshest, Superblock own) {
-    if (own.events() == freshest.events()) {
-      return !own.updated().equals(freshest.updated());
-    }
-    return own.events() == freshest.events() - 1
-        && own.stamp() != 0
-        && freshest.stamp() != 0
-        && own.updated().getEpochSecond() > freshest.updated().getEpochSecond();
-  }
-
-  /** Whether the array counts on this member in its slot, and it has missed no write. */
-  public static boolean isCurrent(Superblock freshest, Superblock own) {
-    return own.isSlot(own.role())
-        && own.events() >= freshest.events() - 1
-        && own.events() <= freshest.events()
-        && freshest.roleOf(own.devNumber()) == own.role()
-        && !divergedFrom(freshest, own);
-  }
-
-  private static String names(List<Candidate> some) {
-    return some.stream().map(Candidate::name).collect(Collectors.joining(", "));
   }
 
   /** Refuses to stand in for a member with parity that may be wrong, unless forced. */
@@ -431,17 +347,20 @@ public final class Assembly {
     warnings.add("The array is degraded: " + describeShortSlots() + ".");
   }
 
-  /** A RAID-6 that weft created or forced with a slot empty, and that no write has been cut on. */
+  /**
+   * Whether this is a RAID-6 that weft created or forced with a slot empty, and no crash has
+   * interrupted a write since.
+   */
   private boolean syncingSinceDegraded() {
 
     return calibration() != null
         && shortSlots() < geometry.level().parities()
-        && hasAllThatCount()
+        && hasEveryExpectedMember()
         && (freshest.events() == 1 || syncedRows() > 0 || log() != null);
   }
 
-  /** Whether every slot that the array has not given up has its holder here. */
-  private boolean hasAllThatCount() {
+  /** Whether every slot to which the freshest superblock gives a member has one here. */
+  private boolean hasEveryExpectedMember() {
     return Arrays.stream(freshest.roles())
         .filter(freshest::isSlot)
         .allMatch(slot -> holders[slot] != null);
@@ -452,7 +371,7 @@ public final class Assembly {
     int slot = own.role();
     int given = freshest.roleOf(own.devNumber());
     boolean faulty = slot == Superblock.ROLE_FAULTY || given == Superblock.ROLE_FAULTY;
-    boolean current = isCurrent(freshest, own);
+    boolean current = History.isCurrent(freshest, own);
     if (slot == Superblock.ROLE_SPARE && own.isKnown(given) && !faulty) {
       spares.add(candidate);
     } else if (current && holders[slot] == null) {
@@ -478,7 +397,7 @@ public final class Assembly {
             .formatted(candidate.name(), role);
       }
     }
-    if (divergedFrom(freshest, own)) {
+    if (History.divergedFrom(freshest, own)) {
       return "%s has run apart from the others, as in a copy of the array: it was last written at %s, and they at %s. It is left out."
           .formatted(candidate.name(), own.updated(), freshest.updated());
     }
@@ -491,7 +410,7 @@ public final class Assembly {
   }
 
   /** The newest stale members that would bring the array up to enough; none if it stays short. */
-  private List<Candidate> staleThatWouldDo() {
+  private List<Candidate> staleToForce() {
     Map<Integer, Candidate> chosen = new LinkedHashMap<>();
     int wanted = shortSlots() - geometry.level().parities();
     for (Candidate candidate : leftOut.keySet()) {

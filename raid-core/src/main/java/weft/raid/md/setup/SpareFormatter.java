@@ -11,8 +11,8 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.History;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.PrivateArea;
@@ -48,11 +48,11 @@ public final class SpareFormatter {
             own ->
                 own.isKnown(own.role())
                     && own.events() <= model.events() + 1
-                    && !Assembly.ranApart(own, members))
+                    && !History.ranApart(own, members))
         .filter(
             own ->
                 !own.isSlot(own.role())
-                    || !Assembly.divergedFrom(model, own)
+                    || !History.divergedFrom(model, own)
                     || model.roleOf(own.devNumber()) != own.role())
         .isPresent();
   }
@@ -70,7 +70,7 @@ public final class SpareFormatter {
                     && one.writeObstacle().isEmpty()
                     && one.whole()
                     && !device.readOnly())
-        .filter(one -> !one.superblock().dirty() && Assembly.isCurrent(freshest, one.superblock()))
+        .filter(one -> !one.superblock().dirty() && History.isCurrent(freshest, one.superblock()))
         .filter(one -> Support.geometry(one.superblock()).equals(Support.geometry(freshest)));
   }
 

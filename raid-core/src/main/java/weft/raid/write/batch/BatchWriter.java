@@ -70,10 +70,7 @@ public final class BatchWriter {
     Join join = new Join();
     BadBlockClearer clearer = new BadBlockClearer(members);
     forEachRun(
-        i ->
-            members.halted() || batch.deferred.get(i)
-                ? 0
-                : batch.matrix().writes(i) | batch.rewrites[i],
+        i -> batch.deferred.get(i) ? 0 : batch.matrix().writes(i) | batch.rewrites[i],
         (member, row, frames) -> {
           clearer.add(member, row, row + frames.length);
           member.write(row, frames, batch.priority, join.addRequest());
