@@ -4,7 +4,6 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
-import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
@@ -50,8 +49,6 @@ public final class Engine {
    * With the area for repairs, this must fit in the memory that a server may use beyond its cache.
    */
   private static final long MAX_WORK_BYTES = 26L << 20;
-
-  private static final long POLL_NANOS = 1_000_000;
 
   private final OpenOptions options;
   private final boolean logged;
@@ -225,15 +222,14 @@ public final class Engine {
             syncScheduler.stop(() -> {}); // It has nothing to record, so nobody waits for it.
             reply.succeed(null);
           } else if (admission.admitsCommand(reply)) {
-            Runnable answer = flushes.answeringIfInPlace(reply);
-            syncScheduler.stop(
-                () ->
-                    when(
-                        writes::idle,
-                        () -> {
-                          destager.stop();
-                          idleFlusher.markClean(answer);
-                        }));
+            new Shutdown(
+                    members,
+                    syncScheduler,
+                    writes,
+                    destager,
+                    idleFlusher,
+                    flushes.answeringIfInPlace(reply))
+                .start();
           }
         });
   }
@@ -241,16 +237,10 @@ public final class Engine {
   /** Waits until the members are idle or have been silent too long, then refuses everything. */
   public CompletableFuture<Void> shut() {
     return loop.enter(
-        reply ->
-            when(
-                () ->
-                    watchdog.stall() != Watchdog.Stall.NONE
-                        || members.all().stream().allMatch(Member::idle),
-                () -> {
-                  reply.succeed(null);
-                  loop.shut(
-                      new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));
-                }));
+        reply -> {
+          watchdog.onStall(() -> shutWhenIdle(reply));
+          shutWhenIdle(reply);
+        });
   }
 
   /** Runs with a new calibration from now on. */
@@ -288,6 +278,16 @@ public final class Engine {
         });
   }
 
+  private void shutWhenIdle(EngineLoop.Reply<Void> reply) {
+    Member busy = members.all().stream().filter(member -> !member.idle()).findFirst().orElse(null);
+    if (busy != null && watchdog.stall() == Watchdog.Stall.NONE) {
+      busy.whenIdle(() -> shutWhenIdle(reply));
+    } else {
+      reply.succeed(null);
+      loop.shut(new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));
+    }
+  }
+
   private ArrayStatus.Activity activity() {
 
     long now = loop.nanoTime();
@@ -311,13 +311,5 @@ public final class Engine {
         requests.writeTimes.summary(now),
         requests.flushTimes.summary(now),
         (long) cache.deferred().size() * BLOCK_BYTES);
-  }
-
-  private void when(BooleanSupplier condition, Runnable then) {
-    if (condition.getAsBoolean()) {
-      then.run();
-    } else {
-      loop.schedule(POLL_NANOS, () -> when(condition, then));
-    }
   }
 }

@@ -15,6 +15,7 @@ import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
+import weft.raid.member.Waiters;
 import weft.raid.read.load.Load;
 import weft.raid.read.load.Loader;
 import weft.raid.write.batch.RowLocks;
@@ -39,6 +40,7 @@ final class Writes {
   private final StripeZeroing zeroing;
   private final Set<Write> unfinished = new LinkedHashSet<>();
   private final ArrayDeque<Write> ready = new ArrayDeque<>();
+  private final Waiters awaitIdle = new Waiters();
   private long bytes;
   private long changes;
 
@@ -61,6 +63,14 @@ final class Writes {
 
   boolean idle() {
     return unfinished.isEmpty();
+  }
+
+  void whenIdle(Runnable then) {
+    if (idle()) {
+      then.run();
+    } else {
+      awaitIdle.add(() -> whenIdle(then));
+    }
   }
 
   /** Since the array opened. */
@@ -239,8 +249,8 @@ final class Writes {
 
     private void end() {
       ended = true;
-      if (!unfinished.isEmpty()) {
-        unfinished.remove(this);
+      if (!unfinished.isEmpty() && unfinished.remove(this) && idle()) {
+        awaitIdle.wake(loop);
       }
       if (members.superblocks().exposed() && !reply.answered()) {
         members.superblocks().whenAbsentAreStale(this::answer);

@@ -64,6 +64,7 @@ public final class Member {
   private final Set<Request> retried = new HashSet<>();
   private final DiscardBuffers sinks;
   private final FlushQueue flushes;
+  private final Waiters awaitIdle = new Waiters();
   private String lastError = "";
 
   /** Requests that timed out, and that the device may yet carry out. */
@@ -309,11 +310,11 @@ public final class Member {
   }
 
   /** Calls back once the device is no longer in use. */
-  void whenIdle(Runnable then) {
+  public void whenIdle(Runnable then) {
     if (idle()) {
       then.run();
     } else {
-      loop.schedule(NO_SPACE_RETRY_NANOS / 10, () -> whenIdle(then));
+      awaitIdle.add(() -> whenIdle(then));
     }
   }
 
@@ -497,6 +498,9 @@ public final class Member {
       return;
     }
     queue.ended(request);
+    if (!awaitIdle.isEmpty() && idle()) {
+      awaitIdle.wake(loop);
+    }
     long now = loop.nanoTime();
     meter.ended(request, failure == null && !failed, now);
     lag.heard(now);

@@ -1,5 +1,6 @@
 package weft.raid.member;
 
+import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -57,7 +58,7 @@ public final class Watchdog {
 
   private final Map<Member, Spell> spells = new LinkedHashMap<>();
 
-  private Runnable onStall = () -> {};
+  private final List<Runnable> onStall = new ArrayList<>();
   private Stall stall = Stall.NONE;
   private String reason = "";
 
@@ -76,9 +77,9 @@ public final class Watchdog {
     timeoutTicks = (int) (options.memberTimeout().toNanos() / tickNanos);
   }
 
-  /** Sets who hears that the stall has become worse. */
+  /** Adds a listener, which hears that the stall has become worse. */
   public void onStall(Runnable listener) {
-    onStall = listener;
+    onStall.add(listener);
   }
 
   public Stall stall() {
@@ -147,7 +148,7 @@ public final class Watchdog {
       } else {
         events.log("The array is waiting: " + reason);
       }
-      onStall.run();
+      List.copyOf(onStall).forEach(Runnable::run);
     } else if (stall == Stall.NONE && before != Stall.NONE && !members.halted()) {
       events.log("The members answer again, and the array goes on.");
     }

@@ -105,13 +105,13 @@ final class DataLog {
     return rings;
   }
 
-  /** Whether no round is running or live. */
-  boolean idle() {
-    return flushes.idle() && retired == nextRound;
+  GroupCommit flushes() {
+    return flushes;
   }
 
-  void flush(Runnable then) {
-    flushes.add(then);
+  /** Whether every round has retired. */
+  boolean isEmpty() {
+    return retired == nextRound;
   }
 
   Runnable supersede(long firstRow, long endRow) {

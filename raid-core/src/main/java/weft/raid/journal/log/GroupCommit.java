@@ -3,6 +3,7 @@ package weft.raid.journal.log;
 import java.util.ArrayList;
 import java.util.List;
 import weft.disk.Loop;
+import weft.raid.member.Waiters;
 
 /**
  * Runs one {@link FlushRound} at a time, for all who asked before it began.
@@ -20,6 +21,7 @@ final class GroupCommit {
 
   private final DataLog log;
 
+  private final Waiters awaitIdle = new Waiters();
   private List<Runnable> waiting = new ArrayList<>();
   private boolean running;
   private int expected;
@@ -32,6 +34,11 @@ final class GroupCommit {
 
   boolean idle() {
     return !running && waiting.isEmpty();
+  }
+
+  /** Calls back some time after the rounds that are running or asked for have ended. */
+  void awaitIdle(Runnable then) {
+    awaitIdle.add(then);
   }
 
   void add(Runnable then) {
@@ -69,5 +76,8 @@ final class GroupCommit {
     }
     served.forEach(Runnable::run);
     start();
+    if (idle()) {
+      awaitIdle.wake(loop);
+    }
   }
 }

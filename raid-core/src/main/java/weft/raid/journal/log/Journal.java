@@ -29,6 +29,7 @@ import weft.raid.md.format.PrivateArea;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.member.Waiters;
 import weft.raid.model.Protection;
 import weft.raid.write.batch.Batch;
 
@@ -72,6 +73,7 @@ public final class Journal implements ConsistencyPolicy {
   private final DataLog data;
   private final Intents intents;
   private final List<Runnable> awaitSteady = new ArrayList<>();
+  private final Waiters awaitCheckpointEnd = new Waiters();
   private final Set<BadBlock> unreadable = new LinkedHashSet<>();
   private List<Runnable> awaitCheckpoint = new ArrayList<>();
   private LogHeader lastHeader = LogHeader.BLANK;
@@ -197,14 +199,14 @@ public final class Journal implements ConsistencyPolicy {
   public void flush(Runnable then) {
     long before = discards;
     if (before == loggedDiscards) {
-      data.flush(then);
+      data.flushes().add(then);
       return;
     }
     // Until a discard has its own record, older ones could bring its rows back.
     redo.whenFinished(
         () -> {
           loggedDiscards = Math.max(loggedDiscards, before);
-          data.flush(then);
+          data.flushes().add(then);
         });
   }
 
@@ -232,22 +234,18 @@ public final class Journal implements ConsistencyPolicy {
 
   @Override
   public void close(long syncedRows, BooleanSupplier unchanged, Runnable then) {
+    Runnable again = () -> closeIfUnchanged(unchanged, syncedRows, then);
     if (state == State.CLOSED) {
       members.superblocks().markIdle(syncedRows, then);
-    } else if (state != State.OPEN || checkpointing || !data.idle()) {
-      // A flush or a checkpoint may be ending. If a client has written since, the log stays open.
-
-      Runnable again = () -> closeIfUnchanged(unchanged, syncedRows, then);
-      // A checkpoint is only waited for: two closers that each asked for another would never end.
-      loop.schedule(
-          1_000_000,
-          () -> {
-            if (data.idle() || !unchanged.getAsBoolean() || members.halted()) {
-              again.run();
-            } else {
-              writeOut(again);
-            }
-          });
+    } else if (state != State.OPEN) {
+      awaitSteady.add(again);
+    } else if (!data.flushes().idle()) {
+      data.flushes().awaitIdle(again);
+    } else if (checkpointing) {
+      // It only waits: two callers that each asked for another checkpoint would never end.
+      awaitCheckpointEnd.add(again);
+    } else if (!data.isEmpty()) {
+      writeOut(again); // A flush has logged a round since the caller wrote everything out.
     } else {
       state = State.CLOSING;
       recovering = false;
@@ -425,6 +423,7 @@ public final class Journal implements ConsistencyPolicy {
                 checkpointing = false;
                 startCheckpoint();
                 served.forEach(Runnable::run);
+                awaitCheckpointEnd.wake(loop);
               });
         });
   }

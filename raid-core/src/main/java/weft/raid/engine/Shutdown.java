@@ -1,0 +1,63 @@
+package weft.raid.engine;
+
+import weft.raid.member.Members;
+import weft.raid.sync.SyncScheduler;
+import weft.raid.write.batch.Operation;
+import weft.raid.write.destage.Destager;
+
+/** Leaves a running array clean. New requests are refused by now. */
+final class Shutdown extends Operation<Shutdown.Step> {
+  enum Step {
+    /** Lets the steps of a resync, rebuild or scrub end, and records how far it has come. */
+    STOP_SYNC,
+    /** Writes that were admitted may still be waiting for room in the cache. */
+    AWAIT_WRITES,
+    /** Destages everything, with a last try of the deferred writes, and then closes the log. */
+    MARK_CLEAN
+  }
+
+  private final SyncScheduler sync;
+  private final Writes writes;
+  private final Destager destager;
+  private final IdleFlusher idleFlusher;
+  private final Runnable onClean;
+
+  /** After a halt {@code onClean} does not run, and {@link Admission} fails the request. */
+  Shutdown(
+      Members members,
+      SyncScheduler sync,
+      Writes writes,
+      Destager destager,
+      IdleFlusher idleFlusher,
+      Runnable onClean) {
+    super(members);
+    this.sync = sync;
+    this.writes = writes;
+    this.destager = destager;
+    this.idleFlusher = idleFlusher;
+    this.onClean = onClean;
+  }
+
+  void start() {
+    goTo(Step.STOP_SYNC);
+  }
+
+  @Override
+  protected void run(Step step) {
+    switch (step) {
+      case STOP_SYNC -> sync.stop(then(Step.AWAIT_WRITES));
+      case AWAIT_WRITES -> writes.whenIdle(then(Step.MARK_CLEAN));
+      case MARK_CLEAN -> {
+        destager.stop();
+        idleFlusher.markClean(this::finish);
+      }
+    }
+  }
+
+  @Override
+  protected void end(Outcome outcome) {
+    if (outcome == Outcome.DONE) {
+      onClean.run();
+    }
+  }
+}
