@@ -2,6 +2,8 @@ package weft.nbd;
 
 import java.nio.charset.StandardCharsets;
 import weft.disk.BlockDevice;
+import weft.nbd.protocol.Protocol;
+import weft.nbd.server.Volume;
 
 /**
  * What a server offers.
@@ -21,5 +23,9 @@ public record Export(String name, BlockDevice device, boolean rotational, int bl
         || name.indexOf('\0') >= 0) {
       throw new IllegalArgumentException("An export's name has at most 4096 bytes, and no NUL.");
     }
+  }
+
+  Volume volume() {
+    return new Volume(name, device, rotational, blockBytes);
   }
 }

@@ -22,6 +22,8 @@ import weft.disk.Futures;
 import weft.disk.remote.Link;
 import weft.disk.remote.ReconnectingDevice;
 import weft.disk.remote.ResendPool;
+import weft.nbd.client.ClientHandshake;
+import weft.nbd.tls.Credentials;
 
 /** Reaches the exports of other NBD servers, all on one network thread of its own. */
 @SuppressWarnings("FutureReturnValueIgnored") // Each outcome reaches a listener or a handler.
@@ -46,7 +48,7 @@ public final class NbdClient implements AutoCloseable {
 
   /** Connects, and blocks until the export is ready. For writing, the server must offer FLUSH. */
   public BlockDevice open(NbdUri uri, boolean writable) throws IOException {
-    Tls tls = uri.tls() ? Tls.client(uri.certificates(), uri.verifyPeer()) : null;
+    Credentials tls = uri.tls() ? Credentials.client(uri.certificates(), uri.verifyPeer()) : null;
     Supplier<CompletableFuture<Link>> dialer = () -> dial(uri, tls, writable);
     return new ReconnectingDevice(loop, Futures.join(dialer.get()), dialer, pool, listener);
   }
@@ -59,12 +61,22 @@ public final class NbdClient implements AutoCloseable {
     loop.close();
   }
 
-  private CompletableFuture<Link> dial(NbdUri uri, @Nullable Tls tls, boolean writable) {
+  private CompletableFuture<Link> dial(NbdUri uri, @Nullable Credentials tls, boolean writable) {
     CompletableFuture<Link> ready = new CompletableFuture<>();
     // Looking up a name can block, which would stall every other member.
     Thread lookup =
         new Thread(
-            () -> connect(uri, new ClientHandshake(uri, tls, writable, ready), ready), "weft-dial");
+            () ->
+                connect(
+                    uri,
+                    new ClientHandshake(
+                        uri.text(),
+                        uri.export(),
+                        tls == null ? null : () -> tls.connect(uri.tlsHost()),
+                        writable,
+                        ready),
+                    ready),
+            "weft-dial");
     lookup.setDaemon(true);
     lookup.start();
     return ready;

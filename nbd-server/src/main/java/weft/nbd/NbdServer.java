@@ -17,6 +17,8 @@ import java.net.SocketAddress;
 import java.net.UnixDomainSocketAddress;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
+import weft.nbd.server.Service;
+import weft.nbd.server.SocketFile;
 
 /**
  * Serves one block device over NBD, on one loop. {@link #bind} takes the address and {@link #serve}
@@ -37,7 +39,7 @@ public final class NbdServer implements AutoCloseable {
   private NbdServer(NettyLoop loop, ServerOptions options) throws IOException {
     this.loop = loop;
     this.options = options;
-    service = new Service(options, loop.busyPoll());
+    service = new Service(options::admits, options.credentials(), options::log, loop.busyPoll());
     address = options.address();
     ChannelFactory<ServerChannel> factory = () -> loop.serverChannel(options.address());
     ServerBootstrap bootstrap =
@@ -50,7 +52,7 @@ public final class NbdServer implements AutoCloseable {
                 new ChannelInitializer<Channel>() {
                   @Override
                   protected void initChannel(Channel channel) {
-                    service.accept(channel, requireNonNull(export));
+                    service.accept(channel, requireNonNull(export).volume());
                   }
                 });
     if (address instanceof InetSocketAddress inet) {
@@ -163,7 +165,7 @@ public final class NbdServer implements AutoCloseable {
     return service;
   }
 
-  static String describe(SocketAddress address) {
+  private static String describe(SocketAddress address) {
     return address instanceof InetSocketAddress inet
         ? NetUtil.toSocketAddressString(inet)
         : address.toString();

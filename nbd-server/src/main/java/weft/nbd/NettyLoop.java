@@ -28,6 +28,9 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
 import weft.disk.Loop;
+import weft.nbd.loop.Bugs;
+import weft.nbd.loop.BusyPoll;
+import weft.nbd.loop.EpollKeeper;
 
 /**
  * A loop that is also a server's network thread, so a device that lives on it answers from memory
@@ -91,14 +94,8 @@ public final class NettyLoop implements Loop, AutoCloseable {
     try {
       task.run();
     } catch (RuntimeException | Error bug) {
-      report(bug);
+      Bugs.report(bug);
     }
-  }
-
-  /** Hands a bug to the thread's handler, where Netty would log it or swallow it. */
-  static void report(Throwable bug) {
-    Thread thread = Thread.currentThread();
-    thread.getUncaughtExceptionHandler().uncaughtException(thread, bug);
   }
 
   /** Called from a task, completes once the sockets have been polled again. */

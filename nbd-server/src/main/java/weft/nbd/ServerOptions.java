@@ -8,6 +8,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
+import weft.nbd.tls.Credentials;
 
 /** Where a server listens, who may come in, and who hears its log. Immutable. */
 public final class ServerOptions {
@@ -65,8 +66,8 @@ public final class ServerOptions {
     return address;
   }
 
-  @Nullable Tls credentials() {
-    return tls;
+  @Nullable Credentials credentials() {
+    return tls == null ? null : tls.credentials();
   }
 
   boolean admits(InetAddress client) {

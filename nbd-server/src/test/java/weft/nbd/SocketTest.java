@@ -2,9 +2,9 @@ package weft.nbd;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static weft.nbd.Transmission.MAX_REQUESTS;
-import static weft.nbd.Wire.MIB;
-import static weft.nbd.Wire.reply;
+import static weft.nbd.server.EmbeddedServer.MAX_REQUESTS;
+import static weft.nbd.server.Wire.MIB;
+import static weft.nbd.server.Wire.reply;
 
 import java.io.EOFException;
 import java.io.IOException;
@@ -36,6 +36,9 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
+import weft.nbd.server.EmbeddedServer;
+import weft.nbd.server.HeldDevice;
+import weft.nbd.server.Wire;
 
 /** The server on real sockets. */
 @Timeout(120)
@@ -77,7 +80,7 @@ class SocketTest {
     loop.close();
     assertThat(bugs).isEmpty();
     assertThat(server.connections()).isZero();
-    assertThat(server.service().pool().inUse()).isZero();
+    assertThat(EmbeddedServer.pagesInUse(server.service())).isZero();
     assertThat(folder).isEmptyDirectory();
   }
 

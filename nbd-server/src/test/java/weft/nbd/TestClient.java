@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.net.SocketAddress;
 import java.nio.ByteBuffer;
 import java.nio.channels.SocketChannel;
+import weft.nbd.server.Wire;
 
 /** A blocking client on a real socket. */
 final class TestClient implements AutoCloseable {

@@ -1,0 +1,155 @@
+package weft.nbd.server;
+
+import io.netty.channel.Channel;
+import io.netty.util.NetUtil;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+import weft.disk.Futures;
+import weft.nbd.loop.BusyPoll;
+import weft.nbd.tls.Credentials;
+
+/**
+ * What the connections of one server share. Only the loop may use it, but for the count and {@link
+ * #awaitRead}.
+ */
+public final class Service {
+  static final int MAX_CONNECTIONS = 512;
+
+  /** Connections beyond these have a lean {@link Inbox}, so that many cost little memory. */
+  static final int ROOMY_CONNECTIONS = 16;
+
+  private final PagePool pool = new PagePool();
+  private final Budget budget = new Budget();
+  private final Set<Connection> connections = new LinkedHashSet<>();
+  private final LateWrites lateWrites = new LateWrites();
+  private final Map<Long, CompletableFuture<Void>> awaitedReads = new ConcurrentHashMap<>();
+  private final CompletableFuture<Void> stopped = new CompletableFuture<>();
+  private final Predicate<InetAddress> admits;
+  private final @Nullable Credentials tls;
+  private final Consumer<String> log;
+  private final BusyPoll busyPoll;
+  private volatile int count;
+  private long accepted;
+  private boolean stopping;
+
+  public Service(
+      Predicate<InetAddress> admits,
+      @Nullable Credentials tls,
+      Consumer<String> log,
+      BusyPoll busyPoll) {
+    this.admits = admits;
+    this.tls = tls;
+    this.log = log;
+    this.busyPoll = busyPoll;
+  }
+
+  BusyPoll busyPoll() {
+    return busyPoll;
+  }
+
+  @Nullable Credentials tls() {
+    return tls;
+  }
+
+  LateWrites lateWrites() {
+    return lateWrites;
+  }
+
+  PagePool pool() {
+    return pool;
+  }
+
+  Budget budget() {
+    return budget;
+  }
+
+  public int connections() {
+    return count;
+  }
+
+  public CompletableFuture<Void> awaitRead(long offsetBytes) {
+    CompletableFuture<Void> seen =
+        awaitedReads.computeIfAbsent(offsetBytes, first -> new CompletableFuture<>());
+    Futures.after(seen, cancelled -> awaitedReads.remove(offsetBytes, seen));
+    return seen;
+  }
+
+  void reading(long offsetBytes) {
+    CompletableFuture<Void> seen = awaitedReads.isEmpty() ? null : awaitedReads.get(offsetBytes);
+    if (seen != null) {
+      seen.complete(null);
+    }
+  }
+
+  /** Begins the handshake on a new channel, or closes it if there is no room. */
+  @SuppressWarnings("FutureReturnValueIgnored") // Nothing follows the close.
+  public void accept(Channel channel, Volume export) {
+    String client = "Client " + ++accepted;
+    if (channel.remoteAddress() instanceof InetSocketAddress remote) {
+      client += " (" + NetUtil.toSocketAddressString(remote) + ")";
+      if (!admits.test(remote.getAddress())) {
+        log.accept(client + " was refused: its address is not allowed.");
+        channel.close();
+        return;
+      }
+    }
+    if (stopping || (connections.size() >= MAX_CONNECTIONS && !makeRoom())) {
+      if (!stopping) {
+        log.accept(client + " was refused: " + MAX_CONNECTIONS + " connections are open.");
+      }
+      channel.close();
+      return;
+    }
+    String prefix = client + " ";
+    long roomy = connections.stream().filter(other -> !other.lean()).count();
+    Inbox inbox = new Inbox(pool, roomy >= ROOMY_CONNECTIONS);
+    Connection connection =
+        new Connection(this, export, channel, inbox, line -> log.accept(prefix + line));
+    connections.add(connection);
+    count = connections.size();
+    channel.pipeline().addLast(connection);
+  }
+
+  /** The oldest unfinished handshake gives way, so that silent sockets cannot lock clients out. */
+  private boolean makeRoom() {
+    for (Connection connection : connections) {
+      if (connection.negotiating()) {
+        connections.remove(connection);
+        connection.drop("its handshake was unfinished when another client needed its place");
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** Forgets a connection that is closed and has nothing left on the device. */
+  void ended(Connection connection) {
+    connections.remove(connection);
+    count = connections.size();
+    finishStop();
+  }
+
+  /** Completes when every connection has ended. */
+  public CompletableFuture<Void> stop() {
+    stopping = true;
+    List.copyOf(connections).forEach(Connection::stop);
+    finishStop();
+    return stopped;
+  }
+
+  private void finishStop() {
+    if (stopping && connections.isEmpty()) {
+      pool.trim();
+      stopped.complete(null);
+    }
+  }
+}

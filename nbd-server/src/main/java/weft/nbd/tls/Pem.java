@@ -1,0 +1,59 @@
+package weft.nbd.tls;
+
+import java.io.ByteArrayInputStream;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.security.GeneralSecurityException;
+import java.security.PrivateKey;
+import java.security.cert.CRL;
+import java.security.cert.Certificate;
+import java.security.cert.CertificateFactory;
+import java.util.Collection;
+import java.util.List;
+
+/** Reads the PEM files that certtool and openssl write. An exception names the file. */
+final class Pem {
+  private interface Parser<T> {
+    Collection<? extends T> parse(byte[] bytes) throws IOException, GeneralSecurityException;
+  }
+
+  private Pem() {}
+
+  static List<Certificate> certificates(Path file) throws IOException {
+    return read(
+        file,
+        "certificate",
+        bytes ->
+            CertificateFactory.getInstance("X.509")
+                .generateCertificates(new ByteArrayInputStream(bytes)));
+  }
+
+  static List<CRL> revocations(Path file) throws IOException {
+    return read(
+        file,
+        "revocation list",
+        bytes ->
+            CertificateFactory.getInstance("X.509").generateCRLs(new ByteArrayInputStream(bytes)));
+  }
+
+  static PrivateKey key(Path file) throws IOException {
+    return read(file, "private key without a password", PrivateKeys::parse).get(0);
+  }
+
+  private static <T> List<T> read(Path file, String what, Parser<T> parser) throws IOException {
+    if (!Files.isReadable(file)) {
+      throw new IOException(file + (Files.exists(file) ? " may not be read." : " is missing."));
+    }
+    List<T> found;
+    try {
+      found = List.copyOf(parser.parse(Files.readAllBytes(file)));
+    } catch (IOException | GeneralSecurityException unusable) {
+      throw new IOException("%s holds no %s in PEM form.".formatted(file, what), unusable);
+    }
+    if (found.isEmpty()) {
+      throw new IOException("%s holds no %s in PEM form.".formatted(file, what));
+    }
+    return found;
+  }
+}

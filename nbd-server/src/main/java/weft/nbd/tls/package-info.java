@@ -1,0 +1,6 @@
+/**
+ * Certificates and keys.
+ *
+ * <p>May use: disk.
+ */
+package weft.nbd.tls;
