@@ -20,4 +20,6 @@ module weft.tools {
       com.fasterxml.jackson.databind;
   opens weft.tools.service to
       com.fasterxml.jackson.databind;
+  opens weft.tools.session to
+      com.fasterxml.jackson.databind;
 }

@@ -4,9 +4,9 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.file.Posix;
-import weft.tools.cli.Context;
-import weft.tools.cli.TerminalWriter;
 import weft.tools.cli.Weft;
+import weft.tools.console.Context;
+import weft.tools.console.TerminalWriter;
 import weft.tools.control.RuntimeFolders;
 
 /** The process around the commands: its streams, its signals and its exit status. */

@@ -15,8 +15,8 @@ import weft.disk.Futures;
 import weft.disk.file.Posix;
 import weft.nbd.NbdClient;
 import weft.nbd.NbdUri;
-import weft.tools.cli.Context;
 import weft.tools.cli.Weft;
+import weft.tools.console.Context;
 import weft.tools.control.RuntimeFolders;
 
 /**

@@ -27,8 +27,8 @@ import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.BeforeEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 import weft.disk.file.Posix;
-import weft.tools.cli.Context;
 import weft.tools.cli.Weft;
+import weft.tools.console.Context;
 import weft.tools.control.RuntimeFolders;
 import weft.tools.text.Json;
 

@@ -8,6 +8,9 @@ import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
+import weft.tools.session.ArrayArgument;
 
 @Command(
     name = "add",

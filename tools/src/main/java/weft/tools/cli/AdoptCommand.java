@@ -10,6 +10,10 @@ import picocli.CommandLine.Parameters;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
+import weft.tools.console.Context;
+import weft.tools.members.Creation;
+import weft.tools.members.Location;
+import weft.tools.members.OpenMembers;
 import weft.tools.report.StatusReport;
 
 @Command(

@@ -2,6 +2,7 @@ package weft.tools.cli;
 
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
+import weft.tools.console.Context;
 
 /** A command whose members may be whole disks, which can hold several arrays. */
 abstract class ArrayCommand extends Subcommand {

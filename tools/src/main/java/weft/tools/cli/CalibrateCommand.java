@@ -6,7 +6,13 @@ import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
+import weft.tools.members.Creation;
+import weft.tools.members.Location;
 import weft.tools.report.CalibrationReport;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 
 @Command(
     name = "calibrate",

@@ -11,6 +11,9 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.file.Posix;
 import weft.raid.model.CreateOptions;
+import weft.tools.console.Context;
+import weft.tools.members.Creation;
+import weft.tools.members.Location;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
 

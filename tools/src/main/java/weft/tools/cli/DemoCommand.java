@@ -11,6 +11,11 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.Level;
+import weft.tools.console.Context;
+import weft.tools.members.Creation;
+import weft.tools.members.Location;
+import weft.tools.server.Server;
+import weft.tools.server.Serving;
 
 @Command(
     name = "demo",

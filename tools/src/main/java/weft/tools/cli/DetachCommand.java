@@ -4,6 +4,7 @@ import java.io.IOException;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import weft.tools.attach.Attachment;
+import weft.tools.console.Context;
 
 /** For the service, which runs it after a crash. */
 @Command(

@@ -11,13 +11,18 @@ import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
+import weft.tools.enable.EnableChecks;
 import weft.tools.host.Syscalls;
 import weft.tools.host.Systemd;
+import weft.tools.members.ArrayName;
 import weft.tools.service.Initramfs;
 import weft.tools.service.MdadmConf;
 import weft.tools.service.Settings;
 import weft.tools.service.Units;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 import weft.tools.text.Text;
 
 @Command(
@@ -42,9 +47,7 @@ final class DisableCommand extends Subcommand {
     Consumer<String> report = line -> context.print(Text.escape(line) + "\n");
     List<Settings> enabled = Settings.all(context::say);
     Optional<Settings> meant =
-        enabled.stream()
-            .filter(one -> ArrayArgument.isCalled(one.name(), one.uuid(), word))
-            .findFirst();
+        enabled.stream().filter(one -> ArrayName.matches(one.name(), one.uuid(), word)).findFirst();
     if (meant.isPresent()) {
       disable(context, meant.get(), report);
     } else if (Systemd.is("enabled", Systemd.service(Systemd.instance(word)))) {
@@ -72,7 +75,7 @@ final class DisableCommand extends Subcommand {
       throws IOException {
     for (ControlClient server : context.servers()) {
       if (settings.instance().equals(server.identity().service())) {
-        new Target.Remote(server).ask(Session.STOP, new Server.Stop(force), Boolean.class);
+        new Target.Remote(server).ask(Session.STOP, new Session.Stop(force), Boolean.class);
         report.accept("Stopped " + settings.name() + ".");
       }
     }

@@ -14,7 +14,15 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
+import weft.tools.enable.EnableChecks;
+import weft.tools.enable.EnablePlanner;
+import weft.tools.enable.Enabling;
 import weft.tools.host.Programs;
+import weft.tools.members.Location;
+import weft.tools.members.MemberSearch;
+import weft.tools.server.FileSystem;
+import weft.tools.session.ArrayArgument;
 
 @Command(
     name = "enable",
@@ -70,14 +78,13 @@ final class EnableCommand extends ArrayCommand {
     valid(flags::serving).recipients().check();
     List<Location> words =
         array.isEmpty() ? List.of(valid(() -> Location.of(requireNonNull(chosen)))) : array;
-    MemberSearch finder =
-        valid(
-            () ->
-                search
-                    .search(context, words.get(0).toString(), false)
-                    .waiting(Duration.ZERO, false));
-    new Enabling(context, EnableChecks.host("enable"), serveOptions(), folder, type)
-        .run(words, finder);
+    MemberSearch finder = valid(() -> search.search(context, words.get(0).toString(), false));
+    if (search.wait == null) {
+      finder.waiting(Duration.ZERO, false); // The default wait is for boots.
+    }
+    Path launcher = EnableChecks.host("enable");
+    new Enabling(context, launcher)
+        .run(new EnablePlanner(context, serveOptions(), folder, type).plan(words, finder));
     return 0;
   }
 

@@ -19,6 +19,7 @@ import weft.disk.file.FileMap;
 import weft.nbd.NbdClient;
 import weft.nbd.NbdUri;
 import weft.raid.RaidArray;
+import weft.tools.console.Context;
 import weft.tools.text.RangeList;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;

@@ -11,20 +11,15 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Stream;
+import weft.tools.console.Context;
 import weft.tools.host.Programs;
 import weft.tools.host.Syscalls;
+import weft.tools.server.Server;
 import weft.tools.service.Settings;
 
 /** The installed program that this process runs from, which an upgrade replaces. */
 final class Launcher {
   private Launcher() {}
-
-  /**
-   * Java opens a jar when it first needs it. By then an upgrade may have replaced or removed it.
-   */
-  static void openJars() {
-    ClassLoader.getSystemResource("weft/no-such-resource");
-  }
 
   /** Goes on as a new server, in the newest installed version, with the same process id. */
   static int restart(Context context, Map<String, List<String>> given, Server.Successor next)

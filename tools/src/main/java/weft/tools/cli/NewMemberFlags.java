@@ -11,8 +11,16 @@ import picocli.CommandLine.Option;
 import weft.disk.BlockDevice;
 import weft.disk.file.Access;
 import weft.raid.model.ArrayStatus;
+import weft.tools.console.Context;
 import weft.tools.guard.Signatures;
+import weft.tools.members.Disks;
+import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Changes;
+import weft.tools.session.Progress;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
 

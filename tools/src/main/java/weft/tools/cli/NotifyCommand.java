@@ -6,6 +6,11 @@ import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 
 @Command(
     name = "notify",

@@ -8,7 +8,12 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Changes;
+import weft.tools.session.Target;
 import weft.tools.text.Text;
 
 /** A command about one member of an array. */

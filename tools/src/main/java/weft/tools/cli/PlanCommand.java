@@ -4,14 +4,16 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
-import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.StreamPlan;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
+import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
@@ -144,13 +146,7 @@ final class PlanCommand extends ArrayCommand {
       throw new IOException(
           "The array has no calibration. Run weft calibrate, or give the figures without an array.");
     }
-    int slots =
-        (int)
-            status.members().stream()
-                .map(StatusReport.Member::slot)
-                .filter(Objects::nonNull)
-                .distinct()
-                .count();
+    int slots = status.slots();
     long cache =
         status.activity() == null ? new OpenOptions().cacheBytes() : status.activity().cacheBytes();
     return StreamPlan.Figures.of(

@@ -2,6 +2,8 @@ package weft.tools.cli;
 
 import java.io.IOException;
 import picocli.CommandLine.Command;
+import weft.tools.console.Context;
+import weft.tools.session.Session;
 
 @Command(
     name = "remove",

@@ -3,6 +3,8 @@ package weft.tools.cli;
 import java.io.IOException;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
 
 @Command(
     name = "replace",

@@ -10,10 +10,15 @@ import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
+import weft.tools.members.Location;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 import weft.tools.text.Text;
 
 @Command(

@@ -11,7 +11,11 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.file.Posix;
 import weft.raid.model.MemberReport;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
+import weft.tools.members.Scan;
 import weft.tools.report.StatusReport;
+import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 

@@ -11,7 +11,13 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.raid.model.ScrubResult;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Progress;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 import weft.tools.text.Json;
 
 @Command(

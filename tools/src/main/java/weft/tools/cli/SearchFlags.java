@@ -5,6 +5,9 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
+import weft.tools.members.MemberSearch;
 
 /** Where to look for members that are not named, and for how long. */
 final class SearchFlags {

@@ -14,8 +14,15 @@ import weft.disk.Futures;
 import weft.tools.alert.Alert;
 import weft.tools.alert.Alerts;
 import weft.tools.attach.Attachment;
+import weft.tools.console.Context;
 import weft.tools.host.Systemd;
+import weft.tools.members.Location;
+import weft.tools.members.MemberSearch;
+import weft.tools.server.Server;
+import weft.tools.server.Serving;
 import weft.tools.service.Settings;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Service;
 import weft.tools.text.Text;
 
 @Command(

@@ -16,6 +16,7 @@ import weft.raid.model.PrefetchMode;
 import weft.raid.model.Protection;
 import weft.tools.alert.Alerts;
 import weft.tools.metrics.MetricsServer;
+import weft.tools.server.Serving;
 import weft.tools.text.Sizes;
 
 /** The options of {@code serve}, which {@code demo} takes too. */

@@ -8,11 +8,14 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.file.Posix;
+import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.host.Systemd;
+import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
 import weft.tools.report.WatchView;
 import weft.tools.service.Settings;
+import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 

@@ -6,7 +6,12 @@ import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
+import weft.tools.members.Location;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
 import weft.tools.text.Text;
 
 @Command(
@@ -29,7 +34,7 @@ final class StopCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     ControlClient server = ArrayArgument.requireServer(context, array, "stop");
-    new Target.Remote(server).ask(Session.STOP, new Server.Stop(force), Boolean.class);
+    new Target.Remote(server).ask(Session.STOP, new Session.Stop(force), Boolean.class);
     context.print("Stopped " + Text.escape(server.identity().name()) + ".\n");
     return 0;
   }

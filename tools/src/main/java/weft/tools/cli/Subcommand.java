@@ -13,6 +13,7 @@ import picocli.CommandLine.Model.OptionSpec;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ParentCommand;
 import picocli.CommandLine.Spec;
+import weft.tools.console.Context;
 
 /** What every command shares: its context, and a way to call its arguments wrong usage. */
 abstract class Subcommand implements Callable<Integer> {

@@ -12,10 +12,10 @@ import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
+import weft.tools.service.Settings;
 
 /** Reads option values. A bad one is an {@link IllegalArgumentException} that names the option. */
 final class Values {
-  static final int NBD_PORT = 10809;
 
   private static final Pattern PAIR = Pattern.compile("(\\d{1,9}) ?, ?(\\d{1,9})");
   private static final Pattern ADDRESS = Pattern.compile("(\\[[^]]+]|[^:\\[]+)(?::(\\d{1,9}))?");
@@ -86,7 +86,7 @@ final class Values {
           "%s takes HOST:PORT, such as 127.0.0.1:10809 or [::1]:10809, not '%s'."
               .formatted(option, text));
     }
-    int port = address.group(2) == null ? NBD_PORT : Integer.parseInt(address.group(2));
+    int port = address.group(2) == null ? Settings.NBD_PORT : Integer.parseInt(address.group(2));
     if (port > 65535) {
       throw new IllegalArgumentException(option + ": a port is at most 65535, not " + port + ".");
     }

@@ -11,6 +11,8 @@ import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ScopeType;
 import picocli.CommandLine.UnmatchedArgumentException;
 import weft.raid.model.RaidException;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
 import weft.tools.report.ExamineReport;
 import weft.tools.service.Settings;
 import weft.tools.text.Text;

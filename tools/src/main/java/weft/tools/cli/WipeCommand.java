@@ -9,6 +9,9 @@ import weft.disk.BlockDevice;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
+import weft.tools.members.OpenMembers;
 import weft.tools.text.Text;
 
 @Command(

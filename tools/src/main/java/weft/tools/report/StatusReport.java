@@ -136,4 +136,8 @@ public record StatusReport(
             Sizes.format(activity.prefetchUsedBytes()),
             Sizes.format(activity.prefetchWastedBytes()));
   }
+
+  public int slots() {
+    return (int) members.stream().map(Member::slot).filter(Objects::nonNull).distinct().count();
+  }
 }

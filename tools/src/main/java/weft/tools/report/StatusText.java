@@ -203,12 +203,7 @@ record StatusText(StatusReport array) {
     if (array.state().equals("degraded")) {
       long active =
           array.members().stream().filter(member -> member.state().equals("active")).count();
-      long slots =
-          array.members().stream()
-              .map(StatusReport.Member::slot)
-              .filter(Objects::nonNull)
-              .distinct()
-              .count();
+      long slots = array.slots();
       return array.level() == 6 && active == slots - 1
           ? "partly: it can lose only one more member"
           : "no: the loss of one more member would fail the array";

@@ -30,6 +30,9 @@ public record Settings(
     Map<String, List<String>> options,
     @Nullable String mount,
     @Nullable String mkfs) {
+  /** Where a server listens unless it is told otherwise. */
+  public static final int NBD_PORT = 10809;
+
   private static final Path FOLDER = Path.of("/etc/weft");
 
   public Settings {

@@ -1,0 +1,194 @@
+package weft.tools.enable;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
+import weft.raid.RaidArray;
+import weft.raid.model.MemberReport;
+import weft.raid.model.OpenOptions;
+import weft.tools.attach.Attachment;
+import weft.tools.attach.KernelClients;
+import weft.tools.console.Context;
+import weft.tools.control.ControlClient;
+import weft.tools.host.Programs;
+import weft.tools.host.Systemd;
+import weft.tools.host.TextFiles;
+import weft.tools.members.BlankVolume;
+import weft.tools.members.Location;
+import weft.tools.members.MemberSearch;
+import weft.tools.members.OpenMembers;
+import weft.tools.report.StatusReport;
+import weft.tools.server.FileSystem;
+import weft.tools.service.Settings;
+import weft.tools.service.Units;
+import weft.tools.session.ArrayArgument;
+
+/** Works out what {@code enable} is to set up, and refuses what it must not. It changes nothing. */
+public final class EnablePlanner {
+  /**
+   * What is there, and what is wanted.
+   *
+   * @param before the settings of an earlier run
+   * @param mkfs the file system that has yet to be made
+   * @param xfs whether the volume holds XFS, or will
+   */
+  record Plan(
+      StatusReport array,
+      List<Location> members,
+      Optional<ControlClient> server,
+      Optional<Settings> before,
+      Settings settings,
+      boolean movesMount,
+      @Nullable FileSystem mkfs,
+      boolean xfs) {}
+
+  private final Context context;
+  private final Map<String, List<String>> options;
+  private final @Nullable Path folder;
+  private final @Nullable FileSystem mkfs;
+
+  /** The options are serve's. They, and the folder, are added to those of an earlier run. */
+  public EnablePlanner(
+      Context context,
+      Map<String, List<String>> options,
+      @Nullable Path folder,
+      @Nullable FileSystem mkfs) {
+    this.context = context;
+    this.options = options;
+    this.folder = folder;
+    this.mkfs = mkfs;
+  }
+
+  public Plan plan(List<Location> words, MemberSearch search) throws IOException {
+    Optional<ControlClient> server = ArrayArgument.server(context, words);
+    ArrayArgument.Stopped stopped =
+        server.isEmpty() && ArrayArgument.isName(words)
+            ? ArrayArgument.found(context, search)
+            : new ArrayArgument.Stopped(context, words);
+    StatusReport array =
+        server.isPresent()
+            ? ArrayArgument.status(server.get())
+            : ArrayArgument.read(stopped.context(), stopped.members());
+    List<Location> members =
+        Location.allOf(
+                array.members().stream()
+                    .map(StatusReport.Member::path)
+                    .filter(Objects::nonNull)
+                    .toList())
+            .stream()
+            .map(Location::absolute)
+            .toList();
+    String name = Attachment.fileName(array.name(), array.uuid());
+    Optional<Settings> before = Settings.of(Systemd.instance(name));
+    Settings settings = merge(array, name, before);
+
+    if (server.isPresent()) {
+      EnableChecks.server(server.get().identity(), settings.instance());
+    }
+    EnableChecks.unusedByMd(members);
+    EnableChecks.fstab(context, settings, members);
+    new Units(settings).checkVacant();
+    boolean moves =
+        before.isPresent()
+            && before.get().mount() != null
+            && !Objects.equals(before.get().mount(), settings.mount());
+    if (settings.mount() != null) {
+      EnableChecks.mountPoint(
+          Path.of(settings.mount()), before.map(Settings::mount).isPresent() && !moves);
+    }
+    boolean attached = server.isPresent() && Files.exists(Attachment.link(name));
+    if (server.isPresent() && !attached && (mkfs != null || folder != null)) {
+      throw new IOException(
+          "%s is served, but not attached. Nothing was changed. Stop it first, with: sudo weft stop %s"
+              .formatted(name, array.uuid()));
+    }
+    Optional<String> contents =
+        attached
+            ? BlankVolume.contents(Attachment.link(name), mkfs == null)
+            : server.isPresent() ? Optional.empty() : contentsOf(stopped, settings);
+    // Asking again for the file system that an earlier run made is no mistake.
+    FileSystem making =
+        mkfs != null && mkfs.word().equals(settings.mkfs()) && contents.isPresent() ? null : mkfs;
+    EnableChecks.volume(settings, making, contents);
+    if (making != null && Programs.find(making.program()).isEmpty()) {
+      throw new IOException(
+          "%s is not installed. Nothing was changed. Install %s."
+              .formatted(making.program(), making == FileSystem.XFS ? "xfsprogs" : "e2fsprogs"));
+    }
+    KernelClients.requireDriver();
+
+    return new Plan(
+        array,
+        members,
+        server,
+        before,
+        settings,
+        moves,
+        making,
+        making == FileSystem.XFS || contents.orElse("").contains("XFS"));
+  }
+
+  private Settings merge(StatusReport array, String name, Optional<Settings> before)
+      throws IOException {
+    if (before.isPresent() && !before.get().uuid().equals(array.uuid())) {
+      throw new IOException(
+          "Another array is enabled as %s: %s. Nothing was changed. Disable that one first, with: sudo weft disable %s"
+              .formatted(name, before.get().uuid(), before.get().uuid()));
+    }
+    Map<String, List<String>> all = new TreeMap<>(before.map(Settings::options).orElse(Map.of()));
+    if (options.containsKey("--listen") || options.containsKey("--socket")) {
+      all.keySet().removeAll(Set.of("--listen", "--socket"));
+    }
+    // A service that was set up by hand has clients on the default port, which --attach alone would
+    // close.
+    String own =
+        TextFiles.attribute(Settings.userFile(Systemd.instance(name)))
+            .replaceAll("(?m)^\\s*#.*", "");
+    if (before.isEmpty()
+        && own.contains("MEMBERS=")
+        && !own.matches("(?s).*--(listen|socket|attach).*")
+        && !options.containsKey("--socket")) {
+      all.put("--listen", List.of("127.0.0.1:" + Settings.NBD_PORT));
+    }
+    all.putAll(options);
+    // systemd refuses a mount point that is reached through a link.
+    String mount =
+        folder == null
+            ? before.map(Settings::mount).orElse(null)
+            : folder.toFile().getCanonicalPath();
+    return new Settings(array.uuid(), name, all, mount, before.map(Settings::mkfs).orElse(null));
+  }
+
+  /** It also makes the refusals of a start, and writes nothing. */
+  private Optional<String> contentsOf(ArrayArgument.Stopped array, Settings settings)
+      throws IOException {
+    try (ThreadLoop loop = new ThreadLoop();
+        OpenMembers members = new OpenMembers(array.context(), Access.INSPECT)) {
+      members.openAvailable(array.members());
+      members.choose(loop);
+      members.checkAbsent(
+          loop, settings.options().containsKey("--run"), true, "leave it out to go on without it.");
+      try (RaidArray volume =
+          Raid.open(
+              loop, new OpenOptions().readOnly(true).cacheBytes(16 << 20), members.devices())) {
+        return BlankVolume.contents(
+            volume, mkfs == null || isUnwritten(members.freshest().orElseThrow()));
+      }
+    }
+  }
+
+  /** weft counts an event before the first write, but for RAID-0, which has no dirty flag. */
+  private static boolean isUnwritten(MemberReport freshest) {
+    return freshest.events() == 1 && freshest.level() != 0 && freshest.calibration() != null;
+  }
+}

@@ -1,0 +1,98 @@
+package weft.tools.members;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import weft.disk.BlockDevice;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.disk.TimeLimitedDevice;
+import weft.disk.file.Access;
+import weft.disk.file.FileDevice;
+import weft.raid.Raid;
+import weft.raid.model.MemberReport;
+import weft.tools.guard.Signatures;
+
+/** Whether a volume holds anything that a new file system would destroy. */
+public final class BlankVolume {
+  private static final int SAMPLE_BYTES = 1 << 20;
+  private static final int SAMPLES = 256;
+  private static final Duration GLANCE = Duration.ofSeconds(2);
+
+  private BlankVolume() {}
+
+  /**
+   * A quick look at the start of each member's data, good enough for advice. In doubt it says no.
+   */
+  public static boolean startsWithZeros(Loop loop, List<BlockDevice> members) {
+    ByteBuffer sample = ByteBuffer.allocate(SAMPLE_BYTES);
+    try {
+      for (BlockDevice member : members) {
+        TimeLimitedDevice limited = new TimeLimitedDevice(loop, member, GLANCE);
+        Optional<MemberReport> report = Raid.examine(loop, limited);
+        if (report.isEmpty() || !isZero(limited, report.get().dataOffsetBytes() & -4096, sample)) {
+          return false;
+        }
+      }
+      return true;
+    } catch (IOException unreadable) {
+      return false;
+    }
+  }
+
+  /**
+   * What a volume holds, in words that complete "it holds ...". Encrypted data has no signature, so
+   * its start, its end and places between must be zeros too.
+   *
+   * @param unwritten whether nobody has written since the array was made, so that bytes with no
+   *     signature are only what the disks came with
+   */
+  public static Optional<String> contents(BlockDevice volume, boolean unwritten)
+      throws IOException {
+    String known = Signatures.describe(Signatures.find(volume));
+    if (!known.isEmpty()) {
+      return Optional.of(known);
+    }
+    ByteBuffer sample = ByteBuffer.allocate(SAMPLE_BYTES);
+    long size = volume.sizeBytes();
+    // Whatever begins to use a volume does so near its start, so the samples are dense there.
+    long[] places =
+        LongStream.concat(
+                LongStream.range(0, SAMPLES / 2).map(index -> index * SAMPLE_BYTES),
+                LongStream.rangeClosed(1, SAMPLES / 2)
+                    .map(
+                        index ->
+                            (size - (SAMPLES / 2 - index) * (size / (SAMPLES / 2)) - SAMPLE_BYTES)
+                                & -4096))
+            .filter(offset -> !unwritten && offset >= 0 && offset < size)
+            .distinct()
+            .toArray();
+    for (long offset : places) {
+      if (!isZero(volume, offset, sample)) {
+        return Optional.of("data that weft does not recognise");
+      }
+    }
+    return Optional.empty();
+  }
+
+  /** The same for a volume that is attached. */
+  public static Optional<String> contents(Path device, boolean unwritten) throws IOException {
+    try (FileDevice volume = FileDevice.open(device, Access.INSPECT)) {
+      return contents(volume, unwritten);
+    }
+  }
+
+  private static boolean isZero(BlockDevice device, long offset, ByteBuffer sample)
+      throws IOException {
+    int length =
+        (int) Math.min(sample.capacity(), (device.sizeBytes() - offset) & -device.sectorBytes());
+    Futures.join(device.read(offset, sample.slice(0, length)));
+    return IntStream.range(0, length / Long.BYTES)
+        .allMatch(index -> sample.getLong(index * Long.BYTES) == 0);
+  }
+}

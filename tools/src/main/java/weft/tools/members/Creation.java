@@ -1,0 +1,139 @@
+package weft.tools.members;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.CreateOptions;
+import weft.tools.console.Context;
+import weft.tools.control.KnownArrays;
+import weft.tools.guard.Backup;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+/**
+ * Makes an array. Every refusal comes before the first write, and removes the files made so far.
+ *
+ * @param slots the members in slot order, with {@link #MISSING} for an empty slot
+ * @param newFileBytes the length of each file that does not exist yet, or null to make none
+ * @param backupParent where to save what is overwritten, or null to overwrite nothing recognised
+ */
+public record Creation(
+    CreateOptions options,
+    List<Location> slots,
+    @Nullable Long newFileBytes,
+    @Nullable Path backupParent) {
+  public static final Location MISSING = Location.of("missing");
+  public static final String MEASURING = "Measuring the members. Hard disks take up to 20 s.";
+
+  public Creation {
+    options.checkSlots(slots.size(), Collections.frequency(slots, MISSING));
+    if (newFileBytes != null && newFileBytes < CreateOptions.MIN_MEMBER_BYTES) {
+      throw new IllegalArgumentException("--size: a member needs at least 16M.");
+    }
+  }
+
+  public List<Location> paths() {
+    return slots.stream().filter(slot -> !slot.equals(MISSING)).toList();
+  }
+
+  public void run(Context context, boolean chart) throws IOException {
+    OpenMembers.refuseRepeats(paths());
+    List<Path> made = new ArrayList<>();
+    try (ThreadLoop loop = new ThreadLoop();
+        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
+      Map<Location, BlockDevice> devices = new HashMap<>();
+      List<Backup.Source> old = new ArrayList<>();
+      for (Location path : paths()) {
+        if (path.vacancy().isEmpty()) {
+          BlockDevice device = members.open(path);
+          devices.put(path, device);
+          old.add(Overwriting.inspect(path, device));
+        }
+      }
+      if (backupParent == null) {
+        Overwriting.refuseOccupied(loop, old);
+      }
+      for (Location path : paths()) {
+        if (!devices.containsKey(path) && path instanceof Location.Local file) {
+          Overwriting.makeFile(file.path(), newFileBytes);
+          made.add(file.path());
+          devices.put(path, members.open(path));
+        }
+      }
+      List<@Nullable BlockDevice> inOrder = new ArrayList<>();
+      slots.forEach(slot -> inOrder.add(devices.get(slot)));
+      Raid.check(options, inOrder);
+      warnOfUnequal(context, devices.values());
+      if (backupParent != null && !old.isEmpty()) {
+        Overwriting.saveAndErase(context::say, backupParent, old);
+      }
+      context.say(MEASURING);
+      ArrayStatus status = Raid.create(loop, options, inOrder);
+      made.clear();
+      context
+          .known()
+          .remember(
+              new KnownArrays.Entry(
+                  status.uuid().toString(),
+                  status.name(),
+                  null,
+                  members.locations(any -> true).stream().map(Location::toString).toList()),
+              true);
+      show(context, StatusReport.of(status, null), inOrder, chart);
+    } finally {
+      for (Path file : made) {
+        Files.deleteIfExists(file);
+      }
+    }
+  }
+
+  /** Disks that are sold as one size differ by less than a hundredth. */
+  private static void warnOfUnequal(Context context, Collection<BlockDevice> devices) {
+    BlockDevice smallest =
+        Collections.min(devices, Comparator.comparingLong(BlockDevice::sizeBytes));
+    long unused =
+        devices.stream().mapToLong(device -> device.sizeBytes() - smallest.sizeBytes()).sum();
+    if (devices.stream()
+        .anyMatch(
+            device -> device.sizeBytes() - smallest.sizeBytes() > smallest.sizeBytes() / 100)) {
+      context.say(
+          "The members are of unequal size. Each gives only as much as %s, which has %s, so %s stay unused."
+              .formatted(
+                  smallest.name(), Sizes.format(smallest.sizeBytes()), Sizes.format(unused)));
+    }
+  }
+
+  private static void show(
+      Context context, StatusReport array, List<@Nullable BlockDevice> slots, boolean chart) {
+    List<List<String>> rows = new ArrayList<>(List.of(List.of("Slot", "Size", "Member")));
+    for (BlockDevice member : slots) {
+      rows.add(
+          List.of(
+              "" + (rows.size() - 1),
+              member == null ? "-" : Sizes.format(member.sizeBytes()),
+              member == null ? "missing" : member.name()));
+    }
+    context.print(
+        "Created " + array.headline() + "\nUUID " + array.uuid() + "\n" + Text.table(rows) + "\n");
+    if (chart && array.calibration() != null) {
+      context.print(array.calibration().chart() + "\n");
+    }
+    if (array.dirty()) {
+      context.say("Parity is not in sync yet. The first sync runs while the array is served.");
+    }
+  }
+}

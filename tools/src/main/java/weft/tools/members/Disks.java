@@ -1,0 +1,113 @@
+package weft.tools.members;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.DeviceException;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.disk.ThreadLoop;
+import weft.disk.TimeLimitedDevice;
+import weft.disk.file.Access;
+import weft.disk.file.FileDevice;
+import weft.nbd.NbdClient;
+import weft.raid.model.OpenOptions;
+
+/**
+ * Opens locations of either kind, with a limit on how long each may stay silent. The thread for
+ * remote ones starts with the first of them.
+ */
+public final class Disks implements AutoCloseable {
+  /** For unflushed writes to remote members, out of the process's fixed allowance. */
+  private static final long RESEND_BYTES = 4 << 20;
+
+  private final Access access;
+  private final Consumer<String> say;
+  private final long resendBytes;
+  private final Duration limit;
+  private final ThreadLoop timer = new ThreadLoop();
+  private @Nullable NbdClient client;
+
+  public Disks(Access access, Consumer<String> say) {
+    this(access, 0, new OpenOptions().setUpTimeout(), say);
+  }
+
+  /** With more memory for unflushed writes. {@code say} must not block. */
+  public Disks(Access access, long moreResendBytes, Duration limit, Consumer<String> say) {
+    this.access = access;
+    this.say = say;
+    this.limit = limit;
+    resendBytes = RESEND_BYTES + moreResendBytes;
+  }
+
+  boolean exclusive() {
+    return access != Access.INSPECT;
+  }
+
+  Loop timer() {
+    return timer;
+  }
+
+  public TimeLimitedDevice open(Location location) throws IOException {
+    return open(location, access);
+  }
+
+  public TimeLimitedDevice open(Location location, Access wanted) throws IOException {
+    if (location instanceof Location.Export export) {
+      return new TimeLimitedDevice(
+          timer, client().open(export.uri(), wanted == Access.READ_WRITE), limit);
+    }
+    FileDevice device = openFile(((Location.Local) location.disk()).path(), wanted);
+    if (wanted != Access.INSPECT) {
+      device.fallbackNotice().ifPresent(say);
+    }
+    return new TimeLimitedDevice(timer, device, limit);
+  }
+
+  /** On a thread of its own, because even opening a disk that hangs can take for ever. */
+  private FileDevice openFile(Path path, Access wanted) throws IOException {
+    CompletableFuture<FileDevice> opened = new CompletableFuture<>();
+    Thread opener =
+        new Thread(
+            () -> {
+              try {
+                FileDevice device = FileDevice.open(path, wanted);
+                if (!opened.complete(device)) {
+                  device.close();
+                }
+              } catch (IOException | RuntimeException | Error failure) {
+                opened.completeExceptionally(failure);
+              }
+            },
+            "weft-open");
+    opener.setDaemon(true);
+    opener.start();
+    timer.schedule(
+        limit.toNanos(),
+        () ->
+            opened.completeExceptionally(
+                new DeviceException(
+                    DeviceException.Kind.IO,
+                    path + ": it did not answer within " + Math.max(1, limit.toSeconds()) + " s")));
+    return Futures.join(opened);
+  }
+
+  private synchronized NbdClient client() {
+    if (client == null) {
+      client = new NbdClient(resendBytes, say);
+    }
+    return client;
+  }
+
+  /** Close the devices first. */
+  @Override
+  public synchronized void close() {
+    timer.close();
+    if (client != null) {
+      client.close();
+    }
+  }
+}

@@ -1,0 +1,51 @@
+package weft.tools.members;
+
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Optional;
+import weft.disk.DeviceException;
+import weft.disk.TimeLimitedDevice;
+import weft.tools.console.Context;
+import weft.tools.host.MdArray;
+
+/**
+ * Opens a member that udev may have given to md, as it does whenever a disk appears or is closed.
+ */
+final class MdTakeBack {
+  /** udev's own probes hold a disk, and a new md array, for a moment. */
+  private static final Duration PATIENCE = Duration.ofSeconds(10);
+
+  private MdTakeBack() {}
+
+  static TimeLimitedDevice open(Context context, Disks disks, Location disk) throws IOException {
+    long deadline = System.nanoTime() + PATIENCE.toNanos();
+    while (true) {
+      try {
+        return disks.open(disk);
+      } catch (IOException failure) {
+        if (DeviceException.kindOf(failure) != DeviceException.Kind.BUSY
+            || !(disk instanceof Location.Local local)
+            || System.nanoTime() - deadline >= 0) {
+          throw failure;
+        }
+        Optional<MdArray> md = MdArray.withMember(local.path());
+        if (md.isPresent() && md.get().use().isEmpty()) {
+          stop(context, md.get());
+        }
+        if (!context.pause(Duration.ofMillis(200))) {
+          throw failure;
+        }
+      }
+    }
+  }
+
+  private static void stop(Context context, MdArray md) {
+    try {
+      md.stop();
+      context.say(
+          "Stopped %s, which held the members and was not in use.".formatted(md.device().node()));
+    } catch (IOException inUse) {
+      // It is tried again, and in the end the refusal names md.
+    }
+  }
+}

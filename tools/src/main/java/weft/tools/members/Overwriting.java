@@ -1,0 +1,107 @@
+package weft.tools.members;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.StringJoiner;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.disk.file.FileDevice;
+import weft.raid.Raid;
+import weft.raid.model.RaidException;
+import weft.tools.guard.Backup;
+import weft.tools.guard.Signatures;
+import weft.tools.text.Text;
+
+/** What comes before a device becomes a member: it is made, or looked at, or saved and erased. */
+public final class Overwriting {
+  private Overwriting() {}
+
+  public static Backup.Source inspect(Location location, BlockDevice device) throws IOException {
+    if (location instanceof Location.Part) {
+      throw new IOException(
+          location
+              + " holds a member of another array, and weft overwrites no partition inside an image. Nothing was written. Attach the image with losetup -P, and name the partition's device.");
+    }
+    return new Backup.Source(
+        location.toString(),
+        location.absolute().toString(),
+        device,
+        Raid.headBytes(device.sizeBytes()),
+        Signatures.find(device));
+  }
+
+  public static void makeFile(Path path, @Nullable Long bytes) throws IOException {
+    if (bytes == null) {
+      throw new IOException(
+          path
+              + " does not exist. Nothing was written. To make it as a file, add --size, such as --size 10G.");
+    }
+    // A mistyped device name would put a member in memory, where a reboot loses it.
+    Path absolute = path.toAbsolutePath().normalize();
+    if (absolute.startsWith("/dev") && !absolute.startsWith("/dev/shm")) {
+      throw new IOException("There is no device " + path + ". Nothing was written.");
+    }
+    try {
+      FileDevice.createSparse(path, bytes - bytes % 4096);
+    } catch (IOException failure) {
+      throw new IOException(Text.reason(failure) + " Nothing was written.", failure);
+    }
+  }
+
+  public static void refuseOccupied(Loop loop, List<Backup.Source> members) throws IOException {
+    StringJoiner findings = new StringJoiner("; ");
+    for (Backup.Source member : members) {
+      if (!member.signatures().isEmpty()) {
+        String what = Signatures.describe(member.signatures());
+        findings.add(member.name() + " holds " + what + arrayOf(loop, member.device()));
+      }
+    }
+    if (findings.length() > 0) {
+      throw new IOException(
+          findings
+              + ". Nothing was written. Check the names with weft examine, and add --force only if"
+              + " you want to destroy what is there.");
+    }
+  }
+
+  public static void saveAndErase(Consumer<String> say, Path parent, List<Backup.Source> members)
+      throws IOException {
+    Backup backup;
+    try {
+      backup = Backup.save(parent, members);
+    } catch (IOException failure) {
+      throw new IOException(
+          "Cannot save what would be overwritten: %s Nothing was written. Name another folder with --backup-dir."
+              .formatted(Text.reason(failure)),
+          failure);
+    }
+    for (int index = 0; index < members.size(); index++) {
+      Backup.Source member = members.get(index);
+      String what = Signatures.describe(member.signatures());
+      say.accept(
+          "Saved what is overwritten on %s%s in %s"
+              .formatted(
+                  member.name(),
+                  what.isEmpty() ? "" : " (" + what + ")",
+                  backup.files().get(index)));
+    }
+    say.accept(
+        "To put it back before the array is served or rebuilt: sh " + Text.quote(backup.script()));
+    for (Backup.Source member : members) {
+      Signatures.erase(member.device(), member.signatures());
+    }
+  }
+
+  private static String arrayOf(Loop loop, BlockDevice device) throws IOException {
+    try {
+      return Raid.examine(loop, device)
+          .map(m -> " (a member of the RAID-%d array %s)".formatted(m.level(), m.name()))
+          .orElse("");
+    } catch (RaidException unreadable) {
+      return " (damaged, or of an old format)";
+    }
+  }
+}

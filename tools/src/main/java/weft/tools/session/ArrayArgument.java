@@ -1,0 +1,141 @@
+package weft.tools.session;
+
+import java.io.IOException;
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.StringJoiner;
+import java.util.stream.Collectors;
+import weft.disk.ThreadLoop;
+import weft.disk.file.Access;
+import weft.disk.file.Posix;
+import weft.raid.Raid;
+import weft.tools.console.Context;
+import weft.tools.control.ControlClient;
+import weft.tools.members.ArrayName;
+import weft.tools.members.Location;
+import weft.tools.members.MemberSearch;
+import weft.tools.members.OpenMembers;
+import weft.tools.report.StatusReport;
+
+/** ARRAY on the command line: members, or the array's name or UUID. */
+public final class ArrayArgument {
+  public static final String HELP = "The members, or the array's name or UUID.";
+
+  private ArrayArgument() {}
+
+  /** The server that has the array. If there is none, {@link #members} are ours to open. */
+  public static Optional<ControlClient> server(Context context, List<Location> words)
+      throws IOException {
+    List<ControlClient> servers = context.servers();
+    Location first = words.get(0);
+    if (isName(words)) {
+      return byName(servers, first.toString());
+    }
+    Map<Location, ControlClient> holders = new LinkedHashMap<>();
+    for (ControlClient server : servers) {
+      for (Location word : words) {
+        if (server.identity().members().contains(word.identity())) {
+          holders.put(word, server);
+        }
+      }
+    }
+    if (new HashSet<>(holders.values()).size() > 1) {
+      StringJoiner which = new StringJoiner(", ", "These members have different servers: ", ".");
+      holders.forEach((path, server) -> which.add(path + " is in " + describe(server)));
+      throw new IOException(which + " Name one array at a time.");
+    }
+    Optional<ControlClient> holder =
+        holders.values().stream()
+            .filter(
+                server ->
+                    context.array() == null
+                        || ArrayName.matches(
+                            server.identity().name(), server.identity().uuid(), context.array()))
+            .findFirst();
+    for (Location word : words) {
+      if (holder.isPresent() && !holders.containsKey(word)) {
+        context.say(word + " is not held by the server of " + describe(holder.get()) + ".");
+      }
+    }
+    return holder;
+  }
+
+  public static boolean isName(List<Location> words) {
+    return words.size() == 1 && words.get(0).isName();
+  }
+
+  /** The members of an array that is not served, and a context that means that array. */
+  public record Stopped(Context context, List<Location> members) {}
+
+  static Stopped members(Context context, List<Location> words) throws IOException {
+    return isName(words)
+        ? found(context, new MemberSearch(context, words.get(0).toString()))
+        : new Stopped(context, words);
+  }
+
+  public static Stopped found(Context context, MemberSearch search) throws IOException {
+    MemberSearch.Found found = search.find();
+    return new Stopped(context.withArray(found.uuid()), found.members());
+  }
+
+  /** From the array's server, or else from its members. It never writes. */
+  public static StatusReport status(Context context, List<Location> words) throws IOException {
+    Optional<ControlClient> server = server(context, words);
+    return server.isPresent() ? status(server.get()) : read(context, words);
+  }
+
+  public static StatusReport status(ControlClient server) throws IOException {
+    return server.ask(Session.STATUS, Map.of(), StatusReport.class, Duration.ofSeconds(30));
+  }
+
+  public static StatusReport read(Context context, List<Location> words) throws IOException {
+    Stopped array = members(context, words);
+    try (ThreadLoop loop = new ThreadLoop();
+        OpenMembers members = new OpenMembers(array.context, Access.INSPECT)) {
+      members.openAvailable(array.members);
+      members.choose(loop);
+      members.absent().forEach(reason -> context.say(reason + " It counts as missing."));
+      return StatusReport.of(Raid.status(loop, members.devices()), null);
+    }
+  }
+
+  /** For commands that mean nothing on a stopped array. */
+  public static ControlClient requireServer(Context context, List<Location> words, String what)
+      throws IOException {
+    return server(context, words)
+        .orElseThrow(
+            () ->
+                new IOException(
+                    "%s needs a running server, and you have none for %s. Nothing was changed. See: %sweft status"
+                        .formatted(
+                            what,
+                            isName(words) ? "'" + words.get(0) + "'" : "these members",
+                            Posix.uid() == 0 ? "" : "weft status, or sudo ")));
+  }
+
+  private static Optional<ControlClient> byName(List<ControlClient> servers, String word)
+      throws IOException {
+    List<ControlClient> matches =
+        servers.stream()
+            .filter(
+                s ->
+                    ArrayName.matches(s.identity().name(), s.identity().uuid(), word)
+                        || word.equals("weft@" + s.identity().service()))
+            .toList();
+    if (matches.size() > 1) {
+      String which =
+          matches.stream().map(s -> s.identity().uuid()).collect(Collectors.joining(", "));
+      throw new IOException(
+          "Several arrays are called '%s'. Give a member, or a UUID: %s.".formatted(word, which));
+    }
+    return matches.stream().findFirst();
+  }
+
+  private static String describe(ControlClient server) {
+    return server.identity().name() + " (process " + server.identity().pid() + ")";
+  }
+}

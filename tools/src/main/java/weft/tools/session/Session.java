@@ -1,0 +1,269 @@
+package weft.tools.session;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
+import weft.raid.RaidArray;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.OpenOptions;
+import weft.tools.console.Context;
+import weft.tools.console.ServerLog;
+import weft.tools.control.ControlServer;
+import weft.tools.control.KnownArrays;
+import weft.tools.control.ServerIdentity;
+import weft.tools.members.Disks;
+import weft.tools.members.Location;
+import weft.tools.members.OpenMembers;
+import weft.tools.report.CalibrationReport;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Json;
+import weft.tools.text.Text;
+
+/**
+ * An array that this process holds, for serving or for one command, and the commands that it
+ * answers. Those from other processes wait for the array to open.
+ */
+public final class Session implements AutoCloseable {
+  /** The arguments of the command {@code stop}. */
+  public record Stop(boolean force) {}
+
+  static final String STATUS = "status";
+  public static final String CALIBRATE = "calibrate";
+  public static final String ADD = "add";
+  public static final String FAIL = "fail";
+  public static final String REMOVE = "remove";
+  public static final String SCRUB = "scrub";
+  public static final String TUNE = "tune";
+  public static final String STOP = "stop";
+  public static final String CANCEL_SCRUB = "cancel-scrub";
+  public static final String RESTART = "restart";
+  public static final String NOTIFY = "notify";
+
+  private final Context context;
+  private final Loop loop;
+  private final OpenMembers members;
+  private final ServerLog log;
+  private final CompletableFuture<RaidArray> opened = new CompletableFuture<>();
+  private final CompletableFuture<Void> ended = new CompletableFuture<>();
+  private final Changes changes;
+  private Supplier<StatusReport.@Nullable Server> server = () -> null;
+  private @Nullable ControlServer control;
+  private @Nullable RaidArray array;
+  private @Nullable BlockDevice stage;
+  private volatile @Nullable IOException unwritten;
+  private boolean reported;
+  private @Nullable Service service;
+  private @Nullable ArrayStatus described;
+  private boolean writes;
+  private boolean stopped;
+
+  /** {@code resendBytes} is memory for remote members, beyond the little that they always get. */
+  public Session(Context context, Loop loop, OpenOptions options, long resendBytes) {
+    this.context = context;
+    this.loop = loop;
+    log = new ServerLog(context);
+    Access access = options.readOnly() ? Access.READ_ONLY : Access.READ_WRITE;
+    members = new OpenMembers(context, new Disks(access, resendBytes, options.setUpTimeout(), log));
+    Futures.after(context.stop(), none -> members.giveUp());
+    changes = new Changes(loop, members, opened, path -> remember(List.of(path), false));
+  }
+
+  public OpenMembers members() {
+    return members;
+  }
+
+  public ServerLog log() {
+    return log;
+  }
+
+  /** Opens the control socket, or warns: the volume matters more than its status. */
+  public ArrayStatus announce(@Nullable Service servedAs, Map<String, ControlServer.Handler> more)
+      throws IOException {
+    service = servedAs;
+    Map<String, ControlServer.Handler> handlers = new HashMap<>(commands());
+    handlers.putAll(more);
+    ArrayStatus found = Raid.status(loop, members.devices());
+    Supplier<ServerIdentity> identity =
+        () ->
+            new ServerIdentity(
+                ProcessHandle.current().pid(),
+                found.name(),
+                found.uuid().toString(),
+                members.identities(),
+                servedAs == null ? null : servedAs.instance());
+    described = found;
+    try {
+      control = ControlServer.start(context.folders(), identity, handlers);
+    } catch (IOException failure) {
+      context.say(
+          "There is no control socket, so other commands will not find this server. %s Set WEFT_RUNTIME_DIR to a private folder with a short path."
+              .formatted(Text.reason(failure)));
+    }
+    return found;
+  }
+
+  public Optional<BlockDevice> stage(Path path) {
+    stage = StageFile.open(path, log);
+    return Optional.ofNullable(stage);
+  }
+
+  public RaidArray open(OpenOptions options, Supplier<StatusReport.@Nullable Server> servedBy)
+      throws IOException {
+    server = servedBy;
+    members.liftTimeLimits();
+    array = Raid.open(loop, options.listener(log).onRelease(members::release), members.devices());
+    writes = !options.readOnly();
+    remember(List.of(), isWhole(array.status()));
+    opened.complete(array);
+    return array;
+  }
+
+  Map<String, ControlServer.Handler> commands() {
+    return Map.of(
+        STATUS,
+        request -> status(),
+        CALIBRATE,
+        request -> CalibrationReport.of(Futures.join(opened).calibrate()),
+        ADD,
+        request -> changes.add(arguments(request, Changes.Addition.class)),
+        FAIL,
+        request -> changes.fail(arguments(request, Changes.Old.class)),
+        REMOVE,
+        request -> changes.remove(arguments(request, Changes.Old.class)),
+        SCRUB,
+        request -> scrub(arguments(request, Boolean.class)),
+        CANCEL_SCRUB,
+        request -> cancelScrub(),
+        TUNE,
+        request -> tune(arguments(request, Long.class)),
+        STOP,
+        request -> {
+          writeOut();
+          return end();
+        });
+  }
+
+  public StatusReport status() throws IOException {
+    return StatusReport.of(Futures.join(opened).status(), server.get());
+  }
+
+  /** Writes everything out. */
+  public void stop() throws IOException {
+    try {
+      if (array != null && !stopped) {
+        stopped = true;
+        boolean whole = isWhole(array.status());
+        array.stop();
+        remember(List.of(), whole);
+      }
+    } catch (IOException failure) {
+      unwritten = incomplete(failure);
+    }
+    if (unwritten != null && !reported) {
+      reported = true;
+      throw unwritten;
+    }
+  }
+
+  private static IOException incomplete(IOException failure) {
+    return new IOException("Not everything could be written out: " + Text.reason(failure), failure);
+  }
+
+  /** Whoever asked for the stop hears last, when the members are free. */
+  @Override
+  public void close() throws IOException {
+    try (log;
+        ControlServer answering = control) {
+      try (members) {
+        stop();
+      } finally {
+        if (stage != null) {
+          stage.close();
+        }
+        opened.completeExceptionally(new IOException("The server did not start."));
+        if (answering != null) {
+          answering.withdraw();
+        }
+        Futures.settle(ended, unwritten);
+      }
+    }
+  }
+
+  private static <T> T arguments(JsonNode request, Class<T> type) throws IOException {
+    return Json.convert(request.path("arguments"), type);
+  }
+
+  private boolean scrub(boolean repair) throws IOException {
+    Futures.join(opened).scrub(repair);
+    return true;
+  }
+
+  private boolean cancelScrub() throws IOException {
+    Futures.join(opened).cancelScrub();
+    return true;
+  }
+
+  private boolean tune(long bytesPerSecond) throws IOException {
+    Futures.join(opened).limitBackground(bytesPerSecond);
+    return true;
+  }
+
+  /** Before a stop. It refuses only if the cache holds writes for which there is no room. */
+  public void writeOut() throws IOException {
+    try {
+      loop.await(Futures.join(opened).writeOut());
+    } catch (IOException failure) {
+      if (DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
+        throw new IOException(
+            Text.reason(failure)
+                + " The server goes on, since its cache holds writes that would be lost. Make room, and stop it again.",
+            failure);
+      }
+      // Whatever else stands in the way, the stop tries once more and says so.
+    }
+  }
+
+  /** Asks for the stop, and returns when the members are free. */
+  public boolean end() throws IOException {
+    context.stop().complete(null);
+    Futures.join(ended);
+    return true;
+  }
+
+  private static boolean isWhole(ArrayStatus status) {
+    return status.state() == ArrayStatus.State.HEALTHY;
+  }
+
+  /**
+   * A new member is noted before it is written, so that no crash can hide it from the next start.
+   */
+  private void remember(List<Location> coming, boolean whole) {
+    if (described != null && (writes || service != null)) {
+      context
+          .known()
+          .remember(
+              new KnownArrays.Entry(
+                  described.uuid().toString(),
+                  described.name(),
+                  service == null ? null : service.key(),
+                  Stream.concat(members.locations(any -> true).stream(), coming.stream())
+                      .map(Location::toString)
+                      .toList()),
+              whole);
+    }
+  }
+}
