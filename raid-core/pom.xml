@@ -54,5 +54,48 @@
         </plugins>
       </build>
     </profile>
+    <!-- Breaks the log, recovery and destage in small ways, to see whether the tests notice. -->
+    <profile>
+      <id>mutants</id>
+      <properties>
+        <mutants.classes>weft.raid.journal.*,weft.raid.write.destage.Destage,weft.raid.write.batch.BatchWriter,weft.raid.write.batch.BatchParity</mutants.classes>
+        <mutants.tests>weft.raid.LogTest,weft.raid.MendedRowTest,weft.raid.FullHostTest,weft.raid.ReadErrorTest,weft.raid.SimulationTest</mutants.tests>
+        <mutants.runs>40</mutants.runs>
+      </properties>
+      <build>
+        <plugins>
+          <plugin>
+            <groupId>org.pitest</groupId>
+            <artifactId>pitest-maven</artifactId>
+            <version>1.30.2</version>
+            <configuration>
+              <targetClasses>${mutants.classes}</targetClasses>
+              <targetTests>${mutants.tests}</targetTests>
+              <mutators>NEGATE_CONDITIONALS,VOID_METHOD_CALLS</mutators>
+              <excludedGroups>slow</excludedGroups>
+              <jvmArgs>-XX:+UseSerialGC,-Xmx1g,-Dweft.runs=${mutants.runs}</jvmArgs>
+              <parseSurefireArgLine>false</parseSurefireArgLine>
+              <threads>2</threads>
+              <outputFormats>CSV,HTML</outputFormats>
+            </configuration>
+            <executions>
+              <execution>
+                <phase>process-test-classes</phase>
+                <goals>
+                  <goal>mutationCoverage</goal>
+                </goals>
+              </execution>
+            </executions>
+            <dependencies>
+              <dependency>
+                <groupId>org.pitest</groupId>
+                <artifactId>pitest-junit5-plugin</artifactId>
+                <version>1.2.3</version>
+              </dependency>
+            </dependencies>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
   </profiles>
 </project>

@@ -2,6 +2,7 @@
  * Block devices: the one interface that every layer shares, and its local, remote and simulated
  * kinds.
  */
+@SuppressWarnings("module") // Those that it exports to are built after it.
 module weft.disk {
   requires transitive org.jspecify;
   requires jffi;
@@ -13,4 +14,7 @@ module weft.disk {
   exports weft.disk.partition;
   exports weft.disk.remote;
   exports weft.disk.sim;
+  exports weft.disk.timeout to
+      weft.raid,
+      weft.tools;
 }

@@ -3,7 +3,12 @@ package weft.disk;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException.Kind;
 
-/** The checks that every kind of device makes before it starts a request. */
+/**
+ * The checks that every kind of device makes before it starts a request.
+ *
+ * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
+ */
+@Deprecated
 public final class Requests {
   private Requests() {}
 

@@ -28,7 +28,10 @@ import weft.nbd.tls.Credentials;
 /** Reaches the exports of other NBD servers, all on one network thread of its own. */
 @SuppressWarnings("FutureReturnValueIgnored") // Each outcome reaches a listener or a handler.
 public final class NbdClient implements AutoCloseable {
+
+  /** Time for TCP to send its first packet three times. */
   private static final int CONNECT_MILLIS = 5000;
+
   private static final int KEEPALIVE_SECONDS = 3;
 
   private final NettyLoop loop = new NettyLoop();

@@ -25,6 +25,8 @@ import weft.nbd.server.SocketFile;
  * lets clients in, so a program can learn that its port is taken before it opens any storage.
  */
 public final class NbdServer implements AutoCloseable {
+
+  /** Room for several of a client's large writes. */
   private static final int LOOPBACK_WINDOW_BYTES = 4 << 20;
 
   private final NettyLoop loop;

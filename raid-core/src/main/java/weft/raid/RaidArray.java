@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Extent;
 import weft.disk.Loop;
-import weft.disk.TimeLimitedDevice;
+import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.engine.Engine;
 import weft.raid.journal.recovery.Startup;
 import weft.raid.md.assembly.Assembly;
@@ -229,12 +229,12 @@ public final class RaidArray implements BlockDevice {
     return new TimeLimitedDevice(loop, device, setUpTimeout);
   }
 
-  /** Shuts a member out, unless the array needs it. */
+  /** Marks a member as failed, unless the array needs it. */
   public void fail(MemberRef member) throws IOException {
     loop.await(engine.admin().fail(member));
   }
 
-  /** Lets go of a spare, or of a member that has failed or is stale. */
+  /** Removes a spare, or a member that has failed or is stale. */
   public void remove(MemberRef member) throws IOException {
     loop.await(engine.admin().remove(member));
   }

@@ -19,6 +19,7 @@ final class Descriptor {
   private static final int PUNCH_HOLE = 0x03;
   private static final int ZERO_RANGE = 0x11;
 
+  /** Each costs a system call, and the caller asks again for the rest. */
   private static final int MOST_EXTENTS = 64;
 
   private enum Punch {

@@ -8,7 +8,12 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Where a file's contents lie on the disk of its file system, as FIEMAP tells. */
+/**
+ * Where a file's contents lie on the disk of its file system, as FIEMAP tells.
+ *
+ * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
+ */
+@Deprecated
 public final class FileMap {
   private static final long FS_IOC_FIEMAP = 0xc020660bL;
   private static final int HEADER_BYTES = 32;

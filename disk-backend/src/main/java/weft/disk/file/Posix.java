@@ -2,7 +2,12 @@ package weft.disk.file;
 
 import java.nio.file.Path;
 
-/** What the JDK does not say about this process. */
+/**
+ * What the JDK does not say about this process.
+ *
+ * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
+ */
+@Deprecated
 public final class Posix {
   private Posix() {}
 

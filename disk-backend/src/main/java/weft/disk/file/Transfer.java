@@ -16,7 +16,10 @@ final class Transfer {
 
   private static final int IOV_MAX = 1024;
   private static final int PAGE_BYTES = 4096;
+
+  /** Large enough to stream, and small because every thread may hold one. */
   private static final int BOUNCE_BYTES = 256 * 1024;
+
   private static final MemoryIO MEMORY = MemoryIO.getInstance();
 
   private interface Piece {

@@ -21,13 +21,17 @@ final class Workers {
     T run() throws DeviceException;
   }
 
+  /** The depth of a SATA disk's queue. */
   private static final int MOST_THREADS = 32;
+
   private static final int FEWEST_THREADS = 4;
 
   /** Shared out among the open devices, because each thread costs resident memory. */
   private static final int PROCESS_THREADS = 160;
 
+  /** A worker only makes one system call, so a quarter of Java's default is plenty. */
   private static final long STACK_BYTES = 256 * 1024;
+
   private static final long IDLE_SECONDS = 30;
   private static final long CLOSE_WAIT_MILLIS = 500;
   private static final AtomicInteger OPEN_DEVICES = new AtomicInteger();

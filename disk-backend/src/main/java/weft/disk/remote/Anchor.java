@@ -7,9 +7,12 @@ import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 
-/** The sector that a device is known by, and all that we may have left in it. */
+/**
+ * The sector that identifies a remote device, and every version of it that our own writes could
+ * have left there.
+ */
 final class Anchor {
-  /** A look costs a seek, so a device that is being written gets one only this often. */
+  /** Reading it costs a seek, so a device that is being written is checked only this often. */
   private static final long TRUST_NANOS = 2_000_000_000L;
 
   private final long offsetBytes;
@@ -37,7 +40,7 @@ final class Anchor {
     return known() && nowNanos - seenNanos < TRUST_NANOS;
   }
 
-  /** Reads the sector, and says whether it is as we left it. The first look only learns it. */
+  /** Reads the sector, and says whether it is as we left it. The first call only records it. */
   CompletableFuture<Boolean> look(BlockDevice device, Loop loop) {
     ByteBuffer found = ByteBuffer.allocate(lengthBytes);
     List<ByteBuffer> before = List.copyOf(versions);

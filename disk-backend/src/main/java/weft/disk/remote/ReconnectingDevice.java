@@ -30,15 +30,23 @@ import weft.disk.Remote;
  * <p>A silent connection is never replaced: its node may wake, and run an old write after a newer
  * one. Requests wait for as long as it takes, and whoever has set the anchor decides when to {@link
  * #startOver}. Until there is an anchor, a connection that is lost or silent is the end.
+ *
+ * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
  */
+@Deprecated
 public final class ReconnectingDevice implements BlockDevice, Remote {
+
+  /** Soon at first, for a server that only restarts, and then less often. */
   private static final long FIRST_RETRY_NANOS = 50_000_000;
+
   private static final long LAST_RETRY_NANOS = 1_000_000_000;
 
   /** For a node that is still up to finish the writes that came on the lost connection. */
   private static final long GRACE_NANOS = 1_000_000_000;
 
   private static final long TICK_NANOS = 1_000_000_000;
+
+  /** A minute, which is longer than a node's disks take to spin up. */
   private static final int PATIENCE_TICKS = 60;
 
   private enum State {

@@ -6,9 +6,17 @@ import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
-/** The memory in which the remote devices of one loop keep their unflushed writes. */
+/**
+ * The memory in which the remote devices of one loop keep their unflushed writes.
+ *
+ * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
+ */
+@Deprecated
 public final class ResendPool {
+
+  /** Small, since every write takes at least one. */
   private static final int PAGE_BYTES = 16 << 10;
+
   private static final int SLAB_PAGES = 16;
 
   private final ArrayDeque<ByteBuffer> free = new ArrayDeque<>();

@@ -8,10 +8,12 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Futures;
 
 /**
- * The changes that a node has answered and may yet forget, in order. One that the pool has no room
- * for stays in its caller's buffers, so its caller is answered only after a flush.
+ * The changes that a node has answered and may yet forget, in order. A change that the pool has no
+ * room for stays in its caller's buffers, so its caller is answered only after a flush.
  */
 final class Unflushed {
+
+  /** Bounds the time that sending them again takes, one at a time. */
   private static final int MAX_CHANGES = 512;
 
   private record Entry(long number, Change change, @Nullable CompletableFuture<Void> caller) {}
@@ -50,7 +52,7 @@ final class Unflushed {
     return entries.stream().map(Entry::change).toList();
   }
 
-  /** Names all the changes so far. */
+  /** A mark above all the changes so far, for {@link #release}. */
   long mark() {
     return added;
   }

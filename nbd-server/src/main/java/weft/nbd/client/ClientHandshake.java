@@ -28,7 +28,10 @@ import weft.nbd.server.OptionDecoder;
  */
 @SuppressWarnings("FutureReturnValueIgnored") // A failed write or close ends in channelInactive.
 public final class ClientHandshake extends ByteToMessageDecoder {
+
+  /** Far more than a handshake needs, even with TLS on a slow machine. */
   private static final int PATIENCE_SECONDS = 10;
+
   private static final int GREETING_BYTES = 18;
   private static final int REPLY_BYTES = 20;
   private static final int EXPORT_BYTES = 10;

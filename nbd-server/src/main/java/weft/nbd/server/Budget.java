@@ -12,7 +12,9 @@ final class Budget {
   /** Room for the largest request, and for ordinary ones beside it. */
   static final int SHARED_PAGES = PagePool.pagesFor(40 << 20);
 
+  /** With the shared pages and the backlog, payload takes at most 52 MiB. */
   private static final int RESERVE_PAGES = PagePool.pagesFor(6 << 20);
+
   private static final int SMALL_PAGES = PagePool.pagesFor(1 << 20) + 1;
   private static final int TINY_PAGES = 2;
   private static final int TINY_SHARE_PAGES = 8;

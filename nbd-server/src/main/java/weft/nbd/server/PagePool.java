@@ -11,6 +11,8 @@ import java.util.ArrayDeque;
  * system between bursts, and promise no such bound. Only the loop may use it.
  */
 final class PagePool {
+
+  /** The default chunk, and a common size of request, so most requests take one or two. */
   static final int PAGE_BYTES = 128 << 10;
 
   /** Room for a reply's header in front of a page's data. */

@@ -15,6 +15,7 @@ final class Receiver implements RecvByteBufAllocator, RecvByteBufAllocator.Exten
   /** After this many reads, other connections get their turn. */
   private static final int READS_PER_TURN = 8;
 
+  /** The most that a TLS record carries. */
   private static final int RECORD_BYTES = 16 << 10;
 
   private final Inbox inbox;

@@ -22,6 +22,8 @@ import weft.nbd.tls.Credentials;
  * #awaitRead}.
  */
 public final class Service {
+
+  /** Half of the usual limit of 1,024 open files. */
   static final int MAX_CONNECTIONS = 512;
 
   /** Connections beyond these have a lean {@link Inbox}, so that many cost little memory. */

@@ -31,7 +31,11 @@ import weft.nbd.protocol.Request;
  */
 @SuppressWarnings("FutureReturnValueIgnored") // Nothing waits for a close or a timer.
 final class Transmission implements Budget.Waiter, Replies.Listener {
+
+  /** For one connection. Linux's client sends at most 128. */
   static final int MAX_REQUESTS = 256;
+
+  /** The largest request, and a little beside it. */
   static final int MAX_PAGES = PagePool.pagesFor(33 << 20);
 
   /** How long a stopping server waits for a client to take its last replies. */

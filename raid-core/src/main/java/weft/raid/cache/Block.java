@@ -26,8 +26,13 @@ public final class Block extends Frame {
   long number;
   State state = State.GONE;
   int pins;
+
+  /** Whether it has been written since a flush last logged it. */
   boolean unlogged;
+
   boolean replaced;
+
+  /** While it is destaging: whether a sequential writer filled its band. */
   boolean streamed;
 
   /** While it is destaging: whether the log may hold it, or an earlier version of it. */

@@ -16,6 +16,8 @@ import java.util.function.LongConsumer;
 final class CleanSet {
   private static final int LINE_SHIFT = 4;
   private static final int LINE_BLOCKS = 1 << LINE_SHIFT;
+
+  /** Lines evicted at a time, so that the cost of asking Caffeine is shared. */
   private static final int VICTIMS = 8;
 
   private final Cache<Long, Integer> lines;

@@ -82,7 +82,7 @@ public final class DeferredWrites {
     return isEmpty() ? 0 : nowNanos - entries.values().iterator().next().sinceNanos;
   }
 
-  /** Whether a flush may have vouched for the block, so that the log must never let go of it. */
+  /** Whether a flush may have been answered for the block, so that the log must keep it. */
   public boolean logged(long block) {
     return requireNonNull(entries.get(block)).logged;
   }
@@ -96,7 +96,10 @@ public final class DeferredWrites {
     }
   }
 
-  /** Hears whether they keep old records from retiring, which leaves no flush durable. */
+  /**
+   * Hears whether the log has no room to carry them forward. Older records cannot retire then, and
+   * every flush fails.
+   */
   public void pinsLog(boolean value) {
     pinsLog = value;
   }
@@ -115,7 +118,10 @@ public final class DeferredWrites {
     }
   }
 
-  /** Lets those become bad blocks if their next try fails, since a later flush has to succeed. */
+  /**
+   * Lets the reported blocks become bad blocks if their next try fails, so that flushes can succeed
+   * again.
+   */
   public void giveUpReported() {
     for (Entry entry : entries.values()) {
       if (entry.report == Report.MADE) {

@@ -12,6 +12,8 @@ import weft.raid.calibrate.StrideBenchmark.Scratch;
 /** One timed crossing of a member's scratch, with the queue kept full. It lives on the loop. */
 final class Pass {
   static final int BLOCK_BYTES = 4096;
+
+  /** The depth of a SATA disk's queue, which is what the array fills. */
   static final int QUEUE_DEPTH = 32;
 
   /**

@@ -23,7 +23,10 @@ import weft.raid.model.DiskProfile.Sample;
  * in.
  */
 final class Profiler {
+
+  /** These counts make about 60 seeks and 12 MiB of reads, which fit a hard disk's budget. */
   private static final int DISTANCES = 6;
+
   private static final int HOPS = 10;
   private static final int POSITIONS = 4;
   private static final int PIECE_BYTES = 512 << 10;

@@ -34,7 +34,10 @@ public final class StrideBenchmark {
   private static final int[] STRIDES = {
     1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 112, 128
   };
+
+  /** The scratch space of the smallest member. */
   private static final int FEWEST_BLOCKS = 60;
+
   private static final int FEWEST_REQUESTS = 4;
   private static final int LONG_REQUEST_BLOCKS = 32;
   private static final int LONG_REQUEST_BYTES = LONG_REQUEST_BLOCKS * BLOCK_BYTES;
@@ -42,7 +45,9 @@ public final class StrideBenchmark {
   /** For the reads of all members together. Each of 32 still has four long requests queued. */
   private static final int READ_MEMORY_BYTES = 16 << 20;
 
+  /** Odd, and enough for a median that ignores a few stalls. */
   private static final int PROBES = 9;
+
   private static final int MOST_ROUNDS = 3;
 
   /**

@@ -24,6 +24,7 @@ final class StrideRules {
   /** Among strides that are free to fill, only a dip below this is more than noise. */
   private static final double DIP_THRESHOLD = 0.7;
 
+  /** Bounds a rule, so that four fit in the label. */
   private static final int MOST_REGIONS = 16;
 
   private StrideRules() {}

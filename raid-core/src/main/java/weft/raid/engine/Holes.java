@@ -19,6 +19,8 @@ import weft.raid.write.batch.RowLocks;
  * Finds the stripes that certainly read as zeros: holes on every member, with nothing on its way.
  */
 final class Holes {
+
+  /** Bounds the loop's time for one request. The client asks again for the rest. */
   private static final int MAX_BANDS = 1024;
 
   private final Members members;

@@ -8,12 +8,17 @@ import weft.raid.member.Members;
 /** What a running array does by itself: it drains, flushes, and marks itself clean when idle. */
 final class IdleFlusher {
   private static final long SECOND = 1_000_000_000;
+
+  /** Longer than the pauses within a burst of writes, which should destage together. */
   private static final int IDLE_DRAIN_SECONDS = 2;
+
+  /** Marking the array clean and dirty again writes every superblock twice, so it waits longer. */
   private static final int IDLE_CLEAN_SECONDS = 5;
 
   /** Leaves time to write it all out within the 30 s that data may stay in memory alone. */
   private static final int MAX_AGE_SECONDS = 20;
 
+  /** After a power cut, at most this much of a resync is done again. */
   private static final int CHECKPOINT_SECONDS = 30;
 
   private final Loop loop;

@@ -5,7 +5,10 @@ import weft.raid.model.ArrayStatus;
 
 /** How long recent requests of one kind took. */
 final class Latencies {
+
+  /** Short enough for a live view, and long enough for a 99th percentile. */
   private static final long WINDOW_NANOS = 10_000_000_000L;
+
   private static final long MAX_MICROS = 3_600_000_000L;
 
   private Histogram recent = new Histogram(MAX_MICROS, 2);

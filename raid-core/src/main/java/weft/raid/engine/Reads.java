@@ -17,6 +17,8 @@ import weft.raid.read.prefetch.Prefetcher;
 
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
 final class Reads {
+
+  /** From the default chunk's size on, the copy through the cache is most of a read's cost. */
   private static final int BULK_BYTES = 128 << 10;
 
   private final Members members;
@@ -65,8 +67,8 @@ final class Reads {
   }
 
   /**
-   * Serves a bulk read straight from members that are memory themselves. Only those will do: a
-   * device that times out keeps its buffers, and a client's are not ours to give up.
+   * Serves a bulk read straight from members that are memory themselves. No others are safe: a
+   * device that times out may still write to its buffers, and these are the client's.
    */
   private boolean bypassCache(Payload payload) {
     if (payload.end() - payload.offset() < BULK_BYTES

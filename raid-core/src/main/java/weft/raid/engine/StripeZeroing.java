@@ -63,7 +63,8 @@ final class StripeZeroing {
     int stripRows = members.geometry().stripBlocks();
     long first = stripe * stripRows;
     long most = Math.min(stripes, Math.max(1, PIECE_ROWS / stripRows));
-    // A trim waits for as few rows as it can, and for none that a write without room may hold.
+    // A trim takes only rows that are free, since a write that has found the disk full may hold the
+    // others for long.
     long free =
         kind == Kind.TRIM
             ? (locks.freeUpTo(first, first + most * stripRows) - first) / stripRows
@@ -84,7 +85,7 @@ final class StripeZeroing {
     }
   }
 
-  /** Hears that a write has found no room. */
+  /** Carries out the trims that wait for the log, because the host's disk is full. */
   void makeRoom() {
     List.copyOf(unloggedTrims).forEach(Piece::discardAhead);
   }
@@ -182,7 +183,10 @@ final class StripeZeroing {
       return join;
     }
 
-    /** Only now: until the zeros are on the members, reads and flushes need the dirty blocks. */
+    /**
+     * Drops the rows from the cache. That comes last, since reads and flushes need the dirty blocks
+     * until the zeros are on the members.
+     */
     private void forget() {
       if (members.halted()) {
         return;

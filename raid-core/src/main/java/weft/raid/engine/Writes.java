@@ -97,7 +97,7 @@ final class Writes {
     admit(new Write(range, reply, kind));
   }
 
-  /** Goes on with writes that waited. */
+  /** Goes on with the writes that waited for room, or for an earlier write. */
   private void resume() {
     while (!ready.isEmpty()) {
       Write write = ready.removeFirst();

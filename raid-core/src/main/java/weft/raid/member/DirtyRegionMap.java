@@ -12,10 +12,14 @@ import weft.raid.md.layout.RowSet;
  * flushed, and those written since. It lives in memory only.
  */
 public final class DirtyRegionMap {
+
+  /** 1 MiB, which is one step of a rebuild. */
   private static final long MIN_REGION_ROWS = 256;
+
+  /** Keeps the map of any member within 32 KiB. */
   private static final int MAX_REGIONS = 1 << 18;
 
-  /** Rows as long as they are few, and from then on any row at all. */
+  /** An exact set of rows while they are few. Beyond that it may contain any row. */
   private static final class Rows {
     private static final int MAX_RANGES = 4096;
 
@@ -47,6 +51,7 @@ public final class DirtyRegionMap {
   private final Set<Integer> unflushed = new HashSet<>();
   private final Set<Integer> flushing = new HashSet<>();
 
+  // The same three by the row. A rebuild needs them only for rows that it cannot recover.
   private Rows owedRows = new Rows();
   private Rows unflushedRows = new Rows();
   private Rows flushingRows = new Rows();

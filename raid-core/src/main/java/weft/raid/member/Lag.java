@@ -5,7 +5,7 @@ final class Lag {
   private long meanNanos;
   private long heardNanos;
 
-  /** Hears that it has answered, or has been asked after a rest. */
+  /** Restarts the clock of its silence: it has answered, or was idle until now. */
   void heard(long nowNanos) {
     heardNanos = nowNanos;
   }

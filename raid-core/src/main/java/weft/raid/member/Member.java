@@ -28,7 +28,9 @@ public final class Member {
   /** The longest request but for prefetch, 1 MiB. */
   public static final int MAX_BLOCKS = 256;
 
+  /** Nothing says when a file system has room again, so a write is tried ten times a second. */
   private static final long NO_SPACE_RETRY_NANOS = 100_000_000;
+
   private static final long ERROR_RETRY_NANOS = 250_000_000;
 
   /** Twenty tries take five seconds, which is about what a disk's link needs to be reset. */

@@ -266,8 +266,8 @@ public final class Members implements Member.Watcher {
   }
 
   /**
-   * A change to a slot's block always reaches a whole member too, as data or parity. Rebuilding
-   * changes nothing.
+   * Only writes to fully built members count. Every change reaches one of those, as data or parity,
+   * and a rebuild's own writes change no data.
    */
   @Override
   public void changing(Member writer, long first, long end) {

@@ -22,6 +22,8 @@ import weft.raid.model.RaidException;
 
 /** Changes who belongs to a running array, and tells who does. A refusal changes nothing. */
 public final class Membership {
+
+  /** With the most members, this leaves half of a superblock's 128 numbers free. */
   private static final int MAX_SPARES = 32;
 
   /**
@@ -123,7 +125,7 @@ public final class Membership {
     members.superblocks().record(then);
   }
 
-  /** Lets go of a spare, or of a member that has failed or was left out. */
+  /** Removes a spare, or a member that has failed or was left out. */
   public void remove(MemberRef old, Runnable then) throws RaidException {
     Member member = find(old);
     if (member != null && !member.failed() && !member.state().spare()) {

@@ -54,7 +54,7 @@ public final class Rejoins {
     awaitReturn(member);
   }
 
-  /** Tells the members that are away of rows that they cannot keep. */
+  /** Marks rows as changed in the map of each member that is away. */
   public void changing(long first, long end) {
     for (int i = 0; anyAway && i < members.all().size(); i++) {
       DirtyRegionMap missed = members.all().get(i).state().missed;

@@ -16,8 +16,13 @@ import org.jspecify.annotations.Nullable;
  * few.
  */
 final class RequestQueue {
+
+  /** The depth of a SATA disk's queue. Two places are kept for requests that a client waits for. */
   private static final int DEPTH = 32;
+
   private static final int UNHURRIED_DEPTH = 30;
+
+  /** What a hard disk transfers in 10 to 20 ms, which a client's read may have to wait out. */
   private static final long UNHURRIED_BYTES = 2L << 20;
 
   /** A disk that sorts its queue keeps a far read waiting for as long as it is fed near ones. */
@@ -29,11 +34,13 @@ final class RequestQueue {
    */
   private static final long OVERDUE_BYTES = 4L << 20;
 
+  /** What a request counts for beyond its bytes, so that many small ones count too. */
   private static final long REQUEST_COST_BYTES = 32 << 10;
 
   /** Enough to stream. With more, a disk would take them out of order, and never get back in it. */
   private static final int BACKGROUND_DEPTH = 2;
 
+  /** A class that has been passed over this often goes next, so that none starves. */
   private static final int MAX_PASSES = 16;
 
   /** A deep stream could stay just ahead of the arm for ever. */

@@ -9,12 +9,17 @@ import weft.raid.memory.Frame;
  * to their data.
  */
 public final class SlowMemberDetector {
+
+  /** Reading around a member loads all the others, so it must be several times slower. */
   private static final int FACTOR = 4;
 
   /** Below this a difference is only the noise of a busy machine. */
   private static final long MARGIN_NANOS = 5_000_000;
 
+  /** Until enough members have been timed, the usual read is taken for a busy hard disk's. */
   private static final long UNMEASURED_NANOS = 25_000_000;
+
+  /** Ten reads a second cost little, and show soon that a member has caught up. */
   private static final long PROBE_NANOS = 100_000_000;
 
   private final Loop loop;

@@ -28,12 +28,18 @@ public final class SuperblockUpdater {
   private final Members members;
   private final int[] roles;
   private final List<Runnable> waiters = new ArrayList<>();
+
+  /** Read-only arrays and RAID-0 never write a superblock. */
   private final boolean silent;
+
   private final long rows;
   private Superblock latest;
   private long events;
   private int stamp;
+
+  /** Whether a round has run. Until then, absent members have missed nothing. */
   private boolean rolesChecked;
+
   private boolean markingStale;
   private boolean writing;
   private long resyncOffsetBytes;
@@ -152,7 +158,7 @@ public final class SuperblockUpdater {
     }
   }
 
-  /** Leaves behind the members that have just failed or left. */
+  /** Raises the event count by two, which makes stale the members that have just failed or left. */
   void markAbsentStale() {
     markingStale = !silent;
     owe(2);
@@ -300,7 +306,10 @@ public final class SuperblockUpdater {
     written.then(() -> member.flush(flushed -> member.store(superblock, done)));
   }
 
-  /** Members that were absent at the start stay welcome until the first round. */
+  /**
+   * Members that were absent at the start keep their roles until the first round, so that a late
+   * one can come back.
+   */
   private void updateRoles() {
     int[] before = roles.clone();
     Arrays.setAll(

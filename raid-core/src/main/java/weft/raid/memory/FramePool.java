@@ -10,6 +10,8 @@ import weft.disk.Buffers;
 
 /** A bounded pool of one-block frames. It takes memory from the system only as it is needed. */
 public final class FramePool<F extends Frame> {
+
+  /** 1 MiB, so that a pool that is hardly used stays small. */
   private static final int MIN_SLAB_FRAMES = 256;
 
   /** Slabs grow until most of one can lie in huge pages. */

@@ -18,7 +18,12 @@ import weft.raid.write.batch.WorkArea;
  */
 final class BadRowRetry {
   private static final long SECOND = 1_000_000_000;
+
+  /**
+   * Soon at first, since a loose cable heals quickly or not at all. The rest doubles up to a day.
+   */
   private static final long FIRST_REST_NANOS = 4 * SECOND;
+
   private static final long LONGEST_REST_NANOS = 24 * 3600 * SECOND;
 
   /** A disk can take seconds over a bad sector, and serves nobody else meanwhile. */
@@ -27,6 +32,7 @@ final class BadRowRetry {
   /** What a stop spends on it. */
   private static final long LAST_PASS_NANOS = 2 * SECOND;
 
+  /** Few, since clients wait for the rows while a disk tries a bad sector. */
   private static final int STEP_ROWS = 8;
 
   private final Loop loop;
@@ -144,7 +150,7 @@ final class BadRowRetry {
             step();
           }
         };
-    // Writing would make a member stale that is only late.
+    // No repair while a member may only be late, since any write makes it stale.
     batch
         .reader()
         .gather(

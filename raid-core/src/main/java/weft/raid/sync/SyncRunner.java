@@ -46,7 +46,10 @@ final class SyncRunner {
     ENDED
   }
 
+  /** Enough for every member to have a read queued while earlier steps compute and write. */
   private static final int MAX_STEPS = 6;
+
+  /** A long wait is taken in pieces, so that a new rate limit soon applies. */
   private static final long MAX_SLEEP_NANOS = 100_000_000;
 
   private static final class Range {
@@ -185,8 +188,8 @@ final class SyncRunner {
   }
 
   /**
-   * Gives the row up to which all members are holes or the job is needless, and the one up to which
-   * some holds data.
+   * Gives two rows: the end of what can be skipped, as holes on every member or not needed by the
+   * job, and the end of the data that starts here.
    */
   private void survey(long first, long end, BiConsumer<Long, Long> then) {
     long needed = Math.min(end, job.nextNeeded(first));

@@ -26,6 +26,8 @@ import weft.raid.write.batch.WorkArea;
  * needs parity; then a rebuild; then a scrub.
  */
 public final class SyncScheduler {
+
+  /** After a power cut, at most this much of a rebuild is done again. */
   private static final long CHECKPOINT_NANOS = 3_000_000_000L;
 
   private enum State {

@@ -9,6 +9,7 @@ final class SyncThrottle {
   /** Beside busy clients the work rests this many times as long as its last step took. */
   private static final int REST_FACTOR = 5;
 
+  /** However busy the clients are, the work takes two steps a second. */
   private static final long MAX_REST_NANOS = 500_000_000;
 
   /** A few requests earn only a short rest, so a light load does not hold up a rebuild. */

@@ -10,9 +10,9 @@ import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.disk.ThreadLoop;
-import weft.disk.TimeLimitedDevice;
 import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
+import weft.disk.timeout.TimeLimitedDevice;
 import weft.nbd.NbdClient;
 import weft.raid.model.OpenOptions;
 

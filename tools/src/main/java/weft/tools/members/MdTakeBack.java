@@ -4,7 +4,7 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.Optional;
 import weft.disk.DeviceException;
-import weft.disk.TimeLimitedDevice;
+import weft.disk.timeout.TimeLimitedDevice;
 import weft.tools.console.Context;
 import weft.tools.host.MdArray;
 

@@ -20,7 +20,7 @@ public enum FileSystem {
 
   /** The command that makes it, without the device. */
   public List<String> command(StatusReport array) {
-    long dataSlots = array.slots() - Level.of(array.level()).orElseThrow().parities();
+    long dataSlots = (long) array.slots() - Level.of(array.level()).orElseThrow().parities();
     int stride = array.chunkBytes() / 4096;
     return this == EXT4
         ? List.of(

@@ -36,6 +36,8 @@ import weft.raid.memory.Frame;
  * then carries them forward into new records, so that all older ones can retire.
  */
 final class DataLog {
+
+  /** Bounds the head of a record. With more, the older records are retired instead. */
   private static final int MAX_REVOCATIONS = 1024;
 
   /** Bounds the memory that knowing the logged rows takes. */
@@ -57,7 +59,9 @@ final class DataLog {
   private final GroupCommit flushes;
   private final DeferredWrites deferred;
 
-  /** Rounds below this were found at the start, and all their blocks are flushed ones. */
+  /**
+   * Rounds below this were found in the log at the start, so every block in them has been flushed.
+   */
   private final long resumedBelow;
 
   // A round is one flush, and its number is the sequence of its records.
@@ -185,7 +189,10 @@ final class DataLog {
     revocations.removeIf(revocation -> revocation.sequence() <= tail);
   }
 
-  /** Beyond this, logging would cost much of what the sweep costs that has to follow anyway. */
+  /**
+   * The most blocks that a round logs. With more it destages them instead, since they must be
+   * destaged later anyway.
+   */
   int maxRoundBlocks() {
     int copies = members.geometry().level().parities() + 1;
     return Math.min(
@@ -234,7 +241,8 @@ final class DataLog {
   }
 
   /**
-   * Logs the deferred blocks again. Those that no flush has vouched for come along if they are few.
+   * Logs the deferred blocks again. Those that have never been flushed are included while there is
+   * room.
    */
   void carryForward(long mark, Runnable then) {
     if (retired < resumedBelow) {
@@ -357,7 +365,7 @@ final class DataLog {
                 }));
   }
 
-  /** The members of the next few slots. Turns spread the wear, and the waits for the platter. */
+  /** The members of the next few slots. Records take turns, which spreads the load. */
   private List<Member> nextHolders() {
     int slots = members.geometry().slots();
     long chosen = 0;

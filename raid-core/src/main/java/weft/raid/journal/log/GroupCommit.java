@@ -12,6 +12,8 @@ import weft.raid.member.Waiters;
  * them, or they would settle into two groups that each get every second round.
  */
 final class GroupCommit {
+
+  /** About one turn of a fast platter, which is what a further round would cost. */
   private static final long MAX_LINGER_NANOS = 4_000_000;
 
   /** Timers are too coarse to be worth it on members that answer sooner. */

@@ -10,20 +10,36 @@ import weft.disk.Loop;
 import weft.raid.md.format.LogHeader;
 
 /**
- * The zones in which rows may be replaced with no Redo record. Such a row has no bystander, so
- * recovery need only make its parity agree. A stream's zones are declared ahead of it.
+ * The zones in which rows may be replaced with no Redo record, much like the bits of md's
+ * write-intent bitmap. Every data block of such a row is being overwritten, so no old data depends
+ * on its parity, and recovery need only recompute that. A stream's zones are declared ahead of it.
  */
 final class Intents {
+
+  /** Each declaration costs a checkpoint, so a long stream gets this many zones at a time. */
   private static final int MAX_AHEAD = 16;
+
+  /** The last quarter of the header is kept for batches that need a zone now. */
   private static final int CROWDED = LogHeader.MAX_ZONES * 3 / 4;
+
+  /** A zone that a stream has left goes soon, since recovery must read all of it. */
   private static final long USED_NANOS = 2_000_000_000L;
+
+  /** One that was declared ahead stays long enough for a slow stream to reach it. */
   private static final long UNUSED_NANOS = 30_000_000_000L;
 
   private static final class Zone {
+    /** How many hold it now. */
     int batches;
+
+    /** How many zones were declared ahead of it. That grows while a stream goes on. */
     int reach;
+
     boolean used;
+
+    /** Whether every member's header names it. */
     boolean declared;
+
     long touchedNanos;
   }
 

@@ -43,6 +43,8 @@ import weft.raid.write.batch.Batch;
  * all of them, and flushes again. Only then is the space behind the tails used again.
  */
 public final class Journal implements ConsistencyPolicy {
+
+  /** A batch that is scattered over more gets Redo records, so that it cannot fill the header. */
   private static final int MAX_BATCH_ZONES = 16;
 
   private enum State {
@@ -82,9 +84,13 @@ public final class Journal implements ConsistencyPolicy {
   private long epoch;
   private int stamp;
   private boolean checkpointing;
+
+  /** Whether the log was found open at the start, and has not been closed since. */
   private boolean recovering;
 
+  /** Trims that were carried out with no Redo record, and how many of them have one by now. */
   private long discards;
+
   private long loggedDiscards;
 
   public Journal(
@@ -365,7 +371,10 @@ public final class Journal implements ConsistencyPolicy {
     waiting.forEach(Runnable::run);
   }
 
-  /** Without every member, a row that is cut short has a block that nothing can give back. */
+  /**
+   * Whether Intents may be used. In a degraded array, a half-written row would lose the block of
+   * the missing member.
+   */
   private boolean mayReplace() {
     return protection == Protection.STANDARD
         && !recovering

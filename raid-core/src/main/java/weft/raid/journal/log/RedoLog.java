@@ -184,7 +184,10 @@ final class RedoLog {
     return true;
   }
 
-  /** In order, so that one number can say which records are whole. */
+  /**
+   * Lets batches write in the order of their records, so that one number can say which records are
+   * whole.
+   */
   private void release(Item done) {
     done.logged = true;
     while (!logging.isEmpty() && logging.getFirst().logged) {

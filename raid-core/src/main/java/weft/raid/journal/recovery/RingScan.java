@@ -33,6 +33,8 @@ import weft.raid.md.layout.RowSet;
  * sectors. It looks at every block, so a damaged record hides no other.
  */
 final class RingScan {
+
+  /** 1 MiB, the longest request that a member gets. */
   private static final int WINDOW_BLOCKS = 256;
 
   final Candidate holder;
@@ -149,7 +151,7 @@ final class RingScan {
       body = LogRecord.beginChecksum(head);
     }
     if (!head.hasRemaining() && payloadLeft == 0) {
-      // Whether a torn one is missed is for the other members' records to show.
+      // A torn record is dropped here. The other members' records show whether it was needed.
       if (LogRecord.isWhole(head, body)) {
         decode(start, head, new BitSet(), true).ifPresent(found::add);
       }

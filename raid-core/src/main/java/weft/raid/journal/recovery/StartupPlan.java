@@ -113,7 +113,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     return new StartupPlan(assembly, log);
   }
 
-  /** Null if no log was left behind. */
+  /** Why a log that was left behind cannot be replayed, or null if there is none. */
   private static @Nullable String whyNotInForce(Loop loop, Assembly assembly) throws IOException {
     List<Candidate> members = assembly.current();
     if (members.stream().anyMatch(one -> one.superblock().has(Feature.JOURNAL))

@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
-import weft.disk.TimeLimitedDevice;
+import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FormatException;

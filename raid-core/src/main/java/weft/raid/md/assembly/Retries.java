@@ -10,6 +10,8 @@ import weft.disk.Loop;
 
 /** Reads outside a running array. A read error may pass, so each read is tried a few times. */
 public final class Retries {
+
+  /** Few, because a disk can take seconds over each try of a bad sector. */
   private static final int TRIES = 3;
 
   private Retries() {}

@@ -66,7 +66,8 @@ public final class BadBlockLog {
 
   /**
    * A list of at least these rows, for a member that has a place for one. If they are too many, it
-   * also names the good rows in ever longer gaps between them. Those can still be had from parity.
+   * also names the good rows in ever longer gaps between them. Their blocks can still be recovered
+   * from parity.
    */
   public static Encoded encode(RowSet rows, Superblock member) {
     for (int doublings = 0; ; doublings++) {

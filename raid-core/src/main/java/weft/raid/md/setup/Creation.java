@@ -23,6 +23,11 @@ import weft.raid.model.RaidException;
 
 /** Makes a new array. */
 public final class Creation {
+
+  /**
+   * The most that is left unused at the end of a member, so that a slightly smaller disk can
+   * replace it.
+   */
   private static final long MAX_RESERVE_BYTES = 128L << 20;
 
   private final CreateOptions options;

@@ -21,6 +21,8 @@ import weft.raid.md.format.Superblock;
  * where weft never writes anything else, so even a try that a silent node runs late does no harm.
  */
 public final class ZeroingProbe {
+
+  /** Time for a disk to spin up. */
   private static final long PATIENCE_NANOS = 10_000_000_000L;
 
   /** weft's own records begin here. */

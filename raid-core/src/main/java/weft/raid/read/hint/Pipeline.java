@@ -53,14 +53,21 @@ public final class Pipeline {
   /** A power of two. */
   public static final int MAX_HINTS = 1 << 17;
 
+  /** A reader that has been away for a minute is taken to have gone. */
   private static final long EXPIRY_NANOS = 60_000_000_000L;
+
   private static final long SWEEP_NANOS = 1_000_000_000;
+
+  /** Half of the {@link Window}, which leaves the other half for far pieces. */
   private static final int MAX_NEAR_PIECES = 4096;
 
   /** A piece that the reader has passed by this many will not be read. */
   private static final int REORDER_PIECES = 64;
 
+  /** Bounds the loop's time for a read that was not hinted. */
   private static final int SEARCHED_HINTS = 4096;
+
+  /** Half of a member's queue. */
   private static final int MAX_DEPTH_PER_SLOT = 16;
 
   /** A node keeps what it is passed in memory or on its stage, and neither is endless. */

@@ -26,7 +26,10 @@ public final class Stage {
   /** The first slot is left to whoever provides the device, for a label. */
   private static final long SLOT_BYTES = (long) Piece.MAX_BLOCKS * BLOCK_BYTES;
 
+  /** One for each piece of the {@link Window}, which makes 1 GiB. */
   private static final int MAX_SLOTS = 8192;
+
+  /** A stage that takes this long is slower than the members. */
   private static final long PATIENCE_NANOS = 2_000_000_000L;
 
   private static final class Copy {

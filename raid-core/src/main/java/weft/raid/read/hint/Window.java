@@ -12,6 +12,8 @@ import org.jspecify.annotations.Nullable;
  * The first of the hints, cut into pieces and numbered, so that a read can be placed among them.
  */
 final class Window {
+
+  /** Bounds the memory of the pieces. They cover up to 1 GiB of reading. */
   private static final int MAX_PIECES = 8192;
 
   private final HintQueue queue;

@@ -70,7 +70,7 @@ public final class Loader {
   /** Adds an absent block to the next {@link #submit}. Null if there is no room for it now. */
   public @Nullable Block start(long number, Priority priority, boolean throughParity) {
     int slot = geometry.slotOf(number);
-    // A node that stalls keeps its frames, and must leave enough to get round it.
+    // A node that stalls keeps its frames, so it may not take those needed to read around it.
     boolean crowded =
         loading.of(slot) >= cache.frames() / 4
             && slowMembers.possible()

@@ -14,8 +14,14 @@ import weft.raid.md.layout.Geometry;
  * else a slow start that doubles.
  */
 final class CompetitivePrefetcher implements Prefetcher {
+
+  /** 64 KiB, which wastes little on a stream that ends at once. */
   private static final int SLOW_START_BLOCKS = 16;
+
+  /** 4 MiB, more than a hard disk transfers in the time of a seek. */
   private static final int MAX_RUN_ROWS = 1024;
+
+  /** 1 MiB, the most that a stream earns by its length alone. */
   private static final int LONG_RUN_ROWS = 256;
 
   /** Runs in flight on each member, with which it never idles. */

@@ -4,7 +4,10 @@ import java.util.Arrays;
 
 /** How long recent streams turned out to be, and so how long a running one will probably get. */
 final class Lengths {
+
+  /** Few enough to follow a change of workload, and to sort after each stream. */
   private static final int SAMPLES = 64;
+
   private static final int FEWEST_WITNESSES = 3;
   private static final double WEIGHT = 1.0 / 64;
 

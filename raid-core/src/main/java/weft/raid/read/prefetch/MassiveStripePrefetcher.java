@@ -8,7 +8,10 @@ import weft.raid.md.layout.Geometry;
  * whole stripes, which keep every member busy.
  */
 final class MassiveStripePrefetcher implements Prefetcher {
+
+  /** This and the next two are the paper's values. */
   private static final int MAX_COUNT = 42;
+
   private static final int THRESHOLD = 38;
   private static final int MAX_STRIPES = 8;
 

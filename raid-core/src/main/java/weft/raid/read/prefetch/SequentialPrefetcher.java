@@ -9,6 +9,8 @@ import java.util.LinkedHashMap;
  * strip's edge, so that it costs one member one request. A stream is known by its next address.
  */
 final class SequentialPrefetcher implements Prefetcher {
+
+  /** Bounds the memory. The oldest stream gives way. */
   private static final int MAX_STREAMS = 2048;
 
   private static final class Stream {

@@ -9,13 +9,20 @@ import org.jspecify.annotations.Nullable;
  * by the region of their next block, a few to a bucket. Lone reads give way before proven streams.
  */
 final class StreamTable {
+
+  /**
+   * Regions of 2 MiB, in 2,048 buckets of eight. A bucket's next blocks fill one line of the
+   * processor's cache.
+   */
   private static final int REGION_SHIFT = 9;
+
   private static final int BUCKET_BITS = 11;
   private static final int WAYS = 8;
 
   /** How far out of order a read may come, in requests. */
   private static final int SLACK_REQUESTS = 4;
 
+  /** A proven stream counts as this much more recent than a lone read. */
   private static final long SENIORITY_NANOS = 60_000_000_000L;
 
   private final @Nullable Stream[] streams = new Stream[WAYS << BUCKET_BITS];

@@ -9,7 +9,10 @@ import org.jspecify.annotations.Nullable;
  * Follows the readers: which stream a read belongs to, which are running, and when one has ended.
  */
 final class Streams {
+
+  /** A stream has ended after a pause of twice the longest seen lately, within these bounds. */
   private static final long LEAST_PATIENCE_NANOS = 250_000_000;
+
   private static final long MOST_PATIENCE_NANOS = 10_000_000_000L;
 
   private final Lengths lengths = new Lengths();

@@ -84,7 +84,7 @@ public final class BatchParity {
       return RowCode.NONE;
     }
     int suspect = code.suspect(rows[index], batch.oldCells(index));
-    // A block that was recovered has inherited the mistake, and would draw the blame.
+    // A recovered block was computed from the wrong one, so it would be named in its place.
     return suspect != RowCode.NONE && batch.matrix().plan(index).recovers() != 0
         ? RowCode.UNKNOWN
         : suspect;

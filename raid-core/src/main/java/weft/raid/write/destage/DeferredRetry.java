@@ -8,6 +8,8 @@ import weft.raid.member.Members;
 /** Tries deferred writes again, ever more rarely, since a bad sector can take seconds to fail. */
 final class DeferredRetry {
   private static final long SECOND = 1_000_000_000;
+
+  /** The interval doubles up to about a minute. */
   private static final int MAX_INTERVAL_SECONDS = 64;
 
   /**

@@ -17,7 +17,11 @@ import weft.raid.write.batch.WorkArea;
  * a {@link Destage} for them.
  */
 public final class Destager {
+
+  /** They overlap, so that the members write one while they read for the next. */
   private static final int MAX_SWEEP_BATCHES = 4;
+
+  /** Each is one stripe, so it takes more to keep the members busy. */
   private static final int MAX_LRW_BATCHES = 16;
 
   /**
@@ -31,6 +35,10 @@ public final class Destager {
    */
   private static final double SPARSE_DENSITY = 0.25;
 
+  /**
+   * How often waiting writers get the room that the {@link Throttle} has let go. Timers are no
+   * finer.
+   */
   private static final long RATION_NANOS = 1_000_000;
 
   private final Loop loop;

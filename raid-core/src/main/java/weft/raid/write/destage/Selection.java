@@ -97,7 +97,8 @@ final class Selection {
         !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
 
     Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
-    // A band that was passed over must stay outside, or the batch would take its blocks unawares.
+    // A range must not span a band that was not chosen, or the batch would freeze that band's
+    // blocks too.
     boolean joins =
         last != null
             && bands.get(bands.size() - 1).firstRow()

@@ -14,7 +14,13 @@ import weft.raid.model.Strides;
  * @param adapts false for rules that the user has set, and for members with no arm
  */
 public record StridePolicy(Strides rules, boolean adapts) {
+
+  /**
+   * What the strides are scaled by, from an empty span to a full one. Both were chosen on the rig's
+   * modelled disks.
+   */
   private static final double SPARSE_FACTOR = 0.35;
+
   private static final double DENSE_FACTOR = 2.2;
 
   public static StridePolicy of(OpenOptions options, @Nullable Calibration calibration) {

@@ -5,6 +5,8 @@ package weft.raid.write.destage;
  * ends. Given all at once, it would be gone in a moment, and they would stand still for the rest.
  */
 final class Throttle {
+
+  /** A batch that took longer has met a fault, and says nothing of the next. */
   private static final long MAX_INTERVAL_NANOS = 1_000_000_000;
 
   /** A twentieth is left when the next batch is due, in case it is late. */

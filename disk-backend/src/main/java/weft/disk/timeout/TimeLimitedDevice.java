@@ -1,4 +1,4 @@
-package weft.disk;
+package weft.disk.timeout;
 
 import java.nio.ByteBuffer;
 import java.time.Duration;
@@ -9,6 +9,12 @@ import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
+import weft.disk.Extent;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.disk.Remote;
 
 /**
  * Gives up on a device that stops answering, so that set-up code cannot wait for ever.
