@@ -44,12 +44,24 @@ public final class Systemd {
     return Programs.run(JOB_LIMIT, List.of("systemctl", "is-" + state, "--", unit)).status() == 0;
   }
 
-  /** The last line that a unit's own program has logged. */
+  /**
+   * The last line that the unit's latest start has logged. What runs after a failure logs under
+   * another process id.
+   */
   public static String lastWords(String unit) throws IOException {
+    String filter =
+        unit.endsWith(".service")
+            ? "_PID="
+                + Programs.run(
+                        Duration.ofMinutes(1),
+                        List.of("systemctl", "show", "--property=ExecMainPID", "--value", unit))
+                    .output()
+                    .strip()
+            : "--unit=" + unit;
     List<String> lines =
         Programs.run(
                 Duration.ofMinutes(1),
-                List.of("journalctl", "--boot", "--lines=20", "--output=cat", "--unit=" + unit))
+                List.of("journalctl", "--boot", "--lines=20", "--output=cat", filter))
             .output()
             .lines()
             .filter(line -> line.matches("(weft|mount): .*"))
