@@ -59,8 +59,8 @@
       <id>mutants</id>
       <properties>
         <mutants.classes>weft.raid.journal.*,weft.raid.write.destage.Destage,weft.raid.write.batch.BatchWriter,weft.raid.write.batch.BatchParity</mutants.classes>
-        <mutants.tests>weft.raid.LogTest,weft.raid.MendedRowTest,weft.raid.FullHostTest,weft.raid.ReadErrorTest,weft.raid.SimulationTest</mutants.tests>
-        <mutants.runs>40</mutants.runs>
+        <mutants.tests>*.LogTest,*.LiveRecordTest,*.DamagedRecordTest,*.RingTest,*.MendedRowTest,*.FullHostTest,*.ReadErrorTest,*.SimulationTest</mutants.tests>
+        <mutants.runs>30</mutants.runs>
       </properties>
       <build>
         <plugins>
@@ -70,10 +70,11 @@
             <version>1.30.2</version>
             <configuration>
               <targetClasses>${mutants.classes}</targetClasses>
+              <excludedClasses>*.OverlayDevice</excludedClasses>
               <targetTests>${mutants.tests}</targetTests>
               <mutators>NEGATE_CONDITIONALS,VOID_METHOD_CALLS</mutators>
               <excludedGroups>slow</excludedGroups>
-              <jvmArgs>-XX:+UseSerialGC,-Xmx1g,-Dweft.runs=${mutants.runs}</jvmArgs>
+              <jvmArgs>-XX:+UseSerialGC,-XX:TieredStopAtLevel=1,-Xmx1g,-Dweft.runs=${mutants.runs}</jvmArgs>
               <parseSurefireArgLine>false</parseSurefireArgLine>
               <threads>2</threads>
               <outputFormats>CSV,HTML</outputFormats>

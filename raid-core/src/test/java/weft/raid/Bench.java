@@ -121,6 +121,11 @@ final class Bench {
     return new OpenOptions().cacheBytes(4 * MIB).maxStride(8, 8);
   }
 
+  /** Ten dirty blocks start a destage, which no checkpoint follows. */
+  static OpenOptions eager() {
+    return small().marks(0, 1);
+  }
+
   OpenOptions randomOptions() {
     int low = random.nextInt(90);
     return new OpenOptions()
@@ -192,6 +197,25 @@ final class Bench {
   void fill() throws IOException {
     write(0, expected.length);
     flush();
+  }
+
+  /** Writes the first chunk of three stripes at once. Under {@link #eager} that makes one batch. */
+  void destageChunks(int firstStripe) {
+    for (int stripe = firstStripe; stripe < firstStripe + 3; stripe++) {
+      // Backwards, or the destage would wait for a stream to complete the stripe.
+      for (int at = shape.chunkBytes() - 4096; at >= 0; at -= 4096) {
+        byte[] bytes = noise(4096);
+        System.arraycopy(bytes, 0, expected, stripe * shape.stripeBytes() + at, bytes.length);
+        array.write((long) stripe * shape.stripeBytes() + at, ByteBuffer.wrap(bytes));
+      }
+    }
+    loop.runFor(SECOND / 10);
+  }
+
+  void zeroStripe(int stripe) throws IOException {
+    loop.await(array.zero((long) stripe * shape.stripeBytes(), shape.stripeBytes(), true));
+    Arrays.fill(
+        expected, stripe * shape.stripeBytes(), (stripe + 1) * shape.stripeBytes(), (byte) 0);
   }
 
   void flush() throws IOException {

@@ -11,22 +11,18 @@ import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
-import weft.raid.model.OpenOptions;
 
 /** Rows that are mended or kept outside the log, while older records of them are still live. */
 class MendedRowTest {
   private static final long SECOND = Bench.SECOND;
   private static final Shape SHAPE = new Shape(Level.RAID5, 7, 16 << 10).withMembersOf(512L << 20);
   private Bench bench;
-
-  private static OpenOptions eager() {
-    return Bench.small().marks(0, 1);
-  }
+  private int nextRow = 20;
 
   /** Passes the high mark, so that all goes in place with no checkpoint. */
   private void push() throws IOException {
     for (int i = 0; i < 12; i++) {
-      bench.write(SHAPE.offsetOf(40 + i, 0), 4096);
+      bench.write(SHAPE.offsetOf(nextRow++, 0), 4096);
     }
     bench.loop.runFor(SECOND / 10);
   }
@@ -54,7 +50,7 @@ class MendedRowTest {
   @ValueSource(booleans = {true, false})
   void aReplayDoesNotUndoMendedParity(boolean lostWithTheCut) throws IOException {
     listRowZeroOnSlotZero();
-    bench.open(eager());
+    bench.open(Bench.eager());
     bench.write(SHAPE.offsetOf(0, 2), 4096); // Logs the block and P.
     push();
     bench.write(SHAPE.offsetOf(0, 0), 4096); // Lists P, and logs the block alone.
@@ -65,10 +61,10 @@ class MendedRowTest {
     assertThat(bench.array.status().lost()).isEmpty();
     bench.cutPower();
     if (!lostWithTheCut) {
-      bench.open(eager());
+      bench.open(Bench.eager());
       bench.array.stop();
     }
-    bench.open(eager(), 1);
+    bench.open(Bench.eager(), 1);
     assertThat(bench.unreadableBlocks()).isEmpty();
   }
 
@@ -76,7 +72,7 @@ class MendedRowTest {
   void aReplayDoesNotUndoARepairThatAScrubHasRecorded() throws IOException {
     bench = Bench.filled(SHAPE, 8 << 20);
     bench.disks.get(6).poke(bench.rowOffset(0), bench.noise(4096));
-    bench.open(eager());
+    bench.open(Bench.eager());
     bench.write(SHAPE.offsetOf(0, 2), 4096); // Logs the block and the wrong P.
     push();
     bench.array.limitBackground(16 << 10);
@@ -84,11 +80,11 @@ class MendedRowTest {
     stayBusy(35); // The progress is recorded after 30 s.
     bench.flush();
     bench.cutPower();
-    bench.open(eager());
+    bench.open(Bench.eager());
     bench.awaitJobs();
     assertThat(bench.array.status().scrub().repairedBlocks()).isEqualTo(1);
     bench.array.stop();
-    bench.open(eager(), 1);
+    bench.open(Bench.eager(), 1);
     bench.checkVolume();
   }
 

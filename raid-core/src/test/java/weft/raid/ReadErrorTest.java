@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -101,6 +102,7 @@ class ReadErrorTest {
   }
 
   @Test
+  @Tag("slow")
   void writersGetAnErrorWhenDeferredWritesHaveFilledTheCacheAndNothingIsDropped()
       throws IOException {
     bench = Bench.filled(THREE, 20 << 20);
@@ -308,6 +310,7 @@ class ReadErrorTest {
   }
 
   @Test
+  @Tag("slow")
   void parityIsListedAsInvalidBeforeItsRowsDataIsLogged() throws IOException {
     cutAtEveryWrite(
         () -> {

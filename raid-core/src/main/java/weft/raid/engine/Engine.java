@@ -66,7 +66,7 @@ public final class Engine {
   private final Reads reads;
   private final Writes writes;
   private final Flushes flushes;
-  private final IdleFlusher idleFlusher;
+  private final IdleWriter idleWriter;
   private final SyncScheduler syncScheduler;
   private final Admission admission;
   private final Requests requests;
@@ -134,7 +134,7 @@ public final class Engine {
     writes = new Writes(loop, members, cache, locks, loader, destager, consistency);
     reads = new Reads(members, cache, loader, prefetcher, hints);
     flushes = new Flushes(loop, members, cache, consistency);
-    idleFlusher = new IdleFlusher(loop, members, cache, consistency, writes);
+    idleWriter = new IdleWriter(loop, members, cache, consistency, writes);
 
     admission =
         new Admission(loop, members, cache, watchdog, writes, flushes, loader.degraded(), readOnly);
@@ -159,7 +159,7 @@ public final class Engine {
             flushes,
             consistency,
             syncScheduler,
-            idleFlusher);
+            idleWriter);
     loop.execute(watchdog::tick);
   }
 
@@ -171,7 +171,7 @@ public final class Engine {
           members.announceStart();
           syncScheduler.start(scrubs, options.scrubResumeDelay());
           if (!options.readOnly()) {
-            idleFlusher.start();
+            idleWriter.start();
           }
           reply.succeed(null);
         });
@@ -227,7 +227,7 @@ public final class Engine {
                     syncScheduler,
                     writes,
                     destager,
-                    idleFlusher,
+                    idleWriter,
                     flushes.answeringIfInPlace(reply))
                 .start();
           }

@@ -35,7 +35,7 @@ public final class RecoveryCommands {
   private final Flushes flushes;
   private final ConsistencyPolicy consistency;
   private final SyncScheduler syncScheduler;
-  private final IdleFlusher idleFlusher;
+  private final IdleWriter idleWriter;
 
   RecoveryCommands(
       EngineLoop loop,
@@ -46,7 +46,7 @@ public final class RecoveryCommands {
       Flushes flushes,
       ConsistencyPolicy consistency,
       SyncScheduler syncScheduler,
-      IdleFlusher idleFlusher) {
+      IdleWriter idleWriter) {
     this.loop = loop;
     this.members = members;
     this.cache = cache;
@@ -55,7 +55,7 @@ public final class RecoveryCommands {
     this.flushes = flushes;
     this.consistency = consistency;
     this.syncScheduler = syncScheduler;
-    this.idleFlusher = idleFlusher;
+    this.idleWriter = idleWriter;
   }
 
   public CompletableFuture<Void> writeSuperblocks() {
@@ -134,7 +134,7 @@ public final class RecoveryCommands {
     return loop.enter(
         reply -> {
           if (admission.admitsCommand(reply)) {
-            idleFlusher.markClean(flushes.answering(reply));
+            idleWriter.markClean(flushes.answering(reply));
           }
         });
   }

@@ -19,7 +19,7 @@ final class Shutdown extends Operation<Shutdown.Step> {
   private final SyncScheduler sync;
   private final Writes writes;
   private final Destager destager;
-  private final IdleFlusher idleFlusher;
+  private final IdleWriter idleWriter;
   private final Runnable onClean;
 
   /** After a halt {@code onClean} does not run, and {@link Admission} fails the request. */
@@ -28,13 +28,13 @@ final class Shutdown extends Operation<Shutdown.Step> {
       SyncScheduler sync,
       Writes writes,
       Destager destager,
-      IdleFlusher idleFlusher,
+      IdleWriter idleWriter,
       Runnable onClean) {
     super(members);
     this.sync = sync;
     this.writes = writes;
     this.destager = destager;
-    this.idleFlusher = idleFlusher;
+    this.idleWriter = idleWriter;
     this.onClean = onClean;
   }
 
@@ -49,7 +49,7 @@ final class Shutdown extends Operation<Shutdown.Step> {
       case AWAIT_WRITES -> writes.whenIdle(then(Step.MARK_CLEAN));
       case MARK_CLEAN -> {
         destager.stop();
-        idleFlusher.markClean(this::finish);
+        idleWriter.markClean(this::finish);
       }
     }
   }

@@ -16,6 +16,9 @@ public final class BadBlockClearer {
 
   /** Hears that valid contents are being written to the rows, which are locked. */
   public void add(Member member, long first, long end) {
+    if (members.halted()) {
+      return; // The member will refuse the write.
+    }
     MemberState state = member.state();
     state.stopsFailing(first, end);
     if (state.listed.intersects(first, end)) {

@@ -108,7 +108,7 @@ final class AreaScrub {
               : new PrivateArea(PrivateArea.roomEndBytes(own), calibration).encode(own);
       member.tryToStore(offsetBytes, label, stored -> then.run());
     } else {
-      consistency.rewrite(member, offsetBytes);
+      consistency.noteUnreadable(member, offsetBytes);
       consistency.writeOut(then); // Whatever record lay there is no longer needed.
     }
   }

@@ -32,7 +32,7 @@ public interface ConsistencyPolicy {
   boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then);
 
   /** Hears of a block of a member's log that cannot be read, and rewrites it once that is safe. */
-  void rewrite(Member member, long offsetBytes);
+  void noteUnreadable(Member member, long offsetBytes);
 
   /**
    * Calls back when every write that has been answered will survive a power cut, but for those that

@@ -32,8 +32,8 @@ import weft.raid.memory.Frame;
  * all earlier rounds were whole. Once a batch has put newer contents in place, the next round
  * revokes the older records' claim on those rows.
  *
- * <p>Deferred writes have no other place. While there are any, each round empties the cache and
- * then carries them forward into new records, so that all older ones can retire.
+ * <p>Deferred writes have no other place. While there are any, each round destages every dirty
+ * block and then carries them forward into new records, so that all older ones can retire.
  */
 final class DataLog {
 
@@ -75,7 +75,7 @@ final class DataLog {
   private long retired;
 
   /** No flush may be answered until the rounds below this have retired. */
-  private long mustRetire;
+  private long mustRetireBelow;
 
   /** A Data record or the header says that the Redo records below this are whole. */
   private long provenRedo;
@@ -102,7 +102,7 @@ final class DataLog {
     provenRedo = journal.redoLogged();
     deferred = cache.deferred();
     resumedBelow = nextRound;
-    mustRetire = nextRound;
+    mustRetireBelow = nextRound;
   }
 
   Rings rings() {
@@ -141,11 +141,11 @@ final class DataLog {
     }
     if (revocations.size() > MAX_REVOCATIONS) {
       revocations.clear();
-      mustRetire = nextRound;
+      mustRetireBelow = nextRound;
     }
   }
 
-  /** Empties the cache, which lets the next checkpoint retire every round so far. */
+  /** Destages every dirty block, which lets the next checkpoint retire every round so far. */
   void drain(Runnable then) {
     long below = nextRound;
     cache
@@ -156,7 +156,7 @@ final class DataLog {
               if (drained(below)) {
                 then.run();
               } else {
-                mustRetire = Math.max(mustRetire, below);
+                mustRetireBelow = Math.max(mustRetireBelow, below);
                 flushes.add(then);
               }
             });
@@ -215,7 +215,7 @@ final class DataLog {
 
   /** Whether live records could mislead a recovery, because a round or a revocation is missing. */
   boolean mustRetire() {
-    return mustRetire > retired;
+    return mustRetireBelow > retired;
   }
 
   /** Whether a Data record or the header says how far the Redo records are whole. */
@@ -228,7 +228,7 @@ final class DataLog {
     int perRecord = Math.max(1, Math.min(Member.MAX_BLOCKS - 16, rings.smallestBlocks() / 4));
     List<Part> records = split(round, blocks, revoked, perRecord, false);
     if (!fit(records, RESERVED_RECORDS)) {
-      mustRetire = nextRound; // Its number is missing from the log.
+      mustRetireBelow = nextRound; // Its number is missing from the log.
       return false;
     }
     write(
@@ -244,7 +244,7 @@ final class DataLog {
    * Logs the deferred blocks again. Those that have never been flushed are included while there is
    * room.
    */
-  void carryForward(long mark, Runnable then) {
+  void carryForward(long belowRound, Runnable then) {
     if (retired < resumedBelow) {
       deferred.blocks().forEach(block -> deferred.offeredToLog(block, true));
     }
@@ -277,7 +277,7 @@ final class DataLog {
               blocks.forEach(cache::unpin);
               loop.execute(cache::signalRoom);
               deferred.pinsLog(false);
-              retirable = Math.max(retirable, mark);
+              retirable = Math.max(retirable, belowRound);
               then.run();
             });
         return;
@@ -285,7 +285,7 @@ final class DataLog {
       blocks.forEach(cache::unpin);
     }
     deferred.pinsLog(true);
-    mustRetire = nextRound;
+    mustRetireBelow = nextRound;
     then.run();
   }
 
@@ -357,7 +357,7 @@ final class DataLog {
     }
     join.then(
         () ->
-            journal.whenRecorded(
+            journal.whenSuperblocksWritten(
                 () -> {
                   records.forEach(
                       part -> provenRedo = Math.max(provenRedo, part.record.redoLogged()));

@@ -8,7 +8,7 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.write.batch.Batch;
 
-/** No log: a flush empties the cache, and a crash brings a resync, as under md. */
+/** No log: a flush destages every dirty block, and a crash brings a resync, as under md. */
 public final class DirtyFlag implements ConsistencyPolicy {
   private final Loop loop;
   private final Members members;
@@ -55,7 +55,7 @@ public final class DirtyFlag implements ConsistencyPolicy {
   }
 
   @Override
-  public void rewrite(Member member, long offsetBytes) {}
+  public void noteUnreadable(Member member, long offsetBytes) {}
 
   @Override
   public void flush(Runnable then) {

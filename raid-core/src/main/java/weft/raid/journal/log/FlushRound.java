@@ -11,35 +11,43 @@ import weft.raid.member.Members;
 import weft.raid.write.batch.Operation;
 
 /**
- * Makes every write that has been answered durable, for all the flushes that were waiting when it
- * began. Usually that is one record in the {@link DataLog}, and the blocks stay dirty. Where the
- * log cannot take them, it goes on from {@link Step#WRITE_OUT}.
+ * Makes every write that has been answered durable, for all the clients' flushes that were waiting
+ * when it began. It takes one of three routes:
+ *
+ * <ul>
+ *   <li>Usually it logs the dirty blocks, which stay dirty: COLLECT, AWAIT_DESTAGE,
+ *       FLUSH_REPLACED_ROWS, OPEN_LOG, APPEND.
+ *   <li>With too many blocks to log, DESTAGE_INSTEAD takes the place of AWAIT_DESTAGE.
+ *   <li>If a ring is full, older records must retire, or writes are deferred, it goes on from
+ *       DESTAGE_TO_RETIRE, or starts there.
+ * </ul>
  */
 final class FlushRound extends Operation<FlushRound.Step> {
   enum Step {
     /** Pins the dirty blocks that are not in the log yet. */
     COLLECT,
     /** If there are too many to log, destages all of them instead. */
-    DRAIN,
+    DESTAGE_INSTEAD,
     /**
      * Blocks that are already on their way to the members are not logged, so it waits for those.
      */
     AWAIT_DESTAGE,
     /**
-     * Flushes the members if rows were written under an Intent, since those have no Redo record. It
-     * comes before the append because a revocation may be logged only once what replaces the old
-     * record is durable.
+     * Has the members flush their caches if rows were written under an Intent, since those have no
+     * Redo record. It comes before the append because a revocation may be logged only once what
+     * replaces the old record is durable.
      */
-    FLUSH_INTENTS,
+    FLUSH_REPLACED_ROWS,
     /** The superblocks must point to the log before a record counts. */
     OPEN_LOG,
     /**
-     * Logs the blocks and the revocations. The record also proves that earlier Redo records are
-     * whole.
+     * Logs the blocks and the revocations, and ends the round if they fit. The record also says how
+     * many Redo records are complete, so that a recovery can tell a damaged one from one that a
+     * power cut interrupted.
      */
     APPEND,
     /** Destages everything, so that no older record is needed any more. */
-    WRITE_OUT,
+    DESTAGE_TO_RETIRE,
     OPEN_LOG_TO_CARRY,
     /** Deferred writes could not be destaged, so it logs them again. */
     CARRY_FORWARD,
@@ -59,7 +67,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
   /** Taken with the blocks, so that a destage which starts later revokes this record too. */
   private OptionalLong sequence = OptionalLong.empty();
 
-  /** The rounds below it hold nothing that the last drain has not covered. */
+  /** The records of the rounds below this may retire once the destage has ended. */
   private long drainedBelow;
 
   FlushRound(
@@ -79,19 +87,19 @@ final class FlushRound extends Operation<FlushRound.Step> {
   }
 
   void start() {
-    goTo(deferred.isEmpty() ? Step.COLLECT : Step.WRITE_OUT);
+    goTo(deferred.isEmpty() ? Step.COLLECT : Step.DESTAGE_TO_RETIRE);
   }
 
   @Override
   protected void run(Step step) {
     switch (step) {
       case COLLECT -> collect();
-      case DRAIN -> drain(Step.FLUSH_INTENTS, Step.FLUSH_INTENTS);
-      case AWAIT_DESTAGE -> cache.bands().whenUnloggedWritten(loop, then(Step.FLUSH_INTENTS));
-      case FLUSH_INTENTS -> flushIntents();
+      case DESTAGE_INSTEAD -> drain(Step.FLUSH_REPLACED_ROWS, Step.FLUSH_REPLACED_ROWS);
+      case AWAIT_DESTAGE -> cache.bands().whenUnloggedWritten(loop, then(Step.FLUSH_REPLACED_ROWS));
+      case FLUSH_REPLACED_ROWS -> flushReplacedRows();
       case OPEN_LOG -> journal.whenOpen(then(Step.APPEND));
       case APPEND -> append();
-      case WRITE_OUT -> drain(Step.CHECKPOINT, Step.OPEN_LOG_TO_CARRY);
+      case DESTAGE_TO_RETIRE -> drain(Step.CHECKPOINT, Step.OPEN_LOG_TO_CARRY);
       case OPEN_LOG_TO_CARRY -> journal.whenOpen(then(Step.CARRY_FORWARD));
       case CARRY_FORWARD -> log.carryForward(drainedBelow, then(Step.CHECKPOINT));
       case CHECKPOINT -> journal.checkpointWhenFinished(this::finish);
@@ -107,7 +115,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
   private void collect() {
     List<Block> unlogged = cache.takeUnlogged(log.maxRoundBlocks());
     if (unlogged == null) {
-      goTo(Step.DRAIN);
+      goTo(Step.DESTAGE_INSTEAD);
       return;
     }
     blocks = unlogged;
@@ -123,14 +131,14 @@ final class FlushRound extends Operation<FlushRound.Step> {
         .drain(loop, () -> goTo(log.drained(drainedBelow) ? ifAllWritten : ifSomeDeferred));
   }
 
-  private void flushIntents() {
+  private void flushReplacedRows() {
     revoked = log.takeRevocations();
     boolean mustWriteOut = log.mustRetire() || !deferred.isEmpty();
     journal.flushReplacedRows(
         () -> {
           if (mustWriteOut) {
             unpin();
-            goTo(Step.WRITE_OUT);
+            goTo(Step.DESTAGE_TO_RETIRE);
           } else if (blocks.isEmpty() && revoked.isEmpty() && log.provesAllRedo()) {
             unpin();
             finish();
@@ -148,7 +156,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
         };
     if (!log.append(sequence.orElseGet(log::takeSequence), blocks, revoked, logged)) {
       unpin();
-      goTo(Step.WRITE_OUT);
+      goTo(Step.DESTAGE_TO_RETIRE);
     }
   }
 

@@ -13,7 +13,7 @@ import weft.raid.member.Waiters;
  */
 final class GroupCommit {
 
-  /** About one turn of a fast platter, which is what a further round would cost. */
+  /** About one rotation of a fast platter, which is what a further round would cost. */
   private static final long MAX_LINGER_NANOS = 4_000_000;
 
   /** Timers are too coarse to be worth it on members that answer sooner. */

@@ -193,7 +193,7 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   @Override
-  public void rewrite(Member member, long offsetBytes) {
+  public void noteUnreadable(Member member, long offsetBytes) {
     unreadable.add(new BadBlock(member, offsetBytes));
     if (state == State.CLOSED) {
       state = State.CLOSING;
@@ -269,7 +269,7 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   /** Calls back on a later turn, once any member that missed a record is stale. */
-  void whenRecorded(Runnable then) {
+  void whenSuperblocksWritten(Runnable then) {
     loop.execute(() -> members.superblocks().whenRecorded(then));
   }
 

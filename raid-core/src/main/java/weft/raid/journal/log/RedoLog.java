@@ -180,7 +180,7 @@ final class RedoLog {
                   join));
     }
     logging.add(item);
-    join.then(() -> journal.whenRecorded(() -> release(item)));
+    join.then(() -> journal.whenSuperblocksWritten(() -> release(item)));
     return true;
   }
 

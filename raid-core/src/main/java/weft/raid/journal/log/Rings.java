@@ -3,7 +3,6 @@ package weft.raid.journal.log;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
-import java.util.ArrayDeque;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
@@ -20,39 +19,8 @@ import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
 
-/** One kind of record's space on each member. A record is never split at a ring's end. */
+/** One kind of record's space on each member. */
 final class Rings {
-  private record Placed(long sequence, int start, int end) {}
-
-  private static final class Ring {
-    final LogHeader.Span span;
-    final ArrayDeque<Placed> live = new ArrayDeque<>();
-    int liveBlocks;
-    int highWater;
-
-    Ring(LogHeader.Span span) {
-      this.span = span;
-    }
-
-    void add(long sequence, int start, int blocks) {
-      live.add(new Placed(sequence, start, start + blocks));
-      liveBlocks += blocks;
-      highWater = Math.max(highWater, start + blocks);
-    }
-
-    /** Where this many blocks can go, or -1. */
-    int find(int blocks) {
-      if (live.isEmpty()) {
-        return blocks <= span.blocks() ? 0 : -1;
-      }
-      int tail = live.getFirst().start;
-      int head = live.getLast().end;
-      if (head <= tail) {
-        return head + blocks <= tail ? head : -1;
-      }
-      return head + blocks <= span.blocks() ? head : blocks <= tail ? 0 : -1;
-    }
-  }
 
   private final Members members;
   private final Function<Superblock, LogHeader.Span> where;
@@ -75,21 +43,8 @@ final class Rings {
     return ring(member).find(record.blocks()) >= 0;
   }
 
-  /** Whether records of so many blocks would all fit, one after another. */
   boolean fit(Member member, List<Integer> sizes) {
-    Ring ring = ring(member);
-    Ring trial = new Ring(ring.span);
-    if (!ring.live.isEmpty()) {
-      trial.live.addAll(List.of(ring.live.getFirst(), ring.live.getLast()));
-    }
-    for (int blocks : sizes) {
-      int start = trial.find(blocks);
-      if (start < 0) {
-        return false;
-      }
-      trial.add(0, start, blocks);
-    }
-    return true;
+    return ring(member).fit(sizes);
   }
 
   /** Hears of a live record that an earlier process wrote. They come in order. */
@@ -102,9 +57,7 @@ final class Rings {
   }
 
   boolean halfFull() {
-    return members.working().stream()
-        .map(this::ring)
-        .anyMatch(ring -> ring.liveBlocks > ring.span.blocks() / 2);
+    return members.working().stream().map(this::ring).anyMatch(Ring::halfFull);
   }
 
   /** Writes a record that {@link #fits}, and flushes it. */
@@ -152,12 +105,7 @@ final class Rings {
   /** Frees the records below a tail that every member durably knows. */
   void retire(long tail) {
     rings.keySet().removeIf(Member::failed);
-    for (Ring ring : rings.values()) {
-      while (!ring.live.isEmpty() && ring.live.getFirst().sequence < tail) {
-        Placed gone = ring.live.removeFirst();
-        ring.liveBlocks -= gone.end - gone.start;
-      }
-    }
+    rings.values().forEach(ring -> ring.retire(tail));
   }
 
   /** Gives the empty rings' space back to the file systems. */

@@ -15,7 +15,7 @@ public interface Prefetcher {
     void fetch(long firstBlock, long endBlock, boolean throughParity);
   }
 
-  /** Also tells how the array stands. */
+  /** Also gives a prefetcher the array's free memory, and what its members cost. */
   interface Host extends Fetcher {
     /** Says that what was fetched in a range will probably not be read. */
     void release(long firstBlock, long endBlock);
@@ -23,7 +23,7 @@ public interface Prefetcher {
     /** The memory for all that is fetched and not yet read. */
     long roomBlocks();
 
-    /** What a member could read at a row in the time of its average switch. */
+    /** How many blocks a member can transfer, near this row, in the time of its average seek. */
     long depthRows(int slot, long row);
 
     boolean seeks(int slot);
@@ -33,7 +33,10 @@ public interface Prefetcher {
     long nanoTime();
   }
 
-  /** Hears of a client's read, and whether any of it had to be loaded. */
+  /**
+   * Hears of a client's read, and whether any of it had to be loaded. Reads that were hinted,
+   * bypass the cache or wait for room are left out.
+   */
   void onRead(long firstBlock, long endBlock, boolean missed);
 
   /** The streams that are running, if it counts them. */
@@ -41,7 +44,7 @@ public interface Prefetcher {
     return 0;
   }
 
-  /** The last run that it asked of a member, if it has streams. */
+  /** The length of its latest request to a member, or 0 if it has no streams. */
   default long depthBlocks() {
     return 0;
   }
@@ -52,11 +55,15 @@ public interface Prefetcher {
         : fixed(mode, geometry, (int) (host.roomBlocks() / 2), host);
   }
 
-  /** One of the striping-aware paper's, which may hold about this many blocks for one stream. */
+  /**
+   * The modes that need no measurements of the members. One stream may hold about {@code
+   * roomBlocks}.
+   */
   static Prefetcher fixed(PrefetchMode mode, Geometry geometry, int roomBlocks, Fetcher fetcher) {
     int window = Math.min(geometry.stripBlocks(), roomBlocks);
     return switch (mode) {
-      case OFF, AUTO -> (first, end, missed) -> {};
+      case AUTO -> throw new IllegalArgumentException("auto needs a Host");
+      case OFF -> (first, end, missed) -> {};
       case SEQP -> new SequentialPrefetcher(window, Long.MAX_VALUE, fetcher);
       case SASEQP -> new SequentialPrefetcher(window, geometry.stripBlocks(), fetcher);
       case MSP -> new MassiveStripePrefetcher(geometry, roomBlocks, fetcher);

@@ -24,7 +24,10 @@ final class Destage extends Operation<Destage.Step> {
      * written.
      */
     FREEZE,
-    /** Waits for frames for the old contents. */
+    /**
+     * Waits for frames for the old contents. Rows always come before frames, so no two batches wait
+     * for each other.
+     */
     RESERVE,
     /** Reads what the rxw-matrix asks for, and plans again around a block that fails. */
     READ,
@@ -34,7 +37,11 @@ final class Destage extends Operation<Destage.Step> {
      * recovery could write it beside old parity that still counts as valid.
      */
     LIST_INVALID_PARITY,
-    /** No member is written until every member has logged its share. That closes the write hole. */
+    /**
+     * Makes the write recoverable before any member is written, which closes the write hole.
+     * Usually every member logs its share in a Redo record. Rows that are overwritten whole may get
+     * an Intent instead, and an array with no log only sets md's dirty flag.
+     */
     LOG,
     /**
      * Writes in place. Nothing is flushed: the log stands for the writes until a checkpoint has

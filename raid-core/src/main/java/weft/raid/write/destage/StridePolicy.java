@@ -9,7 +9,7 @@ import weft.raid.model.Strides;
 /**
  * Which gaps a batch fills. The calibration finds where filling pays at one queue depth. A sparse
  * batch keeps a disk's queue deeper, so it skips well. A dense one leaves it a few long requests,
- * and each gap between them costs much of a turn.
+ * and each gap between them costs much of a rotation.
  *
  * @param adapts false for rules that the user has set, and for members with no arm
  */

@@ -6,7 +6,7 @@ import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.member.Members;
 
 /** What a running array does by itself: it drains, flushes, and marks itself clean when idle. */
-final class IdleFlusher {
+final class IdleWriter {
   private static final long SECOND = 1_000_000_000;
 
   /** Longer than the pauses within a burst of writes, which should destage together. */
@@ -34,7 +34,7 @@ final class IdleFlusher {
   private int uncheckpointedSeconds;
   private boolean busy;
 
-  IdleFlusher(
+  IdleWriter(
       Loop loop,
       Members members,
       MatrixStripeCache cache,
