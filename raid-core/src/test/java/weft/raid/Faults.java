@@ -5,7 +5,6 @@ import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Set;
 import weft.disk.Extent;
 import weft.disk.sim.SimulatedDisk;
@@ -31,9 +30,6 @@ final class Faults {
   private long quotaBytes = Long.MAX_VALUE;
   private long slowNanos;
   private int readsUntilGlitch;
-
-  /** Of the time, kind and place of every member request so far. */
-  long requestHash;
 
   /** Hears of each write, zeroing and flush. */
   Runnable onChange = () -> {};
@@ -150,14 +146,6 @@ final class Faults {
   }
 
   private Fault fault(SimulatedDisk disk, SimulatedDisk.Request request) {
-    requestHash =
-        requestHash * 1_000_003
-            + Objects.hash(
-                bench.loop.nanoTime(),
-                disk.name(),
-                request.op().ordinal(),
-                request.offsetBytes(),
-                request.lengthBytes());
     if (request.op() != Op.READ) {
       onChange.run();
     }

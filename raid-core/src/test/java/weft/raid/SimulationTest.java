@@ -54,9 +54,7 @@ class SimulationTest {
     try {
       setUp(seed);
       run();
-      if (Boolean.getBoolean("weft.hashes")) {
-        System.out.printf("hash %d %016x%n", seed, faults.requestHash);
-      }
+
     } catch (IOException | RuntimeException | AssertionError failure) {
       throw new AssertionError(
           "Replay with -Dweft.seed=%d -Dweft.runs=1: %s".formatted(seed, failure), failure);
