@@ -100,6 +100,24 @@ class DamagedRecordTest {
     bench.checkVolume();
   }
 
+  @ParameterizedTest
+  @ValueSource(ints = {1, 2})
+  void aBadSectorInAnEarlierRecordIsNotTakenForAHiddenCopy(int block) throws IOException {
+    bench.open(Bench.small());
+    bench.write(8 * BLOCK, BLOCK);
+    bench.flush(); // On slots 0 and 1.
+    before = bench.expected.clone();
+    bench.write(0, 3 * BLOCK);
+    bench.flush(); // On slots 2 and 3.
+    bench.cutPower();
+    strike(0, false, block);
+    strike(2, false, 1);
+    erase(3, false);
+    expectOldContents();
+    bench.open(Bench.small());
+    bench.checkVolume();
+  }
+
   @Test
   void aTornCopyNeverStandsInForABadSector() throws IOException {
     crashAfterAFlush();
@@ -234,8 +252,10 @@ class DamagedRecordTest {
     bench.checkMembers();
   }
 
-  @Test
-  void withNoParityLeftSuchARowGivesErrorsWhereverTheRecoveryIsCut() throws IOException {
+  @ParameterizedTest
+  @ValueSource(booleans = {true, false})
+  void withNoParityLeftSuchARowGivesErrorsWhereverTheRecoveryIsCut(boolean onEveryMember)
+      throws IOException {
     boolean cut = true;
     for (int nth = 1; cut; nth++) {
       fill();
@@ -243,9 +263,18 @@ class DamagedRecordTest {
       bench.destageChunks(0);
       crashBeforeSlotZeroIsWritten();
       strike(0, true, 2);
+      if (onEveryMember) {
+        strike(2, true, 2);
+        bench.disks.get(2).poke(bench.rowOffset(5), bench.noise(BLOCK));
+        strike(3, true, 2);
+        bench.disks.get(3).poke(bench.rowOffset(1), bench.noise(BLOCK));
+      }
       cut = new Outage(bench).cutDuring(nth, () -> bench.open(Bench.small(), 1));
       bench.open(Bench.small(), 1);
-      assertThat(bench.unreadableBlocks()).as("cut at write %d", nth).containsExactly(1, 5);
+      assertThat(bench.unreadableBlocks())
+          .as("cut at write %d", nth)
+          .contains(1, 5)
+          .hasSizeLessThanOrEqualTo(onEveryMember ? 6 : 2);
     }
   }
 

@@ -18,7 +18,7 @@ import weft.raid.md.format.LogHeader;
 class LiveRecordTest {
   private static final long SECOND = Bench.SECOND;
   private static final Shape SHAPE = Shape.RAID5;
-  private static final Shape LARGE = SHAPE.withMembersOf(2L << 30);
+  private static final Shape LARGE = SHAPE.withMembersOf(4L << 30);
   private static final long ZONE_BYTES = 3L * 4096 * LogHeader.ZONE_ROWS;
 
   private Bench bench;
@@ -210,16 +210,26 @@ class LiveRecordTest {
     bench = new Bench(LARGE, 1, 1);
     bench.open(Bench.small().cacheBytes(32 << 20));
     byte[] stripe = bench.noise(SHAPE.stripeBytes());
-    for (int zone = 0; zone < 2 * LogHeader.MAX_ZONES; zone++) {
-      bench.array.write(zone * ZONE_BYTES, ByteBuffer.wrap(stripe));
-      bench.loop.runFor(zone < LogHeader.MAX_ZONES ? SECOND / 1000 : 0);
+    // Each of the first leaves a zone declared ahead of it. The rest come in batches that hold
+    // theirs at once.
+    for (int i = 0; i < 124; i++) {
+      if (i == 76) {
+        bench
+            .disks
+            .get(0)
+            .setDelays(request -> request.offsetBytes() >= LARGE.dataOffset() ? SECOND : 0);
+      }
+      bench.array.write(2 * i * ZONE_BYTES, ByteBuffer.wrap(stripe));
+      if (i < 76 || (i - 76) % 16 == 15) {
+        bench.loop.runFor(SECOND / 100);
+      }
     }
-    bench.loop.runFor(SECOND / 10);
     bench.flush();
     bench.cutPower();
+    bench.disks.get(0).setDelays(request -> 0);
     bench.open(Bench.small(), 1);
-    for (int zone = 0; zone < 2 * LogHeader.MAX_ZONES; zone++) {
-      assertThat(bench.read(zone * ZONE_BYTES, stripe.length)).isEqualTo(stripe);
+    for (int i = 0; i < 124; i++) {
+      assertThat(bench.read(2 * i * ZONE_BYTES, stripe.length)).isEqualTo(stripe);
     }
     assertThat(bench.said).anyMatch(line -> line.contains("may hold anything"));
   }
