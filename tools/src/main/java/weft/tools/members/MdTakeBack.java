@@ -12,20 +12,22 @@ import weft.tools.host.MdArray;
  * Opens a member that udev may have given to md, as it does whenever a disk appears or is closed.
  */
 final class MdTakeBack {
-  /** udev's own probes hold a disk, and a new md array, for a moment. */
-  private static final Duration PATIENCE = Duration.ofSeconds(10);
+  /**
+   * Ten seconds of pauses, for udev's own probes. Tries are counted and not time, since on a slow
+   * machine one stop can take longer, and udev may then assemble the array again.
+   */
+  private static final int TRIES = 50;
 
   private MdTakeBack() {}
 
   static TimeLimitedDevice open(Context context, Disks disks, Location disk) throws IOException {
-    long deadline = System.nanoTime() + PATIENCE.toNanos();
-    while (true) {
+    for (int tries = 1; ; tries++) {
       try {
         return disks.open(disk);
       } catch (IOException failure) {
         if (DeviceException.kindOf(failure) != DeviceException.Kind.BUSY
             || !(disk instanceof Location.Local local)
-            || System.nanoTime() - deadline >= 0) {
+            || tries == TRIES) {
           throw failure;
         }
         Optional<MdArray> md = MdArray.withMember(local.path());
