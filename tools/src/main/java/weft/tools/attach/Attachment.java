@@ -11,6 +11,7 @@ import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.tools.host.Mount;
+import weft.tools.host.Processes;
 import weft.tools.host.TextFiles;
 
 /**
@@ -88,12 +89,15 @@ public record Attachment(
       List<NbdDevice> devices,
       @Nullable String handOver) {
     long pid = ProcessHandle.current().pid();
-    return new Attachment(uuid, name, pid, startOf(pid), service, List.copyOf(devices), handOver);
+    return new Attachment(
+        uuid, name, pid, Processes.startOf(pid), service, List.copyOf(devices), handOver);
   }
 
   /** Whether another server has it now. */
   boolean isAnothers() {
-    return handOver == null && pid != ProcessHandle.current().pid() && started.equals(startOf(pid));
+    return handOver == null
+        && pid != ProcessHandle.current().pid()
+        && started.equals(Processes.startOf(pid));
   }
 
   /** Writes the record and the links, or removes them if there is no device. */
@@ -145,12 +149,5 @@ public record Attachment(
 
   private Path file() {
     return FOLDER.resolve(uuid + ".attached");
-  }
-
-  /** In clock ticks since the boot, which no change of the date affects. Empty once it has died. */
-  private static String startOf(long pid) {
-    String stat = TextFiles.attribute(Path.of("/proc/" + pid + "/stat"));
-    List<String> fields = List.of(stat.substring(stat.lastIndexOf(')') + 1).strip().split(" ", -1));
-    return fields.size() < 20 || fields.get(0).equals("Z") ? "" : fields.get(19);
   }
 }

@@ -3,7 +3,6 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -13,8 +12,8 @@ import picocli.CommandLine.Parameters;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
+import weft.tools.host.Processes;
 import weft.tools.host.Systemd;
-import weft.tools.host.TextFiles;
 import weft.tools.members.Location;
 import weft.tools.session.ArrayArgument;
 import weft.tools.session.Session;
@@ -49,7 +48,7 @@ final class RestartCommand extends Subcommand {
 
   private static void awaitSuccessor(Context context, ServerIdentity old) throws IOException {
     long deadline = System.nanoTime() + START_LIMIT.toNanos();
-    while (isRunning(old.pid())
+    while (!Processes.startOf(old.pid()).isEmpty()
         && System.nanoTime() < deadline
         && context.pause(Duration.ofMillis(100))) {
       for (ControlClient server : context.servers()) {
@@ -62,10 +61,5 @@ final class RestartCommand extends Subcommand {
     throw new IOException(
         "%s has stopped cleanly, but its next server has not started. Its log says why. Serve it again: mounts on this machine wait for five minutes."
             .formatted(old.name()));
-  }
-
-  /** Java takes one that has ended for alive until its parent has noticed. */
-  private static boolean isRunning(long pid) {
-    return TextFiles.attribute(Path.of("/proc/" + pid + "/stat")).matches("(?s).*\\) [^Z] [^)]*");
   }
 }

@@ -1,0 +1,34 @@
+package weft.tools.host;
+
+import java.nio.file.Path;
+
+/**
+ * Whether other processes are alive. Java takes one that has ended for alive until its parent has
+ * noticed.
+ */
+public final class Processes {
+  // Among the fields of /proc/PID/stat that follow the name.
+  private static final int STATE = 0;
+  private static final int THREADS = 17;
+  private static final int START = 19;
+
+  private Processes() {}
+
+  /** In clock ticks since the boot, which no change of the date affects. Empty once it has died. */
+  public static String startOf(long pid) {
+    Path stat = Path.of("/proc/" + pid + "/stat");
+    String start = startIn(TextFiles.attribute(stat));
+    // A read fails if an exec replaces the first thread at that moment.
+    return start.isEmpty() ? startIn(TextFiles.attribute(stat)) : start;
+  }
+
+  /**
+   * While another thread replaces the program, as at a restart, the first one shows as a zombie.
+   */
+  static String startIn(String stat) {
+    String[] fields = stat.substring(stat.lastIndexOf(')') + 1).strip().split(" ", -1);
+    return fields.length <= START || (fields[STATE].equals("Z") && fields[THREADS].equals("1"))
+        ? ""
+        : fields[START];
+  }
+}
