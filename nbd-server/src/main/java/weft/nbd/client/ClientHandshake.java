@@ -20,7 +20,6 @@ import weft.disk.DeviceException;
 import weft.disk.remote.Link;
 import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
-import weft.nbd.server.OptionDecoder;
 
 /**
  * The client's side of the fixed newstyle handshake. It ends by putting a {@link ClientLink} in its
@@ -128,7 +127,7 @@ public final class ClientHandshake extends ByteToMessageDecoder {
       require(
           in.getLong(at) == Protocol.OPTION_REPLY_MAGIC
               && in.getInt(at + 8) == option
-              && length <= OptionDecoder.MAX_DATA_BYTES,
+              && length <= Protocol.MAX_OPTION_DATA_BYTES,
           "the server's handshake is malformed");
       if (in.readableBytes() >= REPLY_BYTES + length) {
         ByteBuf body = in.skipBytes(REPLY_BYTES).readSlice((int) length);

@@ -1,6 +1,6 @@
 /**
  * What the network thread adds to Netty's.
  *
- * <p>May use: disk.
+ * <p>May use: nothing.
  */
 package weft.nbd.loop;

@@ -20,6 +20,9 @@ public final class Protocol {
   public static final int FIXED_NEWSTYLE = 1;
   public static final int NO_ZEROES = 1 << 1;
 
+  /** weft's own limit: far more than a name and a list of information requests need. */
+  public static final int MAX_OPTION_DATA_BYTES = 16 << 10;
+
   public static final int OPT_EXPORT_NAME = 1;
   public static final int OPT_ABORT = 2;
   public static final int OPT_LIST = 3;

@@ -1,6 +1,6 @@
 /**
  * The numbers and the request header of the NBD protocol.
  *
- * <p>May use: disk.
+ * <p>May use: nothing.
  */
 package weft.nbd.protocol;

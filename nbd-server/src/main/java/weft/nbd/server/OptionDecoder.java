@@ -6,9 +6,7 @@ import org.jspecify.annotations.Nullable;
 import weft.nbd.protocol.Protocol;
 
 /** Finds a client's flags, and then its options, in an inbox. */
-public final class OptionDecoder {
-  /** Far more than a name and a list of information requests need. */
-  public static final int MAX_DATA_BYTES = 16 << 10;
+final class OptionDecoder {
 
   /** An option. Its data is null if there was too much to keep. */
   record Option(int type, @Nullable ByteBuffer data) {}
@@ -34,7 +32,7 @@ public final class OptionDecoder {
     if (!readFlags() || !readHeader()) {
       return null;
     }
-    if (lengthBytes > MAX_DATA_BYTES) {
+    if (lengthBytes > Protocol.MAX_OPTION_DATA_BYTES) {
       discardedBytes += inbox.skip(lengthBytes - discardedBytes);
       inOption = discardedBytes < lengthBytes;
       return inOption ? null : new Option(type, null);

@@ -1,6 +1,6 @@
 /**
  * Certificates and keys.
  *
- * <p>May use: disk.
+ * <p>May use: nothing.
  */
 package weft.nbd.tls;
