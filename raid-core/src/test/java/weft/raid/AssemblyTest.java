@@ -17,101 +17,101 @@ import weft.raid.model.RaidException;
 
 /** Which members an array starts with, and when it refuses. */
 class AssemblyTest {
-  private final Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
+  private final SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20);
 
   private void refuses(List<BlockDevice> devices, String... words) {
-    long writes = bench.writes();
-    assertThatThrownBy(() -> Raid.open(bench.loop, Bench.small(), devices))
+    long writes = sim.writes();
+    assertThatThrownBy(() -> Raid.open(sim.loop, SimulatedArray.small(), devices))
         .isInstanceOf(RaidException.class)
         .hasMessageContainingAll(words);
-    assertThat(bench.writes()).isEqualTo(writes);
+    assertThat(sim.writes()).isEqualTo(writes);
   }
 
   private void writeWithout(int... slots) throws IOException {
-    bench.open(Bench.small(), slots);
-    bench.fill();
-    bench.array.stop();
+    sim.open(SimulatedArray.small(), slots);
+    sim.fill();
+    sim.array.stop();
   }
 
   @Test
   void membersMayComeInAnyOrder() throws IOException {
     writeWithout();
-    Collections.reverse(bench.disks);
-    bench.open(Bench.small());
-    bench.checkVolume();
+    Collections.reverse(sim.disks);
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
   void aMemberIsShutOutOnlyByAWrite() throws IOException {
-    bench.open(Bench.small(), 2);
-    bench.checkVolume();
-    bench.loop.runFor(60 * Bench.SECOND);
-    bench.array.stop();
-    assertThat(bench.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.open(SimulatedArray.small(), 2);
+    sim.checkVolume();
+    sim.loop.runFor(60 * SimulatedArray.SECOND);
+    sim.array.stop();
+    assertThat(sim.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
 
     writeWithout(2);
-    bench.open(Bench.small());
-    assertThat(bench.said).anyMatch(line -> line.startsWith("d2 is stale"));
-    assertThat(bench.array.status().members().get(2).state()).isEqualTo(MemberStatus.State.STALE);
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    assertThat(sim.said).anyMatch(line -> line.startsWith("d2 is stale"));
+    assertThat(sim.array.status().members().get(2).state()).isEqualTo(MemberStatus.State.STALE);
+    sim.checkVolume();
   }
 
   @Test
   void tooFewMembersAreRefused() {
-    refuses(bench.without(0, 3), "needs 3 of its 4", "slot 0 is missing", "Nothing was written");
+    refuses(sim.without(0, 3), "needs 3 of its 4", "slot 0 is missing", "Nothing was written");
   }
 
   @Test
   void membersOfTwoArraysAreRefused() {
-    List<BlockDevice> mixed = bench.without(0);
-    List<SimulatedDisk> others = Bench.newDisks(bench.loop, 4, 16 << 20, DiskModel.INSTANT);
-    Bench.create(bench.loop, Shape.RAID5, others);
+    List<BlockDevice> mixed = sim.without(0);
+    List<SimulatedDisk> others = SimulatedArray.newDisks(sim.loop, 4, 16 << 20, DiskModel.INSTANT);
+    SimulatedArray.create(sim.loop, Shape.RAID5, others);
     mixed.add(others.get(0));
     refuses(mixed, "belongs to array", "weft examine");
   }
 
   @Test
   void aCopyOfAMemberIsRefused() {
-    List<BlockDevice> devices = bench.without();
-    devices.add(bench.disks.get(1).copy(bench.loop, "twin", 0));
+    List<BlockDevice> devices = sim.without();
+    devices.add(sim.disks.get(1).copy(sim.loop, "twin", 0));
     refuses(devices, "d1 and twin are the same member");
   }
 
   @Test
   void aDamagedSuperblockCostsOneMember() throws IOException {
     writeWithout();
-    bench.disks.get(1).poke(4096 + 200, new byte[] {77});
-    refuses(bench.without(0), "d1 has a damaged superblock", "checksum");
-    bench.open(Bench.small());
-    bench.checkVolume();
-    assertThat(bench.array.status().state()).isEqualTo(ArrayStatus.State.DEGRADED);
+    sim.disks.get(1).poke(4096 + 200, new byte[] {77});
+    refuses(sim.without(0), "d1 has a damaged superblock", "checksum");
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+    assertThat(sim.array.status().state()).isEqualTo(ArrayStatus.State.DEGRADED);
   }
 
   @Test
   void aStaleMemberNeedsForce() throws IOException {
     writeWithout(1);
-    refuses(bench.without(0), "slot 1 (d1) is stale", "--force");
-    bench.open(Bench.small().force(true), 0);
-    assertThat(bench.said).anyMatch(line -> line.startsWith("Forced: d1"));
+    refuses(sim.without(0), "slot 1 (d1) is stale", "--force");
+    sim.open(SimulatedArray.small().force(true), 0);
+    assertThat(sim.said).anyMatch(line -> line.startsWith("Forced: d1"));
   }
 
   @Test
   void withNoLogDirtyAndDegradedNeedsForce() throws IOException {
-    bench.erasePrivateAreas();
-    bench.open(Bench.small());
-    bench.fill();
-    bench.cutPower();
-    refuses(bench.without(0), "not stopped cleanly", "--force");
-    bench.open(Bench.small().force(true), 0);
-    bench.checkVolume();
+    sim.erasePrivateAreas();
+    sim.open(SimulatedArray.small());
+    sim.fill();
+    sim.cutPower();
+    refuses(sim.without(0), "not stopped cleanly", "--force");
+    sim.open(SimulatedArray.small().force(true), 0);
+    sim.checkVolume();
   }
 
   @Test
   void aLostPrivateAreaCostsOnlyTheCalibration() throws IOException {
     writeWithout();
-    bench.disks.forEach(disk -> disk.poke((1 << 20) + 8192 + 100, bench.noise(8)));
-    bench.open(new OpenOptions());
-    assertThat(bench.array.status().calibration()).isNull();
-    bench.checkVolume();
+    sim.disks.forEach(disk -> disk.poke((1 << 20) + 8192 + 100, sim.noise(8)));
+    sim.open(new OpenOptions());
+    assertThat(sim.array.status().calibration()).isNull();
+    sim.checkVolume();
   }
 }

@@ -64,7 +64,7 @@ final class Audit {
   }
 
   private final Outage outage;
-  private final Bench bench;
+  private final SimulatedArray sim;
   private final Shape shape;
   private final Faults faults;
 
@@ -77,7 +77,7 @@ final class Audit {
   /** Rows that were on a bad block list at some start since the last check. */
   private final Set<Integer> listed = new HashSet<>();
 
-  /** Whether rows may have been replaced with no Redo record. */
+  /** Whether rows may have been overwritten with no Redo record. */
   boolean unloggedRows = true;
 
   boolean hasLog = true;
@@ -93,8 +93,8 @@ final class Audit {
 
   Audit(Outage outage) {
     this.outage = outage;
-    bench = outage.bench;
-    shape = bench.shape;
+    sim = outage.sim;
+    shape = sim.shape;
     faults = outage.faults;
   }
 
@@ -171,10 +171,10 @@ final class Audit {
     Snapshot found = snapshot();
     checkMembers(which, found);
     if (!faults.struck().isEmpty()) {
-      checkVolume(which + " with its faults", bench.array, false);
+      checkVolume(which + " with its faults", sim.array, false);
     }
     faults.pass();
-    BitSet unreadable = checkVolume(which, bench.array, true);
+    BitSet unreadable = checkVolume(which, sim.array, true);
     unreadable.stream()
         .map(block -> shape.rowAt(block * 4096L))
         .forEach(
@@ -182,14 +182,14 @@ final class Audit {
                 assertThat(logStruck || faults.struckForGood(row) || overwhelmed.contains(row))
                     .as(
                         "%s: the errors have passed, but row %d is lost, after %s",
-                        which, row, bench.said)
+                        which, row, sim.said)
                     .isTrue());
     faults.forgetPassed();
     logWeakened = false;
     lostSlots.clear();
     listed.clear();
     listed.addAll(snapshot().listedRows());
-    bench.said.clear();
+    sim.said.clear();
   }
 
   /** Reads the volume, and gives the blocks that fail. Each needs a cause, and must be reported. */
@@ -210,10 +210,10 @@ final class Audit {
                                 > (before.synced() ? shape.level().parities() : 0))
                     .as(
                         "%s: row %d gives errors that its redundancy covers, after %s",
-                        which, row, bench.said)
+                        which, row, sim.said)
                     .isTrue());
     assertThat(lost(array.status()))
-        .as("%s: the blocks said to be lost, after %s", which, bench.said)
+        .as("%s: the blocks said to be lost, after %s", which, sim.said)
         .isEqualTo(unreadable);
     return unreadable;
   }
@@ -225,15 +225,15 @@ final class Audit {
     for (long spare = shape.level().parities() - now.shortSlots();
         spare > 0 && now.synced();
         spare--) {
-      Candidate holder = now.assembly.holder(bench.random.nextInt(shape.slots()));
+      Candidate holder = now.assembly.holder(sim.random.nextInt(shape.slots()));
       left.remove(holder == null ? null : holder.device());
     }
     List<BlockDevice> members =
         left.stream()
-            .<BlockDevice>map(copy -> ((SimulatedDisk) copy).copy(bench.loop, copy.name(), 0))
+            .<BlockDevice>map(copy -> ((SimulatedDisk) copy).copy(sim.loop, copy.name(), 0))
             .toList();
     RaidArray copy =
-        Raid.open(bench.loop, Bench.small().readOnly(true).force(!now.synced()), members);
+        Raid.open(sim.loop, SimulatedArray.small().readOnly(true).force(!now.synced()), members);
     outage.oracle.checkDurable(which + " with fewer members", copy, sector -> false, false).stream()
         .forEach(
             block ->
@@ -259,7 +259,7 @@ final class Audit {
   void checkMembers(String which, Snapshot found) {
     Set<Integer> bad = found.listedRows();
     assertThat(bad)
-        .as("%s: listed rows, after %s", which, bench.said)
+        .as("%s: listed rows, after %s", which, sim.said)
         .allMatch(row -> logStruck || faults.everStruck(row));
     for (int row = 0; row < rows() && found.shortSlots() == 0 && found.synced(); row++) {
       int at = row;
@@ -269,16 +269,16 @@ final class Audit {
               ((SimulatedDisk) found.assembly.holder(shape.slot(stripe, chunk)).device())
                   .peek(shape.dataOffset() + at * 4096L, 4096);
       for (int chunk = shape.dataSlots(); chunk < shape.slots() && !bad.contains(row); chunk++) {
-        if (!Arrays.equals(cell.apply(chunk), bench.parity(cell, chunk))) {
+        if (!Arrays.equals(cell.apply(chunk), sim.parity(cell, chunk))) {
           throw new AssertionError(
-              "%s: the parity of row %d is wrong, after %s".formatted(which, row, bench.said));
+              "%s: the parity of row %d is wrong, after %s".formatted(which, row, sim.said));
         }
       }
     }
   }
 
   int rows() {
-    return bench.expected.length / 4096 / shape.dataSlots();
+    return sim.expected.length / 4096 / shape.dataSlots();
   }
 
   private long unavailable(Snapshot now, int row) {
@@ -291,7 +291,7 @@ final class Audit {
 
   private SimulatedDisk holder(Snapshot now, int slot) {
     String name = now.assembly.holder(slot).name();
-    return bench.disks.stream().filter(disk -> disk.name().equals(name)).findFirst().orElseThrow();
+    return sim.disks.stream().filter(disk -> disk.name().equals(name)).findFirst().orElseThrow();
   }
 
   /** The one exception, or on an array with no log, md's write hole. */
@@ -323,7 +323,7 @@ final class Audit {
   }
 
   private boolean reported(long offset) {
-    return bench.said.stream()
+    return sim.said.stream()
         .map(WARNING::matcher)
         .anyMatch(
             range ->

@@ -4,8 +4,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -14,6 +16,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.Superblock;
 
 /**
@@ -23,17 +26,17 @@ class DamagedRecordTest {
   private static final Shape SHAPE = Shape.RAID5;
   private static final int BLOCK = 4096;
 
-  private Bench bench;
+  private SimulatedArray sim;
   private byte[] before;
 
   @BeforeEach
   void fill() throws IOException {
-    bench = Bench.filled(SHAPE, 1 << 20);
-    before = bench.expected.clone();
+    sim = SimulatedArray.filled(SHAPE, 1 << 20);
+    before = sim.expected.clone();
   }
 
   private LogHeader.Span ring(int slot, boolean redo) throws IOException {
-    Superblock own = Candidate.read(bench.loop, bench.disks.get(slot)).orElseThrow().superblock();
+    Superblock own = Candidate.read(sim.loop, sim.disks.get(slot)).orElseThrow().superblock();
     return redo ? LogHeader.redoRing(own) : LogHeader.dataRing(own);
   }
 
@@ -41,41 +44,38 @@ class DamagedRecordTest {
   private void strike(int slot, boolean redo, int... blocks) throws IOException {
     long first = ring(slot, redo).firstBytes();
     Arrays.stream(blocks)
-        .forEach(block -> bench.disks.get(slot).addBadSector(first + (long) block * BLOCK));
+        .forEach(block -> sim.disks.get(slot).addBadSector(first + (long) block * BLOCK));
   }
 
   private void tear(int slot, int block) throws IOException {
-    bench
-        .disks
-        .get(slot)
-        .poke(ring(slot, false).firstBytes() + (long) block * BLOCK, bench.noise(512));
+    sim.disks.get(slot).poke(ring(slot, false).firstBytes() + (long) block * BLOCK, sim.noise(512));
   }
 
   private void erase(int slot, boolean redo) throws IOException {
     LogHeader.Span ring = ring(slot, redo);
-    bench.disks.get(slot).poke(ring.firstBytes(), new byte[ring.blocks() * BLOCK]);
+    sim.disks.get(slot).poke(ring.firstBytes(), new byte[ring.blocks() * BLOCK]);
   }
 
   /** Leaves the first three blocks in one Data record, on slots 0 and 1. */
   private void crashAfterAFlush() throws IOException {
-    bench.open(Bench.small());
-    bench.write(0, 3 * BLOCK);
-    bench.flush();
-    bench.cutPower();
+    sim.open(SimulatedArray.small());
+    sim.write(0, 3 * BLOCK);
+    sim.flush();
+    sim.cutPower();
   }
 
   /** As if the power had failed before that flush was answered. */
   private void expectOldContents() {
-    System.arraycopy(before, 0, bench.expected, 0, before.length);
+    System.arraycopy(before, 0, sim.expected, 0, before.length);
   }
 
   /**
    * Leaves rows 0 to 3 of slot 0 in its first Redo record alone, and a later record that says so.
    */
   private void crashBeforeSlotZeroIsWritten() throws IOException {
-    bench.flush();
-    bench.cutPower();
-    bench.disks.get(0).poke(bench.rowOffset(0), Arrays.copyOf(before, SHAPE.chunkBytes()));
+    sim.flush();
+    sim.cutPower();
+    sim.disks.get(0).poke(sim.rowOffset(0), Arrays.copyOf(before, SHAPE.chunkBytes()));
   }
 
   @Test
@@ -86,8 +86,8 @@ class DamagedRecordTest {
       tear(slot, 2);
     }
     expectOldContents();
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
@@ -96,26 +96,26 @@ class DamagedRecordTest {
     strike(0, false, 1);
     erase(1, false);
     expectOldContents();
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @ParameterizedTest
   @ValueSource(ints = {1, 2})
   void aBadSectorInAnEarlierRecordIsNotTakenForAHiddenCopy(int block) throws IOException {
-    bench.open(Bench.small());
-    bench.write(8 * BLOCK, BLOCK);
-    bench.flush(); // On slots 0 and 1.
-    before = bench.expected.clone();
-    bench.write(0, 3 * BLOCK);
-    bench.flush(); // On slots 2 and 3.
-    bench.cutPower();
+    sim.open(SimulatedArray.small());
+    sim.write(8 * BLOCK, BLOCK);
+    sim.flush(); // On slots 0 and 1.
+    before = sim.expected.clone();
+    sim.write(0, 3 * BLOCK);
+    sim.flush(); // On slots 2 and 3.
+    sim.cutPower();
     strike(0, false, block);
     strike(2, false, 1);
     erase(3, false);
     expectOldContents();
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
@@ -124,9 +124,9 @@ class DamagedRecordTest {
     strike(0, false, 1);
     strike(1, false, 3);
     tear(1, 1);
-    bench.open(Bench.small());
-    assertThat(bench.unreadableBlocks()).containsExactly(0);
-    assertThat(bench.said).anyMatch(line -> line.startsWith("1 flushed blocks are lost"));
+    sim.open(SimulatedArray.small());
+    assertThat(sim.unreadableBlocks()).containsExactly(0);
+    assertThat(sim.said).anyMatch(line -> line.startsWith("1 flushed blocks are lost"));
   }
 
   @Test
@@ -134,8 +134,8 @@ class DamagedRecordTest {
     crashAfterAFlush();
     strike(0, false, 1);
     strike(1, false, 0, 4);
-    bench.open(Bench.small());
-    assertThat(bench.unreadableBlocks()).containsExactly(0);
+    sim.open(SimulatedArray.small());
+    assertThat(sim.unreadableBlocks()).containsExactly(0);
   }
 
   @ParameterizedTest
@@ -144,8 +144,53 @@ class DamagedRecordTest {
     crashAfterAFlush();
     strike(0, false, head, 1);
     strike(1, false, head, 2);
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+  }
+
+  @Test
+  void theCopyOfAnOlderHeadDoesNotHideTheRecordInItsPlace() throws IOException {
+    sim.open(SimulatedArray.small());
+    sim.write(8 * BLOCK, BLOCK);
+    sim.flush(); // On slots 0 and 1.
+    sim.write(0, 3 * BLOCK);
+    sim.flush(); // On slots 2 and 3.
+    sim.cutPower();
+    for (int slot = 2; slot < 4; slot++) {
+      LogHeader header = Candidate.read(sim.loop, sim.disks.get(slot)).orElseThrow().header();
+      long first = ring(slot, false).firstBytes();
+      ByteBuffer older =
+          new LogRecord(
+                  header.dataTail(),
+                  0,
+                  0,
+                  1,
+                  List.of(),
+                  List.of(new LogRecord.Entry(LogRecord.Kind.BLOCKS, 16, 8, 0)))
+              .encode(header.epoch(), first, Collections.nCopies(8, ByteBuffer.allocate(BLOCK)));
+      LogRecord.markAsCopy(older);
+      sim.disks.get(slot).poke(first + 9 * BLOCK, older.array());
+      strike(slot, false, slot);
+    }
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+  }
+
+  @Test
+  void aHeadThatIsTornAfterItsFirstSectorCostsNoBlockThatItsOldEntriesName() throws IOException {
+    sim.open(SimulatedArray.small());
+    sim.write(0, BLOCK);
+    sim.flush();
+    sim.cutPower();
+    for (int slot = 0; slot < 2; slot++) {
+      sim.disks
+          .get(slot)
+          .poke(ring(slot, false).firstBytes() + 512, new byte[] {8}); // Names block 8.
+      strike(slot, false, 1);
+    }
+    expectOldContents();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
@@ -153,39 +198,39 @@ class DamagedRecordTest {
     crashAfterAFlush();
     strike(0, false, 0, 4);
     strike(1, false, 0, 4);
-    bench.open(Bench.small());
-    assertThat(bench.said).anyMatch(line -> line.contains("The log of d1 has bad sectors"));
+    sim.open(SimulatedArray.small());
+    assertThat(sim.said).anyMatch(line -> line.contains("The log of d1 has bad sectors"));
   }
 
   @Test
   void aBlockThatIsInPlaceNeedsNoCopyInTheLog() throws IOException {
-    bench.open(Bench.eager());
-    bench.write(0, BLOCK);
-    bench.flush();
-    bench.destageChunks(5);
-    bench.cutPower();
+    sim.open(SimulatedArray.eager());
+    sim.write(0, BLOCK);
+    sim.flush();
+    sim.destageChunks(5);
+    sim.cutPower();
     strike(0, false, 1);
     strike(1, false, 1);
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
   void aFlushThatLacksOneOfItsRecordsIsMissed() throws IOException {
-    bench.open(Bench.small());
+    sim.open(SimulatedArray.small());
     for (int i = 0; i < 40; i++) {
-      bench.write(i * 5 * BLOCK, BLOCK);
+      sim.write(i * 5 * BLOCK, BLOCK);
     }
-    bench.flush(); // Two records: on slots 0 and 1, and on 2 and 3.
-    bench.write(BLOCK, BLOCK);
-    bench.flush();
-    bench.cutPower();
+    sim.flush(); // Two records: on slots 0 and 1, and on 2 and 3.
+    sim.write(BLOCK, BLOCK);
+    sim.flush();
+    sim.cutPower();
     erase(2, false);
     erase(3, false);
-    assertThatThrownBy(() -> bench.open(Bench.small())).hasMessageContaining("incomplete");
-    bench.open(Bench.small().readOnly(true).force(true));
-    assertThat(bench.read(BLOCK, BLOCK))
-        .isEqualTo(Arrays.copyOfRange(bench.expected, BLOCK, 2 * BLOCK));
+    assertThatThrownBy(() -> sim.open(SimulatedArray.small())).hasMessageContaining("incomplete");
+    sim.open(SimulatedArray.small().readOnly(true).force(true));
+    assertThat(sim.read(BLOCK, BLOCK))
+        .isEqualTo(Arrays.copyOfRange(sim.expected, BLOCK, 2 * BLOCK));
   }
 
   @ParameterizedTest
@@ -193,63 +238,63 @@ class DamagedRecordTest {
   void aDiscardedLogBringsAResync(boolean newer) throws IOException {
     crashAfterAFlush();
     if (newer) {
-      bench.disks.get(1).poke(LogHeader.OFFSET_BYTES + 8, new byte[] {2});
+      sim.disks.get(1).poke(LogHeader.OFFSET_BYTES + 8, new byte[] {2});
     } else {
-      bench.open(Bench.eager());
-      bench.destageChunks(0);
-      bench.flush();
-      bench.cutPower();
+      sim.open(SimulatedArray.eager());
+      sim.destageChunks(0);
+      sim.flush();
+      sim.cutPower();
       for (int slot = 0; slot < 4; slot++) {
         erase(slot, true);
       }
     }
-    bench.disks.get(3).poke(bench.rowOffset(0), bench.noise(BLOCK));
-    bench.open(Bench.small().discardLog(true));
-    bench.awaitJobs();
-    assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+    sim.disks.get(3).poke(sim.rowOffset(0), sim.noise(BLOCK));
+    sim.open(SimulatedArray.small().discardLog(true));
+    sim.awaitJobs();
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
   }
 
   @Test
   void aFlushWithNothingToLogStillVouchesForTheRedoRecords() throws IOException {
-    bench.open(Bench.eager());
-    bench.destageChunks(0);
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
     crashBeforeSlotZeroIsWritten();
     erase(0, true);
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
   void theRowsOfABatchThatMayHaveBegunGetRightParity() throws IOException {
-    bench.open(Bench.eager());
-    bench.destageChunks(0);
-    bench.cutPower();
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
+    sim.cutPower();
     erase(0, true);
-    bench.disks.get(3).poke(bench.rowOffset(0), bench.noise(BLOCK));
-    bench.open(Bench.small());
-    assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+    sim.disks.get(3).poke(sim.rowOffset(0), sim.noise(BLOCK));
+    sim.open(SimulatedArray.small());
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
   }
 
   @Test
   void aBadSectorInTheLastRedoRecordCostsNothingIfItsBlockHasArrived() throws IOException {
-    bench.open(Bench.eager());
-    bench.destageChunks(0);
-    bench.loop.await(bench.disks.get(0).flush());
-    bench.cutPower();
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
+    sim.loop.await(sim.disks.get(0).flush());
+    sim.cutPower();
     strike(0, true, 2);
-    bench.open(Bench.small(), 1);
-    bench.checkVolume();
+    sim.open(SimulatedArray.small(), 1);
+    sim.checkVolume();
   }
 
   @Test
   void aBadSectorInARedoRecordIsMadeUpForByParity() throws IOException {
-    bench.open(Bench.eager());
-    bench.destageChunks(0);
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
     crashBeforeSlotZeroIsWritten();
     strike(0, true, 2);
-    bench.open(Bench.small());
-    bench.checkVolume();
-    bench.checkMembers();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+    sim.checkMembers();
   }
 
   @ParameterizedTest
@@ -259,19 +304,19 @@ class DamagedRecordTest {
     boolean cut = true;
     for (int nth = 1; cut; nth++) {
       fill();
-      bench.open(Bench.eager(), 1);
-      bench.destageChunks(0);
+      sim.open(SimulatedArray.eager(), 1);
+      sim.destageChunks(0);
       crashBeforeSlotZeroIsWritten();
       strike(0, true, 2);
       if (onEveryMember) {
         strike(2, true, 2);
-        bench.disks.get(2).poke(bench.rowOffset(5), bench.noise(BLOCK));
+        sim.disks.get(2).poke(sim.rowOffset(5), sim.noise(BLOCK));
         strike(3, true, 2);
-        bench.disks.get(3).poke(bench.rowOffset(1), bench.noise(BLOCK));
+        sim.disks.get(3).poke(sim.rowOffset(1), sim.noise(BLOCK));
       }
-      cut = new Outage(bench).cutDuring(nth, () -> bench.open(Bench.small(), 1));
-      bench.open(Bench.small(), 1);
-      assertThat(bench.unreadableBlocks())
+      cut = new Outage(sim).cutDuring(nth, () -> sim.open(SimulatedArray.small(), 1));
+      sim.open(SimulatedArray.small(), 1);
+      assertThat(sim.unreadableBlocks())
           .as("cut at write %d", nth)
           .contains(1, 5)
           .hasSizeLessThanOrEqualTo(onEveryMember ? 6 : 2);
@@ -279,19 +324,42 @@ class DamagedRecordTest {
   }
 
   @ParameterizedTest
+  @ValueSource(ints = {1, 3})
+  void soDoesARowWhoseParityIsOnTheMissingMember(int struck) throws IOException {
+    boolean cut = true;
+    for (int nth = 1; cut; nth++) {
+      fill();
+      sim.open(SimulatedArray.eager(), 3);
+      sim.write(0, SHAPE.stripeBytes());
+      sim.loop.runFor(SimulatedArray.SECOND / 10);
+      sim.flush();
+      sim.cutPower();
+      for (int slot = 0; slot < struck; slot++) {
+        strike(slot, true, 2);
+        sim.disks.get(slot).poke(sim.rowOffset(1), sim.noise(BLOCK));
+      }
+      cut = new Outage(sim).cutDuring(nth, () -> sim.open(SimulatedArray.small(), 3));
+      sim.open(SimulatedArray.small(), 3);
+      assertThat(sim.unreadableBlocks())
+          .as("cut at write %d", nth)
+          .isEqualTo(List.of(1, 5, 9).subList(0, struck));
+    }
+  }
+
+  @ParameterizedTest
   @ValueSource(booleans = {true, false})
   void aLaterRecordOfTheRowMakesUpForABadSector(boolean zeros) throws IOException {
-    bench.open(Bench.eager(), 1);
-    bench.destageChunks(0);
+    sim.open(SimulatedArray.eager(), 1);
+    sim.destageChunks(0);
     if (zeros) {
-      bench.zeroStripe(0);
+      sim.zeroStripe(0);
     } else {
-      bench.destageChunks(0);
+      sim.destageChunks(0);
     }
     crashBeforeSlotZeroIsWritten();
     strike(0, true, 2);
-    bench.open(Bench.small(), 1);
-    bench.checkVolume();
+    sim.open(SimulatedArray.small(), 1);
+    sim.checkVolume();
   }
 
   @Test
@@ -299,24 +367,24 @@ class DamagedRecordTest {
     long reads = Long.MAX_VALUE;
     for (int nth = 1; nth <= reads; nth++) {
       fill();
-      bench.open(Bench.eager(), 1);
-      bench.destageChunks(0);
+      sim.open(SimulatedArray.eager(), 1);
+      sim.destageChunks(0);
       crashBeforeSlotZeroIsWritten();
-      Outage outage = new Outage(bench);
+      Outage outage = new Outage(sim);
       outage.faults.glitch(nth);
-      long earlier = bench.reads();
-      bench.open(Bench.small(), 1);
-      reads = bench.reads() - earlier;
-      bench.checkVolume();
+      long earlier = sim.reads();
+      sim.open(SimulatedArray.small(), 1);
+      reads = sim.reads() - earlier;
+      sim.checkVolume();
     }
   }
 
   @Test
   void aHeaderThatCannotBeReadIsOverwrittenBeforeTheReplay() throws IOException {
-    bench.open(Bench.eager());
-    bench.destageChunks(0);
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
     crashBeforeSlotZeroIsWritten();
-    SimulatedDisk disk = bench.disks.get(0);
+    SimulatedDisk disk = sim.disks.get(0);
     disk.addBadSector(LogHeader.OFFSET_BYTES);
     List<Long> written = new ArrayList<>();
     disk.setFaults(
@@ -326,7 +394,7 @@ class DamagedRecordTest {
           }
           return SimulatedDisk.Fault.NONE;
         });
-    bench.open(Bench.small());
-    assertThat(written).containsSubsequence((long) LogHeader.OFFSET_BYTES, bench.rowOffset(0));
+    sim.open(SimulatedArray.small());
+    assertThat(written).containsSubsequence((long) LogHeader.OFFSET_BYTES, sim.rowOffset(0));
   }
 }

@@ -16,15 +16,15 @@ import weft.raid.model.OpenOptions;
 /** What reaches the members for a pattern of writes. */
 class DestageTest {
   private static long requestsFor(OpenOptions options) throws IOException {
-    Bench bench = new Bench(new Shape(Level.RAID5, 5, 128 << 10), 1, 32 << 20);
-    bench.erasePrivateAreas(); // The log of such small members would keep every batch short.
-    bench.open(options.cacheBytes(16 << 20));
+    SimulatedArray sim = new SimulatedArray(new Shape(Level.RAID5, 5, 128 << 10), 1, 32 << 20);
+    sim.erasePrivateAreas(); // The log of such small members would keep every batch short.
+    sim.open(options.cacheBytes(16 << 20));
     for (int i = 0; i < 10_000; i++) {
-      bench.write(bench.random.nextInt(8192) * 4096, 4096);
+      sim.write(sim.random.nextInt(8192) * 4096, 4096);
     }
-    bench.array.stop();
-    bench.checkMembers();
-    return bench.reads() + bench.writes();
+    sim.array.stop();
+    sim.checkMembers();
+    return sim.reads() + sim.writes();
   }
 
   @Test
@@ -44,74 +44,71 @@ class DestageTest {
   @ValueSource(booleans = {false, true})
   void gapsNeverTakeMoreFramesThanWereReserved(boolean badSectors) throws IOException {
     Shape shape = new Shape(Level.RAID5, 5, 128 << 10);
-    Bench bench = new Bench(shape, 1, 48 << 20);
-    bench.erasePrivateAreas();
-    bench.open(Bench.small().maxStride(16, 16));
+    SimulatedArray sim = new SimulatedArray(shape, 1, 48 << 20);
+    sim.erasePrivateAreas();
+    sim.open(SimulatedArray.small().maxStride(16, 16));
     for (int round = 0; round < 6; round++) {
-      for (int stripe = 0; stripe < bench.expected.length / shape.stripeBytes(); stripe++) {
+      for (int stripe = 0; stripe < sim.expected.length / shape.stripeBytes(); stripe++) {
         int at = stripe * shape.stripeBytes();
         for (int row :
             round < 5
                 ? new int[] {0, 31}
                 : badSectors ? new int[] {0, 6, 31} : new int[] {0, 10, 20, 31}) {
-          bench.write(at + (row == 31 ? shape.stripeBytes() / 2 : 0) + row * 4096, 4096);
+          sim.write(at + (row == 31 ? shape.stripeBytes() / 2 : 0) + row * 4096, 4096);
         }
         for (int row = 1; row < 6 && round == 5 && badSectors; row++) {
-          bench
-              .disks
-              .get(shape.slot(stripe, 0))
-              .addBadSector(bench.memberOffset(stripe) + row * 4096);
+          sim.disks.get(shape.slot(stripe, 0)).addBadSector(sim.memberOffset(stripe) + row * 4096);
         }
       }
-      bench.loop.await(bench.array.writeOut());
+      sim.loop.await(sim.array.writeOut());
     }
-    assertThat(bench.array.status().lost()).isEmpty();
-    bench.checkVolume();
-    bench.scrub(false);
-    bench.array.stop();
-    bench.checkMembers();
+    assertThat(sim.array.status().lost()).isEmpty();
+    sim.checkVolume();
+    sim.scrub(false);
+    sim.array.stop();
+    sim.checkMembers();
   }
 
   @Test
   void aBadSectorThatOnlyAFillMeetsIsMended() throws IOException {
     Shape shape = new Shape(Level.RAID5, 5, 16 << 10);
-    Bench bench = new Bench(shape, 1, 1 << 20);
-    bench.open(Bench.small().maxStride(16, 16));
-    SimulatedDisk disk = bench.disks.get(shape.slot(0, 0));
-    disk.addBadSector(bench.memberOffset(0) + 4096);
-    bench.write(0, 4096);
-    bench.write(3 * 4096, 4096);
-    bench.loop.await(bench.array.writeOut());
-    assertThat(bench.said).anyMatch(line -> line.contains("was recovered from the others"));
-    bench.loop.await(disk.read(bench.memberOffset(0), Buffers.aligned(4 * 4096)));
-    bench.array.stop();
-    bench.checkMembers();
+    SimulatedArray sim = new SimulatedArray(shape, 1, 1 << 20);
+    sim.open(SimulatedArray.small().maxStride(16, 16));
+    SimulatedDisk disk = sim.disks.get(shape.slot(0, 0));
+    disk.addBadSector(sim.memberOffset(0) + 4096);
+    sim.write(0, 4096);
+    sim.write(3 * 4096, 4096);
+    sim.loop.await(sim.array.writeOut());
+    assertThat(sim.said).anyMatch(line -> line.contains("was recovered from the others"));
+    sim.loop.await(disk.read(sim.memberOffset(0), Buffers.aligned(4 * 4096)));
+    sim.array.stop();
+    sim.checkMembers();
   }
 
   @Test
   void sequentialStripesGoAtOnceWithNoReads() throws IOException {
-    Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
-    bench.open(Bench.small());
-    long reads = bench.reads();
-    for (int at = 0; at < bench.expected.length; at += 8192) {
-      bench.write(at, 8192);
+    SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20);
+    sim.open(SimulatedArray.small());
+    long reads = sim.reads();
+    for (int at = 0; at < sim.expected.length; at += 8192) {
+      sim.write(at, 8192);
     }
-    bench.loop.runFor(Bench.SECOND / 10);
-    bench.checkMembers();
-    assertThat(bench.reads()).isEqualTo(reads);
+    sim.loop.runFor(SimulatedArray.SECOND / 10);
+    sim.checkMembers();
+    assertThat(sim.reads()).isEqualTo(reads);
   }
 
   @Test
   void destageRunsFromTheHighMarkDownToTheLow() throws IOException {
-    Bench bench = new Bench(Shape.RAID5, 1, 8 << 20);
-    bench.open(Bench.small().marks(25, 50).destageOrder(DestageOrder.LRW));
+    SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 8 << 20);
+    sim.open(SimulatedArray.small().marks(25, 50).destageOrder(DestageOrder.LRW));
     int written = 0;
-    while (bench.writes() == 0) {
-      bench.write(written++ * 3 * 4096, 4096);
-      bench.loop.runFor(100_000);
+    while (sim.writes() == 0) {
+      sim.write(written++ * 3 * 4096, 4096);
+      sim.loop.runFor(100_000);
     }
-    bench.loop.runFor(Bench.SECOND / 2);
-    ArrayStatus.Activity activity = bench.array.status().activity();
+    sim.loop.runFor(SimulatedArray.SECOND / 2);
+    ArrayStatus.Activity activity = sim.array.status().activity();
     assertThat(written * 4096.0 / activity.cacheBytes()).isBetween(0.47, 0.50);
     assertThat((double) activity.dirtyBytes() / activity.cacheBytes()).isBetween(0.15, 0.25);
   }

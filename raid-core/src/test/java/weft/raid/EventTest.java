@@ -13,26 +13,26 @@ import weft.raid.model.MemberRef;
 
 /** What the owner of an array hears of. */
 class EventTest {
-  private Bench bench;
+  private SimulatedArray sim;
 
   @BeforeEach
   void fill() throws IOException {
-    bench = Bench.filled(Shape.RAID5, 2 * Bench.MIB);
+    sim = SimulatedArray.filled(Shape.RAID5, 2 * SimulatedArray.MIB);
   }
 
   private List<String> heard() {
-    return bench.events.stream().map(event -> event.kind() + " " + event.member()).toList();
+    return sim.events.stream().map(event -> event.kind() + " " + event.member()).toList();
   }
 
   @Test
   void aFailureItsRebuildAndAReplacement() throws IOException {
-    bench.open(Bench.small()).fail(MemberRef.inSlot(1));
-    SimulatedDisk first = bench.newDisk();
-    bench.array.add(first, null);
-    bench.awaitJobs();
-    SimulatedDisk second = bench.newDisk();
-    bench.array.add(second, MemberRef.inSlot(0));
-    bench.awaitJobs();
+    sim.open(SimulatedArray.small()).fail(MemberRef.inSlot(1));
+    SimulatedDisk first = sim.newDisk();
+    sim.array.add(first, null);
+    sim.awaitJobs();
+    SimulatedDisk second = sim.newDisk();
+    sim.array.add(second, MemberRef.inSlot(0));
+    sim.awaitJobs();
     assertThat(heard())
         .containsExactly(
             "MEMBER_FAILED d1",
@@ -45,17 +45,17 @@ class EventTest {
 
   @Test
   void aDegradedStartAndThenManyLostBlocksMakeFewEvents() throws IOException {
-    bench.open(Bench.small(), 0);
-    IntStream.range(0, 100).forEach(row -> bench.disks.get(1).addBadSector(bench.rowOffset(row)));
-    assertThat(bench.unreadableBlocks()).hasSizeGreaterThan(100);
+    sim.open(SimulatedArray.small(), 0);
+    IntStream.range(0, 100).forEach(row -> sim.disks.get(1).addBadSector(sim.rowOffset(row)));
+    assertThat(sim.unreadableBlocks()).hasSizeGreaterThan(100);
     assertThat(heard()).containsExactly("DEGRADED null", "DATA_LOST d1", "DATA_LOST d1");
   }
 
   @Test
   void aFailureThatNothingCovers() throws IOException {
-    bench.open(Bench.small(), 0);
-    bench.disks.get(1).setFaults(request -> SimulatedDisk.Fault.ERROR);
-    assertThatThrownBy(bench::fill).isInstanceOf(IOException.class);
+    sim.open(SimulatedArray.small(), 0);
+    sim.disks.get(1).setFaults(request -> SimulatedDisk.Fault.ERROR);
+    assertThatThrownBy(sim::fill).isInstanceOf(IOException.class);
     assertThat(heard()).contains("ARRAY_FAILED d1");
   }
 }

@@ -56,7 +56,7 @@ class FaultSweepIT {
   }
 
   private static final class Run {
-    private final Bench bench;
+    private final SimulatedArray sim;
     private final Job job;
     private final Trouble trouble;
     private final Oracle oracle;
@@ -65,8 +65,8 @@ class FaultSweepIT {
     private long struckNanos;
 
     Run(Level level, Job job, Trouble trouble, int nth) {
-      bench = new Bench(new Shape(level, 4, 8192), 7, 100_000);
-      oracle = new Oracle(bench);
+      sim = new SimulatedArray(new Shape(level, 4, 8192), 7, 100_000);
+      oracle = new Oracle(sim);
       oracle.trimsMayBeSkipped = trouble == Trouble.FULL_FOR_A_WHILE;
       this.job = job;
       this.trouble = trouble;
@@ -75,34 +75,34 @@ class FaultSweepIT {
 
     boolean struck() throws IOException {
       String which = "request " + countdown;
-      bench.open(Bench.small());
-      oracle.write(0, bench.expected.length, false);
-      bench.array.stop();
+      sim.open(SimulatedArray.small());
+      oracle.write(0, sim.expected.length, false);
+      sim.array.stop();
       oracle.flushed();
-      bench.open(Bench.small());
-      bench.array.limitBackground(0);
+      sim.open(SimulatedArray.small());
+      sim.array.limitBackground(0);
       switch (job) {
         case REBUILD -> {
-          bench.array.fail(MemberRef.inSlot(1));
-          bench.array.add(bench.newDisk(), null);
+          sim.array.fail(MemberRef.inSlot(1));
+          sim.array.add(sim.newDisk(), null);
         }
-        case REPLACE -> bench.array.add(bench.newDisk(), MemberRef.inSlot(1));
-        case SCRUB -> bench.array.scrub(true);
+        case REPLACE -> sim.array.add(sim.newDisk(), MemberRef.inSlot(1));
+        case SCRUB -> sim.array.scrub(true);
         case NONE -> {}
       }
-      bench.disks.forEach(disk -> disk.setFaults(request -> fault(disk, request)));
-      bench.array.limitBackground(Long.MAX_VALUE);
+      sim.disks.forEach(disk -> disk.setFaults(request -> fault(disk, request)));
+      sim.array.limitBackground(Long.MAX_VALUE);
       oracle.work(14);
-      bench.loop.runFor(200 * Bench.SECOND);
+      sim.loop.runFor(200 * SimulatedArray.SECOND);
       countdown = -1;
-      boolean covered = bench.shape.level().parities() > (job == Job.REBUILD ? 1 : 0);
-      ArrayStatus status = bench.array.status();
+      boolean covered = sim.shape.level().parities() > (job == Job.REBUILD ? 1 : 0);
+      ArrayStatus status = sim.array.status();
       if (covered || trouble == Trouble.FULL_FOR_A_WHILE) {
         assertThat(status.state())
-            .as("%s %s", which, bench.said)
+            .as("%s %s", which, sim.said)
             .isNotEqualTo(ArrayStatus.State.FAILED);
         assertThat(oracle.errors())
-            .as("%s %s", which, bench.said)
+            .as("%s %s", which, sim.said)
             .allMatch(kind -> kind == DeviceException.Kind.NO_SPACE);
       }
       if (trouble == Trouble.FULL_FOR_A_WHILE) {
@@ -110,21 +110,21 @@ class FaultSweepIT {
       }
       if (status.state() != ArrayStatus.State.FAILED) {
         oracle.checkAcknowledged(which);
-        bench.array.stop();
+        sim.array.stop();
         oracle.flushed();
       }
-      bench.cutPower();
-      bench.disks.forEach(disk -> disk.setFaults(request -> Fault.NONE));
+      sim.cutPower();
+      sim.disks.forEach(disk -> disk.setFaults(request -> Fault.NONE));
       reopen();
       oracle.checkDurable(which);
       return victim != null;
     }
 
     private void reopen() throws IOException {
-      bench.open(Bench.small());
-      if (bench.array.status().state() == ArrayStatus.State.HEALTHY
-          && bench.shape.level().parities() > 0) {
-        assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+      sim.open(SimulatedArray.small());
+      if (sim.array.status().state() == ArrayStatus.State.HEALTHY
+          && sim.shape.level().parities() > 0) {
+        assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
       }
     }
 
@@ -132,7 +132,7 @@ class FaultSweepIT {
       boolean now = --countdown == 0;
       if (now) {
         victim = disk;
-        struckNanos = bench.loop.nanoTime();
+        struckNanos = sim.loop.nanoTime();
       }
       if (disk != victim) {
         return Fault.NONE;
@@ -142,7 +142,7 @@ class FaultSweepIT {
         case DEATH -> Fault.ERROR;
         case SILENCE -> Fault.HANG;
         case FULL_FOR_A_WHILE ->
-            request.op() == Op.WRITE && bench.loop.nanoTime() - struckNanos < Bench.SECOND
+            request.op() == Op.WRITE && sim.loop.nanoTime() - struckNanos < SimulatedArray.SECOND
                 ? Fault.NO_SPACE
                 : Fault.NONE;
       };

@@ -16,7 +16,7 @@ import weft.raid.md.format.PrivateArea;
 final class Faults {
   private record Sector(SimulatedDisk disk, long offset) {}
 
-  private final Bench bench;
+  private final SimulatedArray sim;
   private final Set<SimulatedDisk> dead = new HashSet<>();
   private final Map<SimulatedDisk, Long> silentUntil = new HashMap<>();
   private final Map<SimulatedDisk, Long> slowUntil = new HashMap<>();
@@ -34,15 +34,15 @@ final class Faults {
   /** Hears of each write, zeroing and flush. */
   Runnable onChange = () -> {};
 
-  Faults(Bench bench) {
-    this.bench = bench;
+  Faults(SimulatedArray sim) {
+    this.sim = sim;
   }
 
   void watch(SimulatedDisk disk) {
     disk.setFaults(request -> fault(disk, request));
     disk.setDelays(
         request -> {
-          long now = bench.loop.nanoTime();
+          long now = sim.loop.nanoTime();
           return Math.max(
               silentUntil.getOrDefault(disk, 0L) - now,
               slowUntil.getOrDefault(disk, 0L) > now ? slowNanos : 0);
@@ -56,13 +56,13 @@ final class Faults {
 
   /** The disk answers nothing for a while, and then everything. */
   void silence(SimulatedDisk disk, long nanos) {
-    silentUntil.put(disk, bench.loop.nanoTime() + nanos);
+    silentUntil.put(disk, sim.loop.nanoTime() + nanos);
   }
 
   /** For a while, each request to the disk takes this much longer. */
   void slow(SimulatedDisk disk, long eachNanos, long forNanos) {
     slowNanos = eachNanos;
-    slowUntil.put(disk, bench.loop.nanoTime() + forNanos);
+    slowUntil.put(disk, sim.loop.nanoTime() + forNanos);
   }
 
   void wakeAll() {
@@ -90,7 +90,7 @@ final class Faults {
 
   /** A bad sector among the data. One that does not last goes with {@link #pass}. */
   void strikeRow(SimulatedDisk disk, int row, boolean lasts) {
-    long offset = bench.shape.dataOffset() + row * 4096L + bench.random.nextInt(4096);
+    long offset = sim.shape.dataOffset() + row * 4096L + sim.random.nextInt(4096);
     struck.computeIfAbsent(row, first -> new HashSet<>()).add(disk);
     everStruck.add(row);
     if (lasts) {
@@ -116,7 +116,7 @@ final class Faults {
   /** Only the errors below the data pass. */
   void passInMetadata() {
     passing.stream()
-        .filter(sector -> sector.offset < bench.shape.dataOffset())
+        .filter(sector -> sector.offset < sim.shape.dataOffset())
         .forEach(sector -> sector.disk.removeBadSector(sector.offset));
     readsUntilGlitch = 0;
   }
@@ -128,7 +128,7 @@ final class Faults {
   }
 
   boolean isBad(SimulatedDisk disk, int row) {
-    return disk.hasBadSector(bench.shape.dataOffset() + row * 4096L, 4096);
+    return disk.hasBadSector(sim.shape.dataOffset() + row * 4096L, 4096);
   }
 
   Map<Integer, Set<SimulatedDisk>> struck() {
@@ -170,6 +170,6 @@ final class Faults {
   }
 
   private long allocatedBytes() {
-    return bench.disks.stream().mapToLong(SimulatedDisk::allocatedBytes).sum();
+    return sim.disks.stream().mapToLong(SimulatedDisk::allocatedBytes).sum();
   }
 }

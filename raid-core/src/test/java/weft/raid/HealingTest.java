@@ -28,28 +28,28 @@ import weft.raid.model.ScrubResult;
 class HealingTest {
   private static final Shape RAID6 = new Shape(Level.RAID6, 5, 16 << 10);
 
-  private Bench bench;
+  private SimulatedArray sim;
 
   private void filled(Shape shape) throws IOException {
-    bench = new Bench(shape, 1, 6 << 20);
-    bench.open(Bench.small());
-    bench.fill();
+    sim = new SimulatedArray(shape, 1, 6 << 20);
+    sim.open(SimulatedArray.small());
+    sim.fill();
     restart();
   }
 
   private void restart(int... missing) throws IOException {
-    bench.array.stop();
-    bench.open(Bench.small(), missing);
+    sim.array.stop();
+    sim.open(SimulatedArray.small(), missing);
   }
 
   /** The last disk has taken a slot, so checks look for that slot's contents on it. */
   private void checkWithNewDiskIn(int slot) throws IOException {
-    bench.awaitJobs();
-    assertThat(bench.array.status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
-    bench.array.stop();
-    bench.disks.set(slot, bench.disks.remove(bench.disks.size() - 1));
-    bench.checkMembers();
-    assertThat(bench.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.awaitJobs();
+    assertThat(sim.array.status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.array.stop();
+    sim.disks.set(slot, sim.disks.remove(sim.disks.size() - 1));
+    sim.checkMembers();
+    assertThat(sim.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
   }
 
   @Test
@@ -59,7 +59,7 @@ class HealingTest {
       for (int first = 0; first < shape.slots(); first++) {
         for (int second = shape == RAID6 ? 0 : first; second <= first; second++) {
           restart(first, second);
-          bench.checkVolume();
+          sim.checkVolume();
         }
       }
     }
@@ -68,45 +68,45 @@ class HealingTest {
   @Test
   void aBadSectorIsRecoveredAndRewrittenAndCostsNoMember() throws IOException {
     filled(Shape.RAID5);
-    bench.disks.get(1).addBadSector(Bench.DATA_OFFSET + 5000);
-    bench.checkVolume();
-    assertThat(bench.states()).containsOnly(State.ACTIVE);
+    sim.disks.get(1).addBadSector(SimulatedArray.DATA_OFFSET + 5000);
+    sim.checkVolume();
+    assertThat(sim.states()).containsOnly(State.ACTIVE);
     restart(0);
-    bench.checkVolume();
+    sim.checkVolume();
   }
 
   @Test
   void noWriteIsAcknowledgedBeforeTheFailedMemberIsShutOut() throws IOException {
     filled(Shape.RAID5);
-    bench.disks.get(2).setFaults(request -> Fault.ERROR);
-    bench.array.read(32 << 10, ByteBuffer.allocate(1));
-    bench.loop.runUntil(() -> bench.said.stream().anyMatch(line -> line.contains("d2 has failed")));
-    bench.write(0, 4096);
-    bench.disks.get(2).setFaults(request -> Fault.NONE);
-    bench.cutPower();
-    assertThat(bench.stoppedStatus().members().get(2).state()).isEqualTo(State.FAILED);
+    sim.disks.get(2).setFaults(request -> Fault.ERROR);
+    sim.array.read(32 << 10, ByteBuffer.allocate(1));
+    sim.loop.runUntil(() -> sim.said.stream().anyMatch(line -> line.contains("d2 has failed")));
+    sim.write(0, 4096);
+    sim.disks.get(2).setFaults(request -> Fault.NONE);
+    sim.cutPower();
+    assertThat(sim.stoppedStatus().members().get(2).state()).isEqualTo(State.FAILED);
   }
 
   @Test
   void aSecondFailureAmidLongReadsFailsThemAndNothingElse() throws IOException {
     filled(Shape.RAID5);
     restart(0);
-    bench.disks.get(1).setFaults(request -> Fault.ERROR);
-    assertThatThrownBy(() -> bench.read(0, 30 << 20)).isInstanceOf(DeviceException.class);
-    bench.loop.runFor(Bench.SECOND);
-    assertThat(bench.array.status().state()).isEqualTo(ArrayStatus.State.FAILED);
-    bench.disks.get(1).setFaults(request -> Fault.NONE);
-    assertThat(bench.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.disks.get(1).setFaults(request -> Fault.ERROR);
+    assertThatThrownBy(() -> sim.read(0, 30 << 20)).isInstanceOf(DeviceException.class);
+    sim.loop.runFor(SimulatedArray.SECOND);
+    assertThat(sim.array.status().state()).isEqualTo(ArrayStatus.State.FAILED);
+    sim.disks.get(1).setFaults(request -> Fault.NONE);
+    assertThat(sim.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
   }
 
   @Test
   void aSpareTakesOverByItselfEvenAfterARestart() throws IOException {
     filled(RAID6);
-    bench.array.add(bench.newDisk(), null);
+    sim.array.add(sim.newDisk(), null);
     restart();
-    assertThat(bench.states()).endsWith(State.ACTIVE, State.SPARE);
-    bench.disks.get(3).setFaults(request -> request.op() == Op.WRITE ? Fault.ERROR : Fault.NONE);
-    new Traffic(bench).run(300);
+    assertThat(sim.states()).endsWith(State.ACTIVE, State.SPARE);
+    sim.disks.get(3).setFaults(request -> request.op() == Op.WRITE ? Fault.ERROR : Fault.NONE);
+    new Traffic(sim).run(300);
     checkWithNewDiskIn(3);
   }
 
@@ -114,39 +114,39 @@ class HealingTest {
   @ValueSource(booleans = {false, true})
   void aRebuildGoesOnFromWhereItWasStoppedOrKilled(boolean killed) throws IOException {
     filled(Shape.RAID5);
-    bench.array.fail(MemberRef.inSlot(0));
-    bench.array.limitBackground(200_000);
-    bench.array.add(bench.newDisk(), null);
-    bench.loop.runFor(5 * Bench.SECOND);
-    assertThat(bench.array.status().task().doneBytes()).isBetween(900_000L, 1_100_000L);
+    sim.array.fail(MemberRef.inSlot(0));
+    sim.array.limitBackground(200_000);
+    sim.array.add(sim.newDisk(), null);
+    sim.loop.runFor(5 * SimulatedArray.SECOND);
+    assertThat(sim.array.status().task().doneBytes()).isBetween(900_000L, 1_100_000L);
     if (killed) {
-      bench.cutPower();
+      sim.cutPower();
     } else {
-      bench.array.stop();
+      sim.array.stop();
     }
-    assertThat(bench.stoppedStatus().task().doneBytes()).isBetween(500_000L, 1_100_000L);
-    bench.open(Bench.small());
-    new Traffic(bench).run(100);
+    assertThat(sim.stoppedStatus().task().doneBytes()).isBetween(500_000L, 1_100_000L);
+    sim.open(SimulatedArray.small());
+    new Traffic(sim).run(100);
     checkWithNewDiskIn(0);
-    assertThat(bench.disks.get(0).allocatedBytes()).isLessThan(4 << 20);
+    assertThat(sim.disks.get(0).allocatedBytes()).isLessThan(4 << 20);
   }
 
   @Test
   void aRebuildRecordsOnlyProgressThatIsDurable() throws IOException {
     for (int nth = 1; nth <= 8; nth++) {
-      bench = new Bench(Shape.RAID5, nth, 1 << 20);
-      bench.open(Bench.small());
-      bench.fill();
-      bench.array.fail(MemberRef.inSlot(0));
-      bench.loop.runFor(8 * Bench.SECOND);
-      bench.array.limitBackground(100_000);
-      SimulatedDisk target = bench.newDisk();
-      bench.array.add(target, null);
+      sim = new SimulatedArray(Shape.RAID5, nth, 1 << 20);
+      sim.open(SimulatedArray.small());
+      sim.fill();
+      sim.array.fail(MemberRef.inSlot(0));
+      sim.loop.runFor(8 * SimulatedArray.SECOND);
+      sim.array.limitBackground(100_000);
+      SimulatedDisk target = sim.newDisk();
+      sim.array.add(target, null);
       long flushes = target.flushes() + 1 + nth % 2;
-      bench.loop.runUntil(
-          () -> target.flushes() == flushes || bench.loop.nanoTime() > 60 * Bench.SECOND);
-      bench.cutPower();
-      bench.open(Bench.small());
+      sim.loop.runUntil(
+          () -> target.flushes() == flushes || sim.loop.nanoTime() > 60 * SimulatedArray.SECOND);
+      sim.cutPower();
+      sim.open(SimulatedArray.small());
       checkWithNewDiskIn(0);
     }
   }
@@ -154,107 +154,102 @@ class HealingTest {
   @Test
   void aReplacementLeavesFullRedundancyWhileItCopies() throws IOException {
     filled(Shape.RAID5);
-    bench.array.limitBackground(200_000);
-    bench.array.add(bench.newDisk(), MemberRef.of(bench.disks.get(2)));
-    bench.loop.runFor(4 * Bench.SECOND);
-    bench.write(100, 5 << 20);
-    bench.array.stop();
-    bench.open(Bench.small().readOnly(true), 0);
-    bench.checkVolume();
+    sim.array.limitBackground(200_000);
+    sim.array.add(sim.newDisk(), MemberRef.of(sim.disks.get(2)));
+    sim.loop.runFor(4 * SimulatedArray.SECOND);
+    sim.write(100, 5 << 20);
+    sim.array.stop();
+    sim.open(SimulatedArray.small().readOnly(true), 0);
+    sim.checkVolume();
     restart();
-    assertThat(bench.array.status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
-    new Traffic(bench).run(100);
+    assertThat(sim.array.status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    new Traffic(sim).run(100);
     checkWithNewDiskIn(2);
   }
 
   @Test
   void anUnreadableBlockOnASurvivorLosesOnlyItsRowUntilThatIsRewritten() throws IOException {
     filled(Shape.RAID5);
-    bench.array.fail(MemberRef.inSlot(0));
-    bench.disks.get(1).addBadSector(Bench.DATA_OFFSET + 4096);
-    bench.array.add(bench.newDisk(), null);
-    bench.awaitJobs();
-    assertThat(bench.array.status().lost())
+    sim.array.fail(MemberRef.inSlot(0));
+    sim.disks.get(1).addBadSector(SimulatedArray.DATA_OFFSET + 4096);
+    sim.array.add(sim.newDisk(), null);
+    sim.awaitJobs();
+    assertThat(sim.array.status().lost())
         .containsExactly(new ArrayStatus.Range(4096, 4096), new ArrayStatus.Range(20 << 10, 4096));
     restart();
-    assertThatThrownBy(() -> bench.read(4096, 1))
-        .hasMessageContaining("neither read nor recovered");
-    assertThat(bench.read(8192, 8192)).isEqualTo(Arrays.copyOfRange(bench.expected, 8192, 16384));
-    bench.write(4096, 4096);
+    assertThatThrownBy(() -> sim.read(4096, 1)).hasMessageContaining("neither read nor recovered");
+    assertThat(sim.read(8192, 8192)).isEqualTo(Arrays.copyOfRange(sim.expected, 8192, 16384));
+    sim.write(4096, 4096);
     restart();
-    assertThatThrownBy(() -> bench.read(20 << 10, 1))
+    assertThatThrownBy(() -> sim.read(20 << 10, 1))
         .hasMessageContaining("neither read nor recovered");
-    bench.write(20 << 10, 4096);
+    sim.write(20 << 10, 4096);
     restart();
-    assertThat(bench.array.status().lost()).isEmpty();
+    assertThat(sim.array.status().lost()).isEmpty();
     checkWithNewDiskIn(0);
   }
 
   @Test
   void withNoLogAWriteThatNothingCanHoldFailsAFlushAndNeverReadsAsOldData() throws IOException {
     filled(Shape.RAID5);
-    bench.array.stop();
-    bench.erasePrivateAreas();
+    sim.array.stop();
+    sim.erasePrivateAreas();
     restart(0);
-    bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
-    bench.write(0, 4096);
-    assertThatThrownBy(bench::flush).hasMessageContaining("only in memory");
-    assertThat(bench.read(0, 4096)).isEqualTo(Arrays.copyOf(bench.expected, 4096));
-    bench.write(1 << 20, 4096);
-    bench.flush();
-    bench.disks.get(1).removeBadSector(Bench.DATA_OFFSET);
+    sim.disks.get(1).addBadSector(SimulatedArray.DATA_OFFSET);
+    sim.write(0, 4096);
+    assertThatThrownBy(sim::flush).hasMessageContaining("only in memory");
+    assertThat(sim.read(0, 4096)).isEqualTo(Arrays.copyOf(sim.expected, 4096));
+    sim.write(1 << 20, 4096);
+    sim.flush();
+    sim.disks.get(1).removeBadSector(SimulatedArray.DATA_OFFSET);
     restart(0);
-    assertThatThrownBy(() -> bench.read(0, 4096))
-        .hasMessageContaining("neither read nor recovered");
-    bench.write(0, 4096);
-    bench.checkVolume();
+    assertThatThrownBy(() -> sim.read(0, 4096)).hasMessageContaining("neither read nor recovered");
+    sim.write(0, 4096);
+    sim.checkVolume();
   }
 
   @ParameterizedTest
   @ValueSource(ints = {0, 1, 2, 3, 4})
   void aRaid6ScrubFindsAndMendsTheWrongMember(int slot) throws IOException {
     filled(RAID6);
-    bench.disks.get(slot).poke(Bench.DATA_OFFSET + 4100, bench.noise(9));
-    bench.read(0, 1 << 20); // The cache must not hide the damage, nor keep it.
-    ScrubResult found = bench.scrub(false);
+    sim.disks.get(slot).poke(SimulatedArray.DATA_OFFSET + 4100, sim.noise(9));
+    sim.read(0, 1 << 20); // The cache must not hide the damage, nor keep it.
+    ScrubResult found = sim.scrub(false);
     assertThat(found.mismatchedBlocks()).isOne();
     assertThat(found.repairedBlocks()).isZero();
     assertThat(found.mismatches().get(0).slot()).isEqualTo(slot);
     assertThat(found.mismatches().get(0).offsets())
         .contains(4096L + (slot % 4 == 0 ? 0 : slot - 1) * 16384);
-    assertThat(bench.scrub(true).repairedBlocks()).isOne();
-    bench.checkVolume();
-    bench.checkMembers();
+    assertThat(sim.scrub(true).repairedBlocks()).isOne();
+    sim.checkVolume();
+    sim.checkMembers();
   }
 
   @Test
   void aRaid5ScrubTrustsTheData() throws IOException {
     filled(Shape.RAID5);
-    bench.disks.get(3).poke(Bench.DATA_OFFSET + 4000, bench.noise(200));
-    bench.disks.get(0).addBadSector(Bench.DATA_OFFSET + 100_000);
-    ScrubResult mended = bench.scrub(true);
+    sim.disks.get(3).poke(SimulatedArray.DATA_OFFSET + 4000, sim.noise(200));
+    sim.disks.get(0).addBadSector(SimulatedArray.DATA_OFFSET + 100_000);
+    ScrubResult mended = sim.scrub(true);
     assertThat(List.of(mended.repairedBlocks(), mended.unreadableBlocks())).containsExactly(2L, 1L);
-    bench.checkMembers();
+    sim.checkMembers();
   }
 
   @Test
   void refusalsChangeNothing() throws IOException {
     filled(Shape.RAID5);
-    assertThatThrownBy(() -> bench.array.remove(MemberRef.inSlot(1)))
-        .hasMessageContaining("in use");
-    bench.array.fail(MemberRef.inSlot(0));
-    long writes = bench.writes();
-    assertThatThrownBy(() -> bench.array.fail(MemberRef.inSlot(1)))
+    assertThatThrownBy(() -> sim.array.remove(MemberRef.inSlot(1))).hasMessageContaining("in use");
+    sim.array.fail(MemberRef.inSlot(0));
+    long writes = sim.writes();
+    assertThatThrownBy(() -> sim.array.fail(MemberRef.inSlot(1)))
         .hasMessageContaining("cannot do without d1");
-    assertThatThrownBy(() -> bench.array.fail(MemberRef.inSlot(9)))
-        .hasMessageContaining("no slot 9");
-    assertThatThrownBy(() -> bench.array.scrub(false)).hasMessageContaining("degraded");
-    SimulatedDisk small =
-        new SimulatedDisk(bench.loop, "small", 15 << 20, 512, DiskModel.INSTANT, 1);
-    assertThatThrownBy(() -> bench.array.add(small, null)).hasMessageContaining("too small");
-    assertThat(bench.writes() + small.writes()).isEqualTo(writes);
-    bench.array.add(
-        new SimulatedDisk(bench.loop, "nearly", (16 << 20) - 40960, 4096, DiskModel.INSTANT, 1),
+    assertThatThrownBy(() -> sim.array.fail(MemberRef.inSlot(9))).hasMessageContaining("no slot 9");
+    assertThatThrownBy(() -> sim.array.scrub(false)).hasMessageContaining("degraded");
+    SimulatedDisk small = new SimulatedDisk(sim.loop, "small", 15 << 20, 512, DiskModel.INSTANT, 1);
+    assertThatThrownBy(() -> sim.array.add(small, null)).hasMessageContaining("too small");
+    assertThat(sim.writes() + small.writes()).isEqualTo(writes);
+    sim.array.add(
+        new SimulatedDisk(sim.loop, "nearly", (16 << 20) - 40960, 4096, DiskModel.INSTANT, 1),
         null);
   }
 
@@ -262,29 +257,28 @@ class HealingTest {
   void twoHistoriesAreRefusedEvenWithForce() throws IOException {
     filled(new Shape(Level.RAID6, 4, 4096));
     restart(0, 1);
-    bench.write(0, 1);
+    sim.write(0, 1);
     restart(2, 3);
-    bench.write(0, 1);
+    sim.write(0, 1);
     assertThatThrownBy(this::restart).hasMessageContaining("two histories");
-    assertThatThrownBy(() -> bench.open(Bench.small().force(true)))
+    assertThatThrownBy(() -> sim.open(SimulatedArray.small().force(true)))
         .hasMessageContaining("two histories");
   }
 
   @Test
   void aRaid6MadeWithASlotEmptySyncsAndThenSurvivesAnotherLoss() throws IOException {
-    bench = new Bench(RAID6, 1, 1 << 20);
-    bench.disks.forEach(disk -> disk.poke(Bench.DATA_OFFSET, bench.noise(2 << 20)));
-    List<BlockDevice> slots = new ArrayList<>(bench.disks);
+    sim = new SimulatedArray(RAID6, 1, 1 << 20);
+    sim.disks.forEach(disk -> disk.poke(SimulatedArray.DATA_OFFSET, sim.noise(2 << 20)));
+    List<BlockDevice> slots = new ArrayList<>(sim.disks);
     slots.set(2, null);
-    Raid.create(bench.loop, new CreateOptions(Level.RAID6, 16 << 10, "test", false), slots);
-    bench.open(Bench.small(), 2);
-    bench.array.limitBackground(0);
-    System.arraycopy(
-        bench.read(0, bench.expected.length), 0, bench.expected, 0, bench.expected.length);
-    new Traffic(bench).run(100);
-    bench.array.limitBackground(Long.MAX_VALUE);
-    bench.awaitJobs();
+    Raid.create(sim.loop, new CreateOptions(Level.RAID6, 16 << 10, "test", false), slots);
+    sim.open(SimulatedArray.small(), 2);
+    sim.array.limitBackground(0);
+    System.arraycopy(sim.read(0, sim.expected.length), 0, sim.expected, 0, sim.expected.length);
+    new Traffic(sim).run(100);
+    sim.array.limitBackground(Long.MAX_VALUE);
+    sim.awaitJobs();
     restart(2, 4);
-    bench.checkVolume();
+    sim.checkVolume();
   }
 }

@@ -25,30 +25,32 @@ import weft.raid.model.PrefetchMode;
 class HintTest {
   private static final int PIECE = 16 << 10;
 
-  private Bench bench;
+  private SimulatedArray sim;
   private SimulatedDisk stage;
 
   private void start(long seed, boolean staged) throws IOException {
-    bench = new Bench(Shape.RAID5, seed, 24 * Bench.MIB);
-    stage = new SimulatedDisk(bench.loop, "stage", 256 * Bench.MIB, 512, DiskModel.INSTANT, seed);
-    bench.open(Bench.small());
-    bench.fill();
-    bench.array.stop();
-    OpenOptions options = Bench.small().prefetch(PrefetchMode.OFF);
-    bench.open(staged ? options.stage(stage) : options);
+    sim = new SimulatedArray(Shape.RAID5, seed, 24 * SimulatedArray.MIB);
+    stage =
+        new SimulatedDisk(
+            sim.loop, "stage", 256 * SimulatedArray.MIB, 512, DiskModel.INSTANT, seed);
+    sim.open(SimulatedArray.small());
+    sim.fill();
+    sim.array.stop();
+    OpenOptions options = SimulatedArray.small().prefetch(PrefetchMode.OFF);
+    sim.open(staged ? options.stage(stage) : options);
   }
 
   /** Hints every piece once, in a random order, which is six times the cache. */
   private List<Integer> hintAll() throws IOException {
     List<Integer> offsets =
         new ArrayList<>(
-            IntStream.range(0, bench.expected.length / PIECE)
+            IntStream.range(0, sim.expected.length / PIECE)
                 .map(index -> index * PIECE)
                 .boxed()
                 .toList());
-    Collections.shuffle(offsets, new Random(bench.random.nextLong()));
-    offsets.forEach(offset -> bench.array.hint(offset, PIECE));
-    bench.loop.runFor(Bench.SECOND);
+    Collections.shuffle(offsets, new Random(sim.random.nextLong()));
+    offsets.forEach(offset -> sim.array.hint(offset, PIECE));
+    sim.loop.runFor(SimulatedArray.SECOND);
     return offsets;
   }
 
@@ -56,33 +58,33 @@ class HintTest {
   private int read(List<Integer> offsets) throws IOException {
     int misses = 0;
     for (int offset : offsets) {
-      long before = bench.loop.nanoTime();
+      long before = sim.loop.nanoTime();
       assertThat(
               Arrays.mismatch(
-                  bench.read(offset, PIECE),
-                  Arrays.copyOfRange(bench.expected, offset, offset + PIECE)))
+                  sim.read(offset, PIECE),
+                  Arrays.copyOfRange(sim.expected, offset, offset + PIECE)))
           .as("at %d", offset)
           .isEqualTo(-1);
-      misses += bench.loop.nanoTime() > before ? 1 : 0;
-      bench.loop.runFor(1_000_000);
+      misses += sim.loop.nanoTime() > before ? 1 : 0;
+      sim.loop.runFor(1_000_000);
     }
     return misses;
   }
 
   private ArrayStatus.Activity activity() throws IOException {
-    return bench.array.status().activity();
+    return sim.array.status().activity();
   }
 
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
   void aListFarLargerThanTheCacheIsReadFromMemory(boolean staged) throws IOException {
     start(1, staged);
-    long before = bench.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum();
+    long before = sim.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum();
     assertThat(read(hintAll())).isZero();
-    assertThat(bench.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum() - before)
-        .isEqualTo(bench.expected.length);
+    assertThat(sim.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum() - before)
+        .isEqualTo(sim.expected.length);
     assertThat(activity().hints()).isZero();
-    assertThat(activity().stageReadBytes() > bench.expected.length / 2).isEqualTo(staged);
+    assertThat(activity().stageReadBytes() > sim.expected.length / 2).isEqualTo(staged);
   }
 
   @Test
@@ -98,7 +100,7 @@ class HintTest {
     start(3, true);
     hintAll();
     assertThat(activity().hints()).isPositive();
-    bench.loop.runFor(62 * Bench.SECOND);
+    sim.loop.runFor(62 * SimulatedArray.SECOND);
     assertThat(activity().hints()).isZero();
     assertThat(read(hintAll())).isZero();
   }
@@ -107,7 +109,7 @@ class HintTest {
   void theQueueIsBounded() throws IOException {
     start(4, false);
     for (int i = 0; i < RaidArray.MAX_HINTS + 50_000; i++) {
-      bench.array.hint(i % 2 * 8192L, 1);
+      sim.array.hint(i % 2 * 8192L, 1);
     }
     assertThat(activity().hints()).isBetween(RaidArray.MAX_HINTS, RaidArray.MAX_HINTS + 8192);
   }
@@ -117,16 +119,16 @@ class HintTest {
   void aChangeDiscardsStagedCopies(int seed) throws IOException {
     start(seed, true);
     List<Integer> offsets = hintAll();
-    Traffic traffic = new Traffic(bench);
+    Traffic traffic = new Traffic(sim);
     for (int from = 0; from < offsets.size(); from += 300) {
       traffic.run(40);
       if (from == 600 && seed % 2 == 0) {
-        bench.array.fail(MemberRef.inSlot(seed % 4));
+        sim.array.fail(MemberRef.inSlot(seed % 4));
       }
       read(offsets.subList(from, Math.min(offsets.size(), from + 300)));
     }
     assertThat(activity().stageReadBytes()).isPositive();
-    bench.checkVolume();
+    sim.checkVolume();
   }
 
   @ParameterizedTest
@@ -134,9 +136,9 @@ class HintTest {
   void aStageThatFailsOrLiesCostsNoData(Fault fault) throws IOException {
     start(5, true);
     List<Integer> offsets = hintAll();
-    stage.poke(0, bench.noise(4 * Bench.MIB));
+    stage.poke(0, sim.noise(4 * SimulatedArray.MIB));
     stage.setFaults(request -> fault);
     read(offsets);
-    assertThat(bench.said).anyMatch(line -> line.contains("stage is no longer used"));
+    assertThat(sim.said).anyMatch(line -> line.contains("stage is no longer used"));
   }
 }

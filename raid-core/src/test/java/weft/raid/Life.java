@@ -17,10 +17,10 @@ import weft.raid.model.ScrubResult;
 
 /** One run of an array between two power cuts: its clients, its operator and its bad luck. */
 final class Life {
-  private static final long SECOND = Bench.SECOND;
+  private static final long SECOND = SimulatedArray.SECOND;
 
   private final Outage outage;
-  private final Bench bench;
+  private final SimulatedArray sim;
   private final Faults faults;
   private final SplittableRandom random;
   private final int parities;
@@ -46,21 +46,21 @@ final class Life {
 
   Life(Outage outage, boolean badSectors) throws IOException {
     this.outage = outage;
-    bench = outage.bench;
+    sim = outage.sim;
     faults = outage.faults;
-    random = bench.random;
-    parities = bench.shape.level().parities();
+    random = sim.random;
+    parities = sim.shape.level().parities();
     Audit.Snapshot start = outage.audit.snapshot();
     shortSlots = start.shortSlots();
     synced = start.synced();
     outage.audit.unloggedRows &=
-        shortSlots == 0 || bench.array.status().task() != null || outage.nodes != null;
+        shortSlots == 0 || sim.array.status().task() != null || outage.nodes != null;
     outage.oracle.judge = this::judge;
     outage.oracle.trimsMayBeSkipped = random.nextInt(8) == 0;
 
     // Each life has only some kinds of event, so that those come often.
     List<Outage.Work> kinds = new ArrayList<>(List.of(this::rest, this::kill, this::calibrate));
-    if (!bench.disks.get(0).immediate()) {
+    if (!sim.disks.get(0).immediate()) {
       kinds.addAll(List.of(this::stall, this::spinUp));
     }
     if (parities > 0) {
@@ -90,14 +90,14 @@ final class Life {
     }
     outage.oracle.awaitFewer(1);
     if (allSlow && !stalled && !lostOne) {
-      assertThat(bench.said)
+      assertThat(sim.said)
           .as("members that were slow together")
           .noneMatch(line -> line.contains("in time"));
     }
     if (random.nextInt(4) == 0) {
       command(
           () -> {
-            bench.array.stop();
+            sim.array.stop();
             outage.oracle.flushed();
           });
     }
@@ -145,7 +145,7 @@ final class Life {
           IntStream.range(0, outage.audit.rows())
                   .filter(row -> outage.audit.mayFail(row, shortOf))
                   .count()
-              * bench.shape.dataSlots();
+              * sim.shape.dataSlots();
       assertThat(blocks)
           .as("blocks that may wait, for %s", outcome)
           .isGreaterThan(outage.audit.hasLog ? 12 : 0);
@@ -157,8 +157,7 @@ final class Life {
       assertThat(
               IntStream.rangeClosed(
                       outcome.offset() / 4096, (outcome.offset() + outcome.length() - 1) / 4096)
-                  .anyMatch(
-                      block -> outage.audit.mayFail(bench.shape.rowAt(block * 4096L), shortOf)))
+                  .anyMatch(block -> outage.audit.mayFail(sim.shape.rowAt(block * 4096L), shortOf)))
           .as("%s has a cause", outcome)
           .isTrue();
     }
@@ -182,8 +181,8 @@ final class Life {
   }
 
   private void rest() throws IOException {
-    bench.loop.runFor(random.nextLong(8 * SECOND));
-    ArrayStatus status = bench.array.status();
+    sim.loop.runFor(random.nextLong(8 * SECOND));
+    ArrayStatus status = sim.array.status();
     synced |= status.task() == null && status.state() != ArrayStatus.State.FAILED;
     if (status.state() == ArrayStatus.State.HEALTHY
         && !stalled
@@ -198,7 +197,7 @@ final class Life {
     if (takesOne()) {
       outage.kill(disk);
       if (overrun && random.nextBoolean()) {
-        bench.loop.schedule(random.nextLong(20 * SECOND), () -> faults.dead().remove(disk));
+        sim.loop.schedule(random.nextLong(20 * SECOND), () -> faults.dead().remove(disk));
       }
     }
   }
@@ -210,8 +209,7 @@ final class Life {
       if (random.nextInt(4) == 0) {
         faults.slow(anyDisk(), random.nextLong(2 * SECOND, 7 * SECOND), 60 * SECOND);
       } else {
-        faults.silence(
-            anyDisk(), bench.pick(new Long[] {3L, 12L, 12L, 30L, 60L, 100_000L}) * SECOND);
+        faults.silence(anyDisk(), sim.pick(new Long[] {3L, 12L, 12L, 30L, 60L, 100_000L}) * SECOND);
       }
     }
   }
@@ -228,7 +226,7 @@ final class Life {
     SimulatedDisk disk = anyDisk();
     if (outage.isRemote(disk) && !stalled && !allSlow && !outage.nodes.of(disk).away()) {
       outage.nodes.of(disk).restart(random.nextLong(SECOND));
-      bench.loop.runFor(random.nextInt(3) * 3 * SECOND / 2);
+      sim.loop.runFor(random.nextInt(3) * 3 * SECOND / 2);
     }
   }
 
@@ -239,13 +237,13 @@ final class Life {
       stalled = true;
       outage.nodes.of(disk).restart(random.nextLong(10 * SECOND, 14 * SECOND));
       if (random.nextBoolean()) {
-        bench.array.limitBackground(random.nextLong(1 << 20, 1 << 30));
+        sim.array.limitBackground(random.nextLong(1 << 20, 1 << 30));
         outage.oracle.work(random.nextInt(20));
-        bench.loop.runFor(10 * SECOND);
-        for (long end = bench.loop.nanoTime() + 6 * SECOND;
-            bench.loop.nanoTime() < end
-                && bench.said.stream().noneMatch(line -> line.contains("rejoins")); ) {
-          bench.loop.runFor(SECOND / 1000);
+        sim.loop.runFor(10 * SECOND);
+        for (long end = sim.loop.nanoTime() + 6 * SECOND;
+            sim.loop.nanoTime() < end
+                && sim.said.stream().noneMatch(line -> line.contains("rejoins")); ) {
+          sim.loop.runFor(SECOND / 1000);
         }
       }
     }
@@ -253,36 +251,36 @@ final class Life {
 
   private void add() throws IOException {
     outage.audit.unloggedRows = true; // The array may become healthy at any moment.
-    bench.array.add(outage.plugIn(), null);
+    sim.array.add(outage.plugIn(), null);
   }
 
   private void replace() throws IOException {
     outage.audit.unloggedRows = true;
-    bench.array.add(outage.plugIn(), MemberRef.inSlot(random.nextInt(bench.shape.slots())));
+    sim.array.add(outage.plugIn(), MemberRef.inSlot(random.nextInt(sim.shape.slots())));
   }
 
   private void fail() throws IOException {
     if (takesOne()) {
-      bench.array.fail(MemberRef.inSlot(random.nextInt(bench.shape.slots())));
+      sim.array.fail(MemberRef.inSlot(random.nextInt(sim.shape.slots())));
     }
   }
 
   private void scrub() throws IOException {
-    ScrubResult last = bench.array.status().scrub();
+    ScrubResult last = sim.array.status().scrub();
     if (last != null && last.running() && random.nextBoolean()) {
-      bench.array.cancelScrub();
+      sim.array.cancelScrub();
       return;
     }
-    bench.array.scrub(random.nextBoolean());
+    sim.array.scrub(random.nextBoolean());
   }
 
   private void tune() throws IOException {
-    bench.array.limitBackground(bench.pick(new Long[] {0L, 50_000L, 1_000_000L, Long.MAX_VALUE}));
+    sim.array.limitBackground(sim.pick(new Long[] {0L, 50_000L, 1_000_000L, Long.MAX_VALUE}));
   }
 
   private void calibrate() throws IOException {
-    if (bench.shape.slots() < 5 && random.nextInt(8) == 0) {
-      bench.array.calibrate();
+    if (sim.shape.slots() < 5 && random.nextInt(8) == 0) {
+      sim.array.calibrate();
     }
   }
 
@@ -304,12 +302,12 @@ final class Life {
     faults.glitch(1 + random.nextInt(50));
     faults.strike(
         anyDisk(),
-        bench.pick(
+        sim.pick(
             new Integer[] {
               outage.nodes == null ? 4096 : 0,
-              Bench.MIB + 8192,
-              Bench.MIB + 12288,
-              Bench.MIB + 20480
+              SimulatedArray.MIB + 8192,
+              SimulatedArray.MIB + 12288,
+              SimulatedArray.MIB + 20480
             }));
   }
 

@@ -22,22 +22,22 @@ import weft.raid.model.RaidException;
  */
 public final class LogFuzzer {
   private static final int LABEL = (1 << 20) + 8192;
-  private static final Bench CRASHED = crashed();
+  private static final SimulatedArray CRASHED = crashed();
 
   private LogFuzzer() {}
 
-  private static Bench crashed() {
-    Bench bench = new Bench(new Shape(Level.RAID5, 3, 4096), 1, 60_000);
+  private static SimulatedArray crashed() {
+    SimulatedArray sim = new SimulatedArray(new Shape(Level.RAID5, 3, 4096), 1, 60_000);
     try {
-      bench.open(Bench.small());
-      bench.loop.await(bench.array.zero(0, 8192, true));
-      bench.write(100, 200);
-      bench.flush();
+      sim.open(SimulatedArray.small());
+      sim.loop.await(sim.array.zero(0, 8192, true));
+      sim.write(100, 200);
+      sim.flush();
     } catch (IOException failure) {
       throw new UncheckedIOException(failure);
     }
-    bench.cutPower();
-    return bench;
+    sim.cutPower();
+    return sim;
   }
 
   public static void fuzzerTestOneInput(byte[] input) throws IOException {
@@ -52,7 +52,7 @@ public final class LogFuzzer {
     }
     List<String> said = new ArrayList<>();
     try {
-      Raid.open(loop, Bench.small().listener(said::add), disks).stop();
+      Raid.open(loop, SimulatedArray.small().listener(said::add), disks).stop();
     } catch (RaidException refusal) {
       said.add(refusal.getMessage());
     }

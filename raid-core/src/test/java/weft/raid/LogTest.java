@@ -23,81 +23,80 @@ import weft.raid.model.Protection;
 class LogTest {
   private static final int HEADER = (1 << 20) + 12288;
 
-  private final Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
+  private final SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20);
 
   /** Leaves flushed writes that only Data records hold, on top of a live Redo record. */
   private void crash() throws IOException {
-    bench.open(Bench.small());
-    bench.loop.await(bench.array.zero(0, bench.shape.stripeBytes(), true));
+    sim.open(SimulatedArray.small());
+    sim.loop.await(sim.array.zero(0, sim.shape.stripeBytes(), true));
     for (int i = 0; i < 8; i++) {
-      bench.write(i * 70_000, 5000);
-      bench.flush();
+      sim.write(i * 70_000, 5000);
+      sim.flush();
     }
-    bench.cutPower();
+    sim.cutPower();
   }
 
   private void refused(String words, int... missing) {
-    long writes = bench.writes();
-    assertThatThrownBy(() -> bench.open(Bench.small().force(true), missing))
+    long writes = sim.writes();
+    assertThatThrownBy(() -> sim.open(SimulatedArray.small().force(true), missing))
         .hasMessageContainingAll(words, "--discard-log");
-    assertThat(bench.writes()).isEqualTo(writes);
+    assertThat(sim.writes()).isEqualTo(writes);
   }
 
   private void eraseRings(int slot) {
-    bench.disks.get(slot).poke(HEADER + 4096, new byte[(1 << 20) - 16384]);
+    sim.disks.get(slot).poke(HEADER + 4096, new byte[(1 << 20) - 16384]);
   }
 
   @Test
   void concurrentFlushesShareOneWriteAndLeaveTheBlocksDirty() throws IOException {
-    bench.open(Bench.small());
-    bench.write(0, 4096);
-    bench.flush();
-    long[] before = {bench.reads(), bench.writes()};
+    sim.open(SimulatedArray.small());
+    sim.write(0, 4096);
+    sim.flush();
+    long[] before = {sim.reads(), sim.writes()};
     List<CompletableFuture<Void>> flushes = new ArrayList<>();
     for (int i = 0; i < 8; i++) {
       flushes.add(
-          bench
-              .array
+          sim.array
               .write(i << 16, ByteBuffer.allocate(4096))
-              .thenCompose(none -> bench.array.flush()));
+              .thenCompose(none -> sim.array.flush()));
     }
-    bench.loop.await(Futures.all(flushes));
-    assertThat(new long[] {bench.reads(), bench.writes() - 2}).isEqualTo(before);
-    assertThat(bench.array.status().activity().dirtyBytes()).isEqualTo(8 * 4096);
+    sim.loop.await(Futures.all(flushes));
+    assertThat(new long[] {sim.reads(), sim.writes() - 2}).isEqualTo(before);
+    assertThat(sim.array.status().activity().dirtyBytes()).isEqualTo(8 * 4096);
   }
 
   @ParameterizedTest
   @CsvSource({"STANDARD, 1.0", "FULL, 2.0"})
   void aStreamIsWrittenThisManyTimes(Protection protection, double times) throws IOException {
     long[] written = {0};
-    bench.disks.forEach(
+    sim.disks.forEach(
         disk ->
             disk.setFaults(
                 request -> {
                   written[0] += request.op() == SimulatedDisk.Op.WRITE ? request.lengthBytes() : 0;
                   return SimulatedDisk.Fault.NONE;
                 }));
-    bench.open(Bench.small().protection(protection));
-    bench.fill();
-    assertThat(written[0] * 0.75 / bench.expected.length).isBetween(times, times + 0.25);
+    sim.open(SimulatedArray.small().protection(protection));
+    sim.fill();
+    assertThat(written[0] * 0.75 / sim.expected.length).isBetween(times, times + 0.25);
   }
 
   @Test
   void aCrashedArrayIsFencedAndNeedsNoResync() throws IOException {
     crash();
-    assertThat(bench.disks.get(0).peek(4096 + 9, 1)[0] & 2).as("md's journal bit").isEqualTo(2);
-    assertThat(bench.stoppedStatus(1).isProtected()).isTrue();
-    assertThat(bench.stoppedStatus().task()).isNull();
-    bench.open(Bench.small());
-    assertThat(bench.disks.get(0).peek(4096 + 9, 1)[0] & 2).isZero();
-    bench.checkMembers();
+    assertThat(sim.disks.get(0).peek(4096 + 9, 1)[0] & 2).as("md's journal bit").isEqualTo(2);
+    assertThat(sim.stoppedStatus(1).isProtected()).isTrue();
+    assertThat(sim.stoppedStatus().task()).isNull();
+    sim.open(SimulatedArray.small());
+    assertThat(sim.disks.get(0).peek(4096 + 9, 1)[0] & 2).isZero();
+    sim.checkMembers();
   }
 
   @Test
   void moreRevocationsThanARecordHoldsRetireTheLogInstead() throws IOException {
     Shape shape = new Shape(Level.RAID5, 3, 4096).withMembersOf(1 << 30);
-    Bench wide = new Bench(shape, 1, 12 << 20);
-    wide.open(Bench.small().cacheBytes(32 << 20));
+    SimulatedArray wide = new SimulatedArray(shape, 1, 12 << 20);
+    wide.open(SimulatedArray.small().cacheBytes(32 << 20));
     for (int stripe = 0; stripe < 1100; stripe++) {
       wide.write(stripe * 8192, 4096);
     }
@@ -108,26 +107,27 @@ class LogTest {
     Arrays.fill(wide.expected, (byte) 0);
     wide.flush();
     wide.cutPower();
-    wide.open(Bench.small());
+    wide.open(SimulatedArray.small());
     wide.checkVolume();
   }
 
   @Test
   void aCrashDoesNotPassAHalfSyncedArrayOffAsSynced() throws IOException {
-    bench.disks.forEach(disk -> disk.poke(Bench.DATA_OFFSET, bench.noise(12 << 20)));
-    Bench.create(bench.loop, bench.shape, bench.disks);
-    bench.open(Bench.small()).limitBackground(0);
-    bench.fill();
-    bench.cutPower();
-    assertThatThrownBy(() -> bench.open(Bench.small(), 1)).hasMessageContaining("not in sync");
-    bench.open(Bench.small());
-    assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+    sim.disks.forEach(disk -> disk.poke(SimulatedArray.DATA_OFFSET, sim.noise(12 << 20)));
+    SimulatedArray.create(sim.loop, sim.shape, sim.disks);
+    sim.open(SimulatedArray.small()).limitBackground(0);
+    sim.fill();
+    sim.cutPower();
+    assertThatThrownBy(() -> sim.open(SimulatedArray.small(), 1))
+        .hasMessageContaining("not in sync");
+    sim.open(SimulatedArray.small());
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
   }
 
   @Test
   void aFlushCoversAWriteBetweenTwoBandsThatAreBeingDrained() throws IOException {
-    Bench narrow = new Bench(new Shape(Level.RAID5, 3, 4096), 1, 1 << 20);
-    narrow.open(Bench.small());
+    SimulatedArray narrow = new SimulatedArray(new Shape(Level.RAID5, 3, 4096), 1, 1 << 20);
+    narrow.open(SimulatedArray.small());
     narrow.write(0, 4096);
     narrow.write(4 * 8192, 4096);
     narrow.flush();
@@ -144,56 +144,57 @@ class LogTest {
     narrow.flush();
     narrow.disks.forEach(disk -> disk.setFaults(request -> SimulatedDisk.Fault.NONE));
     narrow.cutPower();
-    narrow.open(Bench.small());
+    narrow.open(SimulatedArray.small());
     narrow.checkVolume();
   }
 
   @Test
   void aBlockWhoseRowCannotTakeItIsServedFromTheLog() throws IOException {
-    bench.open(Bench.small(), 0);
-    bench.write(0, 4096);
-    bench.flush();
-    bench.cutPower();
-    bench.disks.get(1).addBadSector(Bench.DATA_OFFSET);
+    sim.open(SimulatedArray.small(), 0);
+    sim.write(0, 4096);
+    sim.flush();
+    sim.cutPower();
+    sim.disks.get(1).addBadSector(SimulatedArray.DATA_OFFSET);
     for (boolean readOnly : new boolean[] {true, false, false}) {
-      bench.open(Bench.small().readOnly(readOnly), 0);
-      assertThat(bench.read(0, 4096)).isEqualTo(Arrays.copyOf(bench.expected, 4096));
-      bench.cutPower();
+      sim.open(SimulatedArray.small().readOnly(readOnly), 0);
+      assertThat(sim.read(0, 4096)).isEqualTo(Arrays.copyOf(sim.expected, 4096));
+      sim.cutPower();
     }
   }
 
   @Test
   void twoCutsWhileTheLogOpensStopNoStart() throws IOException {
     for (int first : new int[] {0, 1}) {
-      SimulatedDisk ahead = bench.disks.get(first);
-      bench.open(Bench.small(), first == 0 ? new int[0] : new int[] {0});
-      for (SimulatedDisk disk : bench.disks) {
+      SimulatedDisk ahead = sim.disks.get(first);
+      sim.open(SimulatedArray.small(), first == 0 ? new int[0] : new int[] {0});
+      for (SimulatedDisk disk : sim.disks) {
         disk.setFaults(
             request ->
                 disk != ahead && request.offsetBytes() == 4096
                     ? SimulatedDisk.Fault.NO_SPACE
                     : SimulatedDisk.Fault.NONE);
       }
-      bench.array.zero(0, bench.shape.stripeBytes(), true);
-      bench.loop.runFor(Bench.SECOND / 100);
-      bench.cutPower();
-      bench.disks.forEach(disk -> disk.setFaults(request -> SimulatedDisk.Fault.NONE));
+      sim.array.zero(0, sim.shape.stripeBytes(), true);
+      sim.loop.runFor(SimulatedArray.SECOND / 100);
+      sim.cutPower();
+      sim.disks.forEach(disk -> disk.setFaults(request -> SimulatedDisk.Fault.NONE));
     }
-    bench.open(Bench.small());
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test
   void readOnlyShowsTheRecoveredDataAndWritesNothing() throws IOException {
     crash();
-    bench.disks.forEach(disk -> disk.setReadOnly(true));
-    bench.open(Bench.small().readOnly(true), 2);
-    bench.checkVolume();
-    assertThat(bench.loop.await(bench.array.extents(70_000, 1)).get(0).hole()).isFalse();
-    bench.array.stop();
-    bench.disks.forEach(disk -> disk.setReadOnly(false));
-    assertThat(bench.open(Bench.small()).status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
-    bench.checkVolume();
+    sim.disks.forEach(disk -> disk.setReadOnly(true));
+    sim.open(SimulatedArray.small().readOnly(true), 2);
+    sim.checkVolume();
+    assertThat(sim.loop.await(sim.array.extents(70_000, 1)).get(0).hole()).isFalse();
+    sim.array.stop();
+    sim.disks.forEach(disk -> disk.setReadOnly(false));
+    assertThat(sim.open(SimulatedArray.small()).status().state())
+        .isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.checkVolume();
   }
 
   @ParameterizedTest
@@ -203,68 +204,68 @@ class LogTest {
     if (at < 0) {
       eraseRings(1);
     } else {
-      bench.disks.get(1).poke(HEADER + at, new byte[] {99});
+      sim.disks.get(1).poke(HEADER + at, new byte[] {99});
     }
     refused("d1 is " + words, 0);
-    bench.open(Bench.small());
-    assertThat(bench.said).anyMatch(line -> line.contains("d1 is " + words));
-    bench.checkVolume();
+    sim.open(SimulatedArray.small());
+    assertThat(sim.said).anyMatch(line -> line.contains("d1 is " + words));
+    sim.checkVolume();
   }
 
   @Test
   void aDataRecordThatNoMemberHoldsAnyMoreIsMissed() throws IOException {
-    bench.open(Bench.small());
+    sim.open(SimulatedArray.small());
     for (int i = 0; i < 8; i++) {
-      bench.write(i * 70_000, 5000);
-      bench.flush();
+      sim.write(i * 70_000, 5000);
+      sim.flush();
     }
-    bench.cutPower();
+    sim.cutPower();
     eraseRings(0);
     refused("incomplete", 1);
   }
 
   @Test
   void discardingAnIncompleteLogStillReplaysWhatIsLeft() throws IOException {
-    bench.open(Bench.small());
+    sim.open(SimulatedArray.small());
     for (int i = 0; i < 8; i++) {
-      bench.write(i << 16, 4096);
-      bench.flush();
+      sim.write(i << 16, 4096);
+      sim.flush();
     }
-    bench.cutPower();
+    sim.cutPower();
     eraseRings(0);
     eraseRings(1);
-    bench.open(Bench.small().discardLog(true));
+    sim.open(SimulatedArray.small().discardLog(true));
     // The records went to slots 0 and 1, and to 2 and 3, by turns.
     for (int i = 1; i < 8; i += 2) {
-      assertThat(bench.read(i << 16, 4096))
-          .isEqualTo(Arrays.copyOfRange(bench.expected, i << 16, (i << 16) + 4096));
+      assertThat(sim.read(i << 16, 4096))
+          .isEqualTo(Arrays.copyOfRange(sim.expected, i << 16, (i << 16) + 4096));
     }
-    assertThat(bench.said).anyMatch(line -> line.contains("flushed writes may be lost"));
+    assertThat(sim.said).anyMatch(line -> line.contains("flushed writes may be lost"));
   }
 
   @Test
   void aNewerOrVanishedLogIsNamed() throws IOException {
     crash();
-    bench.disks.get(1).poke(HEADER + 8, new byte[] {2});
+    sim.disks.get(1).poke(HEADER + 8, new byte[] {2});
     refused("newer weft");
-    bench.erasePrivateAreas();
+    sim.erasePrivateAreas();
     refused("cannot be found");
   }
 
   @Test
   void aLogIsNeverReplayedOverWhatLinuxWrote() throws IOException {
     crash();
-    for (SimulatedDisk disk : bench.disks) {
+    for (SimulatedDisk disk : sim.disks) {
       ByteBuffer block = ByteBuffer.wrap(disk.peek(4096, 512)).order(ByteOrder.LITTLE_ENDIAN);
       Forgery.mdChecksum(
           block.putInt(196, block.getInt(196) & 0xff)); // Whole seconds, as Linux writes.
       disk.poke(4096, block.array());
     }
     refused("Linux md");
-    bench.open(Bench.small().discardLog(true));
-    assertThat(bench.read(0, 5000)).containsOnly(0);
-    bench.awaitJobs();
-    bench.array.stop();
-    assertThat(bench.open(Bench.small()).status().dirty()).isFalse();
+    sim.open(SimulatedArray.small().discardLog(true));
+    assertThat(sim.read(0, 5000)).containsOnly(0);
+    sim.awaitJobs();
+    sim.array.stop();
+    assertThat(sim.open(SimulatedArray.small()).status().dirty()).isFalse();
   }
 }

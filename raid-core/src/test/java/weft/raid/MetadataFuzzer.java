@@ -50,7 +50,7 @@ public final class MetadataFuzzer {
         try (RaidArray array =
             Raid.open(
                 loop,
-                Bench.small().readOnly(true).force(true).listener(said::add),
+                SimulatedArray.small().readOnly(true).force(true).listener(said::add),
                 List.of(member))) {
           loop.await(
               array

@@ -13,19 +13,19 @@ import weft.raid.model.OpenOptions;
 
 /** Puts simulated disks behind servers that can restart. */
 final class Nodes {
-  private final Bench bench;
+  private final SimulatedArray sim;
   private final Map<SimulatedDisk, SimulatedNode> nodes = new LinkedHashMap<>();
 
-  Nodes(Bench bench) {
-    this.bench = bench;
+  Nodes(SimulatedArray sim) {
+    this.sim = sim;
   }
 
   SimulatedNode of(SimulatedDisk disk) {
-    return nodes.computeIfAbsent(disk, first -> new SimulatedNode(bench.loop, disk));
+    return nodes.computeIfAbsent(disk, first -> new SimulatedNode(sim.loop, disk));
   }
 
   SimulatedNode at(int slot) {
-    return of(bench.disks.get(slot));
+    return of(sim.disks.get(slot));
   }
 
   /** New connections, as a new process would make them. */
@@ -37,13 +37,13 @@ final class Nodes {
         .<BlockDevice>map(
             node ->
                 new ReconnectingDevice(
-                    bench.loop, node.dial().join(), node::dial, pool, bench.said::add))
+                    sim.loop, node.dial().join(), node::dial, pool, sim.said::add))
         .toList();
   }
 
   void open(OpenOptions options) throws IOException {
-    bench.array =
+    sim.array =
         Raid.open(
-            bench.loop, options.listener(bench.said::add), connect(bench.disks, 8 * Bench.MIB));
+            sim.loop, options.listener(sim.said::add), connect(sim.disks, 8 * SimulatedArray.MIB));
   }
 }

@@ -47,17 +47,17 @@ class OneStripeIT {
       throws IOException {
     boolean early = false;
     for (int lost = -1; lost < shape.slots(); lost++) {
-      Bench bench = new Bench(shape, nth * 31L + lost, 1);
-      Outage outage = new Outage(bench);
-      outage.open(Bench.small());
+      SimulatedArray sim = new SimulatedArray(shape, nth * 31L + lost, 1);
+      Outage outage = new Outage(sim);
+      outage.open(SimulatedArray.small());
       outage.oracle.write(0, shape.stripeBytes(), false);
-      bench.loop.await(bench.array.writeOut());
+      sim.loop.await(sim.array.writeOut());
       outage.oracle.flushed();
       early |= outage.cutDuring(nth, () -> perform(outage, operations));
       if (lost >= 0) {
-        outage.kill(bench.disks.get(lost));
+        outage.kill(sim.disks.get(lost));
       }
-      outage.open(Bench.small());
+      outage.open(SimulatedArray.small());
       outage.audit.check(operations + " cut at " + nth + " without " + lost);
     }
     return early;
@@ -73,10 +73,10 @@ class OneStripeIT {
         case FUA -> oracle.start(0, 4096, true);
         case ZERO -> oracle.zero(0, 8192);
         case FLUSH -> oracle.flush();
-        case DESTAGE -> outage.bench.loop.await(outage.bench.array.writeOut());
+        case DESTAGE -> outage.sim.loop.await(outage.sim.array.writeOut());
       }
       oracle.awaitFewer(1);
     }
-    outage.bench.loop.runFor(Bench.SECOND / 100);
+    outage.sim.loop.runFor(SimulatedArray.SECOND / 100);
   }
 }

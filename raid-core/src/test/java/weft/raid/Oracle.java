@@ -44,7 +44,7 @@ final class Oracle {
 
   private Throwable violation;
 
-  private final Bench bench;
+  private final SimulatedArray sim;
   private final int sectors;
 
   /** For each sector, its versions from the flushed one on. */
@@ -56,9 +56,9 @@ final class Oracle {
   private final List<CompletableFuture<?>> running = new ArrayList<>();
   private int versions;
 
-  Oracle(Bench bench) {
-    this.bench = bench;
-    sectors = bench.expected.length / SECTOR;
+  Oracle(SimulatedArray sim) {
+    this.sim = sim;
+    sectors = sim.expected.length / SECTOR;
     acknowledged = new int[sectors];
     durable = new int[sectors];
     for (int sector = 0; sector < sectors; sector++) {
@@ -73,31 +73,31 @@ final class Oracle {
   /** Random requests, a few at a time, until all have ended. */
   void work(int requests) {
     for (int i = 0; i < requests; i++) {
-      awaitFewer(1 + bench.random.nextInt(6));
+      awaitFewer(1 + sim.random.nextInt(6));
       issue();
     }
     awaitFewer(1);
   }
 
   void awaitFewer(int than) {
-    bench.loop.runUntil(() -> inFlight() < than);
+    sim.loop.runUntil(() -> inFlight() < than);
   }
 
   int inFlight() {
     if (violation != null) {
-      throw new AssertionError(violation.getMessage() + " After " + bench.said, violation);
+      throw new AssertionError(violation.getMessage() + " After " + sim.said, violation);
     }
     running.removeIf(CompletableFuture::isDone);
     return running.size();
   }
 
   void issue() {
-    SplittableRandom random = bench.random;
-    int unit = bench.pick(new Integer[] {SECTOR, 4096, 4096, bench.shape.stripeBytes()});
-    int offset = random.nextInt(bench.expected.length / unit) * unit;
+    SplittableRandom random = sim.random;
+    int unit = sim.pick(new Integer[] {SECTOR, 4096, 4096, sim.shape.stripeBytes()});
+    int offset = random.nextInt(sim.expected.length / unit) * unit;
     int length =
         Math.min(
-            bench.expected.length - offset,
+            sim.expected.length - offset,
             unit * (1 + random.nextInt(random.nextInt(9) == 0 ? 24 : 3)));
     int kind = random.nextInt(20);
     if (kind < 4) {
@@ -125,23 +125,20 @@ final class Oracle {
       fill(bytes, (offset + at) / SECTOR, version);
     }
     CompletableFuture<Void> done =
-        change(offset, length, version, bench.array.write(offset, bytes.flip()));
+        change(offset, length, version, sim.array.write(offset, bytes.flip()));
     track(fua ? "FUA" : "write", offset, length, fua ? done.thenCompose(none -> flushing()) : done);
   }
 
   void zero(int offset, int length) {
     track(
-        "zero",
-        offset,
-        length,
-        change(offset, length, ZERO, bench.array.zero(offset, length, true)));
+        "zero", offset, length, change(offset, length, ZERO, sim.array.zero(offset, length, true)));
   }
 
   void trim(int offset, int length) {
-    int stripe = bench.shape.stripeBytes();
+    int stripe = sim.shape.stripeBytes();
     int first = (offset + stripe - 1) / stripe * stripe;
     int whole = Math.max(0, (offset + length) / stripe * stripe - first);
-    CompletableFuture<Void> done = bench.array.trim(offset, length);
+    CompletableFuture<Void> done = sim.array.trim(offset, length);
     CompletableFuture<Void> zeroed =
         change(first, whole, ZERO, trimsMayBeSkipped ? new CompletableFuture<>() : done);
     track("trim", offset, length, trimsMayBeSkipped ? done : zeroed);
@@ -157,11 +154,11 @@ final class Oracle {
   }
 
   void checkAcknowledged(String which) throws IOException {
-    check(which, bench.read(0, sectors * SECTOR), 0, acknowledged, sector -> false);
+    check(which, sim.read(0, sectors * SECTOR), 0, acknowledged, sector -> false);
   }
 
   void checkDurable(String which) throws IOException {
-    assertThat(checkDurable(which, bench.array, sector -> false, true).stream())
+    assertThat(checkDurable(which, sim.array, sector -> false, true).stream())
         .as("%s: unreadable blocks", which)
         .isEmpty();
   }
@@ -205,7 +202,7 @@ final class Oracle {
   private void readAround(RaidArray array, byte[] volume, int first, int end, BitSet unreadable)
       throws IOException {
     try {
-      bench.loop.await(
+      sim.loop.await(
           array.read(first * 4096L, ByteBuffer.wrap(volume, first * 4096, (end - first) * 4096)));
     } catch (DeviceException failure) {
       if (end - first == 1) {
@@ -229,16 +226,14 @@ final class Oracle {
         "read",
         offset,
         length,
-        bench
-            .array
+        sim.array
             .read(offset, ByteBuffer.wrap(bytes))
             .thenRun(() -> check("a read", bytes, offset / SECTOR, least, sector -> false)));
   }
 
   private CompletableFuture<Void> flushing() {
     int[] covered = acknowledged.clone();
-    return bench
-        .array
+    return sim.array
         .flush()
         .thenRun(
             () -> Arrays.setAll(durable, sector -> Math.max(durable[sector], covered[sector])));
@@ -262,7 +257,7 @@ final class Oracle {
 
   /** What is wrong is kept, so that a power cut that comes next cannot hide it. */
   private void track(String name, int offset, int length, CompletableFuture<Void> request) {
-    long began = bench.loop.nanoTime();
+    long began = sim.loop.nanoTime();
     running.add(
         request
             .handle(
@@ -278,7 +273,7 @@ final class Oracle {
                           name,
                           offset,
                           length,
-                          bench.loop.nanoTime() - began,
+                          sim.loop.nanoTime() - began,
                           (DeviceException) cause));
                   return null;
                 })
@@ -299,7 +294,7 @@ final class Oracle {
       if (!allowed.contains(found[i]) && !allowed.contains(ANY) && !excused.test(sector)) {
         throw new AssertionError(
             "%s: sector %d holds version %d, not one of %s. %s"
-                .formatted(which, sector, found[i], allowed, bench.said));
+                .formatted(which, sector, found[i], allowed, sim.said));
       }
     }
     return found;

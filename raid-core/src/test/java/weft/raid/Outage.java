@@ -10,7 +10,7 @@ import weft.raid.model.OpenOptions;
 
 /** Cuts an array's power, takes members away, and starts it again. */
 final class Outage {
-  static final long TIMEOUT_NANOS = 8 * Bench.SECOND;
+  static final long TIMEOUT_NANOS = 8 * SimulatedArray.SECOND;
 
   /** Unwinds whatever the power is cut in. */
   private static final class Cut extends Error {
@@ -21,7 +21,7 @@ final class Outage {
     void run() throws IOException;
   }
 
-  final Bench bench;
+  final SimulatedArray sim;
   final Oracle oracle;
   final Faults faults;
   final Audit audit;
@@ -35,24 +35,24 @@ final class Outage {
   private List<SimulatedDisk> connected = List.of();
   private int countdown = -1;
 
-  Outage(Bench bench) {
-    this.bench = bench;
-    oracle = new Oracle(bench);
-    faults = new Faults(bench);
+  Outage(SimulatedArray sim) {
+    this.sim = sim;
+    oracle = new Oracle(sim);
+    faults = new Faults(sim);
     audit = new Audit(this);
-    present = new ArrayList<>(bench.disks);
+    present = new ArrayList<>(sim.disks);
     present.forEach(faults::watch);
     faults.onChange =
         () -> {
           if (--countdown == 0) {
-            bench.loop.execute(this::cut);
+            sim.loop.execute(this::cut);
           }
         };
   }
 
   SimulatedDisk plugIn() {
-    SimulatedDisk disk = bench.newDisk();
-    disk.setImmediate(bench.disks.get(0).immediate());
+    SimulatedDisk disk = sim.newDisk();
+    disk.setImmediate(sim.disks.get(0).immediate());
     faults.watch(disk);
     present.add(disk);
     return disk;
@@ -65,7 +65,7 @@ final class Outage {
 
   /** Connects a dead disk again, with whatever it held. False if there is none. */
   boolean revive() {
-    for (SimulatedDisk disk : bench.disks) {
+    for (SimulatedDisk disk : sim.disks) {
       if (faults.dead().remove(disk)) {
         present.remove(disk);
         present.add(disk);
@@ -81,12 +81,12 @@ final class Outage {
     List<BlockDevice> members =
         nodes == null
             ? List.copyOf(present)
-            : nodes.connect(present, bench.pick(new Long[] {0L, 1L << 17, 1L << 24}));
+            : nodes.connect(present, sim.pick(new Long[] {0L, 1L << 17, 1L << 24}));
     audit.starting();
-    bench.array =
+    sim.array =
         Raid.open(
-            bench.loop,
-            options.memberTimeout(Duration.ofNanos(TIMEOUT_NANOS)).listener(bench.said::add),
+            sim.loop,
+            options.memberTimeout(Duration.ofNanos(TIMEOUT_NANOS)).listener(sim.said::add),
             members);
   }
 
@@ -109,10 +109,10 @@ final class Outage {
     } finally {
       countdown = -1;
     }
-    if (bench.array != null) {
-      bench.array.verify();
+    if (sim.array != null) {
+      sim.array.verify();
     }
-    bench.cutPower();
+    sim.cutPower();
     faults.wakeAll();
     oracle.inFlight();
     return early;
@@ -123,8 +123,8 @@ final class Outage {
    * so again at every wait, so that no finally block gets to write.
    */
   private void cut() {
-    bench.cutPower();
-    bench.loop.execute(this::cut);
+    sim.cutPower();
+    sim.loop.execute(this::cut);
     throw new Cut();
   }
 }

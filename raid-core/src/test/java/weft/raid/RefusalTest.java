@@ -19,10 +19,10 @@ import weft.raid.model.RaidException;
  * would.
  */
 class RefusalTest {
-  private final Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
+  private final SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20);
 
   private void set(int at, int value) {
-    bench.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putInt(at, value)));
+    sim.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putInt(at, value)));
   }
 
   private void bitmap(int version) {
@@ -34,15 +34,15 @@ class RefusalTest {
             .putInt(0x6d746962)
             .putInt(version)
             .array();
-    bench.disks.forEach(disk -> disk.poke(8192, header));
+    sim.disks.forEach(disk -> disk.poke(8192, header));
   }
 
   private void refused(boolean readOnly, String words) {
     assertThatThrownBy(
-            () -> bench.open(Bench.small().readOnly(readOnly).force(true).discardLog(true)))
+            () -> sim.open(SimulatedArray.small().readOnly(readOnly).force(true).discardLog(true)))
         .isInstanceOf(RaidException.class)
         .hasMessageContaining(words);
-    assertThat(bench.writes()).isZero();
+    assertThat(sim.writes()).isZero();
   }
 
   @ParameterizedTest
@@ -87,14 +87,14 @@ class RefusalTest {
       set(8, 0x400);
     }
     refused(false, words);
-    bench.open(Bench.small().readOnly(true));
-    bench.checkVolume();
+    sim.open(SimulatedArray.small().readOnly(true));
+    sim.checkVolume();
   }
 
   @ParameterizedTest
   @CsvSource({"1024, 496e74656c20526169642049534d20436667205369672e20, IMSM", "512, de11de11, DDF"})
   void otherMakes(int fromEnd, String signature, String words) {
-    for (SimulatedDisk disk : bench.disks) {
+    for (SimulatedDisk disk : sim.disks) {
       disk.poke(4096, new byte[4096]);
       disk.poke(disk.sizeBytes() - fromEnd, HexFormat.of().parseHex(signature));
     }
@@ -106,18 +106,18 @@ class RefusalTest {
     bitmap(4);
     set(224, 4096);
     set(164, 77);
-    bench.open(Bench.small());
-    assertThat(bench.array.blockBytes()).isEqualTo(4096);
-    bench.fill();
-    bench.array.add(bench.newDisk(), null);
-    bench.array.stop();
-    for (SimulatedDisk disk : bench.disks) {
+    sim.open(SimulatedArray.small());
+    assertThat(sim.array.blockBytes()).isEqualTo(4096);
+    sim.fill();
+    sim.array.add(sim.newDisk(), null);
+    sim.array.stop();
+    for (SimulatedDisk disk : sim.disks) {
       assertThat(
               new byte[] {
                 disk.peek(4096 + 225, 1)[0], disk.peek(4096 + 8, 1)[0], disk.peek(8192 + 48, 1)[0]
               })
           .containsExactly(16, 1, 2);
     }
-    assertThat(bench.disks.get(0).peek(4096 + 164, 1)).containsExactly(77);
+    assertThat(sim.disks.get(0).peek(4096 + 164, 1)).containsExactly(77);
   }
 }

@@ -16,22 +16,22 @@ import weft.raid.model.ScrubResult;
 
 /** Scrubs that outlive a stop or a power cut, and what the members remember of them. */
 class ScrubTest {
-  private Bench bench;
+  private SimulatedArray sim;
 
   /** Two rows are wrong: one early, and one late. */
   @BeforeEach
   void spoil() throws IOException {
-    bench = Bench.filled(Shape.RAID5, 40 * Bench.MIB);
-    bench.disks.get(0).poke(bench.rowOffset(3), new byte[] {1, 2, 3});
-    bench.disks.get(0).poke(bench.rowOffset(2500), new byte[] {1, 2, 3});
-    bench.open(Bench.small());
+    sim = SimulatedArray.filled(Shape.RAID5, 40 * SimulatedArray.MIB);
+    sim.disks.get(0).poke(sim.rowOffset(3), new byte[] {1, 2, 3});
+    sim.disks.get(0).poke(sim.rowOffset(2500), new byte[] {1, 2, 3});
+    sim.open(SimulatedArray.small());
   }
 
   private long scrubAWhile(boolean repair) throws IOException {
-    bench.array.limitBackground(100 << 10);
-    bench.array.scrub(repair);
-    bench.loop.runFor(50 * Bench.SECOND);
-    return bench.array.status().task().doneBytes();
+    sim.array.limitBackground(100 << 10);
+    sim.array.scrub(repair);
+    sim.loop.runFor(50 * SimulatedArray.SECOND);
+    return sim.array.status().task().doneBytes();
   }
 
   @ParameterizedTest
@@ -39,51 +39,51 @@ class ScrubTest {
   void goesOnAfterARestartAndCountsEachMismatchOnce(boolean cut) throws IOException {
     long done = scrubAWhile(true);
     if (cut) {
-      bench.cutPower();
+      sim.cutPower();
     } else {
-      bench.array.stop();
+      sim.array.stop();
     }
-    assertThat(bench.stoppedStatus().task().doneBytes())
-        .isBetween(cut ? done / 2 : done, done + Bench.MIB);
-    bench.open(Bench.small());
-    assertThat(bench.array.status().task().doneBytes()).isGreaterThan(done / 2);
-    bench.awaitJobs();
-    assertThat(bench.array.status().scrub().repairedBlocks()).isEqualTo(2);
-    assertThat(bench.scrub(false).mismatchedBlocks()).isZero();
+    assertThat(sim.stoppedStatus().task().doneBytes())
+        .isBetween(cut ? done / 2 : done, done + SimulatedArray.MIB);
+    sim.open(SimulatedArray.small());
+    assertThat(sim.array.status().task().doneBytes()).isGreaterThan(done / 2);
+    sim.awaitJobs();
+    assertThat(sim.array.status().scrub().repairedBlocks()).isEqualTo(2);
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
   }
 
   @Test
   void askingAgainJoinsAResumedScrubUnlessItWouldNotRepair() throws IOException {
     long done = scrubAWhile(false);
-    assertThatThrownBy(() -> bench.array.scrub(false)).hasMessageContaining("running already");
-    bench.array.stop();
-    bench.open(Bench.small()).limitBackground(0);
-    bench.array.scrub(false);
-    assertThat(bench.array.status().task().doneBytes()).isGreaterThanOrEqualTo(done);
-    assertThat(bench.array.status().task().paused()).isTrue();
-    bench.array.stop();
-    bench.open(Bench.small());
-    assertThat(bench.scrub(true).repairedBlocks()).isEqualTo(2);
+    assertThatThrownBy(() -> sim.array.scrub(false)).hasMessageContaining("running already");
+    sim.array.stop();
+    sim.open(SimulatedArray.small()).limitBackground(0);
+    sim.array.scrub(false);
+    assertThat(sim.array.status().task().doneBytes()).isGreaterThanOrEqualTo(done);
+    assertThat(sim.array.status().task().paused()).isTrue();
+    sim.array.stop();
+    sim.open(SimulatedArray.small());
+    assertThat(sim.scrub(true).repairedBlocks()).isEqualTo(2);
   }
 
   @Test
   void theResultStaysOnTheMembersThroughALossAndACancelledScrub() throws IOException {
-    ScrubResult complete = bench.scrub(false);
+    ScrubResult complete = sim.scrub(false);
     assertThat(complete.mismatches()).hasSize(2);
     assertThat(complete.ended()).isNotNull();
-    assertThat(bench.events)
+    assertThat(sim.events)
         .extracting(ArrayEvent::kind)
         .containsExactly(ArrayEvent.Kind.SCRUB_FINISHED, ArrayEvent.Kind.MISMATCH);
-    bench.cutPower();
-    bench.disks.get(1).poke(ScrubRecord.OFFSET_BYTES + 50, new byte[] {9, 9});
-    assertThat(bench.stoppedStatus(0).scrub()).isEqualTo(complete);
+    sim.cutPower();
+    sim.disks.get(1).poke(ScrubRecord.OFFSET_BYTES + 50, new byte[] {9, 9});
+    assertThat(sim.stoppedStatus(0).scrub()).isEqualTo(complete);
 
-    bench.open(Bench.small());
+    sim.open(SimulatedArray.small());
     scrubAWhile(false);
-    bench.array.cancelScrub();
-    assertThatThrownBy(bench.array::cancelScrub).hasMessageContaining("No scrub");
-    bench.cutPower();
-    ArrayStatus after = bench.open(Bench.small()).status();
+    sim.array.cancelScrub();
+    assertThatThrownBy(sim.array::cancelScrub).hasMessageContaining("No scrub");
+    sim.cutPower();
+    ArrayStatus after = sim.open(SimulatedArray.small()).status();
     assertThat(after.task()).isNull();
     assertThat(after.scrub().interrupted()).contains("cancelled");
     assertThat(after.scrub().previous()).isEqualTo(complete);
@@ -92,31 +92,31 @@ class ScrubTest {
   @Test
   void isNotResumedDegradedOrReadOnly() throws IOException {
     scrubAWhile(true);
-    bench.array.stop();
-    long writes = bench.writes();
-    assertThat(bench.open(Bench.small().readOnly(true)).status().task()).isNull();
-    bench.loop.runFor(60 * Bench.SECOND);
-    bench.array.stop();
-    assertThat(bench.writes()).isEqualTo(writes);
-    bench.open(Bench.small(), 2);
-    bench.awaitJobs();
-    assertThat(bench.array.status().scrub().interrupted()).contains("member failed");
+    sim.array.stop();
+    long writes = sim.writes();
+    assertThat(sim.open(SimulatedArray.small().readOnly(true)).status().task()).isNull();
+    sim.loop.runFor(60 * SimulatedArray.SECOND);
+    sim.array.stop();
+    assertThat(sim.writes()).isEqualTo(writes);
+    sim.open(SimulatedArray.small(), 2);
+    sim.awaitJobs();
+    assertThat(sim.array.status().scrub().interrupted()).contains("member failed");
   }
 
   @ParameterizedTest
   @ValueSource(booleans = {false, true})
   void waitsAfterAStartUnlessItIsAskedFor(boolean asked) throws IOException {
     scrubAWhile(false);
-    bench.array.stop();
-    long done = bench.stoppedStatus().task().doneBytes();
-    bench.open(Bench.small().scrubResumeDelay(Duration.ofSeconds(60)));
+    sim.array.stop();
+    long done = sim.stoppedStatus().task().doneBytes();
+    sim.open(SimulatedArray.small().scrubResumeDelay(Duration.ofSeconds(60)));
     if (asked) {
-      bench.array.scrub(false);
+      sim.array.scrub(false);
     }
-    bench.loop.runFor(50 * Bench.SECOND);
-    ArrayStatus.Task task = bench.array.status().task();
+    sim.loop.runFor(50 * SimulatedArray.SECOND);
+    ArrayStatus.Task task = sim.array.status().task();
     assertThat(task == null ? null : task.doneBytes()).isEqualTo(asked ? null : done);
-    bench.awaitJobs();
-    assertThat(bench.array.status().scrub().mismatchedBlocks()).isEqualTo(2);
+    sim.awaitJobs();
+    assertThat(sim.array.status().scrub().mismatchedBlocks()).isEqualTo(2);
   }
 }

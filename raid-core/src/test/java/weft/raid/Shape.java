@@ -10,7 +10,7 @@ record Shape(
   static final Shape RAID5 = new Shape(Level.RAID5, 4, 16 << 10);
 
   Shape(Level level, int slots, int chunkBytes) {
-    this(level, slots, chunkBytes, Layout.LEFT_SYMMETRIC, 512, Bench.MEMBER_BYTES);
+    this(level, slots, chunkBytes, Layout.LEFT_SYMMETRIC, 512, SimulatedArray.MEMBER_BYTES);
   }
 
   static Shape random(SplittableRandom random, Level level) {

@@ -45,20 +45,20 @@ class SharedMemoryTest {
 
   @Test
   void parityThatAStreamReadsThroughGoesToFramesOfItsOwn() throws IOException {
-    Bench bench = Bench.filled(Shape.RAID5, 16 << 20);
-    bench.array =
+    SimulatedArray sim = SimulatedArray.filled(Shape.RAID5, 16 << 20);
+    sim.array =
         Raid.open(
-            bench.loop,
-            Bench.small().cacheBytes(32 << 20).prefetch(PrefetchMode.MSP),
-            bench.disks.stream().map(this::watched).toList());
-    long before = bench.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum();
+            sim.loop,
+            SimulatedArray.small().cacheBytes(32 << 20).prefetch(PrefetchMode.MSP),
+            sim.disks.stream().map(this::watched).toList());
+    long before = sim.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum();
     for (int at = 0; at < 16 << 20; at += 16384) {
       assertThat(
               Arrays.mismatch(
-                  bench.read(at, 16384), Arrays.copyOfRange(bench.expected, at, at + 16384)))
+                  sim.read(at, 16384), Arrays.copyOfRange(sim.expected, at, at + 16384)))
           .isEqualTo(-1);
     }
-    assertThat(bench.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum() - before)
+    assertThat(sim.disks.stream().mapToLong(SimulatedDisk::bytesRead).sum() - before)
         .as("with the parity")
         .isGreaterThan(19 << 20);
     assertThat(shared).isZero();

@@ -31,7 +31,7 @@ import weft.raid.model.Protection;
 import weft.raid.model.ScrubResult;
 
 /** The real engine on simulated disks, with a copy of what its volume should hold. */
-final class Bench {
+final class SimulatedArray {
   static final int MIB = 1 << 20;
   static final long SECOND = 1_000_000_000;
   static final long MEMBER_BYTES = 16 * MIB;
@@ -54,7 +54,7 @@ final class Bench {
 
   RaidArray array;
 
-  Bench(Shape shape, long seed, int spanBytes) {
+  SimulatedArray(Shape shape, long seed, int spanBytes) {
     this.shape = shape;
     random = new SplittableRandom(seed);
     int stripes = Math.min(spanBytes / shape.stripeBytes() + 1, 12 * MIB / shape.chunkBytes());
@@ -67,7 +67,7 @@ final class Bench {
             Layout.LEFT_SYMMETRIC,
             shape.sectorBytes(),
             shape.memberBytes());
-    for (SimulatedDisk blank : BLANKS.computeIfAbsent(plain, Bench::blanks)) {
+    for (SimulatedDisk blank : BLANKS.computeIfAbsent(plain, SimulatedArray::blanks)) {
       disks.add(blank.copy(loop, blank.name(), random.nextLong()));
     }
     int sectors = shape.chunkBytes() / 512;
@@ -260,12 +260,12 @@ final class Bench {
   }
 
   /** A stopped array that holds noise. */
-  static Bench filled(Shape shape, int spanBytes) throws IOException {
-    Bench bench = new Bench(shape, 1, spanBytes);
-    bench.open(small());
-    bench.fill();
-    bench.array.stop();
-    return bench;
+  static SimulatedArray filled(Shape shape, int spanBytes) throws IOException {
+    SimulatedArray sim = new SimulatedArray(shape, 1, spanBytes);
+    sim.open(small());
+    sim.fill();
+    sim.array.stop();
+    return sim;
   }
 
   long rowOffset(int row) {

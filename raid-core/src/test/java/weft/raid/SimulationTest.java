@@ -23,7 +23,7 @@ import weft.raid.model.RaidException;
  * members that die, stall, fill up and have bad sectors. A seed replays exactly.
  */
 class SimulationTest {
-  private static final int MIB = Bench.MIB;
+  private static final int MIB = SimulatedArray.MIB;
 
   /**
    * A revocation in a last record that has a bad sector; two torn records that have one; members
@@ -33,7 +33,7 @@ class SimulationTest {
   private static final long[] RARE_CASES = {1382, 8479, 9131, 10006, 10371, 17719, 19835};
 
   private SplittableRandom random;
-  private Bench bench;
+  private SimulatedArray sim;
   private Outage outage;
   private Audit audit;
   private Faults faults;
@@ -89,45 +89,44 @@ class SimulationTest {
 
   private void setUp(long seed) {
     random = new SplittableRandom(seed).split();
-    bench =
-        new Bench(
+    sim =
+        new SimulatedArray(
             shape(),
             seed,
             new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)]);
-    outage = new Outage(bench);
+    outage = new Outage(sim);
     audit = outage.audit;
     faults = outage.faults;
     badSectors = random.nextInt(3) != 0;
     int where = random.nextInt(8);
-    outage.nodes = where < 2 ? new Nodes(bench) : null;
-    bench.disks.forEach(disk -> disk.setImmediate(where == 2));
-    audit.hasLog = bench.shape.level().parities() > 0 && random.nextInt(7) != 0;
+    outage.nodes = where < 2 ? new Nodes(sim) : null;
+    sim.disks.forEach(disk -> disk.setImmediate(where == 2));
+    audit.hasLog = sim.shape.level().parities() > 0 && random.nextInt(7) != 0;
     if (!audit.hasLog) {
-      bench.erasePrivateAreas();
+      sim.erasePrivateAreas();
     }
-    if (bench.shape.level().parities() > 0 && random.nextInt(8) == 0) {
+    if (sim.shape.level().parities() > 0 && random.nextInt(8) == 0) {
       needFirstSync();
     }
   }
 
   private void needFirstSync() {
-    Shape shape = bench.shape;
-    for (int stripe = 0; stripe < bench.expected.length / shape.stripeBytes(); stripe++) {
+    Shape shape = sim.shape;
+    for (int stripe = 0; stripe < sim.expected.length / shape.stripeBytes(); stripe++) {
       for (int chunk = shape.dataSlots(); chunk < shape.slots(); chunk++) {
-        bench
-            .disks
+        sim.disks
             .get(shape.slot(stripe, chunk))
-            .poke(bench.memberOffset(stripe), bench.noise(shape.chunkBytes()));
+            .poke(sim.memberOffset(stripe), sim.noise(shape.chunkBytes()));
       }
     }
-    bench.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putLong(208, 0)));
+    sim.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putLong(208, 0)));
   }
 
   private void run() throws IOException {
-    OpenOptions options = bench.randomOptions();
+    OpenOptions options = sim.randomOptions();
     outage.open(options);
-    bench.loop.runFor(
-        Bench.SECOND / 1000); // Nodes can reconnect only once they have been recognised.
+    sim.loop.runFor(
+        SimulatedArray.SECOND / 1000); // Nodes can reconnect only once they have been recognised.
     for (int number = 0; number < 3; number++) {
       String which = "life " + number;
       audit.unloggedRows = options.protection() == Protection.STANDARD;
@@ -138,18 +137,18 @@ class SimulationTest {
       faults.passInMetadata();
       damage();
       while (random.nextInt(3) == 0) {
-        outage.cutDuring(1 + random.nextInt(120), () -> start(bench.randomOptions()));
+        outage.cutDuring(1 + random.nextInt(120), () -> start(sim.randomOptions()));
         faults.passInMetadata();
         damage();
       }
       if (random.nextInt(5) == 0) {
         lookReadOnly(which);
       }
-      options = bench.randomOptions();
+      options = sim.randomOptions();
       start(options);
       faults.makeRoom();
       faults.passInMetadata();
-      bench.loop.runFor(Bench.SECOND / 4);
+      sim.loop.runFor(SimulatedArray.SECOND / 4);
       audit.check(which);
       if (random.nextInt(4) == 0) {
         audit.checkRedundancy(which);
@@ -192,7 +191,7 @@ class SimulationTest {
     Audit.Snapshot now = audit.snapshot();
     Superblock own = now.assembly().freshest();
     LogHeader.Span ring = random.nextBoolean() ? LogHeader.redoRing(own) : LogHeader.dataRing(own);
-    boolean covered = now.shortSlots() < bench.shape.level().parities() && now.synced();
+    boolean covered = now.shortSlots() < sim.shape.level().parities() && now.synced();
     for (int count = 1 + random.nextInt(3); count > 0; count--) {
       long offset =
           ring.firstBytes()
@@ -226,14 +225,14 @@ class SimulationTest {
             !audit.hasLog
                 && !now.synced()
                 && now.shortSlots() > 0
-                && now.shortSlots() <= bench.shape.level().parities()
+                && now.shortSlots() <= sim.shape.level().parities()
                 && !overrun;
         outage.open(options.force(force));
         return;
       } catch (RaidException refusal) {
-        bench.loop.discardTasks();
+        sim.loop.discardTasks();
         if (faults.cramped() && refusal.getMessage().contains("No space")) {
-          bench.cutPower();
+          sim.cutPower();
           faults.makeRoom();
         } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
           faults.passInMetadata();
@@ -250,35 +249,35 @@ class SimulationTest {
   }
 
   private void lookReadOnly(String which) throws IOException {
-    long writes = bench.writes();
-    start(bench.randomOptions().readOnly(true));
-    audit.checkVolume(which + ", read-only", bench.array, false);
-    bench.array.stop();
-    bench.loop.discardTasks();
-    assertThat(bench.writes()).as("writes of a read-only array").isEqualTo(writes);
+    long writes = sim.writes();
+    start(sim.randomOptions().readOnly(true));
+    audit.checkVolume(which + ", read-only", sim.array, false);
+    sim.array.stop();
+    sim.loop.discardTasks();
+    assertThat(sim.writes()).as("writes of a read-only array").isEqualTo(writes);
   }
 
   /** Left in peace, the array finishes its jobs, and a restart knows as much as it does. */
   private void end() throws IOException {
-    bench.awaitJobs();
+    sim.awaitJobs();
     audit.checkMembers("in the end", audit.snapshot());
-    BitSet unreadable = audit.checkVolume("in the end", bench.array, false);
+    BitSet unreadable = audit.checkVolume("in the end", sim.array, false);
     try {
-      bench.array.stop();
+      sim.array.stop();
     } catch (IOException waiting) {
       assertThat(unreadable.cardinality() + faults.struck().size())
           .as("causes of %s", waiting)
           .isPositive();
     }
-    bench.array.verify();
+    sim.array.verify();
     audit.checkRedundancy("in the end");
     // With no private area there is no place to note read errors.
     if (!unreadable.isEmpty() && audit.hasLog) {
-      bench.loop.discardTasks();
-      start(Bench.small());
-      bench.loop.runFor(Bench.SECOND);
-      BitSet said = Audit.lost(bench.array.status());
-      BitSet found = audit.checkVolume("after a restart", bench.array, false);
+      sim.loop.discardTasks();
+      start(SimulatedArray.small());
+      sim.loop.runFor(SimulatedArray.SECOND);
+      BitSet said = Audit.lost(sim.array.status());
+      BitSet found = audit.checkVolume("after a restart", sim.array, false);
       assertThat(said.stream())
           .as("lost after a restart, before any read")
           .allMatch(found::get)

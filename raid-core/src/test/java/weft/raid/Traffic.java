@@ -18,26 +18,26 @@ import weft.disk.Extent;
 final class Traffic {
   private record Range(int offset, int end, boolean changes, CompletableFuture<Void> done) {}
 
-  private final Bench bench;
+  private final SimulatedArray sim;
   private final SplittableRandom random;
   private final List<Range> running = new ArrayList<>();
   private int cursor;
 
-  Traffic(Bench bench) {
-    this.bench = bench;
-    random = bench.random;
+  Traffic(SimulatedArray sim) {
+    this.sim = sim;
+    random = sim.random;
   }
 
   void run(int requests) throws IOException {
     for (int i = 0; i < requests; i++) {
       int depth = 1 + random.nextInt(16);
-      bench.loop.runUntil(() -> reap() < depth);
+      sim.loop.runUntil(() -> reap() < depth);
       if (random.nextInt(100) == 0) {
-        bench.loop.runFor(random.nextLong(8 * Bench.SECOND));
+        sim.loop.runFor(random.nextLong(8 * SimulatedArray.SECOND));
       }
       issue();
     }
-    bench.loop.runUntil(() -> reap() == 0);
+    sim.loop.runUntil(() -> reap() == 0);
   }
 
   private int reap() {
@@ -48,25 +48,25 @@ final class Traffic {
   /** Streams that read on through whatever the other requests change. */
   void runBesideStreams(int requests) throws IOException {
     int[] places =
-        random.ints(3, 0, bench.expected.length / 4096).map(block -> block * 4096).toArray();
+        random.ints(3, 0, sim.expected.length / 4096).map(block -> block * 4096).toArray();
     for (int i = 0; i < requests; i++) {
       int stream = random.nextInt(places.length);
       int offset = places[stream];
-      int length = Math.min(16384, bench.expected.length - offset);
-      places[stream] = (offset + length) % bench.expected.length;
-      bench.loop.runUntil(() -> clear(offset, offset + length, false) && reap() < 8);
+      int length = Math.min(16384, sim.expected.length - offset);
+      places[stream] = (offset + length) % sim.expected.length;
+      sim.loop.runUntil(() -> clear(offset, offset + length, false) && reap() < 8);
       running.add(new Range(offset, offset + length, false, read(offset, length)));
       if (random.nextInt(3) == 0) {
-        cursor = (places[stream] + random.nextInt(40) * 4096) % bench.expected.length;
+        cursor = (places[stream] + random.nextInt(40) * 4096) % sim.expected.length;
         issue();
       }
     }
-    bench.loop.runUntil(() -> reap() == 0);
+    sim.loop.runUntil(() -> reap() == 0);
   }
 
   private void issue() {
-    byte[] expected = bench.expected;
-    int unit = bench.pick(new Integer[] {1, 512, 4096, 4096, 4096, bench.shape.stripeBytes()});
+    byte[] expected = sim.expected;
+    int unit = sim.pick(new Integer[] {1, 512, 4096, 4096, 4096, sim.shape.stripeBytes()});
     int most = random.nextInt(60) == 0 ? expected.length : unit == 1 ? 9000 : 4 * unit;
     int offset = random.nextInt(3) == 0 ? cursor : random.nextInt(expected.length / unit) * unit;
     int length = Math.min(expected.length - offset, (1 + random.nextInt(most / unit)) * unit);
@@ -74,44 +74,42 @@ final class Traffic {
     cursor = end % expected.length;
     int kind = random.nextInt(100);
     boolean changes = kind >= 35;
-    bench.loop.runUntil(() -> clear(offset, end, changes));
+    sim.loop.runUntil(() -> clear(offset, end, changes));
     CompletableFuture<Void> done;
     if (kind < 2) {
-      done = bench.array.flush();
+      done = sim.array.flush();
     } else if (kind < 6) {
       done = holesAreZeros(offset, length);
     } else if (!changes) {
       done = read(offset, length);
     } else if (kind < 40) {
       Arrays.fill(expected, offset, end, (byte) 0);
-      done = bench.array.zero(offset, length, random.nextBoolean());
+      done = sim.array.zero(offset, length, random.nextBoolean());
     } else if (kind < 43) {
-      int stripe = bench.shape.stripeBytes();
+      int stripe = sim.shape.stripeBytes();
       int first = (offset + stripe - 1) / stripe * stripe;
       Arrays.fill(expected, first, Math.max(first, end / stripe * stripe), (byte) 0);
-      done = bench.array.trim(offset, length);
+      done = sim.array.trim(offset, length);
     } else {
-      byte[] bytes = bench.noise(length);
+      byte[] bytes = sim.noise(length);
       System.arraycopy(bytes, 0, expected, offset, length);
-      done = bench.array.write(offset, split(bytes));
+      done = sim.array.write(offset, split(bytes));
     }
     running.add(new Range(offset, end, changes, done));
   }
 
   private CompletableFuture<Void> read(int offset, int length) {
     byte[] bytes = new byte[length];
-    byte[] wanted = Arrays.copyOfRange(bench.expected, offset, offset + length);
-    return bench
-        .array
+    byte[] wanted = Arrays.copyOfRange(sim.expected, offset, offset + length);
+    return sim.array
         .read(offset, split(bytes))
         .thenRun(
             () -> assertThat(Arrays.mismatch(bytes, wanted)).as("from %d", offset).isEqualTo(-1));
   }
 
   private CompletableFuture<Void> holesAreZeros(int offset, int length) {
-    byte[] wanted = Arrays.copyOfRange(bench.expected, offset, offset + length);
-    return bench
-        .array
+    byte[] wanted = Arrays.copyOfRange(sim.expected, offset, offset + length);
+    return sim.array
         .extents(offset, length)
         .thenAccept(
             extents -> {

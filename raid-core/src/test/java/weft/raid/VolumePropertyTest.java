@@ -25,25 +25,26 @@ class VolumePropertyTest {
     return LongStream.range(0, Long.getLong("weft.seeds", 40));
   }
 
-  private static Bench bench(long seed, Level level) {
+  private static SimulatedArray sim(long seed, Level level) {
     SplittableRandom random = new SplittableRandom(seed);
-    return new Bench(Shape.random(random, level), seed, random.nextBoolean() ? 1 << 18 : 7 << 20);
+    return new SimulatedArray(
+        Shape.random(random, level), seed, random.nextBoolean() ? 1 << 18 : 7 << 20);
   }
 
   @ParameterizedTest(name = "seed {0}")
   @MethodSource("seeds")
   void healthyArrayActsAsBytes(long seed) throws IOException {
-    Bench bench = bench(seed, Level.values()[(int) seed % Level.values().length]);
+    SimulatedArray sim = sim(seed, Level.values()[(int) seed % Level.values().length]);
     if (seed % 5 == 0) {
-      bench.erasePrivateAreas();
+      sim.erasePrivateAreas();
     }
     for (int run = 0; run < 2; run++) {
-      bench.open(bench.randomOptions());
-      new Traffic(bench).run(300);
-      bench.checkVolume();
-      bench.array.stop();
-      bench.checkMembers();
-      assertThat(bench.stoppedStatus().dirty()).isFalse();
+      sim.open(sim.randomOptions());
+      new Traffic(sim).run(300);
+      sim.checkVolume();
+      sim.array.stop();
+      sim.checkMembers();
+      assertThat(sim.stoppedStatus().dirty()).isFalse();
     }
   }
 
@@ -51,53 +52,48 @@ class VolumePropertyTest {
   @MethodSource("seeds")
   void degradedArrayActsAsBytes(long seed) throws IOException {
     Level level = Level.values()[1 + (int) seed % (Level.values().length - 1)];
-    Bench bench = bench(seed, level);
-    bench.open(bench.randomOptions());
-    new Traffic(bench).run(100);
-    bench.array.stop();
-    int[] missing = bench.random.ints(level.parities(), 0, bench.shape.slots()).toArray();
-    bench.open(bench.randomOptions(), missing);
-    new Traffic(bench).run(400);
-    bench.array.stop();
-    bench.checkMembers(missing);
-    bench.open(bench.randomOptions()); // The stale members are named, and must be left out.
-    bench.checkVolume();
+    SimulatedArray sim = sim(seed, level);
+    sim.open(sim.randomOptions());
+    new Traffic(sim).run(100);
+    sim.array.stop();
+    int[] missing = sim.random.ints(level.parities(), 0, sim.shape.slots()).toArray();
+    sim.open(sim.randomOptions(), missing);
+    new Traffic(sim).run(400);
+    sim.array.stop();
+    sim.checkMembers(missing);
+    sim.open(sim.randomOptions()); // The stale members are named, and must be left out.
+    sim.checkVolume();
   }
 
   @ParameterizedTest(name = "seed {0}")
   @MethodSource("seeds")
   void prefetchThatRacesWithChangesAndFailuresNeverReturnsOldData(long seed) throws IOException {
-    Bench bench = bench(seed, seed % 2 == 0 ? Level.RAID5 : Level.RAID6);
-    bench.open(
-        bench
-            .randomOptions()
-            .prefetch(seed % 4 == 3 ? PrefetchMode.MSP_SASEQP : PrefetchMode.AUTO));
-    bench.fill();
-    bench.array.stop();
-    bench.open(
-        bench
-            .randomOptions()
-            .prefetch(seed % 4 == 3 ? PrefetchMode.MSP_SASEQP : PrefetchMode.AUTO));
-    int[] countdown = {bench.random.nextInt(100)};
-    bench
-        .disks
+    SimulatedArray sim = sim(seed, seed % 2 == 0 ? Level.RAID5 : Level.RAID6);
+    sim.open(
+        sim.randomOptions().prefetch(seed % 4 == 3 ? PrefetchMode.MSP_SASEQP : PrefetchMode.AUTO));
+    sim.fill();
+    sim.array.stop();
+    sim.open(
+        sim.randomOptions().prefetch(seed % 4 == 3 ? PrefetchMode.MSP_SASEQP : PrefetchMode.AUTO));
+    int[] countdown = {sim.random.nextInt(100)};
+    sim.disks
         .get(1)
         .setFaults(
             request -> --countdown[0] < 0 ? SimulatedDisk.Fault.ERROR : SimulatedDisk.Fault.NONE);
-    new Traffic(bench).runBesideStreams(500);
-    assertThat(bench.array.status().activity().prefetchUsedBytes()).isPositive();
-    bench.checkVolume();
+    new Traffic(sim).runBesideStreams(500);
+    assertThat(sim.array.status().activity().prefetchUsedBytes()).isPositive();
+    sim.checkVolume();
   }
 
   @Test
   void holesAreReportedUnlessTheCacheOrAMemberHoldsData() throws IOException {
-    Bench bench = new Bench(Shape.RAID5, 1, 1 << 20);
-    int stripe = bench.shape.stripeBytes();
-    bench.open(Bench.small());
-    bench.fill();
-    bench.loop.await(bench.array.trim(1, 9L * stripe));
-    bench.write(4 * stripe + 5, 1);
-    assertThat(bench.loop.await(bench.array.extents(7, 10L * stripe)))
+    SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20);
+    int stripe = sim.shape.stripeBytes();
+    sim.open(SimulatedArray.small());
+    sim.fill();
+    sim.loop.await(sim.array.trim(1, 9L * stripe));
+    sim.write(4 * stripe + 5, 1);
+    assertThat(sim.loop.await(sim.array.extents(7, 10L * stripe)))
         .containsExactly(
             new Extent(stripe - 7, false),
             new Extent(3L * stripe, true),
@@ -108,35 +104,36 @@ class VolumePropertyTest {
 
   @Test
   void aWriteMayBeLargerThanTheCache() throws IOException {
-    Bench bench = new Bench(Shape.RAID5, 1, 20 << 20);
-    bench.open(Bench.small());
-    bench.write(777, (20 << 20) - 1000);
-    bench.checkVolume();
-    bench.array.stop();
-    bench.checkMembers();
+    SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 20 << 20);
+    sim.open(SimulatedArray.small());
+    sim.write(777, (20 << 20) - 1000);
+    sim.checkVolume();
+    sim.array.stop();
+    sim.checkMembers();
   }
 
   @Test
   void theWidestStripeWorksInTheSmallestCache() throws IOException {
-    Bench bench = new Bench(new Shape(Level.RAID5, 32, 4 << 20), 1, 1);
-    bench.open(Bench.small(), 7);
-    bench.write(1, 60 << 20);
-    bench.checkVolume();
+    SimulatedArray sim = new SimulatedArray(new Shape(Level.RAID5, 32, 4 << 20), 1, 1);
+    sim.open(SimulatedArray.small(), 7);
+    sim.write(1, 60 << 20);
+    sim.checkVolume();
   }
 
   @Test
   void membersOfManyTerabytesKeepTheirLastBytes() throws IOException {
     SimLoop loop = new SimLoop();
-    List<SimulatedDisk> disks = Bench.newDisks(loop, 12, 20L << 40, DiskModel.INSTANT);
-    long size = Bench.create(loop, new Shape(Level.RAID5, 12, 128 << 10), disks).sizeBytes();
+    List<SimulatedDisk> disks = SimulatedArray.newDisks(loop, 12, 20L << 40, DiskModel.INSTANT);
+    long size =
+        SimulatedArray.create(loop, new Shape(Level.RAID5, 12, 128 << 10), disks).sizeBytes();
     assertThat(size).isGreaterThan(219L << 40);
-    try (RaidArray array = Raid.open(loop, Bench.small(), List.copyOf(disks))) {
+    try (RaidArray array = Raid.open(loop, SimulatedArray.small(), List.copyOf(disks))) {
       loop.await(array.write(size - 3, ByteBuffer.wrap(new byte[] {1, 2, 3})));
     }
     for (int slot = 0; slot < disks.size(); slot++) {
       List<BlockDevice> others = new ArrayList<>(disks);
       others.remove(slot);
-      try (RaidArray array = Raid.open(loop, Bench.small(), others)) {
+      try (RaidArray array = Raid.open(loop, SimulatedArray.small(), others)) {
         byte[] last = new byte[4];
         loop.await(array.read(size - 4, ByteBuffer.wrap(last)));
         assertThat(last).containsExactly(0, 1, 2, 3);

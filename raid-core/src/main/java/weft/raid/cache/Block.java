@@ -30,7 +30,7 @@ public final class Block extends Frame {
   /** Whether it has been written since a flush last logged it. */
   boolean unlogged;
 
-  boolean replaced;
+  boolean overwritten;
 
   /** While it is destaging: whether a sequential writer filled its band. */
   boolean streamed;
@@ -74,9 +74,9 @@ public final class Block extends Frame {
     return state == State.DEFERRED;
   }
 
-  /** Whether a write that no flush has covered has replaced all of it. */
-  public boolean replaced() {
-    return replaced;
+  /** Whether a write that no flush has covered has overwritten all of it. */
+  public boolean overwritten() {
+    return overwritten;
   }
 
   /** Whether the members hold the same bytes. */

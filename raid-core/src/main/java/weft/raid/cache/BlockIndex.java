@@ -53,8 +53,8 @@ final class BlockIndex {
       }
       return found;
     }
-    for (Block head : buckets) {
-      for (Block block = head; block != null; block = block.nextInBucket) {
+    for (Block bucket : buckets) {
+      for (Block block = bucket; block != null; block = block.nextInBucket) {
         if (block.number >= first && block.number < end) {
           found.add(block);
         }

@@ -229,14 +229,14 @@ public final class MatrixStripeCache {
       if (unwritten >= ceiling) {
         return null;
       }
-      block = block != null && block.pins == 0 ? reuse(block) : replace(block, number, partial);
+      block = block != null && block.pins == 0 ? reuse(block) : supersede(block, number, partial);
       if (block == null) {
         return null;
       }
     }
     onChange.changed(number, number + 1);
     deferred.rewritten(number);
-    block.replaced |= !partial;
+    block.overwritten |= !partial;
     if (!block.unlogged) {
       block.unlogged = true;
       unlogged.add(block);
@@ -263,7 +263,7 @@ public final class MatrixStripeCache {
       Band band = requireNonNull(block.band);
       band.unlogged = false;
       band.everLogged = true;
-      block.replaced = false;
+      block.overwritten = false;
       block.pins++;
       leaveUnlogged(block);
     }
@@ -298,7 +298,7 @@ public final class MatrixStripeCache {
     deferred.add(block.number, block.logged, nowNanos);
     if (block.state == State.DESTAGING) {
       block.state = State.DEFERRED;
-      block.replaced = false;
+      block.overwritten = false;
     } else {
       unwritten--; // A newer version waits in its place.
     }
@@ -319,7 +319,7 @@ public final class MatrixStripeCache {
   /** Pins the newest version of a deferred block, for the log. */
   public Block pinDeferred(long number) {
     Block block = requireNonNull(index.get(number));
-    block.replaced = false;
+    block.overwritten = false;
     block.pins++;
     return block;
   }
@@ -398,8 +398,8 @@ public final class MatrixStripeCache {
           "is not among the deferred",
           block);
     }
-    // A block that a write has replaced counts until its batch or its load ends, though it has left
-    // the index.
+    // A block that a write has superseded counts until its batch or its load ends, though it has
+    // left the index.
     int lent = frames() - pool.available() - blocks.size();
     int unwrittenLent =
         unwritten
@@ -429,12 +429,12 @@ public final class MatrixStripeCache {
   private Block reuse(Block block) {
     leaveState(block);
     block.state = State.DIRTY;
-    block.replaced = false;
+    block.overwritten = false;
     unwritten++;
     return block;
   }
 
-  private @Nullable Block replace(@Nullable Block pinned, long number, boolean keep) {
+  private @Nullable Block supersede(@Nullable Block pinned, long number, boolean keep) {
 
     Block block = allocate();
     if (block != null && pinned != null) {
@@ -469,7 +469,7 @@ public final class MatrixStripeCache {
   private void enter(Block block, long number, State state) {
     block.number = number;
     block.state = state;
-    block.replaced = false;
+    block.overwritten = false;
     index.add(block);
   }
 

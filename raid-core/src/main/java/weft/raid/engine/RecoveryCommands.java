@@ -4,6 +4,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import weft.disk.BlockDevice;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
@@ -59,95 +60,62 @@ public final class RecoveryCommands {
   }
 
   public CompletableFuture<Void> writeSuperblocks() {
-    return loop.enter(
-        reply -> {
-          if (admission.admitsCommand(reply)) {
-            members.superblocks().record(flushes.answering(reply));
-          }
-        });
+    return admit(reply -> members.superblocks().record(flushes.answering(reply)));
   }
 
   public CompletableFuture<Void> releaseReserve() {
-    return loop.enter(
+    return admit(
         reply -> {
-          if (admission.admitsCommand(reply)) {
-            Join join = new Join();
-            Journal.releaseScratch(members, join);
-            join.then(flushes.answering(reply));
-          }
+          Join join = new Join();
+          Journal.releaseScratch(members, join);
+          join.then(flushes.answering(reply));
         });
   }
 
   public CompletableFuture<Void> writeHeader(LogHeader header, List<BlockDevice> devices) {
-    return loop.enter(
+    return admit(
         reply -> {
-          if (admission.admitsCommand(reply)) {
-            List<Member> some =
-                members.working().stream().filter(one -> devices.contains(one.device())).toList();
-            Journal.store(header, members, some, flushes.answering(reply));
-          }
+          List<Member> some =
+              members.working().stream().filter(one -> devices.contains(one.device())).toList();
+          Journal.store(header, members, some, flushes.answering(reply));
         });
   }
 
   public CompletableFuture<Void> replay(Replay replay) {
-    return loop.enter(
+    return admit(
         reply -> {
-          if (admission.admitsCommand(reply)) {
-            Runnable answer = flushes.answering(reply);
-            Join join = new Join();
-            replay.start(members, join);
-            join.then(() -> members.superblocks().whenRecorded(answer));
-          }
+          Runnable answer = flushes.answering(reply);
+          Join join = new Join();
+          replay.start(members, join);
+          join.then(() -> members.superblocks().whenRecorded(answer));
         });
   }
 
   public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
-    return loop.enter(
-        reply -> {
-          if (admission.admitsCommand(reply)) {
-            syncScheduler.mendParity(firstRow, endRow, flushes.answering(reply));
-          }
-        });
+    return admit(reply -> syncScheduler.mendParity(firstRow, endRow, flushes.answering(reply)));
   }
 
   public CompletableFuture<Void> checkpoint() {
-    return loop.enter(
-        reply -> {
-          if (admission.admitsCommand(reply)) {
-            consistency.checkpoint(flushes.answering(reply));
-          }
-        });
+    return admit(reply -> consistency.checkpoint(flushes.answering(reply)));
   }
 
   /** Makes a block give errors and not its old contents, which its parity would give back too. */
   public CompletableFuture<Void> invalidate(long block) {
-    return loop.enter(
-        reply -> {
-          if (admission.admitsCommand(reply)) {
-            invalidate(block, flushes.answering(reply));
-          }
-        });
+    return admit(reply -> invalidate(block, flushes.answering(reply)));
   }
 
   /** Writes everything out, and marks the array clean. */
   public CompletableFuture<Void> markClean() {
-    return loop.enter(
-        reply -> {
-          if (admission.admitsCommand(reply)) {
-            idleWriter.markClean(flushes.answering(reply));
-          }
-        });
+    return admit(reply -> idleWriter.markClean(flushes.answering(reply)));
   }
 
   /** The recovered blocks that could not go to their places, by number. They stay pinned. */
   public CompletableFuture<Map<Long, Frame>> deferred() {
-    return loop.enter(
+    return admit(
         reply -> {
-          if (admission.admitsCommand(reply)) {
-            Map<Long, Frame> blocks = new LinkedHashMap<>();
-            cache.deferred().blocks().forEach(block -> blocks.put(block, cache.pinDeferred(block)));
-            reply.succeed(blocks);
-          }
+          Map<Long, Frame> blocks = new LinkedHashMap<>();
+          cache.deferred().blocks().forEach(block -> blocks.put(block, cache.pinDeferred(block)));
+          reply.succeed(blocks);
         });
   }
 
@@ -163,6 +131,15 @@ public final class RecoveryCommands {
                     .allMatch(
                         one ->
                             cache.restoreDeferred(one.getKey(), one.getValue(), loop.nanoTime()))));
+  }
+
+  private <T> CompletableFuture<T> admit(Consumer<EngineLoop.Reply<T>> command) {
+    return loop.enter(
+        reply -> {
+          if (admission.admitsCommand(reply)) {
+            command.accept(reply);
+          }
+        });
   }
 
   private void invalidate(long block, Runnable then) {

@@ -79,7 +79,7 @@ public final class Member {
   private Superblock superblock;
   private boolean failed;
   private long foregroundRequests;
-  private long headRow;
+  private long nextRow;
   private double meanSeekRows;
 
   Member(
@@ -135,8 +135,8 @@ public final class Member {
 
   /** Some of the frames may be {@link DiscardBuffers#UNWANTED}. */
   public Request read(long row, Frame[] frames, Priority priority, Done done) {
-    meanSeekRows += row == headRow ? 0 : (Math.abs(row - headRow) - meanSeekRows) / 16;
-    headRow = row + frames.length;
+    meanSeekRows += row == nextRow ? 0 : (Math.abs(row - nextRow) - meanSeekRows) / 16;
+    nextRow = row + frames.length;
     Request request =
         transfer(
             Kind.READ,
@@ -410,7 +410,7 @@ public final class Member {
 
   /**
    * Nothing is written once the array has halted, so that it starts again when its members return.
-   * Every write passes here.
+   * Every write to a member that is in the array passes here.
    */
   private boolean refuses(Done done) {
     if (watcher.halted()) {

@@ -16,7 +16,7 @@ import weft.raid.write.batch.Operation;
  *
  * <ul>
  *   <li>Usually it logs the dirty blocks, which stay dirty: COLLECT, AWAIT_DESTAGE,
- *       FLUSH_REPLACED_ROWS, OPEN_LOG, APPEND.
+ *       FLUSH_OVERWRITTEN_ROWS, OPEN_LOG, APPEND.
  *   <li>With too many blocks to log, DESTAGE_INSTEAD takes the place of AWAIT_DESTAGE.
  *   <li>If a ring is full, older records must retire, or writes are deferred, it goes on from
  *       DESTAGE_TO_RETIRE, or starts there.
@@ -35,9 +35,9 @@ final class FlushRound extends Operation<FlushRound.Step> {
     /**
      * Has the members flush their caches if rows were written under an Intent, since those have no
      * Redo record. It comes before the append because a revocation may be logged only once what
-     * replaces the old record is durable.
+     * supersedes the old record is durable.
      */
-    FLUSH_REPLACED_ROWS,
+    FLUSH_OVERWRITTEN_ROWS,
     /** The superblocks must point to the log before a record counts. */
     OPEN_LOG,
     /**
@@ -94,9 +94,10 @@ final class FlushRound extends Operation<FlushRound.Step> {
   protected void run(Step step) {
     switch (step) {
       case COLLECT -> collect();
-      case DESTAGE_INSTEAD -> drain(Step.FLUSH_REPLACED_ROWS, Step.FLUSH_REPLACED_ROWS);
-      case AWAIT_DESTAGE -> cache.bands().whenUnloggedWritten(loop, then(Step.FLUSH_REPLACED_ROWS));
-      case FLUSH_REPLACED_ROWS -> flushReplacedRows();
+      case DESTAGE_INSTEAD -> drain(Step.FLUSH_OVERWRITTEN_ROWS, Step.FLUSH_OVERWRITTEN_ROWS);
+      case AWAIT_DESTAGE ->
+          cache.bands().whenUnloggedWritten(loop, then(Step.FLUSH_OVERWRITTEN_ROWS));
+      case FLUSH_OVERWRITTEN_ROWS -> flushOverwrittenRows();
       case OPEN_LOG -> journal.whenOpen(then(Step.APPEND));
       case APPEND -> append();
       case DESTAGE_TO_RETIRE -> drain(Step.CHECKPOINT, Step.OPEN_LOG_TO_CARRY);
@@ -131,10 +132,10 @@ final class FlushRound extends Operation<FlushRound.Step> {
         .drain(loop, () -> goTo(log.drained(drainedBelow) ? ifAllWritten : ifSomeDeferred));
   }
 
-  private void flushReplacedRows() {
+  private void flushOverwrittenRows() {
     revoked = log.takeRevocations();
     boolean mustWriteOut = log.mustRetire() || !deferred.isEmpty();
-    journal.flushReplacedRows(
+    journal.flushOverwrittenRows(
         () -> {
           if (mustWriteOut) {
             unpin();

@@ -3,7 +3,7 @@ package weft.raid.journal.log;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What the log keeps for a write until that has ended: its Redo record, and its Intent zones. */
+/** What the log keeps for a write until that has ended: its Redo record, and its Intent regions. */
 public final class Hold {
   private final List<Runnable> releases = new ArrayList<>(2);
 

@@ -10,29 +10,30 @@ import weft.disk.Loop;
 import weft.raid.md.format.LogHeader;
 
 /**
- * The zones in which rows may be replaced with no Redo record, much like the bits of md's
+ * The regions in which rows may be overwritten with no Redo record, much like the bits of md's
  * write-intent bitmap. Every data block of such a row is being overwritten, so no old data depends
- * on its parity, and recovery need only recompute that. A stream's zones are declared ahead of it.
+ * on its parity, and recovery need only recompute that. A stream's regions are declared ahead of
+ * it.
  */
 final class Intents {
 
-  /** Each declaration costs a checkpoint, so a long stream gets this many zones at a time. */
+  /** Each declaration costs a checkpoint, so a long stream gets this many regions at a time. */
   private static final int MAX_AHEAD = 16;
 
-  /** The last quarter of the header is kept for batches that need a zone now. */
-  private static final int CROWDED = LogHeader.MAX_ZONES * 3 / 4;
+  /** The last quarter of the header is kept for batches that need a region now. */
+  private static final int CROWDED = LogHeader.MAX_REGIONS * 3 / 4;
 
-  /** A zone that a stream has left goes soon, since recovery must read all of it. */
+  /** A region that a stream has left goes soon, since recovery must read all of it. */
   private static final long USED_NANOS = 2_000_000_000L;
 
   /** One that was declared ahead stays long enough for a slow stream to reach it. */
   private static final long UNUSED_NANOS = 30_000_000_000L;
 
-  private static final class Zone {
+  private static final class Region {
     /** How many hold it now. */
     int batches;
 
-    /** How many zones were declared ahead of it. That grows while a stream goes on. */
+    /** How many regions were declared ahead of it. That grows while a stream goes on. */
     int reach;
 
     boolean used;
@@ -45,7 +46,7 @@ final class Intents {
 
   private final Journal journal;
   private final Loop loop;
-  private final Map<Long, Zone> zones = new LinkedHashMap<>();
+  private final Map<Long, Region> regions = new LinkedHashMap<>();
   private boolean unflushed;
 
   Intents(Journal journal, Loop loop) {
@@ -53,21 +54,21 @@ final class Intents {
     this.loop = loop;
   }
 
-  /** Holds the zones for a batch, unless the header has no room for them. */
+  /** Holds the regions for a batch, unless the header has no room for them. */
   boolean hold(Set<Long> wanted) {
-    if (zones.size() + wanted.stream().filter(number -> !zones.containsKey(number)).count()
-        > LogHeader.MAX_ZONES) {
+    if (regions.size() + wanted.stream().filter(number -> !regions.containsKey(number)).count()
+        > LogHeader.MAX_REGIONS) {
       journal.checkpointSoon();
       return false;
     }
-    wanted.forEach(number -> zone(number).batches++);
+    wanted.forEach(number -> region(number).batches++);
     wanted.forEach(this::use);
     return true;
   }
 
-  /** Calls back when every member's header names the zones, which are held. */
+  /** Calls back when every member's header names the regions, which are held. */
   void whenDeclared(Set<Long> held, Runnable then) {
-    if (held.stream().allMatch(number -> zone(number).declared)) {
+    if (held.stream().allMatch(number -> region(number).declared)) {
       then.run();
     } else {
       journal.checkpoint(then);
@@ -76,11 +77,11 @@ final class Intents {
 
   /** Hears that a batch's writes have ended. */
   void release(Set<Long> held) {
-    held.forEach(number -> zone(number).batches--);
+    held.forEach(number -> region(number).batches--);
     unflushed |= !held.isEmpty();
   }
 
-  /** Whether rows have been replaced since the last call, which only a flush makes durable. */
+  /** Whether rows have been overwritten since the last call, which only a flush makes durable. */
   boolean takeUnflushed() {
     boolean was = unflushed;
     unflushed = false;
@@ -88,41 +89,41 @@ final class Intents {
   }
 
   /**
-   * The zones for a checkpoint that is starting. Its flush makes it safe to drop those not held.
+   * The regions for a checkpoint that is starting. Its flush makes it safe to drop those not held.
    */
   List<Long> propose(boolean dropIdle) {
     long now = loop.nanoTime();
-    boolean crowded = zones.size() > CROWDED;
-    zones
+    boolean crowded = regions.size() > CROWDED;
+    regions
         .values()
         .removeIf(
-            zone ->
-                zone.batches == 0
+            region ->
+                region.batches == 0
                     && (dropIdle
-                        || (crowded && zone.used)
-                        || now - zone.touchedNanos > (zone.used ? USED_NANOS : UNUSED_NANOS)));
-    return List.copyOf(zones.keySet());
+                        || (crowded && region.used)
+                        || now - region.touchedNanos > (region.used ? USED_NANOS : UNUSED_NANOS)));
+    return List.copyOf(regions.keySet());
   }
 
   void declared(List<Long> numbers) {
-    numbers.forEach(number -> requireNonNull(zones.get(number)).declared = true);
+    numbers.forEach(number -> requireNonNull(regions.get(number)).declared = true);
   }
 
-  private Zone zone(long number) {
-    Zone zone = zones.computeIfAbsent(number, first -> new Zone());
-    zone.touchedNanos = loop.nanoTime();
-    return zone;
+  private Region region(long number) {
+    Region region = regions.computeIfAbsent(number, first -> new Region());
+    region.touchedNanos = loop.nanoTime();
+    return region;
   }
 
   private void use(long number) {
-    Zone zone = zone(number);
-    Zone before = zones.get(number - 1);
-    if (!zone.used) {
-      zone.used = true;
-      zone.reach = before != null && before.used ? Math.min(MAX_AHEAD, 4 * before.reach) : 1;
-      if (!zones.containsKey(number + (zone.reach + 3) / 4) && zones.size() < CROWDED) {
-        for (int ahead = 1; ahead <= zone.reach && zones.size() < CROWDED; ahead++) {
-          zone(number + ahead);
+    Region region = region(number);
+    Region before = regions.get(number - 1);
+    if (!region.used) {
+      region.used = true;
+      region.reach = before != null && before.used ? Math.min(MAX_AHEAD, 4 * before.reach) : 1;
+      if (!regions.containsKey(number + (region.reach + 3) / 4) && regions.size() < CROWDED) {
+        for (int ahead = 1; ahead <= region.reach && regions.size() < CROWDED; ahead++) {
+          region(number + ahead);
         }
         journal.checkpointSoon();
       }

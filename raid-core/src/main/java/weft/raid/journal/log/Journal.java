@@ -45,7 +45,7 @@ import weft.raid.write.batch.Batch;
 public final class Journal implements ConsistencyPolicy {
 
   /** A batch that is scattered over more gets Redo records, so that it cannot fill the header. */
-  private static final int MAX_BATCH_ZONES = 16;
+  private static final int MAX_BATCH_REGIONS = 16;
 
   private enum State {
     CLOSED,
@@ -143,16 +143,18 @@ public final class Journal implements ConsistencyPolicy {
   private void logOrDeclare(Batch batch, Hold hold, Runnable then) {
     whenOpen(
         () -> {
-          BitSet replaced = replacedRows(batch);
-          Set<Long> zones = new TreeSet<>();
-          replaced.stream().forEach(index -> zones.add(batch.row(index) / LogHeader.ZONE_ROWS));
-          if (zones.size() > MAX_BATCH_ZONES || !intents.hold(zones)) {
+          BitSet overwritten = overwrittenRows(batch);
+          Set<Long> regions = new TreeSet<>();
+          overwritten.stream()
+              .forEach(index -> regions.add(batch.row(index) / LogHeader.REGION_ROWS));
+          if (regions.size() > MAX_BATCH_REGIONS || !intents.hold(regions)) {
             logBatch(batch, new BitSet(), hold, then);
             return;
           }
-          hold.add(() -> intents.release(zones));
+          hold.add(() -> intents.release(regions));
           intents.whenDeclared(
-              zones, () -> logBatch(batch, mayReplace() ? replaced : new BitSet(), hold, then));
+              regions,
+              () -> logBatch(batch, maySkipRedo() ? overwritten : new BitSet(), hold, then));
         });
   }
 
@@ -179,16 +181,17 @@ public final class Journal implements ConsistencyPolicy {
   /** An Intent costs no room, since the header is written in place. */
   @Override
   public boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then) {
-    Set<Long> zones =
-        LongStream.rangeClosed(firstRow / LogHeader.ZONE_ROWS, (endRow - 1) / LogHeader.ZONE_ROWS)
+    Set<Long> regions =
+        LongStream.rangeClosed(
+                firstRow / LogHeader.REGION_ROWS, (endRow - 1) / LogHeader.REGION_ROWS)
             .boxed()
             .collect(Collectors.toCollection(TreeSet::new));
-    if (state != State.OPEN || !intents.hold(zones)) {
+    if (state != State.OPEN || !intents.hold(regions)) {
       return false;
     }
     discards++;
-    hold.add(() -> intents.release(zones));
-    intents.whenDeclared(zones, then);
+    hold.add(() -> intents.release(regions));
+    intents.whenDeclared(regions, then);
     return true;
   }
 
@@ -273,7 +276,7 @@ public final class Journal implements ConsistencyPolicy {
     loop.execute(() -> members.superblocks().whenRecorded(then));
   }
 
-  void flushReplacedRows(Runnable then) {
+  void flushOverwrittenRows(Runnable then) {
     if (intents.takeUnflushed()) {
       members.flush(then);
     } else {
@@ -375,7 +378,7 @@ public final class Journal implements ConsistencyPolicy {
    * Whether Intents may be used. In a degraded array, a half-written row would lose the block of
    * the missing member.
    */
-  private boolean mayReplace() {
+  private boolean maySkipRedo() {
     return protection == Protection.STANDARD
         && !recovering
         && members.degradedMask() == 0
@@ -383,22 +386,22 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   /** The rows that need no Redo record, if they are enough to be worth a declaration. */
-  private BitSet replacedRows(Batch batch) {
-    BitSet replaced = new BitSet();
+  private BitSet overwrittenRows(Batch batch) {
+    BitSet overwritten = new BitSet();
     int changed = 0;
-    for (int i = 0; i < batch.size() && mayReplace(); i++) {
+    for (int i = 0; i < batch.size() && maySkipRedo(); i++) {
       changed += batch.changes(i) ? 1 : 0;
-      replaced.set(i, batch.replaces(i) && !redo.touches(batch.row(i), batch.row(i) + 1));
+      overwritten.set(i, batch.overwrites(i) && !redo.touches(batch.row(i), batch.row(i) + 1));
     }
-    return replaced.cardinality() * 8 >= changed ? replaced : new BitSet();
+    return overwritten.cardinality() * 8 >= changed ? overwritten : new BitSet();
   }
 
-  private void logBatch(Batch batch, BitSet replaced, Hold hold, Runnable then) {
+  private void logBatch(Batch batch, BitSet overwritten, Hold hold, Runnable then) {
     Map<Member, RedoLog.Share> shares = new LinkedHashMap<>();
     batch
         .writer()
         .forEachChange(
-            index -> !replaced.get(index),
+            index -> !overwritten.get(index),
             (member, row, frames) -> {
               RedoLog.Share share = shares.computeIfAbsent(member, first -> new RedoLog.Share());
               share.entries().add(new Entry(Kind.ROWS, row, frames.length, 0));
@@ -412,7 +415,7 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   private void membersChanged() {
-    if (!recovering && !mayReplace()) {
+    if (!recovering && !maySkipRedo()) {
       checkpointSoon();
     }
   }
@@ -447,11 +450,11 @@ public final class Journal implements ConsistencyPolicy {
             redo.proposeTail(),
             redo.logged(),
             data.proposeTail(),
-            intents.propose(state != State.OPEN || !mayReplace()));
+            intents.propose(state != State.OPEN || !maySkipRedo()));
     lastHeader = header;
     Runnable durable =
         () -> {
-          intents.declared(header.zones());
+          intents.declared(header.regions());
           data.retire(header.dataTail(), header.redoLogged());
           redo.retire(header.redoTail());
           then.run();

@@ -61,7 +61,7 @@ final class Recovery {
   private final Assembly assembly;
   private final Geometry geometry;
   private final LogContents log;
-  private final RowSet replacedRows = new RowSet();
+  private final RowSet overwrittenRows = new RowSet();
   private final List<RedoReplay> replays = new ArrayList<>();
   private final Engine engine;
   private final RecoveryCommands commands;
@@ -78,11 +78,11 @@ final class Recovery {
     this.log = log;
     geometry = assembly.geometry();
     data = new DataReplay(loop, engine, geometry, log);
-    for (long zone : log.header.zones()) {
-      if (zone * LogHeader.ZONE_ROWS < geometry.rows()) {
-        replacedRows.add(
-            zone * LogHeader.ZONE_ROWS,
-            Math.min(geometry.rows(), (zone + 1) * LogHeader.ZONE_ROWS));
+    for (long region : log.header.regions()) {
+      if (region * LogHeader.REGION_ROWS < geometry.rows()) {
+        overwrittenRows.add(
+            region * LogHeader.REGION_ROWS,
+            Math.min(geometry.rows(), (region + 1) * LogHeader.REGION_ROWS));
       }
     }
   }
@@ -117,7 +117,7 @@ final class Recovery {
 
   private void mendParity() throws IOException {
     RowSet unsure = new RowSet();
-    unsure.addAll(replacedRows);
+    unsure.addAll(overwrittenRows);
     unsure.addAll(log.doubtfulRows);
     replays.forEach(replay -> unsure.addAll(replay.unknown));
     for (Map.Entry<Long, Long> rows : unsure.ranges().entrySet()) {
@@ -135,7 +135,7 @@ final class Recovery {
         || status.members().stream()
             .anyMatch(member -> member.load() != null && member.load().errors() > 0)
         || assembly.seated().stream().anyMatch(member -> !member.badRows().isEmpty())) {
-      warnOfReplacedRows();
+      warnOfOverwrittenRows();
     }
   }
 
@@ -169,14 +169,14 @@ final class Recovery {
     replays.forEach(RedoReplay::next);
   }
 
-  private void warnOfReplacedRows() {
+  private void warnOfOverwrittenRows() {
     long strip = geometry.stripBlocks();
-    replacedRows
+    overwrittenRows
         .ranges()
         .forEach(
             (first, end) ->
                 listener.accept(
-                    ("Between offsets %d and %d, unflushed writes may have been replacing whole rows of %s. In such rows,"
+                    ("Between offsets %d and %d, unflushed writes may have been overwriting whole rows of %s. In such rows,"
                             + " and no others, blocks of a missing or unreadable member may hold anything. --protect full prevents that.")
                         .formatted(
                             first / strip * geometry.stripeBytes(),

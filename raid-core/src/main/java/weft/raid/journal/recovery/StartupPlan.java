@@ -70,7 +70,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
       } else if (own != null
           && own.generation() > 0
           && own.stamp() != header.stamp()
-          && (log.hasRecords() || !header.zones().isEmpty())) {
+          && (log.hasRecords() || !header.regions().isEmpty())) {
         damaged.put(
             member, "from another time"); // Every member got the header before the first write.
       }

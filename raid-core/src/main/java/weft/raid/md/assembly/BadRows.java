@@ -62,8 +62,8 @@ public record BadRows(
 
   private static @Nullable RowList list(Loop loop, BlockDevice device, Superblock own, long offset)
       throws IOException {
-    ByteBuffer head = Retries.bytes(loop, device, offset, BLOCK_BYTES);
-    int length = head == null ? 0 : RowList.lengthBytes(head);
+    ByteBuffer firstBlock = Retries.bytes(loop, device, offset, BLOCK_BYTES);
+    int length = firstBlock == null ? 0 : RowList.lengthBytes(firstBlock);
     ByteBuffer whole = length == 0 ? null : Retries.bytes(loop, device, offset, length);
     try {
       return whole == null ? null : RowList.decode(whole, own);

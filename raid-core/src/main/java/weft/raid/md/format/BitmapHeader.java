@@ -6,8 +6,8 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
 /**
- * The head of md's write-intent bitmap. weft does not keep the bitmap, so before it writes it marks
- * it stale, and Linux then trusts none of it.
+ * The superblock of md's write-intent bitmap. weft does not keep the bitmap, so before it writes it
+ * marks it stale, and Linux then trusts none of it.
  */
 public final class BitmapHeader {
   public static final int BYTES = 512;

@@ -15,7 +15,7 @@ import weft.disk.Buffers;
  *  0 magic "weftlogh"   8 u32 version       12 u32 CRC32C of bytes 16 to 511
  * 16 member UUID       32 u64 end of area   40 u64 generation    48 u64 epoch
  * 56 u64 synced rows   64 u64 Redo tail     72 u64 Redo logged   80 u64 Data tail
- * 88 u32 stamp         92 u32 zones, then a u32 for each
+ * 88 u32 stamp         92 u32 regions, then a u32 for each
  * </pre>
  *
  * @param generation rises with each header, so the newest can be told
@@ -24,7 +24,7 @@ import weft.disk.Buffers;
  * @param redoTail Redo records below it are retired
  * @param redoLogged every Redo record below it has reached all its members
  * @param dataTail Data records below it are retired
- * @param zones where rows may have been replaced without a Redo record
+ * @param regions where rows may have been overwritten without a Redo record
  */
 public record LogHeader(
     long generation,
@@ -34,10 +34,10 @@ public record LogHeader(
     long redoTail,
     long redoLogged,
     long dataTail,
-    List<Long> zones) {
+    List<Long> regions) {
   public static final int OFFSET_BYTES = (1 << 20) + 12288;
-  public static final int ZONE_ROWS = 2048;
-  public static final int MAX_ZONES = 64;
+  public static final int REGION_ROWS = 2048;
+  public static final int MAX_REGIONS = 64;
   public static final LogHeader BLANK = new LogHeader(0, 0, 0, 0, 0, 0, 0, List.of());
 
   private static final long MAGIC = 0x68676f6c74666577L;
@@ -67,11 +67,11 @@ public record LogHeader(
     FormatException.check(
         in.getLong(32) != 0 && in.getLong(32) == PrivateArea.roomEndBytes(member),
         PrivateArea.OVERLAPPED);
-    int zones = in.getInt(92);
+    int regions = in.getInt(92);
     long counts =
         in.getLong(40) | in.getLong(56) | in.getLong(64) | in.getLong(72) | in.getLong(80);
     FormatException.check(
-        zones >= 0 && zones <= MAX_ZONES && counts >>> 60 == 0, PrivateArea.DAMAGED);
+        regions >= 0 && regions <= MAX_REGIONS && counts >>> 60 == 0, PrivateArea.DAMAGED);
     return new LogHeader(
         in.getLong(40),
         in.getLong(48),
@@ -80,7 +80,7 @@ public record LogHeader(
         in.getLong(64),
         in.getLong(72),
         in.getLong(80),
-        IntStream.range(0, zones)
+        IntStream.range(0, regions)
             .mapToObj(i -> Integer.toUnsignedLong(in.getInt(96 + 4 * i)))
             .toList());
   }
@@ -91,8 +91,8 @@ public record LogHeader(
     Uuids.put(out, 16, member.memberUuid());
     out.position(32).putLong(PrivateArea.roomEndBytes(member)).putLong(generation).putLong(epoch);
     out.putLong(syncedRows).putLong(redoTail).putLong(redoLogged).putLong(dataTail);
-    out.putInt(stamp).putInt(zones.size());
-    zones.forEach(zone -> out.putInt(zone.intValue()));
+    out.putInt(stamp).putInt(regions.size());
+    regions.forEach(region -> out.putInt(region.intValue()));
     return out.clear().putInt(12, Checksums.of(out, 16, BYTES));
   }
 }

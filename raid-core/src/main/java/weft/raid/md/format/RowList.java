@@ -35,7 +35,7 @@ public record RowList(RowSet rows, long version, int logChecksum) {
   public static final long READ_ERROR_OFFSET = 896L << 10;
 
   private static final long MAGIC = 0x73776f7274666577L;
-  private static final int HEAD_BYTES = 44;
+  private static final int FIXED_BYTES = 44;
 
   /** Whether those places, and the {@link ScrubRecord}'s, are clear of all that Linux uses. */
   public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
@@ -48,9 +48,9 @@ public record RowList(RowSet rows, long version, int logChecksum) {
 
   /** The bytes to read for the list that starts with this block, or 0 if none does. */
   public static int lengthBytes(ByteBuffer block) {
-    ByteBuffer in = block.slice(0, HEAD_BYTES).order(ByteOrder.LITTLE_ENDIAN);
+    ByteBuffer in = block.slice(0, FIXED_BYTES).order(ByteOrder.LITTLE_ENDIAN);
     int length = in.getInt(8);
-    return in.getLong(0) == MAGIC && length >= HEAD_BYTES && length <= MAX_BYTES
+    return in.getLong(0) == MAGIC && length >= FIXED_BYTES && length <= MAX_BYTES
         ? (length + BLOCK_BYTES - 1) & -BLOCK_BYTES
         : 0;
   }
@@ -63,7 +63,7 @@ public record RowList(RowSet rows, long version, int logChecksum) {
     FormatException.check(in.getInt(12) == Checksums.of(in, 16, in.limit()), PrivateArea.DAMAGED);
     FormatException.check(Uuids.get(in, 16).equals(member.memberUuid()), PrivateArea.FOREIGN);
     RowSet rows = new RowSet();
-    in.position(HEAD_BYTES);
+    in.position(FIXED_BYTES);
     for (long end = 0; in.hasRemaining(); ) {
       long first = end + number(in);
       end = first + number(in);

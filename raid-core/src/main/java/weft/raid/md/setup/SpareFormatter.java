@@ -84,7 +84,7 @@ public final class SpareFormatter {
     }
   }
 
-  /** Writes over the device's head, and gives its superblock. */
+  /** Writes over the start of the device, and gives its superblock. */
   public static Superblock enlist(
       Loop loop,
       BlockDevice device,

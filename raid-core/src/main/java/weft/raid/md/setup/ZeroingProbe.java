@@ -26,7 +26,7 @@ public final class ZeroingProbe {
   private static final long PATIENCE_NANOS = 10_000_000_000L;
 
   /** weft's own records begin here. */
-  private static final long HEAD_BYTES = ScrubRecord.OFFSET_BYTES;
+  private static final long EDGE_BYTES = ScrubRecord.OFFSET_BYTES;
 
   /** The longest try. Some servers are quick only with whole clusters, such as qcow2's 64 KiB. */
   private static final int MOST_BYTES = 256 << 10;
@@ -64,10 +64,10 @@ public final class ZeroingProbe {
     long end =
         behind
             ? Math.min(device.sizeBytes(), member.offsetBytes() + 2 * Superblock.BYTES)
-            : Math.min(HEAD_BYTES, member.dataOffsetBytes());
+            : Math.min(EDGE_BYTES, member.dataOffsetBytes());
     long start =
         behind
-            ? Math.max(end - HEAD_BYTES, member.dataOffsetBytes() + member.dataBytes())
+            ? Math.max(end - EDGE_BYTES, member.dataOffsetBytes() + member.dataBytes())
             : member.offsetBytes();
     int sector = device.sectorBytes();
     start = (start + sector - 1) & -sector;

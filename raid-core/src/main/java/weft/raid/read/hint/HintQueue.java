@@ -11,7 +11,7 @@ final class HintQueue {
   private long[] firsts = new long[16];
   private long[] ends = new long[firsts.length];
   private long[] givenNanos = new long[firsts.length];
-  private int head;
+  private int front;
   private int size;
 
   boolean isEmpty() {
@@ -39,27 +39,27 @@ final class HintQueue {
   }
 
   long first() {
-    return firsts[head];
+    return firsts[front];
   }
 
   long end() {
-    return ends[head];
+    return ends[front];
   }
 
   long givenNanos() {
-    return givenNanos[head];
+    return givenNanos[front];
   }
 
   /** Drops the first range's blocks below this one. */
   void advanceTo(long block) {
-    firsts[head] = block;
-    if (block >= ends[head]) {
+    firsts[front] = block;
+    if (block >= ends[front]) {
       drop(1);
     }
   }
 
   void drop(int ranges) {
-    head = at(ranges);
+    front = at(ranges);
     size -= ranges;
   }
 
@@ -74,19 +74,19 @@ final class HintQueue {
   }
 
   private int at(int index) {
-    return (head + index) & (firsts.length - 1);
+    return (front + index) & (firsts.length - 1);
   }
 
   private void grow() {
     firsts = doubled(firsts);
     ends = doubled(ends);
     givenNanos = doubled(givenNanos);
-    head = 0;
+    front = 0;
   }
 
   private long[] doubled(long[] ring) {
-    long[] larger = Arrays.copyOfRange(ring, head, head + 2 * size);
-    System.arraycopy(ring, 0, larger, size - head, head);
+    long[] larger = Arrays.copyOfRange(ring, front, front + 2 * size);
+    System.arraycopy(ring, 0, larger, size - front, front);
     return larger;
   }
 }

@@ -124,11 +124,11 @@ public final class Batch {
     return dirty[index] != 0 && !deferred.get(index);
   }
 
-  /** Whether unflushed writes have replaced every sector of the row. */
-  public boolean replaces(int index) {
+  /** Whether unflushed writes have overwritten every sector of the row. */
+  public boolean overwrites(int index) {
     boolean all = changes(index) && Long.bitCount(dirty[index]) == geometry.dataSlots();
     for (long rest = dirty[index]; all && rest != 0; rest &= rest - 1) {
-      all = requireNonNull(fresh[cell(index, Long.numberOfTrailingZeros(rest))]).replaced();
+      all = requireNonNull(fresh[cell(index, Long.numberOfTrailingZeros(rest))]).overwritten();
     }
     return all;
   }

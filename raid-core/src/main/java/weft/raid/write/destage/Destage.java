@@ -147,7 +147,7 @@ final class Destage extends Operation<Destage.Step> {
     for (int i = 0; i < batch.size(); i++) {
       freeze(i, Block::dirty);
       if (batch.changes(i) && !cache.deferred().isEmpty()) {
-        freeze(i, Block::deferred); // Together they may replace all that cannot be read.
+        freeze(i, Block::deferred); // Together they may overwrite all that cannot be read.
       }
     }
     selection
