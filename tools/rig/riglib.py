@@ -14,10 +14,14 @@ from pathlib import Path
 RIG = Path(__file__).resolve().parent
 CACHE = Path(os.environ.get("RIG_CACHE", "/var/tmp/weft-rig"))
 WEFT = os.path.abspath(os.environ.get("WEFT", RIG.parent.parent / "bin" / "weft"))
-KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
+KIB, MIB, GIB, TIB = 1 << 10, 1 << 20, 1 << 30, 1 << 40
+
+# Each kind of disk: its size, and spindle's options.
 DISKS = {
-    "15k": {"rpm": 15000, "mbps": 80, "track_ms": 0.3, "full_ms": 7.4, "command_ms": 0.2},
-    "7200": {"rpm": 7200, "mbps": 200, "track_ms": 0.3, "full_ms": 15.5, "command_ms": 0.1},
+    "15k": (2 * GIB, {"rpm": 15000, "mbps": 80, "track_ms": 0.3, "full_ms": 7.4, "command_ms": 0.2}),
+    "7200": (2 * GIB, {"rpm": 7200, "mbps": 200, "track_ms": 0.3, "full_ms": 15.5, "command_ms": 0.1}),
+    "nas": (4 * TIB, {"rpm": 7200, "mbps": 200, "track_ms": 0.3, "full_ms": 15.5, "command_ms": 0.1, "span": 1,
+                      "cached": 128}),
 }
 
 
@@ -61,10 +65,6 @@ def blank_files(folder: Path, count: int, size_bytes: int, prefix: str = "d") ->
     return files
 
 
-def slowed(model: dict[str, float], times: int) -> dict[str, float]:
-    return {key: value * times ** (1 if key.endswith("_ms") else -1) for key, value in model.items()}
-
-
 @contextlib.contextmanager
 def modelled_disks(files: Sequence[Path], model: dict[str, float]) -> Iterator[tuple[list[str], Path]]:
     """Block devices that hold the files (all of one folder) at a hard disk's speed, and their counters' file."""
@@ -80,6 +80,16 @@ def modelled_disks(files: Sequence[Path], model: dict[str, float]) -> Iterator[t
             for device in devices:
                 subprocess.run(["losetup", "--detach", device], check=False)
             subprocess.run(["umount", "--lazy", mount], check=False)
+
+
+@contextlib.contextmanager
+def five_disks(kind: str, slowdown: int) -> Iterator[tuple[list[str], Path]]:
+    """Slower disks keep the guest's emulated processor from being the limit."""
+    size, model = DISKS[kind]
+    scale = {key: slowdown if key.endswith("_ms") else 1 / slowdown if key in ("rpm", "mbps") else 1 for key in model}
+    with scratch() as folder:
+        with modelled_disks(blank_files(folder, 5, size), {key: model[key] * scale[key] for key in model}) as disks:
+            yield disks
 
 
 class Server:

@@ -305,6 +305,8 @@ public final class SimulatedDisk implements BlockDevice {
       done.run();
     } else if (movesArm && model.rpm() > 0) {
       arm.submit(request.offsetBytes, request.lengthBytes, changes(request), done);
+    } else if (request.op == Op.FLUSH && model.cachedWrites() > 0) {
+      arm.flush(done);
     } else {
       loop.schedule(random.nextLong(1_000, 8_000), done);
     }

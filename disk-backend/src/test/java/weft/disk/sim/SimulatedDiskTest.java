@@ -79,6 +79,24 @@ class SimulatedDiskTest extends BlockDeviceContract {
   }
 
   @Test
+  void aWriteCacheAnswersEarlyUntilItIsFullAndAFlushWaitsForThePlatter() throws IOException {
+    SimulatedDisk cached = disk(new DiskModel(7200, 200, 0.3, 15.5, 0.1, 1, 4), 1);
+    long began = loop.nanoTime();
+    long turnNanos = 60_000_000_000L / 7200;
+    for (int write = 0; write < 4; write++) {
+      await(cached.write(0, all(1, 4096)));
+    }
+    assertThat(loop.nanoTime() - began).isLessThan(turnNanos / 10);
+    await(cached.write(0, all(1, 4096)));
+    await(cached.write(0, all(1, 4096)));
+    assertThat(loop.nanoTime() - began).isBetween(turnNanos, 3 * turnNanos);
+    await(cached.flush());
+    assertThat(loop.nanoTime() - began)
+        .as("a turn for each write of one place")
+        .isGreaterThan(5 * turnNanos);
+  }
+
+  @Test
   void pokesOutliveACutAndCopiesAreApart() throws IOException {
     await(disk.write(4096, all(1, 4096)));
     disk.poke(4090, all(7, 10).array());
