@@ -17,8 +17,11 @@ import weft.raid.md.format.LogHeader;
  */
 final class Intents {
 
-  /** Each declaration costs a checkpoint, so a long stream gets this many regions at a time. */
-  private static final int MAX_AHEAD = 16;
+  /**
+   * Each declaration costs a trip to the header, so streams get this many regions at a time, shared
+   * among them.
+   */
+  private static final int MAX_AHEAD = 32;
 
   /** The last quarter of the header is kept for batches that need a region now. */
   private static final int CROWDED = LogHeader.MAX_REGIONS * 3 / 4;
@@ -32,9 +35,6 @@ final class Intents {
   private static final class Region {
     /** How many hold it now. */
     int batches;
-
-    /** How many regions were declared ahead of it. That grows while a stream goes on. */
-    int reach;
 
     boolean used;
 
@@ -117,16 +117,27 @@ final class Intents {
 
   private void use(long number) {
     Region region = region(number);
-    Region before = regions.get(number - 1);
-    if (!region.used) {
-      region.used = true;
-      region.reach = before != null && before.used ? Math.min(MAX_AHEAD, 4 * before.reach) : 1;
-      if (!regions.containsKey(number + (region.reach + 3) / 4) && regions.size() < CROWDED) {
-        for (int ahead = 1; ahead <= region.reach && regions.size() < CROWDED; ahead++) {
-          region(number + ahead);
-        }
-        journal.checkpointSoon();
-      }
+    if (region.used) {
+      return;
     }
+    region.used = true;
+    int reach = isUsed(number - 1) ? Math.max(1, MAX_AHEAD / streams()) : 1;
+    if (!regions.containsKey(number + (reach + 3) / 4) && regions.size() < CROWDED) {
+      for (int ahead = 1; ahead <= reach && regions.size() < CROWDED; ahead++) {
+        region(number + ahead);
+      }
+      journal.checkpointSoon();
+    }
+  }
+
+  /** At least one, once any region is used. */
+  private int streams() {
+    return (int)
+        regions.keySet().stream().filter(number -> isUsed(number) && !isUsed(number + 1)).count();
+  }
+
+  private boolean isUsed(long number) {
+    Region region = regions.get(number);
+    return region != null && region.used;
   }
 }
