@@ -40,7 +40,9 @@ final class SimulatedArray {
   /**
    * Calibrating takes longer than most tests, so each set of members is created once and copied.
    */
-  private static final Map<Shape, List<SimulatedDisk>> BLANKS = new HashMap<>();
+  private static final Map<Blank, List<SimulatedDisk>> BLANKS = new HashMap<>();
+
+  private record Blank(Shape shape, boolean seeks) {}
 
   final SimLoop loop = new SimLoop();
   final Shape shape;
@@ -53,9 +55,16 @@ final class SimulatedArray {
   final byte[] expected;
 
   RaidArray array;
+  private final boolean seeks;
 
   SimulatedArray(Shape shape, long seed, int spanBytes) {
+    this(shape, seed, spanBytes, false);
+  }
+
+  /** With {@code seeks} the members bear a hard disk's calibration, though they answer at once. */
+  SimulatedArray(Shape shape, long seed, int spanBytes, boolean seeks) {
     this.shape = shape;
+    this.seeks = seeks;
     random = new SplittableRandom(seed);
     int stripes = Math.min(spanBytes / shape.stripeBytes() + 1, 12 * MIB / shape.chunkBytes());
     expected = new byte[stripes * shape.stripeBytes()];
@@ -67,7 +76,8 @@ final class SimulatedArray {
             Layout.LEFT_SYMMETRIC,
             shape.sectorBytes(),
             shape.memberBytes());
-    for (SimulatedDisk blank : BLANKS.computeIfAbsent(plain, SimulatedArray::blanks)) {
+    for (SimulatedDisk blank :
+        BLANKS.computeIfAbsent(new Blank(plain, seeks), SimulatedArray::blanks)) {
       disks.add(blank.copy(loop, blank.name(), random.nextLong()));
     }
     int sectors = shape.chunkBytes() / 512;
@@ -83,22 +93,30 @@ final class SimulatedArray {
     }
   }
 
-  private static List<SimulatedDisk> blanks(Shape shape) {
+  private static List<SimulatedDisk> blanks(Blank blank) {
     SimLoop loop = new SimLoop();
-    List<SimulatedDisk> disks =
-        IntStream.range(0, shape.slots())
-            .mapToObj(
-                slot ->
-                    new SimulatedDisk(
-                        loop,
-                        "d" + slot,
-                        shape.memberBytes(),
-                        shape.sectorBytes(),
-                        DiskModel.INSTANT,
-                        slot))
-            .toList();
-    create(loop, shape, disks);
+    List<SimulatedDisk> disks = newDisks(loop, blank.shape, DiskModel.INSTANT);
+    List<SimulatedDisk> measured =
+        blank.seeks ? newDisks(loop, blank.shape, DiskModel.HDD_NAS) : disks;
+    create(loop, blank.shape, measured);
+    for (int slot = 0; slot < disks.size() && blank.seeks; slot++) {
+      for (int at = 0; at < MIB + 16384; at += 4096) {
+        byte[] block = measured.get(slot).peek(at, 4096);
+        if (!Arrays.equals(block, new byte[4096])) {
+          disks.get(slot).poke(at, block);
+        }
+      }
+    }
     return disks;
+  }
+
+  private static List<SimulatedDisk> newDisks(SimLoop loop, Shape shape, DiskModel model) {
+    return IntStream.range(0, shape.slots())
+        .mapToObj(
+            slot ->
+                new SimulatedDisk(
+                    loop, "d" + slot, shape.memberBytes(), shape.sectorBytes(), model, slot))
+        .toList();
   }
 
   static List<SimulatedDisk> newDisks(SimLoop loop, int count, long bytes, DiskModel model) {
@@ -128,9 +146,10 @@ final class SimulatedArray {
 
   OpenOptions randomOptions() {
     int low = random.nextInt(90);
-    return new OpenOptions()
-        .cacheBytes(random.nextInt(4) == 0 ? 32 * MIB : 4 * MIB)
-        .maxStride(1 << random.nextInt(8), 1 << random.nextInt(8))
+    OpenOptions options = new OpenOptions().cacheBytes(random.nextInt(4) == 0 ? 32 * MIB : 4 * MIB);
+    int readStride = 1 << random.nextInt(8);
+    int writeStride = 1 << random.nextInt(8);
+    return (seeks && readStride < 16 ? options : options.maxStride(readStride, writeStride))
         .marks(low, random.nextInt(low + 1, 101))
         .protection(random.nextInt(4) == 0 ? Protection.FULL : Protection.STANDARD)
         .destageOrder(pick(DestageOrder.values()))

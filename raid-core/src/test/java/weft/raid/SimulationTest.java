@@ -93,7 +93,8 @@ class SimulationTest {
         new SimulatedArray(
             shape(),
             seed,
-            new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)]);
+            new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)],
+            seed % 4 < 2);
     outage = new Outage(sim);
     audit = outage.audit;
     faults = outage.faults;

@@ -6,6 +6,10 @@ import java.util.List;
 /** The bands that became dirty between two drains, and who waits for them to reach the members. */
 final class Barrier {
   final List<Runnable> waiters = new ArrayList<>();
+  final long number;
   int bands;
-  boolean closed;
+
+  Barrier(long number) {
+    this.number = number;
+  }
 }

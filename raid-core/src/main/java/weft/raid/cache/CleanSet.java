@@ -9,31 +9,33 @@ import java.util.function.LongConsumer;
 /**
  * Lets Caffeine choose which clean blocks stay.
  *
- * <p>It tracks lines of 16 neighbours, so bulk I/O costs one entry for each 64 KiB. The room for
- * clean data changes with every write, so Caffeine's own bound is never reached: it is asked for
- * its coldest lines when a frame is needed.
+ * <p>It tracks lines of 16 to 64 neighbours, so bulk I/O costs few entries. The room for clean data
+ * changes with every write, so Caffeine's own bound is never reached: it is asked for its coldest
+ * lines when a frame is needed.
  */
 final class CleanSet {
-  private static final int LINE_SHIFT = 4;
-  private static final int LINE_BLOCKS = 1 << LINE_SHIFT;
+  /** Caffeine's entries are on the heap. This many add some 10 ms to a full collection. */
+  private static final int MAX_LINES = 1 << 15;
 
   /** Lines evicted at a time, so that the cost of asking Caffeine is shared. */
   private static final int VICTIMS = 8;
 
-  private final Cache<Long, Integer> lines;
-  private final Policy.Eviction<Long, Integer> eviction;
+  private final int lineShift;
+  private final Cache<Long, Long> lines;
+  private final Policy.Eviction<Long, Long> eviction;
 
   // The line in use is changed here, and handed to Caffeine when another takes its place.
   private long openLine = -1;
-  private int openMask;
-  private int storedMask;
+  private long openMask;
+  private long storedMask;
 
   CleanSet(int frames) {
+    lineShift = frames > 32 * MAX_LINES ? 6 : frames > 16 * MAX_LINES ? 5 : 4;
     lines =
         Caffeine.newBuilder()
             .executor(Runnable::run)
-            .maximumWeight(frames + 2L * LINE_BLOCKS)
-            .weigher((Long line, Integer mask) -> Integer.bitCount(mask))
+            .maximumWeight(frames + (2L << lineShift))
+            .weigher((Long line, Long mask) -> Long.bitCount(mask))
             .build();
     eviction = lines.policy().eviction().orElseThrow();
   }
@@ -50,25 +52,30 @@ final class CleanSet {
 
   /** Counts a use. A run of uses within one line counts once, so a scan does not look popular. */
   void touch(long block) {
-    long line = block >>> LINE_SHIFT;
+    long line = block >>> lineShift;
     if (line != openLine) {
       close();
-      Integer mask = lines.getIfPresent(line);
+      Long mask = lines.getIfPresent(line);
       openLine = line;
       storedMask = mask == null ? 0 : mask;
       openMask = storedMask;
     }
   }
 
+  /** Whether it should {@link #evict} before it takes another block. */
+  boolean crowded() {
+    return lines.estimatedSize() >= MAX_LINES;
+  }
+
   /** Forgets the coldest blocks and names each to the caller. False if there are none. */
   boolean evict(LongConsumer victims) {
     close();
-    Map<Long, Integer> coldest = eviction.coldest(VICTIMS);
+    Map<Long, Long> coldest = eviction.coldest(VICTIMS);
     coldest.forEach(
         (line, mask) -> {
           lines.invalidate(line);
-          for (int rest = mask; rest != 0; rest &= rest - 1) {
-            victims.accept((line << LINE_SHIFT) + Integer.numberOfTrailingZeros(rest));
+          for (long rest = mask; rest != 0; rest &= rest - 1) {
+            victims.accept((line << lineShift) + Long.numberOfTrailingZeros(rest));
           }
         });
     return !coldest.isEmpty();
@@ -87,7 +94,7 @@ final class CleanSet {
     storedMask = 0;
   }
 
-  private static int bit(long block) {
-    return 1 << (block & (LINE_BLOCKS - 1));
+  private long bit(long block) {
+    return 1L << (block & ((1 << lineShift) - 1));
   }
 }

@@ -1,28 +1,42 @@
 package weft.raid.cache;
 
-import java.util.ArrayDeque;
+import static java.util.Objects.requireNonNull;
+import static weft.raid.memory.Table.NONE;
+
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.NavigableMap;
+import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 import weft.raid.md.layout.Geometry;
+import weft.raid.memory.RecordQueue;
+import weft.raid.memory.Table;
 
 /** Where the dirty blocks are: by position for sweeps, and by age for LRW. */
 public final class DirtyBands {
   private final Geometry geometry;
   private final int bandRows;
-  private final TreeMap<Long, Band> byRow = new TreeMap<>();
-  private final TreeMap<Long, Band> streamed = new TreeMap<>();
-  private final ArrayDeque<Barrier> closed = new ArrayDeque<>();
-  private final Set<Band> takenUnlogged = new LinkedHashSet<>();
-  private Barrier open = new Barrier();
+  private final Table table = new Table(Band.RECORD_BYTES);
+  private final SortedBands byRow = new SortedBands(table);
+  private final SortedBands streamed = new SortedBands(table);
+  private final RecordQueue byAge = new RecordQueue(table, Band.LINKS);
+
+  /** By number, those that drains wait for. */
+  private final TreeMap<Long, Barrier> closed = new TreeMap<>();
+
+  // By the band's handle.
+  private final Set<Integer> takenUnlogged = new LinkedHashSet<>();
+  private final Map<Integer, List<Runnable>> waiters = new HashMap<>();
+
+  private Barrier open = new Barrier(0);
   private Runnable onDrain = () -> {};
-  private @Nullable Band oldest;
-  private @Nullable Band newest;
+
+  /** How many that no batch has taken are {@link #due}. */
+  private int dueBands;
 
   DirtyBands(Geometry geometry) {
     this.geometry = geometry;
@@ -33,33 +47,43 @@ public final class DirtyBands {
     return bandRows;
   }
 
-  /** The bands that no batch has taken, by first row. The caller must not change the map. */
-  public NavigableMap<Long, Band> byRow() {
+  /** The bands that no batch has taken. */
+  public SortedBands byRow() {
     return byRow;
   }
 
   /** Those among them that a sequential writer has completed. */
-  public NavigableMap<Long, Band> streamed() {
+  public SortedBands streamed() {
     return streamed;
   }
 
   public @Nullable Band leastRecentlyWritten() {
-    return oldest;
+    return bandOrNull(byAge.oldest());
+  }
+
+  /** The band that was written next after this one. */
+  public @Nullable Band newer(Band band) {
+    return bandOrNull(byAge.newer(band.handle));
   }
 
   /** Whether every data block of the band is dirty. */
   public boolean complete(Band band) {
-    return band.blocks == bandRows * geometry.dataSlots();
+    return band.blocks() == bandRows * geometry.dataSlots();
   }
 
   /** Whether it was written in long runs. */
   public boolean sequential(Band band) {
-    return band.runs * Math.min(8, bandRows) <= band.blocks;
+    return band.runs() * Math.min(8, bandRows) <= band.blocks();
   }
 
-  /** Whether a drain is waiting. */
-  public boolean draining() {
-    return !closed.isEmpty();
+  /** Whether a drain waits for it. */
+  public boolean due(Band band) {
+    return band.barrier() < open.number;
+  }
+
+  /** Whether a drain waits for bands that no batch has taken. */
+  public boolean anyDue() {
+    return dueBands > 0;
   }
 
   /**
@@ -68,14 +92,14 @@ public final class DirtyBands {
    */
   public void drain(Executor loop, Runnable then) {
     if (open.bands > 0) {
-      open.closed = true;
-      closed.add(open);
-      open = new Barrier();
+      closed.put(open.number, open);
+      open = new Barrier(open.number + 1);
+      dueBands = byRow.size();
     }
     if (closed.isEmpty()) {
       loop.execute(then);
     } else {
-      closed.getLast().waiters.add(() -> loop.execute(then));
+      closed.lastEntry().getValue().waiters.add(() -> loop.execute(then));
     }
     onDrain.run();
   }
@@ -87,106 +111,102 @@ public final class DirtyBands {
 
   /** Whether a flush should wait for the band, which is about to go, instead of logging it. */
   boolean goesAtOnce(Band band) {
-    return !band.everLogged && complete(band) && streamed.containsKey(band.firstRow);
+    return !band.everLogged() && complete(band) && streamed.index.get(band.firstRow()) != NONE;
   }
 
   /** Calls back once the blocks that a flush has not logged have reached the members. */
   public void whenUnloggedWritten(Executor loop, Runnable then) {
-    List<Band> awaited = new ArrayList<>(takenUnlogged);
-    streamed.values().stream().filter(band -> band.unlogged).forEach(awaited::add);
+    List<Integer> awaited = new ArrayList<>(takenUnlogged);
+    for (Band band = streamed.from(0); band != null; band = streamed.after(band)) {
+      if (band.unlogged()) {
+        awaited.add(band.handle);
+      }
+    }
     if (awaited.isEmpty()) {
       then.run();
     }
     int[] left = {awaited.size()};
-    for (Band band : awaited) {
-      band.waiters = new ArrayList<>(band.waiters);
-      band.waiters.add(
-          () -> {
-            if (--left[0] == 0) {
-              loop.execute(then);
-            }
-          });
-    }
+    Runnable arrive =
+        () -> {
+          if (--left[0] == 0) {
+            loop.execute(then);
+          }
+        };
+    awaited.forEach(
+        handle -> waiters.computeIfAbsent(handle, first -> new ArrayList<>(1)).add(arrive));
   }
 
   /** Gives a band to a batch. Later writes to its rows start a new one. */
   public void take(Band band) {
-    if (band.unlogged) {
-      takenUnlogged.add(band);
+    if (band.unlogged()) {
+      takenUnlogged.add(band.handle);
     }
-    byRow.remove(band.firstRow);
-    streamed.remove(band.firstRow);
-    unlink(band);
+    dueBands -= due(band) ? 1 : 0;
+    byRow.index.remove(band.firstRow());
+    streamed.index.remove(band.firstRow());
+    byAge.remove(band.handle);
   }
 
   /** Says that a band that was taken has reached the members. */
   public void finish(Band band) {
-    takenUnlogged.remove(band);
-    band.waiters.forEach(Runnable::run);
-    band.barrier.bands--;
-    while (!closed.isEmpty() && closed.getFirst().bands == 0) {
-      closed.removeFirst().waiters.forEach(Runnable::run);
+    takenUnlogged.remove(band.handle);
+    List<Runnable> waiting = waiters.remove(band.handle);
+    if (waiting != null) {
+      waiting.forEach(Runnable::run);
     }
+    (due(band) ? requireNonNull(closed.get(band.barrier())) : open).bands--;
+    table.free(band.handle);
+    while (!closed.isEmpty() && closed.firstEntry().getValue().bands == 0) {
+      closed.pollFirstEntry().getValue().waiters.forEach(Runnable::run);
+    }
+  }
+
+  /** The block must be dirty. */
+  Band of(Block block) {
+    return requireNonNull(bandOrNull(block.band()));
   }
 
   /** Records a write. A block that has no band yet is newly dirty. */
   void written(Block block, long nowNanos) {
-    Band band = block.band;
-    boolean added = band == null;
-    if (band == null) {
-      long row = geometry.rowOf(block.number);
-      band = bandAt(row & -bandRows);
-      band.rowMask |= 1 << (row - band.firstRow);
-      band.blocks++;
-      block.band = band;
+    boolean added = block.band() == NONE;
+    if (added) {
+      long row = geometry.rowOf(block.number());
+      block.band(handleAt(row & -bandRows));
+      of(block).addBlock(row);
     }
-    if (band != newest) {
-      unlink(band);
-      link(band);
+    Band band = of(block);
+    if (band.handle != byAge.newest()) {
+      byAge.remove(band.handle);
+      byAge.add(band.handle);
     }
-    if (block.number != band.lastBlock + 1 && block.number != band.lastBlock) {
-      band.runs++;
-    }
-    band.unlogged = true;
-    band.lastBlock = block.number;
-    band.writtenNanos = nowNanos;
+    band.markWritten(block.number(), nowNanos);
     if (added && complete(band) && sequential(band)) {
-      streamed.put(band.firstRow, band);
+      streamed.index.put(band.firstRow(), band.handle);
     }
   }
 
-  private Band bandAt(long firstRow) {
-    Band band = newest != null && newest.firstRow == firstRow ? newest : byRow.get(firstRow);
-    if (band == null) {
-      band = new Band(firstRow, open);
+  /** Hears that a write has found no room. */
+  void refused(long number) {
+    Band band = bandOrNull(byRow.index.get(geometry.rowOf(number) & -bandRows));
+    if (band != null) {
+      band.markRefused(number);
+    }
+  }
+
+  private int handleAt(long firstRow) {
+    Band newest = bandOrNull(byAge.newest());
+    int handle =
+        newest != null && newest.firstRow() == firstRow ? newest.handle : byRow.index.get(firstRow);
+    if (handle == NONE) {
+      handle = Band.take(table, firstRow, open.number).handle;
       open.bands++;
-      byRow.put(firstRow, band);
-      link(band);
+      byRow.index.put(firstRow, handle);
+      byAge.add(handle);
     }
-    return band;
+    return handle;
   }
 
-  private void link(Band band) {
-    band.older = newest;
-    band.newer = null;
-    if (newest == null) {
-      oldest = band;
-    } else {
-      newest.newer = band;
-    }
-    newest = band;
-  }
-
-  private void unlink(Band band) {
-    if (band.older == null) {
-      oldest = band.newer;
-    } else {
-      band.older.newer = band.newer;
-    }
-    if (band.newer == null) {
-      newest = band.older;
-    } else {
-      band.newer.older = band.older;
-    }
+  private @Nullable Band bandOrNull(int handle) {
+    return handle == NONE ? null : new Band(table, handle);
   }
 }

@@ -2,15 +2,17 @@ package weft.raid.cache;
 
 import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+import static weft.raid.memory.Table.NONE;
 
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+import weft.raid.cache.Block.Flag;
 import weft.raid.cache.Block.State;
 import weft.raid.md.layout.Geometry;
 import weft.raid.memory.Frame;
-import weft.raid.memory.FramePool;
+import weft.raid.memory.RecordQueue;
 
 /**
  * The stripe cache of "Matrix Stripe Cache-Based Contiguity Transform for Fragmented Writes in
@@ -27,8 +29,11 @@ import weft.raid.memory.FramePool;
  * the bytes in flight, and a slow read cannot put old data back.
  */
 public final class MatrixStripeCache {
-  /** The heap that a block can cost: itself, its buffer, and a band or a line of its own. */
-  private static final int BOOKKEEPING_BYTES = 384;
+  /**
+   * The most that a block costs beyond its frame: its record, its share of the index, and a band of
+   * its own with that band's entry among the sorted ones.
+   */
+  private static final int BOOKKEEPING_BYTES = 160;
 
   /** Bookkeeping up to here comes out of the process's fixed allowance. */
   private static final long FREE_BOOKKEEPING_BYTES = 6L << 20;
@@ -38,12 +43,12 @@ public final class MatrixStripeCache {
     void changed(long firstBlock, long endBlock);
   }
 
-  private final FramePool<Block> pool;
-  private final BlockIndex index;
+  private final BlockTable table;
   private final CleanSet clean;
-  private final BlockQueue prefetched = new BlockQueue();
-  private final BlockQueue spent = new BlockQueue();
-  private final BlockQueue unlogged = new BlockQueue();
+  private final RecordQueue prefetched;
+  private final RecordQueue spent;
+  private final RecordQueue cold;
+  private final RecordQueue unlogged;
   private final DirtyBands bands;
   private final DeferredWrites deferred;
   private final int dirtyLimit;
@@ -57,8 +62,11 @@ public final class MatrixStripeCache {
   public MatrixStripeCache(Geometry geometry, long cacheBytes) {
     long charged = (cacheBytes + FREE_BOOKKEEPING_BYTES) / (BLOCK_BYTES + BOOKKEEPING_BYTES);
     int frames = (int) Math.min(cacheBytes / BLOCK_BYTES, charged);
-    pool = new FramePool<>(frames, Block::new);
-    index = new BlockIndex(frames);
+    table = new BlockTable(frames);
+    prefetched = table.newQueue();
+    spent = table.newQueue();
+    cold = table.newQueue();
+    unlogged = table.newQueue();
     clean = new CleanSet(frames);
     bands = new DirtyBands(geometry);
     deferred = new DeferredWrites(geometry);
@@ -93,7 +101,7 @@ public final class MatrixStripeCache {
   }
 
   public int frames() {
-    return pool.capacity();
+    return table.capacity();
   }
 
   /** The most blocks that can be {@link #unwritten}. */
@@ -109,7 +117,7 @@ public final class MatrixStripeCache {
   /** Clean blocks that are no stream's. */
   public int hot() {
     return Math.max(
-        0, frames() - pool.available() - unwritten - loading - prefetched.size() - spent.size());
+        0, frames() - table.available() - unwritten - loading - prefetched.size() - spent.size());
   }
 
   public long prefetchUsedBlocks() {
@@ -121,19 +129,19 @@ public final class MatrixStripeCache {
   }
 
   public @Nullable Block get(long number) {
-    return index.get(number);
+    return table.get(number);
   }
 
   /** Counts a client's read of a block that is not loading. */
   public void used(Block block) {
-    if (block.state == State.CLEAN) {
-      clean.touch(block.number);
-    } else if (block.state == State.PREFETCHED) {
-      prefetched.remove(block);
+    if (block.state() == State.CLEAN) {
+      clean.touch(block.number());
+    } else if (block.state() == State.PREFETCHED) {
+      prefetched.remove(block.handle);
       prefetchUsed++;
       makeSpent(block);
-    } else if (block.state == State.SPENT) {
-      spent.remove(block);
+    } else if (block.state() == State.SPENT || block.state() == State.COLD) {
+      leaveState(block);
       makeClean(block);
     }
   }
@@ -146,8 +154,8 @@ public final class MatrixStripeCache {
   /** Lets prefetched blocks that will probably not be read be evicted first. */
   public void release(long firstBlock, long endBlock) {
     for (long number = firstBlock; number < endBlock; number++) {
-      Block block = index.get(number);
-      if (block != null && block.state == State.PREFETCHED) {
+      Block block = table.get(number);
+      if (block != null && block.state() == State.PREFETCHED) {
         leaveState(block);
         makeSpent(block);
       }
@@ -156,10 +164,10 @@ public final class MatrixStripeCache {
 
   /** Holds a block that is about to be evicted for a reader who has announced itself. */
   public void keep(Block block) {
-    if (block.state == State.SPENT) {
-      spent.remove(block);
-      block.state = State.PREFETCHED;
-      prefetched.add(block);
+    if (block.state() == State.SPENT) {
+      spent.remove(block.handle);
+      block.state(State.PREFETCHED);
+      prefetched.add(block.handle);
     }
   }
 
@@ -176,7 +184,7 @@ public final class MatrixStripeCache {
     if (block != null) {
       enter(block, number, State.LOADING);
       loading++;
-      block.pins++;
+      block.addPins(1);
     }
     return block;
   }
@@ -184,10 +192,10 @@ public final class MatrixStripeCache {
   /** Ends a load that gave data. It counts as prefetched until it is {@link #used}. */
   public void finishLoad(Block block, boolean ahead) {
     if (block.loading() && ahead) {
-      block.state = State.PREFETCHED;
-      prefetched.add(block);
+      block.state(State.PREFETCHED);
+      prefetched.add(block.handle);
       if (prefetched.size() > frames() * 3L / 4) {
-        drop(requireNonNull(prefetched.oldest()));
+        drop(table.block(prefetched.oldest()));
       }
     } else if (block.loading()) {
       makeClean(block);
@@ -196,7 +204,7 @@ public final class MatrixStripeCache {
 
   /** Lets go of a block that was loaded, or that failed to load. */
   public void endLoad(Block block) {
-    block.load = null;
+    block.load(null);
     loading--;
     if (block.loading()) {
       drop(block);
@@ -208,11 +216,11 @@ public final class MatrixStripeCache {
    * Keeps a copy of what a member holds, if that evicts nothing. The block's row must be locked.
    */
   public void offer(long number, Frame contents) {
-    if (pool.available() > 0 && index.get(number) == null) {
-      Block block = pool.take();
+    if (table.available() > 0 && table.get(number) == null) {
+      Block block = table.take();
       block.copyFrom(contents);
       enter(block, number, State.CLEAN);
-      clean.add(number);
+      makeClean(block);
     }
   }
 
@@ -224,22 +232,23 @@ public final class MatrixStripeCache {
    * @return null if there is no room now
    */
   public @Nullable Block write(long number, boolean partial, int ceiling, long nowNanos) {
-    Block block = index.get(number);
-    if (block == null || !block.dirty() || block.pins > 0) {
+    Block block = table.get(number);
+    if (block == null || !block.dirty() || block.pins() > 0) {
       if (unwritten >= ceiling) {
+        bands.refused(number);
         return null;
       }
-      block = block != null && block.pins == 0 ? reuse(block) : supersede(block, number, partial);
+      block = block != null && block.pins() == 0 ? reuse(block) : supersede(block, number, partial);
       if (block == null) {
         return null;
       }
     }
     onChange.changed(number, number + 1);
     deferred.rewritten(number);
-    block.overwritten |= !partial;
-    if (!block.unlogged) {
-      block.unlogged = true;
-      unlogged.add(block);
+    block.set(Flag.OVERWRITTEN, block.overwritten() || !partial);
+    if (!block.is(Flag.UNLOGGED)) {
+      block.set(Flag.UNLOGGED, true);
+      unlogged.add(block.handle);
     }
     bands.written(block, nowNanos);
     return block;
@@ -252,32 +261,29 @@ public final class MatrixStripeCache {
    */
   public @Nullable List<Block> takeUnlogged(int most) {
     List<Block> taken = new ArrayList<>();
-    for (Block block = unlogged.oldest(); block != null; block = block.newer) {
-      if (!bands.goesAtOnce(requireNonNull(block.band))
-          && taken.add(block)
-          && taken.size() > most) {
+    for (int handle = unlogged.oldest(); handle != NONE; handle = unlogged.newer(handle)) {
+      Block block = table.block(handle);
+      if (!bands.goesAtOnce(bands.of(block)) && taken.add(block) && taken.size() > most) {
         return null;
       }
     }
     for (Block block : taken) {
-      Band band = requireNonNull(block.band);
-      band.unlogged = false;
-      band.everLogged = true;
-      block.overwritten = false;
-      block.pins++;
+      bands.of(block).markLogged();
+      block.set(Flag.OVERWRITTEN, false);
+      block.addPins(1);
       leaveUnlogged(block);
     }
     return taken;
   }
 
   public void pin(Block block) {
-    block.pins++;
+    block.addPins(1);
   }
 
   public void unpin(Block block) {
-    check(block.pins > 0, "is unpinned too often", block);
-    if (--block.pins == 0 && block.state == State.GONE) {
-      pool.give(block);
+    check(block.pins() > 0, "is unpinned too often", block);
+    if (block.addPins(-1) == 0 && block.state() == State.GONE) {
+      table.give(block);
     }
   }
 
@@ -285,20 +291,20 @@ public final class MatrixStripeCache {
   public void startDestage(Block block) {
     check(block.dirty() || block.deferred(), "has nothing to destage", block);
     leaveUnlogged(block);
-    Band band = block.band;
-    block.streamed = band != null && bands.complete(band) && bands.sequential(band);
-    block.logged = band != null && band.everLogged;
-    block.state = State.DESTAGING;
-    block.band = null;
-    block.pins++;
+    Band band = block.dirty() ? bands.of(block) : null;
+    block.set(Flag.STREAMED, band != null && bands.complete(band) && bands.sequential(band));
+    block.set(Flag.LOGGED, band != null && band.everLogged());
+    block.state(State.DESTAGING);
+    block.band(NONE);
+    block.addPins(1);
   }
 
   /** Takes back a block that its batch could not write. */
   public void defer(Block block, long nowNanos) {
-    deferred.add(block.number, block.logged, nowNanos);
-    if (block.state == State.DESTAGING) {
-      block.state = State.DEFERRED;
-      block.overwritten = false;
+    deferred.add(block.number(), block.is(Flag.LOGGED), nowNanos);
+    if (block.state() == State.DESTAGING) {
+      block.state(State.DEFERRED);
+      block.set(Flag.OVERWRITTEN, false);
     } else {
       unwritten--; // A newer version waits in its place.
     }
@@ -308,9 +314,9 @@ public final class MatrixStripeCache {
   /** Makes the deferred blocks dirty again, for the next drain to try. */
   public void retryDeferred(long nowNanos) {
     for (long number : deferred.blocks()) {
-      Block block = requireNonNull(index.get(number));
+      Block block = requireNonNull(table.get(number));
       if (block.deferred()) {
-        block.state = State.DIRTY;
+        block.state(State.DIRTY);
         bands.written(block, nowNanos);
       }
     }
@@ -318,9 +324,9 @@ public final class MatrixStripeCache {
 
   /** Pins the newest version of a deferred block, for the log. */
   public Block pinDeferred(long number) {
-    Block block = requireNonNull(index.get(number));
-    block.overwritten = false;
-    block.pins++;
+    Block block = requireNonNull(table.get(number));
+    block.set(Flag.OVERWRITTEN, false);
+    block.addPins(1);
     return block;
   }
 
@@ -343,16 +349,16 @@ public final class MatrixStripeCache {
    */
   public void finishDestage(Block block, boolean keepStreamed) {
     check(
-        block.state == State.DESTAGING || block.state == State.GONE,
+        block.state() == State.DESTAGING || block.state() == State.GONE,
         "has changed under its batch",
         block);
     unwritten--;
-    deferred.remove(block.number);
-    if (block.state == State.DESTAGING && block.streamed && !keepStreamed) {
+    deferred.remove(block.number());
+    if (block.state() == State.DESTAGING && block.is(Flag.STREAMED) && !keepStreamed) {
       remove(block);
-    } else if (block.state == State.DESTAGING && block.streamed) {
+    } else if (block.state() == State.DESTAGING && block.is(Flag.STREAMED)) {
       makeSpent(block);
-    } else if (block.state == State.DESTAGING) {
+    } else if (block.state() == State.DESTAGING) {
       makeClean(block);
     }
     unpin(block);
@@ -361,7 +367,7 @@ public final class MatrixStripeCache {
   /** Forgets what was read of some blocks, because their members have been changed. */
   public void forgetClean(long firstBlock, long endBlock) {
     onChange.changed(firstBlock, endBlock);
-    index.range(firstBlock, endBlock).stream()
+    table.range(firstBlock, endBlock).stream()
         .filter(block -> block.clean() || block.loading())
         .forEach(this::drop);
   }
@@ -369,8 +375,8 @@ public final class MatrixStripeCache {
   /** Forgets a range. Its rows must be locked, and its bands taken. */
   public void discard(long firstBlock, long endBlock) {
     onChange.changed(firstBlock, endBlock);
-    for (Block block : index.range(firstBlock, endBlock)) {
-      deferred.remove(block.number);
+    for (Block block : table.range(firstBlock, endBlock)) {
+      deferred.remove(block.number());
       drop(block);
     }
   }
@@ -379,28 +385,28 @@ public final class MatrixStripeCache {
   public void verify() {
     int[] counts = new int[State.values().length];
     int notLogged = 0;
-    List<Block> blocks = index.range(0, Long.MAX_VALUE);
+    List<Block> blocks = table.range(0, Long.MAX_VALUE);
     for (Block block : blocks) {
-      counts[block.state.ordinal()]++;
-      notLogged += block.unlogged ? 1 : 0;
+      counts[block.state().ordinal()]++;
+      notLogged += block.is(Flag.UNLOGGED) ? 1 : 0;
       check(
-          block.state != State.GONE && index.get(block.number) == block,
+          block.state() != State.GONE && block.equals(table.get(block.number())),
           "is in the index wrongly",
           block);
-      check((block.band != null) == block.dirty(), "disagrees with its band", block);
+      check((block.band() != NONE) == block.dirty(), "disagrees with its band", block);
       check(
-          block.pins > 0 || (block.state != State.DESTAGING && !block.loading()),
+          block.pins() > 0 || (block.state() != State.DESTAGING && !block.loading()),
           "is lent with no pin",
           block);
-      check(!block.unlogged || block.dirty(), "waits for the log", block);
+      check(!block.is(Flag.UNLOGGED) || block.dirty(), "waits for the log", block);
       check(
-          !block.deferred() || deferred.blocks().contains(block.number),
+          !block.deferred() || deferred.blocks().contains(block.number()),
           "is not among the deferred",
           block);
     }
     // A block that a write has superseded counts until its batch or its load ends, though it has
     // left the index.
-    int lent = frames() - pool.available() - blocks.size();
+    int lent = frames() - table.available() - blocks.size();
     int unwrittenLent =
         unwritten
             - counts[State.DIRTY.ordinal()]
@@ -408,6 +414,7 @@ public final class MatrixStripeCache {
             - counts[State.DEFERRED.ordinal()];
     if (prefetched.size() != counts[State.PREFETCHED.ordinal()]
         || spent.size() != counts[State.SPENT.ordinal()]
+        || cold.size() != counts[State.COLD.ordinal()]
         || unlogged.size() != notLogged
         || unwrittenLent < 0
         || unwrittenLent > lent
@@ -422,14 +429,14 @@ public final class MatrixStripeCache {
   private static void check(boolean condition, String otherwise, Block block) {
     if (!condition) {
       throw new IllegalStateException(
-          "Block %d (%s) %s".formatted(block.number, block.state, otherwise));
+          "Block %d (%s) %s".formatted(block.number(), block.state(), otherwise));
     }
   }
 
   private Block reuse(Block block) {
     leaveState(block);
-    block.state = State.DIRTY;
-    block.overwritten = false;
+    block.state(State.DIRTY);
+    block.set(Flag.OVERWRITTEN, false);
     unwritten++;
     return block;
   }
@@ -441,7 +448,7 @@ public final class MatrixStripeCache {
       if (keep) {
         block.copyFrom(pinned);
       }
-      block.band = pinned.band;
+      block.band(pinned.band());
       drop(pinned);
     }
     if (block != null) {
@@ -452,55 +459,75 @@ public final class MatrixStripeCache {
   }
 
   private @Nullable Block allocate() {
-    while (pool.available() == 0) { // A block that the log has pinned frees no frame yet.
-      // Streams keep a small share, so that a file that is read twice can become hot.
-      if (spent.size() > frames() / 8
-          || !clean.evict(number -> remove(requireNonNull(index.get(number))))) {
-        Block victim = spent.size() > 0 ? spent.oldest() : prefetched.oldest();
-        if (victim == null) {
-          return null;
-        }
-        drop(victim);
+    while (table.available() == 0) { // A block that the log has pinned frees no frame yet.
+      if (!evict()) {
+        return null;
       }
     }
-    return pool.take();
+    return table.take();
+  }
+
+  /** False if nothing is clean. */
+  private boolean evict() {
+    // Streams keep a small share, so that a file that is read twice can become hot.
+    boolean streamsFirst = spent.size() > frames() / 8;
+    if (!streamsFirst
+        && cold.size() == 0
+        && clean.evict(number -> remove(requireNonNull(table.get(number))))) {
+      return true;
+    }
+    RecordQueue from =
+        !streamsFirst && cold.size() > 0 ? cold : spent.size() > 0 ? spent : prefetched;
+    if (from.size() == 0) {
+      return false;
+    }
+    drop(table.block(from.oldest()));
+    return true;
   }
 
   private void enter(Block block, long number, State state) {
-    block.number = number;
-    block.state = state;
-    block.overwritten = false;
-    index.add(block);
+    block.state(state);
+    block.set(Flag.OVERWRITTEN, false);
+    table.index(block, number);
   }
 
   private void makeClean(Block block) {
-    block.state = State.CLEAN;
-    clean.add(block.number);
+    if (clean.crowded()) {
+      clean.evict(number -> makeCold(requireNonNull(table.get(number))));
+    }
+    block.state(State.CLEAN);
+    clean.add(block.number());
+  }
+
+  private void makeCold(Block block) {
+    block.state(State.COLD);
+    cold.add(block.handle);
   }
 
   private void makeSpent(Block block) {
-    block.state = State.SPENT;
-    spent.add(block);
+    block.state(State.SPENT);
+    spent.add(block.handle);
   }
 
   private void drop(Block block) {
-    if (block.state != State.GONE) {
+    if (block.state() != State.GONE) {
       leaveState(block);
       remove(block);
     }
   }
 
   private void leaveState(Block block) {
-    switch (block.state) {
-      case CLEAN -> clean.remove(block.number);
-      case SPENT -> spent.remove(block);
+    switch (block.state()) {
+      case CLEAN -> clean.remove(block.number());
+      case COLD -> cold.remove(block.handle);
+      case SPENT -> spent.remove(block.handle);
       case PREFETCHED -> {
-        prefetched.remove(block);
+        prefetched.remove(block.handle);
         prefetchWasted++;
       }
       case DIRTY, DEFERRED -> {
         leaveUnlogged(block);
-        block.band = null;
+        block.band(NONE);
         unwritten--;
       }
       default -> {} // A destaging block counts as unwritten until its batch ends.
@@ -508,17 +535,17 @@ public final class MatrixStripeCache {
   }
 
   private void remove(Block block) {
-    index.remove(block);
-    block.state = State.GONE;
-    if (block.pins == 0) {
-      pool.give(block);
+    table.unindex(block);
+    block.state(State.GONE);
+    if (block.pins() == 0) {
+      table.give(block);
     }
   }
 
   private void leaveUnlogged(Block block) {
-    if (block.unlogged) {
-      block.unlogged = false;
-      unlogged.remove(block);
+    if (block.is(Flag.UNLOGGED)) {
+      block.set(Flag.UNLOGGED, false);
+      unlogged.remove(block.handle);
     }
   }
 }

@@ -46,9 +46,18 @@ import weft.raid.write.destage.StridePolicy;
  */
 public final class Engine {
   /**
-   * With the area for repairs, this must fit in the memory that a server may use beyond its cache.
+   * The work areas for destage and for repairs must fit in the memory that a server may use beyond
+   * its cache.
    */
-  private static final long MAX_WORK_BYTES = 26L << 20;
+  private static final long FREE_DESTAGE_BYTES = 48L << 20;
+
+  private static final long MAX_REPAIR_BYTES = 10L << 20;
+
+  /** A cache above this size gives a sixteenth of the rest to destage, for longer batches. */
+  private static final long LARGE_CACHE_BYTES = 256L << 20;
+
+  /** A batch is bound by the Redo ring too, so more would not be used. */
+  private static final long MAX_GIVEN_BYTES = 128L << 20;
 
   private final OpenOptions options;
   private final boolean logged;
@@ -89,17 +98,19 @@ public final class Engine {
     membership = new Membership(members, assembly, options);
     watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
 
-    cache = new MatrixStripeCache(geometry, options.cacheBytes());
+    long cacheBytes = options.cacheBytes();
+    long given = Math.min(MAX_GIVEN_BYTES, Math.max(0, cacheBytes - LARGE_CACHE_BYTES) / 16);
+    cache = new MatrixStripeCache(geometry, cacheBytes - given);
     RowLocks locks = new RowLocks(loop);
-    int frames = (int) (Math.min(MAX_WORK_BYTES, options.cacheBytes() / 2) / BLOCK_BYTES);
+    int frames = (int) ((Math.min(FREE_DESTAGE_BYTES, cacheBytes * 3 / 4) + given) / BLOCK_BYTES);
     WorkArea destages =
         new WorkArea(
             loop,
             members,
             cache,
             Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots()));
-    WorkArea repairs = destages.another(Math.max(frames * 2 / 5, 32 * geometry.slots()));
-
+    int repairFrames = (int) (Math.min(MAX_REPAIR_BYTES, cacheBytes / 5) / BLOCK_BYTES);
+    WorkArea repairs = destages.another(Math.max(repairFrames, 32 * geometry.slots()));
     consistency =
         logged && !readOnly
             ? new Journal(loop, members, cache, options.protection(), log)

@@ -8,7 +8,9 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.function.Consumer;
 import weft.disk.Extent;
+import weft.raid.cache.Band;
 import weft.raid.cache.MatrixStripeCache;
+import weft.raid.cache.SortedBands;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -42,7 +44,11 @@ final class Holes {
     // Before the members are asked: a write that has been answered is dirty, in a batch, or on them
     // already.
     int bands = 0;
-    for (long row : cache.bands().byRow().subMap(firstRow, endRow).keySet()) {
+    SortedBands dirty = cache.bands().byRow();
+    for (Band band = dirty.from(firstRow);
+        band != null && band.firstRow() < endRow;
+        band = dirty.after(band)) {
+      long row = band.firstRow();
       holes.addData(row, row + 1);
       if (++bands == MAX_BANDS) {
         holes.knownUpTo(row + 1);

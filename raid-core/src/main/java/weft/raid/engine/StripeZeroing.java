@@ -2,6 +2,7 @@ package weft.raid.engine;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
+import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
@@ -192,8 +193,13 @@ final class StripeZeroing {
         return;
       }
       DirtyBands bands = cache.bands();
-      List<Band> gone = List.copyOf(bands.byRow().subMap(first, end).values());
-      gone.forEach(bands::take);
+      List<Band> gone = new ArrayList<>();
+      for (Band band = bands.byRow().from(first);
+          band != null && band.firstRow() < end;
+          band = bands.byRow().after(band)) {
+        bands.take(band);
+        gone.add(band);
+      }
       cache.discard(members.geometry().blockAt(first, 0), members.geometry().blockAt(end, 0));
       consistency.supersede(first, end).run();
       gone.forEach(bands::finish);

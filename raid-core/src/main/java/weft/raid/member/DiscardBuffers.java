@@ -3,6 +3,7 @@ package weft.raid.member;
 import java.nio.ByteBuffer;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
+import weft.raid.memory.PlainFrame;
 
 /**
  * Somewhere for the unwanted blocks in the middle of a read to go. Reads in flight never share a
@@ -10,9 +11,9 @@ import weft.raid.memory.FramePool;
  */
 public final class DiscardBuffers {
   /** Stands for a block that nobody wants, until the read starts. */
-  public static final Frame UNWANTED = new Frame(ByteBuffer.allocate(0));
+  public static final Frame UNWANTED = new PlainFrame(ByteBuffer.allocate(0));
 
-  private static final class Sink extends Frame {
+  private static final class Sink extends PlainFrame {
     Sink(ByteBuffer bytes) {
       super(bytes);
     }

@@ -1,5 +1,5 @@
 /**
- * Blocks of memory off the heap.
+ * Frames, and tables of records, off the heap.
  *
  * <p>May use: disk, raid.md.layout.
  */

@@ -8,8 +8,8 @@ import org.junit.jupiter.api.Test;
 class FramePoolTest {
   @Test
   void abandonedMemoryIsUsedAgainOnceEveryDeviceAndItsOwnerHaveLetGo() {
-    FramePool<Frame> pool = new FramePool<>(1, Frame::new);
-    Frame[] frames = {pool.take()};
+    FramePool<PlainFrame> pool = new FramePool<>(1, PlainFrame::new);
+    PlainFrame[] frames = {pool.take()};
     ByteBuffer own = frames[0].bytes().put(0, (byte) 7);
     Frame.abandon(frames);
     Frame.abandon(frames);

@@ -3,6 +3,7 @@ package weft.raid.journal.log;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
@@ -18,6 +19,7 @@ import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
+import weft.raid.memory.PlainFrame;
 
 /** One kind of record's space on each member. */
 final class Rings {
@@ -25,7 +27,7 @@ final class Rings {
   private final Members members;
   private final Function<Superblock, LogHeader.Span> where;
   private final Map<Member, Ring> rings = new HashMap<>();
-  private final FramePool<Frame> heads = new FramePool<>(Integer.MAX_VALUE, Frame::new);
+  private final FramePool<PlainFrame> heads = new FramePool<>(Integer.MAX_VALUE, PlainFrame::new);
 
   Rings(Members members, Function<Superblock, LogHeader.Span> where) {
     this.members = members;
@@ -78,13 +80,17 @@ final class Rings {
     long offset = ring.span.firstBytes() + (long) start * BLOCK_BYTES;
     ByteBuffer head = record.encode(epoch, offset, payload.stream().map(Frame::bytes).toList());
     Frame[] frames = new Frame[blocks];
+    List<PlainFrame> own = new ArrayList<>();
     int headBlocks = head.capacity() / BLOCK_BYTES;
     int copy = blocks - headBlocks;
     for (int i = 0; i < blocks; i++) {
-      boolean inHead = i < headBlocks || i >= copy;
-      frames[i] = inHead ? heads.take() : payload.get(i - headBlocks);
-      if (inHead) {
-        frames[i].bytes().put(0, head, i % copy * BLOCK_BYTES, BLOCK_BYTES);
+      if (i < headBlocks || i >= copy) {
+        PlainFrame frame = heads.take();
+        frame.bytes().put(0, head, i % copy * BLOCK_BYTES, BLOCK_BYTES);
+        own.add(frame);
+        frames[i] = frame;
+      } else {
+        frames[i] = payload.get(i - headBlocks);
       }
     }
     LogRecord.markAsCopy(frames[copy].bytes());
@@ -96,8 +102,7 @@ final class Rings {
     Done flushed = join.addRequest();
     written.then(
         () -> {
-          Arrays.stream(frames, 0, headBlocks).forEach(heads::give);
-          Arrays.stream(frames, copy, blocks).forEach(heads::give);
+          own.forEach(heads::give);
           member.flush(flushed);
         });
   }

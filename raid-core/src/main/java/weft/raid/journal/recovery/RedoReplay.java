@@ -16,8 +16,8 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
+import weft.raid.memory.PlainFrame;
 
 /**
  * Writes one member's Redo records to their places again, in order. Rows whose contents the log
@@ -29,7 +29,7 @@ final class RedoReplay {
   private final Member member;
   private final Iterator<LogContents.Share> shares;
   private final Runnable then;
-  private final FramePool<Frame> pool = new FramePool<>(Member.MAX_BLOCKS, Frame::new);
+  private final FramePool<PlainFrame> pool = new FramePool<>(Member.MAX_BLOCKS, PlainFrame::new);
   private final ArrayDeque<Entry> entries = new ArrayDeque<>();
   final RowSet unknown = new RowSet();
   private @Nullable Found source;
@@ -79,10 +79,10 @@ final class RedoReplay {
     int bad = from.unreadable().nextSetBit(nextBlock);
     int left = (bad < 0 ? from.start().payloadBlocks() : bad) - nextBlock;
     int count = nextBlock < singlyUntil ? 1 : Math.max(1, Math.min(Member.MAX_BLOCKS, left));
-    Frame[] frames = Stream.generate(pool::take).limit(count).toArray(Frame[]::new);
+    PlainFrame[] frames = Stream.generate(pool::take).limit(count).toArray(PlainFrame[]::new);
     ByteBuffer standIn = from.standIns().get(nextBlock);
     if (standIn != null) {
-      frames[0].copyFrom(new Frame(standIn));
+      frames[0].copyFrom(new PlainFrame(standIn));
       write(frames, true);
       return;
     }
@@ -101,7 +101,7 @@ final class RedoReplay {
         });
   }
 
-  private void write(Frame[] frames, boolean known) {
+  private void write(PlainFrame[] frames, boolean known) {
     Join join = new Join();
     for (int at = 0; at < frames.length && !entries.isEmpty(); ) {
       Entry entry = entries.removeFirst();

@@ -17,6 +17,8 @@ import weft.raid.md.parity.RowCode;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
+import weft.raid.memory.PlainFrame;
+import weft.raid.write.plan.RowPlan;
 import weft.raid.write.plan.RxwMatrix;
 
 /**
@@ -35,6 +37,9 @@ public final class Batch {
 
   /** Has a fresh block. */
   final long[] dirty;
+
+  /** Has an old frame. */
+  private final long[] framed;
 
   /** The old frame holds what the member does, or should. */
   final long[] held;
@@ -63,28 +68,36 @@ public final class Batch {
   private final Members members;
   private final MatrixStripeCache cache;
   private final WorkArea area;
-  private final @Nullable Frame[] old;
+
+  /** Null if the caller has reserved a frame for every cell. */
+  private final @Nullable Reservation reservation;
+
+  private final @Nullable PlainFrame[] old;
   private final @Nullable Block[] fresh;
   private final BatchReader reader;
   private final BatchParity parity;
   private final BatchWriter writer;
+  private int framesTaken;
 
   Batch(
       Members members,
       MatrixStripeCache cache,
       RowCode code,
       WorkArea area,
+      @Nullable Reservation reservation,
       Priority priority,
       long[] rows) {
     this.members = members;
     this.cache = cache;
     this.area = area;
+    this.reservation = reservation;
     this.priority = priority;
     this.rows = rows;
     geometry = members.geometry();
-    old = new Frame[rows.length * geometry.slots()];
+    old = new PlainFrame[rows.length * geometry.slots()];
     fresh = new Block[old.length];
     dirty = new long[rows.length];
+    framed = new long[rows.length];
     held = new long[rows.length];
     bad = new long[rows.length];
     rewrites = new long[rows.length];
@@ -162,16 +175,72 @@ public final class Batch {
   /** Gives the frames back, and drops from the cache what the batch has made out of date. */
   public void finish() {
     giveFrames();
+    if (reservation != null) {
+      reservation.shrinkTo(0);
+    }
     outdated.forEach(block -> cache.forgetClean(block, block + 1));
   }
 
-  void giveFrames() {
-    for (Frame frame : old) {
-      if (frame != null) {
-        area.give(frame);
-      }
+  /** Once parity is computed, gives back the frames that no member is to receive. */
+  public void keepOnlyWrites() {
+    for (int i = 0; i < rows.length; i++) {
+      long written = deferred.get(i) ? 0 : matrix().writes(i) | rewrites[i];
+      giveFrames(i, ~written | dirty[i]);
     }
-    Arrays.fill(old, null);
+    if (reservation != null) {
+      reservation.shrinkTo(Math.max(framesTaken, repairFrames()));
+    }
+  }
+
+  /** The frames that it needs to carry out a plan, those that it has included. */
+  int framesFor(RxwMatrix planned) {
+    int frames = 0;
+    for (int i = 0; i < rows.length; i++) {
+      RowPlan plan = planned.plan(i);
+      long cells = framed[i] | planned.reads(i) | plan.uses() | (planned.writes(i) & ~dirty[i]);
+      frames += plan.recovers() != 0 ? geometry.slots() : Long.bitCount(cells);
+    }
+    return Math.max(frames, repairFrames());
+  }
+
+  /** Whether so many frames could ever be had. */
+  boolean mayHave(int frames) {
+    return frames <= area.capacity();
+  }
+
+  /**
+   * False if it has to wait for them. It has then forgotten what it had read, and {@code retry}
+   * runs once it has them.
+   */
+  boolean reserve(int frames, Runnable retry) {
+    if (reservation == null || reservation.growTo(frames)) {
+      return true;
+    }
+    giveFrames();
+    reservation.await(frames, retry);
+    return false;
+  }
+
+  /** Bad sectors in gaps are repaired a row at a time. */
+  private int repairFrames() {
+    return badGaps.isEmpty() ? 0 : geometry.slots();
+  }
+
+  void giveFrames() {
+    for (int i = 0; i < rows.length; i++) {
+      giveFrames(i, -1);
+    }
+  }
+
+  private void giveFrames(int index, long slots) {
+    for (long rest = framed[index] & slots; rest != 0; rest &= rest - 1) {
+      int cell = cell(index, Long.numberOfTrailingZeros(rest));
+      area.give(requireNonNull(old[cell]));
+      old[cell] = null;
+      framesTaken--;
+    }
+    framed[index] &= ~slots;
+    held[index] &= ~slots;
   }
 
   IntFunction<ByteBuffer> oldCells(int index) {
@@ -184,9 +253,13 @@ public final class Batch {
   }
 
   Frame frame(int index, int slot) {
-    Frame frame = old[cell(index, slot)];
+    PlainFrame frame = old[cell(index, slot)];
     if (frame == null) {
+      if (++framesTaken > (reservation == null ? old.length : reservation.frames())) {
+        throw new IllegalStateException("a batch takes more frames than it has reserved");
+      }
       frame = area.take();
+      framed[index] |= 1L << slot;
       old[cell(index, slot)] = frame;
     }
     return frame;

@@ -3,8 +3,9 @@ package weft.raid.write.batch;
 import static java.util.Objects.requireNonNull;
 
 import java.util.Arrays;
+import java.util.List;
+import java.util.function.Consumer;
 import java.util.function.IntFunction;
-import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
@@ -14,7 +15,6 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.memory.Frame;
-import weft.raid.model.Strides;
 import weft.raid.write.plan.Row;
 import weft.raid.write.plan.RowPlan;
 import weft.raid.write.plan.RxwMatrix;
@@ -24,8 +24,13 @@ import weft.raid.write.plan.RxwMatrix;
  * members, or from the rest of the row.
  */
 public final class BatchReader {
-  /** The cells of the rows that do not change, and how many of them a transform would fill. */
-  public record Gaps(int cells, int filled) {}
+  /**
+   * What a plan comes to.
+   *
+   * @param reads its requests to the members
+   * @param gapCells the cells of the rows that do not change
+   */
+  public record Outline(int reads, int gapCells, int filledGapCells) {}
 
   private final Batch batch;
   private final Members members;
@@ -79,21 +84,28 @@ public final class BatchReader {
 
   /** Reads and recovers what the rows need, planning again around any block that fails. */
   public void gather(Runnable then) {
-    gather(Strides.NONE, gaps -> true, then);
+    gather(RxwMatrix.Rules.NONE, outline -> {}, then);
   }
 
   /**
-   * The same, filling gaps. For the rows that do not change, the caller may have reserved fewer
-   * frames than cells. If it cannot afford the fills, there are none.
+   * The same, filling gaps, unless that would take more frames than there are.
+   *
+   * @param onPlan hears at once of the first plan
    */
-  public void gather(Strides strides, Predicate<Gaps> affords, Runnable then) {
+  public void gather(RxwMatrix.Rules rules, Consumer<Outline> onPlan, Runnable then) {
     @Nullable Block[] clean = new Block[rows.length * geometry.slots()];
     IntFunction<Row> states = index -> state(index, clean);
-    RxwMatrix ideal = new RxwMatrix(rows, geometry.slots(), states, strides);
+    RxwMatrix ideal = new RxwMatrix(rows, geometry.slots(), states, rules);
+    int idealFrames = batch.framesFor(ideal);
+    boolean fits = batch.mayHave(idealFrames);
     RxwMatrix planned =
-        affords.test(gaps(ideal))
-            ? ideal
-            : new RxwMatrix(rows, geometry.slots(), states, Strides.NONE);
+        fits ? ideal : new RxwMatrix(rows, geometry.slots(), states, RxwMatrix.Rules.NONE);
+    List<RxwMatrix.Run> runs = planned.runs(planned::reads, Member.MAX_BLOCKS);
+    onPlan.accept(outline(ideal, runs.size()));
+    if (!batch.reserve(
+        fits ? idealFrames : batch.framesFor(planned), () -> gather(rules, outline -> {}, then))) {
+      return;
+    }
     batch.matrix = planned;
     for (int i = 0; i < rows.length; i++) {
       // Copied now, because the cache may change while the reads are under way.
@@ -107,7 +119,7 @@ public final class BatchReader {
     }
     readFailed = false;
     Join join = new Join();
-    for (RxwMatrix.Run run : planned.runs(planned::reads, Member.MAX_BLOCKS)) {
+    for (RxwMatrix.Run run : runs) {
       read(requireNonNull(members.at(run.slot())), run, true, join);
     }
     join.then(
@@ -145,7 +157,7 @@ public final class BatchReader {
     return batch.matrix().requestsSaved();
   }
 
-  private Gaps gaps(RxwMatrix planned) {
+  private Outline outline(RxwMatrix planned, int reads) {
     int cells = 0;
     int filled = 0;
     for (int i = 0; i < rows.length; i++) {
@@ -154,7 +166,7 @@ public final class BatchReader {
         filled += Long.bitCount(planned.reads(i) | planned.writes(i));
       }
     }
-    return new Gaps(cells, filled);
+    return new Outline(reads, cells, filled);
   }
 
   /**

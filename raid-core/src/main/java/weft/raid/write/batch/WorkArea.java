@@ -7,12 +7,12 @@ import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.parity.RowCode;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
+import weft.raid.memory.PlainFrame;
 
 /**
  * Frames for batches, apart from the cache, so that a full cache can always be written out. A batch
- * reserves its frames before it starts and takes no more, and so never waits half way.
+ * reserves its frames before it reads and takes no more, and so never waits while it holds any.
  */
 public final class WorkArea {
   private record Waiter(int frames, Runnable then) {}
@@ -21,8 +21,9 @@ public final class WorkArea {
   private final Members members;
   private final MatrixStripeCache cache;
   private final RowCode code;
-  private final FramePool<Frame> pool;
+  private final FramePool<PlainFrame> pool;
   private final ArrayDeque<Waiter> waiters = new ArrayDeque<>();
+  private Runnable onWait = () -> {};
   private int unreserved;
 
   public WorkArea(Executor loop, Members members, MatrixStripeCache cache, int frames) {
@@ -30,16 +31,18 @@ public final class WorkArea {
     this.members = members;
     this.cache = cache;
     code = new RowCode(members.geometry());
-    pool = new FramePool<>(frames, Frame::new);
+    pool = new FramePool<>(frames, PlainFrame::new);
     unreserved = frames;
   }
 
-  /**
-   * The caller has reserved a frame for each cell, or for each parity cell of a row that is all
-   * dirty.
-   */
+  /** The caller has reserved a frame for each cell. */
   public Batch batch(Priority priority, long[] rows) {
-    return new Batch(members, cache, code, this, priority, rows);
+    return new Batch(members, cache, code, this, null, priority, rows);
+  }
+
+  /** A batch that reserves what its plan needs, and gives it back when it finishes. */
+  public Batch selfReservingBatch(Priority priority, long[] rows) {
+    return new Batch(members, cache, code, this, new Reservation(this), priority, rows);
   }
 
   /** The same, for consecutive rows. */
@@ -61,14 +64,29 @@ public final class WorkArea {
     return pool.capacity();
   }
 
-  public int unreserved() {
-    return unreserved;
+  /** How many wait for frames. */
+  public int waiting() {
+    return waiters.size();
+  }
+
+  /** Tells a listener that somebody has begun to wait. */
+  public void onWait(Runnable listener) {
+    onWait = listener;
+  }
+
+  boolean tryToReserve(int frames) {
+    boolean free = waiters.isEmpty() && frames <= unreserved;
+    unreserved -= free ? frames : 0;
+    return free;
   }
 
   /** Calls back, in turn, with the frames reserved. */
   public void reserve(int frames, Runnable then) {
     waiters.add(new Waiter(frames, then));
     release(0);
+    if (!waiters.isEmpty()) {
+      onWait.run();
+    }
   }
 
   public void release(int frames) {
@@ -80,11 +98,11 @@ public final class WorkArea {
     }
   }
 
-  Frame take() {
+  PlainFrame take() {
     return pool.take();
   }
 
-  void give(Frame frame) {
+  void give(PlainFrame frame) {
     pool.give(frame);
   }
 }

@@ -3,6 +3,7 @@ package weft.raid.write.destage;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
@@ -12,6 +13,7 @@ import weft.raid.md.layout.Geometry;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.BatchReader;
 import weft.raid.write.batch.Operation;
 import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
@@ -25,11 +27,9 @@ final class Destage extends Operation<Destage.Step> {
      */
     FREEZE,
     /**
-     * Waits for frames for the old contents. Rows always come before frames, so no two batches wait
-     * for each other.
+     * Reads what the rxw-matrix asks for, and plans again around a block that fails. It may first
+     * wait for frames. Rows always come before frames, so no two batches wait for each other.
      */
-    RESERVE,
-    /** Reads what the rxw-matrix asks for, and plans again around a block that fails. */
     READ,
     COMPUTE_PARITY,
     /**
@@ -37,6 +37,8 @@ final class Destage extends Operation<Destage.Step> {
      * recovery could write it beside old parity that still counts as valid.
      */
     LIST_INVALID_PARITY,
+    /** Waits for other batches, to share their trip to the log. */
+    AWAIT_GROUP,
     /**
      * Makes the write recoverable before any member is written, which closes the write hole.
      * Usually every member logs its share in a Redo record. Rows that are overwritten whole may get
@@ -60,9 +62,12 @@ final class Destage extends Operation<Destage.Step> {
   private final Geometry geometry;
   private final MatrixStripeCache cache;
   private final RowLocks locks;
-  private final WorkArea area;
   private final ConsistencyPolicy consistency;
   private final Selection selection;
+
+  /** Null if it goes to the log alone. */
+  private final DestageGroup.@Nullable Ticket ticket;
+
   private final Batch batch;
   private final Hold hold = new Hold();
   private final List<Runnable> revocations = new ArrayList<>();
@@ -76,17 +81,18 @@ final class Destage extends Operation<Destage.Step> {
       RowLocks locks,
       WorkArea area,
       ConsistencyPolicy consistency,
-      Selection selection) {
+      Selection selection,
+      DestageGroup.@Nullable Ticket ticket) {
     super(members);
     this.destager = destager;
     this.loop = loop;
     geometry = members.geometry();
     this.cache = cache;
     this.locks = locks;
-    this.area = area;
     this.consistency = consistency;
     this.selection = selection;
-    batch = area.batch(Priority.DESTAGE, selection.rows());
+    this.ticket = ticket;
+    batch = area.selfReservingBatch(Priority.DESTAGE, selection.rows());
     beganNanos = loop.nanoTime();
   }
 
@@ -100,22 +106,34 @@ final class Destage extends Operation<Destage.Step> {
     switch (step) {
       case FREEZE -> {
         freeze();
-        goTo(Step.RESERVE);
+        goTo(Step.READ);
       }
-      case RESERVE -> area.reserve(selection.frames(), then(Step.READ));
       case READ ->
           batch
               .reader()
-              .gather(destager.strides(selection), selection::affords, then(Step.COMPUTE_PARITY));
+              .gather(destager.rules(selection), this::planned, then(Step.COMPUTE_PARITY));
       case COMPUTE_PARITY -> {
         destager.filled(batch.reader().filledBlocks(), batch.reader().requestsSaved());
         batch.reader().offerReads();
         batch.parity().compute(destager::overdue);
+        batch.keepOnlyWrites();
         goTo(Step.LIST_INVALID_PARITY);
       }
-      case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.LOG));
+      case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.AWAIT_GROUP));
+      case AWAIT_GROUP -> {
+        if (ticket == null) {
+          goTo(Step.LOG);
+        } else {
+          ticket.await(then(Step.LOG));
+        }
+      }
       case LOG -> consistency.protect(batch, hold, then(Step.WRITE));
-      case WRITE -> batch.writer().write(then(Step.REPAIR));
+      case WRITE -> {
+        if (ticket != null) {
+          ticket.logged();
+        }
+        batch.writer().write(then(Step.REPAIR));
+      }
       case REPAIR -> {
         hold.release();
         batch.writer().repairGaps(this::finish);
@@ -134,11 +152,20 @@ final class Destage extends Operation<Destage.Step> {
     }
     batch.finish();
     revocations.forEach(Runnable::run);
-    destager.ended(before - cache.unwritten(), beganNanos);
-    area.release(selection.frames());
+    if (ticket != null) {
+      ticket.end();
+    }
+    destager.ended(ticket != null, before - cache.unwritten(), beganNanos);
     selection.bands().forEach(cache.bands()::finish);
     selection.ranges().forEach(range -> locks.unlock(range.first()));
     cache.signalRoom();
+  }
+
+  private void planned(BatchReader.Outline plan) {
+    destager.planned(plan);
+    if (ticket != null) {
+      ticket.planned(selection.blocks(), Math.max(plan.reads(), selection.ranges().size()));
+    }
   }
 
   private void freeze() {

@@ -8,32 +8,16 @@ import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.member.Members;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
-import weft.raid.model.Strides;
+import weft.raid.write.batch.BatchReader;
 import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
+import weft.raid.write.plan.RxwMatrix;
 
 /**
  * Decides when dirty blocks go to the members, by the paper's high and low marks (HLM), and starts
  * a {@link Destage} for them.
  */
 public final class Destager {
-
-  /** They overlap, so that the members write one while they read for the next. */
-  private static final int MAX_SWEEP_BATCHES = 4;
-
-  /** Each is one stripe, so it takes more to keep the members busy. */
-  private static final int MAX_LRW_BATCHES = 16;
-
-  /**
-   * Members in memory have no waits to overlap, and one short batch stays in the processor's cache.
-   */
-  private static final int IMMEDIATE_FRAMES = 256;
-
-  /**
-   * Below this density a batch is many small requests, and ends with a few stragglers. More and
-   * shorter batches then keep the disks' queues deep.
-   */
-  private static final double SPARSE_DENSITY = 0.25;
 
   /**
    * How often waiting writers get the room that the {@link Throttle} has let go. Timers are no
@@ -47,7 +31,9 @@ public final class Destager {
   private final RowLocks locks;
   private final WorkArea area;
   private final Order order;
-  private final int maxBatches;
+  private final BatchSizes sizes;
+  private final DestageGroup group;
+  private final boolean sweeps;
   private final int lowMark;
   private final int highMark;
   private final ConsistencyPolicy consistency;
@@ -58,10 +44,10 @@ public final class Destager {
   private long filledBlocks;
   private long requestsSaved;
   private int batches;
+  private int ungrouped;
   private boolean aboveMarks;
   private boolean writersWait;
   private boolean streamedLast;
-  private boolean sparseLast = true;
   private boolean wakeQueued;
   private boolean rationQueued;
 
@@ -82,7 +68,10 @@ public final class Destager {
     this.area = area;
     this.consistency = consistency;
     order = new Order(loop, members.geometry(), cache.bands(), options.destageOrder());
-    maxBatches = options.destageOrder() == DestageOrder.LRW ? MAX_LRW_BATCHES : MAX_SWEEP_BATCHES;
+    sweeps = options.destageOrder() == DestageOrder.SWEEP;
+    sizes = new BatchSizes(area.capacity(), cache.frames(), sweeps);
+    group = new DestageGroup(loop, members, cache, this::wake);
+    area.onWait(this::wake);
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
     highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
     locks.onRelease(this::wake);
@@ -120,7 +109,7 @@ public final class Destager {
   public void written(boolean waiting) {
     writersWait = waiting;
     retry.writersWait(waiting);
-    if (waiting || cache.unwritten() >= highMark || !cache.bands().streamed().isEmpty()) {
+    if (waiting || cache.unwritten() >= highMark || cache.bands().streamed().size() > 0) {
       wake();
     }
     if (waiting && !rationQueued && throttle.withheld(loop.nanoTime()) > 0) {
@@ -144,7 +133,7 @@ public final class Destager {
 
   /** Waits for the loop's next turn, so that requests that arrived together destage together. */
   private void wake() {
-    if (!wakeQueued && batches < maxBatches) {
+    if (!wakeQueued) {
       wakeQueued = true;
       loop.execute(this::startBatches);
     }
@@ -152,50 +141,72 @@ public final class Destager {
 
   private void startBatches() {
     wakeQueued = false;
-    boolean immediate = members.immediate();
-    int share = area.capacity() / (sparseLast ? MAX_SWEEP_BATCHES : 2);
-    int maxFrames = Math.min(share, immediate ? IMMEDIATE_FRAMES : Integer.MAX_VALUE);
-    int most = immediate ? 1 : maxBatches;
     aboveMarks = cache.unwritten() >= highMark || (aboveMarks && cache.unwritten() > lowMark);
-    while (batches < most && area.unreserved() >= maxFrames && !members.halted()) {
-      Selection selection =
-          new Selection(
-              members.geometry(),
-              cache.bands(),
-              locks,
-              maxFrames,
-              consistency.maxBatchRows(),
-              stridePolicy.maxStride(),
-              gapBudget);
-      choose(selection);
-      if (selection.bands().isEmpty()) {
-        return;
-      }
-      batches++;
-      sparseLast = selection.density() < SPARSE_DENSITY;
-      new Destage(this, loop, members, cache, locks, area, consistency, selection).start();
+    boolean started = true;
+    while (started && mayStart()) {
+      started = startBatch();
     }
+    group.review(area.waiting());
+    if (batches == 0 && writersWait && throttle.release(loop.nanoTime())) {
+      cache.signalRoom(); // The members have nothing to do until the writers get on.
+    }
+  }
+
+  private boolean mayStart() {
+    return ungrouped < sizes.mostAtOnce(members.immediate())
+        && group.admits()
+        && area.waiting() == 0
+        && !members.halted();
+  }
+
+  /** False if there is nothing to destage now. */
+  private boolean startBatch() {
+    Selection selection =
+        new Selection(
+            members.geometry(),
+            cache.bands(),
+            locks,
+            sizes.limits(members.immediate(), consistency.maxBatchRows()),
+            stridePolicy.maxStride(),
+            gapBudget);
+    choose(selection);
+    if (selection.bands().isEmpty()) {
+      return false;
+    }
+    batches++;
+    sizes.chosen(selection);
+    boolean grouped =
+        sizes.scattered()
+            && sweeps
+            && stridePolicy.seeks()
+            && members.hasLog()
+            && !members.immediate();
+    ungrouped += grouped ? 0 : 1;
+    DestageGroup.Ticket ticket = grouped ? group.join() : null;
+    new Destage(this, loop, members, cache, locks, area, consistency, selection, ticket).start();
+    return true;
   }
 
   /** Streams and the rest take turns, so that neither starves. */
   private void choose(Selection selection) {
     boolean needRoom = aboveMarks || writersWait;
-    boolean wanted = needRoom || cache.bands().draining();
+    boolean wanted = needRoom || cache.bands().anyDue();
     // While streams are what fills the cache, a sweep would only make the heads seek.
     boolean mostlyStreamed = cache.bands().streamed().size() * 2 > cache.bands().byRow().size();
-    if (!streamedLast || (mostlyStreamed && !cache.bands().draining())) {
+    if (!streamedLast || (mostlyStreamed && !cache.bands().anyDue())) {
       order.chooseStreamed(selection);
     }
     streamedLast = !selection.bands().isEmpty();
     if (selection.bands().isEmpty() && wanted) {
-      order.choose(selection, needRoom, writersWait && batches == 0);
+      boolean stuck = writersWait && batches == 0 && throttle.withheld(loop.nanoTime()) == 0;
+      order.choose(selection, needRoom, stuck);
     }
     if (selection.bands().isEmpty()) {
       order.chooseStreamed(selection);
     }
   }
 
-  Strides strides(Selection selection) {
+  RxwMatrix.Rules rules(Selection selection) {
     return stridePolicy.at(selection.density());
   }
 
@@ -204,13 +215,18 @@ public final class Destager {
     return retry.overdue(block);
   }
 
+  void planned(BatchReader.Outline plan) {
+    gapBudget.learn(plan);
+  }
+
   void filled(int blocks, int requests) {
     filledBlocks += blocks;
     requestsSaved += requests;
   }
 
   /** Hears that a destage has ended, and how many blocks it has made clean. */
-  void ended(int blocks, long beganNanos) {
+  void ended(boolean grouped, int blocks, long beganNanos) {
+    ungrouped -= grouped ? 0 : 1;
     batches--;
     retry.review();
     throttle.freed(blocks, beganNanos, loop.nanoTime());

@@ -1,10 +1,11 @@
 package weft.raid.write.destage;
 
-import java.util.NavigableMap;
+import java.util.List;
 import java.util.function.Predicate;
 import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
+import weft.raid.cache.SortedBands;
 import weft.raid.md.layout.Geometry;
 import weft.raid.model.DestageOrder;
 
@@ -34,17 +35,19 @@ final class Order {
 
   /** Any bands, to make room; or else only those that a drain waits for. */
   void choose(Selection selection, boolean any, boolean urgent) {
-    Predicate<Band> eligible = band -> any || band.due();
+    Predicate<Band> eligible = band -> any || bands.due(band);
     if (order == DestageOrder.LRW) {
       oldestStripe(selection, eligible);
       return;
     }
     long recent = loop.nanoTime() - MOMENT_NANOS;
     Predicate<Band> stillFilling =
-        band -> band.writtenNanos() - recent > 0 && bands.sequential(band) && !bands.complete(band);
+        band ->
+            (band.awaited() || (band.writtenNanos() - recent > 0 && bands.sequential(band)))
+                && !bands.complete(band);
     sweepRow =
         sweep(
-            bands.byRow(), sweepRow, selection, eligible.and(stillFilling.negate().or(Band::due)));
+            bands.byRow(), sweepRow, selection, eligible.and(stillFilling.negate().or(bands::due)));
     if (selection.bands().isEmpty() && urgent) {
       sweepRow = sweep(bands.byRow(), sweepRow, selection, eligible);
     }
@@ -52,31 +55,38 @@ final class Order {
 
   /** Goes up from a row, or from the start if nothing lies above, and gives the row to go on at. */
   private static long sweep(
-      NavigableMap<Long, Band> among, long fromRow, Selection selection, Predicate<Band> eligible) {
-    long next = fromRow;
-    for (Band band : among.tailMap(fromRow, true).values()) {
-      if (eligible.test(band) && selection.isFree(band)) {
-        if (!selection.add(band)) {
-          break;
-        }
-        next = band.firstRow() + 1;
-      }
+      SortedBands among, long fromRow, Selection selection, Predicate<Band> eligible) {
+    add(among, fromRow, Long.MAX_VALUE, selection, eligible);
+    if (selection.bands().isEmpty()) {
+      add(among, 0, fromRow, selection, eligible);
     }
-    return selection.bands().isEmpty() && fromRow > 0
-        ? Math.max(sweep(among, 0, selection, eligible), selection.bands().isEmpty() ? fromRow : 0)
-        : next;
+    List<Band> chosen = selection.bands();
+    return chosen.isEmpty() ? fromRow : chosen.get(chosen.size() - 1).firstRow() + 1;
+  }
+
+  private static void add(
+      SortedBands among,
+      long firstRow,
+      long endRow,
+      Selection selection,
+      Predicate<Band> eligible) {
+    Band band = among.from(firstRow);
+    while (band != null
+        && band.firstRow() < endRow
+        && (!eligible.test(band) || !selection.isFree(band) || selection.add(band))) {
+      band = among.after(band);
+    }
   }
 
   private void oldestStripe(Selection selection, Predicate<Band> eligible) {
     Band band = bands.leastRecentlyWritten();
     while (band != null && !(eligible.test(band) && selection.isFree(band))) {
-      band = band.newer();
+      band = bands.newer(band);
     }
     if (band != null) {
       int stripRows = geometry.stripBlocks();
       long first = band.firstRow() / stripRows * stripRows;
-      sweep(
-          bands.byRow().subMap(first, true, first + stripRows, false), first, selection, eligible);
+      add(bands.byRow(), first, first + stripRows, selection, eligible);
     }
   }
 }

@@ -8,7 +8,6 @@ import java.util.stream.LongStream;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
 import weft.raid.md.layout.Geometry;
-import weft.raid.write.batch.BatchReader;
 import weft.raid.write.batch.RowLocks;
 
 /** The bands of one batch as they are chosen, in ascending order, and the rows that they span. */
@@ -19,18 +18,20 @@ final class Selection {
   /** Consecutive rows, locked as one. */
   record Range(long first, long end) {}
 
+  /** How many frames a batch may be expected to need, and its most dirty rows and blocks. */
+  record Limits(int frames, int rows, int blocks) {}
+
   private final Geometry geometry;
   private final DirtyBands dirty;
   private final RowLocks locks;
-  private final int maxFrames;
+  private final Limits limits;
   private final int maxStride;
   private final List<Band> bands = new ArrayList<>();
   private final List<Range> ranges = new ArrayList<>();
-  private final int maxRows;
   private final GapBudget gapBudget;
   private int frames;
-  private int gapFrames;
   private int dirtyRows;
+  private int blocks;
   private boolean reads;
 
   /** Gaps between dirty rows come along if they are short enough that a transform may fill them. */
@@ -38,16 +39,14 @@ final class Selection {
       Geometry geometry,
       DirtyBands dirty,
       RowLocks locks,
-      int maxFrames,
-      int maxRows,
+      Limits limits,
       int maxStride,
       GapBudget gapBudget) {
     this.gapBudget = gapBudget;
-    this.maxRows = maxRows;
     this.geometry = geometry;
     this.dirty = dirty;
     this.locks = locks;
-    this.maxFrames = maxFrames;
+    this.limits = limits;
     this.maxStride = maxStride;
   }
 
@@ -59,14 +58,14 @@ final class Selection {
     return ranges;
   }
 
-  /** The frames that the batch may need. */
-  int frames() {
-    return frames;
+  /** The dirty blocks of its bands. */
+  int blocks() {
+    return blocks;
   }
 
-  /** Those among them that are for gaps. */
-  int gapFrames() {
-    return gapFrames;
+  /** Whether any stripe is only partly dirty, so that old contents must be read. */
+  boolean reads() {
+    return reads;
   }
 
   /** The share of dirty rows, from the first to the last. */
@@ -101,8 +100,8 @@ final class Selection {
     // blocks too.
     boolean joins =
         last != null
-            && bands.get(bands.size() - 1).firstRow()
-                == requireNonNull(dirty.byRow().lowerKey(band.firstRow()))
+            && requireNonNull(dirty.byRow().after(bands.get(bands.size() - 1))).firstRow()
+                == band.firstRow()
             && (first == last.end
                 || (first - last.end + 1 < maxStride
                     && locks.isFree(/* first= */ last.end, /* end= */ first)));
@@ -112,8 +111,9 @@ final class Selection {
     int cost = changed * perRow + gapCost;
     int rows = dirtyRows + changed;
     if (last != null
-        && (frames + cost > maxFrames
-            || rows > maxRows
+        && (frames + cost > limits.frames
+            || rows > limits.rows
+            || blocks >= limits.blocks
             || (!joins && ranges.size() == MAX_RANGES))) {
       return false;
     }
@@ -123,8 +123,8 @@ final class Selection {
       ranges.add(new Range(first, end));
     }
     frames += cost;
-    gapFrames += gapCost;
     dirtyRows = rows;
+    blocks += band.blocks();
     bands.add(band);
     return true;
   }
@@ -135,11 +135,5 @@ final class Selection {
 
   private static long end(Band band) {
     return band.firstRow() + Integer.SIZE - Integer.numberOfLeadingZeros(band.rowMask());
-  }
-
-  /** Whether the frames that it has reserved are enough to fill the gaps. */
-  boolean affords(BatchReader.Gaps gaps) {
-    gapBudget.learn(gaps);
-    return gaps.filled() <= gapFrames();
   }
 }

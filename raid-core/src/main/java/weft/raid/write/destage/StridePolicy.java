@@ -1,10 +1,12 @@
 package weft.raid.write.destage;
 
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.StrideRule;
 import weft.raid.model.Strides;
+import weft.raid.write.plan.RxwMatrix;
 
 /**
  * Which gaps a batch fills. The calibration finds where filling pays at one queue depth. A sparse
@@ -12,8 +14,13 @@ import weft.raid.model.Strides;
  * and each gap between them costs much of a rotation.
  *
  * @param adapts false for rules that the user has set, and for members with no arm
+ * @param seeks whether the members have been found to have an arm
  */
-public record StridePolicy(Strides rules, boolean adapts) {
+public record StridePolicy(RxwMatrix.Rules rules, boolean adapts, boolean seeks) {
+  /**
+   * Reading a gap and writing it back takes two transfers. This adds the paper's margin of a fifth.
+   */
+  private static final double READ_TO_FILL_THRESHOLD = 2.4;
 
   /**
    * What the strides are scaled by, from an empty span to a full one. Both were chosen on the rig's
@@ -24,22 +31,40 @@ public record StridePolicy(Strides rules, boolean adapts) {
   private static final double DENSE_FACTOR = 2.2;
 
   public static StridePolicy of(OpenOptions options, @Nullable Calibration calibration) {
+    boolean seeks = calibration != null && calibration.profile().seeks();
     if (options.strides().isPresent() || calibration == null) {
-      return new StridePolicy(options.strides().orElse(Strides.NONE), false);
+      return new StridePolicy(
+          new RxwMatrix.Rules(options.strides().orElse(Strides.NONE)), false, seeks);
     }
-    return options.usesPaperStrides()
-        ? new StridePolicy(calibration.paper(), false)
-        : new StridePolicy(calibration.used(), calibration.profile().seeks());
+    if (options.usesPaperStrides()) {
+      return new StridePolicy(new RxwMatrix.Rules(calibration.paper()), false, seeks);
+    }
+    return seeks
+        ? new StridePolicy(
+            new RxwMatrix.Rules(calibration.used(), readToFill(calibration)), true, true)
+        : new StridePolicy(new RxwMatrix.Rules(calibration.used()), false, false);
   }
 
   int maxStride() {
-    return Math.max(rules.read().max(), rules.write().max());
+    return Math.max(rules.strides().read().max(), rules.strides().write().max());
   }
 
   /** For a batch in whose span this share of the rows is dirty. */
-  Strides at(double density) {
+  RxwMatrix.Rules at(double density) {
     double factor = adapts ? SPARSE_FACTOR + (DENSE_FACTOR - SPARSE_FACTOR) * density : 1;
-    return new Strides(scaled(rules.read(), factor), scaled(rules.write(), factor));
+    StrideRule write = scaled(rules.strides().write(), factor);
+    return new RxwMatrix.Rules(
+        new Strides(scaled(rules.strides().read(), factor), write),
+        new StrideRule(Math.min(write.max(), rules.readToFill().max()), write.excluded()));
+  }
+
+  private static StrideRule readToFill(Calibration calibration) {
+    int longest =
+        calibration.curve().stream()
+            .filter(point -> point.write() >= READ_TO_FILL_THRESHOLD)
+            .mapToInt(Calibration.Point::stride)
+            .reduce(0, Math::max);
+    return new StrideRule(Math.min(StrideRule.LIMIT, longest + 1), List.of());
   }
 
   private static StrideRule scaled(StrideRule rule, double factor) {

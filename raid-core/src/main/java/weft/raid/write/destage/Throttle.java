@@ -21,8 +21,17 @@ final class Throttle {
     withheld = withheld(nowNanos) + (double) blocks;
     long interval =
         Math.min(nowNanos - beganNanos, withheld > blocks ? nowNanos - endedNanos : Long.MAX_VALUE);
-    intervalNanos += (Math.min(MAX_INTERVAL_NANOS, interval) - intervalNanos) / 4;
+    double nanos = (double) Math.min(MAX_INTERVAL_NANOS, interval);
+    // The batches of a group end in a burst, so the long pauses weigh more.
+    intervalNanos += (nanos - intervalNanos) * Math.min(1, nanos / Math.max(1, intervalNanos) / 4);
     endedNanos = nowNanos;
+  }
+
+  /** Lets all the room go at once. False if it withheld none. */
+  boolean release(long nowNanos) {
+    boolean any = withheld(nowNanos) > 0;
+    withheld = 0;
+    return any;
   }
 
   /** The blocks of free room that writers may not have yet. */

@@ -19,6 +19,20 @@ public final class RxwMatrix {
   /** One member request: {@code count} rows of a slot, from the matrix's row {@code index}. */
   public record Run(int slot, int index, int count) {}
 
+  /**
+   * Which gaps to fill.
+   *
+   * @param readToFill the gaps between writes that are worth a read of their own. The paper has
+   *     none, so it fills nothing between rows that are overwritten whole
+   */
+  public record Rules(Strides strides, StrideRule readToFill) {
+    public static final Rules NONE = new Rules(Strides.NONE);
+
+    public Rules(Strides strides) {
+      this(strides, Strides.NONE.write());
+    }
+  }
+
   private final long[] rows;
   private final int slots;
   private final RowPlan[] plans;
@@ -27,7 +41,7 @@ public final class RxwMatrix {
   private int filledBlocks;
   private int requestsSaved;
 
-  public RxwMatrix(long[] rows, int slots, IntFunction<Row> states, Strides strides) {
+  public RxwMatrix(long[] rows, int slots, IntFunction<Row> states, Rules rules) {
     this.rows = rows;
     this.slots = slots;
     plans = new RowPlan[rows.length];
@@ -45,11 +59,12 @@ public final class RxwMatrix {
       known[i] = row.known();
       writable[i] = ~row.unwritable();
     }
-    fill(reads, readable, strides.read());
+    readGapsOfWrites(known, readable, writable, rules.readToFill());
+    fill(reads, readable, rules.strides().read());
     for (int i = 0; i < rows.length; i++) {
       writable[i] &= known[i] | reads[i];
     }
-    fill(writes, writable, strides.write());
+    fill(writes, writable, rules.strides().write());
   }
 
   public RowPlan plan(int index) {
@@ -95,7 +110,44 @@ public final class RxwMatrix {
     return runs;
   }
 
+  private void readGapsOfWrites(long[] known, long[] readable, long[] writable, StrideRule rule) {
+    if (rule.max() > 2) {
+      long[] allowed = new long[rows.length];
+      Arrays.setAll(allowed, i -> (known[i] | readable[i]) & writable[i]);
+      forEachGap(
+          writes,
+          allowed,
+          rule,
+          (bit, first, end) -> {
+            for (int gap = first; gap < end; gap++) {
+              long absent = bit & ~(known[gap] | reads[gap]);
+              filledBlocks += Long.bitCount(absent);
+              reads[gap] |= absent;
+            }
+          });
+    }
+  }
+
   private void fill(long[] cells, long[] allowed, StrideRule rule) {
+    forEachGap(
+        cells,
+        allowed,
+        rule,
+        (bit, first, end) -> {
+          for (int gap = first; gap < end; gap++) {
+            cells[gap] |= bit;
+          }
+          filledBlocks += end - first;
+          requestsSaved++;
+        });
+  }
+
+  private interface GapVisitor {
+    void visit(long slotBit, int first, int end);
+  }
+
+  /** Visits the gaps between cells that the rule would fill, if all of a gap is allowed. */
+  private void forEachGap(long[] cells, long[] allowed, StrideRule rule, GapVisitor visitor) {
     for (int slot = 0; slot < slots; slot++) {
       long bit = 1L << slot;
       int last = -1;
@@ -105,11 +157,7 @@ public final class RxwMatrix {
           continue;
         }
         if (last >= 0 && rows[i] - rows[last] == i - last && rule.fills(i - last)) {
-          for (int gap = last + 1; gap < i; gap++) {
-            cells[gap] |= bit;
-          }
-          filledBlocks += i - last - 1;
-          requestsSaved++;
+          visitor.visit(bit, last + 1, i);
         }
         last = i;
       }

@@ -9,6 +9,7 @@ import weft.raid.model.DiskProfile;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.StrideRule;
 import weft.raid.model.Strides;
+import weft.raid.write.plan.RxwMatrix;
 
 class StridePolicyTest {
   private static final Strides PAPER = strides(4);
@@ -31,8 +32,8 @@ class StridePolicyTest {
                 List.of(new DiskProfile.Sample(0, 1))));
     StridePolicy paper = StridePolicy.of(new OpenOptions().paperStrides(), measured);
     StridePolicy usual = StridePolicy.of(new OpenOptions(), measured);
-    assertThat(List.of(paper.at(0), paper.at(1))).containsOnly(PAPER);
-    assertThat(usual.at(0).write().max()).isBetween(5, 39);
-    assertThat(usual.at(1).write().max()).isGreaterThan(40);
+    assertThat(List.of(paper.at(0), paper.at(1))).containsOnly(new RxwMatrix.Rules(PAPER));
+    assertThat(usual.at(0).strides().write().max()).isBetween(5, 39);
+    assertThat(usual.at(1).strides().write().max()).isGreaterThan(40);
   }
 }

@@ -30,7 +30,10 @@ class RxwMatrixTest {
 
   private static RxwMatrix matrix(StrideRule rule, String... rows) {
     return new RxwMatrix(
-        LongStream.range(0, rows.length).toArray(), 5, i -> row(rows[i]), new Strides(rule, rule));
+        LongStream.range(0, rows.length).toArray(),
+        5,
+        i -> row(rows[i]),
+        new RxwMatrix.Rules(new Strides(rule, rule)));
   }
 
   @Test

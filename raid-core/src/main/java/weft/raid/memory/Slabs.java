@@ -1,0 +1,51 @@
+package weft.raid.memory;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.List;
+import weft.disk.Buffers;
+
+/** The memory of numbered frames. It is taken from the system only as the numbers rise. */
+public final class Slabs {
+  /** 1 MiB, so that a pool that is hardly used stays small. */
+  private static final int PIECE_FRAMES = 256;
+
+  /** Slabs grow until most of one can lie in huge pages. */
+  private static final int MAX_SLAB_FRAMES = 4096;
+
+  private final int capacity;
+  private final List<ByteBuffer> pieces = new ArrayList<>();
+
+  public Slabs(int capacity) {
+    this.capacity = capacity;
+  }
+
+  /** A new view of a frame, which must be below the capacity. */
+  public ByteBuffer frame(int number) {
+    while (number / PIECE_FRAMES >= pieces.size()) {
+      grow();
+    }
+    return pieces
+        .get(number / PIECE_FRAMES)
+        .slice(number % PIECE_FRAMES * BLOCK_BYTES, BLOCK_BYTES)
+        .order(ByteOrder.LITTLE_ENDIAN);
+  }
+
+  private void grow() {
+    int made = pieces.size() * PIECE_FRAMES;
+    int count =
+        Math.min(Math.max(PIECE_FRAMES, 3 * Math.min(MAX_SLAB_FRAMES, made)), MAX_SLAB_FRAMES);
+    count = Math.min(count, capacity - made);
+    if (count <= 0) {
+      throw new IllegalStateException("there are only " + capacity + " frames");
+    }
+    ByteBuffer slab = Buffers.aligned(count * BLOCK_BYTES);
+    for (int first = 0; first < count; first += PIECE_FRAMES) {
+      pieces.add(
+          slab.slice(first * BLOCK_BYTES, Math.min(PIECE_FRAMES, count - first) * BLOCK_BYTES));
+    }
+  }
+}

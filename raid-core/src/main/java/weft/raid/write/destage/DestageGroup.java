@@ -1,0 +1,167 @@
+package weft.raid.write.destage;
+
+import java.util.ArrayList;
+import java.util.List;
+import weft.disk.Loop;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.member.Members;
+
+/**
+ * Lets many sparse batches share one trip to the log, which lies on a disk's first tracks. Each
+ * batch reads, computes its parity, and waits here. Then all log together, and write together.
+ *
+ * <p>This only delays batches, so no promise depends on it.
+ */
+final class DestageGroup {
+  /**
+   * A trip costs as much as some 40 sorted requests, since the disk's queue runs dry before it.
+   * This many reads and as many writes, on each member, make that about a tenth.
+   */
+  private static final int READS_PER_MEMBER = 200;
+
+  /**
+   * A drain's caller waits for everything anyway, so it may be four times as many. Otherwise a long
+   * group would delay flushes, and thin out the next sweep.
+   */
+  private static final int DRAIN_READS_PER_MEMBER = 800;
+
+  /** A batch that is stuck must not keep the others, and their rows, for longer. */
+  private static final long MAX_WAIT_NANOS = 2_000_000_000L;
+
+  private enum State {
+    /** Further batches may start. */
+    OPEN,
+    /** It is full, and waits for the last reads. */
+    CLOSED,
+    /** No batch starts, since a disk would prefer its near reads to the far log. */
+    LOGGING
+  }
+
+  private enum Stage {
+    READING,
+    LOGGING,
+    WRITING
+  }
+
+  private final Loop loop;
+  private final Members members;
+  private final MatrixStripeCache cache;
+  private final Runnable wake;
+  private final List<Runnable> waiting = new ArrayList<>();
+  private State state = State.OPEN;
+  private long departures;
+
+  // What has joined since the last departure.
+  private int blocks;
+  private int reads;
+
+  // The batches in each stage. Those that wait count as logging.
+  private int reading;
+  private int logging;
+  private int writing;
+
+  /** {@code wake} asks for a {@link #review}, once all batches that can start have done so. */
+  DestageGroup(Loop loop, Members members, MatrixStripeCache cache, Runnable wake) {
+    this.loop = loop;
+    this.members = members;
+    this.cache = cache;
+    this.wake = wake;
+  }
+
+  /** Whether any batch may start now. */
+  boolean admits() {
+    return state == State.OPEN;
+  }
+
+  Ticket join() {
+    reading++;
+    return new Ticket();
+  }
+
+  /**
+   * Sends the waiting batches to the log, unless more are coming.
+   *
+   * @param starved how many batches have no frames to read into
+   */
+  void review(int starved) {
+    if (reading == 0 || (reading <= starved && writing == 0)) {
+      depart();
+    }
+  }
+
+  private void depart() {
+    if (waiting.isEmpty()) {
+      return;
+    }
+    List<Runnable> due = List.copyOf(waiting);
+    waiting.clear();
+    departures++;
+    blocks = 0;
+    reads = 0;
+    state = State.LOGGING;
+    due.forEach(Runnable::run);
+  }
+
+  /** One batch's way through. */
+  final class Ticket {
+    private Stage stage = Stage.READING;
+
+    /** Says how much the batch has taken on. Rows that need no read count as one all the same. */
+    void planned(int dirtyBlocks, int memberReads) {
+      blocks += dirtyBlocks;
+      reads += memberReads;
+      int most = cache.bands().anyDue() ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
+      if (state == State.OPEN
+          && (blocks >= cache.dirtyLimit() / 2 || reads >= most * members.geometry().slots())) {
+        state = State.CLOSED;
+      }
+    }
+
+    /** Says that the batch is ready to log, and calls back when it may. */
+    void await(Runnable then) {
+      if (waiting.isEmpty()) {
+        long before = departures;
+        loop.schedule(
+            MAX_WAIT_NANOS,
+            () -> {
+              if (departures == before) {
+                depart();
+              }
+            });
+      }
+      stage = Stage.LOGGING;
+      reading--;
+      logging++;
+      waiting.add(then);
+      wake.run();
+    }
+
+    void logged() {
+      stage = Stage.WRITING;
+      writing++;
+      leaveLog();
+    }
+
+    /** It comes before the last stage only if the array has halted. */
+    void end() {
+      switch (stage) {
+        case READING -> reading--;
+        case LOGGING -> leaveLog();
+        case WRITING -> {
+          if (--writing == 0 && reading > 0) {
+            // The next trip would empty the disks' write caches anyway. Now the reads fill the
+            // waits for the last few writes.
+            members.flush(() -> {});
+          }
+        }
+      }
+    }
+
+    private void leaveLog() {
+      if (--logging == waiting.size() && state == State.LOGGING) {
+        state = State.OPEN;
+        wake.run();
+      }
+    }
+  }
+}
