@@ -68,6 +68,23 @@ class MendedRowTest {
     assertThat(sim.unreadableBlocks()).isEmpty();
   }
 
+  /** Row 1 is bad on slot 0, and slot 2 is missing, so parity cannot follow a write to it. */
+  @Test
+  void aFillDoesNotPassOldParityOffAsValid() throws IOException {
+    sim = SimulatedArray.filled(SHAPE, 2 << 20);
+    sim.disks.get(1).addBadSector(sim.rowOffset(1));
+    sim.open(SimulatedArray.small(), 0);
+    sim.array.add(sim.newDisk(), null);
+    sim.awaitJobs();
+    sim.array.stop();
+    sim.disks.set(0, sim.disks.remove(7));
+    sim.open(SimulatedArray.small(), 2);
+    sim.disks.get(1).removeBadSector(sim.rowOffset(1));
+    sim.write(SHAPE.offsetOf(0, 0), 3 * 4096);
+    sim.loop.await(sim.array.writeOut());
+    assertThat(sim.unreadableBlocks()).containsExactly(SHAPE.offsetOf(1, 2) / 4096);
+  }
+
   @Test
   void aReplayDoesNotUndoARepairThatAScrubHasRecorded() throws IOException {
     sim = SimulatedArray.filled(SHAPE, 8 << 20);

@@ -57,7 +57,9 @@ public final class RxwMatrix {
       writes[i] = plans[i].writes();
       readable[i] = ~row.unreadable();
       known[i] = row.known();
-      writable[i] = ~row.unwritable();
+      // Parity that cannot follow its data is listed as bad, and a fill would take it off the list.
+      long stale = plans[i].update() == RowPlan.Update.IMPOSSIBLE ? row.parity() : 0;
+      writable[i] = ~(row.unwritable() | stale);
     }
     readGapsOfWrites(known, readable, writable, rules.readToFill());
     fill(reads, readable, rules.strides().read());
