@@ -45,7 +45,7 @@ record Workload(
       long bytesWritten,
       long flushes) {}
 
-  /** Those of the rig's duel that write, under the same names, and one that skips. */
+  /** Most are those of the rig's duel, under the same names. */
   static final Map<String, Workload> ALL = new LinkedHashMap<>();
 
   static {
@@ -55,6 +55,11 @@ record Workload(
     ALL.put("synced", new Workload(SMALL, 64, 8, 4 * KIB, 24, 4, random(0, GIB)));
     ALL.put("seqwrite", new Workload(SMALL.slower(4), 64, 4, 256 * KIB, 640, 0, inOrder(0, 1)));
     ALL.put("skipping", new Workload(SMALL, 64, 4, 4 * KIB, 32, 0, inOrder(0, 4)));
+    ALL.put(
+        "stream64", new Workload(SMALL.slower(4), 256, 64, 64 * KIB, 3200, 0, Workload::reader));
+    ALL.put(
+        "stream7200",
+        new Workload(DiskModel.HDD_7200.slower(4), 256, 64, 64 * KIB, 3200, 0, Workload::reader));
     ALL.put("database", new Workload(NAS, 64, 32, 8 * KIB, 120, 0, Workload::database));
     ALL.put("everywhere", new Workload(NAS, 8, 32, 4 * KIB, 24, 0, random(0, 11 * TIB)));
     ALL.put("images", new Workload(NAS, 64, 16, 64 * KIB, 480, 0, random(6 * TIB, 50 * GIB)));
@@ -79,6 +84,11 @@ record Workload(
       Model model, int bytes, int client, long ofAll, long ofClient) {
     long offset = 6 * TIB + model.place(200 * GIB, bytes);
     return model.random.nextInt(10) < 7 ? model.read(offset, bytes) : model.write(offset, bytes);
+  }
+
+  private static CompletableFuture<?> reader(
+      Model model, int bytes, int client, long ofAll, long ofClient) {
+    return model.read(client * 100L * MIB + ofClient * bytes, bytes);
   }
 
   private static CompletableFuture<?> recorder(

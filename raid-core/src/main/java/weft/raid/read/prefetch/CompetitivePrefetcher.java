@@ -89,8 +89,9 @@ final class CompetitivePrefetcher implements Prefetcher {
         Math.min(
             host.seeks(slot) ? LONG_RUN_ROWS : LONG_RUN_ROWS / 2,
             stream.length() / (4L * geometry.slots()));
-    // On average a stream holds half a run of each member, besides its lead.
-    long affordable = share * 3 / (2L * geometry.slots());
+    // On average a stream holds half a run of each member, besides its lead. Parity takes no
+    // frames.
+    long affordable = share * 3 / (2L * geometry.dataSlots());
     return Math.max(
         1, Math.min(affordable, Math.max(Math.max(competitive, SLOW_START_BLOCKS), earned)));
   }
