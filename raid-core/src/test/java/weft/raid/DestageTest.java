@@ -3,6 +3,7 @@ package weft.raid;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -67,6 +68,42 @@ class DestageTest {
     sim.scrub(false);
     sim.array.stop();
     sim.checkMembers();
+  }
+
+  /**
+   * A batch that fills its gaps with nearly the whole work area must plan again, for more rows than
+   * it has frames left.
+   */
+  @ParameterizedTest
+  @ValueSource(ints = {40, 44, 48, 52, 56, 60, 64})
+  void aMemberThatFailsUnderALongBatchDoesNotStopDestage(int dirtyRows) throws IOException {
+    Shape shape = new Shape(Level.RAID5, 5, 1 << 20);
+    SimulatedArray sim = new SimulatedArray(shape, 1, 40 << 20);
+    sim.erasePrivateAreas();
+    sim.open(SimulatedArray.small().maxStride(16, 16));
+    for (int round = 0; round < 8; round++) {
+      for (int row = 0; row < 256; row += 31) { // These teach it that gaps are not filled.
+        sim.write(shape.offsetOf(row, round % 4), 4096);
+      }
+      sim.loop.await(sim.array.writeOut());
+    }
+    sim.write(shape.offsetOf(300, 0), 4096); // After a dense batch comes a long one.
+    sim.loop.await(sim.array.writeOut());
+    for (int nth = 0; nth < dirtyRows; nth++) {
+      sim.write(shape.offsetOf(512 + 6 * nth, 0), 4096);
+    }
+    int slot = shape.slotAt(shape.offsetOf(512, 0));
+    sim.disks
+        .get(slot)
+        .setFaults(
+            request ->
+                request.op() == SimulatedDisk.Op.READ
+                    ? SimulatedDisk.Fault.ERROR
+                    : SimulatedDisk.Fault.NONE);
+    CompletableFuture<Void> written = sim.array.writeOut();
+    sim.loop.runFor(10 * SimulatedArray.SECOND);
+    assertThat(written).isCompleted();
+    sim.checkVolume();
   }
 
   @Test

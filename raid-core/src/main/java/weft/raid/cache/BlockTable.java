@@ -13,7 +13,9 @@ import weft.raid.memory.RecordQueue;
 import weft.raid.memory.Slabs;
 import weft.raid.memory.Table;
 
-/** The cache's frames, a record for each, and an index by block number. All are off the heap. */
+/**
+ * The cache's frames, a record for each, and an index by block number, with no object for a block.
+ */
 final class BlockTable {
   final Table records = new Table(Block.RECORD_BYTES);
 

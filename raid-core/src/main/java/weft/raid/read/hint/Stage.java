@@ -173,6 +173,7 @@ public final class Stage {
         () -> {
           if (outcome.completeExceptionally(new IOException("it did not answer in time"))) {
             Frame.abandon(frames);
+            Futures.after(request, late -> loop.execute(() -> Frame.reclaim(frames)));
           }
         });
     Futures.after(

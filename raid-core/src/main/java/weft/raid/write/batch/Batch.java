@@ -192,15 +192,20 @@ public final class Batch {
     }
   }
 
-  /** The frames that it needs to carry out a plan, those that it has included. */
+  /** The frames that a plan needs. */
   int framesFor(RxwMatrix planned) {
     int frames = 0;
     for (int i = 0; i < rows.length; i++) {
-      RowPlan plan = planned.plan(i);
-      long cells = framed[i] | planned.reads(i) | plan.uses() | (planned.writes(i) & ~dirty[i]);
-      frames += plan.recovers() != 0 ? geometry.slots() : Long.bitCount(cells);
+      frames += Long.bitCount(cellsFor(planned, i));
     }
     return Math.max(frames, repairFrames());
+  }
+
+  private long cellsFor(RxwMatrix planned, int index) {
+    RowPlan plan = planned.plan(index);
+    return plan.recovers() != 0
+        ? geometry.allMask()
+        : planned.reads(index) | plan.uses() | (planned.writes(index) & ~dirty[index]);
   }
 
   /** Whether so many frames could ever be had. */
@@ -209,11 +214,18 @@ public final class Batch {
   }
 
   /**
-   * False if it has to wait for them. It has then forgotten what it had read, and {@code retry}
-   * runs once it has them.
+   * Reserves the frames for a plan, in place of those for any earlier one. False if it has to wait
+   * for them. It has then forgotten what it had read, and {@code retry} runs once it has them.
    */
-  boolean reserve(int frames, Runnable retry) {
-    if (reservation == null || reservation.growTo(frames)) {
+  boolean reserve(RxwMatrix planned, Runnable retry) {
+    if (reservation == null) {
+      return true;
+    }
+    for (int i = 0; i < rows.length; i++) {
+      giveFrames(i, ~cellsFor(planned, i));
+    }
+    int frames = framesFor(planned);
+    if (reservation.growTo(frames)) {
       return true;
     }
     giveFrames();

@@ -45,7 +45,7 @@ public final class WorkArea {
     return new Batch(members, cache, code, this, new Reservation(this), priority, rows);
   }
 
-  /** The same, for consecutive rows. */
+  /** Consecutive rows, for whose every cell the caller has reserved a frame. */
   public Batch batch(Priority priority, long firstRow, long endRow) {
     return batch(priority, LongStream.range(firstRow, endRow).toArray());
   }
@@ -82,6 +82,9 @@ public final class WorkArea {
 
   /** Calls back, in turn, with the frames reserved. */
   public void reserve(int frames, Runnable then) {
+    if (frames > capacity()) {
+      throw new IllegalStateException("a batch would wait for ever, for " + frames + " frames");
+    }
     waiters.add(new Waiter(frames, then));
     release(0);
     if (!waiters.isEmpty()) {

@@ -164,6 +164,7 @@ final class Destage extends Operation<Destage.Step> {
   private void planned(BatchReader.Outline plan) {
     destager.planned(plan);
     if (ticket != null) {
+      // Rows that need no read still cost a seek to write.
       ticket.planned(selection.blocks(), Math.max(plan.reads(), selection.ranges().size()));
     }
   }

@@ -10,12 +10,12 @@ import weft.raid.member.Members;
  * Lets many sparse batches share one trip to the log, which lies on a disk's first tracks. Each
  * batch reads, computes its parity, and waits here. Then all log together, and write together.
  *
- * <p>This only delays batches, so no promise depends on it.
+ * <p>No promise depends on it, since each batch still takes its own steps in their order.
  */
 final class DestageGroup {
   /**
    * A trip costs as much as some 40 sorted requests, since the disk's queue runs dry before it.
-   * This many reads and as many writes, on each member, make that about a tenth.
+   * With this many reads and as many writes on each member, trips take a tenth of the time.
    */
   private static final int READS_PER_MEMBER = 200;
 
@@ -106,7 +106,7 @@ final class DestageGroup {
   final class Ticket {
     private Stage stage = Stage.READING;
 
-    /** Says how much the batch has taken on. Rows that need no read count as one all the same. */
+    /** Says how much the batch has taken on. */
     void planned(int dirtyBlocks, int memberReads) {
       blocks += dirtyBlocks;
       reads += memberReads;
@@ -142,15 +142,15 @@ final class DestageGroup {
       leaveLog();
     }
 
-    /** It comes before the last stage only if the array has halted. */
+    /** Hears that the batch has ended, which it does before WRITING only after a halt. */
     void end() {
       switch (stage) {
         case READING -> reading--;
         case LOGGING -> leaveLog();
         case WRITING -> {
           if (--writing == 0 && reading > 0) {
-            // The next trip would empty the disks' write caches anyway. Now the reads fill the
-            // waits for the last few writes.
+            // A disk keeps the last writes in its cache while it has reads to do. Asked for them
+            // now, it sorts them in among those reads. At the next trip it would have none.
             members.flush(() -> {});
           }
         }

@@ -63,7 +63,7 @@ final class Selection {
     return blocks;
   }
 
-  /** Whether any stripe is only partly dirty, so that old contents must be read. */
+  /** Whether any band is only partly dirty, so that old contents must be read. */
   boolean reads() {
     return reads;
   }
@@ -91,9 +91,11 @@ final class Selection {
 
     // A whole row reads nothing, unless a read transform comes through it from an earlier row.
     // It counts frames for some of its data even so, to keep the batch short.
-    reads |= !dirty.complete(band);
+    boolean reading = reads || !dirty.complete(band);
     int perRow =
-        !reads ? Math.max(1, geometry.slots() / 3) + geometry.level().parities() : geometry.slots();
+        !reading
+            ? Math.max(1, geometry.slots() / 3) + geometry.level().parities()
+            : geometry.slots();
 
     Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
     // A range must not span a band that was not chosen, or the batch would freeze that band's
@@ -124,6 +126,7 @@ final class Selection {
     }
     frames += cost;
     dirtyRows = rows;
+    reads = reading;
     blocks += band.blocks();
     bands.add(band);
     return true;
