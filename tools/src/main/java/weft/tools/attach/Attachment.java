@@ -52,13 +52,15 @@ public record Attachment(
     return bare.matches("\\.*") ? uuid : bare;
   }
 
-  /** Whether the kernel is waiting for the next server of this array, or of this service. */
-  public static boolean awaitsServer(@Nullable String uuid, @Nullable String service) {
+  /** The devices that wait for the next server of this array, or of this service. */
+  public static Optional<Attachment> awaitingServer(
+      @Nullable String uuid, @Nullable String service) {
     return all().stream()
-        .anyMatch(
+        .filter(
             one ->
                 (one.uuid.equals(uuid) || (service != null && service.equals(one.service)))
-                    && one.handOver != null);
+                    && one.handOver != null)
+        .findFirst();
   }
 
   /** Cuts off the devices that a service has left without a server, and says what it did. */

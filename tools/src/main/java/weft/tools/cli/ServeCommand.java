@@ -65,20 +65,13 @@ final class ServeCommand extends ArrayCommand {
 
   @Override
   int run(Context plain) throws IOException {
-    Serving serving = valid(flags::serving);
     Context context = plain.forLog();
     Service service = instance == null ? null : new Service(instance, members);
     if (release && service != null) {
-      if (Attachment.awaitsServer(null, service.instance())
-          && !Systemd.isRestarting(service.unit())) {
-        try {
-          serve(context.withStop(Futures.done()), serving, service);
-        } finally {
-          Attachment.abandonAll(service.instance(), context::say);
-        }
-      }
+      release(context, service);
       return 0;
     }
+    Serving serving = valid(flags::serving);
     Optional<Server.Successor> next;
     try {
       next = serve(context, serving, service);
@@ -98,6 +91,22 @@ final class ServeCommand extends ArrayCommand {
     return next.isPresent() ? Launcher.restart(plain, givenOptions(), next.get()) : 0;
   }
 
+  /** It takes none of the service's options, since they may be why the next server failed. */
+  private void release(Context context, Service service) throws IOException {
+    Optional<Attachment> waiting = Attachment.awaitingServer(null, service.instance());
+    if (waiting.isEmpty() || Systemd.isRestarting(service.unit())) {
+      return;
+    }
+    try {
+      if (!Server.wasReadOnly(waiting.get())) {
+        chosen = waiting.get().uuid();
+        serve(context.withStop(Futures.done()), Serving.lastServer(), service);
+      }
+    } finally {
+      Attachment.abandonAll(service.instance(), context::say);
+    }
+  }
+
   private Optional<Server.Successor> serve(
       Context context, Serving serving, @Nullable Service service) throws IOException {
     boolean byName = chosen == null && service == null && ArrayArgument.isName(members);
@@ -113,7 +122,7 @@ final class ServeCommand extends ArrayCommand {
         word != null || !members.isEmpty(),
         "Name each MEMBER, or the array with --array NAME. To list the arrays, run: weft scan");
     Context looking =
-        Attachment.awaitsServer(word, instance)
+        Attachment.awaitingServer(word, instance).isPresent()
             ? context.withStop(new CompletableFuture<>())
             : context;
     MemberSearch finder = valid(() -> search.search(looking, word, service != null));

@@ -81,7 +81,8 @@ public final class Server {
     checkRecipients();
     openJars();
     // A kernel that is waiting has unwritten pages. It must be served before it can be released.
-    if (!Attachment.awaitsServer(context.array(), service == null ? null : service.instance())) {
+    if (Attachment.awaitingServer(context.array(), service == null ? null : service.instance())
+        .isEmpty()) {
       obeyStop();
     }
     long resendBytes = serving.takeResendBytes(paths);
@@ -289,6 +290,11 @@ public final class Server {
     return "%d %s %d %s"
         .formatted(
             member.events(), member.updated(), array.sizeBytes(), array.readOnly() ? "ro" : "rw");
+  }
+
+  /** Whether the server that handed these devices over was read-only. */
+  public static boolean wasReadOnly(Attachment handedOver) {
+    return String.valueOf(handedOver.handOver()).endsWith(" ro");
   }
 
   private MemberReport reread(NettyLoop loop, Session session, ArrayStatus last)

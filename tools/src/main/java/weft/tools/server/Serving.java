@@ -26,6 +26,12 @@ public record Serving(
     boolean runWithout,
     boolean attach,
     Alerts.Recipients recipients) {
+  /** For a server that only lets the kernel write and unmount. It needs little that could fail. */
+  public static Serving lastServer() {
+    OpenOptions small = new OpenOptions().cacheBytes(32L << 20);
+    return new Serving(null, small, null, null, true, false, new Alerts.Recipients(null, null));
+  }
+
   /** Throws if the cache cannot be had, a program is missing, or the address is taken. */
   public void check() throws IOException {
     MemoryLimit.ofThisProcess().check(openOptions.cacheBytes(), saidByRun -> {});
