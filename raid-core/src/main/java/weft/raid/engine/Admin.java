@@ -22,6 +22,7 @@ public final class Admin {
   private final Membership membership;
   private final SyncScheduler syncScheduler;
   private final Watchdog watchdog;
+  private final Writes writes;
   private final boolean readOnly;
 
   Admin(
@@ -30,8 +31,10 @@ public final class Admin {
       Membership membership,
       SyncScheduler syncScheduler,
       Watchdog watchdog,
+      Writes writes,
       boolean readOnly) {
     this.watchdog = watchdog;
+    this.writes = writes;
     this.engineLoop = engineLoop;
     this.members = members;
     this.membership = membership;
@@ -60,7 +63,9 @@ public final class Admin {
 
   /** False if the member has missed something by now, and needs a rebuild. */
   public CompletableFuture<Boolean> admitLate(Candidate member) {
-    return engineLoop.enter(reply -> reply.succeed(membership.admitLate(member)));
+    return engineLoop
+        .enter( // A write that has only begun may have a batch that was planned without the member.
+            reply -> reply.succeed(writes.changes() == 0 && membership.admitLate(member)));
   }
 
   public CompletableFuture<Void> add(

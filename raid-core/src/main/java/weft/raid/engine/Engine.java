@@ -159,7 +159,7 @@ public final class Engine {
             hints,
             new Holes(members, cache, locks),
             geometry);
-    admin = new Admin(loop, members, membership, syncScheduler, watchdog, readOnly);
+    admin = new Admin(loop, members, membership, syncScheduler, watchdog, writes, readOnly);
     recovery =
         new RecoveryCommands(
             loop,

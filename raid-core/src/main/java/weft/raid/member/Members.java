@@ -12,6 +12,7 @@ import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.RowList;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
@@ -63,17 +64,15 @@ public final class Members implements Member.Watcher {
     bitmap = assembly.seated().get(0).bitmap();
     primaries = new Member[geometry.slots()];
     long syncedRows = assembly.syncedRows();
-    boolean synced = syncedRows == geometry.rows();
+    long agreedRows = rowsThatCopiesAgreeOn(assembly);
     for (Candidate holder : assembly.seated()) {
       MemberState state = admit(assembly.device(holder), holder);
       state.role = holder.equals(assembly.holder(state.slot)) ? Role.HOLDER : Role.REPLACEMENT;
-      if (state.replacement() && (!synced || assembly.forced())) {
-        // A write that was cut short may have missed the copy, and a resync compares only parity.
-        state.builtRows = synced ? 0 : Math.min(state.builtRows, syncedRows);
+      if (state.replacement() && agreedRows < geometry.rows()) {
+        state.builtRows = Math.min(state.builtRows, agreedRows);
         state.recordedRows = state.builtRows;
       }
     }
-
     superblocks = new SuperblockUpdater(this, assembly, readOnly);
     assembly
         .spares()
@@ -84,6 +83,24 @@ public final class Members implements Member.Watcher {
     badBlocks = new BadBlocks(this, events, readOnly);
     space = new HostSpace(loop, this, events);
     rejoins = new Rejoins(loop, this, events);
+  }
+
+  /**
+   * A write that was cut short may have reached an original and missed its replacement. Only a Redo
+   * record makes up for that, since a resync and an Intent's recovery compare only parity.
+   */
+  private static long rowsThatCopiesAgreeOn(Assembly assembly) {
+    long rows = assembly.syncedRows();
+    if (rows == assembly.geometry().rows() && assembly.forced()) {
+      return 0;
+    }
+    for (Candidate member : assembly.seated()) {
+      LogHeader header = member.header();
+      for (long region : header == null ? List.<Long>of() : header.regions()) {
+        rows = Math.min(rows, region * LogHeader.REGION_ROWS);
+      }
+    }
+    return rows;
   }
 
   public SuperblockUpdater superblocks() {

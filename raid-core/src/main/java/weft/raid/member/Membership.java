@@ -158,10 +158,10 @@ public final class Membership {
   }
 
   /**
-   * Records how far the members are built, once that is durable. A whole replacement takes over.
+   * Records how many rows each member has built, once that is durable. A whole replacement takes
+   * over.
    */
-  public void recordProgress(List<Member> targets, Runnable then) {
-    long[] rows = targets.stream().mapToLong(target -> target.state().builtRows).toArray();
+  public void recordProgress(List<Member> targets, long[] rows, Runnable then) {
     members.flush(
         () -> {
           List<Member> unbuilt =

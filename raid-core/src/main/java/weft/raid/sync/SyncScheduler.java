@@ -5,6 +5,7 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
@@ -272,14 +273,18 @@ public final class SyncScheduler {
         });
   }
 
-  /** Records that were logged without a member must be gone before the array counts on it again. */
+  /**
+   * Older records retire first. They lack what the rebuild has given a member since, so a replay
+   * would leave it behind the others, or zero its rows again.
+   */
   private void recordRebuild(Runnable then) {
     List<Member> built = targets;
-    if (built.stream()
-        .anyMatch(target -> target.state().builtRows() >= members.geometry().rows())) {
-      consistency.writeOut(() -> membership.recordProgress(built, then));
+    long[] rows = built.stream().mapToLong(target -> target.state().builtRows()).toArray();
+    Runnable record = () -> membership.recordProgress(built, rows, then);
+    if (Arrays.stream(rows).anyMatch(row -> row >= members.geometry().rows())) {
+      consistency.writeOut(record);
     } else {
-      membership.recordProgress(built, then);
+      consistency.checkpointWhenFinished(record);
     }
   }
 

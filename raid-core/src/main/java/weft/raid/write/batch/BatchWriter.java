@@ -49,6 +49,7 @@ public final class BatchWriter {
       if (batch.invalidParity[i] != 0 && batch.dirty[i] != 0) {
         members.rejoins().changing(rows[i], rows[i] + 1);
       }
+      batch.rewrites[i] &= ~batch.invalidParity[i]; // A write would take it off the list again.
       lists |=
           batch.invalidParity[i] != 0 && members.badBlocks().list(rows[i], batch.invalidParity[i]);
     }
