@@ -196,6 +196,7 @@ public final class RaidArray implements BlockDevice {
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
     loop.await(engine.admin().checkRoom(old));
+    loop.await(engine.admin().claim(device));
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
     Calibration calibration = status().calibration();
     Candidate late =

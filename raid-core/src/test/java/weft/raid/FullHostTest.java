@@ -5,9 +5,13 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
 import java.util.Arrays;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.sim.SimulatedDisk;
+import weft.disk.sim.SimulatedDisk.Fault;
+import weft.raid.md.format.LogHeader;
 import weft.raid.model.ArrayEvent;
 
 /** The file system behind sparse members fills up, and only the volume's clients can make room. */
@@ -73,6 +77,38 @@ class FullHostTest {
     sim.loop.await(sim.array.trim(0, sim.array.sizeBytes()));
     sim.flush();
     assertThat(sim.read(0, OLD_BYTES)).containsOnly(0);
+  }
+
+  /** On a copy-on-write host even the header needs room. */
+  @Test
+  void aLogThatWasCutWhileItClosedTakesNoFurtherRecords() throws IOException {
+    sim.open(SimulatedArray.small());
+    sim.write(0, 4096);
+    sim.flush();
+    for (SimulatedDisk disk : sim.disks) {
+      disk.setFaults(request -> request.offsetBytes() == 4096 ? Fault.HANG : Fault.NONE);
+    }
+    List<byte[]> superblocks = sim.disks.stream().map(disk -> disk.peek(4096, 512)).toList();
+    sim.loop.runFor(8 * SimulatedArray.SECOND);
+    sim.cutPower();
+    for (int slot = 0; slot < superblocks.size(); slot++) {
+      sim.disks.get(slot).poke(4096, superblocks.get(slot));
+    }
+    int[] headers = {0};
+    sim.disks.forEach(
+        disk ->
+            disk.setFaults(
+                request ->
+                    request.op() == SimulatedDisk.Op.WRITE
+                            && request.offsetBytes() == LogHeader.OFFSET_BYTES
+                            && ++headers[0] > sim.disks.size()
+                        ? Fault.NO_SPACE
+                        : Fault.NONE));
+    assertThatThrownBy(() -> sim.open(SimulatedArray.small())).hasMessageContaining("No space");
+    sim.cutPower();
+    sim.disks.forEach(disk -> disk.setFaults(request -> Fault.NONE));
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
   }
 
   @Test

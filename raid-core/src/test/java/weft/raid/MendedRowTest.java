@@ -4,9 +4,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.ArrayStatus;
@@ -103,6 +107,34 @@ class MendedRowTest {
     sim.array.stop();
     sim.open(SimulatedArray.eager(), 1);
     sim.checkVolume();
+  }
+
+  /** The write goes in place on slot 6 while the flush still waits for slot 5. */
+  @Test
+  void aFlushCoversADeferredWriteThatHealsWhileItWaits() throws IOException {
+    sim = SimulatedArray.filled(SHAPE, 2 << 20);
+    sim.erasePrivateAreas();
+    sim.open(SimulatedArray.small(), 0);
+    sim.disks.get(1).addBadSector(sim.rowOffset(0));
+    sim.write(SHAPE.offsetOf(4, 0), 4096); // Slot 5 has this row's parity.
+    sim.loop.await(sim.array.writeOut());
+    sim.write(SHAPE.offsetOf(4, 0), 4096);
+    sim.write(SHAPE.offsetOf(0, 0), 4096);
+    List<SimulatedDisk.Op> onParity = new ArrayList<>();
+    sim.disks
+        .get(6)
+        .setFaults(
+            request -> {
+              onParity.add(request.op());
+              return SimulatedDisk.Fault.NONE;
+            });
+    sim.disks.get(5).setDelays(request -> request.op() == SimulatedDisk.Op.FLUSH ? 2 * SECOND : 0);
+    CompletableFuture<Void> flushed = sim.array.flush();
+    sim.loop.runFor(SECOND / 2);
+    sim.disks.get(1).removeBadSector(sim.rowOffset(0));
+    sim.loop.await(flushed);
+    assertThat(onParity).endsWith(SimulatedDisk.Op.WRITE, SimulatedDisk.Op.FLUSH);
+    assertThat(sim.array.status().activity().dirtyBytes()).isZero();
   }
 
   @Test

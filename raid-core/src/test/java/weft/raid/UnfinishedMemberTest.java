@@ -1,6 +1,7 @@
 package weft.raid;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -132,6 +133,47 @@ class UnfinishedMemberTest {
     sim.open(SimulatedArray.small());
     assertThat(sim.states()).containsOnly(MemberStatus.State.ACTIVE);
     System.arraycopy(sim.read(0, SHAPE.stripeBytes()), 0, sim.expected, 0, SHAPE.stripeBytes());
+    sim.checkMembers();
+  }
+
+  @Test
+  void aReplacementThatWasAbsentDuringARepairDoesNotBringTheErrorBack() throws IOException {
+    sim = SimulatedArray.filled(SHAPE, 24 << 20);
+    sim.disks.get(3).poke(sim.rowOffset(0), sim.noise(4096));
+    sim.open(SimulatedArray.small()).limitBackground(1 << 20);
+    sim.array.add(sim.newDisk(), MemberRef.of(sim.disks.get(3)));
+    sim.loop.runFor(4 * SECOND);
+    sim.array.stop();
+    sim.open(SimulatedArray.small(), 4);
+    assertThat(sim.scrub(true).repairedBlocks()).isEqualTo(1);
+    sim.array.stop();
+    sim.open(SimulatedArray.small());
+    sim.awaitJobs();
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
+  }
+
+  @Test
+  void aDeviceNeverHasTwoPlacesInTheArray() throws IOException {
+    sim = SimulatedArray.filled(SHAPE, 1 << 20);
+    sim.open(SimulatedArray.small());
+    SimulatedDisk disk = sim.disks.get(0);
+    assertThatThrownBy(() -> sim.array.add(disk, null)).hasMessageContaining("already");
+    // After its second silence it must rest before it rejoins.
+    for (int silence = 0; silence < 2; silence++) {
+      sim.array.limitBackground(0);
+      long until = sim.loop.nanoTime() + 40 * SECOND;
+      disk.setDelays(request -> until - sim.loop.nanoTime());
+      sim.write(0, 4096);
+      sim.loop.await(sim.array.writeOut());
+      assertThatThrownBy(() -> sim.array.add(disk, null)).hasMessageContaining("timed out");
+      sim.loop.runFor(until + SECOND - sim.loop.nanoTime());
+    }
+    assertThat(sim.states()).as("after %s", sim.said).contains(MemberStatus.State.FAILED);
+    sim.array.add(disk, null);
+    sim.array.limitBackground(Long.MAX_VALUE);
+    sim.loop.runFor(60 * SECOND);
+    assertThat(sim.states()).doesNotContain(MemberStatus.State.SPARE);
+    sim.array.stop();
     sim.checkMembers();
   }
 

@@ -48,6 +48,7 @@ public final class DeferredWrites {
 
   private final TreeMap<Long, Integer> countByRow = new TreeMap<>();
   private boolean pinsLog;
+  private long failedRounds;
 
   DeferredWrites(Geometry geometry) {
     this.geometry = geometry;
@@ -107,6 +108,19 @@ public final class DeferredWrites {
   /** Whether a flush must fail, because of a block that is only in memory. */
   public boolean failsFlush() {
     return !isEmpty() && (pinsLog || entries.values().stream().anyMatch(entry -> entry.refused));
+  }
+
+  /** Hears that a flush round has kept all that it can. */
+  public void roundDecided() {
+    failedRounds += failsFlush() ? 1 : 0;
+  }
+
+  /**
+   * Rises with each round that could not keep everything. Its flushes must not succeed, even if the
+   * blocks have gone in place by its end, since nothing has made that durable.
+   */
+  public long failedRounds() {
+    return failedRounds;
   }
 
   /** Hears that a flush has failed, so that its client knows of the blocks that the log refused. */

@@ -61,6 +61,15 @@ public final class Admin {
         });
   }
 
+  /** Comes before anything is written to a device that is to be added. */
+  public CompletableFuture<Void> claim(BlockDevice device) {
+    return engineLoop.enter(
+        reply -> {
+          membership.claim(device);
+          reply.succeed(null);
+        });
+  }
+
   /** False if the member has missed something by now, and needs a rebuild. */
   public CompletableFuture<Boolean> admitLate(Candidate member) {
     return engineLoop

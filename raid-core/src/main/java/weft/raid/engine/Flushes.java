@@ -78,16 +78,19 @@ final class Flushes {
   private void flush(EngineLoop.Reply<Void> reply, int attempt) {
     String halt = members.haltReason();
     if (halt == null) {
-      consistency.flush(unlessHalted(reply, () -> flushed(reply, attempt)));
+      long failedRounds = deferred.failedRounds();
+      consistency.flush(unlessHalted(reply, () -> flushed(reply, attempt, failedRounds)));
     } else {
       failAll(DeviceException.Kind.IO, halt);
     }
   }
 
-  private void flushed(EngineLoop.Reply<Void> reply, int attempt) {
-    if (reply.answered() || !deferred.failsFlush()) {
+  private void flushed(EngineLoop.Reply<Void> reply, int attempt, long failedBefore) {
+    if (reply.answered() || (!deferred.failsFlush() && deferred.failedRounds() == failedBefore)) {
       clients.remove(reply);
       reply.succeed(null);
+    } else if (!deferred.failsFlush()) {
+      flush(reply, attempt);
     } else if (attempt < TRIES) {
       loop.schedule(
           attempt == 1 ? 0 : SECOND,

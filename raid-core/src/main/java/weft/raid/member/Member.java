@@ -320,6 +320,10 @@ public final class Member {
     }
   }
 
+  boolean hasAbandoned() {
+    return abandoned > 0;
+  }
+
   /** Calls back once the device has ended the requests that timed out, which may be never. */
   void whenAbandonedEnd(Runnable then) {
     onAbandonedEnd = then;

@@ -68,6 +68,25 @@ public final class Membership {
     }
   }
 
+  /** Refuses a device that works in the array. One that has failed no longer rejoins by itself. */
+  public void claim(BlockDevice device) throws RaidException {
+    for (Member member : members.all()) {
+      if (!member.device().equals(device)) {
+        continue;
+      }
+      if (!member.failed()) {
+        throw refusal(
+            device.name() + " is a member of this array already.", "Name another device.");
+      }
+      if (member.hasAbandoned()) {
+        throw refusal(
+            device.name() + " has requests that timed out, and they could yet undo newer writes.",
+            "It rejoins by itself when they end.");
+      }
+      member.state().missed = null;
+    }
+  }
+
   /**
    * Takes in a device that has been made a spare. It goes to the old member's slot, or any empty
    * one.

@@ -305,6 +305,10 @@ public final class SyncScheduler {
             this::finish);
     if (job instanceof Scrub checking && !checking.repairs()) {
       members.superblocks().whenRecorded(runner::advance);
+    } else if (job instanceof Scrub) {
+      // A replacement that is absent would come back with what the scrub has mended.
+      Runnable advance = runner::advance;
+      members.superblocks().whenAbsentAreStale(() -> members.superblocks().beforeRepair(advance));
     } else {
       members.superblocks().beforeRepair(runner::advance);
     }

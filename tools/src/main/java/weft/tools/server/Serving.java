@@ -8,6 +8,7 @@ import weft.nbd.NbdServer;
 import weft.nbd.NettyLoop;
 import weft.nbd.ServerOptions;
 import weft.raid.model.OpenOptions;
+import weft.raid.model.Protection;
 import weft.tools.alert.Alerts;
 import weft.tools.members.Location;
 import weft.tools.metrics.MetricsServer;
@@ -26,9 +27,12 @@ public record Serving(
     boolean runWithout,
     boolean attach,
     Alerts.Recipients recipients) {
-  /** For a server that only lets the kernel write and unmount. It needs little that could fail. */
+  /**
+   * For a server that only lets the kernel write and unmount. It needs little that could fail, and
+   * protects as much as any option could have asked.
+   */
   public static Serving lastServer() {
-    OpenOptions small = new OpenOptions().cacheBytes(32L << 20);
+    OpenOptions small = new OpenOptions().cacheBytes(32L << 20).protection(Protection.FULL);
     return new Serving(null, small, null, null, true, false, new Alerts.Recipients(null, null));
   }
 

@@ -271,6 +271,7 @@ final class DataLog {
         nextRound += records.isEmpty() ? 0 : 1;
         noteRows(blocks);
         numbers.forEach(block -> deferred.offeredToLog(block, true));
+        deferred.roundDecided();
         write(
             records,
             () -> {
@@ -285,6 +286,7 @@ final class DataLog {
       blocks.forEach(cache::unpin);
     }
     deferred.pinsLog(true);
+    deferred.roundDecided();
     mustRetireBelow = nextRound;
     then.run();
   }

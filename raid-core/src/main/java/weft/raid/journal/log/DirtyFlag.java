@@ -80,6 +80,7 @@ public final class DirtyFlag implements ConsistencyPolicy {
             loop,
             () -> {
               deferred.blocks().forEach(block -> deferred.offeredToLog(block, false));
+              deferred.roundDecided();
               members.flush(then);
             });
   }

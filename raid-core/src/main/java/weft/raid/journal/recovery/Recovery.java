@@ -144,8 +144,8 @@ final class Recovery {
       loop.await(commands.markClean());
     } catch (DeviceException failure) {
       // With no room the cache and the log keep the blocks, and the array starts so that a trim can
-      // make some.
-      if (failure.kind() != DeviceException.Kind.NO_SPACE) {
+      // make some. But a log that was cut while it closed has no epoch for new records.
+      if (failure.kind() != DeviceException.Kind.NO_SPACE || log.header.epoch() == 0) {
         throw failure;
       }
     }
