@@ -1,8 +1,10 @@
 package weft.raid.journal.log;
 
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.List;
 import weft.raid.md.format.LogHeader;
+import weft.raid.member.Done;
 
 /**
  * Where the live records lie in one ring of one member, in blocks. A record is never split at the
@@ -15,6 +17,12 @@ final class Ring {
 
   /** Nothing from here on has been written since the ring was last trimmed. */
   int highWater;
+
+  /** How many records are on their way to the member. */
+  int writing;
+
+  /** Who waits for those, and for others that have arrived meanwhile, to be flushed. */
+  final List<Done> unflushed = new ArrayList<>();
 
   private final ArrayDeque<Placed> live = new ArrayDeque<>();
   private int liveBlocks;

@@ -12,7 +12,6 @@ import java.util.function.Function;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.Superblock;
-import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -62,7 +61,10 @@ final class Rings {
     return members.working().stream().map(this::ring).anyMatch(Ring::halfFull);
   }
 
-  /** Writes a record that {@link #fits}, and flushes it. */
+  /**
+   * Writes a record that {@link #fits}, and flushes it. Records whose writes overlap share the
+   * flush, since each one between them would cost a turn of the platter.
+   */
   void append(
       Member member,
       long epoch,
@@ -99,11 +101,15 @@ final class Rings {
       Frame[] piece = Arrays.copyOfRange(frames, from, Math.min(blocks, from + Member.MAX_BLOCKS));
       member.writeAt(offset + (long) from * BLOCK_BYTES, piece, priority, written.addRequest());
     }
-    Done flushed = join.addRequest();
+    ring.writing++;
+    ring.unflushed.add(join.addRequest());
     written.then(
         () -> {
           own.forEach(heads::give);
-          member.flush(flushed);
+          if (--ring.writing == 0) {
+            ring.unflushed.forEach(member::flush);
+            ring.unflushed.clear();
+          }
         });
   }
 

@@ -4,7 +4,6 @@ import java.util.ArrayList;
 import java.util.List;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.member.Members;
 
 /**
  * Lets many sparse batches share one trip to the log, which lies on a disk's first tracks. Each
@@ -17,13 +16,13 @@ final class DestageGroup {
    * A trip costs as much as some 40 sorted requests, since the disk's queue runs dry before it.
    * With this many reads and as many writes on each member, trips take a tenth of the time.
    */
-  private static final int READS_PER_MEMBER = 200;
+  private static final int READS_PER_MEMBER = 256;
 
   /**
    * A drain's caller waits for everything anyway, so it may be four times as many. Otherwise a long
    * group would delay flushes, and thin out the next sweep.
    */
-  private static final int DRAIN_READS_PER_MEMBER = 800;
+  private static final int DRAIN_READS_PER_MEMBER = 1024;
 
   /** A batch that is stuck must not keep the others, and their rows, for longer. */
   private static final long MAX_WAIT_NANOS = 2_000_000_000L;
@@ -44,7 +43,7 @@ final class DestageGroup {
   }
 
   private final Loop loop;
-  private final Members members;
+  private final int slots;
   private final MatrixStripeCache cache;
   private final Runnable wake;
   private final List<Runnable> waiting = new ArrayList<>();
@@ -61,9 +60,9 @@ final class DestageGroup {
   private int writing;
 
   /** {@code wake} asks for a {@link #review}, once all batches that can start have done so. */
-  DestageGroup(Loop loop, Members members, MatrixStripeCache cache, Runnable wake) {
+  DestageGroup(Loop loop, int slots, MatrixStripeCache cache, Runnable wake) {
     this.loop = loop;
-    this.members = members;
+    this.slots = slots;
     this.cache = cache;
     this.wake = wake;
   }
@@ -111,8 +110,7 @@ final class DestageGroup {
       blocks += dirtyBlocks;
       reads += memberReads;
       int most = cache.bands().anyDue() ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
-      if (state == State.OPEN
-          && (blocks >= cache.dirtyLimit() / 2 || reads >= most * members.geometry().slots())) {
+      if (state == State.OPEN && (blocks >= cache.dirtyLimit() * 2L / 3 || reads >= most * slots)) {
         state = State.CLOSED;
       }
     }
@@ -147,13 +145,7 @@ final class DestageGroup {
       switch (stage) {
         case READING -> reading--;
         case LOGGING -> leaveLog();
-        case WRITING -> {
-          if (--writing == 0 && reading > 0) {
-            // A disk keeps the last writes in its cache while it has reads to do. Asked for them
-            // now, it sorts them in among those reads. At the next trip it would have none.
-            members.flush(() -> {});
-          }
-        }
+        case WRITING -> writing--;
       }
     }
 

@@ -70,7 +70,7 @@ public final class Destager {
     order = new Order(loop, members.geometry(), cache.bands(), options.destageOrder());
     sweeps = options.destageOrder() == DestageOrder.SWEEP;
     sizes = new BatchSizes(area.capacity(), cache.frames(), sweeps);
-    group = new DestageGroup(loop, members, cache, this::wake);
+    group = new DestageGroup(loop, members.geometry().slots(), cache, this::wake);
     area.onWait(this::wake);
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
     highMark = (int) ((long) cache.dirtyLimit() * options.highMarkPercent() / 100);
