@@ -91,11 +91,11 @@ public final class Block implements Frame {
 
   /** The loader's record of the request that is filling this block. */
   public Object load() {
-    return requireNonNull(table.loads[handle]);
+    return requireNonNull(table.loads.get(handle));
   }
 
-  public void load(@Nullable Object request) {
-    table.loads[handle] = request;
+  public void load(Object request) {
+    table.loads.put(handle, request);
   }
 
   public boolean loading() {

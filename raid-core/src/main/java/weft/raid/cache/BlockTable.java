@@ -20,7 +20,7 @@ final class BlockTable {
   final Table records = new Table(Block.RECORD_BYTES);
 
   /** By handle, the loader's record of the request that is filling the block. */
-  final @Nullable Object[] loads;
+  final Map<Integer, Object> loads = new HashMap<>();
 
   private final int capacity;
   private final Slabs slabs;
@@ -34,7 +34,6 @@ final class BlockTable {
   BlockTable(int capacity) {
     this.capacity = capacity;
     slabs = new Slabs(capacity);
-    loads = new Object[capacity + 1];
     while (buckets.size() < Integer.highestOneBit(capacity) * 2) {
       buckets.take();
     }

@@ -204,7 +204,7 @@ public final class MatrixStripeCache {
 
   /** Lets go of a block that was loaded, or that failed to load. */
   public void endLoad(Block block) {
-    block.load(null);
+    table.loads.remove(block.handle);
     loading--;
     if (block.loading()) {
       drop(block);

@@ -16,13 +16,13 @@ final class DestageGroup {
    * A trip costs as much as some 40 sorted requests, since the disk's queue runs dry before it.
    * With this many reads and as many writes on each member, trips take a tenth of the time.
    */
-  private static final int READS_PER_MEMBER = 256;
+  private static final int READS_PER_MEMBER = 200;
 
   /**
    * A drain's caller waits for everything anyway, so it may be four times as many. Otherwise a long
    * group would delay flushes, and thin out the next sweep.
    */
-  private static final int DRAIN_READS_PER_MEMBER = 1024;
+  private static final int DRAIN_READS_PER_MEMBER = 800;
 
   /** A batch that is stuck must not keep the others, and their rows, for longer. */
   private static final long MAX_WAIT_NANOS = 2_000_000_000L;
@@ -110,7 +110,7 @@ final class DestageGroup {
       blocks += dirtyBlocks;
       reads += memberReads;
       int most = cache.bands().anyDue() ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
-      if (state == State.OPEN && (blocks >= cache.dirtyLimit() * 2L / 3 || reads >= most * slots)) {
+      if (state == State.OPEN && (blocks >= cache.dirtyLimit() / 2 || reads >= most * slots)) {
         state = State.CLOSED;
       }
     }
