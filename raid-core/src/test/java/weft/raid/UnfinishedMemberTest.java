@@ -177,6 +177,33 @@ class UnfinishedMemberTest {
     sim.checkMembers();
   }
 
+  /** The original is kept for half a minute, since row 0 could not be copied. */
+  @Test
+  void aSlotTakesOneReplacementAtATime() throws IOException {
+    sim = SimulatedArray.filled(SHAPE, 1 << 20);
+    sim.open(SimulatedArray.small(), 2);
+    sim.disks.get(0).addBadSector(sim.rowOffset(0));
+    sim.array.add(sim.newDisk(), MemberRef.inSlot(0));
+    sim.loop.runFor(5 * SECOND);
+    assertThat(recordedRows(sim.disks.get(4))).isGreaterThan(2048);
+    assertThatThrownBy(() -> sim.array.add(sim.newDisk(), MemberRef.inSlot(0)))
+        .hasMessageContaining("being rebuilt or replaced");
+  }
+
+  /** An earlier weft allowed a second replacement, and a cut came as the first took over. */
+  @Test
+  void ofTwoReplacementsTheWholeOneHoldsTheSlot() throws IOException {
+    sim = SimulatedArray.filled(SHAPE, 24 << 20);
+    sim.open(SimulatedArray.small(), 2).limitBackground(0);
+    sim.array.add(sim.newDisk(), MemberRef.inSlot(0));
+    sim.array.stop();
+    Forgery.editSuperblock(
+        sim.disks.get(0),
+        block -> block.putInt(8, block.getInt(8) | 16).putLong(200, block.getLong(200) - 1));
+    sim.open(SimulatedArray.small().readOnly(true), 2);
+    sim.checkVolume();
+  }
+
   /** Row 0 has its parity in slot 3, and the copy of that lists it. */
   @Test
   void aResyncDoesNotRewriteParityThatItHasFoundInvalid() throws IOException {

@@ -60,8 +60,10 @@ public final class Membership {
     if (holder.state().spare()) {
       throw refusal(holder.name() + " is a spare.", "Remove it, and add the new one.");
     }
+    // md has room for one replacement, and a whole one may still be waiting for its original to go.
     if (members.working().stream()
-        .anyMatch(one -> one.state().slot == slot && !one.state().whole())) {
+        .map(Member::state)
+        .anyMatch(state -> state.slot == slot && (!state.whole() || state.replacement()))) {
       throw refusal(
           "Slot %d is being rebuilt or replaced.".formatted(slot),
           "Wait for that, or fail the member that is being built.");

@@ -61,6 +61,8 @@ public final class Assembly {
     survey.candidates().stream()
         .sorted(
             Comparator.comparing((Candidate one) -> one.superblock().has(Feature.REPLACEMENT))
+                // A replacement that has just taken over may not bear the news yet.
+                .thenComparing(one -> !one.whole())
                 .thenComparingLong(one -> -one.superblock().events()))
         .forEach(this::place);
     findZones();
