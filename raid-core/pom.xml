@@ -58,8 +58,8 @@
     <profile>
       <id>mutants</id>
       <properties>
-        <mutants.classes>weft.raid.journal.*,weft.raid.write.destage.Destage,weft.raid.write.batch.BatchWriter,weft.raid.write.batch.BatchParity</mutants.classes>
-        <mutants.tests>*.LogTest,*.LiveRecordTest,*.DamagedRecordTest,*.RingTest,*.MendedRowTest,*.FullHostTest,*.ReadErrorTest,*.SimulationTest</mutants.tests>
+        <mutants.classes>weft.raid.journal.*,weft.raid.write.destage.Destage,weft.raid.write.destage.DestageGroup*,weft.raid.write.batch.Reservation,weft.raid.write.batch.BatchWriter,weft.raid.write.batch.BatchParity</mutants.classes>
+        <mutants.tests>*.LogTest,*.LiveRecordTest,*.DamagedRecordTest,*.RingTest,*.MendedRowTest,*.FullHostTest,*.ReadErrorTest,*.ScatteredWriteTest,*.SimulationTest</mutants.tests>
         <mutants.runs>30</mutants.runs>
       </properties>
       <build>

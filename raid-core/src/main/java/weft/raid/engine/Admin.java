@@ -72,9 +72,9 @@ public final class Admin {
 
   /** False if the member has missed something by now, and needs a rebuild. */
   public CompletableFuture<Boolean> admitLate(Candidate member) {
-    return engineLoop
-        .enter( // A write that has only begun may have a batch that was planned without the member.
-            reply -> reply.succeed(writes.changes() == 0 && membership.admitLate(member)));
+    // A write that has only begun may have a batch that was planned without the member.
+    return engineLoop.enter(
+        reply -> reply.succeed(writes.changes() == 0 && membership.admitLate(member)));
   }
 
   public CompletableFuture<Void> add(

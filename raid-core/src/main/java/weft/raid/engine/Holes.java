@@ -10,7 +10,6 @@ import java.util.function.Consumer;
 import weft.disk.Extent;
 import weft.raid.cache.Band;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.cache.SortedBands;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -44,10 +43,7 @@ final class Holes {
     // Before the members are asked: a write that has been answered is dirty, in a batch, or on them
     // already.
     int bands = 0;
-    SortedBands dirty = cache.bands().byRow();
-    for (Band band = dirty.from(firstRow);
-        band != null && band.firstRow() < endRow;
-        band = dirty.after(band)) {
+    for (Band band : cache.bands().byRow().in(firstRow, endRow)) {
       long row = band.firstRow();
       holes.addData(row, row + 1);
       if (++bands == MAX_BANDS) {

@@ -194,9 +194,7 @@ final class StripeZeroing {
       }
       DirtyBands bands = cache.bands();
       List<Band> gone = new ArrayList<>();
-      for (Band band = bands.byRow().from(first);
-          band != null && band.firstRow() < end;
-          band = bands.byRow().after(band)) {
+      for (Band band : bands.byRow().in(first, end)) {
         bands.take(band);
         gone.add(band);
       }

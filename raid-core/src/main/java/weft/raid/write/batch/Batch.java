@@ -217,14 +217,13 @@ public final class Batch {
    * Reserves the frames for a plan, in place of those for any earlier one. False if it has to wait
    * for them. It has then forgotten what it had read, and {@code retry} runs once it has them.
    */
-  boolean reserve(RxwMatrix planned, Runnable retry) {
+  boolean reserve(RxwMatrix planned, int frames, Runnable retry) {
     if (reservation == null) {
       return true;
     }
-    for (int i = 0; i < rows.length; i++) {
+    for (int i = 0; i < rows.length && framesTaken > 0; i++) {
       giveFrames(i, ~cellsFor(planned, i));
     }
-    int frames = framesFor(planned);
     if (reservation.growTo(frames)) {
       return true;
     }

@@ -96,12 +96,16 @@ public final class BatchReader {
     @Nullable Block[] clean = new Block[rows.length * geometry.slots()];
     IntFunction<Row> states = index -> state(index, clean);
     RxwMatrix ideal = new RxwMatrix(rows, geometry.slots(), states, rules);
-    boolean fits = batch.mayHave(batch.framesFor(ideal));
+    int frames = batch.framesFor(ideal);
+    boolean fits = batch.mayHave(frames);
     RxwMatrix planned =
         fits ? ideal : new RxwMatrix(rows, geometry.slots(), states, RxwMatrix.Rules.NONE);
     List<RxwMatrix.Run> runs = planned.runs(planned::reads, Member.MAX_BLOCKS);
     onPlan.accept(outline(ideal, runs.size()));
-    if (!batch.reserve(planned, () -> gather(rules, outline -> {}, then))) {
+    if (!batch.reserve(
+        planned,
+        fits ? frames : batch.framesFor(planned),
+        () -> gather(rules, outline -> {}, then))) {
       return;
     }
     batch.matrix = planned;

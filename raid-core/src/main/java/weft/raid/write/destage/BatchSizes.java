@@ -33,7 +33,8 @@ final class BatchSizes {
     this.areaFrames = areaFrames;
     this.sweeps = sweeps;
     shortFrames = Math.min(MAX_SHORT_FRAMES, Math.min(areaFrames, cacheFrames / 2));
-    // Blocks on their way out take room from those that would make the next sweep dense.
+    // Blocks on their way out take room from those that would make the next sweep dense. A ninth
+    // did best on simulated disks.
     maxDenseBlocks = cacheFrames / 9;
   }
 
@@ -42,9 +43,11 @@ final class BatchSizes {
     reads = selection.reads();
   }
 
-  /** Whether the last batch is many small reads and writes, which end with a few stragglers. */
+  /**
+   * Whether the last batch of a sweep is many small reads and writes, which end with stragglers.
+   */
   boolean scattered() {
-    return sparse && reads;
+    return sweeps && sparse && reads;
   }
 
   /** How many may be under way, apart from those in a {@link DestageGroup}. */

@@ -3,7 +3,6 @@ package weft.raid.write.destage;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Predicate;
-import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
@@ -65,8 +64,7 @@ final class Destage extends Operation<Destage.Step> {
   private final ConsistencyPolicy consistency;
   private final Selection selection;
 
-  /** Null if it goes to the log alone. */
-  private final DestageGroup.@Nullable Ticket ticket;
+  private final DestageGroup.Ticket ticket;
 
   private final Batch batch;
   private final Hold hold = new Hold();
@@ -82,7 +80,7 @@ final class Destage extends Operation<Destage.Step> {
       WorkArea area,
       ConsistencyPolicy consistency,
       Selection selection,
-      DestageGroup.@Nullable Ticket ticket) {
+      DestageGroup.Ticket ticket) {
     super(members);
     this.destager = destager;
     this.loop = loop;
@@ -120,18 +118,10 @@ final class Destage extends Operation<Destage.Step> {
         goTo(Step.LIST_INVALID_PARITY);
       }
       case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.AWAIT_GROUP));
-      case AWAIT_GROUP -> {
-        if (ticket == null) {
-          goTo(Step.LOG);
-        } else {
-          ticket.await(then(Step.LOG));
-        }
-      }
+      case AWAIT_GROUP -> ticket.await(then(Step.LOG));
       case LOG -> consistency.protect(batch, hold, then(Step.WRITE));
       case WRITE -> {
-        if (ticket != null) {
-          ticket.logged();
-        }
+        ticket.logged();
         batch.writer().write(then(Step.REPAIR));
       }
       case REPAIR -> {
@@ -152,10 +142,8 @@ final class Destage extends Operation<Destage.Step> {
     }
     batch.finish();
     revocations.forEach(Runnable::run);
-    if (ticket != null) {
-      ticket.end();
-    }
-    destager.ended(ticket != null, before - cache.unwritten(), beganNanos);
+    ticket.end();
+    destager.ended(before - cache.unwritten(), beganNanos);
     selection.bands().forEach(cache.bands()::finish);
     selection.ranges().forEach(range -> locks.unlock(range.first()));
     cache.signalRoom();
@@ -163,10 +151,8 @@ final class Destage extends Operation<Destage.Step> {
 
   private void planned(BatchReader.Outline plan) {
     destager.planned(plan);
-    if (ticket != null) {
-      // Rows that need no read still cost a seek to write.
-      ticket.planned(selection.blocks(), Math.max(plan.reads(), selection.ranges().size()));
-    }
+    // Rows that need no read still cost a seek to write.
+    ticket.planned(selection.blocks(), Math.max(plan.reads(), selection.ranges().size()));
   }
 
   private void freeze() {

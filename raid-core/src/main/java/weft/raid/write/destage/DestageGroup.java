@@ -36,6 +36,22 @@ final class DestageGroup {
     LOGGING
   }
 
+  /** What a batch tells the group as it takes its steps. */
+  interface Ticket {
+    /** Says how much the batch has taken on. */
+    default void planned(int dirtyBlocks, int memberReads) {}
+
+    /** Says that the batch is ready to log, and calls back when it may. */
+    default void await(Runnable then) {
+      then.run();
+    }
+
+    default void logged() {}
+
+    /** Says that the batch has ended, which it does before it has logged only after a halt. */
+    void end();
+  }
+
   private enum Stage {
     READING,
     LOGGING,
@@ -49,6 +65,7 @@ final class DestageGroup {
   private final List<Runnable> waiting = new ArrayList<>();
   private State state = State.OPEN;
   private long departures;
+  private int apart;
 
   // What has joined since the last departure.
   private int blocks;
@@ -74,7 +91,18 @@ final class DestageGroup {
 
   Ticket join() {
     reading++;
-    return new Ticket();
+    return new Joined();
+  }
+
+  /** For a batch that makes its own trip to the log. */
+  Ticket goAlone() {
+    apart++;
+    return () -> apart--;
+  }
+
+  /** How many batches are under way outside the group. */
+  int apart() {
+    return apart;
   }
 
   /**
@@ -101,12 +129,11 @@ final class DestageGroup {
     due.forEach(Runnable::run);
   }
 
-  /** One batch's way through. */
-  final class Ticket {
+  private final class Joined implements Ticket {
     private Stage stage = Stage.READING;
 
-    /** Says how much the batch has taken on. */
-    void planned(int dirtyBlocks, int memberReads) {
+    @Override
+    public void planned(int dirtyBlocks, int memberReads) {
       blocks += dirtyBlocks;
       reads += memberReads;
       int most = cache.bands().anyDue() ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
@@ -115,8 +142,8 @@ final class DestageGroup {
       }
     }
 
-    /** Says that the batch is ready to log, and calls back when it may. */
-    void await(Runnable then) {
+    @Override
+    public void await(Runnable then) {
       if (waiting.isEmpty()) {
         long before = departures;
         loop.schedule(
@@ -134,14 +161,15 @@ final class DestageGroup {
       wake.run();
     }
 
-    void logged() {
+    @Override
+    public void logged() {
       stage = Stage.WRITING;
       writing++;
       leaveLog();
     }
 
-    /** Hears that the batch has ended, which it does before WRITING only after a halt. */
-    void end() {
+    @Override
+    public void end() {
       switch (stage) {
         case READING -> reading--;
         case LOGGING -> leaveLog();

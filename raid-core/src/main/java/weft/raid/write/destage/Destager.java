@@ -33,7 +33,7 @@ public final class Destager {
   private final Order order;
   private final BatchSizes sizes;
   private final DestageGroup group;
-  private final boolean sweeps;
+
   private final int lowMark;
   private final int highMark;
   private final ConsistencyPolicy consistency;
@@ -44,7 +44,7 @@ public final class Destager {
   private long filledBlocks;
   private long requestsSaved;
   private int batches;
-  private int ungrouped;
+
   private boolean aboveMarks;
   private boolean writersWait;
   private boolean streamedLast;
@@ -68,8 +68,9 @@ public final class Destager {
     this.area = area;
     this.consistency = consistency;
     order = new Order(loop, members.geometry(), cache.bands(), options.destageOrder());
-    sweeps = options.destageOrder() == DestageOrder.SWEEP;
-    sizes = new BatchSizes(area.capacity(), cache.frames(), sweeps);
+    sizes =
+        new BatchSizes(
+            area.capacity(), cache.frames(), options.destageOrder() == DestageOrder.SWEEP);
     group = new DestageGroup(loop, members.geometry().slots(), cache, this::wake);
     area.onWait(this::wake);
     lowMark = (int) ((long) cache.dirtyLimit() * options.lowMarkPercent() / 100);
@@ -153,7 +154,7 @@ public final class Destager {
   }
 
   private boolean mayStart() {
-    return ungrouped < sizes.mostAtOnce(members.immediate())
+    return group.apart() < sizes.mostAtOnce(members.immediate())
         && group.admits()
         && area.waiting() == 0
         && !members.halted();
@@ -176,13 +177,9 @@ public final class Destager {
     batches++;
     sizes.chosen(selection);
     boolean grouped =
-        sizes.scattered()
-            && sweeps
-            && stridePolicy.seeks()
-            && members.hasLog()
-            && !members.immediate();
-    ungrouped += grouped ? 0 : 1;
-    DestageGroup.Ticket ticket = grouped ? group.join() : null;
+        sizes.scattered() && stridePolicy.seeks() && members.hasLog() && !members.immediate();
+
+    DestageGroup.Ticket ticket = grouped ? group.join() : group.goAlone();
     new Destage(this, loop, members, cache, locks, area, consistency, selection, ticket).start();
     return true;
   }
@@ -225,8 +222,7 @@ public final class Destager {
   }
 
   /** Hears that a destage has ended, and how many blocks it has made clean. */
-  void ended(boolean grouped, int blocks, long beganNanos) {
-    ungrouped -= grouped ? 0 : 1;
+  void ended(int blocks, long beganNanos) {
     batches--;
     retry.review();
     throttle.freed(blocks, beganNanos, loop.nanoTime());

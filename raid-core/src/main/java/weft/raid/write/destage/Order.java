@@ -70,11 +70,10 @@ final class Order {
       long endRow,
       Selection selection,
       Predicate<Band> eligible) {
-    Band band = among.from(firstRow);
-    while (band != null
-        && band.firstRow() < endRow
-        && (!eligible.test(band) || !selection.isFree(band) || selection.add(band))) {
-      band = among.after(band);
+    for (Band band : among.in(firstRow, endRow)) {
+      if (eligible.test(band) && selection.isFree(band) && !selection.add(band)) {
+        return;
+      }
     }
   }
 
