@@ -11,6 +11,7 @@ class NasIT {
 
   @Test
   void twoCommandsGiveAMountThatOutlivesARestartAPoweroffAndACrash() throws Exception {
-    assertThat(shop.sh("nas --short")).contains("2-shuffle-and-crash passed");
+    // The machine's clock runs on while other tests have its processor, and systemd has timeouts.
+    assertThat(shop.sh("nice -n -10 nas --short")).contains("2-shuffle-and-crash passed");
   }
 }

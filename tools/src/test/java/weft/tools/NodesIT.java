@@ -3,6 +3,9 @@ package weft.tools;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import java.net.UnixDomainSocketAddress;
+import java.nio.ByteBuffer;
+import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -98,6 +101,22 @@ class NodesIT {
         .isZero();
     assertThat(server.stop().exits(0).err()).contains("rejoins");
     checkMembers("@a @b");
+  }
+
+  @Test
+  void aSecondLookThatIsUnderWayWhenTheWaitEndsGetsItsTime() throws Exception {
+    nbdkit("a", "--filter=pause pause-control=$PWD/pause.sock");
+    shop.weft("create --level 0 --name slow " + uri("a")).exits(0);
+    try (SocketChannel pause =
+        SocketChannel.open(UnixDomainSocketAddress.of(shop.path("pause.sock")))) {
+      pause.write(ByteBuffer.wrap(new byte[] {'p'}));
+      pause.read(ByteBuffer.allocate(1));
+      Job server = shop.start("serve --listen 0 --wait 20 --array slow --scan " + uri("a"));
+      Thread.sleep(24_000); // The first look gives up after 15 s, and the second after 30.
+      pause.write(ByteBuffer.wrap(new byte[] {'r'}));
+      shop.sh("nbdinfo " + server.uri());
+      server.stop().exits(0);
+    }
   }
 
   @Test

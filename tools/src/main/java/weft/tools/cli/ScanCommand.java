@@ -50,7 +50,7 @@ final class ScanCommand extends Subcommand {
     }
     Scan scan = new Scan();
     scan.start(places.isEmpty() ? everywhere(context) : Scan.expand(places));
-    scan.await(Scan.LIMIT.multipliedBy(2));
+    scan.finish();
     scan.failures().values().stream()
         .filter(failure -> !(failure instanceof NoSuchFileException))
         .forEach(failure -> context.say(Text.reason(failure) + " It is passed over."));

@@ -83,7 +83,7 @@ public final class MemberSearch {
       }
       boolean late = spent.compareTo(wait) >= 0 || (members.isEmpty() && !waitsForFirst);
       if (late) {
-        scan.await(Scan.LIMIT.minus(spent).plus(ROUND));
+        scan.finish();
         return conclude(choose(known));
       }
       if (answered && !announced) {

@@ -35,7 +35,16 @@ import weft.tools.host.TextFiles;
  */
 public final class Scan {
   /** Long enough for a disk to spin up. */
-  public static final Duration LIMIT = Duration.ofSeconds(15);
+  private static final Duration LIMIT = Duration.ofSeconds(15);
+
+  /**
+   * For a disk that has answered a first read. The rest is mostly work for a processor that may be
+   * busy.
+   */
+  private static final Duration ANSWERED_LIMIT = LIMIT.multipliedBy(4);
+
+  /** For a look to report that its limit has passed. */
+  private static final Duration MARGIN = Duration.ofSeconds(1);
 
   private static final int THREADS = 32;
   private static final long SMALLEST_BYTES = 1 << 20;
@@ -49,7 +58,24 @@ public final class Scan {
     }
   }
 
-  private final Map<Location, CompletableFuture<List<Member>>> looks = new LinkedHashMap<>();
+  /** One try at one place. Its time counts from its own start, however late that is. */
+  private static final class Look extends CompletableFuture<List<Member>> {
+    private volatile long deadlineNanos;
+
+    Look() {
+      allow(LIMIT);
+    }
+
+    void allow(Duration time) {
+      deadlineNanos = System.nanoTime() + time.plus(MARGIN).toNanos();
+    }
+
+    boolean mayYetEnd() {
+      return !isDone() && deadlineNanos - System.nanoTime() > 0;
+    }
+  }
+
+  private final Map<Location, Look> looks = new LinkedHashMap<>();
   private final ExecutorService threads;
 
   public Scan() {
@@ -106,12 +132,12 @@ public final class Scan {
     for (Location place : places) {
       CompletableFuture<List<Member>> before = looks.get(place);
       if (before == null || before.isCompletedExceptionally()) {
-        CompletableFuture<List<Member>> look = new CompletableFuture<>();
+        Look look = new Look();
         looks.put(place, look);
         threads.execute(
             () -> {
               try {
-                look.complete(look(place));
+                look.complete(read(place, look));
               } catch (IOException | RuntimeException failure) {
                 look.completeExceptionally(failure);
               }
@@ -121,12 +147,19 @@ public final class Scan {
   }
 
   /** Whether every look has ended within the time. */
-  public boolean await(Duration time) {
+  boolean await(Duration time) {
     CompletableFuture.allOf(looks.values().toArray(new CompletableFuture<?>[0]))
         .exceptionally(failure -> null)
         .completeOnTimeout(null, time.toMillis(), TimeUnit.MILLISECONDS)
         .join();
     return looks.values().stream().allMatch(CompletableFuture::isDone);
+  }
+
+  /** Waits until every look has ended, or has had its time. */
+  public void finish() {
+    while (looks.values().stream().anyMatch(Look::mayYetEnd)) {
+      await(MARGIN);
+    }
   }
 
   /** Why a place could not be looked at. One that is still being looked at has not answered. */
@@ -182,7 +215,9 @@ public final class Scan {
             .isPresent();
   }
 
-  private static List<Member> look(Location place) throws IOException {
+  private static List<Member> read(Location place, Look look) throws IOException {
+    Duration limit = LIMIT;
+    look.allow(limit);
     if (place.disk() instanceof Location.Local local) {
       BasicFileAttributes file = Files.readAttributes(local.path(), BasicFileAttributes.class);
       if (file.isRegularFile()
@@ -190,10 +225,12 @@ public final class Scan {
           : KernelDevice.at(local.path()).isEmpty()) {
         return List.of();
       }
-      checkAnswers(local);
+      checkAnswers(local, look);
+      limit = ANSWERED_LIMIT;
+      look.allow(limit);
     }
     List<Member> members = new ArrayList<>();
-    try (Disks disks = new Disks(Access.INSPECT, 0, LIMIT, line -> {});
+    try (Disks disks = new Disks(Access.INSPECT, 0, limit, line -> {});
         BlockDevice disk = disks.open(place.disk())) {
       for (BlockDevice device : Raid.members(disks.timer(), disk)) {
         String suffix = device.name().substring(disk.name().length());
@@ -215,8 +252,9 @@ public final class Scan {
   }
 
   /** Another process asks first. A read of ours that hung would keep the disk open for good. */
-  private static void checkAnswers(Location.Local place) throws IOException {
+  private static void checkAnswers(Location.Local place, Look look) throws IOException {
     Process read = Programs.startRead(place.path(), 1);
+    look.allow(LIMIT);
     try {
       Programs.await(read, LIMIT, "dd");
     } catch (IOException hangs) {
