@@ -62,6 +62,31 @@ class ScatteredWriteTest {
     assertThat(kinds).matches("l*r+l+[lw]*wl+");
   }
 
+  @Test
+  void aDiskReadsForTheNextGroupAsSoonAsItsOwnRecordIsDurable() throws IOException {
+    SimulatedArray sim = open(1, new OpenOptions().maxStride(1, 1));
+    sim.loop.await(scatter(sim, 9));
+    SimulatedDisk slow = sim.disks.get(0);
+    SimulatedDisk quick = sim.disks.get(1);
+    long[] readsAtRecord = {-1, -1};
+    slow.setDelays(
+        request -> {
+          boolean record = request.op() == SimulatedDisk.Op.WRITE && request.lengthBytes() > 4096;
+          if (!record || readsAtRecord[0] >= 0) {
+            return 0;
+          }
+          readsAtRecord[0] = slow.reads();
+          readsAtRecord[1] = quick.reads();
+          return 4 * SimulatedArray.SECOND;
+        });
+    CompletableFuture<Void> written = sim.array.writeOut();
+    sim.loop.runFor(3 * SimulatedArray.SECOND);
+    assertThat(slow.reads()).isEqualTo(readsAtRecord[0]);
+    assertThat(quick.reads()).isGreaterThan(readsAtRecord[1]);
+    sim.loop.await(written);
+    sim.checkMembers();
+  }
+
   /** Recovering around a bad sector takes frames that the first plan did not reserve. */
   @ParameterizedTest
   @ValueSource(longs = {1, 2, 3, 4})

@@ -49,7 +49,7 @@ public final class Engine {
    * The work areas for destage and for repairs must fit in the memory that a server may use beyond
    * its cache.
    */
-  private static final long FREE_DESTAGE_BYTES = 48L << 20;
+  private static final long FREE_DESTAGE_BYTES = 64L << 20;
 
   private static final long MAX_REPAIR_BYTES = 10L << 20;
 
@@ -95,6 +95,7 @@ public final class Engine {
     loop = new EngineLoop(outer, options.listener());
 
     members = new Members(loop, assembly, options);
+    members.use(calibration);
     membership = new Membership(members, assembly, options);
     watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
 
@@ -102,7 +103,7 @@ public final class Engine {
     long given = Math.min(MAX_GIVEN_BYTES, Math.max(0, cacheBytes - LARGE_CACHE_BYTES) / 16);
     cache = new MatrixStripeCache(geometry, cacheBytes - given);
     RowLocks locks = new RowLocks(loop);
-    int frames = (int) ((Math.min(FREE_DESTAGE_BYTES, cacheBytes * 3 / 4) + given) / BLOCK_BYTES);
+    int frames = (int) ((Math.min(FREE_DESTAGE_BYTES, cacheBytes) + given) / BLOCK_BYTES);
     WorkArea destages =
         new WorkArea(
             loop,
@@ -255,12 +256,13 @@ public final class Engine {
   }
 
   /** Runs with a new calibration from now on. */
-  public CompletableFuture<Void> use(Map<BlockDevice, Calibration> members) {
+  public CompletableFuture<Void> use(Map<BlockDevice, Calibration> byDevice) {
     return loop.enter(
         reply -> {
-          Calibration measured = members.values().iterator().next();
-          readAhead.use(members);
+          Calibration measured = byDevice.values().iterator().next();
+          readAhead.use(byDevice);
           calibration = measured;
+          members.use(measured);
           syncScheduler.use(measured);
           destager.use(StridePolicy.of(options, measured));
           reply.succeed(null);

@@ -297,6 +297,15 @@ public final class Member {
     dispatch();
   }
 
+  /** Keeps destage's further reads back, and gives what lets them go. */
+  public Runnable holdReads() {
+    queue.holdReads();
+    return () -> {
+      queue.releaseReads();
+      dispatch();
+    };
+  }
+
   /** Makes the writes that have ended durable. Callers that overlap share a flush. */
   public void flush(Done done) {
     flushes.add(done);

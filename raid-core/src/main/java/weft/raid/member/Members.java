@@ -18,6 +18,7 @@ import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.MemberState.Role;
 import weft.raid.model.ArrayEvent;
+import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
 
 /** Who holds each slot of a running array, and what becomes of the array when a member fails. */
@@ -50,6 +51,7 @@ public final class Members implements Member.Watcher {
   private boolean anyRemote;
 
   private boolean immediate;
+  private boolean seek;
 
   private @Nullable String haltReason;
 
@@ -101,6 +103,15 @@ public final class Members implements Member.Watcher {
       }
     }
     return rows;
+  }
+
+  /** Whether the calibration has found that they have an arm. */
+  public boolean seek() {
+    return seek;
+  }
+
+  public void use(@Nullable Calibration calibration) {
+    seek = calibration != null && calibration.profile().seeks();
   }
 
   public SuperblockUpdater superblocks() {

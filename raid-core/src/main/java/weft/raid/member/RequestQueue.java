@@ -53,6 +53,8 @@ final class RequestQueue {
   private final int[] passes = new int[CLASSES];
   private final ArrayDeque<Request> clientReads = new ArrayDeque<>();
   private final List<Request> overdue = new ArrayList<>();
+  private final List<Request> heldReads = new ArrayList<>();
+  private int readHolds;
   private long overdueBytes;
   private long sweepRow;
   private int overduePasses;
@@ -64,7 +66,21 @@ final class RequestQueue {
   private long unhurriedBytes;
 
   void add(Request request) {
-    queue(request.priority).add(request);
+    boolean held =
+        readHolds > 0 && request.priority == Priority.DESTAGE && request.kind == Request.Kind.READ;
+    (held ? heldReads : queue(request.priority)).add(request);
+  }
+
+  /** Until as many calls of {@link #releaseReads}, destage's further reads wait. */
+  void holdReads() {
+    readHolds++;
+  }
+
+  void releaseReads() {
+    if (--readHolds == 0) {
+      queue(Priority.DESTAGE).addAll(heldReads);
+      heldReads.clear();
+    }
   }
 
   void promote(Request request) {
@@ -76,7 +92,10 @@ final class RequestQueue {
   }
 
   boolean idle() {
-    return running == 0 && overdue.isEmpty() && waiting.stream().allMatch(ArrayDeque::isEmpty);
+    return running == 0
+        && overdue.isEmpty()
+        && heldReads.isEmpty()
+        && waiting.stream().allMatch(ArrayDeque::isEmpty);
   }
 
   /** Whether it has destage to do, or clients' reads. */

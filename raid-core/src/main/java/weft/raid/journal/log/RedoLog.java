@@ -170,18 +170,24 @@ final class RedoLog {
         return false;
       }
       item.shares.forEach(
-          (member, share) ->
-              rings.append(
-                  member,
-                  journal.epoch(),
-                  record.apply(share),
-                  share.payload,
-                  Priority.DESTAGE,
-                  join));
+          (member, share) -> write(member, record.apply(share), share.payload, join.add()));
     }
     logging.add(item);
     join.then(() -> journal.whenSuperblocksWritten(() -> release(item)));
     return true;
+  }
+
+  private void write(Member member, LogRecord record, List<Frame> payload, Runnable then) {
+    // A disk would prefer the next batches' near reads to the far log, and keep all members
+    // waiting.
+    Runnable release = members.seek() ? member.holdReads() : () -> {};
+    Join durable = new Join();
+    rings.append(member, journal.epoch(), record, payload, Priority.DESTAGE, durable);
+    durable.then(
+        () -> {
+          release.run();
+          then.run();
+        });
   }
 
   /**

@@ -27,15 +27,6 @@ final class DestageGroup {
   /** A batch that is stuck must not keep the others, and their rows, for longer. */
   private static final long MAX_WAIT_NANOS = 2_000_000_000L;
 
-  private enum State {
-    /** Further batches may start. */
-    OPEN,
-    /** It is full, and waits for the last reads. */
-    CLOSED,
-    /** No batch starts, since a disk would prefer its near reads to the far log. */
-    LOGGING
-  }
-
   /** What a batch tells the group as it takes its steps. */
   interface Ticket {
     /** Says how much the batch has taken on. */
@@ -63,17 +54,18 @@ final class DestageGroup {
   private final MatrixStripeCache cache;
   private final Runnable wake;
   private final List<Runnable> waiting = new ArrayList<>();
-  private State state = State.OPEN;
+
   private long departures;
   private int apart;
 
   // What has joined since the last departure.
   private int blocks;
   private int reads;
+  private boolean full;
 
-  // The batches in each stage. Those that wait count as logging.
+  // The batches in each stage.
   private int reading;
-  private int logging;
+
   private int writing;
 
   /** {@code wake} asks for a {@link #review}, once all batches that can start have done so. */
@@ -86,7 +78,7 @@ final class DestageGroup {
 
   /** Whether any batch may start now. */
   boolean admits() {
-    return state == State.OPEN;
+    return !full;
   }
 
   Ticket join() {
@@ -125,8 +117,9 @@ final class DestageGroup {
     departures++;
     blocks = 0;
     reads = 0;
-    state = State.LOGGING;
+    full = false;
     due.forEach(Runnable::run);
+    wake.run();
   }
 
   private final class Joined implements Ticket {
@@ -137,9 +130,7 @@ final class DestageGroup {
       blocks += dirtyBlocks;
       reads += memberReads;
       int most = cache.bands().anyDue() ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
-      if (state == State.OPEN && (blocks >= cache.dirtyLimit() / 2 || reads >= most * slots)) {
-        state = State.CLOSED;
-      }
+      full |= blocks >= cache.dirtyLimit() / 2 || reads >= most * slots;
     }
 
     @Override
@@ -156,7 +147,7 @@ final class DestageGroup {
       }
       stage = Stage.LOGGING;
       reading--;
-      logging++;
+
       waiting.add(then);
       wake.run();
     }
@@ -165,23 +156,12 @@ final class DestageGroup {
     public void logged() {
       stage = Stage.WRITING;
       writing++;
-      leaveLog();
     }
 
     @Override
     public void end() {
-      switch (stage) {
-        case READING -> reading--;
-        case LOGGING -> leaveLog();
-        case WRITING -> writing--;
-      }
-    }
-
-    private void leaveLog() {
-      if (--logging == waiting.size() && state == State.LOGGING) {
-        state = State.OPEN;
-        wake.run();
-      }
+      reading -= stage == Stage.READING ? 1 : 0;
+      writing -= stage == Stage.WRITING ? 1 : 0;
     }
   }
 }

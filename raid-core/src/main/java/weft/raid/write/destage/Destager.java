@@ -177,7 +177,7 @@ public final class Destager {
     batches++;
     sizes.chosen(selection);
     boolean grouped =
-        sizes.scattered() && stridePolicy.seeks() && members.hasLog() && !members.immediate();
+        sizes.scattered() && members.seek() && members.hasLog() && !members.immediate();
 
     DestageGroup.Ticket ticket = grouped ? group.join() : group.goAlone();
     new Destage(this, loop, members, cache, locks, area, consistency, selection, ticket).start();

@@ -14,9 +14,8 @@ import weft.raid.write.plan.RxwMatrix;
  * and each gap between them costs much of a rotation.
  *
  * @param adapts false for rules that the user has set, and for members with no arm
- * @param seeks whether the members have been found to have an arm
  */
-public record StridePolicy(RxwMatrix.Rules rules, boolean adapts, boolean seeks) {
+public record StridePolicy(RxwMatrix.Rules rules, boolean adapts) {
   /**
    * Reading a gap and writing it back takes two transfers. This adds the paper's margin of a fifth.
    */
@@ -31,18 +30,16 @@ public record StridePolicy(RxwMatrix.Rules rules, boolean adapts, boolean seeks)
   private static final double DENSE_FACTOR = 2.2;
 
   public static StridePolicy of(OpenOptions options, @Nullable Calibration calibration) {
-    boolean seeks = calibration != null && calibration.profile().seeks();
+
     if (options.strides().isPresent() || calibration == null) {
-      return new StridePolicy(
-          new RxwMatrix.Rules(options.strides().orElse(Strides.NONE)), false, seeks);
+      return new StridePolicy(new RxwMatrix.Rules(options.strides().orElse(Strides.NONE)), false);
     }
     if (options.usesPaperStrides()) {
-      return new StridePolicy(new RxwMatrix.Rules(calibration.paper()), false, seeks);
+      return new StridePolicy(new RxwMatrix.Rules(calibration.paper()), false);
     }
-    return seeks
-        ? new StridePolicy(
-            new RxwMatrix.Rules(calibration.used(), readToFill(calibration)), true, true)
-        : new StridePolicy(new RxwMatrix.Rules(calibration.used()), false, false);
+    return calibration.profile().seeks()
+        ? new StridePolicy(new RxwMatrix.Rules(calibration.used(), readToFill(calibration)), true)
+        : new StridePolicy(new RxwMatrix.Rules(calibration.used()), false);
   }
 
   int maxStride() {
