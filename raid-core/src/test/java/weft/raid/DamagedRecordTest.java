@@ -297,6 +297,29 @@ class DamagedRecordTest {
     sim.checkMembers();
   }
 
+  @Test
+  void soIsARedoRecordThatBadSectorsHide() throws IOException {
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
+    crashBeforeSlotZeroIsWritten();
+    strike(0, true, 0, 5);
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+    sim.checkMembers();
+  }
+
+  @Test
+  void aRedoHeadThatNothingVouchesForIsNotTrustedToNameItsRows() throws IOException {
+    sim.open(SimulatedArray.eager());
+    sim.destageChunks(0);
+    sim.cutPower();
+    sim.disks.get(0).poke(sim.rowOffset(0), Arrays.copyOf(before, SHAPE.chunkBytes()));
+    sim.disks.get(0).poke(ring(0, true).firstBytes() + 512, new byte[] {8}); // Names row 8.
+    strike(0, true, 2, 5);
+    sim.open(SimulatedArray.small());
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
+  }
+
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
   void withNoParityLeftSuchARowGivesErrorsWhereverTheRecoveryIsCut(boolean onEveryMember)

@@ -93,6 +93,8 @@ class ReadErrorTest {
       sim.open(SimulatedArray.small(), 0);
       assertThat(sim.array.status().activity().deferredBytes()).isEqualTo(40 * 4096);
     }
+    // The old records cannot retire, so a replay could undo whatever a flush acknowledged now.
+    assertThatThrownBy(sim::flush).hasMessageContaining("cannot go to their places");
     sim.disks.get(1).setFaults(request -> Fault.NONE);
     sim.flush();
     sim.cutPower();

@@ -57,9 +57,13 @@ class ScatteredWriteTest {
           });
       disk.setDelays(request -> request.op() == SimulatedDisk.Op.READ ? 3_000_000 : 0);
     }
+    long began = sim.loop.nanoTime();
     sim.array.stop();
     sim.checkMembers();
     assertThat(kinds).matches("l*r+l+[lw]*wl+");
+    assertThat(sim.loop.nanoTime() - began)
+        .as("no wait for more batches")
+        .isLessThan(SimulatedArray.SECOND);
   }
 
   @Test
