@@ -6,6 +6,8 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
 /** The memory of numbered frames. It is taken from the system only as the numbers rise. */
@@ -18,6 +20,7 @@ public final class Slabs {
 
   private final int capacity;
   private final List<ByteBuffer> pieces = new ArrayList<>();
+  private @Nullable CompletableFuture<ByteBuffer> next;
 
   public Slabs(int capacity) {
     this.capacity = capacity;
@@ -35,17 +38,28 @@ public final class Slabs {
   }
 
   private void grow() {
-    int made = pieces.size() * PIECE_FRAMES;
-    int count =
-        Math.min(Math.max(PIECE_FRAMES, 3 * Math.min(MAX_SLAB_FRAMES, made)), MAX_SLAB_FRAMES);
-    count = Math.min(count, capacity - made);
-    if (count <= 0) {
+    if (nextBytes() <= 0) {
       throw new IllegalStateException("there are only " + capacity + " frames");
     }
-    ByteBuffer slab = Buffers.aligned(count * BLOCK_BYTES);
+    ByteBuffer slab = next == null ? Buffers.aligned(nextBytes()) : next.join();
+    int count = slab.capacity() / BLOCK_BYTES;
     for (int first = 0; first < count; first += PIECE_FRAMES) {
       pieces.add(
           slab.slice(first * BLOCK_BYTES, Math.min(PIECE_FRAMES, count - first) * BLOCK_BYTES));
     }
+
+    // Zeroing a large slab takes 10 to 50 ms, for which the loop would answer nobody.
+    int bytes = nextBytes();
+    next =
+        bytes > PIECE_FRAMES * BLOCK_BYTES * 4
+            ? CompletableFuture.supplyAsync(() -> Buffers.aligned(bytes))
+            : null;
+  }
+
+  private int nextBytes() {
+    int made = pieces.size() * PIECE_FRAMES;
+    int count =
+        Math.min(Math.max(PIECE_FRAMES, 3 * Math.min(MAX_SLAB_FRAMES, made)), MAX_SLAB_FRAMES);
+    return Math.min(count, capacity - made) * BLOCK_BYTES;
   }
 }
