@@ -10,13 +10,21 @@ import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
-/** The memory of numbered frames. It is taken from the system only as the numbers rise. */
+/**
+ * The memory of numbered frames. It is taken from the system as the numbers rise, at most one slab
+ * ahead.
+ */
 public final class Slabs {
   /** 1 MiB, so that a pool that is hardly used stays small. */
   private static final int PIECE_FRAMES = 256;
 
   /** Slabs grow until most of one can lie in huge pages. */
   private static final int MAX_SLAB_FRAMES = 4096;
+
+  /**
+   * Zeroing more than this would keep the loop for over a few milliseconds, so it is done ahead.
+   */
+  private static final int QUICK_BYTES = 4 << 20;
 
   private final int capacity;
   private final List<ByteBuffer> pieces = new ArrayList<>();
@@ -48,12 +56,18 @@ public final class Slabs {
           slab.slice(first * BLOCK_BYTES, Math.min(PIECE_FRAMES, count - first) * BLOCK_BYTES));
     }
 
-    // Zeroing a large slab takes 10 to 50 ms, for which the loop would answer nobody.
     int bytes = nextBytes();
     next =
-        bytes > PIECE_FRAMES * BLOCK_BYTES * 4
-            ? CompletableFuture.supplyAsync(() -> Buffers.aligned(bytes))
+        bytes > QUICK_BYTES
+            ? CompletableFuture.supplyAsync(() -> Buffers.aligned(bytes), Slabs::onOwnThread)
             : null;
+  }
+
+  /** Not in Java's common pool, which an embedding program may have filled. */
+  private static void onOwnThread(Runnable task) {
+    Thread thread = new Thread(task, "weft-slab");
+    thread.setDaemon(true);
+    thread.start();
   }
 
   private int nextBytes() {

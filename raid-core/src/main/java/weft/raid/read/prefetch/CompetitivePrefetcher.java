@@ -162,7 +162,7 @@ final class CompetitivePrefetcher implements Prefetcher {
 
   private void release(Stream stream) {
     host.release(stream.next, stream.reach);
-    stream.fetchedRows = new long[0];
+    stream.fetchedRows = Stream.NONE_FETCHED;
     stream.covered = 0;
     stream.reach = 0;
   }

@@ -2,6 +2,9 @@ package weft.raid.read.prefetch;
 
 /** One sequential reader, as its addresses show it. Its fields count blocks of the volume. */
 final class Stream {
+  /** Shared, since every lone read has a stream, and each object lengthens a full collection. */
+  static final long[] NONE_FETCHED = {};
+
   long start;
   long next;
   int requests;
@@ -19,7 +22,7 @@ final class Stream {
   long reach;
 
   /** For each slot, the row up to which it has been fetched there; empty until the first fetch. */
-  long[] fetchedRows = {};
+  long[] fetchedRows = NONE_FETCHED;
 
   long length() {
     return next - start;
