@@ -6,7 +6,7 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
@@ -28,7 +28,7 @@ public final class Slabs {
 
   private final int capacity;
   private final List<ByteBuffer> pieces = new ArrayList<>();
-  private @Nullable CompletableFuture<ByteBuffer> next;
+  private @Nullable Supplier<ByteBuffer> next;
 
   public Slabs(int capacity) {
     this.capacity = capacity;
@@ -49,7 +49,7 @@ public final class Slabs {
     if (nextBytes() <= 0) {
       throw new IllegalStateException("there are only " + capacity + " frames");
     }
-    ByteBuffer slab = next == null ? Buffers.aligned(nextBytes()) : next.join();
+    ByteBuffer slab = next == null ? Buffers.aligned(nextBytes()) : next.get();
     int count = slab.capacity() / BLOCK_BYTES;
     for (int first = 0; first < count; first += PIECE_FRAMES) {
       pieces.add(
@@ -57,17 +57,7 @@ public final class Slabs {
     }
 
     int bytes = nextBytes();
-    next =
-        bytes > QUICK_BYTES
-            ? CompletableFuture.supplyAsync(() -> Buffers.aligned(bytes), Slabs::onOwnThread)
-            : null;
-  }
-
-  /** Not in Java's common pool, which an embedding program may have filled. */
-  private static void onOwnThread(Runnable task) {
-    Thread thread = new Thread(task, "weft-slab");
-    thread.setDaemon(true);
-    thread.start();
+    next = bytes > QUICK_BYTES ? Buffers.alignedAhead(bytes) : null;
   }
 
   private int nextBytes() {
