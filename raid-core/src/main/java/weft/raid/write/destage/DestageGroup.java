@@ -65,7 +65,6 @@ final class DestageGroup {
 
   // The batches in each stage.
   private int reading;
-
   private int writing;
 
   /** {@code wake} asks for a {@link #review}, once all batches that can start have done so. */
@@ -147,7 +146,6 @@ final class DestageGroup {
       }
       stage = Stage.LOGGING;
       reading--;
-
       waiting.add(then);
       wake.run();
     }

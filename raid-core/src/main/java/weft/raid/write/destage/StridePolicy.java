@@ -30,7 +30,6 @@ public record StridePolicy(RxwMatrix.Rules rules, boolean adapts) {
   private static final double DENSE_FACTOR = 2.2;
 
   public static StridePolicy of(OpenOptions options, @Nullable Calibration calibration) {
-
     if (options.strides().isPresent() || calibration == null) {
       return new StridePolicy(new RxwMatrix.Rules(options.strides().orElse(Strides.NONE)), false);
     }
