@@ -306,6 +306,15 @@ public final class Member {
     };
   }
 
+  /** Keeps destage's writes back, and gives what lets them go. One caller at a time. */
+  public Runnable holdWrites() {
+    queue.holdWrites();
+    return () -> {
+      queue.releaseWrites();
+      dispatch();
+    };
+  }
+
   /** Makes the writes that have ended durable. Callers that overlap share a flush. */
   public void flush(Done done) {
     flushes.add(done);

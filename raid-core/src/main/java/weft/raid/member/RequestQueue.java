@@ -55,6 +55,8 @@ final class RequestQueue {
   private final List<Request> overdue = new ArrayList<>();
   private final List<Request> heldReads = new ArrayList<>();
   private int readHolds;
+  private final List<Request> heldWrites = new ArrayList<>();
+  private boolean holdsWrites;
   private long overdueBytes;
   private long sweepRow;
   private int overduePasses;
@@ -68,7 +70,28 @@ final class RequestQueue {
   void add(Request request) {
     boolean held =
         readHolds > 0 && request.priority == Priority.DESTAGE && request.kind == Request.Kind.READ;
-    (held ? heldReads : queue(request.priority)).add(request);
+    (held ? heldReads : isHeldWrite(request) ? heldWrites : queue(request.priority)).add(request);
+  }
+
+  /** Until {@link #releaseWrites}, destage's writes wait, also those that are in the queue now. */
+  void holdWrites() {
+    holdsWrites = true;
+    queue(Priority.DESTAGE).stream().filter(this::isHeldWrite).forEach(heldWrites::add);
+    queue(Priority.DESTAGE).removeIf(this::isHeldWrite);
+  }
+
+  void releaseWrites() {
+    holdsWrites = false;
+    queue(Priority.DESTAGE).addAll(heldWrites);
+    heldWrites.clear();
+  }
+
+  /** One that is being tried again must go on, since the member's flushes wait for it. */
+  private boolean isHeldWrite(Request request) {
+    return holdsWrites
+        && request.failures == 0
+        && request.priority == Priority.DESTAGE
+        && request.kind == Request.Kind.WRITE;
   }
 
   /** Until as many calls of {@link #releaseReads}, destage's further reads wait. */
@@ -95,6 +118,7 @@ final class RequestQueue {
     return running == 0
         && overdue.isEmpty()
         && heldReads.isEmpty()
+        && heldWrites.isEmpty()
         && waiting.stream().allMatch(ArrayDeque::isEmpty);
   }
 

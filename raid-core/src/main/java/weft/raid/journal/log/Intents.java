@@ -7,6 +7,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import weft.disk.Loop;
+import weft.raid.cache.Band;
+import weft.raid.cache.SortedBands;
 import weft.raid.md.format.LogHeader;
 
 /**
@@ -36,7 +38,8 @@ final class Intents {
     /** How many hold it now. */
     int batches;
 
-    boolean used;
+    /** How many have held it. */
+    int uses;
 
     /** Whether every member's header names it. */
     boolean declared;
@@ -46,10 +49,12 @@ final class Intents {
 
   private final Journal journal;
   private final Loop loop;
+  private final SortedBands streamed;
   private final Map<Long, Region> regions = new LinkedHashMap<>();
   private boolean unflushed;
 
-  Intents(Journal journal, Loop loop) {
+  Intents(Journal journal, Loop loop, SortedBands streamed) {
+    this.streamed = streamed;
     this.journal = journal;
     this.loop = loop;
   }
@@ -92,21 +97,19 @@ final class Intents {
    * The regions for a checkpoint that is starting. Its flush makes it safe to drop those not held.
    */
   List<Long> propose(boolean dropIdle) {
-    long now = loop.nanoTime();
-    boolean crowded = regions.size() > CROWDED;
-    regions
-        .values()
-        .removeIf(
-            region ->
-                region.batches == 0
-                    && (dropIdle
-                        || (crowded && region.used)
-                        || now - region.touchedNanos > (region.used ? USED_NANOS : UNUSED_NANOS)));
+    boolean crowded = regions.size() >= CROWDED;
+    regions.keySet().stream()
+        .filter(number -> get(number).batches == 0 && (dropIdle || isSpent(number, crowded)))
+        .toList()
+        .forEach(regions::remove);
+    if (!dropIdle) {
+      declareForEveryStream();
+    }
     return List.copyOf(regions.keySet());
   }
 
   void declared(List<Long> numbers) {
-    numbers.forEach(number -> requireNonNull(regions.get(number)).declared = true);
+    numbers.forEach(number -> get(number).declared = true);
   }
 
   private Region region(long number) {
@@ -116,28 +119,67 @@ final class Intents {
   }
 
   private void use(long number) {
-    Region region = region(number);
-    if (region.used) {
-      return;
-    }
-    region.used = true;
-    int reach = isUsed(number - 1) ? Math.max(1, MAX_AHEAD / streams()) : 1;
-    if (!regions.containsKey(number + (reach + 3) / 4) && regions.size() < CROWDED) {
-      for (int ahead = 1; ahead <= reach && regions.size() < CROWDED; ahead++) {
-        region(number + ahead);
-      }
+    if (region(number).uses++ == 0
+        && !regions.containsKey(number + (reach(number) + 3) / 4)
+        && (regions.size() < CROWDED || isUsed(number - 1))) {
+      extend(number);
       journal.checkpointSoon();
     }
   }
 
-  /** At least one, once any region is used. */
+  /**
+   * A checkpoint empties the disks' queues twice. So one serves all streams, or each would ask for
+   * its own a moment later.
+   */
+  private void declareForEveryStream() {
+    Band waiting = streamed.from(0);
+    while (waiting != null && regions.size() < CROWDED) {
+      long number = waiting.firstRow() / LogHeader.REGION_ROWS;
+      region(number);
+      waiting = streamed.from((number + 1) * LogHeader.REGION_ROWS);
+    }
+    regions.keySet().stream().filter(this::leadsStream).toList().forEach(this::extend);
+  }
+
+  private void extend(long number) {
+    int reach = reach(number);
+    for (int ahead = 1; ahead <= reach && regions.size() < CROWDED; ahead++) {
+      region(number + ahead);
+    }
+  }
+
+  /** How many regions to name after one that is used. */
+  private int reach(long number) {
+    return isStreamed(number) ? Math.max(1, MAX_AHEAD / streams()) : 1;
+  }
+
+  /** A lone write is probably no stream. */
+  private boolean isStreamed(long number) {
+    return isUsed(number - 1) || get(number).uses > 1;
+  }
+
+  private boolean isSpent(long number, boolean crowded) {
+    long idleNanos = loop.nanoTime() - get(number).touchedNanos;
+    if (!isUsed(number)) {
+      return idleNanos > UNUSED_NANOS;
+    }
+    return idleNanos > USED_NANOS || (crowded && !(leadsStream(number) && isStreamed(number)));
+  }
+
+  private Region get(long number) {
+    return requireNonNull(regions.get(number));
+  }
+
   private int streams() {
-    return (int)
-        regions.keySet().stream().filter(number -> isUsed(number) && !isUsed(number + 1)).count();
+    return (int) regions.keySet().stream().filter(this::leadsStream).count();
+  }
+
+  private boolean leadsStream(long number) {
+    return isUsed(number) && !isUsed(number + 1);
   }
 
   private boolean isUsed(long number) {
     Region region = regions.get(number);
-    return region != null && region.used;
+    return region != null && region.uses > 0;
   }
 }

@@ -110,7 +110,7 @@ public final class Journal implements ConsistencyPolicy {
     stamp = from.header.stamp();
     redo = new RedoLog(this, members, from.nextRedo);
     data = new DataLog(this, loop, members, cache, from.header.dataTail(), from.nextRound);
-    intents = new Intents(this, loop);
+    intents = new Intents(this, loop, cache.bands().streamed());
     for (Member member : members.working()) {
       from.dataRecords
           .getOrDefault(member.device(), List.of())
@@ -452,8 +452,13 @@ public final class Journal implements ConsistencyPolicy {
             data.proposeTail(),
             intents.propose(state != State.OPEN || !maySkipRedo()));
     lastHeader = header;
+    // Writes between the two flushes would be few and far apart, and the second would wait for
+    // them.
+    List<Runnable> holds =
+        members.seek() ? members.working().stream().map(Member::holdWrites).toList() : List.of();
     Runnable durable =
         () -> {
+          holds.forEach(Runnable::run);
           intents.declared(header.regions());
           data.retire(header.dataTail(), header.redoLogged());
           redo.retire(header.redoTail());
