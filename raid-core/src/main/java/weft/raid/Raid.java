@@ -1,6 +1,7 @@
 package weft.raid;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
@@ -9,9 +10,10 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.engine.Reports;
+import weft.raid.journal.recovery.JournalContents;
 import weft.raid.journal.recovery.Startup;
 import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Contents;
 import weft.raid.md.assembly.Search;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.PrivateArea;
@@ -19,6 +21,7 @@ import weft.raid.md.format.Superblock;
 import weft.raid.md.setup.Adoption;
 import weft.raid.md.setup.Creation;
 import weft.raid.md.setup.Devices;
+import weft.raid.md.setup.JournalFormatter;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.MemberReport;
@@ -37,7 +40,14 @@ public final class Raid {
   /** Makes the refusals of {@link #create}, and writes nothing. */
   public static void check(CreateOptions options, List<@Nullable BlockDevice> slots)
       throws RaidException {
-    Creation.check(options, slots);
+    check(options, slots, List.of());
+  }
+
+  /** The same, for an array with journals. */
+  public static void check(
+      CreateOptions options, List<@Nullable BlockDevice> slots, List<BlockDevice> journals)
+      throws RaidException {
+    Creation.check(options, slots, journals);
   }
 
   /**
@@ -47,8 +57,20 @@ public final class Raid {
    */
   public static ArrayStatus create(
       Loop loop, CreateOptions options, List<@Nullable BlockDevice> slots) throws IOException {
-    new Creation(options, slots).run(loop);
-    return status(loop, slots.stream().filter(Objects::nonNull).toList());
+    return create(loop, options, slots, List.of());
+  }
+
+  /** The same, with up to two journals. From then on they are named among the members. */
+  public static ArrayStatus create(
+      Loop loop,
+      CreateOptions options,
+      List<@Nullable BlockDevice> slots,
+      List<BlockDevice> journals)
+      throws IOException {
+    new Creation(options, slots, journals).run(loop);
+    List<BlockDevice> all = new ArrayList<>(journals);
+    slots.stream().filter(Objects::nonNull).forEach(all::add);
+    return status(loop, all);
   }
 
   /** {@link #create} overwrites only bytes below this offset, on a member of this size. */
@@ -74,14 +96,15 @@ public final class Raid {
     Startup.check(loop, options, members);
   }
 
-  /** What a device says of itself; empty if it has no md superblock. */
+  /** What a device says of itself; empty if it has no md superblock and is no journal. */
   public static Optional<MemberReport> examine(Loop loop, BlockDevice device) throws IOException {
-    return Candidate.read(loop, device).map(Candidate::report);
+    return Contents.read(loop, device, new OpenOptions().setUpTimeout()).report();
   }
 
   /** The state of an array that is not open, from its members in any order. It never writes. */
   public static ArrayStatus status(Loop loop, List<BlockDevice> members) throws IOException {
-    return Reports.stopped(loop, Assembly.of(Survey.of(loop, members)));
+    Assembly assembly = Assembly.of(Survey.of(loop, members));
+    return Reports.stopped(loop, assembly, JournalContents.status(loop, assembly));
   }
 
   /**
@@ -93,12 +116,19 @@ public final class Raid {
     return new RaidArray(loop, Startup.run(loop, options, members), options);
   }
 
-  /** Erases a member's superblock, damaged or not, and leaves its data. False if it had none. */
+  /**
+   * Erases a member's superblock or a journal's label, damaged or not, and leaves the data. False
+   * if it had none.
+   */
   public static boolean wipe(Loop loop, BlockDevice device) throws IOException {
     Set<Long> places = Search.blocks(loop, device).keySet();
     for (long place : places) {
       Devices.writeAll(loop, List.of(device), one -> one.zero(place, Superblock.BYTES, false));
     }
-    return !places.isEmpty();
+    boolean journal = places.isEmpty() && Search.isJournal(loop, device);
+    if (journal) {
+      JournalFormatter.erase(loop, device);
+    }
+    return journal || !places.isEmpty();
   }
 }

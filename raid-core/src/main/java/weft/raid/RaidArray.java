@@ -9,10 +9,13 @@ import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
@@ -21,14 +24,19 @@ import weft.raid.journal.recovery.Startup;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.JournalLabel;
+import weft.raid.md.format.JournalState;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.setup.Areas;
 import weft.raid.md.setup.Calibrator;
+import weft.raid.md.setup.JournalFormatter;
 import weft.raid.md.setup.SpareFormatter;
 import weft.raid.md.setup.ZeroingProbe;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.read.hint.Pipeline;
@@ -183,6 +191,7 @@ public final class RaidArray implements BlockDevice {
    * @return whether the device was a member once, and holds nothing that the array lacks
    */
   public boolean checkNew(BlockDevice device, @Nullable MemberRef old) throws IOException {
+    refuseJournal(device);
     loop.await(engine.admin().checkRoom(old));
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
     SpareFormatter.check(device, members);
@@ -195,6 +204,7 @@ public final class RaidArray implements BlockDevice {
    * member that came late, and has missed no write, takes its slot with no rebuild.
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
+    refuseJournal(device);
     loop.await(engine.admin().checkRoom(old));
     loop.await(engine.admin().claim(device));
     Collection<Superblock> members = loop.await(engine.admin().working()).values();
@@ -205,7 +215,7 @@ public final class RaidArray implements BlockDevice {
             : null;
     if (late != null && (late.hasRoom() || !engine.logged())) {
       if (engine.logged()) {
-        Areas.provide(loop, late, calibration);
+        Areas.provide(loop, late, calibration, JournalState.NONE);
       }
       zeroesFast &= ZeroingProbe.zeroesFast(loop, device, late.superblock());
       if (loop.await(engine.admin().admitLate(late))) {
@@ -222,6 +232,63 @@ public final class RaidArray implements BlockDevice {
           ("%s has sectors of %d bytes. Once it holds a slot, the volume has those too from its next start, as under md."
                   + " XFS or a partition table made for smaller ones then needs nbd-client -b 512.")
               .formatted(device.name(), device.sectorBytes()));
+    }
+  }
+
+  /** Makes the refusals of {@link #addJournal}, and writes nothing. */
+  public void checkJournal(BlockDevice device) throws IOException {
+    List<JournalStatus> journals = loop.await(engine.journals().changeable());
+    ArrayStatus status = status();
+    if (journals.size() == JournalState.MAX_DEVICES) {
+      throw new RaidException(
+          "The array has two journals, which is the most. Nothing was written. Take one away first, with: weft journal --remove");
+    }
+    if (Stream.concat(
+            status.members().stream().map(MemberStatus::path),
+            journals.stream().map(JournalStatus::path))
+        .anyMatch(device.name()::equals)) {
+      throw new RaidException(
+          "%s is part of this array already. Nothing was written. Name another device."
+              .formatted(device.name()));
+    }
+    Superblock array = loop.await(engine.admin().working()).values().iterator().next();
+    JournalFormatter.check(status.level(), array.raidDisks(), List.of(device));
+  }
+
+  /** Takes in a journal, over whatever it holds. From then on it is named among the members. */
+  public synchronized void addJournal(BlockDevice device) throws IOException {
+    checkJournal(device);
+    Superblock array = loop.await(engine.admin().working()).values().iterator().next();
+    JournalLabel label = JournalFormatter.format(loop, limited(device), array);
+    loop.await(engine.journals().add(device, label));
+  }
+
+  /** Writes out what a journal holds, and forgets it. It may have failed, or be missing. */
+  public synchronized void removeJournal(UUID uuid) throws IOException {
+    JournalStatus old =
+        loop.await(engine.journals().changeable()).stream()
+            .filter(journal -> journal.uuid().equals(uuid))
+            .findFirst()
+            .orElseThrow(
+                () ->
+                    new RaidException(
+                        "The array has no journal %s. Nothing was changed. See: weft status"
+                            .formatted(uuid)));
+    BlockDevice device = loop.await(engine.journals().remove(uuid)).orElse(null);
+    try {
+      if (device != null && old.state() == JournalStatus.State.ACTIVE) {
+        JournalFormatter.erase(loop, limited(device));
+      }
+    } catch (DeviceException failure) {
+      listener.accept("The journal is removed, but still bears its label: " + failure.getMessage());
+    }
+  }
+
+  private void refuseJournal(BlockDevice device) throws IOException {
+    if (status().journals().stream().anyMatch(journal -> device.name().equals(journal.path()))) {
+      throw new RaidException(
+          "%s is a journal of this array. Nothing was written. Name another device."
+              .formatted(device.name()));
     }
   }
 

@@ -174,6 +174,7 @@ final class Audit {
       checkVolume(which + " with its faults", sim.array, false);
     }
     faults.pass();
+    outage.journals.passed();
     BitSet unreadable = checkVolume(which, sim.array, true);
     unreadable.stream()
         .map(block -> shape.rowAt(block * 4096L))
@@ -228,10 +229,8 @@ final class Audit {
       Candidate holder = now.assembly.holder(sim.random.nextInt(shape.slots()));
       left.remove(holder == null ? null : holder.device());
     }
-    List<BlockDevice> members =
-        left.stream()
-            .<BlockDevice>map(copy -> ((SimulatedDisk) copy).copy(sim.loop, copy.name(), 0))
-            .toList();
+    List<BlockDevice> members = new ArrayList<>(outage.journals.copiesButOne());
+    left.forEach(copy -> members.add(((SimulatedDisk) copy).copy(sim.loop, copy.name(), 0)));
     RaidArray copy =
         Raid.open(sim.loop, SimulatedArray.small().readOnly(true).force(!now.synced()), members);
     outage.oracle.checkDurable(which + " with fewer members", copy, sector -> false, false).stream()

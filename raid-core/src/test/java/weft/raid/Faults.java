@@ -113,6 +113,12 @@ final class Faults {
     readsUntilGlitch = 0;
   }
 
+  void passOn(List<SimulatedDisk> some) {
+    passing.stream()
+        .filter(sector -> some.contains(sector.disk))
+        .forEach(sector -> sector.disk.removeBadSector(sector.offset));
+  }
+
   /** Only the errors below the data pass. */
   void passInMetadata() {
     passing.stream()

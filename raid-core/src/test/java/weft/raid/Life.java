@@ -8,6 +8,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
@@ -44,7 +45,7 @@ final class Life {
   /** Whether more has failed than the level tolerates. */
   boolean overrun;
 
-  Life(Outage outage, boolean badSectors) throws IOException {
+  Life(Outage outage, boolean badSectors, boolean journals) throws IOException {
     this.outage = outage;
     sim = outage.sim;
     faults = outage.faults;
@@ -74,6 +75,20 @@ final class Life {
     events.add(this::rest);
     if (badSectors) {
       events.addAll(List.of(this::strike, this::strike, this::strikeMetadata, faults::pass));
+    }
+    if (journals) {
+      Stream.<Outage.Work>of(
+              outage.journals::add,
+              outage.journals::add,
+              outage.journals::remove,
+              this::killJournal,
+              this::stallJournal)
+          .filter(kind -> random.nextBoolean())
+          .forEach(events::add);
+      events.addAll(Collections.nCopies(1 + events.size() / 3, this::burst));
+    }
+    if (journals && badSectors) {
+      events.add(this::strikeJournal);
     }
     if (outage.oracle.trimsMayBeSkipped) {
       events.addAll(List.of(this::fillHost, this::fillHost, faults::makeRoom));
@@ -219,6 +234,46 @@ final class Life {
       allSlow = true;
       outage.present.forEach(
           disk -> faults.silence(disk, random.nextLong(11 * SECOND, 13 * SECOND)));
+    }
+  }
+
+  /** More scattered writes than a small cache keeps, if it has two journals. */
+  private void burst() {
+    for (int left = random.nextInt(600); left > 0; left--) {
+      outage.oracle.awaitFewer(8);
+      outage.oracle.start(random.nextInt(sim.expected.length / 4096) * 4096, 4096, false);
+    }
+  }
+
+  /** The journal that is to meet a fault, or null. Now and then the other cannot cover for it. */
+  private SimulatedDisk troubledJournal() throws IOException {
+    SimulatedDisk disk = outage.journals.any();
+    if (disk == null || (!outage.journals.covers(disk) && random.nextInt(3) != 0)) {
+      return null;
+    }
+    overrun |= !outage.journals.covers(disk);
+    return disk;
+  }
+
+  private void killJournal() throws IOException {
+    SimulatedDisk disk = troubledJournal();
+    if (disk != null) {
+      outage.kill(disk);
+    }
+  }
+
+  private void stallJournal() throws IOException {
+    SimulatedDisk disk = stalled ? null : troubledJournal();
+    if (disk != null) {
+      stalled = true;
+      faults.silence(disk, sim.pick(new Long[] {3L, 12L, 30L, 100_000L}) * SECOND);
+    }
+  }
+
+  private void strikeJournal() throws IOException {
+    SimulatedDisk disk = troubledJournal();
+    if (disk != null) {
+      outage.journals.strike(disk);
     }
   }
 

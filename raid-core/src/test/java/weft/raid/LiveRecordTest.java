@@ -185,6 +185,31 @@ class LiveRecordTest {
   }
 
   @Test
+  void streamsThatStartTogetherShareTheHeadersThatNameTheirRegions() throws IOException {
+    sim = new SimulatedArray(SHAPE.withMembersOf(1L << 30), 1, 1 << 20);
+    sim.open(SimulatedArray.small().cacheBytes(32 << 20));
+    int[] headers = {0};
+    sim.disks
+        .get(0)
+        .setDelays(
+            request -> {
+              headers[0] += request.offsetBytes() == LogHeader.OFFSET_BYTES ? 1 : 0;
+              return SECOND / 100;
+            });
+    long apart = 4L * LogHeader.REGION_ROWS * 4096 * SHAPE.dataSlots();
+    for (int stripe = 0; stripe < 8; stripe++) {
+      for (int stream = 0; stream < 16; stream++) {
+        sim.array.write(
+            stream * apart + (long) stripe * SHAPE.stripeBytes(),
+            ByteBuffer.allocate(SHAPE.stripeBytes()));
+        sim.loop.runFor(SECOND / 10_000);
+      }
+    }
+    sim.flush();
+    assertThat(headers[0]).isLessThanOrEqualTo(3);
+  }
+
+  @Test
   void aRowWhoseRedoRecordOutlivedACheckpointGetsAnother() throws IOException {
     sim = new SimulatedArray(LARGE, 1, 1 << 20);
     sim.open(SimulatedArray.small());

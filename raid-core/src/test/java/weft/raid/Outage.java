@@ -25,6 +25,7 @@ final class Outage {
   final Oracle oracle;
   final Faults faults;
   final Audit audit;
+  final JournalDisks journals;
 
   /** Disks that are still connected. */
   final List<SimulatedDisk> present;
@@ -40,6 +41,7 @@ final class Outage {
     oracle = new Oracle(sim);
     faults = new Faults(sim);
     audit = new Audit(this);
+    journals = new JournalDisks(this);
     present = new ArrayList<>(sim.disks);
     present.forEach(faults::watch);
     faults.onChange =
@@ -79,10 +81,13 @@ final class Outage {
     present.removeAll(faults.dead());
     connected = List.copyOf(present);
     List<BlockDevice> members =
-        nodes == null
-            ? List.copyOf(present)
-            : nodes.connect(present, sim.pick(new Long[] {0L, 1L << 17, 1L << 24}));
+        new ArrayList<>(
+            nodes == null
+                ? present
+                : nodes.connect(present, sim.pick(new Long[] {0L, 1L << 17, 1L << 24})));
+    members.addAll(journals.alive());
     audit.starting();
+    journals.starting();
     sim.array =
         Raid.open(
             sim.loop,

@@ -13,6 +13,7 @@ import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.sim.DiskModel;
@@ -48,6 +49,7 @@ final class SimulatedArray {
   final Shape shape;
   final SplittableRandom random;
   final List<SimulatedDisk> disks = new ArrayList<>();
+  final List<SimulatedDisk> journals = new ArrayList<>();
   final List<String> said = new ArrayList<>();
   final List<ArrayEvent> events = new ArrayList<>();
 
@@ -163,6 +165,7 @@ final class SimulatedArray {
   List<BlockDevice> without(int... slots) {
     List<BlockDevice> devices = new ArrayList<>(disks);
     Arrays.stream(slots).forEach(slot -> devices.remove(disks.get(slot)));
+    devices.addAll(journals);
     return devices;
   }
 
@@ -185,6 +188,18 @@ final class SimulatedArray {
             DiskModel.INSTANT,
             random.nextLong()));
     return disks.get(disks.size() - 1);
+  }
+
+  SimulatedDisk newJournal(long bytes) {
+    journals.add(
+        new SimulatedDisk(
+            loop,
+            "j" + journals.size(),
+            bytes,
+            shape.sectorBytes(),
+            DiskModel.INSTANT,
+            random.nextLong()));
+    return journals.get(journals.size() - 1);
   }
 
   void awaitJobs() throws IOException {
@@ -255,6 +270,7 @@ final class SimulatedArray {
   void cutPower() {
     loop.discardTasks();
     disks.forEach(SimulatedDisk::cutPower);
+    journals.forEach(SimulatedDisk::cutPower);
   }
 
   void checkVolume() throws IOException {
@@ -315,7 +331,7 @@ final class SimulatedArray {
   }
 
   long writes() {
-    return disks.stream().mapToLong(SimulatedDisk::writes).sum();
+    return Stream.concat(disks.stream(), journals.stream()).mapToLong(SimulatedDisk::writes).sum();
   }
 
   long reads() {

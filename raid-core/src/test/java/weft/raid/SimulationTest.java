@@ -20,7 +20,8 @@ import weft.raid.model.RaidException;
 
 /**
  * Seeded runs of everything at once: three lives of an array, each ended by a power cut, among
- * members that die, stall, fill up and have bad sectors. A seed replays exactly.
+ * members that die, stall, fill up and have bad sectors. Half also have journals, which come, go
+ * and fail. A seed replays exactly.
  */
 class SimulationTest {
   private static final int MIB = SimulatedArray.MIB;
@@ -38,6 +39,7 @@ class SimulationTest {
   private Audit audit;
   private Faults faults;
   private boolean badSectors;
+  private boolean journals;
 
   /** Whether more has failed than the level tolerates, so that a start may need the dead back. */
   private boolean overrun;
@@ -89,12 +91,12 @@ class SimulationTest {
 
   private void setUp(long seed) {
     random = new SplittableRandom(seed).split();
-    sim =
-        new SimulatedArray(
-            shape(),
-            seed,
-            new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)],
-            seed % 4 < 2);
+    journals = seed % 8 >= 4 && LongStream.of(RARE_CASES).noneMatch(rare -> rare == seed);
+    Shape shape = shape();
+    int span = new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)];
+    // Blocks leave memory only if there are more of them than a quarter of the cache holds.
+    span = journals && random.nextBoolean() ? random.nextInt(3 * MIB / 2, 3 * MIB) : span;
+    sim = new SimulatedArray(shape, seed, span, seed % 4 < 2);
     outage = new Outage(sim);
     audit = outage.audit;
     faults = outage.faults;
@@ -103,6 +105,7 @@ class SimulationTest {
     outage.nodes = where < 2 ? new Nodes(sim) : null;
     sim.disks.forEach(disk -> disk.setImmediate(where == 2));
     audit.hasLog = sim.shape.level().parities() > 0 && random.nextInt(7) != 0;
+    journals &= audit.hasLog;
     if (!audit.hasLog) {
       sim.erasePrivateAreas();
     }
@@ -128,12 +131,16 @@ class SimulationTest {
     outage.open(options);
     sim.loop.runFor(
         SimulatedArray.SECOND / 1000); // Nodes can reconnect only once they have been recognised.
+    for (int count = journals ? Math.min(2, random.nextInt(5)) : 0; count > 0; count--) {
+      outage.journals.add();
+    }
     for (int number = 0; number < 3; number++) {
       String which = "life " + number;
       audit.unloggedRows = options.protection() == Protection.STANDARD;
-      Life life = new Life(outage, badSectors);
+      Life life = new Life(outage, badSectors, journals);
       int requests = random.nextInt(4) == 0 ? 400 : 40;
-      outage.cutDuring(1 + random.nextInt(requests * 12), () -> life.live(requests));
+      outage.cutDuring(
+          1 + random.nextInt(requests * (journals ? 24 : 12)), () -> life.live(requests));
       overrun = life.overrun;
       faults.passInMetadata();
       damage();
@@ -160,6 +167,9 @@ class SimulationTest {
 
   /** What happens while the power is off. */
   private void damage() throws IOException {
+    if (journals) {
+      outage.journals.damage(badSectors);
+    }
     if (random.nextInt(3) == 0) {
       outage.revive();
     }
@@ -235,6 +245,8 @@ class SimulationTest {
         if (faults.cramped() && refusal.getMessage().contains("No space")) {
           sim.cutPower();
           faults.makeRoom();
+        } else if (refusal.getMessage().contains("Name the journals")) {
+          outage.journals.mendAfter(refusal);
         } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
           faults.passInMetadata();
         } else if (overrun

@@ -82,6 +82,7 @@ class ProcessIT {
   @Test
   void aSeriesOfKillsUnderLoadLosesNoFlushedWrite() throws Exception {
     assertThat(shop.sh("kills 40")).matches("40 kills among [1-9].*\n");
+    assertThat(shop.sh("kills --journals 16")).matches("16 kills among [1-9].*\n");
   }
 
   @Test

@@ -22,7 +22,9 @@ public final class Band {
   private static final int UNLOGGED = RUNS + 4;
   private static final int EVER_LOGGED = UNLOGGED + 1;
   private static final int AWAITED = EVER_LOGGED + 1;
-  static final int RECORD_BYTES = 56;
+  private static final int SWEPT = AWAITED + 1;
+  private static final int STREAMED = SWEPT + 1;
+  static final int RECORD_BYTES = 60;
 
   final int handle;
   private final Table table;
@@ -41,7 +43,9 @@ public final class Band {
     table.putInt(handle, ROW_MASK, 0);
     table.putInt(handle, BLOCKS, 0);
     table.putInt(handle, RUNS, 0);
-    table.putFlag(handle, EVER_LOGGED, false);
+    for (int flag = UNLOGGED; flag <= STREAMED; flag++) {
+      table.putFlag(handle, flag, false);
+    }
     return new Band(table, handle);
   }
 
@@ -85,6 +89,32 @@ public final class Band {
 
   boolean everLogged() {
     return table.getFlag(handle, EVER_LOGGED);
+  }
+
+  /** Whether a sweep of the journal has reached it. */
+  boolean swept() {
+    return table.getFlag(handle, SWEPT);
+  }
+
+  /** Whether nothing has destined it for the members yet: neither a stream nor a sweep. */
+  public boolean resting() {
+    return !swept() && !table.getFlag(handle, STREAMED);
+  }
+
+  void markSwept() {
+    table.putFlag(handle, SWEPT, true);
+  }
+
+  void markStreamed() {
+    table.putFlag(handle, STREAMED, true);
+  }
+
+  /** Hears of a block that was written earlier, and that the log may hold. */
+  void markRegrouped(boolean unlogged, long nowNanos) {
+    table.addInt(handle, RUNS, 1);
+    table.putFlag(handle, UNLOGGED, unlogged() || unlogged);
+    table.putFlag(handle, EVER_LOGGED, true);
+    table.putLong(handle, WRITTEN_NANOS, nowNanos);
   }
 
   void markLogged() {

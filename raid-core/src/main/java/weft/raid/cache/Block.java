@@ -27,6 +27,8 @@ public final class Block implements Frame {
     DESTAGING,
     /** Dirty, and waiting for its row to become readable. */
     DEFERRED,
+    /** The journal has it and the members do not, so it can be evicted but is not clean. */
+    JOURNALED,
     /** Out of the cache: free, or kept only by its pins. */
     GONE
   }
@@ -104,6 +106,10 @@ public final class Block implements Frame {
 
   public boolean dirty() {
     return state() == State.DIRTY;
+  }
+
+  public boolean destaging() {
+    return state() == State.DESTAGING;
   }
 
   public boolean deferred() {

@@ -62,6 +62,10 @@ public final class DeferredWrites {
     return entries.size();
   }
 
+  public boolean contains(long block) {
+    return !isEmpty() && entries.containsKey(block);
+  }
+
   /** The block numbers, the oldest first. */
   public List<Long> blocks() {
     return List.copyOf(entries.keySet());

@@ -23,6 +23,7 @@ public final class DirtyBands {
   private final Table table = new Table(Band.RECORD_BYTES);
   private final SortedBands byRow = new SortedBands(table);
   private final SortedBands streamed = new SortedBands(table);
+  private final SortedBands swept = new SortedBands(table);
   private final RecordQueue byAge = new RecordQueue(table, Band.LINKS);
 
   /** By number, those that drains wait for. */
@@ -37,6 +38,9 @@ public final class DirtyBands {
 
   /** How many that no batch has taken are {@link #due}. */
   private int dueBands;
+
+  private int restingBlocks;
+  private int sweptBlocks;
 
   DirtyBands(Geometry geometry) {
     this.geometry = geometry;
@@ -55,6 +59,21 @@ public final class DirtyBands {
   /** Those among them that a sequential writer has completed. */
   public SortedBands streamed() {
     return streamed;
+  }
+
+  /** Those among them that a sweep of the journal has reached. */
+  public SortedBands swept() {
+    return swept;
+  }
+
+  /** The blocks of such bands, also of those that batches have taken. */
+  public int sweptBlocks() {
+    return sweptBlocks;
+  }
+
+  /** The blocks of the {@link Band#resting} bands that no batch has taken. */
+  public int restingBlocks() {
+    return restingBlocks;
   }
 
   public @Nullable Band leastRecentlyWritten() {
@@ -110,7 +129,7 @@ public final class DirtyBands {
   }
 
   /** Whether a flush should wait for the band, which is about to go, instead of logging it. */
-  boolean goesAtOnce(Band band) {
+  public boolean goesAtOnce(Band band) {
     return !band.everLogged() && complete(band) && streamed.index.get(band.firstRow()) != NONE;
   }
 
@@ -142,6 +161,10 @@ public final class DirtyBands {
       takenUnlogged.add(band.handle);
     }
     dueBands -= due(band) ? 1 : 0;
+    stopResting(band);
+    if (band.swept()) {
+      swept.index.remove(band.firstRow());
+    }
     byRow.index.remove(band.firstRow());
     streamed.index.remove(band.firstRow());
     byAge.remove(band.handle);
@@ -150,6 +173,7 @@ public final class DirtyBands {
   /** Says that a band that was taken has reached the members. */
   public void finish(Band band) {
     takenUnlogged.remove(band.handle);
+    sweptBlocks -= band.swept() ? band.blocks() : 0;
     List<Runnable> waiting = waiters.remove(band.handle);
     if (waiting != null) {
       waiting.forEach(Runnable::run);
@@ -170,9 +194,7 @@ public final class DirtyBands {
   void written(Block block, long nowNanos) {
     boolean added = block.band() == NONE;
     if (added) {
-      long row = geometry.rowOf(block.number());
-      block.band(handleAt(row & -bandRows));
-      of(block).addBlock(row);
+      add(block);
     }
     Band band = of(block);
     if (band.handle != byAge.newest()) {
@@ -181,8 +203,39 @@ public final class DirtyBands {
     }
     band.markWritten(block.number(), nowNanos);
     if (added && complete(band) && sequential(band)) {
+      stopResting(band);
+      band.markStreamed();
       streamed.index.put(band.firstRow(), band.handle);
     }
+  }
+
+  /** Gives a band to a dirty block that has lost its own, with no new write. */
+  void regroup(Block block, long nowNanos) {
+    add(block);
+    of(block).markRegrouped(block.is(Block.Flag.UNLOGGED), nowNanos);
+  }
+
+  /** Hears that a sweep of the journal has reached a band that no batch has taken. */
+  void sweep(Band band) {
+    if (!band.swept()) {
+      stopResting(band);
+      band.markSwept();
+      sweptBlocks += band.blocks();
+      swept.index.put(band.firstRow(), band.handle);
+    }
+  }
+
+  private void add(Block block) {
+    long row = geometry.rowOf(block.number());
+    block.band(handleAt(row & -bandRows));
+    Band band = of(block);
+    band.addBlock(row);
+    restingBlocks += band.resting() ? 1 : 0;
+    sweptBlocks += band.swept() ? 1 : 0;
+  }
+
+  private void stopResting(Band band) {
+    restingBlocks -= band.resting() ? band.blocks() : 0;
   }
 
   /** Hears that a write has found no room. */

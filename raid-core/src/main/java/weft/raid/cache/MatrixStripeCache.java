@@ -21,8 +21,8 @@ import weft.raid.memory.RecordQueue;
  * <p>A read takes a block through LOADING to CLEAN, by way of PREFETCHED if nobody has asked for it
  * yet. A write makes it DIRTY, a batch DESTAGING, and the batch's end CLEAN, or DEFERRED if its row
  * could not take it. What a stream has passed is SPENT instead, which keeps a scan from pushing out
- * the hot set. Only clean blocks are evicted, so a block that is absent here is current on the
- * members.
+ * the hot set. Only clean and JOURNALED blocks are evicted, so a block that is absent here is
+ * current on the members, unless it is among the {@link JournaledBlocks}.
  *
  * <p>Whoever lends a block to a member pins it. A write never touches a pinned block: it goes to a
  * new one, and the old one is GONE from the index and is freed with its last pin. So parity matches
@@ -49,6 +49,8 @@ public final class MatrixStripeCache {
   private final RecordQueue spent;
   private final RecordQueue cold;
   private final RecordQueue unlogged;
+  private final RecordQueue spilled;
+  private final JournaledBlocks journaled;
   private final DirtyBands bands;
   private final DeferredWrites deferred;
   private final int dirtyLimit;
@@ -67,6 +69,8 @@ public final class MatrixStripeCache {
     spent = table.newQueue();
     cold = table.newQueue();
     unlogged = table.newQueue();
+    spilled = table.newQueue();
+    journaled = new JournaledBlocks(this, geometry);
     clean = new CleanSet(frames);
     bands = new DirtyBands(geometry);
     deferred = new DeferredWrites(geometry);
@@ -100,6 +104,10 @@ public final class MatrixStripeCache {
     return deferred;
   }
 
+  public JournaledBlocks journaled() {
+    return journaled;
+  }
+
   public int frames() {
     return table.capacity();
   }
@@ -117,7 +125,14 @@ public final class MatrixStripeCache {
   /** Clean blocks that are no stream's. */
   public int hot() {
     return Math.max(
-        0, frames() - table.available() - unwritten - loading - prefetched.size() - spent.size());
+        0,
+        frames()
+            - table.available()
+            - unwritten
+            - loading
+            - prefetched.size()
+            - spent.size()
+            - spilled.size());
   }
 
   public long prefetchUsedBlocks() {
@@ -191,7 +206,9 @@ public final class MatrixStripeCache {
 
   /** Ends a load that gave data. It counts as prefetched until it is {@link #used}. */
   public void finishLoad(Block block, boolean ahead) {
-    if (block.loading() && ahead) {
+    if (block.loading() && journaled.holds(block.number())) {
+      makeJournaled(block);
+    } else if (block.loading() && ahead) {
       block.state(State.PREFETCHED);
       prefetched.add(block.handle);
       if (prefetched.size() > frames() * 3L / 4) {
@@ -216,7 +233,7 @@ public final class MatrixStripeCache {
    * Keeps a copy of what a member holds, if that evicts nothing. The block's row must be locked.
    */
   public void offer(long number, Frame contents) {
-    if (table.available() > 0 && table.get(number) == null) {
+    if (table.available() > 0 && table.get(number) == null && !journaled.holds(number)) {
       Block block = table.take();
       block.copyFrom(contents);
       enter(block, number, State.CLEAN);
@@ -238,7 +255,7 @@ public final class MatrixStripeCache {
         bands.refused(number);
         return null;
       }
-      block = block != null && block.pins() == 0 ? reuse(block) : supersede(block, number, partial);
+      block = makeDirty(block, number, partial);
       if (block == null) {
         return null;
       }
@@ -267,13 +284,29 @@ public final class MatrixStripeCache {
         return null;
       }
     }
-    for (Block block : taken) {
-      bands.of(block).markLogged();
-      block.set(Flag.OVERWRITTEN, false);
-      block.addPins(1);
-      leaveUnlogged(block);
-    }
+    taken.forEach(this::markLogged);
     return taken;
+  }
+
+  void markLogged(Block block) {
+    bands.of(block).markLogged();
+    block.set(Flag.OVERWRITTEN, false);
+    block.addPins(1);
+    leaveUnlogged(block);
+  }
+
+  /** The block that is dirty in this one's place, or null if there is no room now. */
+  @Nullable Block makeDirty(@Nullable Block block, long number, boolean keep) {
+    if (unwritten >= dirtyLimit) {
+      return null;
+    }
+    return block != null && block.pins() == 0 ? reuse(block) : supersede(block, number, keep);
+  }
+
+  /** The block is dirty, and its band has been taken. */
+  void leaveToJournal(Block block) {
+    leaveState(block);
+    makeJournaled(block);
   }
 
   public void pin(Block block) {
@@ -403,6 +436,10 @@ public final class MatrixStripeCache {
           !block.deferred() || deferred.blocks().contains(block.number()),
           "is not among the deferred",
           block);
+      check(
+          block.state() != State.JOURNALED || journaled.holds(block.number()),
+          "is not in the journal",
+          block);
     }
     // A block that a write has superseded counts until its batch or its load ends, though it has
     // left the index.
@@ -415,6 +452,7 @@ public final class MatrixStripeCache {
     if (prefetched.size() != counts[State.PREFETCHED.ordinal()]
         || spent.size() != counts[State.SPENT.ordinal()]
         || cold.size() != counts[State.COLD.ordinal()]
+        || spilled.size() != counts[State.JOURNALED.ordinal()]
         || unlogged.size() != notLogged
         || unwrittenLent < 0
         || unwrittenLent > lent
@@ -470,14 +508,15 @@ public final class MatrixStripeCache {
   /** False if nothing is clean. */
   private boolean evict() {
     // Streams keep a small share, so that a file that is read twice can become hot.
-    boolean streamsFirst = spent.size() > frames() / 8;
+    boolean streamsFirst = spent.size() + spilled.size() > frames() / 8;
     if (!streamsFirst
         && cold.size() == 0
         && clean.evict(number -> remove(requireNonNull(table.get(number))))) {
       return true;
     }
+    RecordQueue passing = spilled.size() > spent.size() ? spilled : spent;
     RecordQueue from =
-        !streamsFirst && cold.size() > 0 ? cold : spent.size() > 0 ? spent : prefetched;
+        !streamsFirst && cold.size() > 0 ? cold : passing.size() > 0 ? passing : prefetched;
     if (from.size() == 0) {
       return false;
     }
@@ -509,6 +548,11 @@ public final class MatrixStripeCache {
     spent.add(block.handle);
   }
 
+  private void makeJournaled(Block block) {
+    block.state(State.JOURNALED);
+    spilled.add(block.handle);
+  }
+
   private void drop(Block block) {
     if (block.state() != State.GONE) {
       leaveState(block);
@@ -521,6 +565,7 @@ public final class MatrixStripeCache {
       case CLEAN -> clean.remove(block.number());
       case COLD -> cold.remove(block.handle);
       case SPENT -> spent.remove(block.handle);
+      case JOURNALED -> spilled.remove(block.handle);
       case PREFETCHED -> {
         prefetched.remove(block.handle);
         prefetchWasted++;

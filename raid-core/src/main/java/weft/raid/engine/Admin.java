@@ -127,7 +127,7 @@ public final class Admin {
         });
   }
 
-  private void admit(EngineLoop.Reply<Void> reply, boolean writes) throws RaidException {
+  void admit(EngineLoop.Reply<?> reply, boolean writes) throws RaidException {
     if (members.geometry().level().parities() == 0) {
       throw new RaidException(
           "RAID-0 has no redundancy, so this cannot be done. Nothing was changed. Copy the data to another array.");
@@ -145,11 +145,15 @@ public final class Admin {
     reply.fromOperator();
   }
 
-  private void answer(EngineLoop.Reply<Void> reply) {
+  void answer(EngineLoop.Reply<Void> reply) {
+    answer(reply, null);
+  }
+
+  <T> void answer(EngineLoop.Reply<T> reply, @Nullable T result) {
     if (members.halted()) {
       reply.fail(halted());
     } else {
-      reply.succeed(null);
+      reply.succeed(result);
     }
   }
 

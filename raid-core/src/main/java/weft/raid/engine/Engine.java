@@ -10,9 +10,10 @@ import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.device.Journals;
 import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.journal.log.DirtyFlag;
-import weft.raid.journal.log.Journal;
+import weft.raid.journal.log.Log;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.layout.Geometry;
@@ -45,19 +46,8 @@ import weft.raid.write.destage.StridePolicy;
  * Loader}.
  */
 public final class Engine {
-  /**
-   * The work areas for destage and for repairs must fit in the memory that a server may use beyond
-   * its cache.
-   */
-  private static final long FREE_DESTAGE_BYTES = 64L << 20;
-
-  private static final long MAX_REPAIR_BYTES = 10L << 20;
-
-  /** A cache above this size gives a sixteenth of the rest to destage, for longer batches. */
-  private static final long LARGE_CACHE_BYTES = 256L << 20;
-
-  /** A batch is bound by the Redo ring too, so more would not be used. */
-  private static final long MAX_GIVEN_BYTES = 128L << 20;
+  /** A journal's requests have a time limit of their own, and end within milliseconds as a rule. */
+  private static final long JOURNAL_POLL_NANOS = 1_000_000;
 
   private final OpenOptions options;
   private final boolean logged;
@@ -66,6 +56,8 @@ public final class Engine {
   private final Membership membership;
   private final Watchdog watchdog;
   private final MatrixStripeCache cache;
+  private final Journals journals;
+  private final @Nullable Log log;
   private final ConsistencyPolicy consistency;
   private final Destager destager;
   private final @Nullable Stage stage;
@@ -80,16 +72,17 @@ public final class Engine {
   private final Admission admission;
   private final Requests requests;
   private final Admin admin;
+  private final JournalAdmin journalAdmin;
   private final RecoveryCommands recovery;
   private final Reports reports;
   private @Nullable Calibration calibration;
 
   public Engine(
-      Loop outer, Assembly assembly, OpenOptions options, Journal.@Nullable Resumption log) {
+      Loop outer, Assembly assembly, OpenOptions options, Log.@Nullable Resumption found) {
     this.options = options;
     boolean readOnly = options.readOnly();
     Geometry geometry = assembly.geometry();
-    logged = log != null || assembly.hasLogRoom();
+    logged = found != null || assembly.hasLogRoom();
     calibration = assembly.calibration();
     reports = new Reports(assembly);
     loop = new EngineLoop(outer, options.listener());
@@ -99,23 +92,22 @@ public final class Engine {
     membership = new Membership(members, assembly, options);
     watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
 
-    long cacheBytes = options.cacheBytes();
-    long given = Math.min(MAX_GIVEN_BYTES, Math.max(0, cacheBytes - LARGE_CACHE_BYTES) / 16);
-    cache = new MatrixStripeCache(geometry, cacheBytes - given);
+    MemoryPlan memory = MemoryPlan.of(assembly, options.cacheBytes());
+    cache = new MatrixStripeCache(geometry, memory.cacheBytes());
     RowLocks locks = new RowLocks(loop);
-    int frames = (int) ((Math.min(FREE_DESTAGE_BYTES, cacheBytes) + given) / BLOCK_BYTES);
     WorkArea destages =
         new WorkArea(
             loop,
             members,
             cache,
-            Math.max(frames, 3 * cache.bands().bandRows() * geometry.slots()));
-    int repairFrames = (int) (Math.min(MAX_REPAIR_BYTES, cacheBytes / 5) / BLOCK_BYTES);
-    WorkArea repairs = destages.another(Math.max(repairFrames, 32 * geometry.slots()));
-    consistency =
+            Math.max(memory.destageFrames(), 3 * cache.bands().bandRows() * geometry.slots()));
+    WorkArea repairs = destages.another(Math.max(memory.repairFrames(), 32 * geometry.slots()));
+    journals = new Journals(loop, members, assembly, options, memory.indexedBlocks());
+    log =
         logged && !readOnly
-            ? new Journal(loop, members, cache, options.protection(), log)
-            : new DirtyFlag(loop, members, cache);
+            ? new Log(loop, members, cache, locks, journals, options.protection(), found)
+            : null;
+    consistency = log != null ? log : new DirtyFlag(loop, members, cache);
     destager =
         new Destager(
             loop,
@@ -135,7 +127,8 @@ public final class Engine {
     if (stage != null) {
       cache.onChange(stage::discard);
     }
-    Loader loader = new Loader(loop, members, cache, locks, repairs, stage, readOnly);
+    Loader loader =
+        new Loader(loop, members, cache, locks, repairs, journals.reads(), stage, readOnly);
     readAhead = new ReadAhead(loop, members, cache, loader, assembly);
     prefetcher = Prefetcher.of(options.prefetch(), geometry, readAhead);
     hints =
@@ -161,6 +154,7 @@ public final class Engine {
             new Holes(members, cache, locks),
             geometry);
     admin = new Admin(loop, members, membership, syncScheduler, watchdog, writes, readOnly);
+    journalAdmin = new JournalAdmin(loop, admin, cache, journals, log, options);
     recovery =
         new RecoveryCommands(
             loop,
@@ -181,6 +175,10 @@ public final class Engine {
         reply -> {
           members.rejoins().allow(!options.readOnly());
           members.announceStart();
+          if (log != null) {
+            journals.announceStart();
+            log.journal().allow();
+          }
           syncScheduler.start(scrubs, options.scrubResumeDelay());
           if (!options.readOnly()) {
             idleWriter.start();
@@ -196,7 +194,16 @@ public final class Engine {
             reply -> {
               if (admission.admitsCommand(reply)) {
                 cache.retryDeferred(loop.nanoTime());
-                consistency.writeOut(flushes.answeringIfInPlace(reply));
+                // A stop or a restart may follow, and should find little left although clients go
+                // on.
+                Runnable release = log == null ? () -> {} : log.journal().holdSpills();
+                Runnable answer = flushes.answeringIfInPlace(reply);
+                journalAdmin.showProgress(reply);
+                consistency.writeOut(
+                    () -> {
+                      release.run();
+                      answer.run();
+                    });
               }
             });
   }
@@ -215,6 +222,10 @@ public final class Engine {
     return admin;
   }
 
+  public JournalAdmin journals() {
+    return journalAdmin;
+  }
+
   public Requests requests() {
     return requests;
   }
@@ -230,10 +241,14 @@ public final class Engine {
           admission.close();
           members.rejoins().allow(false);
           hints.stop();
+          if (log != null) {
+            log.journal().stop();
+          }
           if (options.readOnly()) {
             syncScheduler.stop(() -> {}); // It has nothing to record, so nobody waits for it.
             reply.succeed(null);
           } else if (admission.admitsCommand(reply)) {
+            journalAdmin.showProgress(reply);
             new Shutdown(
                     members,
                     syncScheduler,
@@ -280,7 +295,8 @@ public final class Engine {
                   logged && members.parity().syncDurable() && admission.failure() == null,
                   admission.failure() != null ? ArrayStatus.State.FAILED : state,
                   membership.status(),
-                  LostBlocks.of(members, cache));
+                  LostBlocks.of(members, cache),
+                  journalAdmin.status());
           reply.succeed(
               reports.status(
                   health,
@@ -295,6 +311,8 @@ public final class Engine {
     Member busy = members.all().stream().filter(member -> !member.idle()).findFirst().orElse(null);
     if (busy != null && watchdog.stall() == Watchdog.Stall.NONE) {
       busy.whenIdle(() -> shutWhenIdle(reply));
+    } else if (!journals.idle()) {
+      loop.schedule(JOURNAL_POLL_NANOS, () -> shutWhenIdle(reply));
     } else {
       reply.succeed(null);
       loop.shut(new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));

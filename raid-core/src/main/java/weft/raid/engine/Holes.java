@@ -9,6 +9,7 @@ import java.util.TreeMap;
 import java.util.function.Consumer;
 import weft.disk.Extent;
 import weft.raid.cache.Band;
+import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
@@ -51,6 +52,7 @@ final class Holes {
         break;
       }
     }
+    addJournaled(holes, firstRow, endRow);
     locks.forEachHeld(holes::addData);
     cache.deferred().rows(firstRow, endRow).forEach(row -> holes.addData(row, row + 1));
     Join join = new Join();
@@ -65,6 +67,21 @@ final class Holes {
           });
     }
     join.then(() -> then.accept(holes.extents()));
+  }
+
+  /** One block is enough to make its stripe data. */
+  private void addJournaled(Findings holes, long firstRow, long endRow) {
+    JournalIndex index = cache.journaled().index();
+    JournalIndex.Entry entry = index.from(geometry.firstCell(firstRow));
+    for (int stripes = 1; entry != null && entry.cell() < geometry.firstCell(endRow); stripes++) {
+      long row = geometry.rowOfCell(entry.cell());
+      holes.addData(row, row + 1);
+      if (stripes == MAX_BANDS) {
+        holes.knownUpTo(row + 1);
+        return;
+      }
+      entry = index.from(geometry.firstCell(holes.stripesTo(row + 1) * geometry.stripBlocks()));
+    }
   }
 
   /** What is known so far of one range. */

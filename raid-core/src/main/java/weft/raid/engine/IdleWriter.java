@@ -33,6 +33,7 @@ final class IdleWriter {
   private int unflushedSeconds;
   private int uncheckpointedSeconds;
   private boolean busy;
+  private boolean draining;
 
   IdleWriter(
       Loop loop,
@@ -82,16 +83,19 @@ final class IdleWriter {
       return;
     }
     boolean checkpointDue = uncheckpointedSeconds >= CHECKPOINT_SECONDS;
-    if (idleSeconds >= IDLE_DRAIN_SECONDS && changes != drainedChanges) {
+    if (idleSeconds >= IDLE_DRAIN_SECONDS && changes != drainedChanges && !draining) {
       drainedChanges = changes;
       flushedChanges = changes;
       unflushedSeconds = 0;
-      consistency.writeOut(begin());
+      // A full journal takes long, and clients may come back meanwhile and need their flushes.
+      draining = true;
+      consistency.writeOut(() -> draining = false);
     } else if (unflushedSeconds >= MAX_AGE_SECONDS) {
       flushedChanges = idle ? changes : flushedChanges;
       unflushedSeconds = 0;
       consistency.flush(begin());
     } else if (idleSeconds >= IDLE_CLEAN_SECONDS
+        && !draining
         && !logHoldsWrites()
         && (members.superblocks().writing()
             || checkpointDue

@@ -50,9 +50,10 @@ final class LostBlocks {
                         | members.badBlocks().failing(row),
                     members.parity().trusted(row),
                     number ->
-                        Optional.ofNullable(cache.get(number))
-                            .filter(block -> !block.loading())
-                            .isPresent()));
+                        cache.journaled().holds(number)
+                            || Optional.ofNullable(cache.get(number))
+                                .filter(block -> !block.loading())
+                                .isPresent()));
     return lost.ranges();
   }
 

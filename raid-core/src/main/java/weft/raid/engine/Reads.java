@@ -74,7 +74,8 @@ final class Reads {
     if (payload.end() - payload.offset() < BULK_BYTES
         || !payload.covers(payload.firstBlock())
         || !payload.covers(payload.endBlock() - 1)
-        || !members.immediate()) {
+        || !members.immediate()
+        || cache.journaled().index().size() > 0) {
       return false;
     }
     Geometry geometry = members.geometry();

@@ -6,9 +6,10 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import weft.disk.BlockDevice;
+import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.journal.log.Journal;
+import weft.raid.journal.log.Log;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
@@ -67,7 +68,7 @@ public final class RecoveryCommands {
     return admit(
         reply -> {
           Join join = new Join();
-          Journal.releaseScratch(members, join);
+          Log.releaseScratch(members, join);
           join.then(flushes.answering(reply));
         });
   }
@@ -77,7 +78,7 @@ public final class RecoveryCommands {
         reply -> {
           List<Member> some =
               members.working().stream().filter(one -> devices.contains(one.device())).toList();
-          Journal.store(header, members, some, flushes.answering(reply));
+          Log.store(header, members, some, flushes.answering(reply));
         });
   }
 
@@ -102,6 +103,15 @@ public final class RecoveryCommands {
   /** Makes a block give errors and not its old contents, which its parity would give back too. */
   public CompletableFuture<Void> invalidate(long block) {
     return admit(reply -> invalidate(block, flushes.answering(reply)));
+  }
+
+  /** Gives the cache the memory of an index that the recovery has emptied. */
+  public CompletableFuture<Void> reuse(JournalIndex index) {
+    return loop.enter(
+        reply -> {
+          cache.journaled().reuse(index);
+          reply.succeed(null);
+        });
   }
 
   /** Writes everything out, and marks the array clean. */

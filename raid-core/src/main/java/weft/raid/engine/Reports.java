@@ -13,6 +13,7 @@ import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 
@@ -27,7 +28,8 @@ public final class Reports {
     identity = assembly.freshest();
   }
 
-  public static ArrayStatus stopped(Loop loop, Assembly assembly) throws IOException {
+  public static ArrayStatus stopped(Loop loop, Assembly assembly, List<JournalStatus> journals)
+      throws IOException {
     Reports reports = new Reports(assembly);
     ScrubRecord scrubs = assembly.scrubRecord(loop);
 
@@ -37,7 +39,8 @@ public final class Reports {
             isProtected(assembly),
             assembly.state(),
             assembly.members(),
-            LostBlocks.of(loop, assembly)),
+            LostBlocks.of(loop, assembly),
+            journals),
         reports.owed(assembly, scrubs),
         assembly.calibration(),
         null,
@@ -56,7 +59,8 @@ public final class Reports {
       boolean isProtected,
       ArrayStatus.State state,
       List<MemberStatus> members,
-      List<ArrayStatus.Range> lost) {}
+      List<ArrayStatus.Range> lost,
+      List<JournalStatus> journals) {}
 
   ArrayStatus status(
       Health health,
@@ -78,7 +82,8 @@ public final class Reports {
         task,
         calibration,
         activity,
-        scrub);
+        scrub,
+        health.journals);
   }
 
   private ArrayStatus.@Nullable Task owed(Assembly assembly, @Nullable ScrubRecord scrubs) {

@@ -199,7 +199,7 @@ final class StripeZeroing {
         gone.add(band);
       }
       cache.discard(members.geometry().blockAt(first, 0), members.geometry().blockAt(end, 0));
-      consistency.supersede(first, end).run();
+      consistency.discard(first, end);
       gone.forEach(bands::finish);
     }
   }

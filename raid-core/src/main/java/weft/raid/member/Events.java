@@ -27,6 +27,12 @@ public final class Events {
     raise(kind, member, message);
   }
 
+  /** To a hook, a journal is a member. {@code name} is null if it is missing. */
+  public void journalFailed(@Nullable String name, String message) {
+    log(message);
+    onEvent.accept(new ArrayEvent(ArrayEvent.Kind.MEMBER_FAILED, name, message));
+  }
+
   void raise(ArrayEvent.Kind kind, @Nullable Member member, String message) {
     onEvent.accept(new ArrayEvent(kind, member == null ? null : member.name(), message));
   }

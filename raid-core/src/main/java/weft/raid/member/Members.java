@@ -252,6 +252,15 @@ public final class Members implements Member.Watcher {
     return haltReason != null;
   }
 
+  /** Halts the array for a cause that lies outside its members. */
+  public void halt(String reason) {
+    if (!halted()) {
+      haltReason = reason;
+      changed();
+      events.announce(ArrayEvent.Kind.ARRAY_FAILED, null, "The array has failed: " + reason);
+    }
+  }
+
   /** Calls back when what has been written is durable, or the array has halted. */
   public void flush(Runnable then) {
     Join join = new Join();

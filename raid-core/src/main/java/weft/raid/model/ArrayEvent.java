@@ -11,6 +11,7 @@ import org.jspecify.annotations.Nullable;
 public record ArrayEvent(Kind kind, @Nullable String member, String message) {
   /** What happened. */
   public enum Kind {
+    /** A member or a journal has failed, or the array has started without a journal of its own. */
     MEMBER_FAILED,
     /** The array has lost redundancy, or has started without it. */
     DEGRADED,

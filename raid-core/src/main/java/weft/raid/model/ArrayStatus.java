@@ -28,7 +28,42 @@ public record ArrayStatus(
     @Nullable Task task,
     @Nullable Calibration calibration,
     @Nullable Activity activity,
-    @Nullable ScrubResult scrub) {
+    @Nullable ScrubResult scrub,
+    List<JournalStatus> journals) {
+  /** With no journals. */
+  public ArrayStatus(
+      String name,
+      UUID uuid,
+      Level level,
+      int chunkBytes,
+      long sizeBytes,
+      boolean dirty,
+      boolean isProtected,
+      State state,
+      List<MemberStatus> members,
+      List<Range> lost,
+      @Nullable Task task,
+      @Nullable Calibration calibration,
+      @Nullable Activity activity,
+      @Nullable ScrubResult scrub) {
+    this(
+        name,
+        uuid,
+        level,
+        chunkBytes,
+        sizeBytes,
+        dirty,
+        isProtected,
+        state,
+        members,
+        lost,
+        task,
+        calibration,
+        activity,
+        scrub,
+        List.of());
+  }
+
   /** How much redundancy is left. */
   public enum State {
     HEALTHY,

@@ -1,6 +1,7 @@
 package weft.raid.model;
 
 import java.time.Instant;
+import java.util.List;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 
@@ -13,6 +14,7 @@ import org.jspecify.annotations.Nullable;
  * @param slots one letter for each slot, as this member last saw them: A for held, a dot for empty
  * @param privateArea "present", or what is wrong with it
  * @param unsupported why weft cannot serve this member, or null
+ * @param journals those that it knows the array to have, but for any that have failed
  */
 public record MemberReport(
     String path,
@@ -34,4 +36,59 @@ public record MemberReport(
     long dataBytes,
     String privateArea,
     @Nullable Calibration calibration,
-    @Nullable String unsupported) {}
+    @Nullable String unsupported,
+    List<UUID> journals) {
+  /** The {@link #metadata} of one of weft's journals, which knows only which array it is for. */
+  public static final String JOURNAL_METADATA = "weft-journal";
+
+  /** With no journals. */
+  public MemberReport(
+      String path,
+      String metadata,
+      String name,
+      UUID uuid,
+      UUID memberUuid,
+      int level,
+      int layout,
+      int chunkBytes,
+      int raidDisks,
+      String role,
+      @Nullable Integer slot,
+      String slots,
+      long events,
+      Instant updated,
+      boolean dirty,
+      long dataOffsetBytes,
+      long dataBytes,
+      String privateArea,
+      @Nullable Calibration calibration,
+      @Nullable String unsupported) {
+    this(
+        path,
+        metadata,
+        name,
+        uuid,
+        memberUuid,
+        level,
+        layout,
+        chunkBytes,
+        raidDisks,
+        role,
+        slot,
+        slots,
+        events,
+        updated,
+        dirty,
+        dataOffsetBytes,
+        dataBytes,
+        privateArea,
+        calibration,
+        unsupported,
+        List.of());
+  }
+
+  /** Whether it is one of weft's journals, and no member. */
+  public boolean isJournal() {
+    return metadata.equals(JOURNAL_METADATA);
+  }
+}

@@ -28,6 +28,7 @@ public final class OpenOptions {
   private Duration memberTimeout = Duration.ofSeconds(20);
   private Consumer<String> listener = line -> {};
   private Consumer<ArrayEvent> onEvent = event -> {};
+  private Runnable onProgress = () -> {};
   private Consumer<BlockDevice> onRelease = device -> {};
 
   public long cacheBytes() {
@@ -164,6 +165,19 @@ public final class OpenOptions {
   /** Receives one line for each warning and each change of state. It must not block. */
   public OpenOptions listener(Consumer<String> value) {
     listener = value;
+    return this;
+  }
+
+  public Runnable onProgress() {
+    return onProgress;
+  }
+
+  /**
+   * Hears every few seconds that the recovery or the write-out of a journal is getting on. It must
+   * not block.
+   */
+  public OpenOptions onProgress(Runnable value) {
+    onProgress = value;
     return this;
   }
 

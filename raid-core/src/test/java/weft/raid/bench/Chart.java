@@ -9,6 +9,7 @@ import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.IntFunction;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -29,6 +30,7 @@ final class Chart {
     this.labels = labels.stream().map(String::valueOf).toList();
   }
 
+  /** A series with a value that is not a number has dots, and no line. */
   void add(String name, double[] values) {
     series.put(name, values);
   }
@@ -38,7 +40,12 @@ final class Chart {
     System.out.printf(
         "%s, by %s%n%-18s%s%n",
         title, across, "", labels.stream().map("%8s"::formatted).collect(Collectors.joining()));
-    double most = series.values().stream().flatMapToDouble(Arrays::stream).max().orElseThrow();
+    double most =
+        series.values().stream()
+            .flatMapToDouble(Arrays::stream)
+            .filter(Double::isFinite)
+            .max()
+            .orElseThrow();
     double step = Math.pow(10, Math.floor(Math.log10(most / 2)));
     step *= most / step > 10 ? 5 : most / step > 5 ? 2 : 1;
     double top = Math.ceil(most / step) * step;
@@ -69,14 +76,8 @@ final class Chart {
     int index = 0;
     for (Map.Entry<String, double[]> line : series.entrySet()) {
       double[] values = line.getValue();
-      String points =
-          IntStream.range(0, values.length)
-              .mapToObj(i -> x(i) + "," + Math.round(290 - 250 * values[i] / top))
-              .collect(Collectors.joining(" "));
       String colour = COLOURS[index++];
-      svg.append(
-          "<polyline points='%s' fill='none' stroke='%s' stroke-width='2'/>\n"
-              .formatted(points, colour));
+      svg.append(plot(values, top, colour));
       svg.append(
           "<path d='M565 %dh18' stroke='%s' stroke-width='3'/><text x='590' y='%d'>%s</text>\n"
               .formatted(30 + 20 * index, colour, 34 + 20 * index, line.getKey()));
@@ -86,6 +87,25 @@ final class Chart {
           Arrays.stream(values).mapToObj("%8.2f"::formatted).collect(Collectors.joining()));
     }
     Files.writeString(Path.of(file), svg + "</svg>\n");
+  }
+
+  private String plot(double[] values, double top, String colour) {
+    IntFunction<Long> y = i -> Math.round(290 - 250 * values[i] / top);
+    int[] known =
+        IntStream.range(0, values.length).filter(i -> Double.isFinite(values[i])).toArray();
+    if (known.length < values.length) {
+      return Arrays.stream(known)
+          .mapToObj(
+              i ->
+                  "<circle cx='%d' cy='%d' r='4' fill='%s'/>\n".formatted(x(i), y.apply(i), colour))
+          .collect(Collectors.joining());
+    }
+    String points =
+        Arrays.stream(known)
+            .mapToObj(i -> x(i) + "," + y.apply(i))
+            .collect(Collectors.joining(" "));
+    return "<polyline points='%s' fill='none' stroke='%s' stroke-width='2'/>\n"
+        .formatted(points, colour);
   }
 
   private int x(int index) {

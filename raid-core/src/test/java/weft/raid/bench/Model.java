@@ -8,6 +8,7 @@ import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.IntFunction;
 import java.util.function.Supplier;
+import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Futures;
 import weft.disk.sim.DiskModel;
@@ -25,11 +26,15 @@ public final class Model {
   public static final int MIB = 1 << 20;
   public static final long SECOND = 1_000_000_000;
 
+  /** As the rig has it: 500 MB/s, and 50 microseconds a request. */
+  private static final DiskModel FLASH = new DiskModel(6e6, 500, 0, 0, 0.05);
+
   private static final ByteBuffer SCRATCH = Buffers.aligned(4 * MIB);
 
   public final SimLoop loop = new SimLoop();
   public final SplittableRandom random = new SplittableRandom(1);
   public final List<SimulatedDisk> disks = new ArrayList<>();
+  public final List<SimulatedDisk> journals = new ArrayList<>();
   public RaidArray array;
 
   private final DiskModel model;
@@ -55,13 +60,26 @@ public final class Model {
     return disks.get(disks.size() - 1);
   }
 
+  /** Gives the array two journals of this size, or with 0 none. It counts from the next start. */
+  public Model withJournals(long bytes) throws IOException {
+    while (bytes > 0 && journals.size() < 2) {
+      open(new OpenOptions());
+      journals.add(
+          new SimulatedDisk(loop, "j" + journals.size(), bytes, 512, FLASH, journals.size()));
+      array.addJournal(journals.get(journals.size() - 1));
+    }
+    return this;
+  }
+
   /** Stops the array if it is open, and starts it with an empty cache. */
   public Model open(OpenOptions options) throws IOException {
     if (array != null) {
       array.stop();
       loop.discardTasks(); // Its timers would keep its cache in memory.
     }
-    array = Raid.open(loop, options, List.copyOf(disks));
+    List<BlockDevice> devices = new ArrayList<>(disks);
+    devices.addAll(journals);
+    array = Raid.open(loop, options, devices);
     return this;
   }
 

@@ -101,8 +101,13 @@ record Workload(
   }
 
   Result run(Level level, OpenOptions options) throws IOException {
+    return run(level, options, 0);
+  }
+
+  Result run(Level level, OpenOptions options, long journalBytes) throws IOException {
     Model model =
         new Model(level, 5, 128 * KIB, disk.cachedWrites() > 0 ? 4 * TIB : 2 * GIB, disk)
+            .withJournals(journalBytes)
             .open(options.cacheBytes((long) cacheMib * MIB));
     Result before = counts(model, 0);
     long began = model.loop.nanoTime();

@@ -77,6 +77,12 @@ final class CreateCommand extends Subcommand {
       description = "Also chart what was measured.")
   boolean verbose;
 
+  @Option(
+      names = "--journal",
+      paramLabel = "DEVICE",
+      description = "A journal on flash, of 64M to 1T, for RAID-5 or 6. Give it twice for two.")
+  List<Location> journals = new ArrayList<>();
+
   @Mixin OverwriteFlags overwrite = new OverwriteFlags();
 
   @Parameters(
@@ -130,6 +136,7 @@ final class CreateCommand extends Subcommand {
         new CreateOptions(
             Values.level(level), chunkBytes, name, assumeClean, Values.layout(layout)),
         slots,
+        journals,
         size == null ? null : Values.parsed("--size", size, Sizes::parse),
         overwrite.backupParent());
   }

@@ -50,7 +50,7 @@ final class DemoCommand extends Subcommand {
       }
       Files.createDirectories(folder);
       CreateOptions options = new CreateOptions(Level.RAID5, 128 << 10, "demo", false);
-      new Creation(options, files, MEMBER_BYTES, null).run(context, true);
+      new Creation(options, files, List.of(), MEMBER_BYTES, null).run(context, true);
     }
     // Deleting a file is how people try out a lost disk.
     Optional<Server.Successor> next =

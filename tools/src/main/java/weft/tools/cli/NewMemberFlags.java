@@ -56,12 +56,9 @@ final class NewMemberFlags {
       Changes.Addition addition,
       @Nullable Location old)
       throws IOException {
-    // A pattern such as *.img may have caught the new file too.
-    List<Location> others = array.stream().filter(word -> !isBlankTwin(word, path)).toList();
     StatusReport.Member member;
     List<ArrayStatus.Range> lost;
-    try (Target target =
-        Target.open(context, others.isEmpty() ? array : others, detach, true, old)) {
+    try (Target target = Target.open(context, without(array, path), detach, true, old)) {
       Stream.of(target.ask(Session.ADD, addition, String[].class)).forEach(context::say);
       StatusReport end =
           detach
@@ -86,6 +83,14 @@ final class NewMemberFlags {
           "Some blocks could not be recovered, and give errors until they are rewritten. weft status lists them.");
     }
     return 0;
+  }
+
+  /**
+   * The words for an array, without a new device. A pattern such as *.img may have caught it too.
+   */
+  static List<Location> without(List<Location> array, Location path) {
+    List<Location> others = array.stream().filter(word -> !isBlankTwin(word, path)).toList();
+    return others.isEmpty() ? array : others;
   }
 
   private static boolean isBlankTwin(Location word, Location path) {

@@ -10,6 +10,7 @@ import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.members.Location;
 import weft.tools.session.ArrayArgument;
+import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
 import weft.tools.text.Text;
@@ -34,7 +35,9 @@ final class StopCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     ControlClient server = ArrayArgument.requireServer(context, array, "stop");
-    new Target.Remote(server).ask(Session.STOP, new Session.Stop(force), Boolean.class);
+    Target target = new Target.Remote(server);
+    Progress.whileJournalDrains(
+        context, target, () -> target.ask(Session.STOP, new Session.Stop(force), Boolean.class));
     context.print("Stopped " + Text.escape(server.identity().name()) + ".\n");
     return 0;
   }

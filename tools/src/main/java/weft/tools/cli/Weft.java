@@ -49,6 +49,7 @@ import weft.tools.text.Text;
       ReplaceCommand.class,
       FailCommand.class,
       RemoveCommand.class,
+      JournalCommand.class,
       ScrubCommand.class,
       NotifyCommand.class,
       TuneCommand.class,

@@ -17,7 +17,7 @@ import weft.tools.text.Text;
 @Command(
     name = "wipe",
     description = {
-      "Erase md superblocks, so that each member belongs to no array.",
+      "Erase md superblocks and journals' labels, so that each belongs to no array.",
       "This cannot be undone. It erases nothing if any member is in use."
     },
     footer = {"  weft wipe /dev/sdb", "  weft wipe a.img b.img c.img"})

@@ -9,6 +9,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
@@ -81,8 +82,9 @@ public final class EnablePlanner {
             : ArrayArgument.read(stopped.context(), stopped.members());
     List<Location> members =
         Location.allOf(
-                array.members().stream()
-                    .map(StatusReport.Member::path)
+                Stream.concat(
+                        array.members().stream().map(StatusReport.Member::path),
+                        array.journals().stream().map(StatusReport.Journal::path))
                     .filter(Objects::nonNull)
                     .toList())
             .stream()

@@ -77,6 +77,7 @@ public final class Signatures {
     long version090 = (size & -64 * KIB) - 64 * KIB;
     look(MD, hex("fc4e2ba9"), 0, 4 * KIB, (size - 8 * KIB) & -4 * KIB, version090);
     look(MD, hex("a92b4efc"), version090);
+    look("a weft journal", "weftjrnl", 0);
     look(INTEL, "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
     look(DDF, hex("de11de11"), size - 512, size - 257 * 512);
   }

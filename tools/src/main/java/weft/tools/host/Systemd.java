@@ -87,12 +87,23 @@ public final class Systemd {
 
   /** Tells systemd, if it started this process and is waiting, that the service is up. */
   public static void notifyReady() throws IOException {
+    tell("READY=1");
+  }
+
+  /**
+   * Asks systemd to wait a quarter of an hour from now for a start or a stop that is getting on.
+   */
+  public static void extendTimeout() throws IOException {
+    tell("EXTEND_TIMEOUT_USEC=900000000");
+  }
+
+  private static void tell(String news) throws IOException {
     String address = System.getenv("NOTIFY_SOCKET");
     if (address != null) {
       try (Syscalls.Socket socket =
           Syscalls.Socket.open(Syscalls.AF_UNIX, Syscalls.SOCK_DGRAM, 0)) {
         socket.connect(address);
-        socket.send("READY=1".getBytes(StandardCharsets.US_ASCII));
+        socket.send(news.getBytes(StandardCharsets.US_ASCII));
       }
     }
   }

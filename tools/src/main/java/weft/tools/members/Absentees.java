@@ -5,6 +5,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberStatus;
 import weft.tools.text.Text;
 
@@ -36,11 +37,13 @@ final class Absentees {
 
   /**
    * Whether they are harmless. A stranger is if the array lacks nobody whom it counts on, and a
-   * path that cannot be opened if it may be a member that the array has given up already.
+   * path that cannot be opened if it may be a member that the array has given up already, or a
+   * journal. An array that needs the journal says so itself.
    *
    * @param writes whether the array may be written, which makes whoever is absent stale
    */
-  boolean harmless(List<MemberStatus> members, String countedSlots, boolean writes) {
+  boolean harmless(ArrayStatus array, String countedSlots, boolean writes) {
+    List<MemberStatus> members = array.members();
     List<Integer> absent =
         IntStream.range(0, Math.min(members.size(), countedSlots.length()))
             .filter(
@@ -53,6 +56,7 @@ final class Absentees {
       return unopened.isEmpty() && (strangers.isEmpty() || !writes);
     }
     return unopened.size()
-        <= absent.stream().filter(slot -> members.get(slot).path() == null).count();
+        <= absent.stream().filter(slot -> members.get(slot).path() == null).count()
+            + array.journals().stream().filter(journal -> journal.path() == null).count();
   }
 }

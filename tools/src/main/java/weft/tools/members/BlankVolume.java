@@ -35,7 +35,9 @@ public final class BlankVolume {
       for (BlockDevice member : members) {
         TimeLimitedDevice limited = new TimeLimitedDevice(loop, member, GLANCE);
         Optional<MemberReport> report = Raid.examine(loop, limited);
-        if (report.isEmpty() || !isZero(limited, report.get().dataOffsetBytes() & -4096, sample)) {
+        if (report.isEmpty()
+            || !(report.get().isJournal()
+                || isZero(limited, report.get().dataOffsetBytes() & -4096, sample))) {
           return false;
         }
       }

@@ -1,5 +1,7 @@
 package weft.tools.members;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -10,6 +12,8 @@ import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.ThreadLoop;
@@ -34,6 +38,7 @@ import weft.tools.text.Text;
 public record Creation(
     CreateOptions options,
     List<Location> slots,
+    List<Location> journals,
     @Nullable Long newFileBytes,
     @Nullable Path backupParent) {
   public static final Location MISSING = Location.of("missing");
@@ -41,13 +46,19 @@ public record Creation(
 
   public Creation {
     options.checkSlots(slots.size(), Collections.frequency(slots, MISSING));
+    if (journals.size() > 2 || (!journals.isEmpty() && options.level().parities() == 0)) {
+      throw new IllegalArgumentException(
+          "--journal: RAID-5 and 6 can have one or two, and RAID-0 none.");
+    }
     if (newFileBytes != null && newFileBytes < CreateOptions.MIN_MEMBER_BYTES) {
       throw new IllegalArgumentException("--size: a member needs at least 16M.");
     }
   }
 
+  /** The members, and then the journals. */
   public List<Location> paths() {
-    return slots.stream().filter(slot -> !slot.equals(MISSING)).toList();
+    return Stream.concat(slots.stream().filter(slot -> !slot.equals(MISSING)), journals.stream())
+        .toList();
   }
 
   public void run(Context context, boolean chart) throws IOException {
@@ -76,13 +87,18 @@ public record Creation(
       }
       List<@Nullable BlockDevice> inOrder = new ArrayList<>();
       slots.forEach(slot -> inOrder.add(devices.get(slot)));
-      Raid.check(options, inOrder);
-      warnOfUnequal(context, devices.values());
+      List<BlockDevice> flash =
+          journals.stream().map(path -> requireNonNull(devices.get(path))).toList();
+      for (BlockDevice journal : flash) {
+        Overwriting.refuseSmallJournal(journal);
+      }
+      Raid.check(options, inOrder, flash);
+      warnOfUnequal(context, inOrder.stream().filter(Objects::nonNull).toList());
       if (backupParent != null && !old.isEmpty()) {
         Overwriting.saveAndErase(context::say, backupParent, old);
       }
       context.say(MEASURING);
-      ArrayStatus status = Raid.create(loop, options, inOrder);
+      ArrayStatus status = Raid.create(loop, options, inOrder, flash);
       made.clear();
       context
           .known()
@@ -129,6 +145,10 @@ public record Creation(
     }
     context.print(
         "Created " + array.headline() + "\nUUID " + array.uuid() + "\n" + Text.table(rows) + "\n");
+    if (!array.journals().isEmpty()) {
+      context.print(array.journalTable() + "\n");
+    }
+    array.journalWarnings().forEach(context::say);
     if (chart && array.calibration() != null) {
       context.print(array.calibration().chart() + "\n");
     }

@@ -17,6 +17,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.Raid;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
@@ -28,6 +29,11 @@ import weft.tools.text.Text;
 public final class Findings {
   /** A member, and the path of the disk that it lies on. */
   record Found(Location disk, BlockDevice device, MemberReport report) {}
+
+  /** A journal knows nothing of events, so any member comes before it. */
+  static final Comparator<MemberReport> FRESHNESS =
+      Comparator.comparing((MemberReport one) -> !one.isJournal())
+          .thenComparingLong(MemberReport::events);
 
   private final Loop loop;
   private final Map<UUID, List<Found>> arrays = new LinkedHashMap<>();
@@ -107,11 +113,7 @@ public final class Findings {
 
   private String table(List<Found> members) throws IOException {
     ArrayStatus status = Raid.status(loop, members.stream().map(Found::device).toList());
-    MemberReport freshest =
-        members.stream()
-            .map(Found::report)
-            .max(Comparator.comparingLong(MemberReport::events))
-            .orElseThrow();
+    MemberReport freshest = members.stream().map(Found::report).max(FRESHNESS).orElseThrow();
     List<List<String>> rows = new ArrayList<>();
     for (MemberStatus member : status.members()) {
       String state = member.state().name().toLowerCase(Locale.ROOT);
@@ -137,6 +139,19 @@ public final class Findings {
               state,
               Objects.toString(member.path(), ""),
               lag));
+    }
+    for (JournalStatus journal : status.journals()) {
+      rows.add(
+          List.of(
+              "journal",
+              journal.state().name().toLowerCase(Locale.ROOT),
+              Objects.requireNonNullElse(journal.path(), journal.uuid().toString()),
+              journal.capacityBytes() == 0
+                  ? ""
+                  : Sizes.format(journal.usedBytes())
+                      + " of "
+                      + Sizes.format(journal.capacityBytes())
+                      + " used"));
     }
     return Text.table(rows)
         + "  It is %s and %s, and holds %s.\n"

@@ -6,12 +6,12 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
-import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Objects;
 import java.util.Set;
+import java.util.UUID;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -77,7 +77,7 @@ public final class MemberSearch {
       boolean answered = scan.await(ROUND);
       Duration spent = Duration.ofNanos(System.nanoTime() - began);
       List<Scan.Member> members = choose(known);
-      if (!members.isEmpty() && absentSlots(members).isEmpty()) {
+      if (!members.isEmpty() && awaited(members).isEmpty()) {
         scan.await(GRACE);
         return conclude(choose(known));
       }
@@ -89,9 +89,7 @@ public final class MemberSearch {
       if (answered && !announced) {
         context.say(
             "Waiting up to %d s for %s."
-                .formatted(
-                    wait.toSeconds(),
-                    members.isEmpty() ? "the members" : "slot " + absentSlots(members)));
+                .formatted(wait.toSeconds(), members.isEmpty() ? "the members" : awaited(members)));
         announced = true;
       }
       if (!context.pause(answered ? ROUND : Duration.ZERO)) {
@@ -180,6 +178,19 @@ public final class MemberSearch {
     return meant.isEmpty() ? List.of() : meant.get(0);
   }
 
+  /** What the array counts on and has not been found, as in "slot 1, 3"; or nothing. */
+  private static String awaited(List<Scan.Member> members) {
+    MemberReport freshest = freshest(members);
+    if (freshest.isJournal()) {
+      return "the members";
+    }
+    if (!absentSlots(members).isEmpty()) {
+      return "slot " + absentSlots(members);
+    }
+    List<UUID> found = members.stream().map(one -> one.report().memberUuid()).toList();
+    return found.containsAll(freshest.journals()) ? "" : "a journal";
+  }
+
   /** The slots that the array counts on and no current member has, as in "1, 3". */
   private static String absentSlots(List<Scan.Member> members) {
     MemberReport freshest = freshest(members);
@@ -198,10 +209,7 @@ public final class MemberSearch {
   }
 
   private static MemberReport freshest(List<Scan.Member> members) {
-    return members.stream()
-        .map(Scan.Member::report)
-        .max(Comparator.comparingLong(MemberReport::events))
-        .orElseThrow();
+    return members.stream().map(Scan.Member::report).max(Findings.FRESHNESS).orElseThrow();
   }
 
   private Found conclude(List<Scan.Member> found) throws IOException {

@@ -2,7 +2,6 @@ package weft.tools.members;
 
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -152,11 +151,7 @@ public final class OpenMembers implements AutoCloseable {
           held ->
               !unreadable.contains(held.device)
                   && chosen.stream().noneMatch(one -> one.device().equals(held.device)));
-      freshest =
-          chosen.stream()
-              .map(Findings.Found::report)
-              .max(Comparator.comparingLong(MemberReport::events))
-              .orElseThrow();
+      freshest = chosen.stream().map(Findings.Found::report).max(Findings.FRESHNESS).orElseThrow();
     }
     for (Held held : members) {
       if (held.obstacle != null) {
@@ -340,9 +335,7 @@ public final class OpenMembers implements AutoCloseable {
     if (!runWithout
         && !reasons.isEmpty()
         && !absentees.harmless(
-            Raid.status(loop, devices()).members(),
-            freshest == null ? "" : freshest.slots(),
-            writes)) {
+            Raid.status(loop, devices()), freshest == null ? "" : freshest.slots(), writes)) {
       throw new IOException(
           String.join(" ", reasons)
               + " Nothing was written. Check the name and the disk, or "

@@ -10,6 +10,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.file.FileDevice;
 import weft.raid.Raid;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.RaidException;
 import weft.tools.guard.Backup;
 import weft.tools.guard.Signatures;
@@ -19,7 +20,7 @@ import weft.tools.text.Text;
 public final class Overwriting {
   private Overwriting() {}
 
-  public static Backup.Source inspect(Location location, BlockDevice device) throws IOException {
+  static Backup.Source inspect(Location location, BlockDevice device) throws IOException {
     if (location instanceof Location.Part) {
       throw new IOException(
           location
@@ -51,7 +52,31 @@ public final class Overwriting {
     }
   }
 
-  public static void refuseOccupied(Loop loop, List<Backup.Source> members) throws IOException {
+  public static void refuseSmallJournal(BlockDevice device) throws IOException {
+    if (device.sizeBytes() < JournalStatus.MIN_BYTES) {
+      throw new IOException(
+          "%s is too small: it has %d bytes, and a journal needs at least 64M. Nothing was written. Use another device."
+              .formatted(device.name(), device.sizeBytes()));
+    }
+  }
+
+  /** Refuses a device that holds something; or with a folder for it, saves and erases that. */
+  public static void clear(
+      Loop loop,
+      Location path,
+      BlockDevice device,
+      @Nullable String backupParent,
+      Consumer<String> say)
+      throws IOException {
+    List<Backup.Source> found = List.of(inspect(path, device));
+    if (backupParent == null) {
+      refuseOccupied(loop, found);
+    } else {
+      saveAndErase(say, Path.of(backupParent), found);
+    }
+  }
+
+  static void refuseOccupied(Loop loop, List<Backup.Source> members) throws IOException {
     StringJoiner findings = new StringJoiner("; ");
     for (Backup.Source member : members) {
       if (!member.signatures().isEmpty()) {
@@ -67,7 +92,7 @@ public final class Overwriting {
     }
   }
 
-  public static void saveAndErase(Consumer<String> say, Path parent, List<Backup.Source> members)
+  static void saveAndErase(Consumer<String> say, Path parent, List<Backup.Source> members)
       throws IOException {
     Backup backup;
     try {
@@ -98,7 +123,10 @@ public final class Overwriting {
   private static String arrayOf(Loop loop, BlockDevice device) throws IOException {
     try {
       return Raid.examine(loop, device)
-          .map(m -> " (a member of the RAID-%d array %s)".formatted(m.level(), m.name()))
+          .map(
+              m ->
+                  " (%sof the RAID-%d array %s)"
+                      .formatted(m.isJournal() ? "" : "a member ", m.level(), m.name()))
           .orElse("");
     } catch (RaidException unreadable) {
       return " (damaged, or of an old format)";

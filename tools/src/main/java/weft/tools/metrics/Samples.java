@@ -36,6 +36,7 @@ final class Samples {
     Samples samples = new Samples(status.name());
     samples.health(status);
     status.members().forEach(samples::member);
+    status.journals().forEach(samples::journal);
     if (status.activity() != null) {
       samples.activity(status.activity());
     }
@@ -111,6 +112,41 @@ final class Samples {
       counter("member_errors", "Requests that failed", load.errors(), "path", path);
       counter(
           "member_busy_seconds", "Time with a request in flight", load.busySeconds(), "path", path);
+    }
+  }
+
+  private void journal(StatusReport.Journal journal) {
+    String uuid = journal.uuid();
+    String path = Text.escape(Objects.toString(journal.path(), ""));
+    gauge(
+        "journal_state",
+        "1 for the state that a journal is in",
+        1,
+        "uuid",
+        uuid,
+        "path",
+        path,
+        "state",
+        journal.state());
+    gauge(
+        "journal_capacity_bytes",
+        "A journal's room for data",
+        journal.capacityBytes(),
+        "uuid",
+        uuid);
+    gauge(
+        "journal_used_bytes",
+        "The part of that room which is taken",
+        journal.usedBytes(),
+        "uuid",
+        uuid);
+    if (journal.dirtyBytes() != null) {
+      gauge(
+          "journal_dirty_bytes",
+          "In a journal, and not yet on the members",
+          journal.dirtyBytes(),
+          "uuid",
+          uuid);
     }
   }
 

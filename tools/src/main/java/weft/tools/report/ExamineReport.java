@@ -3,6 +3,7 @@ package weft.tools.report;
 import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.Layout;
 import weft.raid.model.MemberReport;
@@ -30,7 +31,8 @@ public record ExamineReport(
     long dataBytes,
     String privateArea,
     @Nullable CalibrationReport calibration,
-    @Nullable String unsupported) {
+    @Nullable String unsupported,
+    List<String> journals) {
 
   public static ExamineReport of(MemberReport member) {
     return new ExamineReport(
@@ -53,7 +55,8 @@ public record ExamineReport(
         member.dataBytes(),
         member.privateArea(),
         CalibrationReport.ofNullable(member.calibration()),
-        member.unsupported());
+        member.unsupported(),
+        member.journals().stream().map(UUID::toString).toList());
   }
 
   /** What the members say, a line each. */
@@ -76,6 +79,18 @@ public record ExamineReport(
   }
 
   public String text() {
+    if (metadata.equals(MemberReport.JOURNAL_METADATA)) {
+      return Text.escape(path + ": weft journal")
+          + "\n"
+          + Text.table(
+              List.of(
+                  List.of("Array", name),
+                  List.of("UUID", uuid),
+                  List.of("Journal UUID", memberUuid),
+                  List.of("Made", updated),
+                  List.of(
+                      "Rings", Sizes.format(dataBytes) + "; its members know how full they are")));
+    }
     boolean named = level >= 5 && level <= 6 && layout >= 0 && layout < Layout.values().length;
     String shape =
         "RAID-"
@@ -96,6 +111,7 @@ public record ExamineReport(
     facts.add(List.of("Data", Sizes.format(dataBytes) + " from " + Sizes.format(dataOffsetBytes)));
     facts.add(List.of("Private area", privateArea));
     facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
+    journals.forEach(journal -> facts.add(List.of("Journal UUID", journal)));
     if (unsupported != null) {
       facts.add(List.of("Unsupported", unsupported));
     }

@@ -1,12 +1,15 @@
 package weft.tools.report;
 
 import com.fasterxml.jackson.annotation.JsonProperty;
+import com.fasterxml.jackson.annotation.JsonSetter;
+import com.fasterxml.jackson.annotation.Nulls;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
@@ -32,7 +35,26 @@ public record StatusReport(
     @Nullable CalibrationReport calibration,
     @Nullable Server server,
     ArrayStatus.@Nullable Activity activity,
-    @Nullable ScrubResult scrub) {
+    @Nullable ScrubResult scrub,
+    @JsonSetter(nulls = Nulls.AS_EMPTY) List<Journal> journals) {
+
+  /** As {@link JournalStatus}. */
+  public record Journal(
+      String uuid,
+      @Nullable String path,
+      String state,
+      boolean seeks,
+      long capacityBytes,
+      long usedBytes,
+      @Nullable Long dirtyBytes) {
+    boolean active() {
+      return state.equals("active");
+    }
+
+    boolean lost() {
+      return state.equals("failed") || state.equals("missing");
+    }
+  }
 
   /** A slot, or a member that holds none. */
   public record Member(
@@ -68,7 +90,19 @@ public record StatusReport(
         CalibrationReport.ofNullable(status.calibration()),
         server,
         status.activity(),
-        status.scrub());
+        status.scrub(),
+        status.journals().stream()
+            .map(
+                j ->
+                    new Journal(
+                        j.uuid().toString(),
+                        j.path(),
+                        word(j.state()),
+                        j.seeks(),
+                        j.capacityBytes(),
+                        j.usedBytes(),
+                        j.dirtyBytes()))
+            .toList());
   }
 
   private static String word(Enum<?> state) {
@@ -76,16 +110,33 @@ public record StatusReport(
   }
 
   /**
-   * 0 for a healthy array, 3 for one that is degraded, rebuilding or cannot place its writes, and 4
-   * for a failed one.
+   * 0 for a healthy array, 3 for one that is degraded, rebuilding, cannot place its writes or has
+   * lost a journal, and 4 for a failed one.
    */
   public int exitCode() {
     return switch (state) {
       case "healthy" ->
-          activity != null && (activity.full() || activity.deferredBytes() > 0) ? 3 : 0;
+          (activity != null && (activity.full() || activity.deferredBytes() > 0)) || lostJournal()
+              ? 3
+              : 0;
       case "failed" -> 4;
       default -> 3;
     };
+  }
+
+  /** One that is merely not named, of a clean array that is not served, is not lost. */
+  boolean lostJournal() {
+    return journals.stream()
+        .anyMatch(one -> one.lost() && (serving || dirty || one.state.equals("failed")));
+  }
+
+  public String journalTable() {
+    return new JournalText(this).table();
+  }
+
+  /** Sentences on the risks that come with its journals. */
+  public List<String> journalWarnings() {
+    return new JournalText(this).warnings();
   }
 
   /** The array in one line. */

@@ -27,12 +27,14 @@ record StatusText(StatusReport array) {
                     "UUID "
                         + array.uuid()
                         + (server == null ? "" : ", served by process " + server.pid()))))
-        + members();
+        + members()
+        + array.journalTable();
   }
 
   String full() {
     return Stream.of(
             array.headline() + "\n" + members(),
+            array.journalTable(),
             Text.table(progress()),
             advice().stream().map(line -> Text.escape(line) + "\n").collect(Collectors.joining()),
             Text.table(facts()))
@@ -45,7 +47,8 @@ record StatusText(StatusReport array) {
     ArrayStatus.Task task = array.task();
     return Stream.of(
             task == null ? "" : task.kind() + (task.paused() ? " paused" : ""),
-            unrepaired() > 0 ? "mismatches" : "")
+            unrepaired() > 0 ? "mismatches" : "",
+            array.lostJournal() ? "journal lost" : "")
         .filter(note -> !note.isEmpty())
         .collect(Collectors.joining(", "));
   }
@@ -127,16 +130,7 @@ record StatusText(StatusReport array) {
   private List<String> advice() {
     List<String> lines = new ArrayList<>();
     ArrayStatus.Task task = array.task();
-    String named =
-        array.serving()
-            ? Text.quote(array.name())
-            : Text.quoteAll(
-                array.members().stream()
-                    .filter(
-                        one ->
-                            one.path() != null && !Set.of("stale", "failed").contains(one.state()))
-                    .map(one -> String.valueOf(one.path()))
-                    .toList());
+    String named = array.serving() ? Text.quote(array.name()) : Text.quoteAll(workingPaths());
     if (array.state().equals("failed")) {
       return List.of(
           array.serving()
@@ -158,7 +152,21 @@ record StatusText(StatusReport array) {
           "%d blocks disagree with their parity, and are not repaired. To mend them: weft scrub --repair %s"
               .formatted(unrepaired(), named));
     }
+    lines.addAll(new JournalText(array).advice(named));
+    lines.addAll(array.journalWarnings());
     return lines;
+  }
+
+  private List<String> workingPaths() {
+    return Stream.concat(
+            array.members().stream()
+                .filter(one -> !Set.of("stale", "failed").contains(one.state()))
+                .map(StatusReport.Member::path),
+            array.journals().stream()
+                .filter(StatusReport.Journal::active)
+                .map(StatusReport.Journal::path))
+        .filter(Objects::nonNull)
+        .toList();
   }
 
   private List<List<String>> facts() {
@@ -210,6 +218,7 @@ record StatusText(StatusReport array) {
     }
     return array.crashProtected()
         ? "yes: a power cut opens no write hole"
+            + (new JournalText(array).active() == 1 ? ", unless the journal is lost with it" : "")
         : "no: a power cut together with a lost member can lose data";
   }
 

@@ -40,6 +40,7 @@ public final class WatchView {
                     gauge,
                     Sizes.format(activity.dirtyBytes()),
                     Sizes.format(activity.cacheBytes()))));
+    facts.addAll(new JournalText(now).gauges());
     facts.add(
         List.of(
             "Transform",

@@ -66,7 +66,17 @@ public final class Server {
     this.context = context;
     this.serving = serving;
     this.service = service;
-    options = serving.openOptions().scrubResumeDelay(SCRUB_RESUME_DELAY);
+    options =
+        serving.openOptions().scrubResumeDelay(SCRUB_RESUME_DELAY).onProgress(Server::askForTime);
+  }
+
+  /** A large journal can take longer to recover or to write out than systemd would wait. */
+  private static void askForTime() {
+    try {
+      Systemd.extendTimeout();
+    } catch (IOException unheard) {
+      // If systemd then kills the server, the journal still has everything.
+    }
   }
 
   /** Hears that it follows a server that has only just closed the members. */
@@ -305,7 +315,7 @@ public final class Server {
       try {
         if (Changes.isWorking(last, member)) {
           MemberReport own = Raid.examine(loop, member).orElse(newest);
-          newest = own.events() >= newest.events() ? own : newest;
+          newest = !own.isJournal() && own.events() >= newest.events() ? own : newest;
         }
       } catch (DeviceException unreadable) {
         session.log().accept(Text.reason(unreadable)); // The others say the same.

@@ -16,9 +16,9 @@ import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.RaidArray;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
-import weft.tools.guard.Backup;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.members.Overwriting;
@@ -82,12 +82,8 @@ public final class Changes {
     List<String> notes = new ArrayList<>();
     try {
       boolean former = array.checkNew(device, old);
-      List<Backup.Source> found =
-          made.isPresent() || former ? List.of() : List.of(Overwriting.inspect(path, device));
-      if (addition.backupParent == null) {
-        Overwriting.refuseOccupied(loop, found);
-      } else if (!found.isEmpty()) {
-        Overwriting.saveAndErase(notes::add, Path.of(addition.backupParent), found);
+      if (made.isEmpty() && !former) {
+        Overwriting.clear(loop, path, device, addition.backupParent, notes::add);
       }
       beforeAdding.accept(path);
       members.liftTimeLimits();
@@ -107,11 +103,16 @@ public final class Changes {
 
   public static boolean isWorking(ArrayStatus status, BlockDevice device) {
     return status.members().stream()
-        .anyMatch(
-            member ->
-                device.name().equals(member.path())
-                    && member.state() != MemberStatus.State.FAILED
-                    && member.state() != MemberStatus.State.STALE);
+            .anyMatch(
+                member ->
+                    device.name().equals(member.path())
+                        && member.state() != MemberStatus.State.FAILED
+                        && member.state() != MemberStatus.State.STALE)
+        || status.journals().stream()
+            .anyMatch(
+                journal ->
+                    device.name().equals(journal.path())
+                        && journal.state() == JournalStatus.State.ACTIVE);
   }
 
   private static boolean wasMember(RaidArray array, BlockDevice device) {
@@ -126,6 +127,7 @@ public final class Changes {
   private static void takeBack(RaidArray array, BlockDevice device, @Nullable MemberRef old)
       throws IOException {
     ArrayStatus status = array.status();
+    refuseJournal(status, device);
     boolean member = status.members().stream().anyMatch(one -> device.name().equals(one.path()));
     if (isWorking(status, device) || (member && MemberRef.of(device).equals(old))) {
       throw new IOException(
@@ -156,13 +158,23 @@ public final class Changes {
     if (old.slot != null) {
       return MemberRef.inSlot(old.slot);
     }
-    return members
-        .find(Location.of(old.path))
-        .map(MemberRef::of)
+    Optional<BlockDevice> held = members.find(Location.of(old.path));
+    if (held.isPresent()) {
+      refuseJournal(Futures.join(opened).status(), held.get());
+    }
+    return held.map(MemberRef::of)
         .orElseThrow(
             () ->
                 new IOException(
                     old.path
                         + " is no member that the array holds. Nothing was changed. For a missing one give its slot, which weft status shows."));
+  }
+
+  private static void refuseJournal(ArrayStatus status, BlockDevice device) throws IOException {
+    if (status.journals().stream().anyMatch(journal -> device.name().equals(journal.path()))) {
+      throw new IOException(
+          device.name()
+              + " is a journal of this array, and no member. Nothing was changed. See: weft journal --help");
+    }
   }
 }

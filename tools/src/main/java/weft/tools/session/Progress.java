@@ -2,17 +2,61 @@ package weft.tools.session;
 
 import java.io.IOException;
 import java.time.Duration;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Predicate;
 import weft.tools.console.Context;
 import weft.tools.report.Gauges;
 import weft.tools.report.StatusReport;
+import weft.tools.text.Sizes;
 
 /** Waits for a job, with a bar on a terminal and an occasional line elsewhere. */
 public final class Progress {
   private static final Duration POLL = Duration.ofMillis(100);
   private static final int POLLS_PER_LINE = 100;
 
+  private static final long DRAIN_LINE_SECONDS = 5;
+
+  /** A command that waits for a server. */
+  public interface Work {
+    void run() throws IOException;
+  }
+
   private Progress() {}
+
+  /** Says meanwhile how much of the journal is left. An array in this process says so itself. */
+  public static void whileJournalDrains(Context context, Target target, Work work)
+      throws IOException {
+    ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
+    try {
+      if (target.served()) {
+        Future<?> unused =
+            timer.scheduleWithFixedDelay(
+                () -> sayJournal(context, target),
+                DRAIN_LINE_SECONDS,
+                DRAIN_LINE_SECONDS,
+                TimeUnit.SECONDS);
+      }
+      work.run();
+    } finally {
+      timer.shutdownNow();
+    }
+  }
+
+  private static void sayJournal(Context context, Target target) {
+    try {
+      target.status().journals().stream()
+          .map(StatusReport.Journal::dirtyBytes)
+          .filter(bytes -> bytes != null && bytes > 0)
+          .findFirst()
+          .ifPresent(
+              bytes -> context.say("Writing out the journal: " + Sizes.format(bytes) + " to go."));
+    } catch (IOException stopped) {
+      // The command hears of whatever has happened.
+    }
+  }
 
   /** Gives the first status in which the job has ended. */
   public static StatusReport await(Context context, Target target, Predicate<StatusReport> running)

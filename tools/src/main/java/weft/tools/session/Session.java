@@ -46,6 +46,8 @@ public final class Session implements AutoCloseable {
   public static final String ADD = "add";
   public static final String FAIL = "fail";
   public static final String REMOVE = "remove";
+  public static final String ADD_JOURNAL = "add-journal";
+  public static final String REMOVE_JOURNAL = "remove-journal";
   public static final String SCRUB = "scrub";
   public static final String TUNE = "tune";
   public static final String STOP = "stop";
@@ -60,6 +62,7 @@ public final class Session implements AutoCloseable {
   private final CompletableFuture<RaidArray> opened = new CompletableFuture<>();
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
   private final Changes changes;
+  private final JournalChanges journals;
   private Supplier<StatusReport.@Nullable Server> server = () -> null;
   private @Nullable ControlServer control;
   private @Nullable RaidArray array;
@@ -80,6 +83,7 @@ public final class Session implements AutoCloseable {
     members = new OpenMembers(context, new Disks(access, resendBytes, options.setUpTimeout(), log));
     Futures.after(context.stop(), none -> members.giveUp());
     changes = new Changes(loop, members, opened, path -> remember(List.of(path), false));
+    journals = new JournalChanges(loop, members, opened, path -> remember(List.of(path), false));
   }
 
   public OpenMembers members() {
@@ -133,28 +137,25 @@ public final class Session implements AutoCloseable {
   }
 
   Map<String, ControlServer.Handler> commands() {
-    return Map.of(
-        STATUS,
-        request -> status(),
-        CALIBRATE,
-        request -> CalibrationReport.of(Futures.join(opened).calibrate()),
-        ADD,
-        request -> changes.add(arguments(request, Changes.Addition.class)),
-        FAIL,
-        request -> changes.fail(arguments(request, Changes.Old.class)),
-        REMOVE,
-        request -> changes.remove(arguments(request, Changes.Old.class)),
-        SCRUB,
-        request -> scrub(arguments(request, Boolean.class)),
-        CANCEL_SCRUB,
-        request -> cancelScrub(),
-        TUNE,
-        request -> tune(arguments(request, Long.class)),
+    Map<String, ControlServer.Handler> all = new HashMap<>();
+    all.put(STATUS, request -> status());
+    all.put(CALIBRATE, request -> CalibrationReport.of(Futures.join(opened).calibrate()));
+    all.put(ADD, request -> changes.add(arguments(request, Changes.Addition.class)));
+    all.put(FAIL, request -> changes.fail(arguments(request, Changes.Old.class)));
+    all.put(REMOVE, request -> changes.remove(arguments(request, Changes.Old.class)));
+    all.put(ADD_JOURNAL, request -> journals.add(arguments(request, Changes.Addition.class)));
+    all.put(
+        REMOVE_JOURNAL, request -> journals.remove(arguments(request, JournalChanges.Old.class)));
+    all.put(SCRUB, request -> scrub(arguments(request, Boolean.class)));
+    all.put(CANCEL_SCRUB, request -> cancelScrub());
+    all.put(TUNE, request -> tune(arguments(request, Long.class)));
+    all.put(
         STOP,
         request -> {
           writeOut();
           return end();
         });
+    return all;
   }
 
   public StatusReport status() throws IOException {
@@ -245,7 +246,8 @@ public final class Session implements AutoCloseable {
   }
 
   private static boolean isWhole(ArrayStatus status) {
-    return status.state() == ArrayStatus.State.HEALTHY;
+    return status.state() == ArrayStatus.State.HEALTHY
+        && status.journals().stream().allMatch(journal -> journal.path() != null);
   }
 
   /**

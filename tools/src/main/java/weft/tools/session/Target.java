@@ -89,7 +89,8 @@ public interface Target extends AutoCloseable {
   record Remote(ControlClient server) implements Target {
     @Override
     public <T> T ask(String command, Object arguments, Class<T> resultType) throws IOException {
-      return server.ask(command, arguments, resultType, Duration.ofHours(1));
+      // A large journal can take the members many hours.
+      return server.ask(command, arguments, resultType, Duration.ofDays(2));
     }
 
     @Override

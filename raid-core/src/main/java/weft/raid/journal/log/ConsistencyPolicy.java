@@ -10,11 +10,34 @@ public interface ConsistencyPolicy {
   int maxBatchRows();
 
   /**
-   * Hears that all that is dirty in the rows is about to be written, deferred or dropped.
+   * Hears that a batch has frozen all that is dirty in the rows, to write or defer it.
    *
    * @return what to run when that has happened
    */
   Runnable supersede(long firstRow, long endRow);
+
+  /** Hears that the rows have been zeroed, and that the cache has dropped them. */
+  default void discard(long firstRow, long endRow) {}
+
+  /** Whether a batch's record costs the members no trip to their log. */
+  default boolean logsElsewhere() {
+    return false;
+  }
+
+  /** Hears that the cache's dirty blocks have changed. */
+  default void cacheChanged() {}
+
+  /** Whether writers will get room in the cache even if destage takes only swept bands. */
+  default boolean makesRoom() {
+    return false;
+  }
+
+  /**
+   * The most blocks that writers may leave unwritten now, if that is fewer than the cache allows.
+   */
+  default int dirtyLimit() {
+    return Integer.MAX_VALUE;
+  }
 
   /** Calls back when a batch may write. The caller releases the hold when its writes have ended. */
   void protect(Batch batch, Hold hold, Runnable then);

@@ -18,6 +18,7 @@ import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.LogRecord.Entry;
 import weft.raid.md.format.LogRecord.Kind;
 import weft.raid.md.layout.RowSet;
+import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -49,7 +50,7 @@ final class DataLog {
   /** A record, and the members that get it. */
   private record Part(LogRecord record, List<Frame> payload, List<Member> holders) {}
 
-  private final Journal journal;
+  private final Log log;
   private final Loop loop;
   private final Members members;
   private final MatrixStripeCache cache;
@@ -83,23 +84,17 @@ final class DataLog {
   private int nextSlot;
   private boolean makingRoom;
 
-  DataLog(
-      Journal journal,
-      Loop loop,
-      Members members,
-      MatrixStripeCache cache,
-      long tail,
-      long nextRound) {
-    this.journal = journal;
+  DataLog(Log log, Loop loop, Members members, MatrixStripeCache cache, long tail, long nextRound) {
+    this.log = log;
     this.loop = loop;
     this.members = members;
     this.cache = cache;
     this.nextRound = nextRound;
     rings = new Rings(members, LogHeader::dataRing);
-    flushes = new GroupCommit(loop, this);
+    flushes = new GroupCommit(loop, log::startRound);
     retirable = tail;
     retired = tail;
-    provenRedo = journal.redoLogged();
+    provenRedo = log.redoLogged();
     deferred = cache.deferred();
     resumedBelow = nextRound;
     mustRetireBelow = nextRound;
@@ -173,11 +168,6 @@ final class DataLog {
     return deferred.isEmpty();
   }
 
-  /** {@code onEnd} runs after a halt too. Whoever answers a client checks for that. */
-  void startRound(Runnable onEnd) {
-    new FlushRound(loop, members, cache, journal, this, onEnd).start();
-  }
-
   long proposeTail() {
     return retirable;
   }
@@ -220,7 +210,7 @@ final class DataLog {
 
   /** Whether a Data record or the header says how far the Redo records are whole. */
   boolean provesAllRedo() {
-    return provenRedo == journal.redoLogged();
+    return provenRedo == log.redoLogged();
   }
 
   /** Calls back when the round is durable. False, with no call, if the rings have no room. */
@@ -243,9 +233,12 @@ final class DataLog {
   /**
    * Logs the deferred blocks again. Those that have never been flushed are included while there is
    * room.
+   *
+   * @param allFlushed whether a flush may have covered any of them, by records other than these
+   * @param done hears whether all that a flush has covered found room
    */
-  void carryForward(long belowRound, Runnable then) {
-    if (retired < resumedBelow) {
+  void carryForward(long belowRound, boolean allFlushed, Done done) {
+    if (allFlushed || retired < resumedBelow) {
       deferred.blocks().forEach(block -> deferred.offeredToLog(block, true));
     }
     Map<Boolean, List<Long>> byDuty =
@@ -279,7 +272,7 @@ final class DataLog {
               loop.execute(cache::signalRoom);
               deferred.pinsLog(false);
               retirable = Math.max(retirable, belowRound);
-              then.run();
+              done.accept(true);
             });
         return;
       }
@@ -288,7 +281,7 @@ final class DataLog {
     deferred.pinsLog(true);
     deferred.roundDecided();
     mustRetireBelow = nextRound;
-    then.run();
+    done.accept(false);
   }
 
   void noteRows(List<Block> blocks) {
@@ -317,7 +310,7 @@ final class DataLog {
                 Kind.BLOCKS,
                 block.number(),
                 1,
-                LogRecord.blockChecksum(journal.epoch(), round, block.number(), block.bytes())));
+                LogRecord.blockChecksum(log.epoch(), round, block.number(), block.bytes())));
       }
       List<Member> holders = nextHolders();
       List<Integer> tags =
@@ -326,7 +319,7 @@ final class DataLog {
               : List.of();
       records.add(
           new Part(
-              new LogRecord(round, journal.redoLogged(), part, count, tags, entries),
+              new LogRecord(round, log.redoLogged(), part, count, tags, entries),
               List.copyOf(some),
               holders));
     }
@@ -354,12 +347,11 @@ final class DataLog {
     for (Part part : records) {
       part.holders.forEach(
           member ->
-              rings.append(
-                  member, journal.epoch(), part.record, part.payload, Priority.DEMAND, join));
+              rings.append(member, log.epoch(), part.record, part.payload, Priority.DEMAND, join));
     }
     join.then(
         () ->
-            journal.whenSuperblocksWritten(
+            log.whenSuperblocksWritten(
                 () -> {
                   records.forEach(
                       part -> provenRedo = Math.max(provenRedo, part.record.redoLogged()));
@@ -386,7 +378,7 @@ final class DataLog {
   private void makeRoom() {
     if (!makingRoom && (rings.halfFull() || loggedRows.ranges().size() > MAX_LOGGED_RANGES)) {
       makingRoom = true;
-      journal.writeOut(() -> makingRoom = false);
+      log.writeOut(() -> makingRoom = false);
     }
   }
 }

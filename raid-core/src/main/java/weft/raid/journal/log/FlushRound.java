@@ -23,6 +23,17 @@ import weft.raid.write.batch.Operation;
  * </ul>
  */
 final class FlushRound extends Operation<FlushRound.Step> {
+  /** What a round is for, beyond answering the flushes. */
+  enum Aim {
+    LOG,
+    /** No Data record is to stay live, so that the journal can take over. */
+    RETIRE_OLDER,
+    /**
+     * All that the journal holds is in the cache or in place, and is to need the journal no more.
+     */
+    REPLACE_JOURNAL
+  }
+
   enum Step {
     /** Pins the dirty blocks that are not in the log yet. */
     COLLECT,
@@ -55,11 +66,13 @@ final class FlushRound extends Operation<FlushRound.Step> {
     CHECKPOINT
   }
 
-  private final Journal journal;
-  private final DataLog log;
+  private final Log log;
+  private final DataLog data;
   private final Loop loop;
   private final MatrixStripeCache cache;
   private final DeferredWrites deferred;
+  private final Aim aim;
+  private final Runnable onAllKept;
   private final Runnable onEnd;
   private List<Block> blocks = List.of();
   private List<Entry> revoked = List.of();
@@ -70,16 +83,23 @@ final class FlushRound extends Operation<FlushRound.Step> {
   /** The records of the rounds below this may retire once the destage has ended. */
   private long drainedBelow;
 
+  private boolean allKept = true;
+
+  /** {@code onAllKept} runs before a checkpoint after which no older record is needed. */
   FlushRound(
       Loop loop,
       Members members,
       MatrixStripeCache cache,
-      Journal journal,
-      DataLog log,
+      Log log,
+      DataLog data,
+      Aim aim,
+      Runnable onAllKept,
       Runnable onEnd) {
     super(members);
-    this.journal = journal;
+    this.aim = aim;
+    this.onAllKept = onAllKept;
     this.log = log;
+    this.data = data;
     this.loop = loop;
     this.cache = cache;
     this.onEnd = onEnd;
@@ -87,7 +107,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
   }
 
   void start() {
-    goTo(deferred.isEmpty() ? Step.COLLECT : Step.DESTAGE_TO_RETIRE);
+    goTo(deferred.isEmpty() && aim == Aim.LOG ? Step.COLLECT : Step.DESTAGE_TO_RETIRE);
   }
 
   @Override
@@ -98,12 +118,24 @@ final class FlushRound extends Operation<FlushRound.Step> {
       case AWAIT_DESTAGE ->
           cache.bands().whenUnloggedWritten(loop, then(Step.FLUSH_OVERWRITTEN_ROWS));
       case FLUSH_OVERWRITTEN_ROWS -> flushOverwrittenRows();
-      case OPEN_LOG -> journal.whenOpen(then(Step.APPEND));
+      case OPEN_LOG -> log.whenOpen(then(Step.APPEND));
       case APPEND -> append();
       case DESTAGE_TO_RETIRE -> drain(Step.CHECKPOINT, Step.OPEN_LOG_TO_CARRY);
-      case OPEN_LOG_TO_CARRY -> journal.whenOpen(then(Step.CARRY_FORWARD));
-      case CARRY_FORWARD -> log.carryForward(drainedBelow, then(Step.CHECKPOINT));
-      case CHECKPOINT -> journal.checkpointWhenFinished(this::finish);
+      case OPEN_LOG_TO_CARRY -> log.whenOpen(then(Step.CARRY_FORWARD));
+      case CARRY_FORWARD ->
+          data.carryForward(
+              drainedBelow,
+              aim == Aim.REPLACE_JOURNAL,
+              carried -> {
+                allKept = carried;
+                goTo(Step.CHECKPOINT);
+              });
+      case CHECKPOINT -> {
+        if (allKept) {
+          onAllKept.run();
+        }
+        log.checkpointWhenFinished(this::finish);
+      }
     }
   }
 
@@ -114,33 +146,33 @@ final class FlushRound extends Operation<FlushRound.Step> {
   }
 
   private void collect() {
-    List<Block> unlogged = cache.takeUnlogged(log.maxRoundBlocks());
+    List<Block> unlogged = cache.takeUnlogged(data.maxRoundBlocks());
     if (unlogged == null) {
       goTo(Step.DESTAGE_INSTEAD);
       return;
     }
     blocks = unlogged;
-    sequence = blocks.isEmpty() ? OptionalLong.empty() : OptionalLong.of(log.takeSequence());
-    log.noteRows(blocks);
+    sequence = blocks.isEmpty() ? OptionalLong.empty() : OptionalLong.of(data.takeSequence());
+    data.noteRows(blocks);
     goTo(Step.AWAIT_DESTAGE);
   }
 
   private void drain(Step ifAllWritten, Step ifSomeDeferred) {
-    drainedBelow = log.nextSequence();
+    drainedBelow = data.nextSequence();
     cache
         .bands()
-        .drain(loop, () -> goTo(log.drained(drainedBelow) ? ifAllWritten : ifSomeDeferred));
+        .drain(loop, () -> goTo(data.drained(drainedBelow) ? ifAllWritten : ifSomeDeferred));
   }
 
   private void flushOverwrittenRows() {
-    revoked = log.takeRevocations();
-    boolean mustWriteOut = log.mustRetire() || !deferred.isEmpty();
-    journal.flushOverwrittenRows(
+    revoked = data.takeRevocations();
+    boolean mustWriteOut = data.mustRetire() || !deferred.isEmpty();
+    log.flushOverwrittenRows(
         () -> {
           if (mustWriteOut) {
             unpin();
             goTo(Step.DESTAGE_TO_RETIRE);
-          } else if (blocks.isEmpty() && revoked.isEmpty() && log.provesAllRedo()) {
+          } else if (blocks.isEmpty() && revoked.isEmpty() && data.provesAllRedo()) {
             unpin();
             finish();
           } else {
@@ -155,7 +187,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
           unpin();
           finish();
         };
-    if (!log.append(sequence.orElseGet(log::takeSequence), blocks, revoked, logged)) {
+    if (!data.append(sequence.orElseGet(data::takeSequence), blocks, revoked, logged)) {
       unpin();
       goTo(Step.DESTAGE_TO_RETIRE);
     }

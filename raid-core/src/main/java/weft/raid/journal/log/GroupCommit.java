@@ -2,11 +2,12 @@ package weft.raid.journal.log;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Consumer;
 import weft.disk.Loop;
 import weft.raid.member.Waiters;
 
 /**
- * Runs one {@link FlushRound} at a time, for all who asked before it began.
+ * Runs one {@link FlushRound} or {@link JournalRound} at a time, for all who asked before it began.
  *
  * <p>Clients that flush in a loop come back just after their answers. A round waits a moment for
  * them, or they would settle into two groups that each get every second round.
@@ -21,7 +22,8 @@ final class GroupCommit {
 
   private final Loop loop;
 
-  private final DataLog log;
+  /** Starts a round, and calls back when it has ended. */
+  private final Consumer<Runnable> round;
 
   private final Waiters awaitIdle = new Waiters();
   private List<Runnable> waiting = new ArrayList<>();
@@ -29,9 +31,9 @@ final class GroupCommit {
   private int expected;
   private long rounds;
 
-  GroupCommit(Loop loop, DataLog log) {
+  GroupCommit(Loop loop, Consumer<Runnable> round) {
     this.loop = loop;
-    this.log = log;
+    this.round = round;
   }
 
   boolean idle() {
@@ -59,7 +61,7 @@ final class GroupCommit {
           List<Runnable> served = waiting;
           waiting = new ArrayList<>();
           long began = loop.nanoTime();
-          log.startRound(() -> end(served, loop.nanoTime() - began));
+          round.accept(() -> end(served, loop.nanoTime() - began));
         });
   }
 

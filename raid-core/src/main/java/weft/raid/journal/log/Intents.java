@@ -47,15 +47,15 @@ final class Intents {
     long touchedNanos;
   }
 
-  private final Journal journal;
+  private final Log log;
   private final Loop loop;
   private final SortedBands streamed;
   private final Map<Long, Region> regions = new LinkedHashMap<>();
   private boolean unflushed;
 
-  Intents(Journal journal, Loop loop, SortedBands streamed) {
+  Intents(Log log, Loop loop, SortedBands streamed) {
     this.streamed = streamed;
-    this.journal = journal;
+    this.log = log;
     this.loop = loop;
   }
 
@@ -63,7 +63,7 @@ final class Intents {
   boolean hold(Set<Long> wanted) {
     if (regions.size() + wanted.stream().filter(number -> !regions.containsKey(number)).count()
         > LogHeader.MAX_REGIONS) {
-      journal.checkpointSoon();
+      log.checkpointSoon();
       return false;
     }
     wanted.forEach(number -> region(number).batches++);
@@ -76,7 +76,7 @@ final class Intents {
     if (held.stream().allMatch(number -> region(number).declared)) {
       then.run();
     } else {
-      journal.checkpoint(then);
+      log.checkpoint(then);
     }
   }
 
@@ -123,7 +123,7 @@ final class Intents {
         && !regions.containsKey(number + (reach(number) + 3) / 4)
         && (regions.size() < CROWDED || isUsed(number - 1))) {
       extend(number);
-      journal.checkpointSoon();
+      log.checkpointSoon();
     }
   }
 

@@ -8,20 +8,22 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.TreeSet;
-import java.util.function.Function;
-import weft.raid.md.format.LogHeader;
-import weft.raid.md.format.LogRecord;
+import org.jspecify.annotations.Nullable;
 import weft.raid.md.format.LogRecord.Entry;
 import weft.raid.md.layout.RowSet;
-import weft.raid.member.Join;
+import weft.raid.member.Done;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 
 /**
- * Before a batch overwrites anything, each member logs what it is about to receive. No member
- * starts until all have, so after a cut a batch can either be written again or never began.
+ * Before a batch overwrites anything, what each member is about to receive is logged. No member
+ * starts until all of that is durable, so after a cut a batch can either be written again or never
+ * began.
+ *
+ * <p>The live records are all in one {@link RedoStore}. To move to another, it lets the batches end
+ * that have records, and holds the others back until a header has retired those and named the new
+ * store.
  */
 final class RedoLog {
   /** Bounds the zeroing that a recovery may have to repeat, to 4 GiB on each member. */
@@ -49,11 +51,11 @@ final class RedoLog {
     }
   }
 
-  private final Journal journal;
+  private final Log log;
   private final Members members;
-  private final int copies;
-  private final Rings rings;
-  private final ArrayDeque<Item> needRoom = new ArrayDeque<>();
+  private final MemberRedo onMembers;
+  private final TreeMap<Long, Item> needRoom = new TreeMap<>();
+  private final List<Runnable> awaitMove = new ArrayList<>();
   private final ArrayDeque<Item> logging = new ArrayDeque<>();
   private final TreeSet<Long> unfinished = new TreeSet<>();
   private final TreeMap<Long, List<Runnable>> waiters = new TreeMap<>();
@@ -65,23 +67,55 @@ final class RedoLog {
   private final TreeMap<Long, RowSet> olderRows = new TreeMap<>();
 
   private RowSet newerRows = new RowSet();
+
+  /**
+   * The store that the members' headers name, the one that the newest header does, and the goal.
+   */
+  private RedoStore store;
+
+  private RedoStore proposed;
+  private RedoStore wanted;
+
   private long next;
   private long logged;
   private long retired;
   private long zeroedRows;
 
-  RedoLog(Journal journal, Members members, long firstSequence) {
-    this.journal = journal;
+  RedoLog(Log log, Members members, long firstSequence) {
+    this.log = log;
     this.members = members;
-    copies = members.geometry().level().parities() + 1;
-    rings = new Rings(members, LogHeader::redoRing);
+    onMembers = new MemberRedo(log, members);
+    store = onMembers;
+    proposed = store;
+    wanted = store;
     next = firstSequence;
     logged = next;
     retired = next;
   }
 
   Rings rings() {
-    return rings;
+    return onMembers.rings();
+  }
+
+  /** Starts to move to the journal, or with null back to the members. */
+  void use(@Nullable JournalRedo journal) {
+    wanted = journal == null ? onMembers : journal;
+    advance();
+  }
+
+  void whenMoved(Runnable then) {
+    awaitMove.add(then);
+    advance();
+  }
+
+  /** Hears that the log has opened, or that the array may have halted. */
+  void review() {
+    advance();
+  }
+
+  /** After {@link #proposeTail}, whether that header is to name the journal. */
+  boolean proposesJournal() {
+    return !proposed.equals(onMembers);
   }
 
   /** Every record below this has reached all its members. */
@@ -108,7 +142,7 @@ final class RedoLog {
         zeroedRows += (entry.count() - entry.payloadBlocks()) / shares.size();
       }
     }
-    needRoom.add(item);
+    needRoom.put(item.sequence, item);
     advance();
   }
 
@@ -125,12 +159,14 @@ final class RedoLog {
       newerRows = new RowSet();
     }
     zeroedRows = 0;
+    proposed = isQuiet() ? wanted : store;
     return tail();
   }
 
   void retire(long tail) {
     retired = tail;
-    rings.retire(tail);
+    store.retire(tail);
+    store = proposed;
     olderRows.headMap(tail, true).clear();
     advance();
   }
@@ -139,55 +175,49 @@ final class RedoLog {
     return unfinished.isEmpty() ? next : unfinished.first();
   }
 
+  /** Whether every batch that has a record has ended. */
+  private boolean isQuiet() {
+    return tail() == (needRoom.isEmpty() ? next : needRoom.firstKey());
+  }
+
   private void advance() {
-    while (!needRoom.isEmpty() && write(needRoom.getFirst())) {
-      needRoom.removeFirst();
+    boolean moving = !members.halted() && !(store.equals(wanted) && store.equals(proposed));
+    while (!moving
+        && !needRoom.isEmpty()
+        && write(requireNonNull(needRoom.firstEntry()).getValue())) {
+      needRoom.pollFirstEntry();
     }
-    if (tail() > retired
-        && (!needRoom.isEmpty() || zeroedRows > MAX_ZEROED_ROWS || rings.halfFull())) {
-      journal.checkpointSoon();
+    boolean crowded = !needRoom.isEmpty() || zeroedRows > MAX_ZEROED_ROWS || store.halfFull();
+    if (moving ? isQuiet() && !proposed.equals(wanted) : tail() > retired && crowded) {
+      log.checkpointSoon();
+    }
+    if (!moving && !awaitMove.isEmpty()) {
+      awaitMove.forEach(log::whenSuperblocksWritten);
+      awaitMove.clear();
     }
   }
 
-  /** False if some member has no room yet. */
+  /** False if there is no room yet. */
   private boolean write(Item item) {
-    item.shares.keySet().removeIf(Member::failed);
-    // Some survivor must hold every record, or a gap in the sequence could not be called damage.
-    for (Member member : members.working()) {
-      if (item.shares.keySet().stream().map(one -> one.state().slot()).distinct().count()
-          < copies) {
-        item.shares.putIfAbsent(member, new Share());
-      }
-    }
-    List<Integer> tags =
-        item.shares.keySet().stream().map(member -> LogRecord.tag(member.superblock())).toList();
-    Function<Share, LogRecord> record =
-        share -> new LogRecord(item.sequence, logged, 0, 1, tags, share.entries);
-    Join join = new Join();
-    if (!members.halted()) {
-      if (!item.shares.entrySet().stream()
-          .allMatch(one -> rings.fits(one.getKey(), record.apply(one.getValue())))) {
-        return false;
-      }
-      item.shares.forEach(
-          (member, share) -> write(member, record.apply(share), share.payload, join.add()));
+    Done done = stored -> log.whenSuperblocksWritten(() -> written(item, stored));
+    if (members.halted()) {
+      done.accept(true);
+    } else if (!store.write(item.sequence, logged, item.shares, done)) {
+      return false;
     }
     logging.add(item);
-    join.then(() -> journal.whenSuperblocksWritten(() -> release(item)));
     return true;
   }
 
-  private void write(Member member, LogRecord record, List<Frame> payload, Runnable then) {
-    // A disk would prefer the next batches' near reads to the far log, and keep all members
-    // waiting.
-    Runnable release = members.seek() ? member.holdReads() : () -> {};
-    Join durable = new Join();
-    rings.append(member, journal.epoch(), record, payload, Priority.DESTAGE, durable);
-    durable.then(
-        () -> {
-          release.run();
-          then.run();
-        });
+  /** A batch whose journal has failed waits for the members' ring. */
+  private void written(Item item, boolean stored) {
+    if (stored || members.halted()) {
+      release(item);
+    } else {
+      logging.remove(item);
+      needRoom.put(item.sequence, item);
+      advance();
+    }
   }
 
   /**

@@ -10,13 +10,10 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.PriorityQueue;
-import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
-import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.engine.Engine;
 import weft.raid.md.assembly.Retries;
 import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.LogRecord.Entry;
@@ -30,21 +27,16 @@ import weft.raid.md.layout.RowSet;
  */
 final class DataReplay {
   private final Loop loop;
-  private final Engine engine;
+  private final Restorer restorer;
   private final Geometry geometry;
   private final LogContents log;
   private final RowSet revokedRows = new RowSet();
   private final RowSet doneBlocks = new RowSet();
   private ByteBuffer payload = Buffers.aligned(0);
 
-  long restored;
-
-  /** Blocks that no copy of their record can give. */
-  long lost;
-
-  DataReplay(Loop loop, Engine engine, Geometry geometry, LogContents log) {
+  DataReplay(Loop loop, Restorer restorer, Geometry geometry, LogContents log) {
     this.loop = loop;
-    this.engine = engine;
+    this.restorer = restorer;
     this.geometry = geometry;
     this.log = log;
   }
@@ -119,10 +111,12 @@ final class DataReplay {
           bytes = copies.get(copy).read(loop, index);
           bytes = isSound(copies.get(copy)) ? bytes : ifMatching(first, entry, bytes);
         }
-        blocks.put(block, bytes != null ? bytes : ifMatching(first, entry, inPlace(block)));
+        blocks.put(
+            block, bytes != null ? bytes : ifMatching(first, entry, restorer.inPlace(block)));
       }
     }
-    write(blocks);
+    blocks.keySet().forEach(block -> doneBlocks.add(block, block + 1));
+    restorer.write(blocks);
   }
 
   /** False if the blocks must be read one by one. */
@@ -148,33 +142,5 @@ final class DataReplay {
                     log.header.epoch(), record.sequence(), entry.first(), bytes)
         ? bytes
         : null;
-  }
-
-  /** The block may have been destaged since it was logged. */
-  private @Nullable ByteBuffer inPlace(long block) throws IOException {
-    ByteBuffer bytes = ByteBuffer.allocate(BLOCK_BYTES);
-    return loop.await(
-            engine
-                .requests()
-                .read(block * BLOCK_BYTES, new ByteBuffer[] {bytes})
-                .handle((none, failure) -> failure == null))
-        ? bytes
-        : null;
-  }
-
-  private void write(Map<Long, @Nullable ByteBuffer> blocks) throws IOException {
-    List<CompletableFuture<Void>> writes = new ArrayList<>();
-    blocks.forEach(
-        (block, bytes) -> {
-          doneBlocks.add(block, block + 1);
-          if (bytes == null) {
-            lost++;
-            writes.add(engine.recovery().invalidate(block));
-          } else {
-            restored++;
-            writes.add(engine.requests().write(block * BLOCK_BYTES, new ByteBuffer[] {bytes}));
-          }
-        });
-    loop.await(Futures.all(writes));
   }
 }

@@ -20,7 +20,8 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.journal.log.Journal;
+import weft.raid.journal.log.Log;
+import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.assembly.Retries;
 import weft.raid.md.format.LogHeader;
@@ -41,6 +42,9 @@ final class LogContents {
   record Share(Candidate member, List<Entry> entries, @Nullable Found source) {}
 
   final LogHeader header;
+
+  /** Null unless the header says that a journal holds records. */
+  final @Nullable JournalContents journal;
 
   /** The shares of the batches that every surviving participant holds, in order. */
   final List<Share> redo = new ArrayList<>();
@@ -73,11 +77,13 @@ final class LogContents {
   private final List<RingScan> redoScans = new ArrayList<>();
   private final List<RingScan> dataScans = new ArrayList<>();
 
-  LogContents(Loop loop, Geometry geometry, List<Candidate> members, LogHeader header)
+  LogContents(Loop loop, Assembly assembly, List<Candidate> members, LogHeader header)
       throws IOException {
     this.loop = loop;
     this.header = header;
+    Geometry geometry = assembly.geometry();
     slots = geometry.slots();
+    journal = header.epoch() == 0 ? null : JournalContents.read(loop, assembly, header.journals());
     if (header.epoch() == 0) {
       return;
     }
@@ -100,12 +106,24 @@ final class LogContents {
     RingScan.run(loop, redoScans);
     RingScan.run(loop, dataScans);
     scans().filter(scan -> scan.mayHide).forEach(scan -> unreadable.add(scan.holder));
-    judgeRedo();
+    if (!header.journals().holdsRedo()) {
+      judgeRedo();
+    }
     judgeData();
   }
 
   boolean hasRecords() {
-    return scans().anyMatch(scan -> !scan.found.isEmpty());
+    return scans().anyMatch(scan -> !scan.found.isEmpty())
+        || (journal != null && journal.hasRecords());
+  }
+
+  /**
+   * The header to go on from. It is a newer one than was found if the journal is replayed whole.
+   */
+  LogHeader resumedHeader() {
+    return journal == null || journal.loss() != null
+        ? header
+        : header.with(journal.asReplayed(), header.generation() + 1);
   }
 
   /** How many slots have a copy of a Data record, or may have had one that cannot be seen now. */
@@ -128,7 +146,7 @@ final class LogContents {
         .count();
   }
 
-  Journal.Resumption resumption() {
+  Log.Resumption resumption() {
     Map<BlockDevice, List<LogRecord.Start>> live = new HashMap<>();
     for (RingScan scan : dataScans) {
       live.put(
@@ -140,8 +158,8 @@ final class LogContents {
               .map(Found::start)
               .toList());
     }
-    return new Journal.Resumption(
-        header,
+    return new Log.Resumption(
+        resumedHeader(),
         Math.max(next(redoScans, header.redoTail()), header.redoLogged()),
         next(dataScans, header.dataTail()),
         live);

@@ -8,7 +8,9 @@ import java.util.function.Consumer;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.raid.cache.JournalIndex;
 import weft.raid.engine.Engine;
+import weft.raid.engine.MemoryPlan;
 import weft.raid.engine.RecoveryCommands;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
@@ -19,6 +21,7 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.OpenOptions;
 
 /**
  * Brings an array back from its log, and leaves it clean. A cut at any point leaves a log from
@@ -42,6 +45,11 @@ final class Recovery {
      * a second cut, it would retire records that are half replayed.
      */
     OVERWRITE_UNREADABLE_HEADERS,
+    /**
+     * Records which journals count and how far the replay goes, so that a second recovery cannot
+     * choose otherwise.
+     */
+    RECORD_JOURNALS,
     /** Finishes the batches that may have begun, which makes their rows consistent again. */
     REPLAY_REDO,
     /** Recomputes parity where rows were written with no Redo record, or the record is in doubt. */
@@ -53,9 +61,13 @@ final class Recovery {
     /**
      * Writes flushed blocks through the cache, as a client would. That needs the rows consistent.
      */
+    REPLAY_JOURNAL_DATA,
+    /** The same for the records on the members, which are newer than any in the journal. */
     REPLAY_DATA,
     WRITE_OUT
   }
+
+  private static final long PROGRESS_NANOS = 5_000_000_000L;
 
   private final Loop loop;
   private final Assembly assembly;
@@ -66,18 +78,27 @@ final class Recovery {
   private final Engine engine;
   private final RecoveryCommands commands;
   private final Consumer<String> listener;
-  private final DataReplay data;
+  private final Runnable onProgress;
+  private final Restorer restorer;
+  private final int indexedBlocks;
 
-  Recovery(
-      Loop loop, Assembly assembly, LogContents log, Engine engine, Consumer<String> listener) {
+  /** The rows that the journal's replay has put on a bad block list. */
+  private RowSet unknownRows = new RowSet();
+
+  private long progressNanos;
+
+  Recovery(Loop loop, Assembly assembly, LogContents log, Engine engine, OpenOptions options) {
     this.engine = engine;
     commands = engine.recovery();
-    this.listener = listener;
+    listener = options.listener();
+    onProgress = options.onProgress();
+    indexedBlocks = MemoryPlan.of(assembly, options.cacheBytes()).indexedBlocks();
+    progressNanos = loop.nanoTime();
     this.loop = loop;
     this.assembly = assembly;
     this.log = log;
     geometry = assembly.geometry();
-    data = new DataReplay(loop, engine, geometry, log);
+    restorer = new Restorer(loop, engine);
     for (long region : log.header.regions()) {
       if (region * LogHeader.REGION_ROWS < geometry.rows()) {
         overwrittenRows.add(
@@ -93,11 +114,13 @@ final class Recovery {
         case RECORD_MEMBERS -> loop.await(commands.writeSuperblocks());
         case RELEASE_RESERVE -> loop.await(commands.releaseReserve());
         case OVERWRITE_UNREADABLE_HEADERS -> overwriteUnreadableHeaders();
-        case REPLAY_REDO -> loop.await(commands.replay(this::replayRedo));
+        case RECORD_JOURNALS -> recordJournals();
+        case REPLAY_REDO -> replayRedo();
         case MEND_PARITY -> mendParity();
         case WARN -> warnIfBlocksAreMissing();
         case CHECKPOINT -> loop.await(commands.checkpoint());
-        case REPLAY_DATA -> data.run();
+        case REPLAY_JOURNAL_DATA -> replayJournalData();
+        case REPLAY_DATA -> new DataReplay(loop, restorer, geometry, log).run();
         case WRITE_OUT -> writeOut();
       }
     }
@@ -115,15 +138,57 @@ final class Recovery {
     }
   }
 
+  private void recordJournals() throws IOException {
+    if (log.journal != null && log.journal.loss() == null) {
+      List<BlockDevice> all = assembly.seated().stream().map(Candidate::device).toList();
+      loop.await(commands.writeHeader(log.resumedHeader(), all));
+    }
+  }
+
+  private void replayRedo() throws IOException {
+    loop.await(commands.replay(this::replayMemberRedo));
+    if (log.journal != null) {
+      unknownRows =
+          new JournalRedoReplay(loop, commands, log.journal, geometry.slots())
+              .run(this::showProgress);
+    }
+    replays.forEach(replay -> unknownRows.addAll(replay.unknown));
+  }
+
+  private void replayJournalData() throws IOException {
+    if (log.journal != null) {
+      JournalIndex index =
+          new JournalDataReplay(
+                  geometry, log.journal.data, restorer, indexedBlocks, this::showProgress)
+              .run();
+      loop.await(commands.reuse(index));
+    }
+  }
+
+  private void showProgress() {
+    if (log.journal != null && loop.nanoTime() - progressNanos >= PROGRESS_NANOS) {
+      progressNanos = loop.nanoTime();
+      onProgress.run();
+      listener.accept(
+          "Recovering from the journal: %d MiB restored, of at most %d MiB."
+              .formatted(
+                  (restorer.restored * Geometry.BLOCK_BYTES) >> 20,
+                  (log.journal.dataBlocks * Geometry.BLOCK_BYTES) >> 20));
+    }
+  }
+
   private void mendParity() throws IOException {
     RowSet unsure = new RowSet();
     unsure.addAll(overwrittenRows);
     unsure.addAll(log.doubtfulRows);
-    replays.forEach(replay -> unsure.addAll(replay.unknown));
+    unsure.addAll(unknownRows);
+    if (log.journal != null) {
+      unsure.addAll(log.journal.doubtfulRows);
+    }
     for (Map.Entry<Long, Long> rows : unsure.ranges().entrySet()) {
       loop.await(commands.mendParity(rows.getKey(), rows.getValue()));
     }
-    if (replays.stream().anyMatch(replay -> !replay.unknown.isEmpty())) {
+    if (!unknownRows.isEmpty()) {
       loop.await(
           commands.writeSuperblocks()); // Those rows that could not be recovered stay listed.
     }
@@ -152,17 +217,17 @@ final class Recovery {
   }
 
   private void report() {
-    if (data.lost > 0) {
+    if (restorer.lost > 0) {
       listener.accept(
           "%d flushed blocks are lost, and give errors: no copy of them in the log can be read. weft status lists them."
-              .formatted(data.lost));
+              .formatted(restorer.lost));
     }
     listener.accept(
         "Recovered from the log after an unclean stop, with %d flushed blocks restored."
-            .formatted(data.restored));
+            .formatted(restorer.restored));
   }
 
-  private void replayRedo(Members members, Join join) {
+  private void replayMemberRedo(Members members, Join join) {
     for (Member member : members.working()) {
       replays.add(new RedoReplay(members, member, log.redo, join.add()));
     }

@@ -4,11 +4,14 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.engine.Engine;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.JournalCandidate;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.setup.Areas;
@@ -32,6 +35,9 @@ public final class Startup {
   public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
     Survey survey = Survey.of(loop, devices, options);
+    if (!options.readOnly()) {
+      survey = withJournalsFlushed(loop, survey);
+    }
     StartupPlan plan = StartupPlan.of(loop, survey, options);
     Assembly assembly = plan.assembly();
     if (!options.readOnly()) {
@@ -41,9 +47,13 @@ public final class Startup {
       return onOverlays(
           loop,
           options,
-          survey.candidates().stream()
-              .filter(one -> !one.limited().silent())
-              .map(Candidate::device)
+          Stream.concat(
+                  survey.candidates().stream()
+                      .filter(one -> !one.limited().silent())
+                      .map(Candidate::device),
+                  survey.journals().stream()
+                      .filter(one -> !one.limited().silent())
+                      .map(JournalCandidate::device))
               .toList(),
           survey.faults());
     }
@@ -58,6 +68,26 @@ public final class Startup {
     return new Started(engine, assembly, List.of());
   }
 
+  /**
+   * After a kill, a journal's cache may hold records that a power cut would take from a second
+   * recovery. One that cannot flush them is left out.
+   */
+  private static Survey withJournalsFlushed(Loop loop, Survey survey) throws IOException {
+    List<JournalCandidate> flushed = new ArrayList<>();
+    List<String> faults = new ArrayList<>(survey.faults());
+    for (JournalCandidate journal : survey.journals()) {
+      try {
+        loop.await(journal.limited().flush());
+        flushed.add(journal);
+      } catch (DeviceException failure) {
+        faults.add(
+            "The journal %s cannot be flushed (%s), and is left out."
+                .formatted(journal.name(), failure.getMessage()));
+      }
+    }
+    return new Survey(survey.candidates(), flushed, faults);
+  }
+
   private static Engine recovered(Loop loop, StartupPlan plan, OpenOptions options)
       throws IOException {
     LogContents log = plan.log();
@@ -65,7 +95,7 @@ public final class Startup {
         new Engine(loop, plan.assembly(), options, log == null ? null : log.resumption());
     if (log != null) {
       try {
-        new Recovery(loop, plan.assembly(), log, engine, options.listener()).run();
+        new Recovery(loop, plan.assembly(), log, engine, options).run();
       } catch (IOException failure) {
         loop.await(engine.shut());
         throw new RaidException(
@@ -92,6 +122,7 @@ public final class Startup {
           new OpenOptions()
               .cacheBytes(16 << 20)
               .memberTimeout(options.memberTimeout())
+              .onProgress(options.onProgress())
               .listener(options.listener());
       Engine recovering = recovered(loop, plan, writing);
       Map<Long, Frame> deferred = loop.await(recovering.recovery().deferred());
@@ -124,6 +155,13 @@ public final class Startup {
   }
 
   private static void warnOfLacks(Assembly assembly, OpenOptions options) {
+    for (JournalCandidate former : assembly.formerJournals()) {
+      options
+          .listener()
+          .accept(
+              "%s is no longer a journal of this array, and is left out. To use it again, run: weft journal --add"
+                  .formatted(former.name()));
+    }
     if (assembly.geometry().level().parities() > 0 && !assembly.hasLogRoom()) {
       options
           .listener()

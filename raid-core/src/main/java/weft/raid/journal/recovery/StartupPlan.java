@@ -58,7 +58,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
         damaged.put(member, member.headerState());
       }
     }
-    LogContents log = new LogContents(loop, assembly.geometry(), sound, header);
+    LogContents log = new LogContents(loop, assembly, sound, header);
     if (header.epoch() == 0) {
       return new StartupPlan(assembly, log); // It was being closed, and holds nothing.
     }
@@ -78,12 +78,13 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     if (damaged.containsValue(PrivateArea.NEWER)) {
       return withoutLog(survey, assembly, options, describe(damaged) + INCOMPLETE);
     }
+    checkJournal(survey, assembly, options, log.journal);
     if (log.gap
         || !assembly.canLose(
             Stream.concat(damaged.keySet().stream(), log.lackingShares.stream()).toList())) {
       log.unreadable.forEach(member -> damaged.putIfAbsent(member, "partly unreadable"));
       String loss = describe(damaged) + INCOMPLETE;
-      if (!options.discardLog() && !(options.readOnly() && options.force())) {
+      if (!acceptsLoss(options)) {
         throw survey.refusal(loss, "Name every member that you have. " + DISCARD);
       }
       assembly.logIsIncomplete();
@@ -113,6 +114,34 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     return new StartupPlan(assembly, log);
   }
 
+  private static void checkJournal(
+      Survey survey, Assembly assembly, OpenOptions options, @Nullable JournalContents journal)
+      throws RaidException {
+    String loss = journal == null ? null : journal.loss();
+    if (loss == null) {
+      return;
+    }
+    if (!acceptsLoss(options)) {
+      throw survey.refusal(loss, "Name the journals among the members. " + DISCARD);
+    }
+    assembly.logIsIncomplete();
+    assembly
+        .warnings()
+        .add(loss + " Going on, so flushed writes may be lost. Check the file system.");
+  }
+
+  private static boolean acceptsLoss(OpenOptions options) {
+    return options.discardLog() || (options.readOnly() && options.force());
+  }
+
+  /** A log that weft itself has left behind was cut while it opened, and holds nothing. */
+  private static boolean holdsWrites(LogContents left, List<Candidate> members) {
+    return left.hasRecords()
+        || (left.journal != null
+            && left.journal.loss() != null
+            && members.stream().anyMatch(one -> one.superblock().stamp() == 0));
+  }
+
   /** Why a log that was left behind cannot be replayed, or null if there is none. */
   private static @Nullable String whyNotInForce(Loop loop, Assembly assembly) throws IOException {
     List<Candidate> members = assembly.current();
@@ -130,7 +159,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     for (Candidate member : readable) {
       LogHeader left = requireNonNull(member.header());
       if (seen.add(left.epoch())
-          && new LogContents(loop, assembly.geometry(), readable, left).hasRecords()) {
+          && holdsWrites(new LogContents(loop, assembly, readable, left), members)) {
         return "The log holds writes, but something else, such as Linux md, has changed the array since. Replaying them could undo newer data.";
       }
     }

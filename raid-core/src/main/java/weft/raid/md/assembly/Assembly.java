@@ -14,6 +14,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.UUID;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -21,6 +22,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.md.format.Feature;
+import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.ScrubRecord;
@@ -159,6 +161,34 @@ public final class Assembly {
         .filter(header -> stamps.contains(header.stamp()))
         .max(Comparator.comparingLong(LogHeader::generation))
         .orElse(null);
+  }
+
+  /** What the members know of the array's journals. They hold records only for a log in force. */
+  public JournalState journalState() {
+    LogHeader log = log();
+    JournalState newest =
+        current().stream()
+            .map(Candidate::header)
+            .filter(Objects::nonNull)
+            .map(LogHeader::journals)
+            .max(Comparator.comparingLong(JournalState::version))
+            .orElse(JournalState.NONE);
+    return log != null ? log.journals() : JournalState.idle(newest.version(), newest.devices());
+  }
+
+  /** All that were offered, also those that the array does not count as its own. */
+  public List<JournalCandidate> journals() {
+    return survey.journals();
+  }
+
+  public @Nullable JournalCandidate journal(UUID uuid) {
+    return journals().stream().filter(one -> one.uuid().equals(uuid)).findFirst().orElse(null);
+  }
+
+  /** Those that were offered, and that the array does not count as its own any more. */
+  public List<JournalCandidate> formerJournals() {
+    List<UUID> own = journalState().devices().stream().map(JournalState.Device::uuid).toList();
+    return journals().stream().filter(one -> !own.contains(one.uuid())).toList();
   }
 
   private List<Integer> stamps() {

@@ -15,6 +15,7 @@ import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FormatException;
+import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.RowList;
@@ -215,7 +216,12 @@ public record Candidate(
         superblock.dataBytes(),
         areaState,
         area == null ? null : area.calibration(),
-        obstacle().orElse(null));
+        obstacle().orElse(null),
+        (header == null ? JournalState.NONE : header.journals())
+            .devices().stream()
+                .filter(journal -> journal.standing() != JournalState.Standing.FAILED)
+                .map(JournalState.Device::uuid)
+                .toList());
   }
 
   private String roleName() {

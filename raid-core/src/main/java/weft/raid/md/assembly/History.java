@@ -91,7 +91,7 @@ public final class History {
    * replaced never are, since their replacements are named too.
    */
   private static boolean areWholeArray(List<Candidate> some) {
-    Superblock last = Assembly.of(new Survey(some, List.of())).freshest();
+    Superblock last = Assembly.of(new Survey(some, List.of(), List.of())).freshest();
     return IntStream.range(0, last.roles().length)
         .filter(dev -> last.isSlot(last.roleOf(dev)))
         .allMatch(dev -> some.stream().anyMatch(one -> one.superblock().devNumber() == dev));

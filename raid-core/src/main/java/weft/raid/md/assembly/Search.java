@@ -16,6 +16,7 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.disk.partition.PartitionTable;
 import weft.raid.md.format.FormatException;
+import weft.raid.md.format.JournalLabel;
 import weft.raid.md.format.OldSuperblock;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.RaidException;
@@ -124,10 +125,19 @@ public final class Search {
 
   private static boolean hasMagic(Loop loop, BlockDevice device) throws IOException {
     try {
-      return !blocks(loop, device).isEmpty();
+      return !blocks(loop, device).isEmpty() || isJournal(loop, device);
     } catch (DeviceException unreadable) {
       return true; // So that it is named.
     }
+  }
+
+  /** Whether it starts as a journal does, be its label valid or not. */
+  public static boolean isJournal(Loop loop, BlockDevice device) throws IOException {
+    ByteBuffer start =
+        device.sizeBytes() < Superblock.BYTES
+            ? null
+            : Retries.bytes(loop, device, 0, Superblock.BYTES);
+    return start != null && JournalLabel.hasMagic(start);
   }
 
   private static @Nullable Superblock quietly(Loop loop, BlockDevice device) throws IOException {

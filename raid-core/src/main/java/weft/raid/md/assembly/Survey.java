@@ -25,9 +25,11 @@ import weft.raid.model.RaidException;
  * What a set of devices holds.
  *
  * @param candidates at least one, all of one array that weft can serve
+ * @param journals those that bear the label of that array
  * @param faults a sentence for each device whose superblock is missing, damaged or unreadable
  */
-public record Survey(List<Candidate> candidates, List<String> faults) {
+public record Survey(
+    List<Candidate> candidates, List<JournalCandidate> journals, List<String> faults) {
   /** Reads every device, and refuses a set that cannot be one array. */
   public static Survey of(Loop loop, List<BlockDevice> devices) throws IOException {
     return of(loop, devices, new OpenOptions());
@@ -38,11 +40,15 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
       throws IOException {
     List<Candidate> candidates = new ArrayList<>();
     List<String> faults = new ArrayList<>();
+    List<JournalCandidate> journals = new ArrayList<>();
     for (BlockDevice device : devices) {
       try {
-        Candidate.read(loop, device, options.setUpTimeout())
-            .ifPresentOrElse(
-                candidates::add, () -> faults.add(device.name() + " has no md superblock."));
+        Contents found = Contents.read(loop, device, options.setUpTimeout());
+        found.member().ifPresent(candidates::add);
+        found.journal().ifPresent(journals::add);
+        if (found.report().isEmpty()) {
+          faults.add(device.name() + " has no md superblock.");
+        }
       } catch (RaidException damaged) {
         faults.add(damaged.getMessage());
       } catch (DeviceException unreadable) {
@@ -67,6 +73,7 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
       }
     }
     if (candidates.isEmpty()) {
+      journals.forEach(one -> faults.add(one.name() + " is only a journal."));
       throw new RaidException(
           String.join(" ", faults)
               + " No member of an array was found, and nothing was written. To make a new array,"
@@ -80,8 +87,9 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
             .findFirst()
             .orElseGet(() -> new BitmapHeader(ByteBuffer.allocate(BitmapHeader.BYTES)));
     candidates.replaceAll(one -> one.orWithBitmap(bitmap));
-    Survey survey = new Survey(candidates, faults);
+    Survey survey = new Survey(candidates, journals, faults);
     survey.checkOneArray();
+    survey.checkJournals();
     return survey;
   }
 
@@ -111,12 +119,37 @@ public record Survey(List<Candidate> candidates, List<String> faults) {
   public Survey without(Set<Candidate> some, String why) {
     return new Survey(
         candidates.stream().filter(one -> !some.contains(one)).toList(),
+        journals,
         Stream.concat(faults.stream(), Stream.of(why)).toList());
   }
 
   /** The members of a RAID-0 may differ in size. */
   private static Geometry shape(Superblock member) {
     return member.level() == 0 ? Support.geometry(member).withChunks(0) : Support.geometry(member);
+  }
+
+  private void checkJournals() throws RaidException {
+    Candidate first = candidates.get(0);
+    Map<UUID, JournalCandidate> byUuid = new HashMap<>();
+    for (JournalCandidate journal : journals) {
+      if (!journal.label().arrayUuid().equals(first.superblock().uuid())) {
+        throw refusal(
+            "%s is a journal of array %s, but %s belongs to array %s."
+                .formatted(
+                    journal.name(),
+                    journal.label().arrayUuid(),
+                    first.name(),
+                    first.superblock().uuid()),
+            "Name this array's own journal; see: weft scan");
+      }
+      JournalCandidate twin = byUuid.put(journal.uuid(), journal);
+      if (twin != null) {
+        throw refusal(
+            "%s and %s are the same journal, or copies of it."
+                .formatted(twin.name(), journal.name()),
+            "Name only the one that the array last ran with.");
+      }
+    }
   }
 
   private void checkOneArray() throws RaidException {

@@ -16,6 +16,7 @@ import weft.disk.Buffers;
  * 16 member UUID       32 u64 end of area   40 u64 generation    48 u64 epoch
  * 56 u64 synced rows   64 u64 Redo tail     72 u64 Redo logged   80 u64 Data tail
  * 88 u32 stamp         92 u32 regions, then a u32 for each
+ * 352 the {@link JournalState}
  * </pre>
  *
  * @param generation rises with each header, so the newest can be told
@@ -34,18 +35,34 @@ public record LogHeader(
     long redoTail,
     long redoLogged,
     long dataTail,
-    List<Long> regions) {
+    List<Long> regions,
+    JournalState journals) {
   public static final int OFFSET_BYTES = (1 << 20) + 12288;
   public static final int REGION_ROWS = 2048;
   public static final int MAX_REGIONS = 64;
-  public static final LogHeader BLANK = new LogHeader(0, 0, 0, 0, 0, 0, 0, List.of());
+  public static final LogHeader BLANK =
+      new LogHeader(0, 0, 0, 0, 0, 0, 0, List.of(), JournalState.NONE);
 
   private static final long MAGIC = 0x68676f6c74666577L;
   private static final int VERSION = 1;
+
+  /** While a journal holds records, so that a weft which knows no journals refuses the array. */
+  private static final int JOURNAL_VERSION = 2;
+
   private static final int BYTES = 512;
 
-  /** A part of a member, in bytes from its start. */
-  public record Span(long firstBytes, int blocks) {}
+  /** A ring's part of a device, in bytes from its start. */
+  public record Span(long firstBytes, int blocks) {
+    /** Where a position lies, if positions go round and round. */
+    public long offsetBytes(long position) {
+      return firstBytes + position % blocks * BLOCK_BYTES;
+    }
+
+    /** How many of so many blocks, from a position on, lie before the ring's end. */
+    public int unbroken(long position, int count) {
+      return (int) Math.min(count, blocks - position % blocks);
+    }
+  }
 
   public static Span redoRing(Superblock member) {
     long end = PrivateArea.roomEndBytes(member);
@@ -61,7 +78,8 @@ public record LogHeader(
   public static LogHeader decode(ByteBuffer block, Superblock member) throws FormatException {
     ByteBuffer in = block.slice(0, BYTES).order(ByteOrder.LITTLE_ENDIAN);
     FormatException.check(in.getLong(0) == MAGIC, PrivateArea.ABSENT);
-    FormatException.check(in.getInt(8) == VERSION, PrivateArea.NEWER);
+    FormatException.check(
+        in.getInt(8) == VERSION || in.getInt(8) == JOURNAL_VERSION, PrivateArea.NEWER);
     FormatException.check(in.getInt(12) == Checksums.of(in, 16, BYTES), PrivateArea.DAMAGED);
     FormatException.check(Uuids.get(in, 16).equals(member.memberUuid()), PrivateArea.FOREIGN);
     FormatException.check(
@@ -72,6 +90,8 @@ public record LogHeader(
         in.getLong(40) | in.getLong(56) | in.getLong(64) | in.getLong(72) | in.getLong(80);
     FormatException.check(
         regions >= 0 && regions <= MAX_REGIONS && counts >>> 60 == 0, PrivateArea.DAMAGED);
+    JournalState journals = JournalState.decode(in);
+    FormatException.check(in.getInt(8) == version(journals), PrivateArea.DAMAGED);
     return new LogHeader(
         in.getLong(40),
         in.getLong(48),
@@ -82,17 +102,29 @@ public record LogHeader(
         in.getLong(80),
         IntStream.range(0, regions)
             .mapToObj(i -> Integer.toUnsignedLong(in.getInt(96 + 4 * i)))
-            .toList());
+            .toList(),
+        journals);
+  }
+
+  /** The same, but for its journals and its generation. */
+  public LogHeader with(JournalState others, long otherGeneration) {
+    return new LogHeader(
+        otherGeneration, epoch, stamp, syncedRows, redoTail, redoLogged, dataTail, regions, others);
+  }
+
+  private static int version(JournalState journals) {
+    return journals.life() == 0 ? VERSION : JOURNAL_VERSION;
   }
 
   /** The block to write at {@link #OFFSET_BYTES}. */
   public ByteBuffer encode(Superblock member) {
-    ByteBuffer out = Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, VERSION);
+    ByteBuffer out = Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, version(journals));
     Uuids.put(out, 16, member.memberUuid());
     out.position(32).putLong(PrivateArea.roomEndBytes(member)).putLong(generation).putLong(epoch);
     out.putLong(syncedRows).putLong(redoTail).putLong(redoLogged).putLong(dataTail);
     out.putInt(stamp).putInt(regions.size());
     regions.forEach(region -> out.putInt(region.intValue()));
+    journals.encode(out);
     return out.clear().putInt(12, Checksums.of(out, 16, BYTES));
   }
 }

@@ -65,6 +65,23 @@ public record Geometry(
     return (row / stripBlocks * dataSlots() + index) * stripBlocks + row % stripBlocks;
   }
 
+  /** A block's number when the data blocks are counted row by row, which is a sweep's order. */
+  public long cellOf(long block) {
+    return firstCell(rowOf(block)) + block / stripBlocks % dataSlots();
+  }
+
+  public long firstCell(long row) {
+    return row * dataSlots();
+  }
+
+  public long rowOfCell(long cell) {
+    return cell / dataSlots();
+  }
+
+  public long blockOfCell(long cell) {
+    return blockAt(rowOfCell(cell), (int) (cell % dataSlots()));
+  }
+
   /** The slot of the row's {@code index}-th data block. */
   public int dataSlot(long row, int index) {
     if (level.parities() == 0) {

@@ -40,7 +40,7 @@ public final class Adoption {
     Calibrator.run(loop, members, true);
     for (Candidate member : assembly.seated()) {
       if (member.header() == null) {
-        Areas.writeHeader(loop, member.limited(), member.superblock());
+        Areas.writeHeader(loop, member.limited(), member.superblock(), assembly.journalState());
       }
     }
   }

@@ -9,6 +9,7 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
@@ -25,17 +26,18 @@ public final class Areas {
     }
     for (Candidate member :
         Stream.concat(assembly.seated().stream(), assembly.spares().stream()).toList()) {
-      provide(loop, member, assembly.calibration());
+      provide(loop, member, assembly.calibration(), assembly.journalState());
     }
   }
 
   /** The same for one member, while no log is in force. */
-  public static void provide(Loop loop, Candidate member, @Nullable Calibration calibration)
+  public static void provide(
+      Loop loop, Candidate member, @Nullable Calibration calibration, JournalState journals)
       throws IOException {
     LogHeader header = member.header();
     try {
       if (header == null || header.epoch() != 0) {
-        writeHeader(loop, member.limited(), member.superblock());
+        writeHeader(loop, member.limited(), member.superblock(), journals);
       }
       if (member.area() == null && calibration != null) {
         writeLabel(loop, member.limited(), member.superblock(), calibration);
@@ -45,12 +47,13 @@ public final class Areas {
     }
   }
 
-  static void writeHeader(Loop loop, BlockDevice device, Superblock own) throws IOException {
+  static void writeHeader(Loop loop, BlockDevice device, Superblock own, JournalState journals)
+      throws IOException {
     if (PrivateArea.roomEndBytes(own) > 0) {
       Devices.writeAll(
           loop,
           List.of(device),
-          one -> one.write(LogHeader.OFFSET_BYTES, LogHeader.BLANK.encode(own)));
+          one -> one.write(LogHeader.OFFSET_BYTES, LogHeader.BLANK.with(journals, 0).encode(own)));
     }
   }
 

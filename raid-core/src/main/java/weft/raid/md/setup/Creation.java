@@ -5,6 +5,7 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -15,6 +16,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Extent;
 import weft.disk.Loop;
+import weft.raid.md.format.JournalState;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
@@ -33,14 +35,18 @@ public final class Creation {
   private final CreateOptions options;
   private final List<@Nullable BlockDevice> slots;
   private final List<BlockDevice> devices;
+  private final List<BlockDevice> journals;
   private final Geometry geometry;
   private final long gapBytes;
 
-  public Creation(CreateOptions options, List<@Nullable BlockDevice> slots) throws RaidException {
+  public Creation(
+      CreateOptions options, List<@Nullable BlockDevice> slots, List<BlockDevice> journals)
+      throws RaidException {
     this.options = options;
+    this.journals = journals;
     this.slots = slots;
     devices = slots.stream().filter(Objects::nonNull).toList();
-    check(options, slots);
+    check(options, slots, journals);
     long smallest = devices.stream().mapToLong(BlockDevice::sizeBytes).min().orElseThrow();
     gapBytes = PrivateArea.gapBytes(smallest);
     // Disks sold as one size differ a little, and a replacement must fit.
@@ -54,8 +60,10 @@ public final class Creation {
   }
 
   /** Refuses members that cannot make this array. */
-  public static void check(CreateOptions options, List<@Nullable BlockDevice> slots)
+  public static void check(
+      CreateOptions options, List<@Nullable BlockDevice> slots, List<BlockDevice> journals)
       throws RaidException {
+    JournalFormatter.check(options.level(), slots.size(), journals);
     options.checkSlots(slots.size(), (int) slots.stream().filter(Objects::isNull).count());
     for (BlockDevice device : slots) {
       if (device != null) {
@@ -101,14 +109,24 @@ public final class Creation {
     Devices.writeAll(
         loop, devices, device -> device.zero(0, PrivateArea.SCRATCH_OFFSET_BYTES, true));
     Calibrator.run(loop, members, false);
+    JournalState known = formatJournals(loop, members.values().iterator().next());
     for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
-      Areas.writeHeader(loop, member.getKey(), member.getValue());
+      Areas.writeHeader(loop, member.getKey(), member.getValue(), known);
     }
     Devices.writeAll(
         loop,
         devices,
         device ->
             device.write(Superblock.OFFSET_BYTES, requireNonNull(members.get(device)).encode()));
+  }
+
+  private JournalState formatJournals(Loop loop, Superblock array) throws IOException {
+    List<JournalState.Device> made = new ArrayList<>();
+    for (BlockDevice journal : journals) {
+      UUID uuid = JournalFormatter.format(loop, journal, array).uuid();
+      made.add(new JournalState.Device(uuid, JournalState.Standing.STALE));
+    }
+    return made.isEmpty() ? JournalState.NONE : JournalState.idle(1, made);
   }
 
   /** md's RAID-0 uses all that each member declares, so there they all declare the same. */
@@ -134,19 +152,24 @@ public final class Creation {
   }
 
   static void check(BlockDevice device, long leastBytes) throws RaidException {
-    String fault = null;
-    if (device.sizeBytes() < leastBytes) {
-      fault =
-          "is too small: it has %d bytes, and a member needs at least %dM"
-              .formatted(device.sizeBytes(), (leastBytes + (1 << 20) - 1) >> 20);
-    } else if (device.readOnly()) {
-      fault = "is read-only";
-    } else if (device.sectorBytes() > BLOCK_BYTES) {
-      fault = "has sectors of %d bytes, and the limit is 4096".formatted(device.sectorBytes());
-    }
+    String fault =
+        device.sizeBytes() < leastBytes
+            ? "is too small: it has %d bytes, and a member needs at least %dM"
+                .formatted(device.sizeBytes(), (leastBytes + (1 << 20) - 1) >> 20)
+            : unfitness(device);
     if (fault != null) {
       throw new RaidException(
           "%s %s. Nothing was written. Use another member.".formatted(device.name(), fault));
     }
+  }
+
+  /** Why weft cannot write to a device of any size, as a phrase; or null. */
+  static @Nullable String unfitness(BlockDevice device) {
+    if (device.readOnly()) {
+      return "is read-only";
+    }
+    return device.sectorBytes() > BLOCK_BYTES
+        ? "has sectors of %d bytes, and the limit is 4096".formatted(device.sectorBytes())
+        : null;
   }
 }

@@ -15,6 +15,7 @@ import weft.raid.md.assembly.Candidate;
 import weft.raid.md.assembly.History;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
+import weft.raid.md.format.JournalState;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
@@ -133,7 +134,7 @@ public final class SpareFormatter {
           target -> target.write(own.bitmapOffsetBytes(), bitmap.stale(target.sectorBytes())));
     }
     if (logged) {
-      Areas.writeHeader(loop, device, own);
+      Areas.writeHeader(loop, device, own, JournalState.NONE);
     }
     if (calibration != null) {
       Areas.writeLabel(loop, device, own, calibration);

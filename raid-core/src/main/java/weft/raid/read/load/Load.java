@@ -11,7 +11,7 @@ import weft.raid.memory.Frame;
 
 /** Blocks on their way into the cache together, and who waits for them. */
 public final class Load {
-  /** The slot of a load that takes whole rows. */
+  /** The slot of a load that takes whole rows, or comes from the journal. */
   static final int ANY_SLOT = -1;
 
   /** Waits for blocks. */

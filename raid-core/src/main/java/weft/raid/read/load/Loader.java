@@ -1,5 +1,7 @@
 package weft.raid.read.load;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.LinkedHashSet;
@@ -9,6 +11,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.device.JournalReads;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.DiscardBuffers;
 import weft.raid.member.Done;
@@ -23,7 +26,8 @@ import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
 
 /**
- * Brings blocks into the cache: from the stage, from their member, or from the rest of their row.
+ * Brings blocks into the cache: from the journal, the stage, their member, or the rest of their
+ * row.
  */
 public final class Loader {
   /** How often those are looked at. It is the least lag that counts as slow. */
@@ -37,6 +41,7 @@ public final class Loader {
   private final @Nullable Load[] open;
   private final List<Load> started = new ArrayList<>();
 
+  private final JournalReads journal;
   private final DegradedReads degraded;
   private final @Nullable Stage stage;
   private final SlowMemberDetector slowMembers;
@@ -45,6 +50,7 @@ public final class Loader {
   private final Set<Load> watched = new LinkedHashSet<>();
 
   private final Load.SlotCounts loading;
+  private @Nullable Load fromJournal;
   private boolean watching;
 
   public Loader(
@@ -53,8 +59,10 @@ public final class Loader {
       MatrixStripeCache cache,
       RowLocks locks,
       WorkArea area,
+      JournalReads journal,
       @Nullable Stage stage,
       boolean readOnly) {
+    this.journal = journal;
     this.stage = stage;
     slowMembers = new SlowMemberDetector(loop, members, members.geometry());
     this.loop = loop;
@@ -82,6 +90,13 @@ public final class Loader {
     }
     loading.started(slot);
     long row = geometry.rowOf(number);
+    if (cache.journaled().holds(number)) {
+      if (fromJournal == null) {
+        fromJournal = new Load(cache, loading, Load.ANY_SLOT, row, priority);
+      }
+      fromJournal.add(block, row);
+      return block;
+    }
     long from =
         throughParity && row % geometry.stripBlocks() == 0 ? row - parityBefore(slot, row) : row;
     Load load = open[slot];
@@ -100,6 +115,10 @@ public final class Loader {
 
   /** Sends the blocks that were started, in as few requests as they allow. */
   public void submit() {
+    if (fromJournal != null) {
+      readJournal(fromJournal);
+      fromJournal = null;
+    }
     if (started.isEmpty()) {
       return;
     }
@@ -135,6 +154,17 @@ public final class Loader {
   private boolean isReadable(Load load) {
     Member member = members.at(load.slot);
     return member != null && member.state().readable(load.firstRow, load.endRow);
+  }
+
+  private void readJournal(Load load) {
+    journal.read(
+        load.blocks.stream()
+            .map(
+                block ->
+                    new JournalReads.Wanted(
+                        requireNonNull(cache.journaled().find(block.number())), block))
+            .toList(),
+        arrived -> load.finish(block -> arrived));
   }
 
   private boolean readCopy(Stage from, Load load) {

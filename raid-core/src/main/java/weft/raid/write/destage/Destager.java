@@ -48,6 +48,7 @@ public final class Destager {
   private boolean aboveMarks;
   private boolean writersWait;
   private boolean streamedLast;
+  private boolean sweptLast;
   private boolean wakeQueued;
   private boolean rationQueued;
 
@@ -103,14 +104,18 @@ public final class Destager {
 
   /** How many blocks writers may leave unwritten for now. */
   public int ceiling(long nowNanos) {
-    return cache.dirtyLimit() - throttle.withheld(nowNanos);
+    return Math.min(consistency.dirtyLimit(), cache.dirtyLimit() - throttle.withheld(nowNanos));
   }
 
   /** Hears that clients have written, and whether some are waiting for room. */
   public void written(boolean waiting) {
     writersWait = waiting;
     retry.writersWait(waiting);
-    if (waiting || cache.unwritten() >= highMark || cache.bands().streamed().size() > 0) {
+    consistency.cacheChanged();
+    if (waiting
+        || cache.unwritten() >= highMark
+        || cache.bands().streamed().size() > 0
+        || cache.bands().swept().size() > 0) {
       wake();
     }
     if (waiting && !rationQueued && throttle.withheld(loop.nanoTime()) > 0) {
@@ -177,26 +182,40 @@ public final class Destager {
     batches++;
     sizes.chosen(selection);
     boolean grouped =
-        sizes.scattered() && members.seek() && members.hasLog() && !members.immediate();
+        sizes.scattered()
+            && members.seek()
+            && members.hasLog()
+            && !consistency.logsElsewhere()
+            && !members.immediate();
 
     DestageGroup.Ticket ticket = grouped ? group.join() : group.goAlone();
     new Destage(this, loop, members, cache, locks, area, consistency, selection, ticket).start();
     return true;
   }
 
-  /** Streams and the rest take turns, so that neither starves. */
+  /** Streams, the journal's sweep and the rest take turns, so that none starves. */
   private void choose(Selection selection) {
-    boolean needRoom = aboveMarks || writersWait;
+    boolean needRoom = (aboveMarks || writersWait) && !consistency.makesRoom();
     boolean wanted = needRoom || cache.bands().anyDue();
     // While streams are what fills the cache, a sweep would only make the heads seek.
-    boolean mostlyStreamed = cache.bands().streamed().size() * 2 > cache.bands().byRow().size();
+    boolean mostlyStreamed =
+        cache.bands().streamed().size() * 2 > cache.bands().byRow().size()
+            && cache.bands().swept().size() == 0;
     if (!streamedLast || (mostlyStreamed && !cache.bands().anyDue())) {
       order.chooseStreamed(selection);
     }
     streamedLast = !selection.bands().isEmpty();
+    if (selection.bands().isEmpty() && !(sweptLast && wanted)) {
+      order.chooseSwept(selection);
+      sweptLast = !selection.bands().isEmpty();
+    }
     if (selection.bands().isEmpty() && wanted) {
+      sweptLast = false;
       boolean stuck = writersWait && batches == 0 && throttle.withheld(loop.nanoTime()) == 0;
       order.choose(selection, needRoom, stuck);
+    }
+    if (selection.bands().isEmpty()) {
+      order.chooseSwept(selection);
     }
     if (selection.bands().isEmpty()) {
       order.chooseStreamed(selection);

@@ -20,6 +20,7 @@ final class Order {
   private final DestageOrder order;
   private long sweepRow;
   private long streamRow;
+  private long sweptRow;
 
   Order(Loop loop, Geometry geometry, DirtyBands bands, DestageOrder order) {
     this.loop = loop;
@@ -31,6 +32,11 @@ final class Order {
   /** Stripes that a sequential writer has completed. They need no reads, and gain nothing here. */
   void chooseStreamed(Selection selection) {
     streamRow = sweep(bands.streamed(), streamRow, selection, band -> true);
+  }
+
+  /** Bands that a sweep of the journal has reached. */
+  void chooseSwept(Selection selection) {
+    sweptRow = sweep(bands.swept(), sweptRow, selection, band -> true);
   }
 
   /** Any bands, to make room; or else only those that a drain waits for. */

@@ -21,6 +21,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.device.Journals;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.LogRecord.Entry;
@@ -32,17 +33,19 @@ import weft.raid.member.Members;
 import weft.raid.member.Waiters;
 import weft.raid.model.Protection;
 import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.RowLocks;
 
 /**
  * The log in the members' private areas. It closes the write hole with {@link RedoLog} and {@link
- * Intents}, and makes flushes cheap with {@link DataLog}.
+ * Intents}, and makes flushes cheap with {@link DataLog}. While the {@link JournalPolicy} says so,
+ * the records go to a journal instead, and only the header stays on the members.
  *
  * <p>It opens at the first write: a header with a new epoch goes to every member, and then every
  * superblock gets the header's stamp and md's journal bit, which keeps Linux away. It closes in the
  * opposite order. In between, a checkpoint flushes the members, writes a header with new tails to
  * all of them, and flushes again. Only then is the space behind the tails used again.
  */
-public final class Journal implements ConsistencyPolicy {
+public final class Log implements ConsistencyPolicy, Journals.Keeper {
 
   /** A batch that is scattered over more gets Redo records, so that it cannot fill the header. */
   private static final int MAX_BATCH_REGIONS = 16;
@@ -74,6 +77,8 @@ public final class Journal implements ConsistencyPolicy {
   private final RedoLog redo;
   private final DataLog data;
   private final Intents intents;
+  private final Journals journals;
+  private final JournalPolicy journal;
   private final List<Runnable> awaitSteady = new ArrayList<>();
   private final Waiters awaitCheckpointEnd = new Waiters();
   private final Set<BadBlock> unreadable = new LinkedHashSet<>();
@@ -93,15 +98,18 @@ public final class Journal implements ConsistencyPolicy {
 
   private long loggedDiscards;
 
-  public Journal(
+  public Log(
       Loop loop,
       Members members,
       MatrixStripeCache cache,
+      RowLocks locks,
+      Journals journals,
       Protection protection,
       @Nullable Resumption found) {
     this.loop = loop;
     this.members = members;
     this.protection = protection;
+    this.journals = journals;
     Resumption from = found == null ? new Resumption(LogHeader.BLANK, 0, 0, Map.of()) : found;
     recovering = found != null;
     state = recovering ? State.OPEN : State.CLOSED;
@@ -111,6 +119,10 @@ public final class Journal implements ConsistencyPolicy {
     redo = new RedoLog(this, members, from.nextRedo);
     data = new DataLog(this, loop, members, cache, from.header.dataTail(), from.nextRound);
     intents = new Intents(this, loop, cache.bands().streamed());
+    journal =
+        new JournalPolicy(
+            loop, members, cache, locks, this, journals, redo, data, from.header.journals());
+    journals.keptBy(this);
     for (Member member : members.working()) {
       from.dataRecords
           .getOrDefault(member.device(), List.of())
@@ -121,12 +133,65 @@ public final class Journal implements ConsistencyPolicy {
 
   @Override
   public int maxBatchRows() {
-    return Math.min(4096, redo.rings().smallestBlocks() / 3);
+    return Math.min(Math.min(4096, redo.rings().smallestBlocks() / 3), journal.maxBatchRows());
   }
 
   @Override
   public Runnable supersede(long firstRow, long endRow) {
-    return data.supersede(firstRow, endRow);
+    Runnable onMembers = data.supersede(firstRow, endRow);
+    Runnable inJournal = journal.supersede(firstRow, endRow);
+    return () -> {
+      onMembers.run();
+      inJournal.run();
+    };
+  }
+
+  @Override
+  public void discard(long firstRow, long endRow) {
+    data.supersede(firstRow, endRow).run();
+    journal.discard(firstRow, endRow);
+  }
+
+  @Override
+  public boolean logsElsewhere() {
+    return journal.takesRedo();
+  }
+
+  @Override
+  public void cacheChanged() {
+    journal.reviewSoon();
+  }
+
+  @Override
+  public boolean makesRoom() {
+    return journal.makesRoom();
+  }
+
+  @Override
+  public int dirtyLimit() {
+    return journal.dirtyLimit();
+  }
+
+  @Override
+  public void journalFailed() {
+    journal.journalFailed();
+  }
+
+  @Override
+  public void recordJournals(Runnable then) {
+    if (state == State.OPEN) {
+      checkpoint(then);
+    } else if (state == State.CLOSED) {
+      state = State.CLOSING;
+      writeHeader(() -> tidy(then));
+    } else {
+      awaitSteady.add(() -> recordJournals(then));
+    }
+  }
+
+  /** For the commands that concern the journals. */
+  public JournalPolicy journal() {
+    return journal;
   }
 
   @Override
@@ -238,7 +303,7 @@ public final class Journal implements ConsistencyPolicy {
 
   @Override
   public void writeOut(Runnable then) {
-    data.drain(() -> checkpointWhenFinished(then));
+    journal.bringBack(() -> data.drain(() -> checkpointWhenFinished(then)));
   }
 
   @Override
@@ -253,14 +318,32 @@ public final class Journal implements ConsistencyPolicy {
     } else if (checkpointing) {
       // It only waits: two callers that each asked for another checkpoint would never end.
       awaitCheckpointEnd.add(again);
-    } else if (!data.isEmpty()) {
+    } else if (!data.isEmpty() || !journal.isEmpty()) {
       writeOut(again); // A flush has logged a round since the caller wrote everything out.
     } else {
       state = State.CLOSING;
       recovering = false;
       epoch = 0;
+      journal.closing();
       writeHeader(() -> members.superblocks().markIdle(syncedRows, () -> tidy(then)));
     }
+  }
+
+  boolean isOpen() {
+    return state == State.OPEN;
+  }
+
+  /** Calls back when it is neither opening nor closing. */
+  void whenSteady(Runnable then) {
+    if (state == State.OPEN || state == State.CLOSED) {
+      then.run();
+    } else {
+      awaitSteady.add(() -> whenSteady(then));
+    }
+  }
+
+  void startRound(Runnable onEnd) {
+    journal.startRound(onEnd);
   }
 
   long epoch() {
@@ -301,7 +384,10 @@ public final class Journal implements ConsistencyPolicy {
       SecureRandom random = new SecureRandom();
       epoch = random.nextLong() | 1;
       stamp = 1 + (stamp + random.nextInt(999_990)) % 999_999;
-      writeHeader(() -> members.superblocks().beforeWrite(stamp, () -> become(State.OPEN)));
+      journal.opening(
+          () ->
+              writeHeader(
+                  () -> members.superblocks().beforeWrite(stamp, () -> become(State.OPEN))));
       // On a file system that fills up, a recovery needs room to finish the writes that found none.
       members
           .working()
@@ -372,6 +458,7 @@ public final class Journal implements ConsistencyPolicy {
     List<Runnable> waiting = List.copyOf(awaitSteady);
     awaitSteady.clear();
     waiting.forEach(Runnable::run);
+    redo.review();
   }
 
   /**
@@ -415,6 +502,10 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   private void membersChanged() {
+    journal.reviewSoon();
+    if (state == State.CLOSED && !journals.isEmpty()) {
+      recordJournals(() -> {}); // A new member must learn of them.
+    }
     if (!recovering && !maySkipRedo()) {
       checkpointSoon();
     }
@@ -441,16 +532,18 @@ public final class Journal implements ConsistencyPolicy {
   }
 
   private void writeHeader(Runnable then) {
+    long redoTail = redo.proposeTail();
     LogHeader header =
         new LogHeader(
             ++generation,
             epoch,
             stamp,
             members.parity().syncedRows(),
-            redo.proposeTail(),
+            redoTail,
             redo.logged(),
             data.proposeTail(),
-            intents.propose(state != State.OPEN || !maySkipRedo()));
+            intents.propose(state != State.OPEN || !maySkipRedo()),
+            journal.propose(redoTail));
     lastHeader = header;
     // Writes between the two flushes would be few and far apart, and the second would wait for
     // them.
@@ -462,6 +555,7 @@ public final class Journal implements ConsistencyPolicy {
           intents.declared(header.regions());
           data.retire(header.dataTail(), header.redoLogged());
           redo.retire(header.redoTail());
+          journal.recorded(header.journals());
           then.run();
         };
     members.flush(() -> store(header, members, members.working(), durable));

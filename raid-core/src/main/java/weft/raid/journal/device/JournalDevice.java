@@ -1,0 +1,108 @@
+package weft.raid.journal.device;
+
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Futures;
+import weft.disk.Loop;
+import weft.raid.md.format.JournalLabel;
+import weft.raid.memory.Frame;
+
+/** One journal that is present, with a limit on how long its requests may take. */
+final class JournalDevice {
+  /** It counts ticks and not time, so that a process that was suspended blames no device for it. */
+  private static final int TIMEOUT_TICKS = 16;
+
+  private static final String SILENCE = "it did not answer in time";
+
+  private static final class Request {
+    final Frame[] frames;
+    final Consumer<@Nullable String> done;
+    int ticks;
+
+    Request(Frame[] frames, Consumer<@Nullable String> done) {
+      this.frames = frames;
+      this.done = done;
+    }
+  }
+
+  final BlockDevice device;
+  final JournalLabel label;
+
+  private final Loop loop;
+  private final long tickNanos;
+  private final Set<Request> running = new LinkedHashSet<>();
+
+  /** Requests that timed out, and that the device may yet carry out. */
+  private int abandoned;
+
+  private boolean ticking;
+
+  JournalDevice(Loop loop, BlockDevice device, JournalLabel label, long timeoutNanos) {
+    this.loop = loop;
+    this.device = device;
+    this.label = label;
+    tickNanos = timeoutNanos / TIMEOUT_TICKS;
+  }
+
+  boolean hangs() {
+    return abandoned > 0;
+  }
+
+  boolean idle() {
+    return running.isEmpty();
+  }
+
+  /**
+   * Starts a request that uses these frames.
+   *
+   * @param done hears on a later turn why it failed, or null
+   */
+  void submit(
+      Frame[] frames,
+      Function<BlockDevice, CompletableFuture<Void>> start,
+      Consumer<@Nullable String> done) {
+    if (hangs()) {
+      loop.execute(() -> done.accept(SILENCE));
+      return;
+    }
+    Request request = new Request(frames, done);
+    running.add(request);
+    Futures.after(start.apply(device), failure -> loop.execute(() -> ended(request, failure)));
+    keepTicking();
+  }
+
+  private void ended(Request request, @Nullable Throwable failure) {
+    if (running.remove(request)) {
+      request.done.accept(failure == null ? null : String.valueOf(failure.getMessage()));
+    } else {
+      Frame.reclaim(request.frames);
+      abandoned--;
+    }
+  }
+
+  private void keepTicking() {
+    if (!ticking && !running.isEmpty()) {
+      ticking = true;
+      loop.schedule(tickNanos, this::tick);
+    }
+  }
+
+  private void tick() {
+    ticking = false;
+    running.forEach(request -> request.ticks++);
+    if (!running.isEmpty() && running.iterator().next().ticks > TIMEOUT_TICKS) {
+      List<Request> late = List.copyOf(running);
+      running.clear();
+      abandoned += late.size();
+      late.forEach(request -> Frame.abandon(request.frames));
+      late.forEach(request -> request.done.accept(SILENCE));
+    }
+    keepTicking();
+  }
+}

@@ -1,0 +1,102 @@
+package weft.raid.journal.log;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import weft.raid.journal.device.JournalRing;
+import weft.raid.journal.log.RedoLog.Share;
+import weft.raid.md.format.JournalRecord;
+import weft.raid.md.format.JournalRecord.Entry;
+import weft.raid.md.format.JournalRecord.Kind;
+import weft.raid.md.format.LogRecord;
+import weft.raid.member.Done;
+import weft.raid.member.Member;
+import weft.raid.memory.Frame;
+
+/** The journal logs every slot's share of a batch, so the members make no trip to their log. */
+final class JournalRedo implements RedoStore {
+  private final JournalRing ring;
+  private final Runnable onTooLarge;
+
+  /** Where each live batch starts, by its sequence. */
+  private final TreeMap<Long, Long> positions = new TreeMap<>();
+
+  /**
+   * {@code onTooLarge} hears of a batch from before the journal was added, which could never fit.
+   */
+  JournalRedo(JournalRing ring, Runnable onTooLarge) {
+    this.ring = ring;
+    this.onTooLarge = onTooLarge;
+  }
+
+  /** The most rows of a batch, so that three fit in a ring of so many blocks. */
+  static int maxBatchRows(int ringBlocks, int slots) {
+    return ringBlocks / 3 / slots;
+  }
+
+  /** Where the batches from this sequence on start. */
+  long position(long sequence) {
+    Map.Entry<Long, Long> first = positions.ceilingEntry(sequence);
+    return first == null ? ring.head() : first.getValue();
+  }
+
+  @Override
+  public boolean write(long sequence, long logged, Map<Member, Share> shares, Done done) {
+    Map<Integer, Share> bySlot = longestBySlot(shares);
+    int blocks = bySlot.values().stream().mapToInt(share -> share.payload().size()).sum();
+    int needed = JournalRing.blocksFor(Math.max(1, blocks), blocks);
+    if (needed > ring.blocks()) {
+      onTooLarge.run();
+    }
+    if (needed > ring.room()) {
+      return false;
+    }
+    List<Entry> entries = new ArrayList<>();
+    List<Frame> payload = new ArrayList<>();
+    bySlot.forEach((slot, share) -> add(slot, share, entries, payload));
+    positions.put(sequence, ring.head());
+    ring.append(entries, payload, (entry, position) -> {});
+    ring.whenDurable(done);
+    return true;
+  }
+
+  @Override
+  public void retire(long tail) {
+    ring.retire(position(tail));
+    positions.headMap(tail).clear();
+  }
+
+  @Override
+  public boolean halfFull() {
+    return ring.used() > ring.blocks() / 2;
+  }
+
+  /** A member and its replacement get the same, each as far as it is built. */
+  private static Map<Integer, Share> longestBySlot(Map<Member, Share> shares) {
+    Map<Integer, Share> bySlot = new TreeMap<>();
+    shares.forEach(
+        (member, share) ->
+            bySlot.merge(
+                member.state().slot(),
+                share,
+                (one, other) -> other.payload().size() > one.payload().size() ? other : one));
+    return bySlot;
+  }
+
+  private static void add(int slot, Share share, List<Entry> entries, List<Frame> payload) {
+    int next = 0;
+    for (LogRecord.Entry run : share.entries()) {
+      if (run.kind() != LogRecord.Kind.ROWS && entries.isEmpty()) {
+        // Zeroing is the same on every member, and is a batch of its own.
+        Kind kind = run.kind() == LogRecord.Kind.HOLE ? Kind.HOLE : Kind.ZEROS;
+        entries.add(new Entry(kind, 0, run.first(), run.count(), 0));
+      }
+      for (long row = run.first(); row < run.first() + run.payloadBlocks(); row++) {
+        Frame block = share.payload().get(next++);
+        entries.add(new Entry(Kind.ROW, slot, row, 1, JournalRecord.checksum(block.bytes())));
+        payload.add(block);
+      }
+    }
+  }
+}

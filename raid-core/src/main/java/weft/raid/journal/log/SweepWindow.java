@@ -1,0 +1,146 @@
+package weft.raid.journal.log;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
+import weft.raid.cache.Block;
+import weft.raid.cache.JournalIndex;
+import weft.raid.cache.JournaledBlocks;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.device.JournalReads;
+import weft.raid.md.layout.Geometry;
+import weft.raid.memory.FramePool;
+import weft.raid.memory.PlainFrame;
+
+/**
+ * Brings the next blocks of a {@link JournalSweep} back into the cache. They become dirty all at
+ * once, so that no batch takes a row without some of its blocks.
+ */
+final class SweepWindow {
+  /** 8 MiB, which comes out of the process's fixed allowance. */
+  private static final int MAX_BLOCKS = 2048;
+
+  private final Loop loop;
+  private final Geometry geometry;
+  private final MatrixStripeCache cache;
+  private final JournaledBlocks journaled;
+  private final JournalReads reads;
+  private final FramePool<PlainFrame> pool;
+  private boolean loading;
+
+  SweepWindow(Loop loop, Geometry geometry, MatrixStripeCache cache, JournalReads reads) {
+    this.loop = loop;
+    this.geometry = geometry;
+    this.cache = cache;
+    this.reads = reads;
+    journaled = cache.journaled();
+    pool = new FramePool<>(Math.min(MAX_BLOCKS, cache.dirtyLimit() / 8), PlainFrame::new);
+  }
+
+  /** The dirty blocks that a sweep may have in memory. Writers get the rest. */
+  static int share(MatrixStripeCache cache) {
+    return cache.dirtyLimit() / 2;
+  }
+
+  boolean loading() {
+    return loading;
+  }
+
+  /**
+   * Takes the blocks from a cell on that lie below a position. False, with no call, if the cache
+   * has no room yet.
+   *
+   * @param then hears on a later turn of the cell to go on at
+   */
+  boolean bringBack(long firstCell, long belowPosition, LongConsumer then) {
+    int swept = cache.bands().sweptBlocks();
+    if (swept > 0 && swept + pool.capacity() > share(cache)) {
+      return false;
+    }
+    int room = cache.dirtyLimit() - cache.unwritten();
+    List<JournalIndex.Entry> entries = new ArrayList<>();
+    JournalIndex.Entry next = journaled.index().from(firstCell);
+    for (int seen = 0; next != null && seen < pool.capacity(); seen++) {
+      if (next.position() < belowPosition) {
+        Block block = cache.get(geometry.blockOfCell(next.cell()));
+        room -= block == null || !(block.dirty() || block.destaging() || block.deferred()) ? 1 : 0;
+        if (room < 0) {
+          break;
+        }
+        entries.add(next);
+      }
+      next = journaled.index().from(next.cell() + 1);
+    }
+    if (room < 0 && (swept > 0 || entries.isEmpty())) {
+      return false;
+    }
+    long endCell = next == null ? Long.MAX_VALUE : endAtBand(entries, next.cell());
+    if (entries.stream().anyMatch(entry -> present(entry) == null)) {
+      load(entries, cell -> then.accept(Math.min(cell, endCell)));
+      return true;
+    }
+    long goOnAt = Math.min(restore(entries, List.of()), endCell);
+    boolean stuck = !entries.isEmpty() && goOnAt == entries.get(0).cell();
+    if (!stuck) {
+      loop.execute(() -> then.accept(goOnAt));
+    }
+    return !stuck;
+  }
+
+  /** Leaves the last band to the next window, if that has more of it and this one has others. */
+  private long endAtBand(List<JournalIndex.Entry> entries, long nextCell) {
+    long start = geometry.firstCell(geometry.rowOfCell(nextCell) & -cache.bands().bandRows());
+    if (entries.isEmpty() || entries.get(0).cell() >= start) {
+      return nextCell;
+    }
+    entries.removeIf(entry -> entry.cell() >= start);
+    return start;
+  }
+
+  /** Blocks that are in memory are copied, since they may be evicted before the others come. */
+  private void load(List<JournalIndex.Entry> entries, LongConsumer then) {
+    List<PlainFrame> frames = new ArrayList<>();
+    List<JournalReads.Wanted> absent = new ArrayList<>();
+    for (JournalIndex.Entry entry : entries) {
+      PlainFrame frame = pool.take();
+      frames.add(frame);
+      Block block = present(entry);
+      if (block == null) {
+        absent.add(new JournalReads.Wanted(entry, frame));
+      } else {
+        frame.copyFrom(block);
+      }
+    }
+    loading = true;
+    reads.read(
+        absent,
+        arrived -> {
+          loading = false;
+          long stoppedAt = arrived ? restore(entries, frames) : entries.get(0).cell();
+          frames.forEach(pool::give);
+          then.accept(stoppedAt);
+        });
+  }
+
+  /** Gives the first cell that found no room, if any. An entry that has changed is passed over. */
+  private long restore(List<JournalIndex.Entry> entries, List<PlainFrame> frames) {
+    for (int i = 0; i < entries.size(); i++) {
+      JournalIndex.Entry entry = entries.get(i);
+      if (entry.equals(journaled.index().get(entry.cell()))
+          && !journaled.restore(
+              geometry.blockOfCell(entry.cell()),
+              frames.isEmpty() ? null : frames.get(i),
+              loop.nanoTime())) {
+        return entry.cell();
+      }
+    }
+    return Long.MAX_VALUE;
+  }
+
+  private @Nullable Block present(JournalIndex.Entry entry) {
+    Block block = cache.get(geometry.blockOfCell(entry.cell()));
+    return block == null || block.loading() ? null : block;
+  }
+}

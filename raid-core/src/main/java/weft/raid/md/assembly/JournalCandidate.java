@@ -1,0 +1,83 @@
+package weft.raid.md.assembly;
+
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.UUID;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.disk.timeout.TimeLimitedDevice;
+import weft.raid.md.format.FormatException;
+import weft.raid.md.format.JournalLabel;
+import weft.raid.model.MemberReport;
+import weft.raid.model.RaidException;
+
+/**
+ * A device that bears a journal's label. Look for an md superblock first: a member's data may start
+ * with anything.
+ *
+ * @param limited the same device with a time limit, for I/O before the array runs
+ */
+public record JournalCandidate(BlockDevice device, TimeLimitedDevice limited, JournalLabel label) {
+  /** Empty if it has no label; an exception if no copy of that can be used. */
+  public static Optional<JournalCandidate> read(Loop loop, BlockDevice device, Duration limit)
+      throws IOException {
+    TimeLimitedDevice limited = new TimeLimitedDevice(loop, device, limit);
+    String fault = null;
+    for (long offset : JournalLabel.OFFSETS_BYTES) {
+      ByteBuffer block =
+          offset + BLOCK_BYTES > device.sizeBytes()
+              ? null
+              : Retries.bytes(loop, limited, offset, BLOCK_BYTES);
+      try {
+        if (block != null && JournalLabel.hasMagic(block)) {
+          return Optional.of(new JournalCandidate(device, limited, JournalLabel.decode(block)));
+        }
+      } catch (FormatException unusable) {
+        fault = unusable.fault();
+      }
+      if (block != null && fault == null) {
+        break; // A second copy alone is left from before somebody used the device for other things.
+      }
+    }
+    if (fault != null) {
+      throw new RaidException("The label of the journal %s is %s.".formatted(device.name(), fault));
+    }
+    return Optional.empty();
+  }
+
+  public UUID uuid() {
+    return label.uuid();
+  }
+
+  public String name() {
+    return device.name();
+  }
+
+  public MemberReport report() {
+    return new MemberReport(
+        name(),
+        MemberReport.JOURNAL_METADATA,
+        label.arrayName(),
+        label.arrayUuid(),
+        label.uuid(),
+        label.level(),
+        0,
+        label.chunkBytes(),
+        label.raidDisks(),
+        "journal",
+        null,
+        "",
+        0,
+        label.created(),
+        false,
+        JournalLabel.MARGIN_BYTES,
+        Math.max(0, (long) JournalLabel.ringBlocks(device.sizeBytes()) * BLOCK_BYTES),
+        "absent",
+        null,
+        null);
+  }
+}

@@ -1,0 +1,97 @@
+package weft.tools.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+import weft.tools.console.Context;
+import weft.tools.members.Location;
+import weft.tools.session.ArrayArgument;
+import weft.tools.session.Changes;
+import weft.tools.session.JournalChanges;
+import weft.tools.session.Progress;
+import weft.tools.session.Session;
+import weft.tools.session.Target;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+@Command(
+    name = "journal",
+    description = {
+      "Add a journal on flash to a RAID-5 or 6, or remove one.",
+      "One journal makes flushes fast. Two also gather scattered writes, and either may be lost."
+    },
+    footer = {
+      "  sudo weft journal --add /dev/nvme0n1p3 tank",
+      "  sudo weft journal --remove /dev/nvme0n1p3 tank",
+      "  weft journal --add j.img --size 1G a.img b.img c.img"
+    })
+final class JournalCommand extends ArrayCommand {
+  @Option(names = "--add", paramLabel = "DEVICE", description = "A file or a device of 64M to 1T.")
+  @Nullable Location added;
+
+  @Option(
+      names = "--remove",
+      paramLabel = "DEVICE",
+      description = "A journal, its UUID, or 'missing'. What it holds is written out first.")
+  @Nullable Location removed;
+
+  @Option(
+      names = "--size",
+      paramLabel = "SIZE",
+      description = "Make the new journal as a sparse file, if it does not exist.")
+  @Nullable String size;
+
+  @Mixin OverwriteFlags overwrite = new OverwriteFlags();
+
+  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
+  List<Location> array = new ArrayList<>();
+
+  @Override
+  int run(Context context) throws IOException {
+    require((added == null) != (removed == null), "Give either --add DEVICE or --remove DEVICE.");
+    require(
+        added != null || (size == null && !overwrite.force), "--size and --force go with --add.");
+    return added != null ? add(context, added) : remove(context, requireNonNull(removed));
+  }
+
+  private int add(Context context, Location path) throws IOException {
+    Path backups = overwrite.backupParent();
+    Changes.Addition addition =
+        new Changes.Addition(
+            path.absolute().toString(),
+            size == null
+                ? null
+                : valid(() -> Values.parsed("--size", requireNonNull(size), Sizes::parse)),
+            backups == null ? null : backups.toAbsolutePath().toString(),
+            null);
+    try (Target target = Target.open(context, NewMemberFlags.without(array, path))) {
+      Stream.of(target.ask(Session.ADD_JOURNAL, addition, String[].class)).forEach(context::say);
+      context.print(Text.escape(path + " is a journal of " + target.status().name() + ".") + "\n");
+      target.status().journalWarnings().forEach(context::say);
+    }
+    if (!ArrayArgument.isName(array)) {
+      context.say("If you serve the array by naming its members, name this one too.");
+    }
+    return 0;
+  }
+
+  private int remove(Context context, Location word) throws IOException {
+    JournalChanges.Old old = new JournalChanges.Old(word.toString(), word.absolute().toString());
+    try (Target target = Target.open(context, array, false, false, word)) {
+      Progress.whileJournalDrains(
+          context, target, () -> target.ask(Session.REMOVE_JOURNAL, old, Boolean.class));
+      context.print(Text.escape("Removed the journal " + word + ".") + "\n");
+      target.status().journalWarnings().forEach(context::say);
+    }
+    return 0;
+  }
+}
