@@ -42,7 +42,9 @@ public final class Block implements Frame {
     /** While it is destaging: a sequential writer filled its band. */
     STREAMED,
     /** While it is destaging: the log may hold it, or an earlier version of it. */
-    LOGGED
+    LOGGED,
+    /** While it is destaging: it has not been written since it was logged. */
+    AS_LOGGED
   }
 
   // The fields of its record.
@@ -119,6 +121,11 @@ public final class Block implements Frame {
   /** Whether a write that no flush has covered has overwritten all of it. */
   public boolean overwritten() {
     return is(Flag.OVERWRITTEN);
+  }
+
+  /** Whether a batch has it, and it is both the newest version and the last that was logged. */
+  public boolean frozenAsLogged() {
+    return destaging() && is(Flag.AS_LOGGED);
   }
 
   /** Whether the members hold the same bytes. */

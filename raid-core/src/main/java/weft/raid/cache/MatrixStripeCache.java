@@ -323,6 +323,7 @@ public final class MatrixStripeCache {
   /** Freezes a block for a batch: a dirty one whose band it has taken, or a deferred one. */
   public void startDestage(Block block) {
     check(block.dirty() || block.deferred(), "has nothing to destage", block);
+    block.set(Flag.AS_LOGGED, !block.is(Flag.UNLOGGED) && !deferred.contains(block.number()));
     leaveUnlogged(block);
     Band band = block.dirty() ? bands.of(block) : null;
     block.set(Flag.STREAMED, band != null && bands.complete(band) && bands.sequential(band));

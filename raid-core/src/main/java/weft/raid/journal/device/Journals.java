@@ -11,9 +11,11 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.JournalCandidate;
@@ -31,6 +33,9 @@ import weft.raid.model.OpenOptions;
 
 /** The journals that a running array counts as its own, and what becomes of one that fails. */
 public final class Journals {
+  /** Made at the start, since loading its provider would hold up the first flush. */
+  private static final SecureRandom RANDOM = new SecureRandom();
+
   /** The log, which keeps their standing in the members' headers. */
   public interface Keeper {
     /** Hears that a journal has failed, before those who wait for it do. */
@@ -150,7 +155,7 @@ public final class Journals {
   public void begin(Consumer<@Nullable JournalLife> then) {
     reads.afterRunning(
         () -> {
-          long id = new SecureRandom().nextLong() | 1;
+          long id = RANDOM.nextLong() | 1;
           List<JournalDevice> labelled = halted() ? new ArrayList<>() : new ArrayList<>(usable());
           Join join = new Join();
           labelled.forEach(journal -> label(journal, id, join.add()));
@@ -320,32 +325,26 @@ public final class Journals {
     store(journal, copies, then);
   }
 
-  /** Writes and flushes. A failure is the journal's fault. */
+  /** Writes and flushes, with no turn of the loop between. A failure is the journal's fault. */
   void store(JournalDevice journal, List<JournalLife.Piece> pieces, Runnable then) {
-    Join written = new Join();
-    for (JournalLife.Piece piece : pieces) {
-      Frame[] frames = piece.frames().toArray(new Frame[0]);
-      journal.submit(
-          frames,
-          device -> device.write(piece.offsetBytes(), Frame.buffers(frames)),
-          judging(journal, written.add()));
-    }
-    written.then(
-        () -> {
-          if (hasFailed(journal)) {
-            then.run();
-          } else {
-            journal.submit(new Frame[0], BlockDevice::flush, judging(journal, then));
+    List<Frame> frames = new ArrayList<>();
+    pieces.forEach(piece -> frames.addAll(piece.frames()));
+    journal.submit(
+        frames.toArray(new Frame[0]),
+        device -> {
+          List<CompletableFuture<Void>> writes = new ArrayList<>();
+          for (JournalLife.Piece piece : pieces) {
+            writes.add(
+                device.write(
+                    piece.offsetBytes(), Frame.buffers(piece.frames().toArray(new Frame[0]))));
           }
+          return Futures.all(writes).thenCompose(written -> device.flush());
+        },
+        cause -> {
+          if (cause != null) {
+            fault(journal, cause);
+          }
+          then.run();
         });
-  }
-
-  private Consumer<@Nullable String> judging(JournalDevice journal, Runnable then) {
-    return cause -> {
-      if (cause != null) {
-        fault(journal, cause);
-      }
-      then.run();
-    };
   }
 }

@@ -19,11 +19,6 @@ public interface ConsistencyPolicy {
   /** Hears that the rows have been zeroed, and that the cache has dropped them. */
   default void discard(long firstRow, long endRow) {}
 
-  /** Whether a batch's record costs the members no trip to their log. */
-  default boolean logsElsewhere() {
-    return false;
-  }
-
   /** Hears that the cache's dirty blocks have changed. */
   default void cacheChanged() {}
 

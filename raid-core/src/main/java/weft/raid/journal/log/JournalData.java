@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.DeferredWrites;
@@ -70,6 +71,17 @@ final class JournalData {
   int room() {
     long free = ring.room() - ring.blocks() / RESERVE_DIVISOR - 1;
     return (int) Math.max(0, free - free / JournalRecord.MAX_ENTRIES - 1);
+  }
+
+  long retirable() {
+    return retirable;
+  }
+
+  /** Where the ring durably has the very bytes of a block that a batch has frozen, or null. */
+  JournalIndex.@Nullable Entry durableCopy(Block block) {
+    JournalIndex.Entry entry =
+        block.frozenAsLogged() ? cache.journaled().find(block.number()) : null;
+    return entry != null && entry.position() < ring.durable() ? entry : null;
   }
 
   /** Whether some blocks may be only in the journal. */

@@ -118,11 +118,6 @@ public final class JournalPolicy {
     return JournalRedo.maxBatchRows(Math.min(now, next), slots);
   }
 
-  /** Whether Redo records go to the journal, or will once the log is open. */
-  boolean takesRedo() {
-    return mode == Mode.ON || (mode == Mode.OFF && !log.isOpen() && mayBegin());
-  }
-
   /** Runs before the header that opens the log. */
   void opening(Runnable then) {
     if (mayBegin() && !memberRoundRuns) {
@@ -259,7 +254,7 @@ public final class JournalPolicy {
         journals.describe(life.current()),
         life.id(),
         life.redo().describe(parts.redo.position(redoTail)),
-        life.data().describe(parts.data.proposeTail()),
+        life.data().describe(Math.min(parts.data.proposeTail(), parts.redo.oldestData(redoTail))),
         holdsRedo);
   }
 
@@ -272,6 +267,10 @@ public final class JournalPolicy {
           .afterRunning(
               () -> {
                 now.data.retire(state.data().tail());
+                if (state.data().tail() < now.data.retirable() && mode == Mode.ON) {
+                  // A batch that refers to the Data ring has held its tail back.
+                  log.checkpointWhenFinished(() -> {});
+                }
                 reviewSoon();
               });
     } else if (dropping) {
@@ -427,7 +426,11 @@ public final class JournalPolicy {
             sweep,
             () -> mode == Mode.ON && life.copies() > 1 && spillHolds == 0 && !members.halted());
     return new Parts(
-        life, new JournalRedo(life.redo(), () -> loop.execute(this::leave)), data, sweep, spill);
+        life,
+        new JournalRedo(life.redo(), data, () -> loop.execute(this::leave)),
+        data,
+        sweep,
+        spill);
   }
 
   private void leave() {

@@ -4,6 +4,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import weft.raid.cache.Block;
+import weft.raid.cache.JournalIndex;
 import weft.raid.journal.device.JournalRing;
 import weft.raid.journal.log.RedoLog.Share;
 import weft.raid.md.format.JournalRecord;
@@ -14,19 +16,32 @@ import weft.raid.member.Done;
 import weft.raid.member.Member;
 import weft.raid.memory.Frame;
 
-/** The journal logs every slot's share of a batch, so the members make no trip to their log. */
+/**
+ * The journal logs every slot's share of a batch, so the members make no trip to their log. A block
+ * that its Data ring has is not written again.
+ */
 final class JournalRedo implements RedoStore {
   private final JournalRing ring;
   private final Runnable onTooLarge;
 
-  /** Where each live batch starts, by its sequence. */
-  private final TreeMap<Long, Long> positions = new TreeMap<>();
+  private final JournalData data;
+
+  /**
+   * A live batch.
+   *
+   * @param oldestData the lowest position in the Data ring that it refers to
+   */
+  private record Logged(long position, long oldestData) {}
+
+  /** By sequence. */
+  private final TreeMap<Long, Logged> batches = new TreeMap<>();
 
   /**
    * {@code onTooLarge} hears of a batch from before the journal was added, which could never fit.
    */
-  JournalRedo(JournalRing ring, Runnable onTooLarge) {
+  JournalRedo(JournalRing ring, JournalData data, Runnable onTooLarge) {
     this.ring = ring;
+    this.data = data;
     this.onTooLarge = onTooLarge;
   }
 
@@ -37,8 +52,16 @@ final class JournalRedo implements RedoStore {
 
   /** Where the batches from this sequence on start. */
   long position(long sequence) {
-    Map.Entry<Long, Long> first = positions.ceilingEntry(sequence);
-    return first == null ? ring.head() : first.getValue();
+    Map.Entry<Long, Logged> first = batches.ceilingEntry(sequence);
+    return first == null ? ring.head() : first.getValue().position;
+  }
+
+  /** The Data ring must keep all from here on, for the batches from this sequence on. */
+  long oldestData(long sequence) {
+    return batches.tailMap(sequence).values().stream()
+        .mapToLong(Logged::oldestData)
+        .min()
+        .orElse(Long.MAX_VALUE);
   }
 
   @Override
@@ -55,7 +78,13 @@ final class JournalRedo implements RedoStore {
     List<Entry> entries = new ArrayList<>();
     List<Frame> payload = new ArrayList<>();
     bySlot.forEach((slot, share) -> add(slot, share, entries, payload));
-    positions.put(sequence, ring.head());
+    long oldestData =
+        entries.stream()
+            .filter(entry -> entry.kind() == Kind.LOGGED_ROW)
+            .mapToLong(entry -> entry.position(data.retirable()))
+            .min()
+            .orElse(Long.MAX_VALUE);
+    batches.put(sequence, new Logged(ring.head(), oldestData));
     ring.append(entries, payload, (entry, position) -> {});
     ring.whenDurable(done);
     return true;
@@ -64,7 +93,7 @@ final class JournalRedo implements RedoStore {
   @Override
   public void retire(long tail) {
     ring.retire(position(tail));
-    positions.headMap(tail).clear();
+    batches.headMap(tail).clear();
   }
 
   @Override
@@ -84,7 +113,7 @@ final class JournalRedo implements RedoStore {
     return bySlot;
   }
 
-  private static void add(int slot, Share share, List<Entry> entries, List<Frame> payload) {
+  private void add(int slot, Share share, List<Entry> entries, List<Frame> payload) {
     int next = 0;
     for (LogRecord.Entry run : share.entries()) {
       if (run.kind() != LogRecord.Kind.ROWS && entries.isEmpty()) {
@@ -94,8 +123,13 @@ final class JournalRedo implements RedoStore {
       }
       for (long row = run.first(); row < run.first() + run.payloadBlocks(); row++) {
         Frame block = share.payload().get(next++);
-        entries.add(new Entry(Kind.ROW, slot, row, 1, JournalRecord.checksum(block.bytes())));
-        payload.add(block);
+        JournalIndex.Entry logged = block instanceof Block own ? data.durableCopy(own) : null;
+        if (logged != null) {
+          entries.add(Entry.loggedRow(slot, row, logged.position(), logged.checksum()));
+        } else {
+          entries.add(new Entry(Kind.ROW, slot, row, 1, JournalRecord.checksum(block.bytes())));
+          payload.add(block);
+        }
       }
     }
   }

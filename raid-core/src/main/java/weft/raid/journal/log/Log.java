@@ -153,11 +153,6 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   }
 
   @Override
-  public boolean logsElsewhere() {
-    return journal.takesRedo();
-  }
-
-  @Override
   public void cacheChanged() {
     journal.reviewSoon();
   }

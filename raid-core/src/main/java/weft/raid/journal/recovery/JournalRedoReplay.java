@@ -56,13 +56,12 @@ final class JournalRedoReplay {
   }
 
   private void replay(JournalRecord record) throws IOException {
-    List<Entry> rows = record.entries().stream().filter(Entry::hasBlock).toList();
+    List<Entry> rows =
+        record.entries().stream()
+            .filter(entry -> entry.hasBlock() || entry.kind() == JournalRecord.Kind.LOGGED_ROW)
+            .toList();
     List<PlainFrame> frames = Stream.generate(pool::take).limit(rows.size()).toList();
-    BitSet missing =
-        journal.redo.reader.fetch(
-            record.position() + 1,
-            rows.stream().map(Entry::checksum).toList(),
-            frames.stream().map(Frame::bytes).toList());
+    BitSet missing = fetch(record, rows, frames);
     loop.await(
         commands.replay(
             (members, join) -> {
@@ -75,6 +74,36 @@ final class JournalRedoReplay {
               write(members, rows, frames, missing, join);
             }));
     frames.forEach(pool::give);
+  }
+
+  /** Gives the rows that no journal has. Neighbours in a ring are read together. */
+  private BitSet fetch(JournalRecord record, List<Entry> rows, List<PlainFrame> frames)
+      throws IOException {
+    long[] positions = new long[rows.size()];
+    long own = record.position() + 1;
+    for (int i = 0; i < rows.size(); i++) {
+      positions[i] = rows.get(i).hasBlock() ? own++ : rows.get(i).position(journal.data.tail);
+    }
+    BitSet missing = new BitSet();
+    for (int from = 0, to; from < rows.size(); from = to) {
+      Entry first = rows.get(from);
+      to = from + 1;
+      while (to < rows.size()
+          && rows.get(to).kind() == first.kind()
+          && positions[to] == positions[to - 1] + 1) {
+        to++;
+      }
+      int start = from;
+      (first.hasBlock() ? journal.redo : journal.data)
+              .reader
+              .fetch(
+                  positions[from],
+                  rows.subList(from, to).stream().map(Entry::checksum).toList(),
+                  frames.subList(from, to).stream().map(Frame::bytes).toList())
+              .stream()
+              .forEach(i -> missing.set(start + i));
+    }
+    return missing;
   }
 
   private void zero(Members members, Entry rows, Join join) {

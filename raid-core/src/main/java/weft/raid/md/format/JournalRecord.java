@@ -41,7 +41,12 @@ public record JournalRecord(
     /** One block of the volume, by its {@link Geometry#cellOf cell}. The value is its checksum. */
     BLOCK,
     /** Cells whose blocks at positions below the value must not be restored. */
-    REVOKED
+    REVOKED,
+    /**
+     * As a ROW whose block is in the Data ring already. The value has the checksum in its lower
+     * half, and the lower half of the block's position in its upper.
+     */
+    LOGGED_ROW
   }
 
   /** A run of rows or cells. */
@@ -56,6 +61,16 @@ public record JournalRecord(
 
     public int checksum() {
       return (int) value;
+    }
+
+    public static Entry loggedRow(int slot, long row, long position, int checksum) {
+      return new Entry(
+          Kind.LOGGED_ROW, slot, row, 1, (position << 32) | Integer.toUnsignedLong(checksum));
+    }
+
+    /** Where the block of a LOGGED_ROW is, in a Data ring with this tail. */
+    public long position(long tail) {
+      return tail + Integer.toUnsignedLong((int) (value >>> 32) - (int) tail);
     }
   }
 
@@ -125,8 +140,14 @@ public record JournalRecord(
       return null;
     }
     Entry entry = new Entry(Kind.values()[kind], slot, first, count, value);
-    long limit = kind >= Kind.BLOCK.ordinal() ? geometry.blocks() : geometry.rows();
-    return first >= 0 && count > 0 && first <= limit - count && (count == 1 || !entry.hasBlock())
+    long limit =
+        entry.kind == Kind.BLOCK || entry.kind == Kind.REVOKED
+            ? geometry.blocks()
+            : geometry.rows();
+    return first >= 0
+            && count > 0
+            && first <= limit - count
+            && (count == 1 || !(entry.hasBlock() || entry.kind == Kind.LOGGED_ROW))
         ? entry
         : null;
   }

@@ -9,6 +9,8 @@ import weft.raid.cache.MatrixStripeCache;
  * Lets many sparse batches share one trip to the log, which lies on a disk's first tracks. Each
  * batch reads, computes its parity, and waits here. Then all log together, and write together.
  *
+ * <p>With a journal there is no trip, and long runs of reads and of writes still pay.
+ *
  * <p>No promise depends on it, since each batch still takes its own steps in their order.
  */
 final class DestageGroup {

@@ -182,11 +182,7 @@ public final class Destager {
     batches++;
     sizes.chosen(selection);
     boolean grouped =
-        sizes.scattered()
-            && members.seek()
-            && members.hasLog()
-            && !consistency.logsElsewhere()
-            && !members.immediate();
+        sizes.scattered() && members.seek() && members.hasLog() && !members.immediate();
 
     DestageGroup.Ticket ticket = grouped ? group.join() : group.goAlone();
     new Destage(this, loop, members, cache, locks, area, consistency, selection, ticket).start();
