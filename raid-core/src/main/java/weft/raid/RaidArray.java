@@ -176,6 +176,10 @@ public final class RaidArray implements BlockDevice {
               + " written. Stop the server, then calibrate.");
     }
     Map<BlockDevice, Superblock> members = loop.await(engine.admin().working());
+    if (members.isEmpty()) {
+      throw new RaidException(
+          "No member works, so there is nothing to measure. Nothing was changed. See: weft status");
+    }
     Map<BlockDevice, Superblock> limited = new LinkedHashMap<>();
     members.forEach((device, own) -> limited.put(limited(device), own));
     Iterator<Calibration> measured = Calibrator.run(loop, limited, true).values().iterator();

@@ -282,6 +282,33 @@ class JournalTest {
   }
 
   @Test
+  void theLastFlushSurvivesAJournalThatHasSpoiltIt() throws IOException {
+    open(2, 8 * MIB);
+    sim.write(0, BLOCK);
+    sim.flush();
+    sim.cutPower();
+    sim.journals.get(0).poke(dataOffset(0), sim.noise(2 * BLOCK));
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+  }
+
+  @Test
+  void aRebuildCountsWithoutWaitingForASweep() throws IOException {
+    spill();
+    sim.array.fail(MemberRef.inSlot(0));
+    sim.array.add(sim.newDisk(), null);
+    while (sim.array.status().task() != null) {
+      scatter(1);
+      sim.loop.runFor(SECOND / 10);
+    }
+    assertThat(journals().get(0).dirtyBytes()).isGreaterThan(4 * MIB);
+    sim.flush();
+    sim.cutPower();
+    sim.open(SimulatedArray.small(), 0, 1);
+    sim.checkVolume();
+  }
+
+  @Test
   void aBlockThatNoJournalHasGivesErrorsAndNotItsOldContents() throws IOException {
     open(1, 8 * MIB);
     for (int round = 0; round < 2; round++) {

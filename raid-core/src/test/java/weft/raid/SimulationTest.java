@@ -33,6 +33,11 @@ class SimulationTest {
    */
   private static final long[] RARE_CASES = {1382, 8479, 9131, 10006, 10371, 17719, 19835};
 
+  /**
+   * Calibrating when no member is left; and a Redo record that holds the journal's Data tail back.
+   */
+  private static final long[] RARE_WITH_JOURNALS = {4837, 19365};
+
   private SplittableRandom random;
   private SimulatedArray sim;
   private Outage outage;
@@ -47,7 +52,9 @@ class SimulationTest {
   static LongStream seeds() {
     long first = Long.getLong("weft.seed", 0);
     LongStream asked = LongStream.range(first, first + Long.getLong("weft.runs", 150));
-    return first == 0 ? LongStream.concat(asked, LongStream.of(RARE_CASES)).distinct() : asked;
+    LongStream rare =
+        LongStream.concat(LongStream.of(RARE_CASES), LongStream.of(RARE_WITH_JOURNALS));
+    return first == 0 ? LongStream.concat(asked, rare).distinct() : asked;
   }
 
   @ParameterizedTest(name = "seed {0}")

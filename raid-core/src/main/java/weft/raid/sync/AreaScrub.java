@@ -109,7 +109,7 @@ final class AreaScrub {
       member.tryToStore(offsetBytes, label, stored -> then.run());
     } else {
       consistency.noteUnreadable(member, offsetBytes);
-      consistency.writeOut(then); // Whatever record lay there is no longer needed.
+      consistency.retireMemberRecords(then); // Whatever record lay there is no longer needed.
     }
   }
 }

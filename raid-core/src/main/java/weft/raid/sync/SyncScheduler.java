@@ -282,7 +282,7 @@ public final class SyncScheduler {
     long[] rows = built.stream().mapToLong(target -> target.state().builtRows()).toArray();
     Runnable record = () -> membership.recordProgress(built, rows, then);
     if (Arrays.stream(rows).anyMatch(row -> row >= members.geometry().rows())) {
-      consistency.writeOut(record);
+      consistency.retireMemberRecords(record);
     } else {
       consistency.checkpointWhenFinished(record);
     }

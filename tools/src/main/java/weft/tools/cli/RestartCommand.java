@@ -16,6 +16,7 @@ import weft.tools.host.Processes;
 import weft.tools.host.Systemd;
 import weft.tools.members.Location;
 import weft.tools.session.ArrayArgument;
+import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
 import weft.tools.text.Text;
@@ -37,7 +38,9 @@ final class RestartCommand extends Subcommand {
   int run(Context context) throws IOException {
     ControlClient server = ArrayArgument.requireServer(context, array, "restart");
     ServerIdentity old = server.identity();
-    if (new Target.Remote(server).ask(Session.RESTART, Map.of(), Boolean.class)) {
+    Target target = new Target.Remote(server);
+    if (Progress.whileJournalDrains(
+        context, target, () -> target.ask(Session.RESTART, Map.of(), Boolean.class))) {
       awaitSuccessor(context, old);
     } else {
       Systemd.control("restart", Systemd.service(requireNonNull(old.service())));

@@ -12,8 +12,8 @@ import weft.tools.text.Text;
 
 /** The service manager, and its way of spelling names. */
 public final class Systemd {
-  /** A stop writes out a cache, and a start may replay a log. */
-  private static final Duration JOB_LIMIT = Duration.ofHours(1);
+  /** A stop writes out a cache, and a start may replay a log. A large journal takes hours. */
+  private static final Duration JOB_LIMIT = Duration.ofDays(2);
 
   private Systemd() {}
 

@@ -125,7 +125,7 @@ public record StatusReport(
   }
 
   /** One that is merely not named, of a clean array that is not served, is not lost. */
-  boolean lostJournal() {
+  public boolean lostJournal() {
     return journals.stream()
         .anyMatch(one -> one.lost() && (serving || dirty || one.state.equals("failed")));
   }

@@ -277,6 +277,7 @@ public final class Server {
     }
     try {
       if (service != null && context.stop().isDone() && Systemd.isRestarting(service.unit())) {
+        emptyJournals(session);
         kernel.prepareHandOver();
         return true;
       }
@@ -284,6 +285,17 @@ public final class Server {
       session.log().accept(Text.reason(failure));
     }
     return false;
+  }
+
+  /** That can take longer than the kernel would wait, so it is done while the volume is served. */
+  private static void emptyJournals(Session session) {
+    try {
+      if (!session.status().journals().isEmpty()) {
+        session.writeOut();
+      }
+    } catch (IOException failure) {
+      session.log().accept(Text.reason(failure));
+    }
   }
 
   /** Whatever goes wrong here, the cache must still be written out. */
@@ -327,6 +339,11 @@ public final class Server {
   private static Optional<Alert> trouble(Session session) {
     try {
       StatusReport now = session.status();
+      if (now.state().equals("healthy") && now.lostJournal()) {
+        return Optional.of(
+            new Alert(
+                "member-failed", now.name(), "", "Reminder: the array still lacks a journal."));
+      }
       return now.state().equals("healthy")
           ? Optional.empty()
           : Optional.of(

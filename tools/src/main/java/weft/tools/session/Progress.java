@@ -21,13 +21,13 @@ public final class Progress {
 
   /** A command that waits for a server. */
   public interface Work {
-    void run() throws IOException;
+    boolean run() throws IOException;
   }
 
   private Progress() {}
 
   /** Says meanwhile how much of the journal is left. An array in this process says so itself. */
-  public static void whileJournalDrains(Context context, Target target, Work work)
+  public static boolean whileJournalDrains(Context context, Target target, Work work)
       throws IOException {
     ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
     try {
@@ -39,7 +39,7 @@ public final class Progress {
                 DRAIN_LINE_SECONDS,
                 TimeUnit.SECONDS);
       }
-      work.run();
+      return work.run();
     } finally {
       timer.shutdownNow();
     }

@@ -73,6 +73,14 @@ public interface ConsistencyPolicy {
   void writeOut(Runnable then);
 
   /**
+   * As {@link #checkpointWhenFinished}, and the members' own rings then have no record from before
+   * now. A journal may keep its Data records.
+   */
+  default void retireMemberRecords(Runnable then) {
+    writeOut(then);
+  }
+
+  /**
    * Marks the array idle. It must be written out. If that has to wait, it is given up once the
    * volume is no longer {@code unchanged}.
    */

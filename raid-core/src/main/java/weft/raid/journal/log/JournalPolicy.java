@@ -104,6 +104,11 @@ public final class JournalPolicy {
         && (parts == null ? found.current().contains(journal) : parts.life.began(journal));
   }
 
+  /** If so, the members have no live Data record. */
+  boolean takesRecords() {
+    return mode == Mode.ON;
+  }
+
   /** Whether the log can close, as far as the journal is concerned. */
   boolean isEmpty() {
     return mode == Mode.OFF
@@ -416,7 +421,7 @@ public final class JournalPolicy {
     JournalData data =
         new JournalData(loop, members.geometry(), cache, life.data(), this::flushSoon);
     JournalSweep sweep =
-        new JournalSweep(loop, members, cache, log, data, window, () -> mode == Mode.ON);
+        new JournalSweep(loop, members, cache, log, data, window, this::takesRecords);
     Spill spill =
         new Spill(
             loop,

@@ -29,7 +29,8 @@ final class JournalRedo implements RedoStore {
   /**
    * A live batch.
    *
-   * @param oldestData the lowest position in the Data ring that it refers to
+   * @param oldestData the start of a record in the Data ring, below every block that it points to.
+   *     A tail must be such a start
    */
   private record Logged(long position, long oldestData) {}
 
@@ -78,13 +79,8 @@ final class JournalRedo implements RedoStore {
     List<Entry> entries = new ArrayList<>();
     List<Frame> payload = new ArrayList<>();
     bySlot.forEach((slot, share) -> add(slot, share, entries, payload));
-    long oldestData =
-        entries.stream()
-            .filter(entry -> entry.kind() == Kind.LOGGED_ROW)
-            .mapToLong(entry -> entry.position(data.retirable()))
-            .min()
-            .orElse(Long.MAX_VALUE);
-    batches.put(sequence, new Logged(ring.head(), oldestData));
+    boolean points = entries.stream().anyMatch(entry -> entry.kind() == Kind.LOGGED_ROW);
+    batches.put(sequence, new Logged(ring.head(), points ? data.retirable() : Long.MAX_VALUE));
     ring.append(entries, payload, (entry, position) -> {});
     ring.whenDurable(done);
     return true;

@@ -302,6 +302,15 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   }
 
   @Override
+  public void retireMemberRecords(Runnable then) {
+    if (journal.takesRecords()) {
+      checkpointWhenFinished(then);
+    } else {
+      writeOut(then);
+    }
+  }
+
+  @Override
   public void close(long syncedRows, BooleanSupplier unchanged, Runnable then) {
     Runnable again = () -> closeIfUnchanged(unchanged, syncedRows, then);
     if (state == State.CLOSED) {

@@ -165,7 +165,7 @@ public final class JournalContents {
 
   /** Batches begin in the order of their records, so none after a torn one has begun. */
   private void judge(JournalRecord record) throws IOException {
-    redoTorn = redoTorn || !redo.torn(record).isEmpty();
+    redoTorn = redoTorn || redo.isTorn(record);
     if (!redoTorn && record.last()) {
       redoEnd = record.end();
     }

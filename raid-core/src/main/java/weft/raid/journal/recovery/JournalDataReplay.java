@@ -57,7 +57,7 @@ final class JournalDataReplay {
   }
 
   private void enter(JournalRecord record) throws IOException {
-    BitSet torn = scan.torn(record);
+    BitSet torn = scan.neverWritten(record);
     int block = 0;
     for (JournalRecord.Entry entry : record.entries()) {
       block += entry.hasBlock() ? 1 : 0;

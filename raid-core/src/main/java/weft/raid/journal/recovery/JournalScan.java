@@ -91,28 +91,44 @@ final class JournalScan {
   }
 
   /**
-   * The blocks of a record, its head first, that some current journal is seen not to have. Nothing
-   * has relied on such a record, unless it is known to have been whole.
+   * Whether some current journal is seen to lack part of a record. Nothing has relied on such a
+   * record, unless it is known to have been whole.
    */
-  BitSet torn(JournalRecord record) throws IOException {
+  boolean isTorn(JournalRecord record) throws IOException {
+    return !compare(record, new BitSet()).isEmpty();
+  }
+
+  /** The blocks of a record, with its head as 0, that the power cut has kept from every journal. */
+  BitSet neverWritten(JournalRecord record) throws IOException {
+    BitSet right = new BitSet();
+    BitSet wrong = compare(record, right);
+    wrong.andNot(right);
+    return wrong;
+  }
+
+  /** Gives the blocks that are wrong on some journal, and marks those that are right on some. */
+  private BitSet compare(JournalRecord record, BitSet right) throws IOException {
+    BitSet wrong = new BitSet();
+    if (record.position() < durable) {
+      return wrong;
+    }
     List<JournalRecord.Entry> entries =
         record.entries().stream().filter(JournalRecord.Entry::hasBlock).toList();
-    BitSet torn = new BitSet();
-    for (JournalCandidate journal :
-        record.position() < durable ? List.<JournalCandidate>of() : current) {
+    for (JournalCandidate journal : current) {
       List<@Nullable ByteBuffer> blocks =
           reader.read(journal, record.position(), 1 + entries.size());
       for (int i = 0; i < blocks.size(); i++) {
         ByteBuffer block = blocks.get(i);
-        if (block != null
-            && (i == 0
-                ? decode(block, record.position()) == null
-                : JournalRecord.checksum(block) != entries.get(i - 1).checksum())) {
-          torn.set(i);
+        if (block != null) {
+          boolean matches =
+              i == 0
+                  ? decode(block, record.position()) != null
+                  : JournalRecord.checksum(block) == entries.get(i - 1).checksum();
+          (matches ? right : wrong).set(i);
         }
       }
     }
-    return torn;
+    return wrong;
   }
 
   /** About where the records end, found by halving. It is for a status, which must be quick. */
