@@ -3,7 +3,6 @@ package weft.tools.session;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.concurrent.Executors;
-import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Predicate;
@@ -27,17 +26,18 @@ public final class Progress {
   private Progress() {}
 
   /** Says meanwhile how much of the journal is left. An array in this process says so itself. */
+  @SuppressWarnings(
+      "FutureReturnValueIgnored") // The timer is shut down, and its task throws nothing.
   public static boolean whileJournalDrains(Context context, Target target, Work work)
       throws IOException {
     ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
     try {
       if (target.served()) {
-        Future<?> unused =
-            timer.scheduleWithFixedDelay(
-                () -> sayJournal(context, target),
-                DRAIN_LINE_SECONDS,
-                DRAIN_LINE_SECONDS,
-                TimeUnit.SECONDS);
+        timer.scheduleWithFixedDelay(
+            () -> sayJournal(context, target),
+            DRAIN_LINE_SECONDS,
+            DRAIN_LINE_SECONDS,
+            TimeUnit.SECONDS);
       }
       return work.run();
     } finally {
