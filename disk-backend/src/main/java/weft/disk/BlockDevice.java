@@ -26,6 +26,13 @@ public interface BlockDevice extends AutoCloseable {
   /** The device's length, a multiple of {@link #sectorBytes}. */
   long sizeBytes();
 
+  /**
+   * Has {@link #sizeBytes} take in what the device has gained since it was opened, if it can tell.
+   */
+  default CompletableFuture<Void> refreshSize() {
+    return CompletableFuture.completedFuture(null);
+  }
+
   /** Offsets and lengths must be multiples of this. */
   int sectorBytes();
 

@@ -4,11 +4,13 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -20,20 +22,26 @@ import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.engine.Engine;
+import weft.raid.journal.recovery.Returns;
 import weft.raid.journal.recovery.Startup;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.JournalLabel;
 import weft.raid.md.format.JournalState;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.setup.Areas;
 import weft.raid.md.setup.Calibrator;
 import weft.raid.md.setup.JournalFormatter;
+import weft.raid.md.setup.ShapeChange;
 import weft.raid.md.setup.SpareFormatter;
 import weft.raid.md.setup.ZeroingProbe;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.GrowOptions;
+import weft.raid.model.GrowthPlan;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
@@ -52,10 +60,10 @@ public final class RaidArray implements BlockDevice {
   public static final int MAX_HINTS = Pipeline.MAX_HINTS;
 
   private final Loop loop;
-  private final Engine engine;
+  private final CurrentEngine engine;
   private final List<BlockDevice> overlays;
   private final String name;
-  private final long sizeBytes;
+
   private final int blockBytes;
   private final @Nullable BitmapHeader bitmap;
   private final boolean readOnly;
@@ -67,11 +75,11 @@ public final class RaidArray implements BlockDevice {
   RaidArray(Loop loop, Startup.Started started, OpenOptions options) {
     this.loop = loop;
     Assembly assembly = started.assembly();
-    engine = started.engine();
+    engine = new CurrentEngine(loop, started, options);
     overlays = started.overlays();
     bitmap = assembly.seated().get(0).bitmap();
     name = assembly.freshest().name();
-    sizeBytes = assembly.geometry().sizeBytes();
+
     blockBytes =
         assembly.sectorBytes() > 512
             ? assembly.sectorBytes()
@@ -90,9 +98,10 @@ public final class RaidArray implements BlockDevice {
     return name;
   }
 
+  /** It rises when a growth ends. */
   @Override
   public long sizeBytes() {
-    return sizeBytes;
+    return engine.sizeBytes();
   }
 
   @Override
@@ -115,28 +124,28 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    return engine.requests().read(offsetBytes, targets);
+    return engine.submit(now -> now.requests().read(offsetBytes, targets));
   }
 
   @Override
   public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    return engine.requests().write(offsetBytes, sources);
+    return engine.submit(now -> now.requests().write(offsetBytes, sources));
   }
 
   @Override
   public CompletableFuture<Void> flush() {
-    return engine.requests().flush();
+    return engine.submit(now -> now.requests().flush());
   }
 
   @Override
   public CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch) {
-    return engine.requests().zero(offsetBytes, lengthBytes, mayPunch);
+    return engine.submit(now -> now.requests().zero(offsetBytes, lengthBytes, mayPunch));
   }
 
   @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     // Elsewhere the discard that mkfs sends would become a write of the whole volume.
-    return engine.requests().trim(offsetBytes, lengthBytes, zeroesFast);
+    return engine.submit(now -> now.requests().trim(offsetBytes, lengthBytes, zeroesFast));
   }
 
   @Override
@@ -146,7 +155,7 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    return engine.requests().extents(offsetBytes, lengthBytes);
+    return engine.submit(now -> now.requests().extents(offsetBytes, lengthBytes));
   }
 
   @Override
@@ -156,16 +165,16 @@ public final class RaidArray implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> hint(long offsetBytes, long lengthBytes) {
-    return engine.requests().hint(offsetBytes, lengthBytes);
+    return engine.submit(now -> now.requests().hint(offsetBytes, lengthBytes));
   }
 
   /** As {@link #flush}, but every block goes to its place on the members. */
   public CompletableFuture<Void> writeOut() {
-    return engine.writeOut();
+    return engine.submit(Engine::writeOut);
   }
 
   public ArrayStatus status() throws IOException {
-    return loop.await(engine.status());
+    return loop.await(engine.submit(Engine::status));
   }
 
   /** Repeats the stride benchmark, which touches no data, and goes on with its result. */
@@ -175,7 +184,11 @@ public final class RaidArray implements BlockDevice {
           "The array is read-only, and calibrating writes to its private areas. Nothing was"
               + " written. Stop the server, then calibrate.");
     }
-    Map<BlockDevice, Superblock> members = loop.await(engine.admin().working());
+    Map<BlockDevice, Superblock> members = loop.await(engine.get().admin().working());
+    if (members.values().stream().anyMatch(one -> one.has(Feature.RESHAPE))) {
+      throw new RaidException(
+          "The array is growing, which needs the space that calibrating writes to. Nothing was changed. Calibrate it when that has ended.");
+    }
     if (members.isEmpty()) {
       throw new RaidException(
           "No member works, so there is nothing to measure. Nothing was changed. See: weft status");
@@ -185,7 +198,7 @@ public final class RaidArray implements BlockDevice {
     Iterator<Calibration> measured = Calibrator.run(loop, limited, true).values().iterator();
     Map<BlockDevice, Calibration> calibration = new LinkedHashMap<>();
     members.keySet().forEach(device -> calibration.put(device, measured.next()));
-    loop.await(engine.use(calibration));
+    loop.await(engine.get().use(calibration));
     return calibration.values().iterator().next();
   }
 
@@ -196,40 +209,35 @@ public final class RaidArray implements BlockDevice {
    */
   public boolean checkNew(BlockDevice device, @Nullable MemberRef old) throws IOException {
     refuseJournal(device);
-    loop.await(engine.admin().checkRoom(old));
-    Collection<Superblock> members = loop.await(engine.admin().working()).values();
+    loop.await(engine.get().admin().checkRoom(old));
+    Collection<Superblock> members = loop.await(engine.get().admin().working()).values();
     SpareFormatter.check(device, members);
+    loop.await(engine.get().admin().checkSize(device));
     return SpareFormatter.isFormerMember(loop, device, members, setUpTimeout);
   }
 
   /**
    * Takes in a device, over whatever it holds. It is built in the background: as a copy of the old
    * member, which leaves when that is done, or else into an empty slot. Otherwise it is a spare. A
-   * member that came late, and has missed no write, takes its slot with no rebuild.
+   * member that was away takes its slot again, and is sent only what it has missed, if the array
+   * knows what that is.
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
     refuseJournal(device);
-    loop.await(engine.admin().checkRoom(old));
-    loop.await(engine.admin().claim(device));
-    Collection<Superblock> members = loop.await(engine.admin().working()).values();
+    loop.await(engine.get().admin().checkRoom(old));
+    loop.await(engine.get().admin().claim(device));
+    Collection<Superblock> members = loop.await(engine.get().admin().working()).values();
     Calibration calibration = status().calibration();
-    Candidate late =
-        old == null
-            ? SpareFormatter.latecomer(loop, device, members, setUpTimeout).orElse(null)
-            : null;
-    if (late != null && (late.hasRoom() || !engine.logged())) {
-      if (engine.logged()) {
-        Areas.provide(loop, late, calibration, JournalState.NONE);
-      }
-      zeroesFast &= ZeroingProbe.zeroesFast(loop, device, late.superblock());
-      if (loop.await(engine.admin().admitLate(late))) {
-        return;
-      }
+    if (old == null && takeBack(device, members, calibration, true)) {
+      return;
     }
+    SpareFormatter.check(device, members);
+    loop.await(engine.get().admin().checkSize(device));
     Superblock own =
-        SpareFormatter.enlist(loop, limited(device), members, bitmap, engine.logged(), calibration);
+        SpareFormatter.enlist(
+            loop, limited(device), members, bitmap, engine.get().logged(), calibration);
     zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
-    loop.await(engine.admin().add(device, own, old));
+    loop.await(engine.get().admin().add(device, own, old));
     if (device.sectorBytes() > Math.max(512, blockBytes)
         && members.stream().noneMatch(Superblock::keepsSmallSectors)) {
       listener.accept(
@@ -239,9 +247,101 @@ public final class RaidArray implements BlockDevice {
     }
   }
 
+  /**
+   * Takes back a member that was merely absent, and sends it what it has missed.
+   *
+   * @return false, with nothing written, if the array does not wait for this one
+   */
+  public synchronized boolean takeBack(BlockDevice device) throws IOException {
+    loop.await(engine.get().admin().checkRoom(null));
+    loop.await(engine.get().admin().claim(device));
+    Collection<Superblock> members = loop.await(engine.get().admin().working()).values();
+    if (takeBack(device, members, status().calibration(), false)) {
+      return true;
+    }
+    if (SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout).isPresent()
+        && !SpareFormatter.isFormerMember(loop, device, members, setUpTimeout)) {
+      engine.alarm(
+          ArrayEvent.Kind.DEGRADED,
+          device.name()
+              + " has appeared, and may hold writes that the running array lacks. It is left out. Stop the server, and compare them with: weft examine");
+    }
+    return false;
+  }
+
+  private boolean takeBack(
+      BlockDevice device,
+      Collection<Superblock> members,
+      @Nullable Calibration calibration,
+      boolean evenIfFailed)
+      throws IOException {
+    Candidate former =
+        SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout)
+            .orElse(null);
+    if (former == null) {
+      return false;
+    }
+    boolean logged = engine.get().logged();
+    boolean back = false;
+    if (SpareFormatter.cameLate(former, members) && (former.hasRoom() || !logged)) {
+      if (logged) {
+        Areas.provide(loop, former, calibration, JournalState.NONE);
+      }
+      back = loop.await(engine.get().admin().admitLate(former));
+    }
+    back = back || Returns.takeBack(loop, engine.get(), former, evenIfFailed);
+    zeroesFast &= !back || ZeroingProbe.zeroesFast(loop, device, former.superblock());
+    return back;
+  }
+
+  /**
+   * Makes the refusals of {@link #grow} that concern the array, for so many new members, and writes
+   * nothing.
+   */
+  public GrowthPlan planGrowth(GrowOptions options, int added) throws IOException {
+    return shapeChange(options, added).describe(status().calibration());
+  }
+
+  /**
+   * Starts a growth, which goes on in the background and across restarts. {@link #status} has its
+   * progress.
+   *
+   * @param added spares of the array, or other devices, which are taken in over whatever they hold
+   */
+  public synchronized void grow(GrowOptions options, List<BlockDevice> added) throws IOException {
+    ShapeChange change = shapeChange(options, added.size());
+    if (change.fills()) {
+      loop.await(engine.get().growth().fill(change.target().rows()));
+      return;
+    }
+    if (Set.copyOf(added).size() < added.size()) {
+      throw new RaidException("A new member is named twice. Nothing was changed. Name each once.");
+    }
+    List<BlockDevice> strangers = new ArrayList<>(added);
+    strangers.removeAll(loop.await(engine.get().growth().spares()));
+    for (BlockDevice device : strangers) {
+      checkNew(device, null);
+      loop.await(engine.get().admin().claim(device));
+    }
+    for (BlockDevice device : strangers) {
+      add(device, null);
+    }
+    engine.reshape(change, added);
+  }
+
+  private ShapeChange shapeChange(GrowOptions options, int added) throws IOException {
+    Map<BlockDevice, Superblock> members = loop.await(engine.get().growth().growable());
+    if (options.fill()) {
+      for (BlockDevice member : members.keySet()) {
+        loop.await(member.refreshSize());
+      }
+    }
+    return ShapeChange.of(members, options, added);
+  }
+
   /** Makes the refusals of {@link #addJournal}, and writes nothing. */
   public void checkJournal(BlockDevice device) throws IOException {
-    List<JournalStatus> journals = loop.await(engine.journals().changeable());
+    List<JournalStatus> journals = loop.await(engine.get().journals().changeable());
     ArrayStatus status = status();
     if (journals.size() == JournalState.MAX_DEVICES) {
       throw new RaidException(
@@ -255,22 +355,22 @@ public final class RaidArray implements BlockDevice {
           "%s is part of this array already. Nothing was written. Name another device."
               .formatted(device.name()));
     }
-    Superblock array = loop.await(engine.admin().working()).values().iterator().next();
+    Superblock array = loop.await(engine.get().admin().working()).values().iterator().next();
     JournalFormatter.check(status.level(), array.raidDisks(), List.of(device));
   }
 
   /** Takes in a journal, over whatever it holds. From then on it is named among the members. */
   public synchronized void addJournal(BlockDevice device) throws IOException {
     checkJournal(device);
-    Superblock array = loop.await(engine.admin().working()).values().iterator().next();
-    JournalLabel label = JournalFormatter.format(loop, limited(device), array);
-    loop.await(engine.journals().add(device, label));
+    Superblock array = loop.await(engine.get().admin().working()).values().iterator().next();
+    JournalLabel label = JournalFormatter.format(loop, limited(device), array, UUID.randomUUID());
+    loop.await(engine.get().journals().add(device, label));
   }
 
   /** Writes out what a journal holds, and forgets it. It may have failed, or be missing. */
   public synchronized void removeJournal(UUID uuid) throws IOException {
     JournalStatus old =
-        loop.await(engine.journals().changeable()).stream()
+        loop.await(engine.get().journals().changeable()).stream()
             .filter(journal -> journal.uuid().equals(uuid))
             .findFirst()
             .orElseThrow(
@@ -278,7 +378,7 @@ public final class RaidArray implements BlockDevice {
                     new RaidException(
                         "The array has no journal %s. Nothing was changed. See: weft status"
                             .formatted(uuid)));
-    BlockDevice device = loop.await(engine.journals().remove(uuid)).orElse(null);
+    BlockDevice device = loop.await(engine.get().journals().remove(uuid)).orElse(null);
     try {
       if (device != null && old.state() == JournalStatus.State.ACTIVE) {
         JournalFormatter.erase(loop, limited(device));
@@ -302,31 +402,34 @@ public final class RaidArray implements BlockDevice {
   }
 
   /** Marks a member as failed, unless the array needs it. */
-  public void fail(MemberRef member) throws IOException {
-    loop.await(engine.admin().fail(member));
+  public synchronized void fail(MemberRef member) throws IOException {
+    loop.await(engine.get().admin().fail(member));
   }
 
   /** Removes a spare, or a member that has failed or is stale. */
-  public void remove(MemberRef member) throws IOException {
-    loop.await(engine.admin().remove(member));
+  public synchronized void remove(MemberRef member) throws IOException {
+    loop.await(engine.get().admin().remove(member));
   }
 
   /**
    * Starts to compare data and parity, or joins the scrub that an earlier run left unfinished.
    * {@link #status} has the progress and the result.
    */
-  public void scrub(boolean repair) throws IOException {
-    loop.await(engine.admin().scrub(repair));
+  public synchronized void scrub(boolean repair) throws IOException {
+    loop.await(engine.get().admin().scrub(repair));
   }
 
   /** Ends the scrub that is running, for good. */
   public void cancelScrub() throws IOException {
-    loop.await(engine.admin().cancelScrub());
+    loop.await(engine.get().admin().cancelScrub());
   }
 
-  /** Limits resync, rebuild and scrub to this many bytes a second on each member. 0 pauses them. */
+  /**
+   * Limits resync, rebuild, growth and scrub to this many bytes a second on each member. 0 pauses
+   * them.
+   */
   public void limitBackground(long bytesPerSecond) throws IOException {
-    loop.await(engine.admin().limit(Math.max(0, bytesPerSecond)));
+    engine.limitBackground(Math.max(0, bytesPerSecond));
   }
 
   /** Writes everything out and leaves the array clean. An exception says what stood in the way. */
@@ -336,9 +439,9 @@ public final class RaidArray implements BlockDevice {
     }
     stopped = true;
     try {
-      loop.await(engine.stop());
+      loop.await(engine.get().stop());
     } finally {
-      loop.await(engine.shut());
+      loop.await(engine.get().shut());
       overlays.forEach(BlockDevice::close);
     }
   }
@@ -355,6 +458,6 @@ public final class RaidArray implements BlockDevice {
 
   /** For tests, between two tasks of a simulated loop. */
   void verify() {
-    engine.verify();
+    engine.get().verify();
   }
 }

@@ -50,7 +50,7 @@ class AssemblyTest {
     assertThat(sim.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
 
     writeWithout(2);
-    sim.open(SimulatedArray.small());
+    sim.open(SimulatedArray.small().readOnly(true));
     assertThat(sim.said).anyMatch(line -> line.startsWith("d2 is stale"));
     assertThat(sim.array.status().members().get(2).state()).isEqualTo(MemberStatus.State.STALE);
     sim.checkVolume();

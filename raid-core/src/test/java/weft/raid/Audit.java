@@ -65,7 +65,6 @@ final class Audit {
 
   private final Outage outage;
   private final SimulatedArray sim;
-  private final Shape shape;
   private final Faults faults;
 
   /** The slots that have been without a whole member at some start since the last check. */
@@ -94,7 +93,6 @@ final class Audit {
   Audit(Outage outage) {
     this.outage = outage;
     sim = outage.sim;
-    shape = sim.shape;
     faults = outage.faults;
   }
 
@@ -105,17 +103,19 @@ final class Audit {
             .filter(disk -> !faults.dead().contains(disk))
             .<BlockDevice>map(disk -> disk.copy(loop, disk.name(), 0))
             .toList();
-    return new Snapshot(loop, copies, Assembly.of(Survey.of(loop, copies)));
+    Assembly assembly = Assembly.of(Survey.of(loop, copies));
+    sim.grewTo(assembly.geometry().striping());
+    return new Snapshot(loop, copies, assembly);
   }
 
   /** The whole members that the array could start without, by what the disks say now. */
   List<SimulatedDisk> dispensable() throws IOException {
-    if (outage.present.stream().allMatch(faults.dead()::contains)) {
+    if (outage.allMembersDead()) {
       return List.of();
     }
     Snapshot now = snapshot();
-    return now.shortSlots() < shape.level().parities() && now.synced()
-        ? IntStream.range(0, shape.slots())
+    return now.shortSlots() < sim.shape.parities() && now.synced()
+        ? IntStream.range(0, sim.shape.slots())
             .filter(now::whole)
             .mapToObj(slot -> holder(now, slot))
             .toList()
@@ -125,7 +125,7 @@ final class Audit {
   /** Hears that the array is about to start. */
   void starting() throws IOException {
     Snapshot now = snapshot();
-    IntStream.range(0, shape.slots()).filter(slot -> !now.whole(slot)).forEach(lostSlots::set);
+    IntStream.range(0, sim.shape.slots()).filter(slot -> !now.whole(slot)).forEach(lostSlots::set);
     listed.addAll(now.listedRows());
     if (!now.synced() || now.shortSlots() > 0) {
       overwhelmed.addAll(now.listedRows());
@@ -163,7 +163,7 @@ final class Audit {
         || overwhelmed.contains(row)
         || listed.contains(row)
         || (faults.struck().containsKey(row)
-            && faults.struck().get(row).size() + shortSlots > shape.level().parities());
+            && faults.struck().get(row).size() + shortSlots > sim.shape.parities());
   }
 
   /** After a start: the data, the redundancy, the bad block lists and what is said to be lost. */
@@ -177,13 +177,16 @@ final class Audit {
     outage.journals.passed();
     BitSet unreadable = checkVolume(which, sim.array, true);
     unreadable.stream()
-        .map(block -> shape.rowAt(block * 4096L))
         .forEach(
-            row ->
-                assertThat(logStruck || faults.struckForGood(row) || overwhelmed.contains(row))
+            block ->
+                assertThat(
+                        logStruck
+                            || sim.rowsAt(block * 4096L)
+                                .anyMatch(
+                                    row -> faults.struckForGood(row) || overwhelmed.contains(row)))
                     .as(
-                        "%s: the errors have passed, but row %d is lost, after %s",
-                        which, row, sim.said)
+                        "%s: the errors have passed, but block %d is lost, after %s",
+                        which, block, sim.said)
                     .isTrue());
     faults.forgetPassed();
     logWeakened = false;
@@ -202,18 +205,20 @@ final class Audit {
         .forEach(row -> unavailable.put(row, unavailable(before, row)));
     BitSet unreadable = outage.oracle.checkDurable(which, array, this::excused, settles);
     unreadable.stream()
-        .map(block -> shape.rowAt(block * 4096L))
         .forEach(
-            row ->
+            block ->
                 assertThat(
                         logStruck
-                            || unavailable.getOrDefault(row, 0L)
-                                > (before.synced() ? shape.level().parities() : 0))
+                            || sim.rowsAt(block * 4096L)
+                                .anyMatch(
+                                    row ->
+                                        unavailable.getOrDefault(row, 0L)
+                                            > (before.synced() ? sim.shape.parities() : 0)))
                     .as(
-                        "%s: row %d gives errors that its redundancy covers, after %s",
-                        which, row, sim.said)
+                        "%s: block %d gives errors that its redundancy covers, after %s",
+                        which, block, sim.said)
                     .isTrue());
-    assertThat(lost(array.status()))
+    assertThat(lost(array.status()).get(0, sim.expected.length / 4096))
         .as("%s: the blocks said to be lost, after %s", which, sim.said)
         .isEqualTo(unreadable);
     return unreadable;
@@ -223,10 +228,9 @@ final class Audit {
   void checkRedundancy(String which) throws IOException {
     Snapshot now = snapshot();
     List<BlockDevice> left = new ArrayList<>(now.copies);
-    for (long spare = shape.level().parities() - now.shortSlots();
-        spare > 0 && now.synced();
-        spare--) {
-      Candidate holder = now.assembly.holder(sim.random.nextInt(shape.slots()));
+    now.assembly.leftOut().keySet().forEach(stale -> left.remove(stale.device()));
+    for (long spare = sim.shape.parities() - now.shortSlots(); spare > 0 && now.synced(); spare--) {
+      Candidate holder = now.assembly.holder(sim.random.nextInt(sim.shape.slots()));
       left.remove(holder == null ? null : holder.device());
     }
     List<BlockDevice> members = new ArrayList<>(outage.journals.copiesButOne());
@@ -238,7 +242,7 @@ final class Audit {
             block ->
                 assertThat(now.listedRows())
                     .as("%s: listed rows", which)
-                    .contains(shape.rowAt(block * 4096L)));
+                    .containsAnyElementsOf(sim.rowsAt(block * 4096L).boxed().toList()));
     copy.stop();
   }
 
@@ -260,15 +264,22 @@ final class Audit {
     assertThat(bad)
         .as("%s: listed rows, after %s", which, sim.said)
         .allMatch(row -> logStruck || faults.everStruck(row));
-    for (int row = 0; row < rows() && found.shortSlots() == 0 && found.synced(); row++) {
+    for (int row = 0;
+        row < rows()
+            && found.shortSlots() == 0
+            && found.synced()
+            && !found.assembly.geometry().reshaping();
+        row++) {
       int at = row;
-      int stripe = row * 4096 / shape.chunkBytes();
+      int stripe = row * 4096 / sim.shape.chunkBytes();
       IntFunction<byte[]> cell =
           chunk ->
-              ((SimulatedDisk) found.assembly.holder(shape.slot(stripe, chunk)).device())
-                  .peek(shape.dataOffset() + at * 4096L, 4096);
-      for (int chunk = shape.dataSlots(); chunk < shape.slots() && !bad.contains(row); chunk++) {
-        if (!Arrays.equals(cell.apply(chunk), sim.parity(cell, chunk))) {
+              ((SimulatedDisk) found.assembly.holder(sim.shape.slot(stripe, chunk)).device())
+                  .peek(sim.shape.dataOffset() + at * 4096L, 4096);
+      for (int chunk = sim.shape.dataSlots();
+          chunk < sim.shape.slots() && !bad.contains(row);
+          chunk++) {
+        if (!Arrays.equals(cell.apply(chunk), sim.parity(cell, stripe, chunk))) {
           throw new AssertionError(
               "%s: the parity of row %d is wrong, after %s".formatted(which, row, sim.said));
         }
@@ -277,11 +288,11 @@ final class Audit {
   }
 
   int rows() {
-    return sim.expected.length / 4096 / shape.dataSlots();
+    return sim.expected.length / 4096 / sim.shapes.iterator().next().dataSlots();
   }
 
   private long unavailable(Snapshot now, int row) {
-    return IntStream.range(0, shape.slots())
+    return IntStream.range(0, sim.shape.slots())
         .filter(
             slot ->
                 !now.whole(slot) || now.listed(slot, row) || faults.isBad(holder(now, slot), row))
@@ -296,15 +307,16 @@ final class Audit {
   /** The one exception, or on an array with no log, md's write hole. */
   private boolean excused(int sector) {
     long offset = (long) sector * Oracle.SECTOR;
-    int row = shape.rowAt(offset);
+    int row = sim.shape.rowAt(offset);
     IntStream sectors =
-        IntStream.range(0, 8 * shape.dataSlots())
-            .map(i -> shape.offsetOf(row, i / 8) / Oracle.SECTOR + i % 8);
+        IntStream.range(0, 8 * sim.shape.dataSlots())
+            .map(i -> sim.shape.offsetOf(row, i / 8) / Oracle.SECTOR + i % 8)
+            .filter(other -> other < sim.expected.length / Oracle.SECTOR);
     if (!hasLog) {
-      return lostSlots.get(shape.slotAt(offset)) && sectors.anyMatch(outage.oracle::unflushed);
+      return lostSlots.get(sim.shape.slotAt(offset)) && sectors.anyMatch(outage.oracle::unflushed);
     }
     return unloggedRows
-        && wasLost(shape.slotAt(offset), row)
+        && wasLost(sim.shape.slotAt(offset), row)
         && reported(offset)
         && sectors.allMatch(outage.oracle::unflushed);
   }

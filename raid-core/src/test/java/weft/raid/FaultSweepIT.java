@@ -65,7 +65,9 @@ class FaultSweepIT {
     private long struckNanos;
 
     Run(Level level, Job job, Trouble trouble, int nth) {
-      sim = new SimulatedArray(new Shape(level, 4, 8192), 7, 100_000);
+      sim =
+          new SimulatedArray(
+              level == Level.RAID1 ? Shape.of(level) : new Shape(level, 4, 8192), 7, 100_000);
       oracle = new Oracle(sim);
       oracle.trimsMayBeSkipped = trouble == Trouble.FULL_FOR_A_WHILE;
       this.job = job;
@@ -95,7 +97,7 @@ class FaultSweepIT {
       oracle.work(14);
       sim.loop.runFor(200 * SimulatedArray.SECOND);
       countdown = -1;
-      boolean covered = sim.shape.level().parities() > (job == Job.REBUILD ? 1 : 0);
+      boolean covered = sim.shape.parities() > (job == Job.REBUILD ? 1 : 0);
       ArrayStatus status = sim.array.status();
       if (covered || trouble == Trouble.FULL_FOR_A_WHILE) {
         assertThat(status.state())
@@ -122,8 +124,7 @@ class FaultSweepIT {
 
     private void reopen() throws IOException {
       sim.open(SimulatedArray.small());
-      if (sim.array.status().state() == ArrayStatus.State.HEALTHY
-          && sim.shape.level().parities() > 0) {
+      if (sim.array.status().state() == ArrayStatus.State.HEALTHY && sim.shape.parities() > 0) {
         assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
       }
     }

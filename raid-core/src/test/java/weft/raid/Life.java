@@ -9,10 +9,14 @@ import java.util.List;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.GrowOptions;
+import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubResult;
 
@@ -24,7 +28,7 @@ final class Life {
   private final SimulatedArray sim;
   private final Faults faults;
   private final SplittableRandom random;
-  private final int parities;
+  private int parities;
   private final List<Outage.Work> events = new ArrayList<>();
 
   /** At least as many slots as have been short of a whole member at once. */
@@ -45,12 +49,12 @@ final class Life {
   /** Whether more has failed than the level tolerates. */
   boolean overrun;
 
-  Life(Outage outage, boolean badSectors, boolean journals) throws IOException {
+  Life(Outage outage, boolean badSectors, boolean journals, boolean returns) throws IOException {
     this.outage = outage;
     sim = outage.sim;
     faults = outage.faults;
     random = sim.random;
-    parities = sim.shape.level().parities();
+    parities = sim.shape.parities();
     Audit.Snapshot start = outage.audit.snapshot();
     shortSlots = start.shortSlots();
     synced = start.synced();
@@ -89,6 +93,12 @@ final class Life {
     }
     if (journals && badSectors) {
       events.add(this::strikeJournal);
+    }
+    if (returns && parities > 0) {
+      events.addAll(Collections.nCopies(1 + events.size() / 4, this::bringBack));
+    }
+    if (outage.oracle.stripesMayChange) {
+      events.addAll(Collections.nCopies(1 + events.size() / 3, this::grow));
     }
     if (outage.oracle.trimsMayBeSkipped) {
       events.addAll(List.of(this::fillHost, this::fillHost, faults::makeRoom));
@@ -147,7 +157,9 @@ final class Life {
     }
     long shortOf = synced ? shortSlots : parities;
     if (failure == null) {
-      assertThat(allSlow || hostFull || outcome.tookNanos() < Outage.TIMEOUT_NANOS * 3 / 2)
+      int requests = outcome.request().equals("FUA") ? 2 : 1; // A write, and then a flush.
+      assertThat(
+              allSlow || hostFull || outcome.tookNanos() < requests * Outage.TIMEOUT_NANOS * 3 / 2)
           .as("%s ends in time", outcome)
           .isTrue();
     } else if (failure.kind() == DeviceException.Kind.NO_SPACE) {
@@ -172,7 +184,8 @@ final class Life {
       assertThat(
               IntStream.rangeClosed(
                       outcome.offset() / 4096, (outcome.offset() + outcome.length() - 1) / 4096)
-                  .anyMatch(block -> outage.audit.mayFail(sim.shape.rowAt(block * 4096L), shortOf)))
+                  .flatMap(block -> sim.rowsAt(block * 4096L))
+                  .anyMatch(row -> outage.audit.mayFail(row, shortOf)))
           .as("%s has a cause", outcome)
           .isTrue();
     }
@@ -307,6 +320,62 @@ final class Life {
   private void add() throws IOException {
     outage.audit.unloggedRows = true; // The array may become healthy at any moment.
     sim.array.add(outage.plugIn(), null);
+  }
+
+  /** A member that has failed, or was left out, works again. */
+  private void bringBack() throws IOException {
+    List<String> working =
+        sim.array.status().members().stream()
+            .filter(
+                one ->
+                    one.state() != MemberStatus.State.FAILED
+                        && one.state() != MemberStatus.State.STALE)
+            .map(MemberStatus::path)
+            .toList();
+    List<SimulatedDisk> gone =
+        sim.disks.stream()
+            .filter(disk -> !working.contains(disk.name()) && !outage.isRemote(disk))
+            .toList();
+    if (!gone.isEmpty() && !overrun && !stalled) {
+      SimulatedDisk disk = gone.get(random.nextInt(gone.size()));
+      outage.audit.unloggedRows = true;
+      faults.dead().remove(disk);
+      outage.present.remove(disk);
+      outage.present.add(disk);
+      if (sim.array.status().members().stream().anyMatch(one -> disk.name().equals(one.path()))) {
+        sim.array.remove(MemberRef.of(disk));
+      }
+      sim.array.add(disk, null);
+    }
+  }
+
+  /**
+   * Any kind that the array can take. One that adds slots happens once, since a block may lie as
+   * either shape says.
+   */
+  private void grow() throws IOException {
+    Shape before = sim.shape;
+    boolean fill = sim.shapes.size() > 1 || random.nextInt(4) == 0;
+    Level higher = before.level() == Level.RAID1 ? Level.RAID5 : Level.RAID6;
+    GrowOptions options =
+        new GrowOptions(
+            !fill && random.nextInt(3) < (before.level() == Level.RAID1 ? 2 : 1) ? higher : null,
+            fill);
+    int count = fill ? 0 : random.nextInt(4) == 0 ? 2 : 1;
+    sim.array.planGrowth(options, count);
+    List<BlockDevice> added =
+        Stream.<BlockDevice>generate(() -> sim.soil(outage.plugIn())).limit(count).toList();
+    outage.audit.unloggedRows = true;
+    try {
+      sim.array.grow(options, added);
+    } finally {
+      outage.audit.snapshot();
+      shortSlots += sim.shape.parities() - parities;
+      parities = sim.shape.parities();
+    }
+    if (random.nextBoolean()) {
+      tune();
+    }
   }
 
   private void replace() throws IOException {

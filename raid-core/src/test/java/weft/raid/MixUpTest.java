@@ -102,7 +102,7 @@ class MixUpTest {
   }
 
   @ParameterizedTest
-  @EnumSource(Level.class)
+  @EnumSource(names = {"RAID0", "RAID5", "RAID6"}) // One member is enough for a mirror.
   void readOnlyAndForceAcceptStaleMembersAtEveryLevel(Level level) throws IOException {
     sim = SimulatedArray.filled(new Shape(level, 4, 16 << 10), 1 << 20);
     sim.disks

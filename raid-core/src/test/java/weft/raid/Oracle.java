@@ -42,6 +42,9 @@ final class Oracle {
   /** Whether a trim that succeeds may have been passed over. */
   boolean trimsMayBeSkipped;
 
+  /** Whether the stripes may change, so that a trim may zero any part of its range. */
+  boolean stripesMayChange;
+
   private Throwable violation;
 
   private final SimulatedArray sim;
@@ -93,7 +96,8 @@ final class Oracle {
 
   void issue() {
     SplittableRandom random = sim.random;
-    int unit = sim.pick(new Integer[] {SECTOR, 4096, 4096, sim.shape.stripeBytes()});
+    int unit =
+        sim.pick(new Integer[] {SECTOR, 4096, 4096, sim.shapes.iterator().next().stripeBytes()});
     int offset = random.nextInt(sim.expected.length / unit) * unit;
     int length =
         Math.min(
@@ -135,6 +139,11 @@ final class Oracle {
   }
 
   void trim(int offset, int length) {
+    if (stripesMayChange) {
+      change(offset, length, ZERO, new CompletableFuture<>());
+      track("trim", offset, length, sim.array.trim(offset, length));
+      return;
+    }
     int stripe = sim.shape.stripeBytes();
     int first = (offset + stripe - 1) / stripe * stripe;
     int whole = Math.max(0, (offset + length) / stripe * stripe - first);

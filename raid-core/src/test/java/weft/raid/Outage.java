@@ -1,11 +1,13 @@
 package weft.raid;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.md.format.Superblock;
 import weft.raid.model.OpenOptions;
 
 /** Cuts an array's power, takes members away, and starts it again. */
@@ -93,6 +95,15 @@ final class Outage {
             sim.loop,
             options.memberTimeout(Duration.ofNanos(TIMEOUT_NANOS)).listener(sim.said::add),
             members);
+  }
+
+  /** Whether no disk that is connected and alive has a superblock. */
+  boolean allMembersDead() {
+    return present.stream()
+        .noneMatch(
+            disk ->
+                !faults.dead().contains(disk)
+                    && Superblock.hasMagic(ByteBuffer.wrap(disk.peek(4096, 4096))));
   }
 
   /** Whether the array reaches the disk through its node. */

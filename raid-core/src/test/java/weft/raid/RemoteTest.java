@@ -56,10 +56,10 @@ class RemoteTest {
   @ParameterizedTest
   @EnumSource(Level.class)
   void nodesThatRestartAndForgetLoseNothing(Level level) throws IOException {
-    start(new Shape(level, 4, 16 << 10), 1);
+    start(Shape.of(level), 1);
     Traffic traffic = new Traffic(sim);
     for (int round = 0; round < 12; round++) {
-      SimulatedNode node = nodes.at(round % 4);
+      SimulatedNode node = nodes.at(round % sim.shape.slots());
       sim.loop.schedule(
           sim.random.nextLong(400_000), () -> node.restart(sim.random.nextLong(SECOND)));
       traffic.run(60);
@@ -127,7 +127,7 @@ class RemoteTest {
     start(shape, seed);
     sim.array.limitBackground(2 * SimulatedArray.MIB);
     Traffic traffic = new Traffic(sim);
-    int[] victims = sim.random.ints(0, 5).distinct().limit(shape.level().parities()).toArray();
+    int[] victims = sim.random.ints(0, 5).distinct().limit(shape.parities()).toArray();
     for (int round = 0; round < 4; round++) {
       for (int slot : victims) {
         sim.loop.schedule(sim.random.nextLong(200_000), () -> nodes.at(slot).restart(12 * SECOND));

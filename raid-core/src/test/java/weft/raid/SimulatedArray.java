@@ -8,8 +8,10 @@ import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.SplittableRandom;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
@@ -19,6 +21,7 @@ import weft.disk.DeviceException;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.md.layout.Striping;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
@@ -46,7 +49,13 @@ final class SimulatedArray {
   private record Blank(Shape shape, boolean seeks) {}
 
   final SimLoop loop = new SimLoop();
-  final Shape shape;
+
+  /** As the members last said. */
+  Shape shape;
+
+  /** All that it has had. During a growth a block may lie as any of them says. */
+  final Set<Shape> shapes = new LinkedHashSet<>();
+
   final SplittableRandom random;
   final List<SimulatedDisk> disks = new ArrayList<>();
   final List<SimulatedDisk> journals = new ArrayList<>();
@@ -66,6 +75,7 @@ final class SimulatedArray {
   /** With {@code seeks} the members bear a hard disk's calibration, though they answer at once. */
   SimulatedArray(Shape shape, long seed, int spanBytes, boolean seeks) {
     this.shape = shape;
+    shapes.add(shape);
     this.seeks = seeks;
     random = new SplittableRandom(seed);
     int stripes = Math.min(spanBytes / shape.stripeBytes() + 1, 12 * MIB / shape.chunkBytes());
@@ -87,7 +97,9 @@ final class SimulatedArray {
       Forgery.editSuperblock(
           disk,
           block -> {
-            block.putInt(88, sectors).putLong(80, block.getLong(80) / sectors * sectors);
+            if (shape.level() != Level.RAID1) {
+              block.putInt(88, sectors).putLong(80, block.getLong(80) / sectors * sectors);
+            }
             if (shape.level() == Level.RAID5) {
               block.putInt(76, shape.layout().ordinal());
             }
@@ -204,10 +216,47 @@ final class SimulatedArray {
 
   void awaitJobs() throws IOException {
     for (int tries = 0; array.status().task() != null; tries++) {
+      if (tries > 300 && growthWaits()) {
+        break;
+      }
       assertThat(tries).as("tenths of a second, after %s", said).isLessThan(10_000);
       loop.runFor(SECOND / 10);
     }
     loop.runFor(SECOND / 10);
+  }
+
+  private boolean growthWaits() throws IOException {
+    ArrayStatus now = array.status();
+    return now.task().kind().equals("grow")
+        && (!now.lost().isEmpty() || now.activity().deferredBytes() > 0);
+  }
+
+  void grewTo(Striping striping) {
+    if (striping.slots() != shape.slots()) {
+      shape = shape.grownTo(striping);
+      shapes.add(shape);
+    }
+  }
+
+  /** The rows in which a byte of the volume may lie. */
+  IntStream rowsAt(long offset) {
+    return shapes.stream().mapToInt(one -> one.rowAt(offset));
+  }
+
+  /** Has the array use only so much of each member, with noise behind it. */
+  void useOnly(long bytes) {
+    for (SimulatedDisk disk : disks) {
+      Forgery.editSuperblock(disk, block -> block.putLong(80, bytes / 512));
+      disk.poke(shape.dataOffset() + bytes, noise(8192));
+    }
+  }
+
+  /** A new disk that is not blank where an array's data starts and ends. */
+  SimulatedDisk soil(SimulatedDisk disk) {
+    for (long at : new long[] {shape.dataOffset(), shape.memberBytes() - 3 * MIB}) {
+      disk.poke(at, noise(8192));
+    }
+    return disk;
   }
 
   ScrubResult scrub(boolean repair) throws IOException {
@@ -344,11 +393,12 @@ final class SimulatedArray {
           int start = stripe * shape.stripeBytes() + nth * shape.chunkBytes();
           return Arrays.copyOfRange(expected, start, start + shape.chunkBytes());
         };
-    return chunk < shape.dataSlots() ? data.apply(chunk) : parity(data, chunk);
+    return chunk < shape.dataSlots() ? data.apply(chunk) : parity(data, stripe, chunk);
   }
 
   /** P or Q of some data, as the chunk's number in its stripe says. */
-  byte[] parity(IntFunction<byte[]> data, int chunk) {
+  byte[] parity(IntFunction<byte[]> chunks, int stripe, int chunk) {
+    IntFunction<byte[]> data = nth -> chunks.apply(shape.weighed(stripe)[nth]);
     byte[] parity = data.apply(shape.dataSlots() - 1).clone();
     for (int nth = shape.dataSlots() - 2; nth >= 0; nth--) {
       byte[] next = data.apply(nth);

@@ -3,12 +3,16 @@ package weft.raid;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
 import java.util.SplittableRandom;
+import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
+import weft.disk.DeviceException;
+import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.Superblock;
@@ -21,7 +25,7 @@ import weft.raid.model.RaidException;
 /**
  * Seeded runs of everything at once: three lives of an array, each ended by a power cut, among
  * members that die, stall, fill up and have bad sectors. Half also have journals, which come, go
- * and fail. A seed replays exactly.
+ * and fail. A fifth are mirrors, and half may grow. A seed replays exactly.
  */
 class SimulationTest {
   private static final int MIB = SimulatedArray.MIB;
@@ -45,6 +49,8 @@ class SimulationTest {
   private Faults faults;
   private boolean badSectors;
   private boolean journals;
+  private boolean returns;
+  private long firstSizeBytes;
 
   /** Whether more has failed than the level tolerates, so that a start may need the dead back. */
   private boolean overrun;
@@ -99,7 +105,20 @@ class SimulationTest {
   private void setUp(long seed) {
     random = new SplittableRandom(seed).split();
     journals = seed % 8 >= 4 && LongStream.of(RARE_CASES).noneMatch(rare -> rare == seed);
+    returns =
+        LongStream.concat(LongStream.of(RARE_CASES), LongStream.of(RARE_WITH_JOURNALS))
+            .noneMatch(rare -> rare == seed);
     Shape shape = shape();
+    if (returns && seed / 8 % 5 == 1) {
+      shape =
+          new Shape(
+              Level.RAID1,
+              2 + shape.slots() % 3 / 2,
+              Shape.MIRROR.chunkBytes(),
+              Layout.LEFT_SYMMETRIC,
+              shape.sectorBytes(),
+              shape.memberBytes());
+    }
     int span = new int[] {1, 60_000, 60_000, 400_000, 400_000, 400_000, 5 * MIB}[random.nextInt(7)];
     // Blocks leave memory only if there are more of them than a quarter of the cache holds.
     span = journals && random.nextBoolean() ? random.nextInt(3 * MIB / 2, 3 * MIB) : span;
@@ -111,12 +130,20 @@ class SimulationTest {
     int where = random.nextInt(8);
     outage.nodes = where < 2 ? new Nodes(sim) : null;
     sim.disks.forEach(disk -> disk.setImmediate(where == 2));
-    audit.hasLog = sim.shape.level().parities() > 0 && random.nextInt(7) != 0;
+    audit.hasLog = sim.shape.parities() > 0 && random.nextInt(7) != 0;
     journals &= audit.hasLog;
+    outage.oracle.stripesMayChange =
+        returns
+            && seed / 40 % 2 == 1
+            && audit.hasLog
+            && shape.memberBytes() == SimulatedArray.MEMBER_BYTES;
+    if (outage.oracle.stripesMayChange) {
+      sim.useOnly(sim.expected.length / shape.dataSlots() + random.nextInt(3) * shape.chunkBytes());
+    }
     if (!audit.hasLog) {
       sim.erasePrivateAreas();
     }
-    if (sim.shape.level().parities() > 0 && random.nextInt(8) == 0) {
+    if (sim.shape.parities() > 0 && random.nextInt(8) == 0) {
       needFirstSync();
     }
   }
@@ -136,6 +163,7 @@ class SimulationTest {
   private void run() throws IOException {
     OpenOptions options = sim.randomOptions();
     outage.open(options);
+    firstSizeBytes = sim.array.sizeBytes();
     sim.loop.runFor(
         SimulatedArray.SECOND / 1000); // Nodes can reconnect only once they have been recognised.
     for (int count = journals ? Math.min(2, random.nextInt(5)) : 0; count > 0; count--) {
@@ -144,7 +172,7 @@ class SimulationTest {
     for (int number = 0; number < 3; number++) {
       String which = "life " + number;
       audit.unloggedRows = options.protection() == Protection.STANDARD;
-      Life life = new Life(outage, badSectors, journals);
+      Life life = new Life(outage, badSectors, journals, returns);
       int requests = random.nextInt(4) == 0 ? 400 : 40;
       outage.cutDuring(
           1 + random.nextInt(requests * (journals ? 24 : 12)), () -> life.live(requests));
@@ -209,7 +237,7 @@ class SimulationTest {
     Audit.Snapshot now = audit.snapshot();
     Superblock own = now.assembly().freshest();
     LogHeader.Span ring = random.nextBoolean() ? LogHeader.redoRing(own) : LogHeader.dataRing(own);
-    boolean covered = now.shortSlots() < sim.shape.level().parities() && now.synced();
+    boolean covered = now.shortSlots() < sim.shape.parities() && now.synced();
     for (int count = 1 + random.nextInt(3); count > 0; count--) {
       long offset =
           ring.firstBytes()
@@ -232,18 +260,22 @@ class SimulationTest {
 
   /** Starts the array. A refusal needs a cause, and must give way when that is mended. */
   private void start(OpenOptions options) throws IOException {
+    boolean headerRetried = false;
     while (true) {
       try {
-        if (outage.present.stream().allMatch(faults.dead()::contains) && outage.revive()) {
+        if (outage.allMembersDead() && outage.revive()) {
           continue;
         }
         Audit.Snapshot now = audit.snapshot();
+        if (isSuperseded(now) && outage.revive()) {
+          continue;
+        }
         // With no log, a crash and a lost member need force, as under md.
         boolean force =
             !audit.hasLog
                 && !now.synced()
                 && now.shortSlots() > 0
-                && now.shortSlots() <= sim.shape.level().parities()
+                && now.shortSlots() <= sim.shape.parities()
                 && !overrun;
         outage.open(options.force(force));
         return;
@@ -254,6 +286,14 @@ class SimulationTest {
           faults.makeRoom();
         } else if (refusal.getMessage().contains("Name the journals")) {
           outage.journals.mendAfter(refusal);
+        } else if (refusal.getMessage().contains("two histories")
+            && sim.shapes.iterator().next().level() == Level.RAID1) {
+          keepNewerHistory();
+        } else if (refusal.getMessage().contains("its log cannot be found")
+            && audit.snapshot().assembly().current().size() == 1
+            && !headerRetried) {
+          faults.passInMetadata(); // The last member of a mirror has the only header.
+          headerRetried = true;
         } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
           faults.passInMetadata();
         } else if (overrun
@@ -264,6 +304,54 @@ class SimulationTest {
         } else if (!overrun || !outage.revive()) {
           throw refusal;
         }
+      }
+    }
+  }
+
+  /** Any one member of a mirror starts, however stale, if it is not told of the others. */
+  private boolean isSuperseded(Audit.Snapshot now) throws IOException {
+    SimLoop loop = new SimLoop();
+    for (SimulatedDisk disk : sim.disks) {
+      if (faults.dead().contains(disk)
+          && now.shortSlots() <= sim.shape.parities()
+          && now.assembly().geometry().dataSlots() == 1
+          && Raid.examine(loop, disk.copy(loop, disk.name(), 0))
+              .filter(report -> report.events() > now.assembly().freshest().events() + 1)
+              .isPresent()) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** What the refusal advises. */
+  private void keepNewerHistory() throws IOException {
+    audit.losing();
+    audit
+        .snapshot()
+        .assembly()
+        .leftOut()
+        .keySet()
+        .forEach(other -> outage.present.removeIf(disk -> disk.name().equals(other.name())));
+  }
+
+  /** What the volume has gained reads as zeros. */
+  private void checkNewSpace() throws IOException {
+    for (long at = firstSizeBytes; at < sim.array.sizeBytes(); at += MIB) {
+      long from = at;
+      int length = (int) Math.min(MIB, sim.array.sizeBytes() - at);
+      try {
+        assertThat(Arrays.mismatch(sim.read(at, length), new byte[length]))
+            .as("new space from %d, after %s", at, sim.said)
+            .isEqualTo(-1);
+      } catch (DeviceException unreadable) {
+        assertThat(
+                audit.logStruck
+                    || IntStream.range(0, length / 4096)
+                        .flatMap(block -> sim.rowsAt(from + block * 4096L))
+                        .anyMatch(faults::everStruck))
+            .as("a cause of %s", unreadable)
+            .isTrue();
       }
     }
   }
@@ -282,6 +370,7 @@ class SimulationTest {
     sim.awaitJobs();
     audit.checkMembers("in the end", audit.snapshot());
     BitSet unreadable = audit.checkVolume("in the end", sim.array, false);
+    checkNewSpace();
     try {
       sim.array.stop();
     } catch (IOException waiting) {
@@ -296,7 +385,7 @@ class SimulationTest {
       sim.loop.discardTasks();
       start(SimulatedArray.small());
       sim.loop.runFor(SimulatedArray.SECOND);
-      BitSet said = Audit.lost(sim.array.status());
+      BitSet said = Audit.lost(sim.array.status()).get(0, sim.expected.length / 4096);
       BitSet found = audit.checkVolume("after a restart", sim.array, false);
       assertThat(said.stream())
           .as("lost after a restart, before any read")

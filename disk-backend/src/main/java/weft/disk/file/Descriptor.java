@@ -31,7 +31,7 @@ final class Descriptor {
   final String name;
   final Node node;
   final int sectorBytes;
-  final long sizeBytes;
+  volatile long sizeBytes;
   final boolean direct;
 
   /** Whether it is a file of tmpfs. */
@@ -59,6 +59,15 @@ final class Descriptor {
     this.transfers = transfers;
     inMemory = node.inMemory();
     sizeBytes = lengthBytes - lengthBytes % sectorBytes;
+  }
+
+  /** The size never falls: requests to a file that was cut short should fail as they would have. */
+  synchronized void refreshSize() throws DeviceException {
+    long length = seek(0, SEEK_END);
+    if (length > sizeBytes) {
+      transfers.lengthened(length);
+      sizeBytes = length - length % sectorBytes;
+    }
   }
 
   void read(long offsetBytes, ByteBuffer[] targets) throws DeviceException {

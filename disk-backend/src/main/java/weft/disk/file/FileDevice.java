@@ -119,6 +119,11 @@ public final class FileDevice implements BlockDevice {
   }
 
   @Override
+  public CompletableFuture<Void> refreshSize() {
+    return perform(false, 0, 0, descriptor::refreshSize);
+  }
+
+  @Override
   public int sectorBytes() {
     return descriptor.sectorBytes;
   }

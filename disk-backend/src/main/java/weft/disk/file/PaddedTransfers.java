@@ -19,7 +19,7 @@ final class PaddedTransfers implements Transfers {
 
   private final Transfers direct;
   private final Transfers cached;
-  private final long directEnd;
+  private volatile long directEnd;
   private final RangeLock lock = new RangeLock();
 
   /** {@code cached} is the same file without direct I/O, and with synchronous writes. */
@@ -71,6 +71,11 @@ final class PaddedTransfers implements Transfers {
   public void change(long offsetBytes, long lengthBytes, Action action) throws DeviceException {
     long end = offsetBytes + lengthBytes;
     lock.run(end > directEnd ? 0 : blockStart(offsetBytes), blockEnd(end), action);
+  }
+
+  @Override
+  public void lengthened(long fileBytes) throws DeviceException {
+    lock.run(0, Long.MAX_VALUE, () -> directEnd = blockStart(fileBytes));
   }
 
   @Override

@@ -16,4 +16,7 @@ interface Transfers {
   void change(long offsetBytes, long lengthBytes, Action action) throws DeviceException;
 
   void close();
+
+  /** Hears that the file has become longer. */
+  default void lengthened(long fileBytes) throws DeviceException {}
 }

@@ -79,6 +79,11 @@ public final class TimeLimitedDevice implements BlockDevice {
   }
 
   @Override
+  public CompletableFuture<Void> refreshSize() {
+    return device.refreshSize();
+  }
+
+  @Override
   public int sectorBytes() {
     return device.sectorBytes();
   }

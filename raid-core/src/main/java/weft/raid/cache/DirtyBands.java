@@ -87,7 +87,7 @@ public final class DirtyBands {
 
   /** Whether every data block of the band is dirty. */
   public boolean complete(Band band) {
-    return band.blocks() == bandRows * geometry.dataSlots();
+    return band.blocks() == bandRows * geometry.dataSlots(band.firstRow());
   }
 
   /** Whether it was written in long runs. */

@@ -53,6 +53,7 @@ public final class MatrixStripeCache {
   private final JournaledBlocks journaled;
   private final DirtyBands bands;
   private final DeferredWrites deferred;
+  private final Suspension suspension;
   private final int dirtyLimit;
   private final List<Runnable> onRoom = new ArrayList<>();
   private Listener onChange = (first, end) -> {};
@@ -74,6 +75,7 @@ public final class MatrixStripeCache {
     clean = new CleanSet(frames);
     bands = new DirtyBands(geometry);
     deferred = new DeferredWrites(geometry);
+    suspension = new Suspension(this, table);
     dirtyLimit = frames - frames / 32; // Reads always find a frame.
   }
 
@@ -106,6 +108,10 @@ public final class MatrixStripeCache {
 
   public JournaledBlocks journaled() {
     return journaled;
+  }
+
+  public Suspension suspension() {
+    return suspension;
   }
 
   public int frames() {
@@ -195,7 +201,7 @@ public final class MatrixStripeCache {
 
   /** A pinned frame for an absent block, or null if there is no room now. */
   public @Nullable Block startLoad(long number) {
-    Block block = allocate();
+    Block block = suspension.stopsLoad(number) ? null : allocate();
     if (block != null) {
       enter(block, number, State.LOADING);
       loading++;
@@ -249,6 +255,9 @@ public final class MatrixStripeCache {
    * @return null if there is no room now
    */
   public @Nullable Block write(long number, boolean partial, int ceiling, long nowNanos) {
+    if (suspension.covers(number)) {
+      return null;
+    }
     Block block = table.get(number);
     if (block == null || !block.dirty() || block.pins() > 0) {
       if (unwritten >= ceiling) {

@@ -7,11 +7,13 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
+import weft.raid.sync.Growth;
 import weft.raid.sync.SyncScheduler;
 
 /** Commands to a running array, from any thread. A refusal is a {@link RaidException}. */
@@ -21,6 +23,7 @@ public final class Admin {
   private final Members members;
   private final Membership membership;
   private final SyncScheduler syncScheduler;
+  private final Growth growth;
   private final Watchdog watchdog;
   private final Writes writes;
   private final boolean readOnly;
@@ -30,9 +33,11 @@ public final class Admin {
       Members members,
       Membership membership,
       SyncScheduler syncScheduler,
+      Growth growth,
       Watchdog watchdog,
       Writes writes,
       boolean readOnly) {
+    this.growth = growth;
     this.watchdog = watchdog;
     this.writes = writes;
     this.engineLoop = engineLoop;
@@ -49,6 +54,15 @@ public final class Admin {
           Map<BlockDevice, Superblock> found = new LinkedHashMap<>();
           members.working().forEach(one -> found.put(one.device(), one.superblock()));
           reply.succeed(found);
+        });
+  }
+
+  /** Refuses a new member that is too small for a growth that is under way. */
+  public CompletableFuture<Void> checkSize(BlockDevice device) {
+    return engineLoop.enter(
+        reply -> {
+          requireSize(device);
+          reply.succeed(null);
         });
   }
 
@@ -82,7 +96,23 @@ public final class Admin {
     return engineLoop.enter(
         reply -> {
           admit(reply, true);
+          requireSize(device);
           membership.add(device, superblock, old, () -> answer(reply));
+        });
+  }
+
+  /** Whether this member is away, and could be sent only what it has missed. */
+  public CompletableFuture<Boolean> expects(Candidate member, boolean evenIfFailed) {
+    return engineLoop.enter(
+        reply -> reply.succeed(members.absences().expects(member, evenIfFailed)));
+  }
+
+  /** False if the member is no longer expected. */
+  public CompletableFuture<Boolean> takeBack(Candidate member, Superblock renewed) {
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
+          answer(reply, membership.takeBack(member, renewed));
         });
   }
 
@@ -127,8 +157,21 @@ public final class Admin {
         });
   }
 
+  private void requireSize(BlockDevice device) throws RaidException {
+    long offset =
+        members.working().stream()
+            .mapToLong(one -> one.superblock().dataOffsetBytes())
+            .min()
+            .orElse(0);
+    if (device.sizeBytes() < offset + growth.neededRows() * Geometry.BLOCK_BYTES) {
+      throw new RaidException(
+          device.name()
+              + " is too small for the size that the array is growing to. Nothing was changed. Use another member.");
+    }
+  }
+
   void admit(EngineLoop.Reply<?> reply, boolean writes) throws RaidException {
-    if (members.geometry().level().parities() == 0) {
+    if (members.geometry().parities() == 0) {
       throw new RaidException(
           "RAID-0 has no redundancy, so this cannot be done. Nothing was changed. Copy the data to another array.");
     }

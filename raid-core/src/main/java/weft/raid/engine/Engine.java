@@ -1,7 +1,9 @@
 package weft.raid.engine;
 
+import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -24,6 +26,7 @@ import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.read.hint.Pipeline;
 import weft.raid.read.hint.Stage;
@@ -31,6 +34,7 @@ import weft.raid.read.load.HintedReads;
 import weft.raid.read.load.Loader;
 import weft.raid.read.load.ReadAhead;
 import weft.raid.read.prefetch.Prefetcher;
+import weft.raid.sync.Growth;
 import weft.raid.sync.SyncScheduler;
 import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
@@ -73,6 +77,7 @@ public final class Engine {
   private final Requests requests;
   private final Admin admin;
   private final JournalAdmin journalAdmin;
+  private final GrowthAdmin growthAdmin;
   private final RecoveryCommands recovery;
   private final Reports reports;
   private @Nullable Calibration calibration;
@@ -118,9 +123,22 @@ public final class Engine {
             StridePolicy.of(options, calibration),
             destages,
             consistency);
+    Growth growth =
+        new Growth(
+            new Growth.Parts(loop, members, cache, locks, consistency, destages),
+            new Events(options),
+            assembly.fills());
     syncScheduler =
         new SyncScheduler(
-            loop, members, locks, new Events(options), membership, consistency, repairs, readOnly);
+            loop,
+            members,
+            locks,
+            new Events(options),
+            membership,
+            consistency,
+            repairs,
+            growth,
+            readOnly);
     syncScheduler.use(calibration);
 
     stage = options.stage().map(device -> new Stage(loop, device, options.listener())).orElse(null);
@@ -130,7 +148,7 @@ public final class Engine {
     Loader loader =
         new Loader(loop, members, cache, locks, repairs, journals.reads(), stage, readOnly);
     readAhead = new ReadAhead(loop, members, cache, loader, assembly);
-    prefetcher = Prefetcher.of(options.prefetch(), geometry, readAhead);
+    prefetcher = Prefetcher.of(options.prefetch(), geometry.target(), readAhead);
     hints =
         new Pipeline(
             loop, geometry, new HintedReads(loop, members, cache, loader, readAhead), stage);
@@ -153,7 +171,8 @@ public final class Engine {
             hints,
             new Holes(members, cache, locks),
             geometry);
-    admin = new Admin(loop, members, membership, syncScheduler, watchdog, writes, readOnly);
+    admin = new Admin(loop, members, membership, syncScheduler, growth, watchdog, writes, readOnly);
+    growthAdmin = new GrowthAdmin(loop, admin, members, cache, syncScheduler);
     journalAdmin = new JournalAdmin(loop, admin, cache, journals, log, options);
     recovery =
         new RecoveryCommands(
@@ -170,11 +189,13 @@ public final class Engine {
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */
-  public CompletableFuture<Void> start(@Nullable ScrubRecord scrubs) {
+  public CompletableFuture<Void> start(@Nullable ScrubRecord scrubs, boolean announce) {
     return loop.enter(
         reply -> {
           members.rejoins().allow(!options.readOnly());
-          members.announceStart();
+          if (announce) {
+            members.announceStart();
+          }
           if (log != null) {
             journals.announceStart();
             log.journal().allow();
@@ -224,6 +245,21 @@ public final class Engine {
 
   public JournalAdmin journals() {
     return journalAdmin;
+  }
+
+  public GrowthAdmin growth() {
+    return growthAdmin;
+  }
+
+  /** The journals that have a device here. */
+  public CompletableFuture<List<BlockDevice>> journalDevices() {
+    return loop.enter(
+        reply ->
+            reply.succeed(
+                journals.status(0).stream()
+                    .filter(one -> one.state() == JournalStatus.State.ACTIVE)
+                    .map(one -> requireNonNull(journals.device(one.uuid())))
+                    .toList()));
   }
 
   public Requests requests() {

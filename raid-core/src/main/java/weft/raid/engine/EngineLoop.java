@@ -4,8 +4,10 @@ import java.io.IOException;
 import java.io.PrintWriter;
 import java.io.StringWriter;
 import java.util.ArrayDeque;
+import java.util.HashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
@@ -31,6 +33,11 @@ final class EngineLoop implements Loop {
   private final Consumer<String> listener;
   private final Set<Reply<?>> unanswered = new LinkedHashSet<>();
   private final ArrayDeque<Runnable> answers = new ArrayDeque<>();
+
+  /** Kept here, so that a timer that outlives the engine does not keep its memory. */
+  private final Map<Long, Runnable> timers = new HashMap<>();
+
+  private long timersSet;
   private boolean answering;
   private @Nullable IOException shut;
 
@@ -56,7 +63,11 @@ final class EngineLoop implements Loop {
 
   @Override
   public void schedule(long delayNanos, Runnable task) {
-    loop.schedule(delayNanos, () -> run(task));
+    if (shut == null) {
+      long number = timersSet++;
+      timers.put(number, task);
+      loop.schedule(delayNanos, () -> run(timers.remove(number)));
+    }
   }
 
   @Override
@@ -84,6 +95,10 @@ final class EngineLoop implements Loop {
     }
   }
 
+  boolean hasClients() {
+    return unanswered.stream().anyMatch(reply -> reply.client);
+  }
+
   /** How long the oldest request of a client has waited. */
   long clientWaitNanos() {
     return unanswered.stream()
@@ -99,6 +114,7 @@ final class EngineLoop implements Loop {
       shut = reason;
       unanswered.forEach(reply -> answers.add(() -> reply.future.completeExceptionally(reason)));
       unanswered.clear();
+      timers.clear();
     }
   }
 
@@ -122,8 +138,8 @@ final class EngineLoop implements Loop {
     }
   }
 
-  private void run(Runnable task) {
-    if (shut != null) {
+  private void run(@Nullable Runnable task) {
+    if (shut != null || task == null) {
       return;
     }
     try {

@@ -38,9 +38,15 @@ final class Holes {
   }
 
   void find(long offset, long end, Consumer<List<Extent>> then) {
+    if (geometry.reshaping()) {
+      then.accept(List.of(new Extent(end - offset, false)));
+      return;
+    }
     Findings holes = new Findings(offset, end);
     long firstRow = offset / geometry.stripeBytes() * geometry.stripBlocks();
-    long endRow = ((end - 1) / geometry.stripeBytes() + 1) * geometry.stripBlocks();
+    long endRow =
+        Math.min(
+            geometry.rows(), ((end - 1) / geometry.stripeBytes() + 1) * geometry.stripBlocks());
     // Before the members are asked: a write that has been answered is dirty, in a batch, or on them
     // already.
     int bands = 0;

@@ -82,7 +82,7 @@ final class LostBlocks {
                     ? Retries.bytes(
                             loop,
                             holder.limited(),
-                            holder.superblock().dataOffsetBytes() + row * BLOCK_BYTES,
+                            holder.superblock().rowOffsetBytes(geometry, row),
                             BLOCK_BYTES)
                         == null
                     : holder.bad().failing().contains(row));
@@ -104,7 +104,7 @@ final class LostBlocks {
     }
     for (long rest = data; rest != 0 && blocks.ranges().size() < MAX_RANGES; rest &= rest - 1) {
       long block = geometry.blockAt(row, geometry.dataIndex(row, Long.numberOfTrailingZeros(rest)));
-      if (block < geometry.blocks() && !cached.test(block)) {
+      if (block != Geometry.NO_BLOCK && block < geometry.blocks() && !cached.test(block)) {
         blocks.add(block, block + 1);
       }
     }

@@ -75,6 +75,7 @@ final class Reads {
         || !payload.covers(payload.firstBlock())
         || !payload.covers(payload.endBlock() - 1)
         || !members.immediate()
+        || members.geometry().reshaping()
         || cache.journaled().index().size() > 0) {
       return false;
     }

@@ -16,6 +16,7 @@ import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.memory.Frame;
+import weft.raid.sync.BackupReplay;
 import weft.raid.sync.SyncScheduler;
 import weft.raid.write.batch.RowLocks;
 
@@ -64,6 +65,11 @@ public final class RecoveryCommands {
     return admit(reply -> members.superblocks().record(flushes.answering(reply)));
   }
 
+  /** Finishes the step of a reshape that a crash has left in the scratch space. */
+  public CompletableFuture<Void> restoreBackup() {
+    return admit(reply -> new BackupReplay(members).run(flushes.answering(reply)));
+  }
+
   public CompletableFuture<Void> releaseReserve() {
     return admit(
         reply -> {
@@ -93,7 +99,13 @@ public final class RecoveryCommands {
   }
 
   public CompletableFuture<Void> mendParity(long firstRow, long endRow) {
-    return admit(reply -> syncScheduler.mendParity(firstRow, endRow, flushes.answering(reply)));
+    return admit(
+        reply -> {
+          members
+              .rejoins()
+              .changing(firstRow, endRow); // A member that is away may hold anything there.
+          syncScheduler.mendParity(firstRow, endRow, flushes.answering(reply));
+        });
   }
 
   public CompletableFuture<Void> checkpoint() {
@@ -160,6 +172,7 @@ public final class RecoveryCommands {
         row + 1,
         () -> {
           members.badBlocks().list(row, geometry.parityMask(row) | (1L << geometry.slotOf(block)));
+          members.rejoins().changing(row, row + 1);
           cache.forgetClean(block, block + 1);
           members
               .superblocks()

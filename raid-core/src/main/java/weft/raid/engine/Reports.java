@@ -3,11 +3,13 @@ package weft.raid.engine;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
+import java.util.Comparator;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
@@ -22,16 +24,19 @@ public final class Reports {
 
   private final Geometry geometry;
   private final Superblock identity;
+  private final Assembly assembly;
 
   public Reports(Assembly assembly) {
     geometry = assembly.geometry();
     identity = assembly.freshest();
+    this.assembly = assembly;
   }
 
   public static ArrayStatus stopped(Loop loop, Assembly assembly, List<JournalStatus> journals)
       throws IOException {
     Reports reports = new Reports(assembly);
     ScrubRecord scrubs = assembly.scrubRecord(loop);
+    assembly.readRecords(loop);
 
     return reports.status(
         new Health(
@@ -41,7 +46,7 @@ public final class Reports {
             assembly.members(),
             LostBlocks.of(loop, assembly),
             journals),
-        reports.owed(assembly, scrubs),
+        reports.owed(scrubs),
         assembly.calibration(),
         null,
         scrubs == null ? null : scrubs.describe(assembly.geometry()));
@@ -72,8 +77,8 @@ public final class Reports {
         identity.name(),
         identity.uuid(),
         geometry.level(),
-        geometry.stripBlocks() * BLOCK_BYTES,
-        geometry.sizeBytes(),
+        geometry.mirror() ? 0 : geometry.stripBlocks() * BLOCK_BYTES,
+        assembly.sizeBytes(),
         health.dirty,
         health.isProtected,
         health.state,
@@ -86,7 +91,7 @@ public final class Reports {
         health.journals);
   }
 
-  private ArrayStatus.@Nullable Task owed(Assembly assembly, @Nullable ScrubRecord scrubs) {
+  private ArrayStatus.@Nullable Task owed(@Nullable ScrubRecord scrubs) {
     long total = geometry.rows() * BLOCK_BYTES;
     if (assembly.syncedRows() < geometry.rows()) {
       return new ArrayStatus.Task("resync", assembly.syncedRows() * BLOCK_BYTES, total, 0);
@@ -96,6 +101,17 @@ public final class Reports {
         assembly.seated().stream().mapToLong(Candidate::builtRows).min().orElse(Long.MAX_VALUE);
     if (built != Long.MAX_VALUE) {
       return new ArrayStatus.Task(kind, Math.min(total, built * BLOCK_BYTES), total, 0);
+    }
+    if (geometry.reshaping()) {
+      return new ArrayStatus.Task("grow", geometry.movedRows() * BLOCK_BYTES, total, 0);
+    }
+    FillRecord fill =
+        assembly.fills().values().stream()
+            .min(Comparator.comparingLong(FillRecord::zeroedRows))
+            .orElse(null);
+    if (fill != null) {
+      return new ArrayStatus.Task(
+          "grow", fill.zeroedRows() * BLOCK_BYTES - total, fill.toRows() * BLOCK_BYTES - total, 0);
     }
     return scrubs != null
             && scrubs.latest().state() == ScrubRecord.State.RUNNING

@@ -108,7 +108,7 @@ public final class Requests {
             long stripe = geometry.stripeBytes();
             long first = (offset + stripe - 1) / stripe * stripe;
             long end = (offset + length) / stripe * stripe;
-            if (first < end && worthwhile) {
+            if (first < end && worthwhile && !geometry.reshaping()) {
               writes.zero(new Payload(first, end - first), StripeZeroing.Kind.TRIM, reply);
             } else {
               reply.succeed(null);

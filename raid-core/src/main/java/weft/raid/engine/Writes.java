@@ -92,7 +92,10 @@ final class Writes {
     admit(new Write(payload, reply, null));
   }
 
-  /** Whole stripes go straight to the members, and the ends through the cache. */
+  /**
+   * Whole stripes go straight to the members, and the ends through the cache. During a reshape all
+   * of it does.
+   */
   void zero(Payload range, StripeZeroing.Kind kind, EngineLoop.Reply<Void> reply) {
     admit(new Write(range, reply, kind));
   }
@@ -222,7 +225,10 @@ final class Writes {
     private boolean zeroStripes(StripeZeroing.Kind kind) {
       int stripeBlocks = members.geometry().stripeBlocks();
       long stripes = (payload.end() / BLOCK_BYTES - next) / stripeBlocks;
-      if (next % stripeBlocks != 0 || !payload.covers(next) || stripes == 0) {
+      if (next % stripeBlocks != 0
+          || !payload.covers(next)
+          || stripes == 0
+          || members.geometry().reshaping()) {
         return false;
       }
       zeroing.start(

@@ -1,7 +1,5 @@
 package weft.raid.member;
 
-import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
-
 import java.util.List;
 import weft.raid.md.format.RowList;
 import weft.raid.md.layout.RowSet;
@@ -129,7 +127,7 @@ public final class BadBlocks {
     }
     log(
         member,
-        member.superblock().dataOffsetBytes() + row * BLOCK_BYTES,
+        member.superblock().rowOffsetBytes(members.geometry(), row),
         recovered
             ? "was recovered from the others"
             : "cannot be recovered; weft status lists what is lost");

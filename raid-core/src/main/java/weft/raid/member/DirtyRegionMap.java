@@ -1,23 +1,24 @@
 package weft.raid.member;
 
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
 import java.util.BitSet;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import weft.raid.md.format.AbsenceRecord;
+import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
 
 /**
  * The regions in which a member may be wrong if it fails and comes back: those that it had not
- * flushed, and those written since. It lives in memory only.
+ * flushed, and those written since. {@link Absences} keeps it across restarts.
  */
 public final class DirtyRegionMap {
 
   /** 1 MiB, which is one step of a rebuild. */
   private static final long MIN_REGION_ROWS = 256;
-
-  /** Keeps the map of any member within 32 KiB. */
-  private static final int MAX_REGIONS = 1 << 18;
 
   /** An exact set of rows while they are few. Beyond that it may contain any row. */
   private static final class Rows {
@@ -46,7 +47,7 @@ public final class DirtyRegionMap {
   }
 
   private final long regionRows;
-  private final long rows;
+  private final Geometry geometry;
   private final BitSet owed = new BitSet();
   private final Set<Integer> unflushed = new HashSet<>();
   private final Set<Integer> flushing = new HashSet<>();
@@ -57,9 +58,50 @@ public final class DirtyRegionMap {
   private Rows flushingRows = new Rows();
   private int falls;
 
-  DirtyRegionMap(long rows) {
-    this.rows = rows;
-    regionRows = Math.max(MIN_REGION_ROWS, (rows + MAX_REGIONS - 1) / MAX_REGIONS);
+  /** Whether it owes regions that no {@link AbsenceRecord} has yet. */
+  private boolean unrecorded;
+
+  DirtyRegionMap(Geometry geometry) {
+    this.geometry = geometry;
+    regionRows = regionRows(geometry);
+  }
+
+  private static long regionRows(Geometry geometry) {
+    return Math.max(
+        MIN_REGION_ROWS,
+        (geometry.rows() + AbsenceRecord.MAX_REGIONS - 1) / AbsenceRecord.MAX_REGIONS);
+  }
+
+  /**
+   * The size of the regions that {@link #record} gives. It is above the map's own once the array
+   * has grown.
+   */
+  long recordedRegionRows() {
+    return regionRows(geometry);
+  }
+
+  /** The regions that it owes, for an {@link AbsenceRecord}. */
+  BitSet record() {
+    unrecorded = false;
+    long size = recordedRegionRows();
+    BitSet regions = new BitSet();
+    for (long row = nextOwed(0), end; row < geometry.rows(); row = nextOwed(end)) {
+      end = Math.min(geometry.rows(), nextSound(row));
+      regions.set((int) (row / size), (int) ((end - 1) / size) + 1);
+      if (end == geometry.rows()) {
+        break;
+      }
+    }
+    return regions;
+  }
+
+  boolean unrecorded() {
+    return unrecorded;
+  }
+
+  /** What a rebuild would copy. */
+  long owedBytes() {
+    return Math.min(geometry.rows(), owed.cardinality() * regionRows) * BLOCK_BYTES;
   }
 
   public boolean owes(long row) {
@@ -79,7 +121,7 @@ public final class DirtyRegionMap {
   /** The first row from this one on that has to be rebuilt, or the end of the rows. */
   public long nextOwed(long row) {
     int region = owed.nextSetBit(region(row));
-    return region < 0 ? rows : Math.max(row, region * regionRows);
+    return region < 0 ? geometry.rows() : Math.max(row, region * regionRows);
   }
 
   /** The first from this one on that need not be. */
@@ -98,8 +140,10 @@ public final class DirtyRegionMap {
 
   /** Hears of a write to any member. */
   void changed(long first, long end) {
-    if (falls > 0 && first < end) {
-      owed.set(region(first), region(Math.min(rows, end) - 1) + 1);
+    if (falls > 0 && first < Math.min(geometry.rows(), end)) {
+      int last = region(Math.min(geometry.rows(), end) - 1);
+      unrecorded |= owed.nextClearBit(region(first)) <= last;
+      owed.set(region(first), last + 1);
       owedRows.add(first, end);
     }
   }

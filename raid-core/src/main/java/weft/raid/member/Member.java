@@ -19,6 +19,7 @@ import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.Request.Kind;
 import weft.raid.memory.Frame;
 import weft.raid.model.MemberStatus;
@@ -46,6 +47,8 @@ public final class Member {
     boolean canLose(Member member);
 
     boolean halted();
+
+    Geometry geometry();
 
     /** It is about to write to these rows. */
     void changing(Member member, long first, long end);
@@ -202,14 +205,16 @@ public final class Member {
    * Takes room in the file system for a range that is a hole. A failure does not count against the
    * member.
    */
-  public void reserveAt(long offsetBytes, long lengthBytes) {
+  public void reserveAt(long offsetBytes, long lengthBytes, Done done) {
     List<Extent> found = new ArrayList<>();
     command(
         Kind.QUERY,
         () -> device.extents(offsetBytes, lengthBytes).thenAccept(found::addAll),
         known -> {
           if (known && found.get(0).hole() && !watcher.halted()) {
-            command(Kind.QUERY, () -> device.zero(offsetBytes, lengthBytes, false), reserved -> {});
+            command(Kind.QUERY, () -> device.zero(offsetBytes, lengthBytes, false), done);
+          } else {
+            done.accept(known);
           }
         });
   }
@@ -280,7 +285,9 @@ public final class Member {
   /** Describes rows from the first on. A member that cannot tell calls them data. */
   public void extents(long row, long rows, Consumer<List<Extent>> then) {
     List<Extent> found = new ArrayList<>();
-    long bytes = rows * BLOCK_BYTES;
+    // The rows that a reshape has yet to reach may lie at another offset.
+    long unmoved = watcher.geometry().firstOldRow() - row;
+    long bytes = (unmoved > 0 ? Math.min(rows, unmoved) : rows) * BLOCK_BYTES;
     command(
         Kind.QUERY,
         () -> device.extents(offset(row), bytes).thenAccept(found::addAll),
@@ -601,6 +608,6 @@ public final class Member {
   }
 
   private long offset(long row) {
-    return superblock.dataOffsetBytes() + row * BLOCK_BYTES;
+    return superblock.rowOffsetBytes(watcher.geometry(), row);
   }
 }

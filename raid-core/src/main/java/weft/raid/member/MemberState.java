@@ -28,8 +28,20 @@ public final class MemberState {
   /** md's bitmap, until it has been marked stale. */
   @Nullable BitmapHeader bitmap;
 
-  /** What it would have to catch up on. Null once it may no longer rejoin by itself. */
+  /** What it would have to catch up on. */
   @Nullable DirtyRegionMap missed;
+
+  /** Whether it may come back by itself after a silence. */
+  boolean mayRejoin = true;
+
+  /** Which of {@link AbsenceRecord#OFFSETS} has its newer copy. */
+  int absencePlace;
+
+  /** Of the last header of the log that it has durably, or 0. */
+  long logGeneration;
+
+  /** For a spare: the slot that it gets with the array's next shape, or -1. */
+  int addedSlot = -1;
 
   /**
    * md's list has only 512 entries, so weft keeps an exact one too. This is its place in {@link
@@ -85,6 +97,10 @@ public final class MemberState {
   /** Where a rebuild is needed; null if that is everywhere. */
   public @Nullable DirtyRegionMap owed() {
     return returned ? missed : null;
+  }
+
+  public void hasHeader(long generation) {
+    logGeneration = generation;
   }
 
   /** Moves the rebuild on. The rows that it passes must be locked. */

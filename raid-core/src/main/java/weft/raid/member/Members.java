@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
+import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -12,6 +13,7 @@ import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.RowList;
 import weft.raid.md.format.Superblock;
@@ -42,6 +44,7 @@ public final class Members implements Member.Watcher {
   private final ParitySync parity;
   private final HostSpace space;
   private final Rejoins rejoins;
+  private final Absences absences;
 
   private final List<Runnable> onChange = new ArrayList<>();
 
@@ -85,6 +88,7 @@ public final class Members implements Member.Watcher {
     badBlocks = new BadBlocks(this, events, readOnly);
     space = new HostSpace(loop, this, events);
     rejoins = new Rejoins(loop, this, events);
+    absences = new Absences(this, assembly, readOnly);
   }
 
   /**
@@ -134,6 +138,11 @@ public final class Members implements Member.Watcher {
     return rejoins;
   }
 
+  public Absences absences() {
+    return absences;
+  }
+
+  @Override
   public Geometry geometry() {
     return geometry;
   }
@@ -170,6 +179,9 @@ public final class Members implements Member.Watcher {
     state.exactListVersion = holder.bad().version();
     // weft's exact list is out of date. Rewriting md's list keeps the two from matching by chance.
     state.listChanged = holder.bad().crowded() && state.exactListPlace < 0;
+    // Entries for rows that a reshape has left would come to mean the rows that it puts there.
+    state.listChanged |=
+        holder.superblock().shiftBytes() != 0 && holder.superblock().has(Feature.BAD_BLOCKS);
     return state;
   }
 
@@ -178,7 +190,7 @@ public final class Members implements Member.Watcher {
     return logged && RowList.hasRoom(member.superblock(), bitmap);
   }
 
-  @Nullable BitmapHeader bitmap() {
+  public @Nullable BitmapHeader bitmap() {
     return bitmap;
   }
 
@@ -227,7 +239,7 @@ public final class Members implements Member.Watcher {
       Member member = primaries[Long.numberOfTrailingZeros(rest)];
       mask |= member == null || row >= member.state().builtRows ? Long.lowestOneBit(rest) : 0;
     }
-    return mask;
+    return mask == 0 ? 0 : mask & geometry.allMask(row);
   }
 
   /** Changes whenever rows of a member may. It is -1 while some are being written. */
@@ -273,6 +285,7 @@ public final class Members implements Member.Watcher {
     boolean covered = canLose(member);
     int slot = member.state().slot;
     member.markFailed();
+    rejoins.left(member);
     changed();
     if (halted()) {
       return;
@@ -286,6 +299,7 @@ public final class Members implements Member.Watcher {
       events.announce(ArrayEvent.Kind.ARRAY_FAILED, member, "The array has failed: " + haltReason);
       return;
     }
+    absences.left(member);
     boolean degrades = !member.state().spare() && (degradedMask >>> slot & 1) != 0;
     events.announce(
         ArrayEvent.Kind.MEMBER_FAILED,
@@ -327,7 +341,10 @@ public final class Members implements Member.Watcher {
   public void seatSpares() {
     for (int slot = 0; slot < primaries.length && !readOnly && !halted(); slot++) {
       for (Member spare : all) {
-        if (primaries[slot] == null && !spare.failed() && spare.state().spare()) {
+        if (primaries[slot] == null
+            && !spare.failed()
+            && spare.state().spare()
+            && spare.state().addedSlot < 0) {
           seat(spare, slot);
         }
       }
@@ -344,11 +361,46 @@ public final class Members implements Member.Watcher {
     long needed =
         some.stream()
             .map(Member::state)
-            .filter(state -> state.role == Role.HOLDER && state.whole())
+            .filter(state -> (state.role == Role.HOLDER && state.whole()) || state.addedSlot >= 0)
             .count();
-    return needed == 0
-        || (parity.syncDurable()
-            && needed + Long.bitCount(degradedMask) <= geometry.level().parities());
+    long lacking =
+        Long.bitCount(degradedMask)
+            + all.stream().filter(one -> one.failed() && one.state().addedSlot >= 0).count();
+    // Until a mirror is in sync, only its first member is read.
+    boolean covered =
+        parity.syncDurable()
+            || (geometry.mirror() && (degradedMask & 1) == 0 && !some.contains(primaries[0]));
+    return needed == 0 || (covered && needed + lacking <= geometry.parities());
+  }
+
+  /**
+   * Records a new shape, in which these spares have the next slots. The array must stop after that.
+   */
+  public void recordShape(
+      UnaryOperator<Superblock.Editor> change, List<Member> added, Runnable then) {
+    for (int i = 0; i < added.size(); i++) {
+      added.get(i).state().addedSlot = geometry.slots() + i;
+    }
+    superblocks.recordShape(change, then);
+  }
+
+  /** Has the array use more rows of each member. They must be zeros on all that work. */
+  public void enlarge(long rows, Runnable then) {
+    long before = geometry.rows();
+    absences.forgetAll();
+    superblocks.recordShape(
+        array -> array.usedBytes(rows * Geometry.BLOCK_BYTES),
+        () -> {
+          if (!halted()) {
+            geometry.grownTo(rows);
+            rejoins.changing(before, rows);
+            all.stream()
+                .map(Member::state)
+                .filter(MemberState::whole)
+                .forEach(state -> state.builtRows = MemberState.WHOLE);
+          }
+          then.run();
+        });
   }
 
   Member addSpare(BlockDevice device, Superblock superblock) {
@@ -379,12 +431,13 @@ public final class Members implements Member.Watcher {
 
   void changed() {
     index();
+    absences.review();
     onChange.forEach(loop::execute);
   }
 
   private Member attach(BlockDevice device, Superblock superblock) {
     Member member = new Member(loop, device, superblock, sinks, this);
-    member.state().missed = new DirtyRegionMap(geometry.rows());
+    member.state().missed = new DirtyRegionMap(geometry);
     device
         .remote()
         .ifPresent(

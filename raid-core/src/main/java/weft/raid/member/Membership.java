@@ -85,7 +85,7 @@ public final class Membership {
             device.name() + " has requests that timed out, and they could yet undo newer writes.",
             "It rejoins by itself when they end.");
       }
-      member.state().missed = null;
+      member.state().mayRejoin = false;
     }
   }
 
@@ -129,6 +129,38 @@ public final class Membership {
     return true;
   }
 
+  /**
+   * Gives a member that was away its slot again, and has it sent what it has missed. False if it is
+   * no longer expected.
+   *
+   * @param renewed its superblock with a new UUID, which its empty log bears already
+   */
+  public boolean takeBack(Candidate back, Superblock renewed) {
+    if (!members.absences().expects(back, true)) {
+      return false;
+    }
+    leftOut.keySet().removeIf(one -> one.device().equals(back.device()));
+    members.all().removeIf(one -> one.device().equals(back.device()));
+    if (members.all().stream().noneMatch(one -> one.state().devNumber == renewed.devNumber())) {
+      members.superblocks().forget(renewed.devNumber());
+    }
+    DirtyRegionMap missed = members.absences().owedTo(back);
+    // It may be here under an older name too, which must not come back beside it.
+    members.all().stream()
+        .map(Member::state)
+        .filter(one -> missed.equals(one.missed))
+        .forEach(one -> one.mayRejoin = false);
+    Member member = members.addSpare(back.device(), renewed);
+    member.state().bitmap = members.bitmap();
+    member.state().missed = missed;
+    member.state().returned = true;
+    events.log(
+        "%s is back, and is sent only the %d MiB that it may have missed."
+            .formatted(back.name(), (missed.owedBytes() + (1 << 20) - 1) >> 20));
+    members.seat(member, back.superblock().role());
+    return true;
+  }
+
   public void fail(MemberRef old, Runnable then) throws RaidException {
     Member member = find(old);
     if (member != null && !member.failed()) {
@@ -141,7 +173,7 @@ public final class Membership {
       members.fault(member, "by command");
     }
     if (member != null) {
-      member.state().missed = null;
+      member.state().mayRejoin = false;
     }
     members.superblocks().record(then);
   }

@@ -43,7 +43,7 @@ public final class ParitySync {
   }
 
   public boolean synced() {
-    return syncedRows == geometry.rows();
+    return syncedRows >= geometry.rows();
   }
 
   /** Whether a restart too would find the array in sync. Until then it can lose no member. */

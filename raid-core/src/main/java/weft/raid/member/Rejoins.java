@@ -2,7 +2,6 @@ package weft.raid.member;
 
 import static java.util.Objects.requireNonNull;
 
-import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
@@ -26,37 +25,49 @@ public final class Rejoins {
   private final Loop loop;
   private final Members members;
   private final Events events;
-  private final long rows;
+
   private boolean anyAway;
   private boolean allowed;
+  private boolean recovering = true;
 
   Rejoins(Loop loop, Members members, Events events) {
     this.loop = loop;
     this.members = members;
     this.events = events;
-    rows = members.geometry().rows();
   }
 
   /** Members may rejoin only while the array serves writes: not during a recovery or a stop. */
   public void allow(boolean value) {
     allowed = value;
+    recovering = false;
   }
 
   /** As a fault, but the member has only stopped answering, and may rejoin. */
   void silence(Member member, String cause) {
-    MemberState state = member.state();
-    DirtyRegionMap missed = requireNonNull(state.missed);
-    anyAway = true;
-    missed.fallBehind();
-    missed.changed(state.returned ? rows : Math.min(state.builtRows, rows), rows);
     members.fault(member, cause);
     member.abandon();
     awaitReturn(member);
   }
 
+  /** Starts to note what a member misses that has just failed. */
+  void left(Member member) {
+    MemberState state = member.state();
+    DirtyRegionMap missed = requireNonNull(state.missed);
+    anyAway = true;
+    missed.fallBehind();
+    state.listed.ranges().forEach(missed::changed); // Its own list may not have reached it.
+    if (recovering) {
+      missed.changed(0, Long.MAX_VALUE); // The others may be ahead of it with the log's replay.
+    } else if (!state.returned) {
+      missed.changed(state.builtRows, Long.MAX_VALUE);
+    }
+  }
+
   /** Marks rows as changed in the map of each member that is away. */
   public void changing(long first, long end) {
-    for (int i = 0; anyAway && i < members.all().size(); i++) {
+    members.absences().changing(first, end);
+    boolean any = anyAway || members.degradedMask() != 0;
+    for (int i = 0; any && i < members.all().size(); i++) {
       DirtyRegionMap missed = members.all().get(i).state().missed;
       if (missed != null) {
         missed.changed(first, end);
@@ -81,17 +92,7 @@ public final class Rejoins {
   /** Empties the member's log, which is out of date, and then takes the member back. */
   private void clearHeader(Member old) {
     BlockDevice device = old.device();
-    Superblock own = old.superblock();
-    // A new UUID disowns the records that it wrote before it left.
-    Superblock renewed =
-        own.edit()
-            .member(
-                old.state().devNumber,
-                UUID.randomUUID(),
-                own.offsetBytes(),
-                own.dataOffsetBytes(),
-                own.dataBytes())
-            .build();
+    Superblock renewed = old.superblock().renewed(old.state().devNumber);
     if (wanted(old)) {
       after(
           members.hasLog()
@@ -104,10 +105,7 @@ public final class Rejoins {
   }
 
   private boolean wanted(Member old) {
-    return members.all().contains(old)
-        && old.state().missed != null
-        && !members.halted()
-        && allowed;
+    return members.all().contains(old) && old.state().mayRejoin && !members.halted() && allowed;
   }
 
   /** If the step fails, the member stays failed. */
@@ -130,7 +128,7 @@ public final class Rejoins {
     events.log(old.name() + " rejoins.");
     if (!before.spare() && members.at(before.slot) == null) {
       DirtyRegionMap missed = requireNonNull(before.missed);
-      before.listed.ranges().forEach(missed::changed);
+
       state.missed = missed;
       state.returned = true;
     }

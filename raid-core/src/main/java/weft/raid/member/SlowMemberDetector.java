@@ -31,7 +31,7 @@ public final class SlowMemberDetector {
   public SlowMemberDetector(Loop loop, Members members, Geometry geometry) {
     this.loop = loop;
     this.members = members;
-    parities = geometry.level().parities();
+    parities = geometry.parities();
     probedNanos = loop.nanoTime();
   }
 

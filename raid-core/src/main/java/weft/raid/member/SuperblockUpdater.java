@@ -5,17 +5,23 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Set;
 import java.util.function.IntSupplier;
+import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.AbsenceRecord;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.RowList;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Support;
+import weft.raid.md.layout.Geometry;
 import weft.raid.model.Level;
 
 /**
@@ -32,8 +38,14 @@ public final class SuperblockUpdater {
   /** Read-only arrays and RAID-0 never write a superblock. */
   private final boolean silent;
 
-  private final long rows;
   private Superblock latest;
+
+  /** The round before that, as far as it is known. */
+  private Superblock previous;
+
+  /** What the next round changes in the array's shape. */
+  private UnaryOperator<Superblock.Editor> reshape = UnaryOperator.identity();
+
   private long events;
   private int stamp;
 
@@ -53,9 +65,14 @@ public final class SuperblockUpdater {
         Arrays.copyOf(freshest.roles(), Math.max(freshest.roles().length, Superblock.NEW_ROLES));
     Arrays.fill(roles, freshest.roles().length, roles.length, Superblock.ROLE_SPARE);
     latest = freshest;
+    previous =
+        assembly.current().stream()
+            .map(Candidate::superblock)
+            .min(Comparator.comparingLong(Superblock::events))
+            .orElse(freshest);
     events = freshest.events();
     silent = readOnly || freshest.level() == 0;
-    rows = assembly.geometry().rows();
+
     LogHeader log = readOnly ? null : assembly.log();
     writing = log != null;
     stamp = log == null ? 0 : log.stamp();
@@ -133,7 +150,8 @@ public final class SuperblockUpdater {
   public void markIdle(long syncedRows, Runnable then) {
     writing = false;
     stamp = 0;
-    resyncOffsetBytes = offsetOf(syncedRows);
+    // The array may have gained rows since the caller looked.
+    resyncOffsetBytes = members.parity().syncDurable() ? Superblock.IN_SYNC : offsetOf(syncedRows);
     record(then);
   }
 
@@ -141,6 +159,17 @@ public final class SuperblockUpdater {
   public void record(Runnable then) {
     owe(1);
     whenRecorded(then);
+  }
+
+  /** As {@link #record}, with a change to the array's shape, or to the position of its reshape. */
+  public void recordShape(UnaryOperator<Superblock.Editor> change, Runnable then) {
+    reshape = change;
+    record(then);
+  }
+
+  /** The last two rounds. Every member that works has one of them. */
+  List<AbsenceRecord.Update> lastUpdates() {
+    return List.of(AbsenceRecord.Update.of(previous), AbsenceRecord.Update.of(latest));
   }
 
   /** As {@link #record}, with a member's bad block list, since one or the other cannot be read. */
@@ -193,7 +222,7 @@ public final class SuperblockUpdater {
   }
 
   private long offsetOf(long syncedRows) {
-    return syncedRows == rows ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
+    return syncedRows >= members.geometry().rows() ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
   }
 
   private void owe(int rounds) {
@@ -230,17 +259,37 @@ public final class SuperblockUpdater {
           now.getEpochSecond() < latest.updated().getEpochSecond()
               ? latest.updated().plusNanos(1000)
               : now;
+      previous = latest;
       latest =
-          latest
-              .edit()
+          reshape
+              .apply(latest.edit())
               .events(events)
               .updated(now, stamp)
               .feature(Feature.JOURNAL, stamp != 0)
               .resyncOffsetBytes(resyncOffsetBytes)
               .build();
+      reshape = UnaryOperator.identity();
+      if (latest.has(Feature.RESHAPE)) {
+        latest = latest.edit().keepLinuxAway(!linuxCanGoOn()).build();
+      }
     }
+    members.absences().store(() -> storeAll(behind.isEmpty() ? alive : behind));
+  }
+
+  /**
+   * Linux takes a member that is being rebuilt to be whole in all the rows that a reshape has
+   * moved.
+   */
+  private boolean linuxCanGoOn() {
+    Geometry recorded = Support.geometry(latest);
+    return recorded.linuxCanReshape()
+        && members.working().stream()
+            .allMatch(one -> one.state().recordedRows >= recorded.movedRows());
+  }
+
+  private void storeAll(List<Member> some) {
     Join join = new Join();
-    for (Member member : behind.isEmpty() ? alive : behind) {
+    for (Member member : some) {
       store(member, member.superblock().edit().catchUpWith(latest).roles(roles), join.addRequest());
     }
     join.then(this::nextRound);
@@ -273,6 +322,9 @@ public final class SuperblockUpdater {
     MemberState state = member.state();
     next.devNumber(state.devNumber).feature(Feature.REPLACEMENT, state.replacement());
     next.recovery(!state.whole(), state.whole() ? 0 : state.recordedRows * BLOCK_BYTES);
+    if (state.addedSlot >= 0 && !latest.has(Feature.RESHAPE)) {
+      next.recovery(true, 0); // With no reshape to fill its slot, a rebuild does.
+    }
     if (!state.listChanged) {
       member.store(next.build(), done);
       return;
@@ -316,7 +368,10 @@ public final class SuperblockUpdater {
         roles, dev -> roles[dev] < Level.MAX_MEMBERS ? Superblock.ROLE_SPARE : roles[dev]);
     for (Member member : members.all()) {
       MemberState state = member.state();
-      int role = state.spare() ? Superblock.ROLE_SPARE : state.slot;
+      int role =
+          state.addedSlot >= 0
+              ? state.addedSlot
+              : state.spare() ? Superblock.ROLE_SPARE : state.slot;
       roles[state.devNumber] = member.failed() ? Superblock.ROLE_FAULTY : role;
     }
     if (!rolesChecked && (members.degradedMask() != 0 || !Arrays.equals(before, roles))) {

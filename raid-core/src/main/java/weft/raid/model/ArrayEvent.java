@@ -24,6 +24,8 @@ public record ArrayEvent(Kind kind, @Nullable String member, String message) {
     /** A block could be neither read nor recovered. */
     DATA_LOST,
     /** The file system behind a member is full. */
-    NO_SPACE
+    NO_SPACE,
+    /** The volume has its new size. */
+    GROWTH_FINISHED
   }
 }

@@ -7,6 +7,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * An array at one moment.
  *
+ * @param chunkBytes 0 for a mirror
  * @param dirty whether the superblocks say that writes may be under way or parity is out of sync
  * @param isProtected whether flushed data survives a power cut together with a lost member
  * @param members one for each slot, in order, then the others
@@ -75,7 +76,7 @@ public record ArrayStatus(
   public record Range(long offsetBytes, long lengthBytes) {}
 
   /**
-   * Background work, in bytes of one member. Its kind is resync, rebuild, replace or scrub.
+   * Background work, in bytes of one member. Its kind is resync, rebuild, replace, grow or scrub.
    *
    * @param paused whether its rate is limited to nothing
    */

@@ -95,10 +95,11 @@ final class Rebuild implements SyncRunner.Job {
     return targets.stream().<@Nullable DirtyRegionMap>map(target -> target.state().owed());
   }
 
-  private static boolean owes(Member target, Batch batch, int index) {
+  private boolean owes(Member target, Batch batch, int index) {
     long row = batch.row(index);
     DirtyRegionMap missed = target.state().owed();
     return !target.failed()
+        && (members.geometry().allMask(row) >>> target.state().slot() & 1) != 0
         && row >= target.state().builtRows()
         && (missed == null || missed.owes(row));
   }

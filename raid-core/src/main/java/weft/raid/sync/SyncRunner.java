@@ -19,7 +19,7 @@ import weft.raid.write.batch.WorkArea;
  * stay locked until the job has heard that it ended. Rows that are holes on every member are passed
  * over.
  */
-final class SyncRunner {
+final class SyncRunner implements Runner {
   /** What is done to the rows. */
   interface Job {
     /** Works on one step's rows, which are locked. */
@@ -105,8 +105,8 @@ final class SyncRunner {
         Math.min(Member.MAX_BLOCKS, area.capacity() / members.geometry().slots() / (MAX_STEPS + 1));
   }
 
-  /** Starts as many steps as may run. */
-  void advance() {
+  @Override
+  public void advance() {
 
     while (state == State.RUNNING
         && !probing
@@ -126,8 +126,8 @@ final class SyncRunner {
     }
   }
 
-  /** Starts no more steps. */
-  void stop() {
+  @Override
+  public void stop() {
     state = state == State.RUNNING ? State.STOPPING : state;
     advance();
   }

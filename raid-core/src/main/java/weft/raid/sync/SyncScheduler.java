@@ -24,7 +24,7 @@ import weft.raid.write.batch.WorkArea;
 
 /**
  * Runs the work that visits every row, one job at a time. A resync goes first, because a rebuild
- * needs parity; then a rebuild; then a scrub.
+ * needs parity; then a rebuild; then a growth; then a scrub.
  */
 public final class SyncScheduler {
 
@@ -52,10 +52,11 @@ public final class SyncScheduler {
   private final SyncThrottle throttle;
   private final BadRowRetry badRows;
   private final Scrubs scrubs;
+  private final Growth growth;
 
   private final List<Runnable> onStopped = new ArrayList<>();
   private List<Member> targets = List.of();
-  private @Nullable SyncRunner runner;
+  private @Nullable Runner runner;
   private SyncRunner.@Nullable Job job;
   private State state = State.IDLE;
   private boolean stopping;
@@ -72,7 +73,9 @@ public final class SyncScheduler {
       Membership membership,
       ConsistencyPolicy consistency,
       WorkArea area,
+      Growth growth,
       boolean readOnly) {
+    this.growth = growth;
 
     badRows = new BadRowRetry(loop, members, locks, area, readOnly);
     scrubs = new Scrubs(loop, members, events, consistency, readOnly);
@@ -143,7 +146,21 @@ public final class SyncScheduler {
     scrubs.use(calibration);
   }
 
+  /** Starts to zero the members up to so many rows, which the array then takes. */
+  public void fill(long rows, Runnable then) {
+    growth.beginFill(
+        rows,
+        () -> {
+          review();
+          then.run();
+        });
+  }
+
   public void scrub(boolean repair) throws RaidException {
+    if (growth.underWay()) {
+      throw new RaidException(
+          "The array is growing. Nothing was changed. Scrub it when that has ended.");
+    }
     scrubs.start(repair);
     review();
   }
@@ -176,12 +193,18 @@ public final class SyncScheduler {
               : "rebuild",
           builtRows(unbuilt));
     }
+    if (growth.underWay()) {
+      return task("grow", growth.doneRows(), growth.totalRows());
+    }
     Scrub scrub = scrubs.running();
     return scrub == null ? null : task("scrub", scrub.doneRows());
   }
 
   private ArrayStatus.Task task(String kind, long rows) {
-    long total = members.geometry().rows();
+    return task(kind, rows, members.geometry().rows());
+  }
+
+  private ArrayStatus.Task task(String kind, long rows, long total) {
     long nanos = loop.nanoTime() - older.nanos;
     long rate =
         nanos < CHECKPOINT_NANOS / 6
@@ -245,7 +268,13 @@ public final class SyncScheduler {
       run(members.parity().syncedRows(), new Resync(members.parity()::syncedUpTo));
     } else if (!targets.isEmpty()) {
       run(builtRows(targets), new Rebuild(members, targets));
-    } else if (asked != null && !scrubs.delayed()) {
+    } else if (growth.underWay() && !readOnly) {
+      state = State.RUNNING;
+      job = null;
+      restartClock();
+      runner = new GrowthRunner(loop, members, growth, throttle, () -> stopping, this::finish);
+      runner.advance();
+    } else if (asked != null && !scrubs.delayed() && !growth.underWay()) {
       run(asked.doneRows(), asked);
     }
   }
@@ -326,8 +355,10 @@ public final class SyncScheduler {
       scrubs.finish(scrub, recorded);
     } else if (job instanceof Rebuild) {
       recordRebuild(recorded);
-    } else {
+    } else if (job instanceof Resync) {
       finishResync(recorded);
+    } else {
+      recorded.run();
     }
   }
 

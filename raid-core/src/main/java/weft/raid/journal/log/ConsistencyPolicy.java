@@ -40,6 +40,12 @@ public interface ConsistencyPolicy {
   /** As {@link #protect}, for zeroing whole stripes. */
   void protectZeroing(long firstRow, long endRow, boolean mayPunch, Hold hold, Runnable then);
 
+  /**
+   * Calls back when the members' scratch space may be written, and keeps it so until the hold is
+   * released.
+   */
+  void holdScratch(Hold hold, Runnable then);
+
   /** Whether a recovery could write to any of the rows. */
   boolean mayReplay(long firstRow, long endRow);
 

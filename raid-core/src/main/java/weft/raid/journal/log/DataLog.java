@@ -184,7 +184,7 @@ final class DataLog {
    * destaged later anyway.
    */
   int maxRoundBlocks() {
-    int copies = members.geometry().level().parities() + 1;
+    int copies = members.geometry().parities() + 1;
     return Math.min(
         cache.frames() / 4, rings.smallestBlocks() / 3 * members.working().size() / copies);
   }
@@ -247,7 +247,7 @@ final class DataLog {
     int most =
         (RESERVED_RECORDS - 1)
             * carriedPerRecord()
-            * Math.max(1, members.working().size() / (members.geometry().level().parities() + 1));
+            * Math.max(1, members.working().size() / (members.geometry().parities() + 1));
     List<Long> wanted =
         Stream.concat(
                 owed.stream(),
@@ -364,7 +364,7 @@ final class DataLog {
     int slots = members.geometry().slots();
     long chosen = 0;
     for (int tried = 0;
-        tried < slots && Long.bitCount(chosen) <= members.geometry().level().parities();
+        tried < slots && Long.bitCount(chosen) <= members.geometry().parities();
         tried++) {
       chosen |= members.at(nextSlot) == null ? 0 : 1L << nextSlot;
       nextSlot = (nextSlot + 1) % slots;

@@ -45,6 +45,11 @@ public final class DirtyFlag implements ConsistencyPolicy {
   }
 
   @Override
+  public void holdScratch(Hold hold, Runnable then) {
+    members.superblocks().beforeWrite(0, then);
+  }
+
+  @Override
   public boolean mayReplay(long firstRow, long endRow) {
     return false;
   }

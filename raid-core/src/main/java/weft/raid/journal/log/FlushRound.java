@@ -7,6 +7,7 @@ import weft.raid.cache.Block;
 import weft.raid.cache.DeferredWrites;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.format.LogRecord.Entry;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.Members;
 import weft.raid.write.batch.Operation;
 
@@ -72,6 +73,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
   private final MatrixStripeCache cache;
   private final DeferredWrites deferred;
   private final Aim aim;
+  private final Geometry geometry;
   private final Runnable onAllKept;
   private final Runnable onEnd;
   private List<Block> blocks = List.of();
@@ -97,6 +99,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
       Runnable onEnd) {
     super(members);
     this.aim = aim;
+    geometry = members.geometry();
     this.onAllKept = onAllKept;
     this.log = log;
     this.data = data;
@@ -107,7 +110,12 @@ final class FlushRound extends Operation<FlushRound.Step> {
   }
 
   void start() {
-    goTo(deferred.isEmpty() && aim == Aim.LOG ? Step.COLLECT : Step.DESTAGE_TO_RETIRE);
+    // Records are revoked by the row, so none may stay live while a reshape moves blocks to other
+    // rows.
+    goTo(
+        deferred.isEmpty() && aim == Aim.LOG && !geometry.reshaping()
+            ? Step.COLLECT
+            : Step.DESTAGE_TO_RETIRE);
   }
 
   @Override

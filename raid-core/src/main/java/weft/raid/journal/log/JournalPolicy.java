@@ -391,10 +391,12 @@ public final class JournalPolicy {
     }
   }
 
+  /** A journal knows blocks by their rows, so it rests while a reshape moves them. */
   private boolean mayBegin() {
     return allowed
         && mode == Mode.OFF
         && journals.anyUsable()
+        && !members.geometry().reshaping()
         && !members.halted()
         && !outlastsStop();
   }

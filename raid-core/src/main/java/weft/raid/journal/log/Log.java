@@ -81,6 +81,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   private final JournalPolicy journal;
   private final List<Runnable> awaitSteady = new ArrayList<>();
   private final Waiters awaitCheckpointEnd = new Waiters();
+  private final Waiters awaitReserved = new Waiters();
   private final Set<BadBlock> unreadable = new LinkedHashSet<>();
   private List<Runnable> awaitCheckpoint = new ArrayList<>();
   private LogHeader lastHeader = LogHeader.BLANK;
@@ -89,6 +90,10 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   private long epoch;
   private int stamp;
   private boolean checkpointing;
+  private boolean scratchHeld;
+
+  /** The members that are still taking room for their scratch space, which zeroes it. */
+  private int reserving;
 
   /** Whether the log was found open at the start, and has not been closed since. */
   private boolean recovering;
@@ -233,6 +238,18 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
         });
   }
 
+  /** The open log keeps Linux away, and only a closing one gives the space back. */
+  @Override
+  public void holdScratch(Hold hold, Runnable then) {
+    scratchHeld = true;
+    hold.add(
+        () -> {
+          scratchHeld = false;
+          awaitCheckpointEnd.wake(loop);
+        });
+    whenOpen(() -> whenReserved(then));
+  }
+
   @Override
   public boolean mayReplay(long firstRow, long endRow) {
     return redo.touches(firstRow, endRow);
@@ -319,7 +336,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
       awaitSteady.add(again);
     } else if (!data.flushes().idle()) {
       data.flushes().awaitIdle(again);
-    } else if (checkpointing) {
+    } else if (checkpointing || scratchHeld) {
       // It only waits: two callers that each asked for another checkpoint would never end.
       awaitCheckpointEnd.add(again);
     } else if (!data.isEmpty() || !journal.isEmpty()) {
@@ -393,10 +410,26 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
               writeHeader(
                   () -> members.superblocks().beforeWrite(stamp, () -> become(State.OPEN))));
       // On a file system that fills up, a recovery needs room to finish the writes that found none.
-      members
-          .working()
-          .forEach(
-              member -> member.reserveAt(PrivateArea.SCRATCH_OFFSET_BYTES, scratchBytes(member)));
+      members.working().forEach(this::reserveScratch);
+    }
+  }
+
+  private void reserveScratch(Member member) {
+    reserving++;
+    member.reserveAt(
+        PrivateArea.SCRATCH_OFFSET_BYTES,
+        scratchBytes(member),
+        reserved -> {
+          reserving--;
+          awaitReserved.wake(loop);
+        });
+  }
+
+  private void whenReserved(Runnable then) {
+    if (reserving == 0) {
+      then.run();
+    } else {
+      awaitReserved.add(() -> whenReserved(then));
     }
   }
 
@@ -472,6 +505,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   private boolean maySkipRedo() {
     return protection == Protection.STANDARD
         && !recovering
+        && !members.geometry().reshaping()
         && members.degradedMask() == 0
         && members.working().size() == members.geometry().slots();
   }
@@ -562,7 +596,11 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
           journal.recorded(header.journals());
           then.run();
         };
-    members.flush(() -> store(header, members, members.working(), durable));
+    members.flush(
+        () ->
+            members
+                .absences()
+                .whenRecorded(() -> store(header, members, members.working(), durable)));
   }
 
   /** Writes a header to some members, and calls back when it is durable. */
@@ -572,6 +610,14 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
       member.writeMetadata(
           LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
     }
-    join.then(() -> members.flush(then));
+    join.then(
+        () ->
+            members.flush(
+                () -> {
+                  some.stream()
+                      .filter(one -> !one.failed())
+                      .forEach(one -> one.state().hasHeader(header.generation()));
+                  then.run();
+                }));
   }
 }

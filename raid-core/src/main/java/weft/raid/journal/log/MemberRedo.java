@@ -23,7 +23,7 @@ final class MemberRedo implements RedoStore {
   MemberRedo(Log log, Members members) {
     this.log = log;
     this.members = members;
-    copies = members.geometry().level().parities() + 1;
+    copies = members.geometry().parities() + 1;
     rings = new Rings(members, LogHeader::redoRing);
   }
 

@@ -78,7 +78,7 @@ final class DataReplay {
     if (isSound(first)) {
       return false;
     }
-    if (log.mayHold(copies) <= geometry.level().parities()) {
+    if (log.mayHold(copies) <= geometry.parities()) {
       return true;
     }
     int index = 0;

@@ -74,6 +74,7 @@ final class LogContents {
 
   private final Loop loop;
   private final int slots;
+  private final Geometry geometry;
   private final List<RingScan> redoScans = new ArrayList<>();
   private final List<RingScan> dataScans = new ArrayList<>();
 
@@ -81,7 +82,7 @@ final class LogContents {
       throws IOException {
     this.loop = loop;
     this.header = header;
-    Geometry geometry = assembly.geometry();
+    geometry = assembly.geometry();
     slots = geometry.slots();
     journal = header.epoch() == 0 ? null : JournalContents.read(loop, assembly, header.journals());
     if (header.epoch() == 0) {
@@ -230,7 +231,7 @@ final class LogContents {
                 ? Retries.bytes(
                     loop,
                     share.holder().limited(),
-                    share.holder().superblock().dataOffsetBytes() + row * BLOCK_BYTES,
+                    share.holder().superblock().rowOffsetBytes(geometry, row),
                     BLOCK_BYTES)
                 : null;
         if (bytes != null) {

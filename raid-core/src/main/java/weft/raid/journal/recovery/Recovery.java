@@ -195,6 +195,9 @@ final class Recovery {
   }
 
   private void warnIfBlocksAreMissing() throws IOException {
+    if (geometry.mirror()) {
+      return; // Each copy of a block is old or new.
+    }
     ArrayStatus status = loop.await(engine.status());
     if (status.state() != ArrayStatus.State.HEALTHY
         || status.members().stream()

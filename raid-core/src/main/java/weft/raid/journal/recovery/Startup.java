@@ -34,6 +34,26 @@ public final class Startup {
 
   public static Started run(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
+    return run(loop, options, devices, Long.MAX_VALUE, false);
+  }
+
+  /**
+   * As {@link #run}, for an array that has only just taken a new shape. A slot that is being built
+   * is then no news.
+   */
+  public static Started rerun(
+      Loop loop, OpenOptions options, List<BlockDevice> devices, long backgroundLimit)
+      throws IOException {
+    return run(loop, options, devices, backgroundLimit, true);
+  }
+
+  private static Started run(
+      Loop loop,
+      OpenOptions options,
+      List<BlockDevice> devices,
+      long backgroundLimit,
+      boolean grown)
+      throws IOException {
     Survey survey = Survey.of(loop, devices, options);
     if (!options.readOnly()) {
       survey = withJournalsFlushed(loop, survey);
@@ -43,7 +63,7 @@ public final class Startup {
     if (!options.readOnly()) {
       survey.checkWritable(assembly.seated());
     }
-    if (plan.log() != null && options.readOnly()) {
+    if ((plan.log() != null || assembly.freshest().awaitsBackup()) && options.readOnly()) {
       return onOverlays(
           loop,
           options,
@@ -57,14 +77,23 @@ public final class Startup {
               .toList(),
           survey.faults());
     }
-    assembly.warnings().forEach(options.listener());
+    // Only the recovered array can tell which of these it takes back.
+    List<Candidate> stale =
+        assembly.absences().record() == null ? List.of() : List.copyOf(assembly.leftOut().keySet());
+    List<String> held = stale.stream().map(assembly::staleWarning).toList();
+    boolean announce = !grown || assembly.seated().size() < assembly.geometry().slots();
+    assembly.warnings().stream()
+        .filter(line -> announce && !held.contains(line))
+        .forEach(options.listener());
     if (!options.readOnly()) {
       Areas.provide(loop, assembly, plan.log() != null);
       warnOfLacks(assembly, options);
     }
     ScrubRecord scrubs = assembly.scrubRecord(loop);
     Engine engine = recovered(loop, plan, options);
-    loop.await(engine.start(scrubs));
+    Returns.takeBackAbsent(loop, engine, assembly, stale, options.listener());
+    loop.await(engine.admin().limit(backgroundLimit));
+    loop.await(engine.start(scrubs, announce));
     return new Started(engine, assembly, List.of());
   }
 
@@ -93,15 +122,18 @@ public final class Startup {
     LogContents log = plan.log();
     Engine engine =
         new Engine(loop, plan.assembly(), options, log == null ? null : log.resumption());
-    if (log != null) {
-      try {
-        new Recovery(loop, plan.assembly(), log, engine, options).run();
-      } catch (IOException failure) {
-        loop.await(engine.shut());
-        throw new RaidException(
-            "Recovery from the log stopped: %s. The log is intact. Mend that, and start again."
-                .formatted(failure.getMessage()));
+    try {
+      if (plan.assembly().freshest().awaitsBackup()) {
+        loop.await(engine.recovery().restoreBackup());
       }
+      if (log != null) {
+        new Recovery(loop, plan.assembly(), log, engine, options).run();
+      }
+    } catch (IOException failure) {
+      loop.await(engine.shut());
+      throw new RaidException(
+          "Recovery from the log stopped: %s. The log is intact. Mend that, and start again."
+              .formatted(failure.getMessage()));
     }
     return engine;
   }
@@ -150,7 +182,7 @@ public final class Startup {
       throw new RaidException(
           "The recovered blocks whose rows cannot be read do not fit in the cache. Nothing was written. Give a larger --cache.");
     }
-    loop.await(engine.start(scrubs));
+    loop.await(engine.start(scrubs, true));
     return engine;
   }
 
@@ -162,7 +194,7 @@ public final class Startup {
               "%s is no longer a journal of this array, and is left out. To use it again, run: weft journal --add"
                   .formatted(former.name()));
     }
-    if (assembly.geometry().level().parities() > 0 && !assembly.hasLogRoom()) {
+    if (assembly.geometry().parities() > 0 && !assembly.hasLogRoom()) {
       options
           .listener()
           .accept(

@@ -38,6 +38,9 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     assembly.seat(options.force(), options.readOnly());
     StartupPlan plan = examine(loop, survey, assembly, options);
     plan.assembly.checkParity(options.force());
+    if (!options.readOnly()) {
+      plan.assembly.readRecords(loop);
+    }
     return plan;
   }
 
@@ -96,11 +99,15 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
       return new StartupPlan(assembly, log);
     }
     if (!damaged.isEmpty()) {
-      return of(
-          loop,
-          survey.without(
-              damaged.keySet(), describe(damaged) + "It is left out; bring it back with weft add."),
-          options);
+      StartupPlan without =
+          of(
+              loop,
+              survey.without(
+                  damaged.keySet(),
+                  describe(damaged) + "It is left out; bring it back with weft add."),
+              options);
+      without.assembly.doubtAbsent();
+      return without;
     }
     if (!assembly.canLose(List.copyOf(log.unreadable))) {
       log.unreadable.forEach(

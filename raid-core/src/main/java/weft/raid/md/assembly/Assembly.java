@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -22,6 +23,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.md.format.Feature;
+import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.PrivateArea;
@@ -50,8 +52,11 @@ public final class Assembly {
   private final List<String> warnings;
   private final Set<Candidate> forced = new HashSet<>();
   private final List<Candidate> displaced = new ArrayList<>();
+  private RecordedAbsences absences = RecordedAbsences.NONE;
+  private final Map<BlockDevice, FillRecord> fills = new HashMap<>();
   private boolean trustParity;
   private boolean logIncomplete;
+  private boolean absentInDoubt;
   private boolean logDiscarded;
 
   private Assembly(Survey survey, Superblock freshest) {
@@ -61,6 +66,7 @@ public final class Assembly {
     holders = new Candidate[geometry.slots()];
     warnings = new ArrayList<>(survey.faults());
     survey.candidates().stream()
+        .map(this::addedByReshape)
         .sorted(
             Comparator.comparing((Candidate one) -> one.superblock().has(Feature.REPLACEMENT))
                 // A replacement that has just taken over may not bear the news yet.
@@ -68,6 +74,25 @@ public final class Assembly {
                 .thenComparingLong(one -> -one.superblock().events()))
         .forEach(this::place);
     findZones();
+  }
+
+  /**
+   * A spare that has missed the round in which a reshape gave it a slot has that slot, since
+   * nothing has moved yet.
+   */
+  private Candidate addedByReshape(Candidate candidate) {
+    Superblock own = candidate.superblock();
+    int given = freshest.roleOf(own.devNumber());
+    boolean added =
+        geometry.reshaping()
+            && geometry.movedRows() == 0
+            && own.role() == Superblock.ROLE_SPARE
+            && own.events() == freshest.events() - 1
+            && freshest.isSlot(given)
+            && given >= geometry.old().slots();
+    return added
+        ? candidate.with(own.edit().shapeOf(freshest).roles(freshest.roles()).build())
+        : candidate;
   }
 
   private void findZones() {
@@ -110,6 +135,14 @@ public final class Assembly {
 
   public Geometry geometry() {
     return geometry;
+  }
+
+  /** The volume's size. Only a mirror's can be short of its last block's end. */
+  public long sizeBytes() {
+    long whole = geometry.sizeBytes();
+    return geometry.mirror() && whole - freshest.usedBytes() < BLOCK_BYTES
+        ? freshest.usedBytes()
+        : whole;
   }
 
   /** The member that a slot is read from. It may be only partly rebuilt. */
@@ -200,6 +233,16 @@ public final class Assembly {
         .toList();
   }
 
+  /** Hears that a member has been left out because it lacks writes that it had acknowledged. */
+  public void doubtAbsent() {
+    absentInDoubt = true;
+  }
+
+  /** Whether the members that are away can be trusted to hold all that they had been given. */
+  public boolean trustsAbsent() {
+    return !absentInDoubt && !forced();
+  }
+
   public void discardLog() {
     logDiscarded = true;
   }
@@ -239,7 +282,7 @@ public final class Assembly {
                 one ->
                     one.areaState().equals(PrivateArea.NEWER)
                         || one.headerState().equals(PrivateArea.NEWER));
-    return geometry.level().parities() > 0
+    return geometry.parities() > 0
         && !newer
         && seated().stream().anyMatch(one -> one.area() != null || one.header() != null)
         && all.stream().allMatch(Candidate::hasRoom);
@@ -257,12 +300,41 @@ public final class Assembly {
     return newest;
   }
 
+  /**
+   * Reads what the members have recorded of those that are away, and of a growth into larger
+   * members.
+   */
+  public void readRecords(Loop loop) throws IOException {
+    if (!hasLogRoom()) {
+      return;
+    }
+    absences = shortSlots() > 0 ? RecordedAbsences.read(loop, this) : RecordedAbsences.NONE;
+    for (Candidate member : current()) {
+      FillRecord own = member.fillRecord(loop);
+      if (own != null
+          && own.fromRows() == geometry.rows()
+          && own.toRows() > own.fromRows()
+          && !geometry.reshaping()) {
+        fills.put(member.device(), own);
+      }
+    }
+  }
+
+  public RecordedAbsences absences() {
+    return absences;
+  }
+
+  /** The members that are being zeroed beyond the array's end. */
+  public Map<BlockDevice, FillRecord> fills() {
+    return fills;
+  }
+
   /** Whether the others would hold all the data. */
   public boolean canLose(List<Candidate> some) {
     return IntStream.range(0, holders.length)
             .filter(slot -> isShort(slot) || some.contains(holders[slot]))
             .count()
-        <= geometry.level().parities();
+        <= geometry.parities();
   }
 
   /** Parity may be trusted below this row. */
@@ -290,7 +362,7 @@ public final class Assembly {
   }
 
   public ArrayStatus.State state() {
-    if (shortSlots() > geometry.level().parities()) {
+    if (shortSlots() > geometry.parities()) {
       return ArrayStatus.State.FAILED;
     }
     return shortSlots() > 0 ? ArrayStatus.State.DEGRADED : ArrayStatus.State.HEALTHY;
@@ -354,7 +426,10 @@ public final class Assembly {
     if (shortSlots() == 0) {
       return;
     }
-    if (syncedRows() < geometry.rows() && !syncingSinceDegraded()) {
+    // Until a mirror is in sync, only its first member is read.
+    if (syncedRows() < geometry.rows()
+        && !syncingSinceDegraded()
+        && !(geometry.mirror() && !isShort(0))) {
       if (freshest.has(Feature.PPL) || freshest.has(Feature.MULTIPLE_PPLS)) {
         throw survey.refusal(
             "The array is dirty and degraded, and has a partial parity log, which weft cannot replay.",
@@ -369,7 +444,7 @@ public final class Assembly {
       }
       // A member that is half rebuilt leaves redundancy in its rows, so those need a resync.
       trustParity =
-          shortSlots() == geometry.level().parities()
+          shortSlots() == geometry.parities()
               && Arrays.stream(holders)
                   .noneMatch(one -> one != null && !one.whole() && one.builtRows() > 0);
       warnings.add(
@@ -386,7 +461,7 @@ public final class Assembly {
   private boolean syncingSinceDegraded() {
 
     return calibration() != null
-        && shortSlots() < geometry.level().parities()
+        && shortSlots() < geometry.parities()
         && hasEveryExpectedMember()
         && (freshest.events() == 1 || syncedRows() > 0 || log() != null);
   }
@@ -404,7 +479,8 @@ public final class Assembly {
     int given = freshest.roleOf(own.devNumber());
     boolean faulty = slot == Superblock.ROLE_FAULTY || given == Superblock.ROLE_FAULTY;
     boolean current = History.isCurrent(freshest, own);
-    if (slot == Superblock.ROLE_SPARE && own.isKnown(given) && !faulty) {
+    boolean fits = candidate.device().sizeBytes() >= own.dataOffsetBytes() + freshest.usedBytes();
+    if (slot == Superblock.ROLE_SPARE && own.isKnown(given) && !faulty && fits) {
       spares.add(candidate);
     } else if (current && holders[slot] == null) {
       holders[slot] = candidate;
@@ -421,7 +497,8 @@ public final class Assembly {
     }
   }
 
-  private String staleWarning(Candidate candidate) {
+  /** Why a candidate is left out. */
+  public String staleWarning(Candidate candidate) {
     Superblock own = candidate.superblock();
     for (int role : new int[] {own.role(), freshest.roleOf(own.devNumber())}) {
       if (!own.isKnown(role)) {
@@ -444,12 +521,13 @@ public final class Assembly {
   /** The newest stale members that would bring the array up to enough; none if it stays short. */
   private List<Candidate> staleToForce() {
     Map<Integer, Candidate> chosen = new LinkedHashMap<>();
-    int wanted = shortSlots() - geometry.level().parities();
+    int wanted = shortSlots() - geometry.parities();
     for (Candidate candidate : leftOut.keySet()) {
       Superblock own = candidate.superblock();
       if (chosen.size() < wanted
           && own.isSlot(own.role())
           && candidate.whole()
+          && Support.sameShape(own, freshest)
           && isShort(own.role())) {
         chosen.putIfAbsent(own.role(), candidate);
       }

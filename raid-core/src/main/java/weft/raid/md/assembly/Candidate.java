@@ -12,8 +12,10 @@ import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
+import weft.raid.md.format.AbsenceRecord;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
+import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.FormatException;
 import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
@@ -117,6 +119,18 @@ public record Candidate(
     return RowList.hasRoom(superblock, bitmap)
         ? part(loop, limited, superblock, ScrubRecord.OFFSET_BYTES, ScrubRecord::decode).value
         : null;
+  }
+
+  /** Reads its own {@link FillRecord}. Null if it has none that counts. */
+  @Nullable FillRecord fillRecord(Loop loop) throws IOException {
+    return AbsenceRecord.hasRoom(superblock, bitmap)
+        ? part(loop, limited, superblock, FillRecord.OFFSET_BYTES, FillRecord::decode).value
+        : null;
+  }
+
+  /** The same device, as if it had this superblock. */
+  Candidate with(Superblock other) {
+    return new Candidate(device, limited, other, bad, bitmap, area, areaState, header, headerState);
   }
 
   /** If its own bitmap cannot be read, it gets this one: every member has the same. */

@@ -1,5 +1,6 @@
 package weft.raid.md.assembly;
 
+import java.util.Arrays;
 import java.util.Collection;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -17,16 +18,22 @@ public final class History {
 
   /**
    * Whether the one and the others have each run without the other side, so that neither side's
-   * superblocks give the other a slot.
+   * superblocks give the other a slot. A mirror's member that knew of no other has, whatever
+   * numbers were used again since.
    */
   public static boolean ranApart(Superblock one, Collection<Superblock> others) {
     return one.isSlot(one.role())
         && !others.isEmpty()
-        && others.stream()
-            .allMatch(
-                other ->
-                    one.roleOf(other.devNumber()) != other.role()
-                        && other.roleOf(one.devNumber()) != one.role());
+        && (others.stream()
+                .allMatch(
+                    other ->
+                        one.roleOf(other.devNumber()) != other.role()
+                            && other.roleOf(one.devNumber()) != one.role())
+            || (one.level() == 1 && heldSlots(one) == 1));
+  }
+
+  private static long heldSlots(Superblock own) {
+    return Arrays.stream(own.roles()).filter(own::isSlot).distinct().count();
   }
 
   /**
@@ -66,7 +73,8 @@ public final class History {
     boolean proven =
         !apart.isEmpty()
             && (ours.stream().allMatch(one -> one.devNumber() < assembly.geometry().slots())
-                || areWholeArray(apart));
+                || areWholeArray(apart)
+                || apart.stream().anyMatch(History::ranAsLesserMirror));
     if (proven) {
       throw twoHistories(survey, assembly, apart);
     }
@@ -95,6 +103,11 @@ public final class History {
     return IntStream.range(0, last.roles().length)
         .filter(dev -> last.isSlot(last.roleOf(dev)))
         .allMatch(dev -> some.stream().anyMatch(one -> one.superblock().devNumber() == dev));
+  }
+
+  private static boolean ranAsLesserMirror(Candidate one) {
+    Superblock own = one.superblock();
+    return own.level() == 1 && one.whole() && heldSlots(own) < own.raidDisks();
   }
 
   private static RaidException twoHistories(

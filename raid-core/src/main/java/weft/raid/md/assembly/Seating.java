@@ -22,7 +22,7 @@ public final class Seating {
     for (MemberStatus claim :
         claims.stream().sorted(Comparator.comparing(MemberStatus::state)).toList()) {
       Integer slot = claim.slot();
-      if (slot != null && seats.get(slot).state() == State.MISSING) {
+      if (slot != null && slot < slots && seats.get(slot).state() == State.MISSING) {
         seats.set(slot, claim);
       } else {
         seats.add(

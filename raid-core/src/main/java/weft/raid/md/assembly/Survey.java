@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -15,9 +16,9 @@ import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
-import weft.raid.md.layout.Geometry;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 
@@ -72,6 +73,7 @@ public record Survey(
         }
       }
     }
+    leaveOutOldReshapes(candidates, faults);
     if (candidates.isEmpty()) {
       journals.forEach(one -> faults.add(one.name() + " is only a journal."));
       throw new RaidException(
@@ -91,6 +93,25 @@ public record Survey(
     survey.checkOneArray();
     survey.checkJournals();
     return survey;
+  }
+
+  /**
+   * A member that dropped out of a reshape which weft cannot follow says nothing against what the
+   * others are now.
+   */
+  private static void leaveOutOldReshapes(List<Candidate> candidates, List<String> faults) {
+    for (Candidate one : List.copyOf(candidates)) {
+      Superblock own = one.superblock();
+      if (own.has(Feature.RESHAPE)
+          && one.obstacle().isPresent()
+          && candidates.stream()
+              .map(Candidate::superblock)
+              .anyMatch(
+                  other -> other.uuid().equals(own.uuid()) && other.events() > own.events() + 1)) {
+        faults.add(one.name() + " is stale: it dropped out during a reshape, and is left out.");
+        candidates.remove(one);
+      }
+    }
   }
 
   /** An exception that gives the reason, then what was left untouched, then the way on. */
@@ -123,9 +144,19 @@ public record Survey(
         Stream.concat(faults.stream(), Stream.of(why)).toList());
   }
 
-  /** The members of a RAID-0 may differ in size. */
-  private static Geometry shape(Superblock member) {
-    return member.level() == 0 ? Support.geometry(member).withChunks(0) : Support.geometry(member);
+  /**
+   * Whether a growth explains two shapes: one member has missed it, or the round in which it began
+   * or ended.
+   */
+  private static boolean grewBetween(Superblock one, Superblock other) {
+    if (one.level() == 0
+        || other.level() == 0
+        || (one.events() == other.events() && one.updated().equals(other.updated()))) {
+      return false;
+    }
+    Superblock older = one.events() < other.events() ? one : other;
+    Superblock newer = one.events() < other.events() ? other : one;
+    return newer.events() > older.events() + 1 || newer.stamp() != 0 || older.has(Feature.RESHAPE);
   }
 
   private void checkJournals() throws RaidException {
@@ -154,7 +185,7 @@ public record Survey(
 
   private void checkOneArray() throws RaidException {
     Candidate first = candidates.get(0);
-    Map<UUID, Candidate> byUuid = new HashMap<>();
+    Map<UUID, Candidate> byUuid = new LinkedHashMap<>();
     for (Candidate other : candidates) {
       Superblock superblock = other.superblock();
       String examine = "weft examine %s %s".formatted(first.name(), other.name());
@@ -172,11 +203,14 @@ public record Survey(
                 .formatted(other.name(), obstacle.get()),
             "Use mdadm for it.");
       }
-      if (!shape(superblock).equals(shape(first.superblock()))) {
-        throw refusal(
-            "%s and %s disagree on the array's shape or size."
-                .formatted(first.name(), other.name()),
-            "Leave out the one that is out of date; see: " + examine);
+      for (Candidate earlier : byUuid.values()) {
+        if (!Support.sameShape(superblock, earlier.superblock())
+            && !grewBetween(superblock, earlier.superblock())) {
+          throw refusal(
+              "%s and %s disagree on the array's shape or size."
+                  .formatted(earlier.name(), other.name()),
+              "Leave out the one that is out of date; see: " + examine);
+        }
       }
       Candidate twin = byUuid.put(superblock.memberUuid(), other);
       if (twin != null) {

@@ -43,9 +43,27 @@ public final class BadBlockLog {
 
   /** The rows that the list touches. */
   public static RowSet decode(ByteBuffer log, Superblock member) throws FormatException {
+    RowSet rows = decode(log, member, member.dataOffsetBytes());
+    if (isShifted(member)) {
+      long firstOld = Support.geometry(member).firstOldRow();
+      RowSet moved = decode(log, member, member.dataOffsetBytes() + member.shiftBytes());
+      moved.remove(firstOld, Long.MAX_VALUE);
+      rows.remove(0, firstOld);
+      rows.addAll(moved);
+    }
+    return rows;
+  }
+
+  /** Whether the rows that a reshape has passed lie at another offset than the rest. */
+  private static boolean isShifted(Superblock member) {
+    return member.shiftBytes() != 0 && Support.obstacle(member, true).isEmpty();
+  }
+
+  private static RowSet decode(ByteBuffer log, Superblock member, long dataOffsetBytes)
+      throws FormatException {
     ByteBuffer in = log.slice().order(ByteOrder.LITTLE_ENDIAN);
     int shift = member.badBlockShift();
-    long dataSector = member.dataOffsetBytes() / SECTOR;
+    long dataSector = dataOffsetBytes / SECTOR;
     RowSet rows = new RowSet();
     while (in.hasRemaining()) {
       long entry = in.getLong();
@@ -70,12 +88,27 @@ public final class BadBlockLog {
    * from parity.
    */
   public static Encoded encode(RowSet rows, Superblock member) {
+    if (!isShifted(member)) {
+      return encode(rows, member, member.dataOffsetBytes());
+    }
+    long firstOld = Support.geometry(member).firstOldRow();
+    long gap = -member.shiftBytes() / BLOCK_BYTES;
+    RowSet places = new RowSet();
+    rows.ranges()
+        .forEach(
+            (first, end) ->
+                places.add(
+                    first < firstOld ? first : first + gap, end <= firstOld ? end : end + gap));
+    return encode(places, member, member.dataOffsetBytes() + member.shiftBytes());
+  }
+
+  private static Encoded encode(RowSet rows, Superblock member, long dataOffsetBytes) {
     for (int doublings = 0; ; doublings++) {
       int shift = Math.max(0, doublings - 3);
       ByteBuffer out = Buffers.aligned(member.badBlockLogBytes());
       if (cover(
           rows,
-          member.dataOffsetBytes() / SECTOR,
+          dataOffsetBytes / SECTOR,
           (((1L << doublings) - 1) * ROW_SECTORS) >> shift,
           shift,
           out)) {

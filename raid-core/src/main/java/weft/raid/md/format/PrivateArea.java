@@ -56,7 +56,9 @@ public record PrivateArea(long endBytes, Calibration calibration) {
 
   /** Where an area on this member would end, or 0 if its gap has no room for one. */
   public static long roomEndBytes(Superblock member) {
-    long end = Math.min(member.dataOffsetBytes(), MAX_END_BYTES) & -BLOCK_BYTES;
+    long end =
+        Math.min(member.dataOffsetBytes() + Math.min(0, member.shiftBytes()), MAX_END_BYTES)
+            & -BLOCK_BYTES;
     return end >= MIN_END_BYTES
             && member.offsetBytes() <= Superblock.OFFSET_BYTES
             && member.dataOffsetBytes() % BLOCK_BYTES == 0
@@ -69,7 +71,10 @@ public record PrivateArea(long endBytes, Calibration calibration) {
     return Math.min(16 << 20, (endBytes - OFFSET_BYTES) / 4 & -BLOCK_BYTES);
   }
 
-  /** Reads a label, which counts only if it is this array's and Linux has left its room alone. */
+  /**
+   * Reads a label, which counts only if it is this array's. If Linux has lowered the data offset,
+   * the area has shrunk.
+   */
   public static PrivateArea decode(ByteBuffer block, Superblock member) throws FormatException {
     ByteBuffer in = block.slice(0, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN);
     FormatException.check(in.getLong(0) == MAGIC, ABSENT);
@@ -78,10 +83,10 @@ public record PrivateArea(long endBytes, Calibration calibration) {
     FormatException.check(Uuids.get(in, 16).equals(member.uuid()), FOREIGN);
     long end = in.getLong(48);
     FormatException.check(
-        end >= MIN_END_BYTES && end % BLOCK_BYTES == 0 && end <= roomEndBytes(member), OVERLAPPED);
+        end >= MIN_END_BYTES && end % BLOCK_BYTES == 0 && roomEndBytes(member) > 0, OVERLAPPED);
     Calibration calibration = calibration(in.position(56));
     FormatException.check(calibration != null, DAMAGED);
-    return new PrivateArea(end, requireNonNull(calibration));
+    return new PrivateArea(Math.min(end, roomEndBytes(member)), requireNonNull(calibration));
   }
 
   /** The block to write at {@link #OFFSET_BYTES}. */

@@ -39,7 +39,11 @@ public record RowList(RowSet rows, long version, int logChecksum) {
 
   /** Whether those places, and the {@link ScrubRecord}'s, are clear of all that Linux uses. */
   public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
-    long first = ScrubRecord.OFFSET_BYTES;
+    return hasRoom(member, bitmap, ScrubRecord.OFFSET_BYTES);
+  }
+
+  /** The same for everything from an offset up to them. */
+  static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap, long first) {
     long log = member.badBlockLogOffsetBytes();
     return PrivateArea.roomEndBytes(member) > 0
         && (bitmap == null || member.bitmapOffsetBytes() + bitmap.lengthBytes() <= first)

@@ -45,7 +45,8 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
     ScrubResult.Mismatch describe(Geometry geometry) {
       boolean inData = slot >= 0 && (geometry.dataMask(row) >>> slot & 1) != 0;
       List<Long> offsets =
-          IntStream.range(0, geometry.dataSlots())
+          IntStream.range(0, geometry.dataSlots(row))
+              .filter(data -> geometry.blockAt(row, data) != Geometry.NO_BLOCK)
               .filter(data -> !inData || geometry.dataSlot(row, data) == slot)
               .mapToObj(data -> geometry.blockAt(row, data) * BLOCK_BYTES)
               .toList();

@@ -9,7 +9,9 @@ import java.time.Instant;
 import java.time.temporal.ChronoField;
 import java.util.UUID;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
+import weft.raid.md.layout.Geometry;
 
 /**
  * A Linux md superblock of version 1.x. It is little-endian, and counts in 512-byte sectors.
@@ -55,6 +57,12 @@ public final class Superblock {
   private static final int CHUNK = 88;
   private static final int RAID_DISKS = 92;
   private static final int BITMAP_OFFSET = 96;
+  private static final int NEW_LEVEL = 100;
+  private static final int RESHAPE_POSITION = 104;
+  private static final int DELTA_DISKS = 112;
+  private static final int NEW_LAYOUT = 116;
+  private static final int NEW_CHUNK = 120;
+  private static final int NEW_OFFSET = 124;
   private static final int DATA_OFFSET = 128;
   private static final int DATA_SIZE = 136;
   private static final int SUPER_OFFSET = 144;
@@ -128,9 +136,7 @@ public final class Superblock {
     ByteBuffer bytes = ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN);
     bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1).putInt(MAX_DEV, NEW_ROLES);
     Uuids.put(bytes, SET_UUID, uuid);
-    bytes
-        .put(SET_NAME, name.getBytes(StandardCharsets.UTF_8))
-        .putLong(CTIME, now.getEpochSecond() | (1L << 40));
+    bytes.put(SET_NAME, name.getBytes(StandardCharsets.UTF_8)).putLong(CTIME, now.getEpochSecond());
     // At zero events a new kernel would fill in a field that older ones reject.
     return new Editor(bytes).events(1).updated(now, 0);
   }
@@ -166,13 +172,34 @@ public final class Superblock {
 
   /**
    * Whether weft's first release made the array, which served it with sectors of 512 bytes on any
-   * disks. Only weft puts the bad block log there, and later ones add a microsecond to the time of
-   * creation.
+   * disks. Only weft puts the bad block log there, and later ones give members no UUID of version
+   * 4.
    */
   public boolean keepsSmallSectors() {
     long log = badBlockLogOffsetBytes();
     return bytes.getLong(CTIME) >>> 40 == 0
+        && memberUuid().version() == 4
         && (log == BAD_BLOCK_LOG_BYTES || log == BAD_BLOCK_LOG_BYTES - BLOCK_BYTES);
+  }
+
+  /**
+   * A UUID for another member of the same array, which {@link #keepsSmallSectors} if this one does.
+   */
+  public UUID newMemberUuid() {
+    return keepsSmallSectors() ? UUID.randomUUID() : memberUuidFrom(UUID.randomUUID());
+  }
+
+  /** The same bits as version 8, for a member of a new array. */
+  public static UUID memberUuidFrom(UUID any) {
+    return new UUID(
+        (any.getMostSignificantBits() & ~0xf000L) | 0x8000, any.getLeastSignificantBits());
+  }
+
+  /** For a member that comes back. A new UUID disowns the records that it wrote before it left. */
+  public Superblock renewed(int devNumber) {
+    return edit()
+        .member(devNumber, newMemberUuid(), offsetBytes(), dataOffsetBytes(), dataBytes())
+        .build();
   }
 
   public Editor edit() {
@@ -243,7 +270,49 @@ public final class Superblock {
   /** What the array uses of each member. RAID-0 has no such field, and uses all whole chunks. */
   public long usedBytes() {
     long bytesUsed = level() == 0 ? dataBytes() : bytes.getLong(SIZE) * SECTOR;
-    return chunkBytes() == 0 ? bytesUsed : bytesUsed / chunkBytes() * chunkBytes();
+    return chunkBytes() == 0 || level() == 1 ? bytesUsed : bytesUsed / chunkBytes() * chunkBytes();
+  }
+
+  /**
+   * A reshape under way. The superblock's own count of members is the new one, and its layout and
+   * chunk the old.
+   *
+   * @param positionSectors the sector of the volume below which all has the new shape
+   */
+  public record Reshape(
+      int level, int layout, long chunkBytes, int addedDisks, long positionSectors) {}
+
+  public @Nullable Reshape reshape() {
+    return has(Feature.RESHAPE)
+        ? new Reshape(
+            bytes.getInt(NEW_LEVEL),
+            bytes.getInt(NEW_LAYOUT),
+            Integer.toUnsignedLong(bytes.getInt(NEW_CHUNK)) * SECTOR,
+            bytes.getInt(DELTA_DISKS),
+            bytes.getLong(RESHAPE_POSITION) & -4)
+        : null;
+  }
+
+  /**
+   * Whether the last rows below the reshape's position are so far only in the members' scratch
+   * space. weft says so with an odd position, which Linux refuses.
+   */
+  public boolean awaitsBackup() {
+    return has(Feature.RESHAPE) && (bytes.getLong(RESHAPE_POSITION) & 1) != 0;
+  }
+
+  /** How far a reshape moves this member's data offset. Linux lowers it, and weft leaves it. */
+  public long shiftBytes() {
+    return has(Feature.RESHAPE) && has(Feature.NEW_OFFSET)
+        ? (long) bytes.getInt(NEW_OFFSET) * SECTOR
+        : 0;
+  }
+
+  /** Where a row lies on this member. */
+  public long rowOffsetBytes(Geometry geometry, long row) {
+    return dataOffsetBytes()
+        + (row < geometry.firstOldRow() ? shiftBytes() : 0)
+        + row * BLOCK_BYTES;
   }
 
   public long dataOffsetBytes() {
@@ -381,6 +450,59 @@ public final class Superblock {
       return this;
     }
 
+    /** Starts a reshape onto the last slots of its {@link #shape}. */
+    public Editor beginReshape(int addedDisks) {
+      bytes
+          .putInt(NEW_LEVEL, bytes.getInt(LEVEL))
+          .putInt(NEW_LAYOUT, bytes.getInt(LAYOUT))
+          .putInt(NEW_CHUNK, bytes.getInt(CHUNK))
+          .putInt(DELTA_DISKS, addedDisks);
+      return reshapedUpTo(0, false).feature(Feature.RESHAPE, true);
+    }
+
+    /** The position, in blocks of the volume. See also {@link Superblock#awaitsBackup}. */
+    public Editor reshapedUpTo(long block, boolean awaitsBackup) {
+      bytes.putLong(RESHAPE_POSITION, block * (BLOCK_BYTES / SECTOR) + (awaitsBackup ? 1 : 0));
+      return this;
+    }
+
+    /** Puts the position of a reshape two sectors off its stripe, which Linux refuses. */
+    public Editor keepLinuxAway(boolean away) {
+      bytes.putLong(RESHAPE_POSITION, (bytes.getLong(RESHAPE_POSITION) & ~2) | (away ? 2 : 0));
+      return this;
+    }
+
+    public Editor endReshape() {
+      bytes.putInt(LAYOUT, bytes.getInt(NEW_LAYOUT));
+      return feature(Feature.RESHAPE, false);
+    }
+
+    public Editor usedBytes(long usedBytes) {
+      bytes.putLong(SIZE, usedBytes / SECTOR);
+      return this;
+    }
+
+    /** Takes over another member's word on the array's shape and size, and on any reshape. */
+    public Editor shapeOf(Superblock other) {
+      Superblock own = new Superblock(bytes, false);
+      if (own.has(Feature.NEW_OFFSET) && !other.has(Feature.RESHAPE)) {
+        long shift = own.shiftBytes() / SECTOR;
+        bytes
+            .putLong(DATA_OFFSET, bytes.getLong(DATA_OFFSET) + shift)
+            .putLong(DATA_SIZE, bytes.getLong(DATA_SIZE) - shift);
+        feature(Feature.NEW_OFFSET, false);
+      }
+      if (other.usedBytes() > own.usedBytes()) {
+        bytes.putLong(DATA_SIZE, Math.max(own.dataBytes(), other.usedBytes()) / SECTOR);
+        feature(Feature.BITMAP, false); // Linux would need more room for it than it may have.
+      }
+      bytes.put(LEVEL, other.bytes, LEVEL, BITMAP_OFFSET - LEVEL);
+      if (other.has(Feature.RESHAPE)) {
+        bytes.put(NEW_LEVEL, other.bytes, NEW_LEVEL, NEW_OFFSET - NEW_LEVEL);
+      }
+      return feature(Feature.RESHAPE, other.has(Feature.RESHAPE));
+    }
+
     /** Gives it an empty bad block log. */
     public Editor reserveBadBlockLog(long offsetBytes) {
       bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
@@ -435,12 +557,16 @@ public final class Superblock {
       return this;
     }
 
-    /** Takes over what one round of updates gave another member: its count, time and state. */
+    /**
+     * Takes over what one round of updates gave another member: its count, time, state and shape.
+     */
     public Editor catchUpWith(Superblock ahead) {
       bytes
           .putLong(UTIME, ahead.bytes.getLong(UTIME))
           .putLong(RESYNC_OFFSET, ahead.bytes.getLong(RESYNC_OFFSET));
-      return events(ahead.events()).feature(Feature.JOURNAL, ahead.has(Feature.JOURNAL));
+      return shapeOf(ahead)
+          .events(ahead.events())
+          .feature(Feature.JOURNAL, ahead.has(Feature.JOURNAL));
     }
 
     public Editor resyncOffsetBytes(long offset) {

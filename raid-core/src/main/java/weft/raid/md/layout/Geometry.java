@@ -1,5 +1,8 @@
 package weft.raid.md.layout;
 
+import static java.util.Objects.requireNonNull;
+
+import org.jspecify.annotations.Nullable;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
 
@@ -9,39 +12,108 @@ import weft.raid.model.Level;
  * <p>A <i>block</i> is numbered within the volume. A <i>row</i> is numbered within a member, from
  * its data offset, and holds one block of every slot. Sets of slots are masks: bit i is slot i.
  *
- * @param stripBlocks blocks in one member's share of a stripe
- * @param rows a whole number of strips
- * @param blocks all that the rows hold, but for a RAID-0 whose last stripe is short
+ * <p>During a <i>reshape</i> the rows below {@link #movedRows} have the new striping, and those
+ * from {@link #firstOldRow} on the old one, with fewer slots. The rows between hold nothing. What
+ * takes no row or block answers for the new striping. Only a growth changes an instance, on the
+ * engine's loop.
  */
-public record Geometry(
-    Level level, Layout layout, int slots, int stripBlocks, long rows, long blocks) {
+public final class Geometry {
   public static final int BLOCK_BYTES = 4096;
 
+  /** What {@link #blockAt} gives for a block that a reshape has taken elsewhere. */
+  public static final long NO_BLOCK = -1;
+
+  private final Striping striping;
+  private @Nullable Striping old;
+  private long movedRows;
+  private long firstOldRow;
+  private long rows;
+  private volatile long blocks;
+
+  /** The rows are a whole number of strips, but for a mirror's. */
+  public Geometry(Striping striping, long rows) {
+    this.striping = striping;
+    this.rows = rows;
+    blocks = rows * striping.dataSlots();
+  }
+
   public Geometry(Level level, Layout layout, int slots, int stripBlocks, long rows) {
-    this(level, layout, slots, stripBlocks, rows, rows * (slots - level.parities()));
+    this(new Striping(level, layout, slots, stripBlocks, false), rows);
   }
 
   public Geometry(Level level, int slots, int stripBlocks, long rows) {
     this(level, Layout.LEFT_SYMMETRIC, slots, stripBlocks, rows);
   }
 
-  /** The same RAID-0 with so many chunks in all. */
+  /** The same RAID-0 with so many chunks in all. Its last stripe may be short. */
   public Geometry withChunks(long chunks) {
-    return new Geometry(
-        level,
-        layout,
-        slots,
-        stripBlocks,
-        (chunks + slots - 1) / slots * stripBlocks,
-        chunks * stripBlocks);
+    Geometry cut = new Geometry(striping, (chunks + slots() - 1) / slots() * stripBlocks());
+    cut.blocks = chunks * stripBlocks();
+    return cut;
+  }
+
+  /** The same while it is reshaped from another striping, with the same strips and fewer slots. */
+  public Geometry reshapedFrom(Striping before, long moved) {
+    Geometry both = new Geometry(striping, rows);
+    both.old = before;
+    both.blocks = rows * before.dataSlots();
+    both.movedUpTo(moved);
+    return both;
+  }
+
+  /** As it is once any reshape has ended. */
+  public Geometry target() {
+    return old == null ? this : new Geometry(striping, rows);
+  }
+
+  public Striping striping() {
+    return striping;
+  }
+
+  public Level level() {
+    return striping.level();
+  }
+
+  public Layout layout() {
+    return striping.layout();
+  }
+
+  public int slots() {
+    return striping.slots();
+  }
+
+  public int stripBlocks() {
+    return striping.stripBlocks();
+  }
+
+  public long rows() {
+    return rows;
+  }
+
+  /** The volume's. A reshape adds to them only at its end. */
+  public long blocks() {
+    return blocks;
+  }
+
+  public boolean mirror() {
+    return striping.mirror();
+  }
+
+  /** The parity blocks of a row, and so the members that may be lost. */
+  public int parities() {
+    return striping.parities();
   }
 
   public int dataSlots() {
-    return slots - level.parities();
+    return striping.dataSlots();
+  }
+
+  public int dataSlots(long row) {
+    return isUnused(row) ? 0 : at(row).dataSlots();
   }
 
   public int stripeBlocks() {
-    return stripBlocks * dataSlots();
+    return stripBlocks() * dataSlots();
   }
 
   public long stripeBytes() {
@@ -53,21 +125,25 @@ public record Geometry(
   }
 
   public long rowOf(long block) {
-    return block / stripeBlocks() * stripBlocks + block % stripBlocks;
+    return holding(block).rowOf(block);
   }
 
   public int slotOf(long block) {
-    return dataSlot(rowOf(block), (int) (block / stripBlocks % dataSlots()));
+    return holding(block).slotOf(block);
   }
 
-  /** The row's {@code index}-th data block. */
+  /** The row's {@code index}-th data block, or {@link #NO_BLOCK}. */
   public long blockAt(long row, int index) {
-    return (row / stripBlocks * dataSlots() + index) * stripBlocks + row % stripBlocks;
+    Striping own = at(row);
+    long block = own.blockAt(row, index);
+    return old == null || (index < dataSlots(row) && holding(block).slots() == own.slots())
+        ? block
+        : NO_BLOCK;
   }
 
   /** A block's number when the data blocks are counted row by row, which is a sweep's order. */
   public long cellOf(long block) {
-    return firstCell(rowOf(block)) + block / stripBlocks % dataSlots();
+    return firstCell(rowOf(block)) + holding(block).indexOf(block);
   }
 
   public long firstCell(long row) {
@@ -84,41 +160,91 @@ public record Geometry(
 
   /** The slot of the row's {@code index}-th data block. */
   public int dataSlot(long row, int index) {
-    if (level.parities() == 0) {
-      return index;
-    }
-    return layout.symmetric()
-        ? paritySlot(row, level.parities() + index)
-        : index < paritySlot(row, 0) ? index : index + 1;
+    return at(row).dataSlot(row, index);
   }
 
   /** Which of the row's data blocks a slot holds. */
   public int dataIndex(long row, int slot) {
-    if (level.parities() > 0 && !layout.symmetric()) {
-      return slot < paritySlot(row, 0) ? slot : slot - 1;
-    }
-    return (slot - dataSlot(row, 0) + slots) % slots;
+    return at(row).dataIndex(row, slot);
+  }
+
+  /** The power of 2 by which the row's Q weighs a slot's data. */
+  public int exponent(long row, int slot) {
+    return at(row).exponent(row, slot);
   }
 
   /** The slot of the row's P (0) or Q (1). */
   public int paritySlot(long row, int which) {
-    int turn = (int) (row / stripBlocks % slots);
-    return ((layout.left() ? slots - 1 - turn : turn) + which) % slots;
+    return at(row).paritySlot(row, which);
   }
 
   public long allMask() {
-    return (1L << slots) - 1;
+    return (1L << slots()) - 1;
+  }
+
+  /** The slots that take part in a row. */
+  public long allMask(long row) {
+    return isUnused(row) ? 0 : (1L << at(row).slots()) - 1;
   }
 
   public long parityMask(long row) {
     long mask = 0;
-    for (int which = 0; which < level.parities(); which++) {
+    for (int which = 0; which < parities() && !isUnused(row); which++) {
       mask |= 1L << paritySlot(row, which);
     }
     return mask;
   }
 
   public long dataMask(long row) {
-    return allMask() & ~parityMask(row);
+    return allMask(row) & ~parityMask(row);
+  }
+
+  public boolean reshaping() {
+    return old != null;
+  }
+
+  /** The striping that a reshape is leaving. */
+  public Striping old() {
+    return requireNonNull(old);
+  }
+
+  public long movedRows() {
+    return movedRows;
+  }
+
+  /** The first row that the old striping still needs. With no reshape there is none. */
+  public long firstOldRow() {
+    return old == null ? Long.MAX_VALUE : firstOldRow;
+  }
+
+  /** Whether a reshape has gone far enough for Linux to record its position safely. */
+  public boolean linuxCanReshape() {
+    return old == null || movedRows >= Math.min(rows, 2L * old.dataSlots() * stripBlocks());
+  }
+
+  /** Moves a reshape on. No other work may be under way in the blocks that this moves. */
+  public void movedUpTo(long row) {
+    long oldStripe = row / stripBlocks() * dataSlots() / old().dataSlots();
+    movedRows = row;
+    firstOldRow = Math.min(rows, Math.max(row, oldStripe * stripBlocks()));
+  }
+
+  /** Ends any reshape, and has the volume take all of so many rows. */
+  public void grownTo(long newRows) {
+    old = null;
+    rows = newRows;
+    blocks = newRows * dataSlots();
+  }
+
+  private boolean isUnused(long row) {
+    return old != null && row >= movedRows && row < firstOldRow;
+  }
+
+  private Striping at(long row) {
+    return old == null || row < movedRows ? striping : old;
+  }
+
+  private Striping holding(long block) {
+    return old == null || striping.rowOf(block) < movedRows ? striping : old;
   }
 }

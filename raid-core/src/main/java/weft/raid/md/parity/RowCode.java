@@ -3,13 +3,16 @@ package weft.raid.md.parity;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.function.IntFunction;
+import java.util.stream.IntStream;
 import weft.disk.Buffers;
 import weft.raid.md.layout.Geometry;
 
 /**
- * The parity of one row: P is the XOR of the data, and Q the sum of 2^i times data block i. Each
- * method takes the row's blocks by slot. An instance belongs to one thread.
+ * The parity of one row: P is the XOR of the data, and Q the sum of 2^i times its i-th block,
+ * counted from the slot after Q. Each method takes the row's blocks by slot. An instance belongs to
+ * one thread.
  */
 public final class RowCode {
   /** What {@link #suspect} gives for a row that agrees with its parity. */
@@ -21,7 +24,10 @@ public final class RowCode {
   private static final ByteBuffer ZEROS = Buffers.aligned(BLOCK_BYTES);
 
   private final Geometry geometry;
+
+  /** A row's data, by its exponent in Q. */
   private final ByteBuffer[] data;
+
   private final ByteBuffer p = Buffers.aligned(BLOCK_BYTES);
   private final ByteBuffer q = Buffers.aligned(BLOCK_BYTES);
 
@@ -55,7 +61,7 @@ public final class RowCode {
     }
     if (has(parity, row, 1)) {
       ByteBuffer target = cells.apply(geometry.paritySlot(row, 1));
-      Words.multiplyAdd(target, change, Galois.power(geometry.dataIndex(row, slot)), target);
+      Words.multiplyAdd(target, change, Galois.power(geometry.exponent(row, slot)), target);
     }
   }
 
@@ -69,18 +75,18 @@ public final class RowCode {
     int second = 63 - Long.numberOfLeadingZeros(lost);
     ByteBuffer target = cells.apply(first);
     if (first == second && has(parity, row, 0)) {
-      data[geometry.dataIndex(row, first)] = cells.apply(geometry.paritySlot(row, 0));
+      data[geometry.exponent(row, first)] = cells.apply(geometry.paritySlot(row, 0));
       sum(target);
       return;
     }
-    int weight = Galois.power(geometry.dataIndex(row, first));
+    int weight = Galois.power(geometry.exponent(row, first));
     syndromeOfQ(row, cells);
     if (first == second) {
       Words.multiplyAdd(target, q, Galois.power(Galois.logOfRatio(1, weight)), ZEROS);
       return;
     }
     // With x and y lost: p = x + y, and q = weight * x + other * y.
-    int other = Galois.power(geometry.dataIndex(row, second));
+    int other = Galois.power(geometry.exponent(row, second));
     syndromeOfP(row, cells);
     Words.multiplyAdd(q, p, other, q);
     Words.multiplyAdd(target, q, Galois.power(Galois.logOfRatio(1, weight ^ other)), ZEROS);
@@ -103,7 +109,7 @@ public final class RowCode {
   /** The slot of the one block that is wrong, which takes two parities to tell. */
   public int suspect(long row, IntFunction<ByteBuffer> cells) {
     long wrong = mismatches(row, cells, geometry.parityMask(row));
-    if (wrong == 0 || geometry.level().parities() < 2) {
+    if (wrong == 0 || geometry.parities() < 2) {
       return wrong == 0 ? NONE : UNKNOWN;
     }
     if (Long.bitCount(wrong) == 1) {
@@ -121,7 +127,12 @@ public final class RowCode {
         return UNKNOWN;
       }
     }
-    return geometry.dataSlot(row, index);
+    int exponent = index;
+    return IntStream.range(0, geometry.dataSlots(row))
+        .map(nth -> geometry.dataSlot(row, nth))
+        .filter(slot -> geometry.exponent(row, slot) == exponent)
+        .findFirst()
+        .orElse(UNKNOWN);
   }
 
   public static boolean isZero(ByteBuffer block) {
@@ -129,14 +140,16 @@ public final class RowCode {
   }
 
   private boolean has(long parity, long row, int which) {
-    return which < geometry.level().parities()
-        && (parity >>> geometry.paritySlot(row, which) & 1) != 0;
+    return which < geometry.parities() && (parity >>> geometry.paritySlot(row, which) & 1) != 0;
   }
 
   private void load(long row, IntFunction<ByteBuffer> cells, long lost) {
-    for (int index = 0; index < data.length; index++) {
+    int count = geometry.dataSlots(row);
+    Arrays.fill(
+        data, count, data.length, ZEROS); // A row that a reshape has yet to reach is narrower.
+    for (int index = 0; index < count; index++) {
       int slot = geometry.dataSlot(row, index);
-      data[index] = (lost >>> slot & 1) != 0 ? ZEROS : cells.apply(slot);
+      data[geometry.exponent(row, slot)] = (lost >>> slot & 1) != 0 ? ZEROS : cells.apply(slot);
     }
   }
 
@@ -168,12 +181,15 @@ public final class RowCode {
     }
   }
 
-  /** By Horner's rule, which needs only doubling. RAID-6 has at least two data blocks. */
+  /** By Horner's rule, which needs only doubling. */
   private void weightedSum(ByteBuffer target) {
     ByteBuffer sum = data[data.length - 1];
     for (int index = data.length - 2; index >= 0; index--) {
       Words.doubleAdd(target, sum, data[index]);
       sum = target;
+    }
+    if (data.length == 1) {
+      Words.copy(target, sum);
     }
   }
 }

@@ -47,8 +47,9 @@ public final class Areas {
     }
   }
 
-  static void writeHeader(Loop loop, BlockDevice device, Superblock own, JournalState journals)
-      throws IOException {
+  /** Gives a member an empty log. */
+  public static void writeHeader(
+      Loop loop, BlockDevice device, Superblock own, JournalState journals) throws IOException {
     if (PrivateArea.roomEndBytes(own) > 0) {
       Devices.writeAll(
           loop,

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
+import java.nio.charset.StandardCharsets;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -21,6 +22,7 @@ import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.model.CreateOptions;
+import weft.raid.model.Level;
 import weft.raid.model.RaidException;
 
 /** Makes a new array. */
@@ -31,6 +33,9 @@ public final class Creation {
    * replace it.
    */
   private static final long MAX_RESERVE_BYTES = 128L << 20;
+
+  /** A mirror holds whole chunks of the default size, for the day when it becomes a RAID-5. */
+  private static final int MIRROR_UNIT_BYTES = 128 << 10;
 
   private final CreateOptions options;
   private final List<@Nullable BlockDevice> slots;
@@ -50,13 +55,17 @@ public final class Creation {
     long smallest = devices.stream().mapToLong(BlockDevice::sizeBytes).min().orElseThrow();
     gapBytes = PrivateArea.gapBytes(smallest);
     // Disks sold as one size differ a little, and a replacement must fit.
-    long reserve =
-        options.level().parities() == 0 ? 0 : Math.min(MAX_RESERVE_BYTES, smallest / 256);
-    int stripBlocks = options.chunkBytes() / BLOCK_BYTES;
-    long strips = (smallest - gapBytes - reserve) / options.chunkBytes();
+    long reserve = options.level().parities() == 0 ? 0 : reserveBytes(smallest);
+    int stripBytes = options.level() == Level.RAID1 ? MIRROR_UNIT_BYTES : options.chunkBytes();
+    int stripBlocks = stripBytes / BLOCK_BYTES;
+    long strips = (smallest - gapBytes - reserve) / stripBytes;
     geometry =
         new Geometry(
             options.level(), options.layout(), slots.size(), stripBlocks, strips * stripBlocks);
+  }
+
+  static long reserveBytes(long memberBytes) {
+    return Math.min(MAX_RESERVE_BYTES, memberBytes / 256);
   }
 
   /** Refuses members that cannot make this array. */
@@ -76,7 +85,7 @@ public final class Creation {
   public void run(Loop loop) throws IOException {
     boolean inSync =
         options.assumeClean()
-            || slots.size() - devices.size() == options.level().parities()
+            || slots.size() - devices.size() == geometry.parities()
             || allHoles(loop);
     int[] roles =
         IntStream.range(0, slots.size())
@@ -84,12 +93,15 @@ public final class Creation {
             .toArray();
     boolean parity = options.level().parities() > 0;
     Superblock.Editor shared =
-        Superblock.blank(UUID.randomUUID(), options.name(), Instant.now())
+        Superblock.blank(
+                Objects.requireNonNullElseGet(options.uuid(), UUID::randomUUID),
+                options.name(),
+                Objects.requireNonNullElseGet(options.created(), Instant::now))
             .shape(
                 options.level().number(),
-                parity ? options.layout().ordinal() : 0,
+                parity && !geometry.mirror() ? options.layout().ordinal() : 0,
                 slots.size(),
-                options.chunkBytes(),
+                geometry.mirror() ? 0 : options.chunkBytes(),
                 parity ? geometry.rows() * BLOCK_BYTES : 0)
             .roles(roles)
             .resyncOffsetBytes(inSync ? Superblock.IN_SYNC : 0);
@@ -101,7 +113,11 @@ public final class Creation {
             device,
             shared
                 .member(
-                    slot, UUID.randomUUID(), Superblock.OFFSET_BYTES, gapBytes, dataBytes(device))
+                    slot,
+                    Superblock.memberUuidFrom(partUuid("member " + slot)),
+                    Superblock.OFFSET_BYTES,
+                    gapBytes,
+                    dataBytes(device))
                 .reserveBadBlockLog(Superblock.BAD_BLOCK_LOG_BYTES)
                 .build());
       }
@@ -120,10 +136,17 @@ public final class Creation {
             device.write(Superblock.OFFSET_BYTES, requireNonNull(members.get(device)).encode()));
   }
 
+  private UUID partUuid(String part) {
+    return options.uuid() == null
+        ? UUID.randomUUID()
+        : UUID.nameUUIDFromBytes((options.uuid() + " " + part).getBytes(StandardCharsets.UTF_8));
+  }
+
   private JournalState formatJournals(Loop loop, Superblock array) throws IOException {
     List<JournalState.Device> made = new ArrayList<>();
     for (BlockDevice journal : journals) {
-      UUID uuid = JournalFormatter.format(loop, journal, array).uuid();
+      UUID uuid =
+          JournalFormatter.format(loop, journal, array, partUuid("journal " + made.size())).uuid();
       made.add(new JournalState.Device(uuid, JournalState.Standing.STALE));
     }
     return made.isEmpty() ? JournalState.NONE : JournalState.idle(1, made);

@@ -50,7 +50,7 @@ public final class JournalFormatter {
   }
 
   /** Writes over the start of the device, and over any md superblock at its end. */
-  public static JournalLabel format(Loop loop, BlockDevice device, Superblock array)
+  public static JournalLabel format(Loop loop, BlockDevice device, Superblock array, UUID uuid)
       throws IOException {
     Devices.writeAll(loop, List.of(device), one -> one.zero(0, JournalLabel.MARGIN_BYTES, false));
     for (long place : Search.blocks(loop, device).keySet()) {
@@ -59,7 +59,7 @@ public final class JournalFormatter {
     JournalLabel label =
         new JournalLabel(
             array.uuid(),
-            UUID.randomUUID(),
+            uuid,
             0,
             Instant.now(),
             array.level(),

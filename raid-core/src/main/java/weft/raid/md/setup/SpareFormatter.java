@@ -6,7 +6,6 @@ import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
-import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -19,7 +18,9 @@ import weft.raid.md.format.JournalState;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
+import weft.raid.md.layout.Geometry;
 import weft.raid.model.Calibration;
+import weft.raid.model.Level;
 import weft.raid.model.RaidException;
 
 /** Makes a device a spare of an array. */
@@ -30,7 +31,11 @@ public final class SpareFormatter {
   public static void check(BlockDevice device, Collection<Superblock> members)
       throws RaidException {
     Superblock model = model(members);
-    Creation.check(device, model.dataOffsetBytes() + model.usedBytes() + tailBytes(model));
+    Creation.check(
+        device,
+        model.dataOffsetBytes()
+            + Support.geometry(model).rows() * Geometry.BLOCK_BYTES
+            + tailBytes(model));
     if (model.dataOffsetBytes() % device.sectorBytes() != 0) {
       throw new RaidException(
           "%s has larger sectors than the array's data offset allows. Nothing was written. Use another member."
@@ -58,24 +63,21 @@ public final class SpareFormatter {
         .isPresent();
   }
 
-  /** The device as a member that the array still counts on, and that only came late. */
-  public static Optional<Candidate> latecomer(
-      Loop loop, BlockDevice device, Collection<Superblock> members, Duration limit)
-      throws IOException {
+  /** Whether the array still counts on a member, which has only come late. */
+  public static boolean cameLate(Candidate one, Collection<Superblock> members) {
     Superblock freshest =
         members.stream().max(Comparator.comparingLong(Superblock::events)).orElseThrow();
-    return ownMember(loop, device, freshest, limit)
-        .filter(
-            one ->
-                one.obstacle().isEmpty()
-                    && one.writeObstacle().isEmpty()
-                    && one.whole()
-                    && !device.readOnly())
-        .filter(one -> !one.superblock().dirty() && History.isCurrent(freshest, one.superblock()))
-        .filter(one -> Support.geometry(one.superblock()).equals(Support.geometry(freshest)));
+    return one.obstacle().isEmpty()
+        && one.writeObstacle().isEmpty()
+        && one.whole()
+        && !one.device().readOnly()
+        && !one.superblock().dirty()
+        && History.isCurrent(freshest, one.superblock())
+        && Support.sameShape(one.superblock(), freshest);
   }
 
-  private static Optional<Candidate> ownMember(
+  /** What a device says of itself, if it has been a member of the same array. */
+  public static Optional<Candidate> ownMember(
       Loop loop, BlockDevice device, Superblock model, Duration limit) throws IOException {
     try {
       return Candidate.read(loop, device, limit)
@@ -103,11 +105,7 @@ public final class SpareFormatter {
             ? device.sizeBytes()
             : place + 2 * Superblock.BYTES - tailBytes(model);
     long offset = model.dataOffsetBytes();
-    int devNumber = model.raidDisks();
-    while (model.roleOf(devNumber) != Superblock.ROLE_SPARE
-        && devNumber < Superblock.NEW_ROLES - 1) {
-      devNumber++;
-    }
+    int devNumber = newNumber(model);
     int[] roles =
         IntStream.range(0, Math.max(model.roles().length, devNumber + 1))
             .map(model::roleOf)
@@ -116,7 +114,7 @@ public final class SpareFormatter {
     Superblock own =
         model
             .edit()
-            .member(devNumber, UUID.randomUUID(), place, offset, end - offset)
+            .member(devNumber, model.newMemberUuid(), place, offset, end - offset)
             .roles(roles)
             .build();
     List<BlockDevice> one = List.of(device);
@@ -141,6 +139,19 @@ public final class SpareFormatter {
     }
     Devices.writeAll(loop, one, target -> target.write(place, own.encode(target.sectorBytes())));
     return own;
+  }
+
+  /**
+   * Numbers tell the members of two histories apart. So a new one is none that an array is created
+   * with, and goes by the event count, so that it is rarely that of a member which has left.
+   */
+  private static int newNumber(Superblock model) {
+    int range = Superblock.NEW_ROLES - Level.MAX_MEMBERS;
+    return IntStream.range(0, range)
+        .map(step -> Level.MAX_MEMBERS + (int) ((model.events() + step) % range))
+        .filter(dev -> model.roleOf(dev) == Superblock.ROLE_SPARE)
+        .findFirst()
+        .orElse(Superblock.NEW_ROLES - 1);
   }
 
   /** What version 1.0 keeps behind its data: the bitmap, the bad block list and the superblock. */

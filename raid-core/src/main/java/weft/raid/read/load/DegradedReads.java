@@ -66,7 +66,10 @@ public final class DegradedReads {
   /** Moves the blocks, and who waits for them, to loads of whole rows that fit the work area. */
   void recover(List<Load> loads) {
     Map<Long, List<Block>> byPiece = new TreeMap<>();
+    long tried = 0;
     for (Load load : loads) {
+      load.handOver();
+      tried |= geometry.mirror() ? 1L << load.slot : 0;
       for (Block block : load.blocks) {
         byPiece
             .computeIfAbsent(
@@ -78,6 +81,7 @@ public final class DegradedReads {
       long first =
           blocks.stream().mapToLong(block -> geometry.rowOf(block.number())).min().orElseThrow();
       Load rows = loads.get(0).wholeRowsFrom(first);
+      rows.triedSlots = tried;
       blocks.forEach(block -> rows.add(block, geometry.rowOf(block.number())));
       gatherLocked(rows);
     }
@@ -171,7 +175,11 @@ public final class DegradedReads {
         frames.batch(
             load.waits.isEmpty() ? load.priority : Priority.DEMAND, load.firstRow, load.endRow);
     load.blocks.forEach(
-        block -> batch.reader().want(indexOf(load, block), 1L << geometry.slotOf(block.number())));
+        block ->
+            batch
+                .reader()
+                .want(
+                    indexOf(load, block), load.triedSlots | 1L << geometry.slotOf(block.number())));
     batch.reader().avoid(slowMembers.mask());
     return batch;
   }

@@ -38,6 +38,11 @@ public final class Load {
       blocks[slot]++;
     }
 
+    private void moved(int slot, Block block) {
+      ended(slot, block);
+      started(geometry.slotOf(block.number()));
+    }
+
     private void ended(int slot, Block block) {
       blocks[slot == ANY_SLOT ? geometry.slotOf(block.number()) : slot]--;
     }
@@ -55,6 +60,9 @@ public final class Load {
   final List<Wait> waits = new ArrayList<>();
   final Priority priority;
   long endRow;
+
+  /** For whole rows of a mirror: the copies that were tried first, and may have a bad sector. */
+  long triedSlots;
 
   /** Hurries the request, once a client waits for it. */
   Runnable promote = () -> {};
@@ -86,6 +94,11 @@ public final class Load {
   /** Waits for a block without hurrying it. */
   static void observe(Block block, Waiter waiter) {
     ((Load) block.load()).waits.add(new Wait(waiter, block));
+  }
+
+  /** Hears that loads of whole rows take over all its blocks. */
+  void handOver() {
+    blocks.forEach(block -> counts.moved(slot, block));
   }
 
   /** An empty load of whole rows, to take over some of these blocks. */

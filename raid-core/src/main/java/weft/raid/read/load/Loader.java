@@ -50,6 +50,7 @@ public final class Loader {
   private final Set<Load> watched = new LinkedHashSet<>();
 
   private final Load.SlotCounts loading;
+  private final @Nullable MirrorBalance balance;
   private @Nullable Load fromJournal;
   private boolean watching;
 
@@ -73,11 +74,14 @@ public final class Loader {
     degraded = new DegradedReads(loop, members, locks, area, slowMembers, readOnly);
     open = new Load[geometry.slots()];
     loading = new Load.SlotCounts(geometry);
+    balance = geometry.mirror() ? new MirrorBalance(members, slowMembers, loading) : null;
   }
 
   /** Adds an absent block to the next {@link #submit}. Null if there is no room for it now. */
   public @Nullable Block start(long number, Priority priority, boolean throughParity) {
-    int slot = geometry.slotOf(number);
+    long row = geometry.rowOf(number);
+    boolean journaled = cache.journaled().holds(number);
+    int slot = balance == null || journaled ? geometry.slotOf(number) : balance.choose(row);
     // A node that stalls keeps its frames, so it may not take those needed to read around it.
     boolean crowded =
         loading.of(slot) >= cache.frames() / 4
@@ -89,8 +93,7 @@ public final class Loader {
       return null;
     }
     loading.started(slot);
-    long row = geometry.rowOf(number);
-    if (cache.journaled().holds(number)) {
+    if (journaled) {
       if (fromJournal == null) {
         fromJournal = new Load(cache, loading, Load.ANY_SLOT, row, priority);
       }
@@ -98,7 +101,9 @@ public final class Loader {
       return block;
     }
     long from =
-        throughParity && row % geometry.stripBlocks() == 0 ? row - parityBefore(slot, row) : row;
+        throughParity && balance == null && row % geometry.stripBlocks() == 0
+            ? row - parityBefore(slot, row)
+            : row;
     Load load = open[slot];
     if (load == null || load.endRow != from || row - load.firstRow >= 2 * Member.MAX_BLOCKS) {
       load = new Load(cache, loading, slot, from, priority);

@@ -123,7 +123,7 @@ final class CompetitivePrefetcher implements Prefetcher {
     }
     long end = Math.max(stripEnd(row), (row + depthRows + strip / 2) / strip * strip);
     long slack = (end - row) / 2;
-    for (long step = 0; step <= slack && geometry.level().parities() > 0; step += strip) {
+    for (long step = 0; step <= slack && geometry.parities() > 0; step += strip) {
       for (long edge : new long[] {end + step, end - step}) {
         if (isParity(slot, edge) && !isParity(slot, edge - 1)) {
           return edge;
@@ -135,7 +135,7 @@ final class CompetitivePrefetcher implements Prefetcher {
 
   private void fetchRun(
       Stream stream, int slot, long firstRow, long endRow, long horizon, boolean firm) {
-    long parityRows = (long) geometry.level().parities() * geometry.stripBlocks();
+    long parityRows = (long) geometry.parities() * geometry.stripBlocks();
     boolean throughPays = host.seeks(slot) && parityRows < host.depthRows(slot, firstRow);
     // Alone, a stream leaves the head where its last run ended, just before the parity.
     boolean through = throughPays && streams.count() == 1 && stream.fetchedRows[slot] > 0;

@@ -73,7 +73,7 @@ public final class BatchParity {
 
   private LongStream blocksIn(int index, long slots) {
     long row = rows[index];
-    return IntStream.range(0, geometry.dataSlots())
+    return IntStream.range(0, geometry.dataSlots(row))
         .filter(data -> (slots >>> geometry.dataSlot(row, data) & 1) != 0)
         .mapToLong(data -> geometry.blockAt(row, data));
   }
@@ -113,6 +113,9 @@ public final class BatchParity {
             | code.mismatches(row, batch.oldCells(index), parity & batch.held[index]);
     code.encode(row, batch.oldCells(index), wrong);
     batch.rewrites[index] |= wrong;
+    if (wrong != 0 && geometry.mirror()) {
+      batch.outdated.add(geometry.blockAt(row, 0)); // It may have been read from a wrong copy.
+    }
   }
 
   /** Computes one data block of a gathered row afresh from the others. */

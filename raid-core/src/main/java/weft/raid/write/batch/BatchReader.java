@@ -55,7 +55,7 @@ public final class BatchReader {
 
   /** Asks for the old contents of cells. */
   public void want(int index, long slots) {
-    wanted[index] |= slots;
+    wanted[index] |= slots & geometry.allMask(rows[index]);
   }
 
   /** The slots whose read of a row gave an error. */
@@ -77,7 +77,9 @@ public final class BatchReader {
   public void gatherAll(Runnable then) {
     ignoreCache();
     for (int i = 0; i < rows.length; i++) {
-      want(i, geometry.dataMask(rows[i]) | (geometry.allMask() & ~members.unwritable(rows[i])));
+      want(
+          i,
+          geometry.dataMask(rows[i]) | (geometry.allMask(rows[i]) & ~members.unwritable(rows[i])));
     }
     gather(then);
   }
@@ -141,10 +143,11 @@ public final class BatchReader {
   public void offerReads() {
     for (int i = 0; i < rows.length; i++) {
       long useful = batch.matrix().plan(i).uses() & batch.matrix().reads(i) & ~batch.dirty[i];
-      for (int data = 0; useful != 0 && data < geometry.dataSlots(); data++) {
+      for (int data = 0; useful != 0 && data < geometry.dataSlots(rows[i]); data++) {
         int slot = geometry.dataSlot(rows[i], data);
-        if ((useful >>> slot & 1) != 0) {
-          cache.offer(geometry.blockAt(rows[i], data), batch.frame(i, slot));
+        long block = geometry.blockAt(rows[i], data);
+        if ((useful >>> slot & 1) != 0 && block != Geometry.NO_BLOCK) {
+          cache.offer(block, batch.frame(i, slot));
         }
       }
     }
@@ -188,9 +191,10 @@ public final class BatchReader {
     long row = rows[index];
     long parity = geometry.parityMask(row);
     long known = batch.held[index];
-    for (int data = 0; data < geometry.dataSlots(); data++) {
+    for (int data = 0; data < geometry.dataSlots(row); data++) {
       int slot = geometry.dataSlot(row, data);
-      boolean skip = !useCache || (batch.dirty[index] >>> slot & 1) != 0;
+      // A mirror's cached block may be from any copy, and must not spread to the others.
+      boolean skip = !useCache || geometry.mirror() || (batch.dirty[index] >>> slot & 1) != 0;
       Block block = skip ? null : cache.get(geometry.blockAt(row, data));
       if (block != null && block.clean()) {
         clean[batch.cell(index, slot)] = block;
@@ -198,22 +202,24 @@ public final class BatchReader {
       }
     }
     long empty = members.unwritable(row);
-    long listed = members.badBlocks().listed(row);
+    long unused = geometry.allMask() & ~geometry.allMask(row);
+    long listed = members.badBlocks().listed(row) & ~unused;
     long overwritten = batch.dirty[index] == 0 ? 0 : batch.dirty[index] | parity;
     long unreadable = empty | listed | batch.bad[index];
     long trusted = members.parity().trusted(row);
     return new Row(
-        geometry.allMask() & ~parity,
+        geometry.dataMask(row),
         parity,
         parity == 0 ? 0 : 1L << geometry.paritySlot(row, 0),
         batch.dirty[index],
         known,
-        trusted == parity && Long.bitCount(unreadable | avoided) <= Long.bitCount(parity)
-            ? unreadable | avoided
-            : unreadable,
+        unused
+            | (trusted == parity && Long.bitCount(unreadable | avoided) <= Long.bitCount(parity)
+                ? unreadable | avoided
+                : unreadable),
         // Never fill a block on the bad block list: a write clears its entry, and its contents are
         // invalid.
-        empty | (listed & ~overwritten),
+        unused | empty | (listed & ~overwritten),
         wanted[index] | (batch.bad[index] & ~overwritten & ~empty),
         trusted);
   }

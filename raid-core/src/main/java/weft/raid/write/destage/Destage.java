@@ -171,7 +171,7 @@ final class Destage extends Operation<Destage.Step> {
 
   private void freeze(int index, Predicate<Block> taken) {
 
-    for (int data = 0; data < geometry.dataSlots(); data++) {
+    for (int data = 0; data < geometry.dataSlots(batch.row(index)); data++) {
       Block block = cache.get(geometry.blockAt(batch.row(index), data));
       if (block != null && taken.test(block)) {
         cache.startDestage(block);

@@ -93,9 +93,7 @@ final class Selection {
     // It counts frames for some of its data even so, to keep the batch short.
     boolean reading = reads || !dirty.complete(band);
     int perRow =
-        !reading
-            ? Math.max(1, geometry.slots() / 3) + geometry.level().parities()
-            : geometry.slots();
+        !reading ? Math.max(1, geometry.slots() / 3) + geometry.parities() : geometry.slots();
 
     Range last = ranges.isEmpty() ? null : ranges.get(ranges.size() - 1);
     // A range must not span a band that was not chosen, or the batch would freeze that band's

@@ -1,0 +1,155 @@
+package weft.raid.engine;
+
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.UnaryOperator;
+import weft.disk.BlockDevice;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.md.format.AbsenceRecord;
+import weft.raid.md.format.Superblock;
+import weft.raid.member.Member;
+import weft.raid.member.Members;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.RaidException;
+import weft.raid.sync.SyncScheduler;
+
+/**
+ * The commands that make a running array grow, from any thread. A refusal is a {@link
+ * RaidException}.
+ */
+public final class GrowthAdmin {
+  /** Clients' requests end within milliseconds as a rule. */
+  private static final long QUIET_POLL_NANOS = 1_000_000;
+
+  private final EngineLoop loop;
+  private final Admin admin;
+  private final Members members;
+  private final MatrixStripeCache cache;
+  private final SyncScheduler sync;
+
+  GrowthAdmin(
+      EngineLoop loop, Admin admin, Members members, MatrixStripeCache cache, SyncScheduler sync) {
+    this.loop = loop;
+    this.admin = admin;
+    this.members = members;
+    this.cache = cache;
+    this.sync = sync;
+  }
+
+  /** Refuses an array that cannot grow now. Otherwise gives its members and spares. */
+  public CompletableFuture<Map<BlockDevice, Superblock>> growable() {
+    return loop.enter(
+        reply -> {
+          check(reply);
+          reply.succeed(alive());
+        });
+  }
+
+  /** The members and spares that have not failed. */
+  public CompletableFuture<Map<BlockDevice, Superblock>> devices() {
+    return loop.enter(reply -> reply.succeed(alive()));
+  }
+
+  /** The spares. */
+  public CompletableFuture<List<BlockDevice>> spares() {
+    return loop.enter(reply -> reply.succeed(spareMembers().stream().map(Member::device).toList()));
+  }
+
+  /** Starts a growth into larger members. */
+  public CompletableFuture<Void> fill(long rows) {
+    return loop.enter(
+        reply -> {
+          check(reply);
+          if (!members.working().stream()
+              .allMatch(one -> AbsenceRecord.hasRoom(one.superblock(), members.bitmap()))) {
+            throw refusal(
+                "md's bitmap leaves no room to record this growth.",
+                "Remove it with mdadm --grow --bitmap=none.");
+          }
+          sync.fill(rows, () -> admin.answer(reply));
+        });
+  }
+
+  /** Ends when no request of a client is under way. */
+  public CompletableFuture<Void> quiet() {
+    return loop.enter(this::answerWhenQuiet);
+  }
+
+  /** Gives an array that has stopped cleanly its new shape, with these spares in the new slots. */
+  public CompletableFuture<Void> reshape(
+      UnaryOperator<Superblock.Editor> change, List<BlockDevice> added) {
+    return loop.enter(
+        reply -> {
+          admin.admit(reply, true);
+          // First, so that no member is behind in the round that changes the shape.
+          members
+              .superblocks()
+              .record(
+                  () -> {
+                    List<Member> spares =
+                        added.stream()
+                            .flatMap(
+                                device ->
+                                    spareMembers().stream()
+                                        .filter(one -> one.device().equals(device)))
+                            .toList();
+                    if (members.degradedMask() != 0 || spares.size() < added.size()) {
+                      reply.fail(refusal("A member has just failed.", "See: weft status"));
+                    } else {
+                      members.recordShape(change, spares, () -> admin.answer(reply));
+                    }
+                  });
+        });
+  }
+
+  private void answerWhenQuiet(EngineLoop.Reply<Void> reply) {
+    if (loop.hasClients()) {
+      loop.schedule(QUIET_POLL_NANOS, () -> answerWhenQuiet(reply));
+    } else {
+      reply.succeed(null);
+    }
+  }
+
+  private void check(EngineLoop.Reply<?> reply) throws RaidException {
+    admin.admit(reply, true);
+    ArrayStatus.Task task = sync.task();
+    if (members.degradedMask() != 0) {
+      throw refusal("The array is degraded.", "Rebuild it first, with: weft add");
+    }
+    if (task != null) {
+      throw refusal(
+          "The array's task '%s' has not ended.".formatted(task.kind()),
+          task.kind().equals("scrub")
+              ? "Wait for it, or use: weft scrub --cancel"
+              : "Wait for it; see: weft status");
+    }
+    if (!members.hasLog()) {
+      throw refusal(
+          "The array has no log, which a safe growth needs.", "Stop it and run: weft adopt");
+    }
+    if (!cache.deferred().isEmpty() || !LostBlocks.of(members, cache).isEmpty()) {
+      throw refusal(
+          "The array has blocks that cannot be read.", "Write them anew; weft status lists them.");
+    }
+  }
+
+  private List<Member> spareMembers() {
+    return members.all().stream()
+        .filter(one -> !one.failed() && !members.working().contains(one))
+        .toList();
+  }
+
+  private Map<BlockDevice, Superblock> alive() {
+    Map<BlockDevice, Superblock> found = new LinkedHashMap<>();
+    members.all().stream()
+        .filter(one -> !one.failed())
+        .forEach(one -> found.put(one.device(), one.superblock()));
+    return found;
+  }
+
+  private static RaidException refusal(String reason, String advice) {
+    return new RaidException(reason + " Nothing was changed. " + advice);
+  }
+}

@@ -1,0 +1,282 @@
+package weft.raid.sync;
+
+import static java.util.Objects.requireNonNull;
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.Loop;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.journal.log.Hold;
+import weft.raid.md.format.PrivateArea;
+import weft.raid.md.layout.Geometry;
+import weft.raid.member.BadBlockClearer;
+import weft.raid.member.Join;
+import weft.raid.member.Members;
+import weft.raid.member.Priority;
+import weft.raid.write.batch.Operation;
+import weft.raid.write.batch.RowLocks;
+import weft.raid.write.batch.RowMove;
+import weft.raid.write.batch.WorkArea;
+
+/**
+ * Moves some rows of a reshape, while clients are kept off their blocks.
+ *
+ * <p>As a rule the new rows go where nothing lies any more, so a power cut costs only the step. In
+ * the <i>critical section</i>, at the start, they take the place of their own source. There each
+ * member first gets its part as a backup, in its scratch space. With their parity those backups
+ * survive a lost member.
+ */
+final class ReshapeStep extends Operation<ReshapeStep.Step> {
+  enum Step {
+    /** A member that is absent must be stale before anything moves. */
+    RECORD_MEMBERS,
+    /** Stops writes to the blocks, and destages those that are dirty. */
+    DESTAGE,
+    /** In the critical section, no load may read the rows while they are overwritten. */
+    AWAIT_LOADS,
+    LOCK,
+    /** No recovery may replay a record of the old striping over the new rows. */
+    RETIRE_RECORDS,
+    HOLD_SCRATCH,
+    GATHER_BACKUP,
+    WRITE_BACKUP,
+    /** From here on a recovery finishes the step, with {@link BackupReplay}. */
+    RECORD_BACKUP,
+    WRITE,
+    /** The rows' old entries leave the bad block lists, and the rows become durable. */
+    FLUSH,
+    /**
+     * Elsewhere reads have gone on until now. One that is under way would read a place that the
+     * next step uses.
+     */
+    AWAIT_LAST_LOADS,
+    LOCK_AGAIN,
+    RECORD_POSITION
+  }
+
+  private static final long LOAD_POLL_NANOS = 1_000_000;
+
+  /** 8 MiB of each member between two seeks, which then cost little. */
+  private static final int PIECE_ROWS = 2048;
+
+  private final Loop loop;
+  private final Members members;
+  private final Geometry geometry;
+  private final MatrixStripeCache cache;
+  private final RowLocks locks;
+  private final ConsistencyPolicy consistency;
+  private final WorkArea area;
+  private final Consumer<@Nullable String> onEnd;
+  private final Hold scratch = new Hold();
+  private final boolean critical;
+  private final long firstRow;
+  private final long endRow;
+  private final long firstBlock;
+  private final long endBlock;
+  private @Nullable RowMove backup;
+  private @Nullable String obstacle;
+  private boolean locked;
+
+  /** {@code onEnd} hears what has kept the rows from moving, as a phrase, or else null. */
+  ReshapeStep(Growth.Parts parts, long maxRows, Consumer<@Nullable String> onEnd) {
+    super(parts.members());
+    loop = parts.loop();
+    members = parts.members();
+    cache = parts.cache();
+    locks = parts.locks();
+    consistency = parts.consistency();
+    area = parts.area();
+    this.onEnd = onEnd;
+    geometry = members.geometry();
+    int strip = geometry.stripBlocks();
+    firstRow = geometry.movedRows();
+    critical = geometry.firstOldRow() == firstRow;
+    endRow =
+        critical
+            ? firstRow + BackupReplay.rows(geometry)
+            : Math.min(geometry.firstOldRow(), firstRow + Math.max(1, maxRows / strip) * strip);
+    firstBlock = firstRow / strip * geometry.stripeBlocks();
+    endBlock = (endRow + strip - 1) / strip * geometry.stripeBlocks();
+  }
+
+  void start() {
+    goTo(Step.RECORD_MEMBERS);
+  }
+
+  @Override
+  protected void run(Step step) {
+    switch (step) {
+      case RECORD_MEMBERS -> members.superblocks().whenAbsentAreStale(then(Step.DESTAGE));
+      case DESTAGE -> destage();
+      case AWAIT_LOADS -> {
+        if (cache.suspension().anyUnwritten()) {
+          obstacle =
+              "writes from offset %d on wait for rows that cannot be read"
+                  .formatted(firstBlock * BLOCK_BYTES);
+          finish();
+        } else if (critical) {
+          awaitLoads(then(Step.LOCK));
+        } else {
+          goTo(Step.LOCK);
+        }
+      }
+      case LOCK -> lock(then(Step.RETIRE_RECORDS));
+      case RETIRE_RECORDS -> retireRecords(then(critical ? Step.HOLD_SCRATCH : Step.WRITE));
+      case HOLD_SCRATCH -> consistency.holdScratch(scratch, then(Step.GATHER_BACKUP));
+      case GATHER_BACKUP -> {
+        backup = new RowMove(members, area, firstRow, (int) (endRow - firstRow));
+        gather(backup, then(Step.WRITE_BACKUP), this::finish);
+      }
+      case WRITE_BACKUP ->
+          requireNonNull(backup)
+              .write(
+                  (member, row, frames, done) ->
+                      member.writeAt(
+                          PrivateArea.SCRATCH_OFFSET_BYTES, frames, Priority.BACKGROUND, done),
+                  () -> members.flush(then(Step.RECORD_BACKUP)));
+      case RECORD_BACKUP -> record(true, then(Step.WRITE));
+      case WRITE -> {
+        if (backup == null) {
+          move(firstRow);
+        } else {
+          backup.write(RowMove::inPlace, then(Step.FLUSH));
+        }
+      }
+      case FLUSH -> {
+        BadBlockClearer clearer = new BadBlockClearer(members);
+        members.working().forEach(member -> clearer.add(member, firstRow, endRow));
+        clearer.commit(
+            () -> members.flush(then(critical ? Step.RECORD_POSITION : Step.AWAIT_LAST_LOADS)));
+      }
+      case AWAIT_LAST_LOADS -> {
+        unlock(); // A degraded read needs the rows.
+        awaitLoads(then(Step.LOCK_AGAIN));
+      }
+      case LOCK_AGAIN -> lock(then(Step.RECORD_POSITION));
+      case RECORD_POSITION -> record(false, this::finish);
+    }
+  }
+
+  @Override
+  protected void end(Outcome outcome) {
+    if (outcome == Outcome.DONE && obstacle == null) {
+      geometry.movedUpTo(endRow);
+    }
+    if (backup != null) {
+      backup.finish();
+    }
+    unlock();
+    scratch.release();
+    cache.suspension().lift();
+    onEnd.accept(obstacle);
+  }
+
+  private void destage() {
+    cache.suspension().stopWrites(firstBlock, endBlock);
+    if (cache.suspension().anyUnwritten()) {
+      cache.retryDeferred(loop.nanoTime());
+      cache.bands().drain(loop, then(Step.AWAIT_LOADS));
+    } else {
+      goTo(Step.AWAIT_LOADS);
+    }
+  }
+
+  private void awaitLoads(Runnable then) {
+    cache.suspension().stopLoads();
+    if (cache.suspension().anyLoading() && !members.halted()) {
+      loop.schedule(LOAD_POLL_NANOS, () -> awaitLoads(then));
+    } else {
+      then.run();
+    }
+  }
+
+  /** One range takes in the new rows, their sources, and the unused rows between. */
+  private void lock(Runnable then) {
+    int strip = geometry.stripBlocks();
+    long lastSource = geometry.old().rowOf(endBlock - 1);
+    locked = true;
+    locks.lock(firstRow, Math.max(endRow, (lastSource / strip + 1) * strip), then);
+  }
+
+  private void unlock() {
+    if (locked) {
+      locked = false;
+      locks.unlock(firstRow);
+    }
+  }
+
+  private void retireRecords(Runnable then) {
+    if (consistency.mayReplay(firstRow, endRow)) {
+      consistency.checkpointWhenFinished(then);
+    } else {
+      then.run();
+    }
+  }
+
+  /** Moves the rows from this one on, a piece at a time. */
+  private void move(long row) {
+    if (row == endRow || members.halted()) {
+      goTo(Step.FLUSH);
+    } else if (row / geometry.stripBlocks() * geometry.stripeBlocks() >= geometry.blocks()) {
+      zero(row);
+    } else {
+      int count = (int) Math.min(PIECE_ROWS, endRow - row);
+      RowMove piece = new RowMove(members, area, row, count);
+      // Destage keeps the other half.
+      while (piece.frames() > area.capacity() / 2 && count > 1) {
+        count = Integer.highestOneBit(count - 1);
+        piece = new RowMove(members, area, row, count);
+      }
+      move(piece, row + count);
+    }
+  }
+
+  private void move(RowMove piece, long next) {
+    gather(
+        piece,
+        () ->
+            piece.write(
+                RowMove::inPlace,
+                () -> {
+                  piece.finish();
+                  move(next);
+                }),
+        () -> {
+          piece.finish();
+          finish();
+        });
+  }
+
+  /** The space that the volume gains. */
+  private void zero(long row) {
+    Join join = new Join();
+    members.working().forEach(member -> member.zero(row, endRow - row, true, join.addRequest()));
+    join.then(then(Step.FLUSH));
+  }
+
+  /**
+   * A block that is lost stays where it is, since the errors may pass. In a new row it would cost
+   * the others their parity.
+   */
+  private void gather(RowMove piece, Runnable ifWhole, Runnable otherwise) {
+    piece.gather(
+        () -> {
+          if (piece.lostBlock() == Geometry.NO_BLOCK) {
+            ifWhole.run();
+          } else {
+            obstacle =
+                "the block at offset %d can be neither read nor recovered"
+                    .formatted(piece.lostBlock() * BLOCK_BYTES);
+            otherwise.run();
+          }
+        });
+  }
+
+  private void record(boolean awaitsBackup, Runnable then) {
+    members
+        .superblocks()
+        .recordShape(array -> array.reshapedUpTo(geometry.firstCell(endRow), awaitsBackup), then);
+  }
+}
