@@ -9,8 +9,10 @@ import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
@@ -23,6 +25,7 @@ import weft.nbd.Export;
 import weft.nbd.NbdServer;
 import weft.nbd.NettyLoop;
 import weft.nbd.ServerOptions;
+import weft.tools.host.KernelDevice;
 import weft.tools.host.Mount;
 import weft.tools.text.Text;
 
@@ -59,6 +62,7 @@ public final class KernelClients implements AutoCloseable {
   private @Nullable NbdServer publicServer;
   private volatile @Nullable NbdServer ownServer;
   private @Nullable Export export;
+  private final Set<Long> sizes = new HashSet<>();
   private boolean recorded;
   private boolean leaving;
 
@@ -107,6 +111,7 @@ public final class KernelClients implements AutoCloseable {
   public synchronized void start(
       Export offered, @Nullable NbdServer server, String found, boolean attach) throws IOException {
     export = offered;
+    sizes.add(offered.device().sizeBytes());
     publicServer = server;
     Attachment last =
         Attachment.all().stream()
@@ -144,6 +149,25 @@ public final class KernelClients implements AutoCloseable {
           .abandon(log);
       record(null);
     }
+  }
+
+  /**
+   * Gives the volume's size to the devices that have a smaller one, and gives those that took it.
+   */
+  public synchronized List<KernelDevice> resize() throws IOException {
+    long size = requireNonNull(export).device().sizeBytes();
+    List<KernelDevice> grown = new ArrayList<>();
+    for (NbdDevice device : leaving ? List.<NbdDevice>of() : findAll()) {
+      try {
+        if (device.kernel().sizeBytes() < size) {
+          NbdDriver.resize(device.index(), size);
+          grown.add(device.kernel());
+        }
+      } catch (IOException attachedByIoctl) {
+        log.accept(Text.reason(attachedByIoctl) + " It has that once it is attached again.");
+      }
+    }
+    return grown;
   }
 
   /** The link to the volume, if it is attached. */
@@ -257,7 +281,8 @@ public final class KernelClients implements AutoCloseable {
     forgetDetached();
     List<NbdDevice> all = new ArrayList<>(devices);
     if (publicServer != null && export != null && Posix.uid() == 0) {
-      all.addAll(NbdDevice.leadingTo(publicServer, export.device().sizeBytes(), devices));
+      sizes.add(export.device().sizeBytes());
+      all.addAll(NbdDevice.leadingTo(publicServer, sizes, devices));
     }
     return all;
   }

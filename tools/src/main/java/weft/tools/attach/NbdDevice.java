@@ -5,6 +5,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
@@ -33,15 +34,16 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
 
   /**
    * The devices that nbd-client has connected to a server. Linux does not say where a device leads,
-   * so each of the right size is asked for random blocks, to see whether the requests arrive.
+   * so each of a size that the volume has had is asked for random blocks, to see whether the
+   * requests arrive.
    */
-  static List<NbdDevice> leadingTo(NbdServer server, long sizeBytes, List<NbdDevice> known)
+  static List<NbdDevice> leadingTo(NbdServer server, Set<Long> sizes, List<NbdDevice> known)
       throws IOException {
     List<NbdDevice> found = new ArrayList<>();
     for (KernelDevice disk :
         server.connections() == 0 ? List.<KernelDevice>of() : KernelDevice.disks()) {
       if (disk.name().matches("nbd\\d+")
-          && disk.sizeBytes() == sizeBytes
+          && sizes.contains(disk.sizeBytes())
           && known.stream().noneMatch(one -> one.kernel().equals(disk))
           && reaches(disk, server)
           && reaches(disk, server)) {

@@ -110,6 +110,15 @@ final class NbdDriver {
         u64(DEAD_CONNECTION_TIMEOUT, timeouts.reconnect));
   }
 
+  static void resize(int index, long sizeBytes) throws IOException {
+    call(
+        "give /dev/nbd%d its new size".formatted(index),
+        family(),
+        RECONFIGURE,
+        u32(INDEX, index),
+        u64(SIZE_BYTES, sizeBytes));
+  }
+
   /** Requests that are waiting fail at once. */
   static void disconnect(int index) throws IOException {
     call("detach /dev/nbd" + index, family(), DISCONNECT, u32(INDEX, index));

@@ -22,6 +22,7 @@ import weft.tools.text.Text;
     description = "Make a new array, and measure its members.",
     footer = {
       "  sudo weft create --level 5 --name tank /dev/sdb /dev/sdc /dev/sdd",
+      "  sudo weft create --level 1 --name tank /dev/sdb /dev/sdc",
       "  weft create --level 5 --size 10G a.img b.img c.img",
       "  weft create --level 0 --chunk 512K --name scratch /dev/sdb /dev/sdc",
       "  weft create --level 5 /dev/sdb /dev/sdc missing"
@@ -30,15 +31,16 @@ final class CreateCommand extends Subcommand {
   @Option(
       names = {"--level", "-l"},
       required = true,
-      paramLabel = "0|5|6",
+      paramLabel = "0|1|5|6",
       description =
-          "RAID-0 has no redundancy. RAID-5 survives the loss of one member, and RAID-6 of two.")
+          "RAID-0 has no redundancy. RAID-1 mirrors two or three members. RAID-5 survives the loss of one member, and RAID-6 of two.")
   String level = "";
 
   @Option(
       names = {"--chunk", "-c"},
       paramLabel = "SIZE",
-      description = "A member's share of a stripe: a power of two from 4K to 4M (default 128K).")
+      description =
+          "A member's share of a stripe: a power of two from 4K to 4M (default 128K). A mirror has none.")
   String chunk = "128K";
 
   @Option(
@@ -52,6 +54,13 @@ final class CreateCommand extends Subcommand {
       paramLabel = "NAME",
       description = "The array's name (default weft).")
   String name = "weft";
+
+  @Option(
+      names = "--uuid",
+      paramLabel = "UUID",
+      description =
+          "The array's UUID, for an image (default a random one). Never give two arrays the same.")
+  @Nullable String uuid;
 
   @Option(
       names = "--layout",
@@ -80,7 +89,7 @@ final class CreateCommand extends Subcommand {
   @Option(
       names = "--journal",
       paramLabel = "DEVICE",
-      description = "A journal on flash, of 64M to 1T, for RAID-5 or 6. Give it twice for two.")
+      description = "A journal on flash, of 64M to 1T, for RAID-1, 5 or 6. Give it twice for two.")
   List<Location> journals = new ArrayList<>();
 
   @Mixin OverwriteFlags overwrite = new OverwriteFlags();
@@ -134,7 +143,13 @@ final class CreateCommand extends Subcommand {
 
     return new Creation(
         new CreateOptions(
-            Values.level(level), chunkBytes, name, assumeClean, Values.layout(layout)),
+            Values.level(level),
+            chunkBytes,
+            name,
+            assumeClean,
+            Values.layout(layout),
+            uuid == null ? null : Values.uuid(uuid),
+            Values.sourceDate(System.getenv("SOURCE_DATE_EPOCH"))),
         slots,
         journals,
         size == null ? null : Values.parsed("--size", size, Sizes::parse),

@@ -26,7 +26,7 @@ import weft.tools.text.Text;
 @Command(
     name = "journal",
     description = {
-      "Add a journal on flash to a RAID-5 or 6, or remove one.",
+      "Add a journal on flash to a RAID-1, 5 or 6, or remove one.",
       "One journal makes flushes fast. Two also gather scattered writes, and either may be lost."
     },
     footer = {

@@ -105,9 +105,11 @@ final class PlanCommand extends ArrayCommand {
             () ->
                 status == null
                     ? StreamPlan.of(figures)
-                    : StreamPlan.striped(figures, status.chunkBytes()));
+                    : StreamPlan.striped(figures, chunkBytes(status, figures)));
     long piece =
-        status == null ? figures.blockBytes() : Math.min(figures.blockBytes(), status.chunkBytes());
+        status == null
+            ? figures.blockBytes()
+            : Math.min(figures.blockBytes(), chunkBytes(status, figures));
     Report report =
         new Report(
             plan.streams(),
@@ -173,5 +175,12 @@ final class PlanCommand extends ArrayCommand {
                     "Batch",
                     "%d blocks of %s in each turn on the link"
                         .formatted(plan.batchBlocks, Sizes.format(piece)))));
+  }
+
+  /** A mirror reads each block from one member. */
+  private static int chunkBytes(StatusReport status, StreamPlan.Figures figures) {
+    return status.chunkBytes() == 0
+        ? (int) Math.min(Integer.MAX_VALUE, figures.blockBytes())
+        : status.chunkBytes();
   }
 }

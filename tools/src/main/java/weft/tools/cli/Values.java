@@ -4,12 +4,16 @@ import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.UnknownHostException;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.Arrays;
+import java.util.Comparator;
 import java.util.Locale;
+import java.util.UUID;
 import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
 import weft.tools.service.Settings;
@@ -42,7 +46,34 @@ final class Values {
 
   static Level level(String text) {
     String number = text.toLowerCase(Locale.ROOT).replaceFirst("^raid-?", "");
-    return oneOf("--level", number, Level.values(), level -> "" + level.number());
+    Level[] levels = Level.values();
+    Arrays.sort(levels, Comparator.comparingInt(Level::number));
+    return oneOf("--level", number, levels, level -> "" + level.number());
+  }
+
+  /** As weft, mdadm or blkid prints it. */
+  static UUID uuid(String text) {
+    String digits = text.replaceAll("[-:]", "");
+    if (!digits.matches("\\p{XDigit}{32}")) {
+      throw new IllegalArgumentException(
+          "--uuid takes 32 hexadecimal digits, with or without '-' or ':', not '%s'."
+              .formatted(text));
+    }
+    return new UUID(
+        Long.parseUnsignedLong(digits.substring(0, 16), 16),
+        Long.parseUnsignedLong(digits.substring(16), 16));
+  }
+
+  /** The time in SOURCE_DATE_EPOCH, or null if that is not set. */
+  static @Nullable Instant sourceDate(@Nullable String text) {
+    if (text == null || text.isEmpty()) {
+      return null;
+    }
+    if (!text.matches("\\d{1,10}")) {
+      throw new IllegalArgumentException(
+          "SOURCE_DATE_EPOCH must be the seconds since 1970, not '%s'.".formatted(text));
+    }
+    return Instant.ofEpochSecond(Long.parseLong(text));
   }
 
   static Layout layout(String text) {

@@ -49,6 +49,7 @@ import weft.tools.text.Text;
       ReplaceCommand.class,
       FailCommand.class,
       RemoveCommand.class,
+      GrowCommand.class,
       JournalCommand.class,
       ScrubCommand.class,
       NotifyCommand.class,

@@ -116,6 +116,11 @@ public record Mount(
     return isOnTop() && Syscalls.unmount(point, lazy);
   }
 
+  /** Its file system's type. Empty for a bind mount of a part. */
+  public Optional<String> type() {
+    return command.map(words -> words.get(2));
+  }
+
   /** Mounts it again, and says whether that worked. */
   public boolean restore() throws IOException {
     return command.isPresent() && Programs.run(Duration.ofMinutes(2), command.get()).status() == 0;

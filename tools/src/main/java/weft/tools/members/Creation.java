@@ -48,7 +48,7 @@ public record Creation(
     options.checkSlots(slots.size(), Collections.frequency(slots, MISSING));
     if (journals.size() > 2 || (!journals.isEmpty() && options.level().parities() == 0)) {
       throw new IllegalArgumentException(
-          "--journal: RAID-5 and 6 can have one or two, and RAID-0 none.");
+          "--journal: RAID-1, 5 and 6 can have one or two, and RAID-0 none.");
     }
     if (newFileBytes != null && newFileBytes < CreateOptions.MIN_MEMBER_BYTES) {
       throw new IllegalArgumentException("--size: a member needs at least 16M.");

@@ -102,7 +102,12 @@ public record ExamineReport(
     List<List<String>> facts = new ArrayList<>();
     facts.add(List.of("Array", name));
     facts.add(List.of("UUID", uuid));
-    facts.add(List.of("Shape", shape + ", " + Sizes.format(chunkBytes) + " chunks"));
+    facts.add(
+        List.of(
+            "Shape",
+            level == 1
+                ? "RAID-1 of " + raidDisks
+                : shape + ", " + Sizes.format(chunkBytes) + " chunks"));
     facts.add(List.of("Member UUID", memberUuid));
     facts.add(List.of("Role", slot == null ? role : role + " in slot " + slot));
     facts.add(List.of("Slots", slots + " (A is held, a dot is empty)"));

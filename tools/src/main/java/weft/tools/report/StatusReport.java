@@ -141,9 +141,13 @@ public record StatusReport(
 
   /** The array in one line. */
   public String headline() {
-    return "%s: RAID-%d, %s, %s chunks, %s"
+    return "%s: RAID-%d, %s, %s%s"
         .formatted(
-            Text.escape(name), level, Sizes.format(sizeBytes), Sizes.format(chunkBytes), state);
+            Text.escape(name),
+            level,
+            Sizes.format(sizeBytes),
+            chunkBytes == 0 ? "" : Sizes.format(chunkBytes) + " chunks, ",
+            state);
   }
 
   /** The array in full. */

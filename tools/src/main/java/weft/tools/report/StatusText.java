@@ -9,6 +9,7 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.Level;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
@@ -137,15 +138,16 @@ record StatusText(StatusReport array) {
               ? "Too few members work. Bring the last one back. If the array does not go on then, stop the server and serve again."
               : "Too few members are here. Name them all, or bring back the last one that was lost.");
     }
-    if (array.state().equals("degraded") && (task == null || task.kind().equals("scrub"))) {
+    if (array.state().equals("degraded")
+        && (task == null || task.kind().equals("scrub") || task.kind().equals("grow"))) {
       lines.add("To heal it: weft add --new NEW_DISK " + named);
     }
     if (task != null && task.paused()) {
       lines.add(
           "The %s is paused. To go on: weft tune --background-rate max %s"
-              .formatted(task.kind(), named));
+              .formatted(noun(task), named));
     } else if (task != null && !array.serving()) {
-      lines.add("The %s goes on when the array is served.".formatted(task.kind()));
+      lines.add("The %s goes on when the array is served.".formatted(noun(task)));
     }
     if (unrepaired() > 0) {
       lines.add(
@@ -212,7 +214,8 @@ record StatusText(StatusReport array) {
       long active =
           array.members().stream().filter(member -> member.state().equals("active")).count();
       long slots = array.slots();
-      return array.level() == 6 && active == slots - 1
+      return Level.of(array.level()).orElseThrow().parities(array.slots()) == 2
+              && active == slots - 1
           ? "partly: it can lose only one more member"
           : "no: the loss of one more member would fail the array";
     }
@@ -232,5 +235,9 @@ record StatusText(StatusReport array) {
 
   private static List<String> amounts(String label, long one, String is, long other, String are) {
     return List.of(label, Sizes.format(one) + " " + is + ", " + Sizes.format(other) + " " + are);
+  }
+
+  private static String noun(ArrayStatus.Task task) {
+    return task.kind().equals("grow") ? "growth" : task.kind();
   }
 }

@@ -20,6 +20,9 @@ public enum FileSystem {
 
   /** The command that makes it, without the device. */
   public List<String> command(StatusReport array) {
+    if (array.chunkBytes() == 0) {
+      return this == EXT4 ? List.of(program(), "-b", "4096") : List.of(program());
+    }
     long dataSlots = (long) array.slots() - Level.of(array.level()).orElseThrow().parities();
     int stride = array.chunkBytes() / 4096;
     return this == EXT4

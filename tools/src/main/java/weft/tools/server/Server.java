@@ -19,6 +19,7 @@ import weft.nbd.NettyLoop;
 import weft.nbd.ServerOptions;
 import weft.raid.Raid;
 import weft.raid.RaidArray;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
@@ -27,6 +28,7 @@ import weft.tools.alert.Alerts;
 import weft.tools.attach.Attachment;
 import weft.tools.attach.KernelClients;
 import weft.tools.console.Context;
+import weft.tools.host.KernelDevice;
 import weft.tools.host.Systemd;
 import weft.tools.members.BlankVolume;
 import weft.tools.members.Location;
@@ -119,8 +121,14 @@ public final class Server {
         if (serving.attach()) {
           kernel.checkAttachable();
         }
-        options.onEvent(event -> alerts.send(Alert.of(found.name(), event)));
-        return serve(loop, session, new Running(found.name(), kernel, alerts));
+        options.onEvent(
+            event -> {
+              alerts.send(Alert.of(found.name(), event));
+              if (event.kind() == ArrayEvent.Kind.GROWTH_FINISHED) {
+                followGrowth(session);
+              }
+            });
+        return serve(loop, session, paths, new Running(found.name(), kernel, alerts));
       }
     } finally {
       running.completeExceptionally(new IOException("The server did not start."));
@@ -172,8 +180,8 @@ public final class Server {
             Session.NOTIFY, request -> sendTest()));
   }
 
-  private Optional<Successor> serve(NettyLoop loop, Session session, Running parts)
-      throws IOException {
+  private Optional<Successor> serve(
+      NettyLoop loop, Session session, List<Location> paths, Running parts) throws IOException {
     ServerOptions listening = serving.serverOptions();
     KernelClients kernel = parts.kernel;
     RaidArray array;
@@ -192,6 +200,10 @@ public final class Server {
       address = server == null ? null : server.address();
       array = start(loop, session, parts, server, meters);
       Systemd.notifyReady();
+      session.awaitLatecomers(paths);
+      if (restarted || service != null) {
+        followGrowth(session); // One may have ended while the last server stopped.
+      }
       parts.alerts.remind(Duration.ofDays(1), () -> trouble(session));
       obeyStop();
 
@@ -268,6 +280,24 @@ public final class Server {
             ? attaching.instructions(kernel.link(), blank)
             : attaching.summary(kernel.link()));
     return array;
+  }
+
+  /** On a thread of its own, since growing a file system sends requests to this very server. */
+  private void followGrowth(Session session) {
+    Thread thread =
+        new Thread(
+            () -> {
+              try {
+                for (KernelDevice device : Futures.join(running).kernel.resize()) {
+                  FileSystemGrowth.follow(device, service != null, session.log());
+                }
+              } catch (IOException failure) {
+                session.log().accept(Text.reason(failure));
+              }
+            },
+            "weft-growth");
+    thread.setDaemon(true);
+    thread.start();
   }
 
   /** Whether the kernel will wait for the next server. */

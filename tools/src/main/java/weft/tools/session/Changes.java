@@ -8,17 +8,22 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
+import weft.disk.file.Access;
+import weft.raid.Raid;
 import weft.raid.RaidArray;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
+import weft.raid.model.RaidException;
+import weft.tools.members.Disks;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.members.Overwriting;
@@ -99,6 +104,43 @@ public final class Changes {
       throw refusal;
     }
     return notes;
+  }
+
+  /**
+   * Takes in what is at a path if it is a member that was merely absent. Anything else is only
+   * read.
+   */
+  synchronized void takeBackAbsent(Location path) throws IOException {
+    RaidArray array = Futures.join(opened);
+    if (members.find(path).isPresent() || !bears(path, array.status().uuid())) {
+      return;
+    }
+    BlockDevice device = members.openNew(loop, path, partition -> wasMember(array, partition));
+    boolean back = false;
+    try {
+      members.liftTimeLimits();
+      back = array.takeBack(device);
+    } finally {
+      if (back) {
+        beforeAdding.accept(path);
+      } else {
+        members.release(device);
+      }
+    }
+  }
+
+  private boolean bears(Location path, UUID array) throws IOException {
+    try (Disks disks = new Disks(Access.INSPECT, line -> {});
+        BlockDevice disk = disks.open(path.disk())) {
+      for (BlockDevice device : Raid.members(loop, disk)) {
+        if (Raid.examine(loop, device).filter(report -> report.uuid().equals(array)).isPresent()) {
+          return true;
+        }
+      }
+      return false;
+    } catch (RaidException damaged) {
+      return false;
+    }
   }
 
   public static boolean isWorking(ArrayStatus status, BlockDevice device) {

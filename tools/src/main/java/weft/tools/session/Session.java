@@ -48,6 +48,8 @@ public final class Session implements AutoCloseable {
   public static final String REMOVE = "remove";
   public static final String ADD_JOURNAL = "add-journal";
   public static final String REMOVE_JOURNAL = "remove-journal";
+  public static final String PLAN_GROWTH = "plan-growth";
+  public static final String GROW = "grow";
   public static final String SCRUB = "scrub";
   public static final String TUNE = "tune";
   public static final String STOP = "stop";
@@ -63,6 +65,8 @@ public final class Session implements AutoCloseable {
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
   private final Changes changes;
   private final JournalChanges journals;
+  private final GrowthChanges growth;
+  private @Nullable Latecomers latecomers;
   private Supplier<StatusReport.@Nullable Server> server = () -> null;
   private @Nullable ControlServer control;
   private @Nullable RaidArray array;
@@ -83,6 +87,7 @@ public final class Session implements AutoCloseable {
     members = new OpenMembers(context, new Disks(access, resendBytes, options.setUpTimeout(), log));
     Futures.after(context.stop(), none -> members.giveUp());
     changes = new Changes(loop, members, opened, path -> remember(List.of(path), false));
+    growth = new GrowthChanges(loop, members, opened, path -> remember(List.of(path), false));
     journals = new JournalChanges(loop, members, opened, path -> remember(List.of(path), false));
   }
 
@@ -136,6 +141,26 @@ public final class Session implements AutoCloseable {
     return array;
   }
 
+  /**
+   * If the open array lacks a member, watches these places for it, and those where it was last
+   * seen.
+   */
+  public void awaitLatecomers(List<Location> named) throws IOException {
+    RaidArray open = Futures.join(opened);
+    ArrayStatus now = open.status();
+    if (writes && now.state() == ArrayStatus.State.DEGRADED) {
+      Stream<Location> known =
+          context.known().all().stream()
+              .filter(entry -> entry.uuid().equals(now.uuid().toString()))
+              .flatMap(entry -> Location.allOf(entry.members()).stream());
+      latecomers =
+          new Latecomers(
+              open,
+              Stream.concat(named.stream().map(Location::absolute), known).distinct().toList(),
+              changes::takeBackAbsent);
+    }
+  }
+
   Map<String, ControlServer.Handler> commands() {
     Map<String, ControlServer.Handler> all = new HashMap<>();
     all.put(STATUS, request -> status());
@@ -146,6 +171,8 @@ public final class Session implements AutoCloseable {
     all.put(ADD_JOURNAL, request -> journals.add(arguments(request, Changes.Addition.class)));
     all.put(
         REMOVE_JOURNAL, request -> journals.remove(arguments(request, JournalChanges.Old.class)));
+    all.put(PLAN_GROWTH, request -> growth.plan(arguments(request, GrowthChanges.Request.class)));
+    all.put(GROW, request -> growth.grow(arguments(request, GrowthChanges.Request.class)));
     all.put(SCRUB, request -> scrub(arguments(request, Boolean.class)));
     all.put(CANCEL_SCRUB, request -> cancelScrub());
     all.put(TUNE, request -> tune(arguments(request, Long.class)));
@@ -164,6 +191,9 @@ public final class Session implements AutoCloseable {
 
   /** Writes everything out. */
   public void stop() throws IOException {
+    if (latecomers != null) {
+      latecomers.close();
+    }
     try {
       if (array != null && !stopped) {
         stopped = true;
