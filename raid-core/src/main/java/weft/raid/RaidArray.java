@@ -5,7 +5,6 @@ import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Collection;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -22,22 +21,15 @@ import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.engine.Engine;
-import weft.raid.journal.recovery.Returns;
 import weft.raid.journal.recovery.Startup;
 import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.JournalLabel;
 import weft.raid.md.format.JournalState;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.setup.Areas;
 import weft.raid.md.setup.Calibrator;
 import weft.raid.md.setup.JournalFormatter;
 import weft.raid.md.setup.ShapeChange;
-import weft.raid.md.setup.SpareFormatter;
-import weft.raid.md.setup.ZeroingProbe;
-import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.GrowOptions;
@@ -63,11 +55,10 @@ public final class RaidArray implements BlockDevice {
   private final CurrentEngine engine;
   private final List<BlockDevice> overlays;
   private final String name;
-
   private final int blockBytes;
-  private final @Nullable BitmapHeader bitmap;
+
   private final boolean readOnly;
-  private volatile boolean zeroesFast;
+  private final NewMembers newMembers;
   private final Duration setUpTimeout;
   private final Consumer<String> listener;
   private boolean stopped;
@@ -77,9 +68,8 @@ public final class RaidArray implements BlockDevice {
     Assembly assembly = started.assembly();
     engine = new CurrentEngine(loop, started, options);
     overlays = started.overlays();
-    bitmap = assembly.seated().get(0).bitmap();
-    name = assembly.freshest().name();
 
+    name = assembly.freshest().name();
     blockBytes =
         assembly.sectorBytes() > 512
             ? assembly.sectorBytes()
@@ -87,10 +77,7 @@ public final class RaidArray implements BlockDevice {
     setUpTimeout = options.setUpTimeout();
     listener = options.listener();
     readOnly = options.readOnly();
-    zeroesFast =
-        !readOnly
-            && assembly.seated().stream()
-                .allMatch(one -> ZeroingProbe.zeroesFast(loop, one.device(), one.superblock()));
+    newMembers = new NewMembers(loop, engine, assembly, options, blockBytes);
   }
 
   @Override
@@ -145,12 +132,12 @@ public final class RaidArray implements BlockDevice {
   @Override
   public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
     // Elsewhere the discard that mkfs sends would become a write of the whole volume.
-    return engine.submit(now -> now.requests().trim(offsetBytes, lengthBytes, zeroesFast));
+    return engine.submit(now -> now.requests().trim(offsetBytes, lengthBytes, zeroesFast()));
   }
 
   @Override
   public boolean zeroesFast() {
-    return zeroesFast;
+    return newMembers.zeroesFast();
   }
 
   @Override
@@ -208,12 +195,7 @@ public final class RaidArray implements BlockDevice {
    * @return whether the device was a member once, and holds nothing that the array lacks
    */
   public boolean checkNew(BlockDevice device, @Nullable MemberRef old) throws IOException {
-    refuseJournal(device);
-    loop.await(engine.get().admin().checkRoom(old));
-    Collection<Superblock> members = loop.await(engine.get().admin().working()).values();
-    SpareFormatter.check(device, members);
-    loop.await(engine.get().admin().checkSize(device));
-    return SpareFormatter.isFormerMember(loop, device, members, setUpTimeout);
+    return newMembers.check(device, old);
   }
 
   /**
@@ -223,28 +205,7 @@ public final class RaidArray implements BlockDevice {
    * knows what that is.
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
-    refuseJournal(device);
-    loop.await(engine.get().admin().checkRoom(old));
-    loop.await(engine.get().admin().claim(device));
-    Collection<Superblock> members = loop.await(engine.get().admin().working()).values();
-    Calibration calibration = status().calibration();
-    if (old == null && takeBack(device, members, calibration, true)) {
-      return;
-    }
-    SpareFormatter.check(device, members);
-    loop.await(engine.get().admin().checkSize(device));
-    Superblock own =
-        SpareFormatter.enlist(
-            loop, limited(device), members, bitmap, engine.get().logged(), calibration);
-    zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
-    loop.await(engine.get().admin().add(device, own, old));
-    if (device.sectorBytes() > Math.max(512, blockBytes)
-        && members.stream().noneMatch(Superblock::keepsSmallSectors)) {
-      listener.accept(
-          ("%s has sectors of %d bytes. Once it holds a slot, the volume has those too from its next start, as under md."
-                  + " XFS or a partition table made for smaller ones then needs nbd-client -b 512.")
-              .formatted(device.name(), device.sectorBytes()));
-    }
+    newMembers.add(device, old);
   }
 
   /**
@@ -253,45 +214,7 @@ public final class RaidArray implements BlockDevice {
    * @return false, with nothing written, if the array does not wait for this one
    */
   public synchronized boolean takeBack(BlockDevice device) throws IOException {
-    loop.await(engine.get().admin().checkRoom(null));
-    loop.await(engine.get().admin().claim(device));
-    Collection<Superblock> members = loop.await(engine.get().admin().working()).values();
-    if (takeBack(device, members, status().calibration(), false)) {
-      return true;
-    }
-    if (SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout).isPresent()
-        && !SpareFormatter.isFormerMember(loop, device, members, setUpTimeout)) {
-      engine.alarm(
-          ArrayEvent.Kind.DEGRADED,
-          device.name()
-              + " has appeared, and may hold writes that the running array lacks. It is left out. Stop the server, and compare them with: weft examine");
-    }
-    return false;
-  }
-
-  private boolean takeBack(
-      BlockDevice device,
-      Collection<Superblock> members,
-      @Nullable Calibration calibration,
-      boolean evenIfFailed)
-      throws IOException {
-    Candidate former =
-        SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout)
-            .orElse(null);
-    if (former == null) {
-      return false;
-    }
-    boolean logged = engine.get().logged();
-    boolean back = false;
-    if (SpareFormatter.cameLate(former, members) && (former.hasRoom() || !logged)) {
-      if (logged) {
-        Areas.provide(loop, former, calibration, JournalState.NONE);
-      }
-      back = loop.await(engine.get().admin().admitLate(former));
-    }
-    back = back || Returns.takeBack(loop, engine.get(), former, evenIfFailed);
-    zeroesFast &= !back || ZeroingProbe.zeroesFast(loop, device, former.superblock());
-    return back;
+    return newMembers.takeBack(device);
   }
 
   /**
@@ -388,35 +311,27 @@ public final class RaidArray implements BlockDevice {
     }
   }
 
-  private void refuseJournal(BlockDevice device) throws IOException {
-    if (status().journals().stream().anyMatch(journal -> device.name().equals(journal.path()))) {
-      throw new RaidException(
-          "%s is a journal of this array. Nothing was written. Name another device."
-              .formatted(device.name()));
-    }
-  }
-
   /** The engine watches only its own requests. */
   private BlockDevice limited(BlockDevice device) {
     return new TimeLimitedDevice(loop, device, setUpTimeout);
   }
 
   /** Marks a member as failed, unless the array needs it. */
-  public synchronized void fail(MemberRef member) throws IOException {
-    loop.await(engine.get().admin().fail(member));
+  public void fail(MemberRef member) throws IOException {
+    loop.await(engine.submit(now -> now.admin().fail(member)));
   }
 
   /** Removes a spare, or a member that has failed or is stale. */
-  public synchronized void remove(MemberRef member) throws IOException {
-    loop.await(engine.get().admin().remove(member));
+  public void remove(MemberRef member) throws IOException {
+    loop.await(engine.submit(now -> now.admin().remove(member)));
   }
 
   /**
    * Starts to compare data and parity, or joins the scrub that an earlier run left unfinished.
    * {@link #status} has the progress and the result.
    */
-  public synchronized void scrub(boolean repair) throws IOException {
-    loop.await(engine.get().admin().scrub(repair));
+  public void scrub(boolean repair) throws IOException {
+    loop.await(engine.submit(now -> now.admin().scrub(repair)));
   }
 
   /** Ends the scrub that is running, for good. */

@@ -120,7 +120,7 @@ public final class Support {
     // sign.
     boolean fitsLinux =
         geometry.linuxCanReshape() && moved % geometry.stripBlocks() == 0 && !member.awaitsBackup();
-    boolean sure = member.stamp() != 0 && member.shiftBytes() == 0 ? fitsBackups : fitsLinux;
+    boolean sure = (member.stamp() != 0 && member.shiftBytes() == 0) ? fitsBackups : fitsLinux;
     return sure ? Optional.empty() : Optional.of("a reshape that Linux has only just begun");
   }
 

@@ -11,7 +11,7 @@ import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.format.BadBlockLog;
-import weft.raid.md.format.ScrubRecord;
+import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.Superblock;
 
 /**
@@ -26,7 +26,7 @@ public final class ZeroingProbe {
   private static final long PATIENCE_NANOS = 10_000_000_000L;
 
   /** weft's own records begin here. */
-  private static final long EDGE_BYTES = ScrubRecord.OFFSET_BYTES;
+  private static final long EDGE_BYTES = FillRecord.OFFSET_BYTES;
 
   /** The longest try. Some servers are quick only with whole clusters, such as qcow2's 64 KiB. */
   private static final int MOST_BYTES = 256 << 10;

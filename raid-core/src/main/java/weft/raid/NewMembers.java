@@ -1,0 +1,163 @@
+package weft.raid;
+
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Collection;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.disk.timeout.TimeLimitedDevice;
+import weft.raid.engine.Admin;
+import weft.raid.engine.Engine;
+import weft.raid.journal.recovery.Returns;
+import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.JournalState;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.setup.Areas;
+import weft.raid.md.setup.SpareFormatter;
+import weft.raid.md.setup.ZeroingProbe;
+import weft.raid.model.ArrayEvent;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.Calibration;
+import weft.raid.model.MemberRef;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
+
+/**
+ * Takes devices into an open array: new ones, and members that come back. {@link RaidArray} says
+ * what each method does.
+ */
+final class NewMembers {
+  private final Loop loop;
+  private final CurrentEngine engine;
+  private final @Nullable BitmapHeader bitmap;
+  private final int blockBytes;
+  private final Duration setUpTimeout;
+  private final Consumer<String> listener;
+  private volatile boolean zeroesFast;
+
+  NewMembers(
+      Loop loop, CurrentEngine engine, Assembly assembly, OpenOptions options, int blockBytes) {
+    this.loop = loop;
+    this.engine = engine;
+    this.blockBytes = blockBytes;
+    bitmap = assembly.seated().get(0).bitmap();
+    setUpTimeout = options.setUpTimeout();
+    listener = options.listener();
+    zeroesFast =
+        !options.readOnly()
+            && assembly.seated().stream()
+                .allMatch(one -> ZeroingProbe.zeroesFast(loop, one.device(), one.superblock()));
+  }
+
+  /**
+   * Whether every member does, of those that the array started with and those that have come since.
+   */
+  boolean zeroesFast() {
+    return zeroesFast;
+  }
+
+  boolean check(BlockDevice device, @Nullable MemberRef old) throws IOException {
+    refuseJournal(device);
+    loop.await(admin().checkRoom(old));
+    Collection<Superblock> members = working();
+    SpareFormatter.check(device, members);
+    loop.await(admin().checkSize(device));
+    return SpareFormatter.isFormerMember(loop, device, members, setUpTimeout);
+  }
+
+  void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
+    refuseJournal(device);
+    loop.await(admin().checkRoom(old));
+    loop.await(admin().claim(device));
+    Collection<Superblock> members = working();
+    Calibration calibration = status().calibration();
+    if (old == null && takeBack(device, members, calibration, true)) {
+      return;
+    }
+    SpareFormatter.check(device, members);
+    loop.await(admin().checkSize(device));
+    Superblock own =
+        SpareFormatter.enlist(
+            loop,
+            new TimeLimitedDevice(loop, device, setUpTimeout),
+            members,
+            bitmap,
+            engine.get().logged(),
+            calibration);
+    zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
+    loop.await(admin().add(device, own, old));
+    if (device.sectorBytes() > Math.max(512, blockBytes)
+        && members.stream().noneMatch(Superblock::keepsSmallSectors)) {
+      listener.accept(
+          ("%s has sectors of %d bytes. Once it holds a slot, the volume has those too from its next start, as under md."
+                  + " XFS or a partition table made for smaller ones then needs nbd-client -b 512.")
+              .formatted(device.name(), device.sectorBytes()));
+    }
+  }
+
+  boolean takeBack(BlockDevice device) throws IOException {
+    loop.await(admin().checkRoom(null));
+    loop.await(admin().claim(device));
+    Collection<Superblock> members = working();
+    if (takeBack(device, members, status().calibration(), false)) {
+      return true;
+    }
+    if (SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout).isPresent()
+        && !SpareFormatter.isFormerMember(loop, device, members, setUpTimeout)) {
+      engine.alarm(
+          ArrayEvent.Kind.DEGRADED,
+          device.name()
+              + " has appeared, and may hold writes that the running array lacks. It is left out. Stop the server, and compare them with: weft examine");
+    }
+    return false;
+  }
+
+  private boolean takeBack(
+      BlockDevice device,
+      Collection<Superblock> members,
+      @Nullable Calibration calibration,
+      boolean evenIfFailed)
+      throws IOException {
+    Candidate former =
+        SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout)
+            .orElse(null);
+    if (former == null) {
+      return false;
+    }
+    boolean logged = engine.get().logged();
+    boolean back = false;
+    if (SpareFormatter.cameLate(former, members) && (former.hasRoom() || !logged)) {
+      if (logged) {
+        Areas.provide(loop, former, calibration, JournalState.NONE);
+      }
+      back = loop.await(admin().admitLate(former));
+    }
+    back = back || Returns.takeBack(loop, engine.get(), former, evenIfFailed);
+    zeroesFast &= !back || ZeroingProbe.zeroesFast(loop, device, former.superblock());
+    return back;
+  }
+
+  private void refuseJournal(BlockDevice device) throws IOException {
+    if (status().journals().stream().anyMatch(journal -> device.name().equals(journal.path()))) {
+      throw new RaidException(
+          "%s is a journal of this array. Nothing was written. Name another device."
+              .formatted(device.name()));
+    }
+  }
+
+  private Admin admin() {
+    return engine.get().admin();
+  }
+
+  private Collection<Superblock> working() throws IOException {
+    return loop.await(admin().working()).values();
+  }
+
+  private ArrayStatus status() throws IOException {
+    return loop.await(engine.submit(Engine::status));
+  }
+}
