@@ -205,7 +205,17 @@ public final class RaidArray implements BlockDevice {
    * knows what that is.
    */
   public synchronized void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
-    newMembers.add(device, old);
+    if (old != null || !hasReturned(device)) {
+      newMembers.add(device, old);
+    }
+  }
+
+  /**
+   * Whether a member that was absent has come back by itself since the array opened. {@link #add}
+   * then has nothing left to do.
+   */
+  public boolean hasReturned(BlockDevice device) throws IOException {
+    return loop.await(engine.submit(now -> now.admin().returnedUnasked(device)));
   }
 
   /**

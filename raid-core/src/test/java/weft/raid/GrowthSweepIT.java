@@ -27,13 +27,16 @@ class GrowthSweepIT {
                 sim.awaitJobs();
               });
       for (int lost = -1; lost < sim.disks.size(); lost++) {
-        finishWithout(sim, lost, "cut %d without disk %d".formatted(cuts, lost));
+        // Finishing takes most of the time, so the members take turns at being lost for that.
+        boolean finish = lost + 1 == cuts % (sim.disks.size() + 1);
+        checkWithout(sim, lost, finish, "cut %d without disk %d".formatted(cuts, lost));
       }
     }
     assertThat(cuts).as("places to cut").isGreaterThan(12);
   }
 
-  private static void finishWithout(SimulatedArray sim, int lost, String which) throws IOException {
+  private static void checkWithout(SimulatedArray sim, int lost, boolean finish, String which)
+      throws IOException {
     List<BlockDevice> left =
         IntStream.range(0, sim.disks.size())
             .filter(index -> index != lost)
@@ -43,11 +46,12 @@ class GrowthSweepIT {
     sim.said.clear();
     sim.array = Raid.open(sim.loop, SimulatedArray.small().listener(sim.said::add), left);
     Growths.check(sim, sim.array, which);
-    sim.awaitJobs();
-    sim.array.stop();
-    sim.array = Raid.open(sim.loop, SimulatedArray.small().readOnly(true), left);
-    Growths.check(sim, sim.array, which + ", in the end");
-    sim.array.stop();
+    if (finish) {
+      sim.awaitJobs();
+      sim.array.stop();
+      sim.array = Raid.open(sim.loop, SimulatedArray.small().readOnly(true), left);
+      Growths.check(sim, sim.array, which + ", in the end");
+    }
     sim.loop.discardTasks();
   }
 }

@@ -151,7 +151,8 @@ class MixUpTest {
             1);
     assertThat(sim.open(SimulatedArray.small().readOnly(true)).blockBytes()).isEqualTo(4096);
     sim.disks.forEach(
-        disk -> Forgery.editSuperblock(disk, block -> block.putInt(68, block.getInt(68) & 0xff)));
+        // The version of the member's UUID.
+        disk -> Forgery.editSuperblock(disk, block -> block.put(168 + 6, (byte) 0x40)));
     assertThat(sim.open(SimulatedArray.small().readOnly(true)).blockBytes()).isOne();
     // As mdadm makes it.
     sim.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putInt(188, 16)));

@@ -5,6 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.io.IOException;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.format.AbsenceRecord;
@@ -49,12 +51,14 @@ class ReturnTest {
     assertThat(sentDuring(() -> sim.array.add(away, null))).isBetween((long) MIB, 2L * MIB);
   }
 
-  @Test
-  void catchingUpGoesOnAfterACrash() throws IOException {
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void catchingUpGoesOnAfterACrash(boolean recorded) throws IOException {
     writeWithout(0);
     writeWithout(20 * MIB);
     sim.open(SimulatedArray.small(), 1).limitBackground(0);
     assertThat(sim.array.takeBack(away)).isTrue();
+    sim.loop.runFor(recorded ? SimulatedArray.SECOND : 0);
     sim.cutPower();
 
     assertThat(sentDuring(() -> sim.open(SimulatedArray.small()))).isBetween(2L * MIB, 3L * MIB);

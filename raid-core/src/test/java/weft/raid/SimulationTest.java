@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 import weft.disk.DeviceException;
@@ -42,6 +43,9 @@ class SimulationTest {
    */
   private static final long[] RARE_WITH_JOURNALS = {4837, 19365};
 
+  /** Members that spin up while the writes of others are held back. */
+  private static final long[] RARE_WITH_RETURNS = {25612};
+
   private SplittableRandom random;
   private SimulatedArray sim;
   private Outage outage;
@@ -59,7 +63,7 @@ class SimulationTest {
     long first = Long.getLong("weft.seed", 0);
     LongStream asked = LongStream.range(first, first + Long.getLong("weft.runs", 150));
     LongStream rare =
-        LongStream.concat(LongStream.of(RARE_CASES), LongStream.of(RARE_WITH_JOURNALS));
+        Stream.of(RARE_CASES, RARE_WITH_JOURNALS, RARE_WITH_RETURNS).flatMapToLong(LongStream::of);
     return first == 0 ? LongStream.concat(asked, rare).distinct() : asked;
   }
 
@@ -371,10 +375,15 @@ class SimulationTest {
     audit.checkMembers("in the end", audit.snapshot());
     BitSet unreadable = audit.checkVolume("in the end", sim.array, false);
     checkNewSpace();
+    // After a growth the last rows reach beyond what the oracle knows.
+    long lostInNewSpace =
+        Audit.lost(sim.array.status()).stream()
+            .filter(block -> block >= sim.expected.length / 4096)
+            .count();
     try {
       sim.array.stop();
     } catch (IOException waiting) {
-      assertThat(unreadable.cardinality() + faults.struck().size())
+      assertThat(unreadable.cardinality() + faults.struck().size() + lostInNewSpace)
           .as("causes of %s", waiting)
           .isPositive();
     }

@@ -72,6 +72,7 @@ class GrowCommandTest {
 
     Files.move(shop.path("unplugged"), shop.path("c"));
     Workshop.await(() -> shop.weft("status weft").code() == 0);
+    assertThat(shop.weft("add weft @c").exits(0).err()).contains("by itself");
     assertThat(shop.weft("scrub weft").exits(0).out()).startsWith("0 mismatched");
     assertThat(server.stop().exits(0).err()).contains("c is back, and is sent only");
   }
@@ -92,5 +93,23 @@ class GrowCommandTest {
 
   private long size() throws Exception {
     return shop.weft("status --json weft").exits(0).json().path("size_bytes").asLong();
+  }
+
+  @Test
+  void aMemberThatWasLeftOutOnPurposeIsLeftAlone() throws Exception {
+    shop.weft("create --level 1 --size 16M @a @b").exits(0);
+    Files.move(shop.path("b"), shop.path("unplugged"));
+    shop.weft("create --level 1 --name other --size 16M @c @d").exits(0);
+    long before = shop.snapshot().get("d");
+    Job omitting = shop.start("serve --listen 0 @c");
+    omitting.uri();
+
+    // By the time that a later server has found its member, this one has looked too.
+    shop.start("serve --listen 0 @a").uri();
+    Files.move(shop.path("unplugged"), shop.path("b"));
+    Workshop.await(() -> shop.weft("status weft").code() == 0);
+    shop.weft("status other").exits(3);
+    omitting.stop().exits(0);
+    assertThat(shop.snapshot().get("d")).isEqualTo(before);
   }
 }

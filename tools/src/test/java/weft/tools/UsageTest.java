@@ -28,7 +28,7 @@ class UsageTest {
           statsu                                         | is not a command
           demo @a @b                                     | one argument too many
           create @a @b @c                                | --level
-          create --level 4 @a @b @c                      | --level takes one of 0, 5
+          create --level 4 @a @b @c                      | --level takes one of 0, 1, 5
           create --level 5 --size 16M @a @b              | 3 to 32 members
           create --level 5 --size 16M @a missing missing | missing members
           create --level 0 --size 16M @a missing         | missing members

@@ -108,12 +108,16 @@ public final class Admin {
   }
 
   /** False if the member is no longer expected. */
-  public CompletableFuture<Boolean> takeBack(Candidate member, Superblock renewed) {
+  public CompletableFuture<Boolean> takeBack(Candidate member, Superblock renewed, boolean asked) {
     return engineLoop.enter(
         reply -> {
           admit(reply, true);
-          answer(reply, membership.takeBack(member, renewed));
+          answer(reply, membership.takeBack(member, renewed, asked));
         });
+  }
+
+  public CompletableFuture<Boolean> returnedUnasked(BlockDevice device) {
+    return engineLoop.enter(reply -> reply.succeed(membership.returnedUnasked(device)));
   }
 
   public CompletableFuture<Void> fail(MemberRef old) {

@@ -15,6 +15,7 @@ import weft.raid.md.assembly.RecordedAbsences;
 import weft.raid.md.format.AbsenceRecord;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 
 /**
@@ -172,10 +173,14 @@ public final class Absences {
         || (absence.failed && !evenIfFailed)) {
       return false;
     }
+    // A header under another UUID is from a return that passed this test, and was then cut short.
+    boolean recent =
+        header == null
+            ? member.headerState().equals(PrivateArea.FOREIGN)
+            : header.generation() >= absence.generation;
     return wasCatchingUp(absence, own)
         || (own.devNumber() == absence.devNumber
-            && header != null
-            && header.generation() >= absence.generation
+            && recent
             && absence.updates.contains(AbsenceRecord.Update.of(own)));
   }
 

@@ -394,6 +394,10 @@ public final class Member {
     running.forEach(request -> request.silentTicks++);
   }
 
+  boolean awaitsAnswer() {
+    return !running.isEmpty();
+  }
+
   /** For how long the oldest request in flight has had no answer. */
   int silentTicks() {
     return running.isEmpty() ? 0 : running.get(0).silentTicks;

@@ -34,6 +34,9 @@ public final class MemberState {
   /** Whether it may come back by itself after a silence. */
   boolean mayRejoin = true;
 
+  /** Whether it was taken back with no command. */
+  boolean returnedUnasked;
+
   /** Which of {@link AbsenceRecord#OFFSETS} has its newer copy. */
   int absencePlace;
 

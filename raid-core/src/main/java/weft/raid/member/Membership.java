@@ -135,7 +135,7 @@ public final class Membership {
    *
    * @param renewed its superblock with a new UUID, which its empty log bears already
    */
-  public boolean takeBack(Candidate back, Superblock renewed) {
+  public boolean takeBack(Candidate back, Superblock renewed, boolean asked) {
     if (!members.absences().expects(back, true)) {
       return false;
     }
@@ -154,11 +154,18 @@ public final class Membership {
     member.state().bitmap = members.bitmap();
     member.state().missed = missed;
     member.state().returned = true;
+    member.state().returnedUnasked = !asked;
     events.log(
         "%s is back, and is sent only the %d MiB that it may have missed."
             .formatted(back.name(), (missed.owedBytes() + (1 << 20) - 1) >> 20));
     members.seat(member, back.superblock().role());
     return true;
+  }
+
+  /** Whether the device works in the array, having come back by itself since the start. */
+  public boolean returnedUnasked(BlockDevice device) {
+    return members.working().stream()
+        .anyMatch(one -> one.device().equals(device) && one.state().returnedUnasked);
   }
 
   public void fail(MemberRef old, Runnable then) throws RaidException {

@@ -108,9 +108,10 @@ public final class Watchdog {
         .removeIf(one -> one.getKey().failed() || one.getValue().prompt > 2 * slowTicks);
     List<Member> suspects = List.copyOf(spells.keySet());
     if (slow.stream().anyMatch(spells::containsKey)) {
-      // Idle members may be just as slow, and nobody would know.
+      // Members that are idle, or whose writes are held back, may be just as slow, and nobody would
+      // know.
       members.working().stream()
-          .filter(member -> member.idle() && !member.retrying())
+          .filter(member -> !member.awaitsAnswer() && !member.retrying())
           .forEach(Member::probe);
     }
     if (members.halted() || members.canLoseAll(suspects)) {

@@ -76,6 +76,9 @@ public final class Changes {
     Location path = Location.of(addition.path);
     MemberRef old = addition.old == null ? null : resolveReplaced(array, addition.old);
     Optional<BlockDevice> held = members.find(path);
+    if (held.isPresent() && old == null && array.hasReturned(held.get())) {
+      return List.of(path + " has come back by itself.");
+    }
     if (held.isPresent()) {
       takeBack(array, held.get(), old);
     }

@@ -152,7 +152,13 @@ public final class Session implements AutoCloseable {
       Stream<Location> known =
           context.known().all().stream()
               .filter(entry -> entry.uuid().equals(now.uuid().toString()))
-              .flatMap(entry -> Location.allOf(entry.members()).stream());
+              .flatMap(entry -> Location.allOf(entry.members()).stream())
+              // One that is there and was not named has been left out on purpose.
+              .filter(
+                  path ->
+                      path instanceof Location.Export
+                          ? context.array() != null
+                          : path.vacancy().isPresent());
       latecomers =
           new Latecomers(
               open,

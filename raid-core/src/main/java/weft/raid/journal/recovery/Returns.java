@@ -33,7 +33,7 @@ public final class Returns {
     }
     Superblock renewed = own.renewed(own.devNumber());
     Areas.writeHeader(loop, member.limited(), renewed, JournalState.NONE);
-    return loop.await(engine.admin().takeBack(member, renewed));
+    return loop.await(engine.admin().takeBack(member, renewed, /* asked= */ evenIfFailed));
   }
 
   /** At a start: takes back those that were merely absent, and says why the others are left out. */

@@ -42,7 +42,7 @@ public record PrivateArea(long endBytes, Calibration calibration) {
 
   public static final String NEWER = "written by a newer weft";
   static final String DAMAGED = "damaged";
-  static final String FOREIGN = "left by another array or member";
+  public static final String FOREIGN = "left by another array or member";
   static final String OVERLAPPED = "overlapped since Linux changed the array";
 
   private static final long MAGIC = 0x6165726174666577L;
