@@ -224,8 +224,9 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
     } else {
       int count = (int) Math.min(PIECE_ROWS, endRow - row);
       RowMove piece = new RowMove(members, area, row, count);
-      // Destage keeps the other half.
-      while (piece.frames() > area.capacity() / 2 && count > 1) {
+      // Destage keeps half of the work area. A long step means that no client is at work.
+      int share = area.capacity() - area.capacity() / (endRow - firstRow > PIECE_ROWS ? 8 : 2);
+      while (piece.frames() > share && count > 1) {
         count = Integer.highestOneBit(count - 1);
         piece = new RowMove(members, area, row, count);
       }
