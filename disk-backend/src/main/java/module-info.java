@@ -11,6 +11,9 @@ module weft.disk {
 
   exports weft.disk;
   exports weft.disk.file;
+  exports weft.disk.image to
+      weft.raid,
+      weft.tools;
   exports weft.disk.partition;
   exports weft.disk.remote;
   exports weft.disk.sim;

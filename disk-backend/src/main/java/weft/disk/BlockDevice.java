@@ -99,6 +99,11 @@ public interface BlockDevice extends AutoCloseable {
     return false;
   }
 
+  /** Of an image, the parts that could not be read from its disk. Reads of them fail. */
+  default ByteRanges unread() {
+    return ByteRanges.NONE;
+  }
+
   /** Present for a device on another machine. */
   default Optional<Remote> remote() {
     return Optional.empty();

@@ -2,6 +2,7 @@ package weft.raid;
 
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
@@ -19,6 +20,7 @@ import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.setup.Adoption;
+import weft.raid.md.setup.Areas;
 import weft.raid.md.setup.Creation;
 import weft.raid.md.setup.Devices;
 import weft.raid.md.setup.JournalFormatter;
@@ -117,11 +119,16 @@ public final class Raid {
   }
 
   /**
-   * Erases a member's superblock or a journal's label, damaged or not, and leaves the data. False
-   * if it had none.
+   * Erases a member's superblock and weft's label, or a journal's label, damaged or not, and leaves
+   * the data. False if it had none.
    */
   public static boolean wipe(Loop loop, BlockDevice device) throws IOException {
     Set<Long> places = Search.blocks(loop, device).keySet();
+    // Behind a superblock at the end, that place is the volume's.
+    boolean labelled =
+        (places.isEmpty() || Collections.min(places) <= Superblock.OFFSET_BYTES)
+            && !Search.isJournal(loop, device)
+            && Areas.erase(loop, device);
     for (long place : places) {
       Devices.writeAll(loop, List.of(device), one -> one.zero(place, Superblock.BYTES, false));
     }
@@ -129,6 +136,6 @@ public final class Raid {
     if (journal) {
       JournalFormatter.erase(loop, device);
     }
-    return journal || !places.isEmpty();
+    return journal || labelled || !places.isEmpty();
   }
 }

@@ -140,7 +140,7 @@ class DestageTest {
     SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 8 << 20);
     sim.open(SimulatedArray.small().marks(25, 50).destageOrder(DestageOrder.LRW));
     int written = 0;
-    while (sim.writes() == 0) {
+    for (long writes = sim.writes(); sim.writes() == writes; ) {
       sim.write(written++ * 3 * 4096, 4096);
       sim.loop.runFor(100_000);
     }

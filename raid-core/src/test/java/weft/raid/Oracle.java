@@ -27,6 +27,8 @@ final class Oracle {
   /** The version of a sector that is all zeros. */
   private static final int ZERO = 0;
 
+  private static final byte[] ZEROS = new byte[SECTOR];
+
   /** What a sector holds if no write gave it its bytes. */
   private static final int GARBAGE = -1;
 
@@ -311,10 +313,15 @@ final class Oracle {
 
   private static void fill(ByteBuffer target, int sector, int version) {
     long word = ((long) version << 32 | sector) * 0x9E3779B97F4A7C15L;
-    target.putInt(version).putInt(version == ZERO ? 0 : sector);
+    if (version == ZERO) {
+      target.put(ZEROS);
+      return;
+    }
+    int start = target.putInt(version).putInt(sector).position() - 8;
     for (int at = 8; at < SECTOR; at += 8) {
       word = (word ^ word >>> 29) * 0xBF58476D1CE4E5B9L;
-      target.putLong(version == ZERO ? 0 : word);
+      target.putLong(start + at, word);
     }
+    target.position(start + SECTOR);
   }
 }

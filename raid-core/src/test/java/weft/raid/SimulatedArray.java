@@ -399,13 +399,15 @@ final class SimulatedArray {
   /** P or Q of some data, as the chunk's number in its stripe says. */
   byte[] parity(IntFunction<byte[]> chunks, int stripe, int chunk) {
     IntFunction<byte[]> data = nth -> chunks.apply(shape.weighed(stripe)[nth]);
+    boolean isQ = chunk != shape.dataSlots();
     byte[] parity = data.apply(shape.dataSlots() - 1).clone();
     for (int nth = shape.dataSlots() - 2; nth >= 0; nth--) {
       byte[] next = data.apply(nth);
+      for (int i = 0; isQ && i < parity.length; i++) {
+        parity[i] = (byte) ((parity[i] << 1) ^ ((parity[i] >> 7) & 0x1d));
+      }
       for (int i = 0; i < parity.length; i++) {
-        int sum =
-            chunk == shape.dataSlots() ? parity[i] : (parity[i] << 1) ^ (parity[i] < 0 ? 0x1d : 0);
-        parity[i] = (byte) (sum ^ next[i]);
+        parity[i] ^= next[i];
       }
     }
     return parity;

@@ -3,6 +3,7 @@ package weft.raid;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
@@ -15,8 +16,10 @@ import org.junit.jupiter.params.provider.MethodSource;
 import weft.disk.DeviceException;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockCopy;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
 import weft.raid.model.OpenOptions;
@@ -164,6 +167,29 @@ class SimulationTest {
     sim.disks.forEach(disk -> Forgery.editSuperblock(disk, block -> block.putLong(208, 0)));
   }
 
+  /**
+   * A partition table lands on some members, and they get their superblocks back from the copies.
+   */
+  private void wipeAndRestore() throws IOException {
+    for (SimulatedDisk disk : outage.present) {
+      ByteBuffer own = ByteBuffer.wrap(disk.peek(Superblock.OFFSET_BYTES, Superblock.BYTES));
+      // A cut may leave the copy a round apart, which is as if the member had been away for that
+      // one.
+      boolean current =
+          SuperblockCopy.decode(ByteBuffer.wrap(disk.peek(SuperblockCopy.OFFSET_BYTES, 4096)))
+              .filter(copy -> copy.encode().equals(own))
+              .isPresent();
+      if (current && random.nextBoolean()) {
+        disk.poke(0, new byte[20 << 10]);
+        try {
+          Rescue.restore(sim.loop, disk, List.of());
+        } catch (RaidException | DeviceException faulty) {
+          disk.poke(Superblock.OFFSET_BYTES, own.array());
+        }
+      }
+    }
+  }
+
   private void run() throws IOException {
     OpenOptions options = sim.randomOptions();
     outage.open(options);
@@ -190,6 +216,9 @@ class SimulationTest {
       }
       if (random.nextInt(5) == 0) {
         lookReadOnly(which);
+      }
+      if (random.nextInt(6) == 0 && returns) {
+        wipeAndRestore();
       }
       options = sim.randomOptions();
       start(options);
@@ -294,9 +323,9 @@ class SimulationTest {
             && sim.shapes.iterator().next().level() == Level.RAID1) {
           keepNewerHistory();
         } else if (refusal.getMessage().contains("its log cannot be found")
-            && audit.snapshot().assembly().current().size() == 1
+            && audit.snapshot().assembly().current().stream().filter(Candidate::whole).count() == 1
             && !headerRetried) {
-          faults.passInMetadata(); // The last member of a mirror has the only header.
+          faults.passInMetadata(); // The last whole member of a mirror has the only header.
           headerRetried = true;
         } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
           faults.passInMetadata();

@@ -72,7 +72,7 @@ class InstalledIT {
     Files.writeString(
         shop.path("job"),
         """
-        PATH=$PATH:$(echo $PWD/weft-*/bin)
+        PATH=$(echo $PWD/weft-*/bin):$PATH
         weft create --level 5 --size 20M --name data a b c >/dev/null
         weft create --level 0 --size 16M --name system x >/dev/null
         mkdir tree; head -c 3M /dev/urandom >tree/photo; /sbin/mke2fs -q -t ext4 -d tree fs 30M >/dev/null
@@ -96,6 +96,69 @@ class InstalledIT {
             shop.sh(
                 "setpriv --reuid nobody --regid nogroup --clear-groups env -u WEFT_RUNTIME_DIR -u WEFT_STATE_DIR -u HOME bash -e job"))
         .contains("Array system", "c.img#6", "missing", "Next: weft serve --read-only --array");
+  }
+
+  /**
+   * Four disks with a system mirror and a RAID-5, under LVM and btrfs. One is dead, and one has bad
+   * sectors.
+   */
+  @Test
+  void aDeadNasGivesUpItsFilesWithoutRoot() throws Exception {
+    Files.writeString(
+        shop.path("nas"),
+        """
+        exec 2>/tmp/said
+        trap '(($? == 0)) || cat /tmp/said' EXIT
+        mdadm --create /dev/md0 --run -l1 -n4 -e 0.90 --assume-clean /dev/vd[a-d]1
+        mdadm --create /dev/md2 --run -l5 -n4 -c64 --name data --assume-clean /dev/vd[a-d]2
+        lvm() { $LVM "$@" --driverloaded n --config 'backup { backup=0 archive=0 } global { activation=0 }'; }
+        lvm vgcreate vg1 /dev/md2
+        lvm lvcreate -an -Zn -L 4M -n reserved vg1
+        lvm lvcreate -an -Zn -L 120M -n volume vg1
+        # The guest has no device mapper, so the file system goes where LVM says that the volume lies.
+        at=$(lvm pvs --noheadings --units k --nosuffix -o pe_start /dev/md2 | tr -d ' ')
+        dd if=/dev/vde of=/dev/md2 bs=1M seek=$((${at%.*} + 4096))K oflag=seek_bytes conv=sparse,fsync
+        mdadm --stop --scan
+        """);
+    Files.writeString(
+        shop.path("job"),
+        """
+        PATH=$(echo $PWD/weft-*/bin):$PATH:/sbin
+        printf '0 +\\n0 0x3800000 +\\n0x3800000 0x10000 -\\n0x3810000 0x7F0000 +\\n' >faults
+        ddrescue -q --test-mode=faults b b.img b.img.map
+        cp a a.img; cp d d.img; chmod a-w *.img; md5sum *.img >sums
+        weft examine *.img | tee story
+        eval "$(sed -n 's/^ *Next: //p' story) --socket nbd.sock >said &"
+        until grep -qs 'nbd-client -d' said; do kill -0 $!; sleep 0.1; done
+        qemu-img convert --salvage -q 'nbd+unix://?socket=nbd.sock' volume.raw
+        kill $!; wait $!
+        $LVM pvck --dump metadata volume.raw >metadata
+        last() { sed -n "s/^$1\\([0-9]*\\)$/\\1/p" metadata | tail -n 1; }
+        first=$(($(last 'pe_start = ') + $(last '"pv0", ') * $(last 'extent_size = ')))
+        dd if=volume.raw of=lv.raw bs=1M skip=$((first * 512)) iflag=skip_bytes conv=sparse status=none
+        mkdir files; btrfs restore lv.raw files
+        diff -r tree files; md5sum --quiet -c sums
+        """);
+    shop.sh(
+        """
+        mkdir tree; head -c 9M /dev/urandom >tree/film; seq 9999 >tree/letter
+        truncate -s 120M fs; mkfs.btrfs -q --rootdir tree fs
+        for disk in a b c d; do truncate -s 64M $disk; printf 'label: gpt\\n,4M\\n,\\n' | sfdisk -q $disk; done
+        """);
+    String lvm =
+        "LVM=%s/lvm/sbin/lvm"
+            .formatted(System.getenv().getOrDefault("RIG_CACHE", "/var/tmp/weft-rig"));
+    shop.sh("{ echo %s; cat nas; } | guest a b c d fs".formatted(lvm));
+
+    assertThat(
+            shop.sh(
+                "setpriv --reuid nobody --regid nogroup --clear-groups env -u WEFT_RUNTIME_DIR -u WEFT_STATE_DIR -u HOME %s bash -e job"
+                    .formatted(lvm)))
+        .contains(
+            "RAID-1 of 4",
+            "b.img#2 lacks 65536 bytes",
+            "can be neither read nor recovered",
+            "holds an LVM physical volume");
   }
 
   @Test

@@ -7,6 +7,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.LongFunction;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
+import weft.disk.ByteRanges;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Remote;
@@ -92,6 +93,11 @@ final class Partition implements BlockDevice {
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
     return within(offsetBytes, lengthBytes, at -> disk.extents(at, lengthBytes));
+  }
+
+  @Override
+  public ByteRanges unread() {
+    return disk.unread().slice(startBytes, startBytes + sizeBytes);
   }
 
   @Override

@@ -10,6 +10,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.ByteRanges;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
@@ -121,6 +122,11 @@ public final class TimeLimitedDevice implements BlockDevice {
   @Override
   public boolean rotational() {
     return device.rotational();
+  }
+
+  @Override
+  public ByteRanges unread() {
+    return device.unread();
   }
 
   @Override

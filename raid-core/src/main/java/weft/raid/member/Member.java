@@ -19,6 +19,7 @@ import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockCopy;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Request.Kind;
 import weft.raid.memory.Frame;
@@ -224,6 +225,10 @@ public final class Member {
    * count against the member.
    */
   public void tryToStore(long offsetBytes, ByteBuffer bytes, Done done) {
+    tryToWrite(offsetBytes, bytes, written -> flush(flushed -> done.accept(written && flushed)));
+  }
+
+  private void tryToWrite(long offsetBytes, ByteBuffer bytes, Done done) {
     if (refuses(done)) {
       return;
     }
@@ -232,7 +237,7 @@ public final class Member {
         () -> device.write(offsetBytes, bytes),
         written -> {
           flushes.wrote();
-          flush(flushed -> done.accept(written && flushed));
+          done.accept(written);
         });
   }
 
@@ -327,9 +332,15 @@ public final class Member {
     flushes.add(done);
   }
 
-  void store(Superblock next, Done done) {
+  /** The copy shares the superblock's flush. It is only for a rescue, so its failure is none. */
+  void store(Superblock next, boolean withCopy, Done done) {
     superblock = next;
-    writeMetadata(next.offsetBytes(), next.encode(device.sectorBytes()), written -> flush(done));
+    Join join = new Join();
+    writeMetadata(next.offsetBytes(), next.encode(device.sectorBytes()), join.addRequest());
+    if (withCopy) {
+      tryToWrite(SuperblockCopy.OFFSET_BYTES, SuperblockCopy.encode(next), join.addRequest());
+    }
+    join.then(() -> flush(done));
   }
 
   void sendFlush(Done done) {

@@ -326,7 +326,7 @@ public final class SuperblockUpdater {
       next.recovery(true, 0); // With no reshape to fill its slot, a rebuild does.
     }
     if (!state.listChanged) {
-      member.store(next.build(), done);
+      member.store(next.build(), members.hasLog(), done);
       return;
     }
     state.listChanged = false;
@@ -355,7 +355,7 @@ public final class SuperblockUpdater {
           exact.encode(superblock),
           written.addRequest());
     }
-    written.then(() -> member.flush(flushed -> member.store(superblock, done)));
+    written.then(() -> member.flush(flushed -> member.store(superblock, members.hasLog(), done)));
   }
 
   /**

@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
  * @param slot null unless it claims one
  * @param slots one letter for each slot, as this member last saw them: A for held, a dot for empty
  * @param privateArea "present", or what is wrong with it
- * @param unsupported why weft cannot serve this member, or null
+ * @param unsupported why {@code Raid.open} refuses this member, or null. A rescue may still read it
  * @param journals those that it knows the array to have, but for any that have failed
  */
 public record MemberReport(
@@ -37,11 +37,21 @@ public record MemberReport(
     String privateArea,
     @Nullable Calibration calibration,
     @Nullable String unsupported,
-    List<UUID> journals) {
+    List<UUID> journals,
+    @Nullable Reshape reshape) {
+  /**
+   * A reshape under way. The report's own layout and chunk are the old ones, and its count of
+   * members is the new one.
+   *
+   * @param positionBytes in the volume, as recorded. After a crash the reshape may be further on
+   */
+  public record Reshape(
+      int oldRaidDisks, int newLayout, long newChunkBytes, long positionBytes, boolean backwards) {}
+
   /** The {@link #metadata} of one of weft's journals, which knows only which array it is for. */
   public static final String JOURNAL_METADATA = "weft-journal";
 
-  /** With no journals. */
+  /** With no journals, and no reshape. */
   public MemberReport(
       String path,
       String metadata,
@@ -84,7 +94,8 @@ public record MemberReport(
         privateArea,
         calibration,
         unsupported,
-        List.of());
+        List.of(),
+        null);
   }
 
   /** Whether it is one of weft's journals, and no member. */

@@ -12,6 +12,7 @@ import weft.raid.journal.log.ConsistencyPolicy;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockCopy;
 import weft.raid.member.DiscardBuffers;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -99,7 +100,7 @@ final class AreaScrub {
         offsetBytes >= PrivateArea.OFFSET_BYTES && offsetBytes < PrivateArea.roomEndBytes(own);
     if (readOnly) {
       then.run();
-    } else if (!inArea) {
+    } else if (!inArea || offsetBytes == SuperblockCopy.OFFSET_BYTES) {
       members.superblocks().rewrite(member, then);
     } else if (offsetBytes == PrivateArea.OFFSET_BYTES) {
       ByteBuffer label =

@@ -5,6 +5,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.BlockDevice;
@@ -12,12 +13,16 @@ import weft.disk.Loop;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
+import weft.raid.Rescue;
 import weft.raid.model.MemberReport;
+import weft.raid.model.WipedMember;
 import weft.tools.console.Context;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Findings;
+import weft.tools.members.ImageMaps;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
+import weft.tools.members.Restoring;
 import weft.tools.report.ExamineReport;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
@@ -33,6 +38,8 @@ final class ExamineCommand extends Subcommand {
   @Option(names = "--json", description = "Print a JSON list, for scripts.")
   boolean json;
 
+  @Mixin MapFlags mapFlags = new MapFlags();
+
   @Parameters(
       arity = "1..*",
       paramLabel = "MEMBER",
@@ -45,8 +52,10 @@ final class ExamineCommand extends Subcommand {
   @Override
   int run(Context context) throws IOException {
     List<Object> entries = new ArrayList<>();
+    ImageMaps maps = valid(() -> ImageMaps.read(mapFlags.words, members));
     try (ThreadLoop loop = new ThreadLoop();
         OpenMembers disks = new OpenMembers(context, Access.INSPECT)) {
+      disks.useMaps(maps);
       Findings findings = new Findings(loop);
       for (Location path : members) {
         List<BlockDevice> devices = List.of();
@@ -58,8 +67,7 @@ final class ExamineCommand extends Subcommand {
         }
         for (BlockDevice device : devices) {
           try {
-            MemberReport report = examine(loop, device);
-            findings.add(path, device, report);
+            MemberReport report = examine(loop, path, device, findings);
             context.print(
                 json ? "" : (entries.isEmpty() ? "" : "\n") + ExamineReport.of(report).text());
             entries.add(ExamineReport.of(report));
@@ -68,7 +76,7 @@ final class ExamineCommand extends Subcommand {
           }
         }
       }
-      context.print(json ? Json.pretty(entries) + "\n" : findings.story());
+      context.print(json ? Json.pretty(entries) + "\n" : findings.story(maps));
     }
     return entries.stream().anyMatch(Unreadable.class::isInstance) ? 1 : 0;
   }
@@ -78,9 +86,20 @@ final class ExamineCommand extends Subcommand {
     return new Unreadable(name, Text.reason(failure));
   }
 
-  private static MemberReport examine(Loop loop, BlockDevice device) throws IOException {
-    Optional<MemberReport> report = Raid.examine(loop, device);
+  /** Adds the device to the findings, even if only the copy of its superblock is left. */
+  private static MemberReport examine(
+      Loop loop, Location disk, BlockDevice device, Findings findings) throws IOException {
+    BlockDevice mended = Rescue.member(loop, device, true);
+    WipedMember wiped = Rescue.wiped(loop, device).orElse(null);
+    if (wiped != null) {
+      if (wiped.copy() != null) {
+        findings.add(disk, mended, wiped.copy(), true);
+      }
+      throw new IOException(Restoring.describe(device, wiped));
+    }
+    Optional<MemberReport> report = Raid.examine(loop, mended);
     if (report.isPresent()) {
+      findings.add(disk, mended, report.get(), false);
       return report.get();
     }
 

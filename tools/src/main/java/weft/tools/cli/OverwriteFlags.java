@@ -21,9 +21,11 @@ final class OverwriteFlags {
 
   /** Null without --force. */
   @Nullable Path backupParent() {
+    return force ? orDefault(folder) : null;
+  }
+
+  static Path orDefault(@Nullable Path folder) {
     Path here = Path.of("");
-    return force
-        ? Objects.requireNonNullElse(folder, Files.isWritable(here) ? here : Path.of("/var/tmp"))
-        : null;
+    return Objects.requireNonNullElse(folder, Files.isWritable(here) ? here : Path.of("/var/tmp"));
   }
 }

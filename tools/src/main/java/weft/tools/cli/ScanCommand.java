@@ -14,6 +14,7 @@ import weft.raid.model.MemberReport;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.members.Scan;
+import weft.tools.report.ShapeText;
 import weft.tools.report.StatusReport;
 import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
@@ -81,7 +82,9 @@ final class ScanCommand extends Subcommand {
                     .toList(),
                 Text.reason(failure)));
         texts.add(
-            Text.escape("%s: RAID-%d, UUID %s".formatted(first.name(), first.level(), first.uuid()))
+            Text.escape(
+                    "%s: %s, UUID %s"
+                        .formatted(first.name(), ShapeText.level(first.level()), first.uuid()))
                 + "\n"
                 + Text.table(
                     List.of(

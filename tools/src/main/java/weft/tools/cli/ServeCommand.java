@@ -11,13 +11,16 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.Futures;
+import weft.raid.model.Raid0Layout;
 import weft.tools.alert.Alert;
 import weft.tools.alert.Alerts;
 import weft.tools.attach.Attachment;
 import weft.tools.console.Context;
 import weft.tools.host.Systemd;
+import weft.tools.members.ImageMaps;
 import weft.tools.members.Location;
 import weft.tools.members.MemberSearch;
+import weft.tools.server.RescueServer;
 import weft.tools.server.Server;
 import weft.tools.server.Serving;
 import weft.tools.service.Settings;
@@ -42,6 +45,14 @@ final class ServeCommand extends ArrayCommand {
 
   @Mixin ServeFlags flags = new ServeFlags();
   @Mixin SearchFlags search = new SearchFlags();
+  @Mixin MapFlags maps = new MapFlags();
+
+  @Option(
+      names = "--layout",
+      paramLabel = "LAYOUT",
+      description =
+          "original or alternate: for reading a RAID-0 of unequal members that does not record its own.")
+  @Nullable String layout;
 
   @Option(names = SERVICE, hidden = true)
   @Nullable String instance;
@@ -114,9 +125,23 @@ final class ServeCommand extends ArrayCommand {
     // Force is consent for the named members, and no others.
     boolean searches =
         members.isEmpty() || byName || (service != null && !flags.force && !flags.discardLog);
+    require(
+        flags.readOnly || (maps.words.isEmpty() && layout == null),
+        "--map and --layout need --read-only.");
+    RescueServer.Options rescue =
+        valid(
+            () ->
+                new RescueServer.Options(
+                    ImageMaps.read(maps.words, searches ? List.of() : members),
+                    layout == null
+                        ? null
+                        : Values.choice("--layout", layout, Raid0Layout.values())));
     if (!searches) {
       require(search.places.isEmpty(), "Give --scan or the members, not both.");
-      return new Server(context, serving, service).restarted(restarted).run(members);
+      return new Server(context, serving, service)
+          .rescuing(rescue)
+          .restarted(restarted)
+          .run(members);
     }
     require(
         word != null || !members.isEmpty(),
@@ -136,6 +161,7 @@ final class ServeCommand extends ArrayCommand {
       throw failure;
     }
     return new Server(context.withArray(found.uuid()), serving.runningWithout(), service)
+        .rescuing(rescue)
         .run(found.members());
   }
 }

@@ -56,6 +56,7 @@ import weft.tools.text.Text;
       TuneCommand.class,
       CalibrateCommand.class,
       AdoptCommand.class,
+      RestoreCommand.class,
       HintCommand.class,
       PlanCommand.class,
       WipeCommand.class,

@@ -5,16 +5,22 @@ import java.nio.ByteBuffer;
 import java.util.HashMap;
 import java.util.Map;
 import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.Futures;
 
 /** Reads scattered bytes of a device in a few large requests. */
 final class Probe {
   private static final int WINDOW_BYTES = 256 << 10;
 
+  private static final int BLOCK_BYTES = 4096;
+
   private final BlockDevice device;
+  private final boolean lenient;
   private final Map<Long, ByteBuffer> windows = new HashMap<>();
 
-  Probe(BlockDevice device) {
+  /** A lenient one takes the blocks that it cannot read for zeros. */
+  Probe(BlockDevice device, boolean lenient) {
+    this.lenient = lenient;
     this.device = device;
   }
 
@@ -27,7 +33,7 @@ final class Probe {
     ByteBuffer window = windows.get(start);
     if (window == null) {
       window = ByteBuffer.allocate((int) Math.min(WINDOW_BYTES, device.sizeBytes() - start));
-      Futures.join(device.read(start, window));
+      fill(start, window);
       windows.put(start, window);
     }
     return Byte.toUnsignedInt(window.get((int) (offsetBytes - start)));
@@ -41,5 +47,22 @@ final class Probe {
       }
     }
     return true;
+  }
+
+  private void fill(long start, ByteBuffer window) throws IOException {
+    try {
+      Futures.join(device.read(start, window));
+    } catch (DeviceException unreadable) {
+      if (!lenient) {
+        throw unreadable;
+      }
+      if (window.limit() <= BLOCK_BYTES) {
+        window.put(0, new byte[window.limit()]);
+        return;
+      }
+      for (int at = 0; at < window.limit(); at += BLOCK_BYTES) {
+        fill(start + at, window.slice(at, Math.min(BLOCK_BYTES, window.limit() - at)));
+      }
+    }
   }
 }

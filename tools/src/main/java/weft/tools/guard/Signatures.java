@@ -26,15 +26,19 @@ public final class Signatures {
   private final long size;
   private final List<Signature> found = new ArrayList<>();
 
-  private Signatures(BlockDevice device) {
+  private Signatures(BlockDevice device, boolean lenient) {
     this.device = device;
-    probe = new Probe(device);
+    probe = new Probe(device, lenient);
     size = device.sizeBytes();
   }
 
   /** Every signature on the device, with the spare copies that other tools would fall back on. */
   public static List<Signature> find(BlockDevice device) throws IOException {
-    Signatures search = new Signatures(device);
+    return find(device, false);
+  }
+
+  private static List<Signature> find(BlockDevice device, boolean lenient) throws IOException {
+    Signatures search = new Signatures(device, lenient);
     search.arrays();
     search.volumes();
     search.fileSystems();
@@ -59,6 +63,15 @@ public final class Signatures {
     }
   }
 
+  /** As {@link #find}, but what cannot be read is passed over. */
+  public static List<Signature> findReadable(BlockDevice device) {
+    try {
+      return find(device, true);
+    } catch (IOException unreadable) {
+      return List.of();
+    }
+  }
+
   /** Whether it is a member of a firmware RAID. */
   public static boolean isOfAnotherMake(BlockDevice device) {
     String what = describeAll(device);
@@ -78,6 +91,9 @@ public final class Signatures {
     look(MD, hex("fc4e2ba9"), 0, 4 * KIB, (size - 8 * KIB) & -4 * KIB, version090);
     look(MD, hex("a92b4efc"), version090);
     look("a weft journal", "weftjrnl", 0);
+    if (found.isEmpty()) {
+      look("the label of a weft member that has lost its superblock", "weftarea", 1032 * KIB);
+    }
     look(INTEL, "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
     look(DDF, hex("de11de11"), size - 512, size - 257 * 512);
   }

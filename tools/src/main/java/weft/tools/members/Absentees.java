@@ -26,6 +26,10 @@ final class Absentees {
     strangers.add("%s is no member of this array: it holds %s.".formatted(path, what));
   }
 
+  boolean anyUnopened() {
+    return !unopened.isEmpty();
+  }
+
   IOException firstFailure() {
     return unopened.get(0);
   }

@@ -29,6 +29,7 @@ public final class Disks implements AutoCloseable {
   private final long resendBytes;
   private final Duration limit;
   private final ThreadLoop timer = new ThreadLoop();
+  private ImageMaps maps = ImageMaps.BESIDE;
   private @Nullable NbdClient client;
 
   public Disks(Access access, Consumer<String> say) {
@@ -41,6 +42,10 @@ public final class Disks implements AutoCloseable {
     this.say = say;
     this.limit = limit;
     resendBytes = RESEND_BYTES + moreResendBytes;
+  }
+
+  void useMaps(ImageMaps named) {
+    maps = named;
   }
 
   boolean exclusive() {
@@ -60,11 +65,17 @@ public final class Disks implements AutoCloseable {
       return new TimeLimitedDevice(
           timer, client().open(export.uri(), wanted == Access.READ_WRITE), limit);
     }
-    FileDevice device = openFile(((Location.Local) location.disk()).path(), wanted);
+    Location.Local local = (Location.Local) location.disk();
+    FileDevice device = openFile(local.path(), wanted);
     if (wanted != Access.INSPECT) {
       device.fallbackNotice().ifPresent(say);
     }
-    return new TimeLimitedDevice(timer, device, limit);
+    try {
+      return new TimeLimitedDevice(timer, maps.apply(local, device, wanted, say), limit);
+    } catch (IOException refusal) {
+      device.close();
+      throw refusal;
+    }
   }
 
   /** On a thread of its own, because even opening a disk that hangs can take for ever. */

@@ -18,6 +18,7 @@ import weft.disk.Loop;
 import weft.disk.file.Access;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.Raid;
+import weft.raid.Rescue;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
 import weft.tools.console.Context;
@@ -47,6 +48,11 @@ public final class OpenMembers implements AutoCloseable {
       return new Held(path, identity, disk, member, obstacle);
     }
 
+    /** Those that it holds, if it is a whole disk, and else itself. */
+    List<BlockDevice> members(Loop loop) throws IOException {
+      return device.equals(disk) ? Raid.members(loop, disk) : List.of(device);
+    }
+
     /** For a process in any folder. */
     Location location() {
       return suffix().isEmpty() ? path.absolute() : new Location.Part(path.absolute(), suffix());
@@ -64,6 +70,8 @@ public final class OpenMembers implements AutoCloseable {
   private final Absentees absentees = new Absentees();
   private @Nullable MemberReport freshest;
   private boolean takesFromMd;
+  private boolean mends;
+  private boolean usesCopies;
 
   public OpenMembers(Context context, Access access) {
     this(context, new Disks(access, context::say));
@@ -89,6 +97,17 @@ public final class OpenMembers implements AutoCloseable {
   /** From now on an md array that holds a member, and that nothing uses, is stopped. */
   public void takeFromMd() {
     takesFromMd = true;
+  }
+
+  /** From now on images are read by these maps. */
+  public void useMaps(ImageMaps maps) {
+    disks.useMaps(maps);
+  }
+
+  /** From now on short members are chosen too, for reading, and with force wiped ones. */
+  public void mend(boolean force) {
+    mends = true;
+    usesCopies = force;
   }
 
   /** What the most recently written member said at {@link #choose}. */
@@ -131,11 +150,12 @@ public final class OpenMembers implements AutoCloseable {
     List<Held> members = new ArrayList<>();
     Set<BlockDevice> unreadable = new HashSet<>();
     for (Held held : open) {
-      for (BlockDevice device :
-          held.device.equals(held.disk) ? Raid.members(loop, held.disk) : List.of(held.device)) {
+      for (BlockDevice found : held.members(loop)) {
+        BlockDevice device = mends ? mended(loop, found) : found;
         members.add(held.with(device));
         try {
-          Raid.examine(loop, device).ifPresent(report -> findings.add(held.path, device, report));
+          Raid.examine(loop, device)
+              .ifPresent(report -> findings.add(held.path, device, report, false));
         } catch (RaidException | DeviceException failure) {
           if (held.disk.silent()) {
             absentees.unopened(failure);
@@ -174,6 +194,15 @@ public final class OpenMembers implements AutoCloseable {
     open.addAll(members);
   }
 
+  private BlockDevice mended(Loop loop, BlockDevice device) throws IOException {
+    BlockDevice mended = Rescue.member(loop, device, usesCopies);
+    if (usesCopies && !mended.equals(device)) {
+      Rescue.wiped(loop, device)
+          .ifPresent(wiped -> context.say(Restoring.forced(device.name(), wiped)));
+    }
+    return mended;
+  }
+
   /** From now on an array watches the devices, and may wait for them for as long as it likes. */
   public void liftTimeLimits() {
     open.forEach(held -> held.disk.lift());
@@ -207,6 +236,8 @@ public final class OpenMembers implements AutoCloseable {
     for (Location path : paths) {
       try {
         add(path);
+      } catch (ImageMaps.BadMap malformed) {
+        throw malformed;
       } catch (IOException failure) {
         switch (DeviceException.kindOf(failure)) {
           case BUSY -> look(path, refusal(path, failure));
@@ -342,6 +373,16 @@ public final class OpenMembers implements AutoCloseable {
               + advice);
     }
     reasons.forEach(reason -> context.say(reason + " Going on without it."));
+  }
+
+  /** The same for a rescue, which only a path that cannot be opened can hold up. */
+  public void checkOpened(boolean runWithout) throws IOException {
+    if (!runWithout && absentees.anyUnopened()) {
+      throw new IOException(
+          String.join(" ", absent())
+              + " Nothing was written. Check the name and the disk, or add --run to start without it.");
+    }
+    absent().forEach(reason -> context.say(reason + " Going on without it."));
   }
 
   public List<BlockDevice> devices() {

@@ -94,6 +94,14 @@ public final class Overwriting {
 
   static void saveAndErase(Consumer<String> say, Path parent, List<Backup.Source> members)
       throws IOException {
+    save(say, parent, members);
+    for (Backup.Source member : members) {
+      Signatures.erase(member.device(), member.signatures());
+    }
+  }
+
+  static void save(Consumer<String> say, Path parent, List<Backup.Source> members)
+      throws IOException {
     Backup backup;
     try {
       backup = Backup.save(parent, members);
@@ -115,9 +123,6 @@ public final class Overwriting {
     }
     say.accept(
         "To put it back before the array is served or rebuilt: sh " + Text.quote(backup.script()));
-    for (Backup.Source member : members) {
-      Signatures.erase(member.device(), member.signatures());
-    }
   }
 
   private static String arrayOf(Loop loop, BlockDevice device) throws IOException {

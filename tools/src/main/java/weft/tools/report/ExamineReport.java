@@ -5,7 +5,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
-import weft.raid.model.Layout;
 import weft.raid.model.MemberReport;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
@@ -32,7 +31,8 @@ public record ExamineReport(
     String privateArea,
     @Nullable CalibrationReport calibration,
     @Nullable String unsupported,
-    List<String> journals) {
+    List<String> journals,
+    MemberReport.@Nullable Reshape reshape) {
 
   public static ExamineReport of(MemberReport member) {
     return new ExamineReport(
@@ -56,7 +56,8 @@ public record ExamineReport(
         member.privateArea(),
         CalibrationReport.ofNullable(member.calibration()),
         member.unsupported(),
-        member.journals().stream().map(UUID::toString).toList());
+        member.journals().stream().map(UUID::toString).toList(),
+        member.reshape());
   }
 
   /** What the members say, a line each. */
@@ -91,23 +92,27 @@ public record ExamineReport(
                   List.of(
                       "Rings", Sizes.format(dataBytes) + "; its members know how full they are")));
     }
-    boolean named = level >= 5 && level <= 6 && layout >= 0 && layout < Layout.values().length;
-    String shape =
-        "RAID-"
-            + level
-            + " of "
-            + raidDisks
-            + ", "
-            + (named ? Layout.values()[layout].word() : "layout " + layout);
     List<List<String>> facts = new ArrayList<>();
     facts.add(List.of("Array", name));
     facts.add(List.of("UUID", uuid));
-    facts.add(
-        List.of(
-            "Shape",
-            level == 1
-                ? "RAID-1 of " + raidDisks
-                : shape + ", " + Sizes.format(chunkBytes) + " chunks"));
+    if (reshape == null) {
+      facts.add(List.of("Shape", ShapeText.shape(level, raidDisks, layout, chunkBytes)));
+    } else {
+      facts.add(
+          List.of("Old shape", ShapeText.shape(level, reshape.oldRaidDisks(), layout, chunkBytes)));
+      facts.add(
+          List.of(
+              "New shape",
+              ShapeText.shape(level, raidDisks, reshape.newLayout(), reshape.newChunkBytes())));
+      facts.add(
+          List.of(
+              "Reshape",
+              "recorded at position %d (%s) of the volume, going %s"
+                  .formatted(
+                      reshape.positionBytes(),
+                      Sizes.format(Math.max(0, reshape.positionBytes())),
+                      reshape.backwards() ? "backwards" : "forwards")));
+    }
     facts.add(List.of("Member UUID", memberUuid));
     facts.add(List.of("Role", slot == null ? role : role + " in slot " + slot));
     facts.add(List.of("Slots", slots + " (A is held, a dot is empty)"));
@@ -118,7 +123,7 @@ public record ExamineReport(
     facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
     journals.forEach(journal -> facts.add(List.of("Journal UUID", journal)));
     if (unsupported != null) {
-      facts.add(List.of("Unsupported", unsupported));
+      facts.add(List.of("Not written", "weft cannot run an array with " + unsupported));
     }
     return Text.escape(path + ": md superblock " + metadata) + "\n" + Text.table(facts);
   }

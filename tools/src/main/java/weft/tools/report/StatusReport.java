@@ -82,9 +82,7 @@ public record StatusReport(
         status.dirty(),
         status.isProtected(),
         word(status.state()),
-        status.members().stream()
-            .map(m -> new Member(m.slot(), m.path(), word(m.state()), m.load()))
-            .toList(),
+        members(status.members()),
         status.lost(),
         status.task(),
         CalibrationReport.ofNullable(status.calibration()),
@@ -105,7 +103,18 @@ public record StatusReport(
             .toList());
   }
 
-  private static String word(Enum<?> state) {
+  static List<Member> members(List<MemberStatus> members) {
+    return members.stream()
+        .map(m -> new Member(m.slot(), m.path(), word(m.state()), m.load()))
+        .toList();
+  }
+
+  /** Whether it is served by a rescue, which has no cache and writes nothing. */
+  boolean rescued() {
+    return serving && activity == null;
+  }
+
+  static String word(Enum<?> state) {
     return state.name().toLowerCase(Locale.ROOT);
   }
 
@@ -141,10 +150,10 @@ public record StatusReport(
 
   /** The array in one line. */
   public String headline() {
-    return "%s: RAID-%d, %s, %s%s"
+    return "%s: %s, %s, %s%s"
         .formatted(
             Text.escape(name),
-            level,
+            ShapeText.level(level),
             Sizes.format(sizeBytes),
             chunkBytes == 0 ? "" : Sizes.format(chunkBytes) + " chunks, ",
             state);
@@ -173,7 +182,7 @@ public record StatusReport(
       rows.add(
           List.of(
               array.name,
-              "RAID-" + array.level,
+              ShapeText.level(array.level),
               size,
               array.state,
               address,

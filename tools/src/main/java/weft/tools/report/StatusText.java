@@ -106,7 +106,7 @@ record StatusText(StatusReport array) {
                         range.lengthBytes()
                             + " bytes at offset "
                             + range.offsetBytes()
-                            + ", until rewritten")));
+                            + (array.rescued() ? "" : ", until rewritten"))));
     if (array.lost().size() > LOST_SHOWN) {
       rows.add(
           List.of("Lost", (array.lost().size() - LOST_SHOWN) + " more ranges, which --json lists"));
@@ -132,6 +132,9 @@ record StatusText(StatusReport array) {
     List<String> lines = new ArrayList<>();
     ArrayStatus.Task task = array.task();
     String named = array.serving() ? Text.quote(array.name()) : Text.quoteAll(workingPaths());
+    if (array.rescued()) {
+      return List.of("It is only read, for a rescue. Copy the data out.");
+    }
     if (array.state().equals("failed")) {
       return List.of(
           array.serving()
@@ -176,6 +179,9 @@ record StatusText(StatusReport array) {
     facts.add(List.of("UUID", array.uuid()));
     facts.add(List.of("Served", array.server() == null ? "no" : describe(array.server())));
     facts.add(List.of("Dirty", array.dirty() ? "yes" : "no"));
+    if (array.rescued()) {
+      return facts;
+    }
     facts.add(List.of("Protected", protection()));
     facts.add(
         List.of(

@@ -9,13 +9,12 @@ import java.net.UnixDomainSocketAddress;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.Optional;
-import weft.raid.model.ArrayStatus;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Text;
 
 /** How a client reaches a server, as a URI and as commands to paste. */
 record Attaching(
-    ArrayStatus array, SocketAddress address, boolean tls, boolean readOnly, int blockBytes) {
+    StatusReport array, SocketAddress address, boolean tls, boolean readOnly, int blockBytes) {
   private static final String TLS_FLAGS =
       " -cacertfile ca-cert.pem -certfile client-cert.pem -keyfile client-key.pem";
 
@@ -30,7 +29,7 @@ record Attaching(
   }
 
   String summary(Optional<Path> link) {
-    return ("Serving " + StatusReport.of(array, null).headline() + "\n")
+    return ("Serving " + array.headline() + "\n")
         + ("Listening on " + uri(address, tls) + (readOnly ? ", read-only" : "") + "\n")
         + link.map(path -> "Attached as " + Text.escape(path.toString()) + "\n").orElse("");
   }
@@ -49,20 +48,19 @@ record Attaching(
             + (blockBytes > 512 ? " -b " + blockBytes : "")
             + (tls ? TLS_FLAGS : "")
             + "\n";
-    String mkfs =
-        "The volume is blank. Give it a file system:\n  sudo "
-            + String.join(" ", FileSystem.EXT4.command(StatusReport.of(array, null)))
-            + " "
-            + device
-            + "\n";
     return summary(link)
         + "\n"
         + (link.isPresent() ? "" : attach)
-        + (blank ? mkfs : "")
+        + (blank ? mkfs(device) : "")
         + ("Use it:\n  sudo mount " + (readOnly ? "-o ro " : "") + device + " /mnt\n")
         + (link.isPresent()
             ? "Ctrl-C, SIGTERM and weft stop unmount and detach it.\n"
             : "Detach it before you stop the server with Ctrl-C or SIGTERM:\n  sudo umount /mnt && sudo nbd-client -d /dev/nbd0\n");
+  }
+
+  private String mkfs(String device) {
+    return "The volume is blank. Give it a file system:\n  sudo %s %s\n"
+        .formatted(String.join(" ", FileSystem.EXT4.command(array)), device);
   }
 
   private static String host(InetSocketAddress tcp) {

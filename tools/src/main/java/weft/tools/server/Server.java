@@ -19,6 +19,7 @@ import weft.nbd.NettyLoop;
 import weft.nbd.ServerOptions;
 import weft.raid.Raid;
 import weft.raid.RaidArray;
+import weft.raid.Rescue;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
@@ -31,6 +32,7 @@ import weft.tools.console.Context;
 import weft.tools.host.KernelDevice;
 import weft.tools.host.Systemd;
 import weft.tools.members.BlankVolume;
+import weft.tools.members.ImageMaps;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.metrics.MetricsServer;
@@ -61,6 +63,7 @@ public final class Server {
   private final CompletableFuture<Running> running = new CompletableFuture<>();
   private volatile boolean restartAsked;
   private boolean restarted;
+  private RescueServer.Options rescue = new RescueServer.Options(ImageMaps.BESIDE, null);
 
   private record Running(String name, KernelClients kernel, Alerts alerts) {}
 
@@ -87,6 +90,12 @@ public final class Server {
     return this;
   }
 
+  /** Hears how damaged members are to be read. */
+  public Server rescuing(RescueServer.Options value) {
+    rescue = value;
+    return this;
+  }
+
   /** Serves until the context or a command says stop. Gives a successor if that was a restart. */
   public Optional<Successor> run(List<Location> paths) throws IOException {
     MemoryLimit.ofThisProcess().check(options.cacheBytes(), context::say);
@@ -102,7 +111,12 @@ public final class Server {
         Session session = new Session(context.withStop(ending), loop, options, resendBytes)) {
       ArrayStatus found;
       try {
-        found = claim(loop, session, paths);
+        if (claim(loop, session.members(), paths)) {
+          obeyStop();
+          new RescueServer(context.withStop(ending), serving, session).run(loop, rescue);
+          return Optional.empty();
+        }
+        found = announce(loop, session);
       } catch (IOException failure) {
         if (ending.isDone()) {
           return Optional.empty(); // The stop has cut the members off, and nothing was written.
@@ -158,17 +172,31 @@ public final class Server {
     Futures.after(context.stop(), none -> ending.complete(null));
   }
 
-  private ArrayStatus claim(NettyLoop loop, Session session, List<Location> paths)
+  /** Opens the array's members. True if they are for a {@link RescueServer}, and not the engine. */
+  private boolean claim(NettyLoop loop, OpenMembers members, List<Location> paths)
       throws IOException {
-    OpenMembers members = session.members();
     if (service != null || restarted) {
       members.takeFromMd();
     }
+    members.useMaps(rescue.maps());
     members.openAvailable(paths);
+    if (options.readOnly()) {
+      members.mend(options.force());
+    }
     members.choose(loop);
     Posix.becomeIoFlusher(); // No thread that serves has started yet.
-    members.checkAbsent(
-        loop, serving.runWithout(), !options.readOnly(), "add --run to start without it.");
+    return options.readOnly() && (rescue.layout() != null || isForRescue(loop, members));
+  }
+
+  private boolean isForRescue(NettyLoop loop, OpenMembers members) throws IOException {
+    return members.freshest().isPresent() && Rescue.isNeeded(loop, options, members.devices());
+  }
+
+  private ArrayStatus announce(NettyLoop loop, Session session) throws IOException {
+    session
+        .members()
+        .checkAbsent(
+            loop, serving.runWithout(), !options.readOnly(), "add --run to start without it.");
     // The control socket is first, so that whoever finds the port open also finds the server.
     return session.announce(
         service,
@@ -274,7 +302,12 @@ public final class Server {
       context.print("Metrics at " + meters.url() + "\n");
     }
     Attaching attaching =
-        new Attaching(array.status(), address, tls, array.readOnly(), array.blockBytes());
+        new Attaching(
+            StatusReport.of(array.status(), null),
+            address,
+            tls,
+            array.readOnly(),
+            array.blockBytes());
     context.print(
         service == null
             ? attaching.instructions(kernel.link(), blank)
@@ -329,7 +362,7 @@ public final class Server {
   }
 
   /** Whatever goes wrong here, the cache must still be written out. */
-  private static void release(Session session, KernelClients kernel) {
+  static void release(Session session, KernelClients kernel) {
     try {
       kernel.release(true);
     } catch (IOException failure) {

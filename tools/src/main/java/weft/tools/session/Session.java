@@ -7,6 +7,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
@@ -41,7 +42,7 @@ public final class Session implements AutoCloseable {
   /** The arguments of the command {@code stop}. */
   public record Stop(boolean force) {}
 
-  static final String STATUS = "status";
+  public static final String STATUS = "status";
   public static final String CALIBRATE = "calibrate";
   public static final String ADD = "add";
   public static final String FAIL = "fail";
@@ -106,15 +107,21 @@ public final class Session implements AutoCloseable {
     Map<String, ControlServer.Handler> handlers = new HashMap<>(commands());
     handlers.putAll(more);
     ArrayStatus found = Raid.status(loop, members.devices());
+    described = found;
+    listen(found.name(), found.uuid(), handlers);
+    return found;
+  }
+
+  /** As {@link #announce}, with only these commands, for an array that the engine does not open. */
+  public void listen(String name, UUID uuid, Map<String, ControlServer.Handler> handlers) {
     Supplier<ServerIdentity> identity =
         () ->
             new ServerIdentity(
                 ProcessHandle.current().pid(),
-                found.name(),
-                found.uuid().toString(),
+                name,
+                uuid.toString(),
                 members.identities(),
-                servedAs == null ? null : servedAs.instance());
-    described = found;
+                service == null ? null : service.instance());
     try {
       control = ControlServer.start(context.folders(), identity, handlers);
     } catch (IOException failure) {
@@ -122,7 +129,6 @@ public final class Session implements AutoCloseable {
           "There is no control socket, so other commands will not find this server. %s Set WEFT_RUNTIME_DIR to a private folder with a short path."
               .formatted(Text.reason(failure)));
     }
-    return found;
   }
 
   public Optional<BlockDevice> stage(Path path) {

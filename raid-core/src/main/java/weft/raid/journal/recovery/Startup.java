@@ -87,6 +87,7 @@ public final class Startup {
         .forEach(options.listener());
     if (!options.readOnly()) {
       Areas.provide(loop, assembly, plan.log() != null);
+      Areas.renewCopies(loop, assembly);
       warnOfLacks(assembly, options);
     }
     ScrubRecord scrubs = assembly.scrubRecord(loop);

@@ -41,6 +41,11 @@ import weft.raid.model.RaidException;
 
 /** Which candidate takes which slot. It decides from the superblocks alone, and does no I/O. */
 public final class Assembly {
+  public static final String UNKNOWN_LAYOUT =
+      "This RAID-0 has members of unequal size, and does not record which of Linux's two layouts it has.";
+  public static final String TRY_LAYOUTS =
+      "Try each with --read-only: --layout original if it was made before Linux 3.14, and else --layout alternate.";
+
   private final Survey survey;
   private final Superblock freshest;
   private Geometry geometry;
@@ -394,9 +399,7 @@ public final class Assembly {
     boolean layoutKnown =
         freshest.has(Feature.RAID0_LAYOUT) && (freshest.layout() == 1 || freshest.layout() == 2);
     if (zones != null && zones.ambiguous() && !layoutKnown) {
-      throw survey.refusal(
-          "This RAID-0 has members of unequal size, and does not record which of Linux's two layouts it has.",
-          "Record it, on copies, with mdadm --assemble --update=layout-original (before Linux 3.14) or layout-alternate.");
+      throw survey.refusal(UNKNOWN_LAYOUT, TRY_LAYOUTS);
     }
 
     if (state() == ArrayStatus.State.FAILED) {

@@ -208,7 +208,7 @@ public record Candidate(
 
   public MemberReport report() {
     int role = superblock.role();
-    char[] slots = ".".repeat(Math.max(0, Math.min(superblock.raidDisks(), 256))).toCharArray();
+    char[] slots = ".".repeat(Math.max(0, Math.min(superblock.slots(), 256))).toCharArray();
     Arrays.stream(superblock.roles()).filter(r -> r < slots.length).forEach(r -> slots[r] = 'A');
     return new MemberReport(
         name(),
@@ -235,7 +235,20 @@ public record Candidate(
             .devices().stream()
                 .filter(journal -> journal.standing() != JournalState.Standing.FAILED)
                 .map(JournalState.Device::uuid)
-                .toList());
+                .toList(),
+        reshapeReport());
+  }
+
+  private MemberReport.@Nullable Reshape reshapeReport() {
+    Superblock.Reshape reshape = superblock.reshape();
+    return reshape == null
+        ? null
+        : new MemberReport.Reshape(
+            superblock.raidDisks() - reshape.addedDisks(),
+            reshape.layout(),
+            reshape.chunkBytes(),
+            reshape.positionSectors() * 512,
+            reshape.backwards());
   }
 
   private String roleName() {

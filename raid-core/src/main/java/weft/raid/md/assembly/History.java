@@ -76,7 +76,7 @@ public final class History {
                 || areWholeArray(apart)
                 || apart.stream().anyMatch(History::ranAsLesserMirror));
     if (proven) {
-      throw twoHistories(survey, assembly, apart);
+      throw twoHistories(survey, assembly.seated(), apart);
     }
     // Of a copy that each side believes to be whole, only a clear majority can be served.
     List<Candidate> copies =
@@ -90,7 +90,7 @@ public final class History {
                                     one.superblock().roleOf(other.devNumber()) == other.role()))
             .toList();
     if (assembly.state() != ArrayStatus.State.FAILED && copies.size() >= ours.size()) {
-      throw twoHistories(survey, assembly, copies);
+      throw twoHistories(survey, assembly.seated(), copies);
     }
   }
 
@@ -110,11 +110,12 @@ public final class History {
     return own.level() == 1 && one.whole() && heldSlots(own) < own.raidDisks();
   }
 
-  private static RaidException twoHistories(
-      Survey survey, Assembly assembly, List<Candidate> others) {
+  /** The refusal of members that have run as two arrays. */
+  public static RaidException twoHistories(
+      Survey survey, List<Candidate> ours, List<Candidate> others) {
     return survey.refusal(
         "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
-            .formatted(names(assembly.seated()), names(others)),
+            .formatted(names(ours), names(others)),
         "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
             + " other's members with weft add --force.");
   }

@@ -4,7 +4,6 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -25,7 +24,7 @@ import weft.raid.model.RaidException;
 /**
  * What a set of devices holds.
  *
- * @param candidates at least one, all of one array that weft can serve
+ * @param candidates at least one, all of one array
  * @param journals those that bear the label of that array
  * @param faults a sentence for each device whose superblock is missing, damaged or unreadable
  */
@@ -38,6 +37,15 @@ public record Survey(
 
   /** The same, with the time limit and the consent of these options. */
   public static Survey of(Loop loop, List<BlockDevice> devices, OpenOptions options)
+      throws IOException {
+    Survey survey = ofAnyShape(loop, devices, options);
+    leaveOutOldReshapes(survey.candidates, survey.faults);
+    survey.checkShapes();
+    return survey;
+  }
+
+  /** The same for a rescue, so the array may be one that the engine cannot run. */
+  public static Survey ofAnyShape(Loop loop, List<BlockDevice> devices, OpenOptions options)
       throws IOException {
     List<Candidate> candidates = new ArrayList<>();
     List<String> faults = new ArrayList<>();
@@ -73,7 +81,6 @@ public record Survey(
         }
       }
     }
-    leaveOutOldReshapes(candidates, faults);
     if (candidates.isEmpty()) {
       journals.forEach(one -> faults.add(one.name() + " is only a journal."));
       throw new RaidException(
@@ -185,32 +192,16 @@ public record Survey(
 
   private void checkOneArray() throws RaidException {
     Candidate first = candidates.get(0);
-    Map<UUID, Candidate> byUuid = new LinkedHashMap<>();
+    Map<UUID, Candidate> byUuid = new HashMap<>();
     for (Candidate other : candidates) {
       Superblock superblock = other.superblock();
-      String examine = "weft examine %s %s".formatted(first.name(), other.name());
       if (!superblock.uuid().equals(first.superblock().uuid())) {
         throw refusal(
             "%s belongs to array %s, but %s to array %s."
                 .formatted(
                     first.name(), first.superblock().uuid(), other.name(), superblock.uuid()),
-            "Name the members of one array; see: " + examine);
-      }
-      Optional<String> obstacle = other.obstacle();
-      if (obstacle.isPresent()) {
-        throw refusal(
-            "%s is part of an array with %s, which weft cannot serve."
-                .formatted(other.name(), obstacle.get()),
-            "Use mdadm for it.");
-      }
-      for (Candidate earlier : byUuid.values()) {
-        if (!Support.sameShape(superblock, earlier.superblock())
-            && !grewBetween(superblock, earlier.superblock())) {
-          throw refusal(
-              "%s and %s disagree on the array's shape or size."
-                  .formatted(earlier.name(), other.name()),
-              "Leave out the one that is out of date; see: " + examine);
-        }
+            "Name the members of one array; see: weft examine %s %s"
+                .formatted(first.name(), other.name()));
       }
       Candidate twin = byUuid.put(superblock.memberUuid(), other);
       if (twin != null) {
@@ -219,5 +210,32 @@ public record Survey(
             "Name only the one that the array last ran with.");
       }
     }
+  }
+
+  private void checkShapes() throws RaidException {
+    for (int index = 0; index < candidates.size(); index++) {
+      Candidate other = candidates.get(index);
+      Optional<String> obstacle = other.obstacle();
+      if (obstacle.isPresent()) {
+        throw refusal(
+            "%s is part of an array with %s, which weft cannot run."
+                .formatted(other.name(), obstacle.get()),
+            "Use mdadm for that. To see whether weft can read it, run: weft examine");
+      }
+      for (Candidate earlier : candidates.subList(0, index)) {
+        if (!Support.sameShape(other.superblock(), earlier.superblock())
+            && !grewBetween(other.superblock(), earlier.superblock())) {
+          throw disagreement(earlier, other);
+        }
+      }
+    }
+  }
+
+  /** The refusal of two members that describe different arrays. */
+  public RaidException disagreement(Candidate one, Candidate other) {
+    return refusal(
+        "%s and %s disagree on the array's shape or size.".formatted(one.name(), other.name()),
+        "Leave out the one that is out of date; see: weft examine %s %s"
+            .formatted(one.name(), other.name()));
   }
 }

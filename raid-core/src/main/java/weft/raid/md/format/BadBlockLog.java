@@ -54,6 +54,11 @@ public final class BadBlockLog {
     return rows;
   }
 
+  /** The blocks that the list touches, counted from the member's start. */
+  public static RowSet blocks(ByteBuffer log, Superblock member) throws FormatException {
+    return decode(log, member, 0);
+  }
+
   /** Whether the rows that a reshape has passed lie at another offset than the rest. */
   private static boolean isShifted(Superblock member) {
     return member.shiftBytes() != 0 && Support.obstacle(member, true).isEmpty();

@@ -14,6 +14,11 @@ public final class OldSuperblock {
   private static final int RESERVED_BYTES = 64 << 10;
   private static final int DISKS = 27;
 
+  // The bits of a member's state.
+  private static final int FAULTY = 1;
+  private static final int ACTIVE = 2;
+  private static final int IN_SYNC = 4;
+
   // In words of four bytes.
   private static final int MINOR_VERSION = 2;
   private static final int CTIME = 6;
@@ -27,6 +32,11 @@ public final class OldSuperblock {
   private static final int EVENTS = 39;
   private static final int CHECKPOINT_EVENTS = 41;
   private static final int CHECKPOINT = 43;
+  private static final int RESHAPE_POSITION = 44;
+  private static final int NEW_LEVEL = 46;
+  private static final int DELTA_DISKS = 47;
+  private static final int NEW_LAYOUT = 48;
+  private static final int NEW_CHUNK = 49;
   private static final int LAYOUT = 64;
   private static final int CHUNK = 65;
   private static final int DISK_TABLE = 128;
@@ -74,26 +84,49 @@ public final class OldSuperblock {
     UUID uuid = new UUID(unsigned(5) << 32 | unsigned(13), unsigned(14) << 32 | unsigned(15));
     long checkpoint =
         bytes.getLong(4 * CHECKPOINT_EVENTS) == events ? unsigned(CHECKPOINT) * 512 : 0;
-    return Superblock.blank(uuid, "md" + unsigned(MD_MINOR), Instant.ofEpochSecond(unsigned(CTIME)))
-        .shape(word(LEVEL), word(LAYOUT), word(RAID_DISKS), unsigned(CHUNK), unsigned(SIZE) * 1024)
-        // It has no UUID of its own. Two with one number and one event count are copies.
-        .member(number, new UUID(number, events), place, 0, place)
-        .roles(IntStream.range(0, DISKS).map(this::role).toArray())
-        .events(events)
-        .updated(Instant.ofEpochSecond(unsigned(UTIME)), 0)
-        .resyncOffsetBytes((word(STATE) & 1) != 0 ? Superblock.IN_SYNC : checkpoint)
-        .feature(Feature.RESHAPE, word(MINOR_VERSION) == 91)
-        .buildOld();
+    Superblock.Editor converted =
+        Superblock.blank(uuid, "md" + unsigned(MD_MINOR), Instant.ofEpochSecond(unsigned(CTIME)))
+            .shape(
+                word(LEVEL), word(LAYOUT), word(RAID_DISKS), unsigned(CHUNK), unsigned(SIZE) * 1024)
+            // It has no UUID of its own. Two with one number and one event count are copies.
+            .member(number, new UUID(number, events), place, 0, place)
+            .roles(IntStream.range(0, DISKS).map(this::role).toArray())
+            .events(events)
+            .updated(Instant.ofEpochSecond(unsigned(UTIME)), 0)
+            .resyncOffsetBytes((word(STATE) & 1) != 0 ? Superblock.IN_SYNC : checkpoint);
+    if (reshaping()) {
+      converted
+          .reshape(
+              new Superblock.Reshape(
+                  word(NEW_LEVEL),
+                  word(NEW_LAYOUT),
+                  unsigned(NEW_CHUNK),
+                  word(DELTA_DISKS),
+                  bytes.getLong(4 * RESHAPE_POSITION),
+                  word(DELTA_DISKS) < 0),
+              0)
+          .recovery((state(number) & IN_SYNC) == 0, 0);
+    }
+    return converted.buildOld();
   }
 
-  /** The state's bit 0 is faulty, and bit 2 in sync. */
+  private boolean reshaping() {
+    return word(MINOR_VERSION) == 91;
+  }
+
+  private int state(int number) {
+    return word(DISK_TABLE + number * DISK_WORDS + 4);
+  }
+
+  /** One that is active and not in sync holds the rows that a reshape has moved. */
   private int role(int number) {
     int slot = word(DISK_TABLE + number * DISK_WORDS + 3);
-    int state = word(DISK_TABLE + number * DISK_WORDS + 4);
-    if ((state & 1) != 0) {
+    if ((state(number) & FAULTY) != 0) {
       return Superblock.ROLE_FAULTY;
     }
-    return (state & 4) != 0 && slot >= 0 && slot < word(RAID_DISKS) ? slot : Superblock.ROLE_SPARE;
+    boolean holds = (state(number) & (reshaping() ? IN_SYNC | ACTIVE : IN_SYNC)) != 0;
+    int slots = word(RAID_DISKS) - (reshaping() ? Math.min(0, word(DELTA_DISKS)) : 0);
+    return holds && slot >= 0 && slot < slots ? slot : Superblock.ROLE_SPARE;
   }
 
   /** Linux compares only 16 bits, because its processors once summed differently. */

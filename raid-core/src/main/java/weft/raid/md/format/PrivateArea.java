@@ -8,6 +8,8 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
+import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.raid.model.Calibration;
@@ -35,7 +37,7 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   private static final long MAX_END_BYTES = 256L << 20;
 
   /** The stride benchmark may write from here, for {@link #scratchBytes}. */
-  public static final int SCRATCH_OFFSET_BYTES = (1 << 20) + 16384;
+  public static final int SCRATCH_OFFSET_BYTES = SuperblockCopy.OFFSET_BYTES + BLOCK_BYTES;
 
   /** What can be wrong with an area, in the words that the user sees. */
   public static final String ABSENT = "absent";
@@ -67,8 +69,22 @@ public record PrivateArea(long endBytes, Calibration calibration) {
         : 0;
   }
 
+  /** The first release's scratch space began a block lower. Its end places the log, so it stays. */
   public static long scratchBytes(long endBytes) {
-    return Math.min(16 << 20, (endBytes - OFFSET_BYTES) / 4 & -BLOCK_BYTES);
+    return Math.min(16 << 20, (endBytes - OFFSET_BYTES) / 4 & -BLOCK_BYTES) - BLOCK_BYTES;
+  }
+
+  /** The array that a label names, if the block is a whole one. It needs no superblock. */
+  public static Optional<UUID> arrayOf(ByteBuffer block) {
+    ByteBuffer in = block.slice(0, BLOCK_BYTES).order(ByteOrder.LITTLE_ENDIAN);
+    return hasMagic(in) && in.getInt(12) == Checksums.of(in, CHECKED, BLOCK_BYTES)
+        ? Optional.of(Uuids.get(in, 16))
+        : Optional.empty();
+  }
+
+  /** Whether the block starts as a label does, damaged or not. */
+  public static boolean hasMagic(ByteBuffer block) {
+    return block.slice().order(ByteOrder.LITTLE_ENDIAN).getLong(0) == MAGIC;
   }
 
   /**

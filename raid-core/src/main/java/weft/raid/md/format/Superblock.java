@@ -7,6 +7,7 @@ import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
 import java.time.Instant;
 import java.time.temporal.ChronoField;
+import java.util.Optional;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -125,10 +126,37 @@ public final class Superblock {
     FormatException.check(
         !found.has(Feature.BITMAP) || found.holds(found.bitmapOffsetBytes(), SECTOR, deviceBytes),
         "its bitmap is in the wrong place");
+    return found.endBytes() <= deviceBytes ? found : found.endingAt(deviceBytes);
+  }
+
+  /** As {@link #decode}, for version 1.1 or 1.2 on a member of any size. Empty if it is none. */
+  public static Optional<Superblock> atStart(ByteBuffer block, long placeBytes) {
+    try {
+      return hasMagic(block)
+          ? Optional.of(decode(block, placeBytes, Long.MAX_VALUE))
+          : Optional.empty();
+    } catch (FormatException damaged) {
+      return Optional.empty();
+    }
+  }
+
+  /**
+   * A member that has lost only its unused end is whole. Linux agrees once this is written back.
+   */
+  public Superblock endingAt(long deviceBytes) throws FormatException {
+    Editor shorter = edit();
+    long left = Math.max(0, deviceBytes - dataOffsetBytes());
+    shorter.bytes.putLong(DATA_SIZE, Math.min(dataBytes(), left) / SECTOR);
     FormatException.check(
-        found.dataOffsetBytes() + found.dataBytes() <= deviceBytes,
-        "the member is shorter than it says, as if cut off");
-    return found;
+        usedBytes() == shorter.build().usedBytes()
+            && usedBytes() + Math.max(0, shiftBytes()) <= left,
+        "the member is shorter than it says, as if cut off. To read what it has, serve it with --read-only");
+    return shorter.build();
+  }
+
+  /** Where the member ends, by its own word. */
+  public long endBytes() {
+    return dataOffsetBytes() + dataBytes();
   }
 
   /** An array's identity, for the rest to be filled in. */
@@ -267,9 +295,9 @@ public final class Superblock {
     return bytes.getInt(RAID_DISKS);
   }
 
-  /** What the array uses of each member. RAID-0 has no such field, and uses all whole chunks. */
+  /** What the array uses of this member. RAID-0 and linear arrays use all its whole chunks. */
   public long usedBytes() {
-    long bytesUsed = level() == 0 ? dataBytes() : bytes.getLong(SIZE) * SECTOR;
+    long bytesUsed = level() <= 0 ? dataBytes() : bytes.getLong(SIZE) * SECTOR;
     return chunkBytes() == 0 || level() == 1 ? bytesUsed : bytesUsed / chunkBytes() * chunkBytes();
   }
 
@@ -277,10 +305,16 @@ public final class Superblock {
    * A reshape under way. The superblock's own count of members is the new one, and its layout and
    * chunk the old.
    *
-   * @param positionSectors the sector of the volume below which all has the new shape
+   * @param positionSectors the sector of the volume below which all has the new shape, or if it
+   *     runs backwards the old
    */
   public record Reshape(
-      int level, int layout, long chunkBytes, int addedDisks, long positionSectors) {}
+      int level,
+      int layout,
+      long chunkBytes,
+      int addedDisks,
+      long positionSectors,
+      boolean backwards) {}
 
   public @Nullable Reshape reshape() {
     return has(Feature.RESHAPE)
@@ -289,7 +323,9 @@ public final class Superblock {
             bytes.getInt(NEW_LAYOUT),
             Integer.toUnsignedLong(bytes.getInt(NEW_CHUNK)) * SECTOR,
             bytes.getInt(DELTA_DISKS),
-            bytes.getLong(RESHAPE_POSITION) & -4)
+            bytes.getLong(RESHAPE_POSITION) & -4,
+            bytes.getInt(DELTA_DISKS) < 0
+                || (bytes.getInt(DELTA_DISKS) == 0 && has(Feature.RESHAPE_BACKWARDS)))
         : null;
   }
 
@@ -366,7 +402,7 @@ public final class Superblock {
   }
 
   public boolean dirty() {
-    return level() != 0 && resyncOffsetBytes() != IN_SYNC;
+    return level() > 0 && resyncOffsetBytes() != IN_SYNC;
   }
 
   /** The slot or other role of each device number. */
@@ -401,8 +437,14 @@ public final class Superblock {
     return roleOf(devNumber());
   }
 
+  /** While an array shrinks, the members that will leave it still have slots. */
+  public int slots() {
+    Reshape reshape = reshape();
+    return reshape == null ? raidDisks() : Math.max(raidDisks(), raidDisks() - reshape.addedDisks);
+  }
+
   public boolean isSlot(int role) {
-    return role < Math.min(raidDisks(), 0xff00);
+    return role < Math.min(slots(), 0xff00);
   }
 
   private boolean holds(long offset, int length, long deviceBytes) {
@@ -458,6 +500,20 @@ public final class Superblock {
           .putInt(NEW_CHUNK, bytes.getInt(CHUNK))
           .putInt(DELTA_DISKS, addedDisks);
       return reshapedUpTo(0, false).feature(Feature.RESHAPE, true);
+    }
+
+    /** Records any reshape. The {@link #shape} must have the new count of members already. */
+    public Editor reshape(Reshape reshape, long shiftBytes) {
+      bytes
+          .putInt(NEW_LEVEL, reshape.level)
+          .putInt(NEW_LAYOUT, reshape.layout)
+          .putInt(NEW_CHUNK, (int) (reshape.chunkBytes / SECTOR))
+          .putInt(DELTA_DISKS, reshape.addedDisks)
+          .putLong(RESHAPE_POSITION, reshape.positionSectors)
+          .putInt(NEW_OFFSET, (int) (shiftBytes / SECTOR));
+      return feature(Feature.RESHAPE, true)
+          .feature(Feature.RESHAPE_BACKWARDS, reshape.backwards)
+          .feature(Feature.NEW_OFFSET, shiftBytes != 0);
     }
 
     /** The position, in blocks of the volume. See also {@link Superblock#awaitsBackup}. */

@@ -38,9 +38,7 @@ public final class Support {
     if (level == null) {
       return Optional.of("RAID level " + member.level());
     }
-    int unknown = member.features();
     for (Feature feature : Feature.values()) {
-      unknown &= ~feature.bit();
       String what =
           member.has(feature) && !(feature == Feature.JOURNAL && ownLog)
               ? unsupported(feature)
@@ -49,14 +47,8 @@ public final class Support {
         return Optional.of(what);
       }
     }
-    if (unknown != 0 || !member.paddingIsZero()) {
-      return Optional.of("a feature that is newer than this weft");
-    }
-    if (member.blockBytes() != 0
-        && (Integer.bitCount(member.blockBytes()) != 1
-            || member.blockBytes() < 512
-            || member.blockBytes() > BLOCK_BYTES)) {
-      return Optional.of("a block size of " + Integer.toUnsignedString(member.blockBytes()));
+    if (readObstacle(member).isPresent()) {
+      return readObstacle(member);
     }
     if (member.has(Feature.RESHAPE) && level != Level.RAID5 && level != Level.RAID6) {
       return Optional.of(RESHAPE);
@@ -83,6 +75,18 @@ public final class Support {
       return Optional.of("a size that does not fit the member");
     }
     return reshapeObstacle(member, level);
+  }
+
+  /** What stands in the way even of a rescue, whatever the array's shape. */
+  public static Optional<String> readObstacle(Superblock member) {
+    int known = Arrays.stream(Feature.values()).mapToInt(Feature::bit).sum();
+    if ((member.features() & ~known) != 0 || !member.paddingIsZero()) {
+      return Optional.of("a feature that is newer than this weft");
+    }
+    int block = member.blockBytes();
+    return block == 0 || (Integer.bitCount(block) == 1 && block >= 512 && block <= BLOCK_BYTES)
+        ? Optional.empty()
+        : Optional.of("a block size of " + Integer.toUnsignedString(block));
   }
 
   private static boolean isKnown(Level level, int layout) {

@@ -39,6 +39,7 @@ public final class Adoption {
     }
     Calibrator.run(loop, members, true);
     for (Candidate member : assembly.seated()) {
+      Areas.writeCopy(loop, member.limited(), member.superblock());
       if (member.header() == null) {
         Areas.writeHeader(loop, member.limited(), member.superblock(), assembly.journalState());
       }

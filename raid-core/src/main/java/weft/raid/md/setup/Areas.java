@@ -1,6 +1,9 @@
 package weft.raid.md.setup;
 
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -9,10 +12,12 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Retries;
 import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockCopy;
 import weft.raid.model.Calibration;
 
 /** Writes the parts of a private area that do not depend on the running log. */
@@ -30,7 +35,50 @@ public final class Areas {
     }
   }
 
-  /** The same for one member, while no log is in force. */
+  /** Brings the copies of the superblocks up to date, which Linux and older wefts do not keep. */
+  public static void renewCopies(Loop loop, Assembly assembly) throws IOException {
+    for (Candidate member :
+        Stream.concat(assembly.seated().stream(), assembly.spares().stream()).toList()) {
+      try {
+        if (member.hasRoom()
+            && (member.area() != null || assembly.hasLogRoom())
+            && !SuperblockCopy.encode(member.superblock())
+                .equals(
+                    Retries.bytes(
+                        loop, member.limited(), SuperblockCopy.OFFSET_BYTES, BLOCK_BYTES))) {
+          writeCopy(loop, member.limited(), member.superblock());
+        }
+      } catch (DeviceException failure) {
+        // The array runs without it, and the next round of superblocks tries again.
+      }
+    }
+  }
+
+  static void writeCopy(Loop loop, BlockDevice device, Superblock own) throws IOException {
+    if (PrivateArea.roomEndBytes(own) > 0) {
+      Devices.writeAll(
+          loop,
+          List.of(device),
+          one -> one.write(SuperblockCopy.OFFSET_BYTES, SuperblockCopy.encode(own)));
+    }
+  }
+
+  /**
+   * Erases the label and the superblock's copy, if the device has them. False if it had neither.
+   */
+  public static boolean erase(Loop loop, BlockDevice device) throws IOException {
+    boolean any = false;
+    for (int offset : new int[] {SuperblockCopy.OFFSET_BYTES, PrivateArea.OFFSET_BYTES}) {
+      ByteBuffer block = Retries.bytes(loop, device, offset, BLOCK_BYTES);
+      if (block != null && (PrivateArea.hasMagic(block) || SuperblockCopy.hasMagic(block))) {
+        Devices.writeAll(loop, List.of(device), one -> one.zero(offset, BLOCK_BYTES, false));
+        any = true;
+      }
+    }
+    return any;
+  }
+
+  /** As {@link #provide(Loop, Assembly, boolean)} for one member, while no log is in force. */
   public static void provide(
       Loop loop, Candidate member, @Nullable Calibration calibration, JournalState journals)
       throws IOException {

@@ -134,6 +134,9 @@ public final class Creation {
         devices,
         device ->
             device.write(Superblock.OFFSET_BYTES, requireNonNull(members.get(device)).encode()));
+    for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
+      Areas.writeCopy(loop, member.getKey(), member.getValue());
+    }
   }
 
   private UUID partUuid(String part) {

@@ -1,0 +1,6 @@
+/**
+ * Images of failing disks, and ddrescue's maps of what they lack.
+ *
+ * <p>May use: disk.
+ */
+package weft.disk.image;

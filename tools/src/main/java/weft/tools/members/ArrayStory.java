@@ -1,0 +1,232 @@
+package weft.tools.members;
+
+import java.io.IOException;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.Raid;
+import weft.raid.Rescue;
+import weft.raid.model.MemberReport;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.Raid0Layout;
+import weft.raid.model.RaidException;
+import weft.tools.guard.Signatures;
+import weft.tools.members.Findings.Found;
+import weft.tools.report.RescueText;
+import weft.tools.report.ShapeText;
+import weft.tools.report.StatusReport;
+import weft.tools.text.Sizes;
+import weft.tools.text.Text;
+
+/**
+ * What {@code weft examine} says of one array: how it stands, what it holds, and the safe command
+ * that reads it.
+ */
+final class ArrayStory {
+  /** The options with which it is tried. */
+  private record Attempt(boolean force, boolean discardLog, @Nullable Raid0Layout layout) {
+    OpenOptions options() {
+      return new OpenOptions().readOnly(true).force(force).discardLog(discardLog);
+    }
+
+    String flags() {
+      return (force ? " --force" : "")
+          + (discardLog ? " --discard-log" : "")
+          + (layout == null ? "" : " --layout alternate");
+    }
+  }
+
+  /** The mildest first. */
+  private static final List<Attempt> ATTEMPTS =
+      List.of(
+          new Attempt(false, false, null),
+          new Attempt(false, false, Raid0Layout.ALTERNATE),
+          new Attempt(true, false, null),
+          new Attempt(true, false, Raid0Layout.ALTERNATE),
+          new Attempt(true, true, null));
+
+  /** By a word of what a volume holds, the tool that reads it without writing. */
+  private static final List<Map.Entry<String, String>> TOOLS =
+      List.of(
+          Map.entry("LVM", "pvck --dump metadata finds its logical volumes in a copy"),
+          Map.entry("LUKS", "cryptsetup open --readonly unlocks it"),
+          Map.entry("btrfs", "btrfs restore takes the files from a copy"),
+          Map.entry("ext4", "debugfs takes the files from a copy"),
+          Map.entry("XFS", "mount -o ro,norecovery reads it"),
+          Map.entry("partition table", "sfdisk --list finds its partitions in a copy"));
+
+  private final Loop loop;
+  private final List<Found> members;
+  private final ImageMaps maps;
+  private final boolean amongOthers;
+  private final StringBuilder text = new StringBuilder();
+
+  ArrayStory(Loop loop, List<Found> members, ImageMaps maps, boolean amongOthers) {
+    this.loop = loop;
+    this.members = members;
+    this.maps = maps;
+    this.amongOthers = amongOthers;
+  }
+
+  /** Only the last story calls its command the next. */
+  String tell(boolean last) throws IOException {
+    MemberReport array = freshest();
+    text.append(
+        "\nArray %s, %s of %d, UUID %s\n"
+            .formatted(
+                Text.escape(array.name()),
+                ShapeText.level(array.level()),
+                array.raidDisks(),
+                array.uuid()));
+    String obstacle = null;
+    for (Attempt attempt : ATTEMPTS) {
+      try {
+        if (!devices(attempt).isEmpty()) {
+          describe(attempt);
+          say((last ? "Next: " : "To read it: ") + command(attempt));
+          return text.toString();
+        }
+      } catch (RaidException refusal) {
+        obstacle = obstacle == null ? Text.reason(refusal) : obstacle;
+      }
+    }
+    try {
+      table(StatusReport.of(Raid.status(loop, members.stream().map(Found::device).toList()), null));
+    } catch (RaidException sameRefusal) {
+      // The sentence below says why.
+    }
+    say(String.valueOf(obstacle));
+    return text.toString();
+  }
+
+  private MemberReport freshest() {
+    return members.stream().map(Found::report).max(Findings.FRESHNESS).orElseThrow();
+  }
+
+  private List<BlockDevice> devices(Attempt attempt) {
+    return members.stream()
+        .filter(one -> attempt.force || !one.wiped())
+        .map(Found::device)
+        .toList();
+  }
+
+  /** Says nothing if the array does not start so. */
+  private void describe(Attempt attempt) throws IOException {
+    List<BlockDevice> devices = devices(attempt);
+    if (attempt.layout != null || Rescue.isNeeded(loop, attempt.options(), devices)) {
+      Rescue rescue = Rescue.open(loop, attempt.options(), attempt.layout, devices);
+      table(RescueText.report(rescue.status(), attempt.force, null));
+      RescueText.lines(rescue.status(), attempt.force).forEach(this::say);
+      contents(rescue.volume());
+    } else {
+      Raid.checkOpen(loop, attempt.options(), devices);
+      table(StatusReport.of(Raid.status(loop, members.stream().map(Found::device).toList()), null));
+      peek(devices);
+    }
+    if (attempt.layout != null) {
+      say("If it was made before Linux 3.14, or files are damaged, try --layout original.");
+    }
+    if (attempt.force) {
+      say("It starts only by force, and some data may then be wrong.");
+    }
+    if (members.stream().anyMatch(Found::wiped)) {
+      say(
+          "Once you have seen that the data is right, put the superblocks back with: weft restore "
+              + Text.quoteAll(disks()));
+    }
+  }
+
+  /** Without the engine, whose start would replay the log. */
+  private void peek(List<BlockDevice> devices) throws IOException {
+    try {
+      contents(
+          Rescue.open(loop, new OpenOptions().readOnly(true).force(true), null, devices).volume());
+    } catch (RaidException onlyTheEngineCan) {
+      // What the volume holds is then left unsaid.
+    }
+  }
+
+  private void contents(BlockDevice volume) {
+    String what = Signatures.describe(Signatures.findReadable(volume));
+    say(
+        "The volume holds "
+            + (what.isEmpty() ? "nothing that weft recognises" : what)
+            + TOOLS.stream()
+                .filter(tool -> what.contains(tool.getKey()))
+                .findFirst()
+                .map(tool -> ": " + tool.getValue())
+                .orElse("")
+            + ".");
+  }
+
+  private String command(Attempt attempt) {
+    return "weft serve --read-only"
+        + attempt.flags()
+        + (amongOthers ? " --array " + freshest().uuid() : "")
+        + maps.options(disks())
+        + " "
+        + Text.quoteAll(disks());
+  }
+
+  private List<Location> disks() {
+    return members.stream().map(Found::disk).distinct().toList();
+  }
+
+  private void table(StatusReport status) {
+    List<List<String>> rows = new ArrayList<>();
+    for (StatusReport.Member member : status.members()) {
+      rows.add(
+          List.of(
+              member.slot() == null ? "-" : "slot " + member.slot(),
+              member.state(),
+              Objects.toString(member.path(), ""),
+              note(member)));
+    }
+    for (StatusReport.Journal journal : status.journals()) {
+      rows.add(
+          List.of(
+              "journal",
+              journal.state(),
+              Objects.requireNonNullElse(journal.path(), journal.uuid()),
+              journal.capacityBytes() == 0
+                  ? ""
+                  : Sizes.format(journal.usedBytes())
+                      + " of "
+                      + Sizes.format(journal.capacityBytes())
+                      + " used"));
+    }
+    text.append(Text.table(rows));
+    say(
+        "It is %s and %s, and holds %s."
+            .formatted(
+                status.state(),
+                status.dirty() ? "dirty" : "clean",
+                Sizes.format(status.sizeBytes())));
+  }
+
+  private String note(StatusReport.Member member) {
+    List<String> notes = new ArrayList<>();
+    for (Found found : members) {
+      MemberReport own = found.report();
+      long behind = freshest().events() - own.events();
+      if (own.path().equals(member.path()) && found.wiped()) {
+        notes.add("by the copy of its superblock");
+      }
+      if (own.path().equals(member.path()) && behind > 0 && !member.state().equals("spare")) {
+        notes.add(
+            "%d events behind, last written %s"
+                .formatted(behind, own.updated().truncatedTo(ChronoUnit.SECONDS)));
+      }
+    }
+    return String.join("; ", notes);
+  }
+
+  private void say(String line) {
+    text.append("  ").append(Text.escape(line)).append('\n');
+  }
+}

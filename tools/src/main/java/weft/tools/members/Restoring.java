@@ -1,0 +1,121 @@
+package weft.tools.members;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Consumer;
+import java.util.stream.Collectors;
+import weft.disk.BlockDevice;
+import weft.disk.Loop;
+import weft.raid.Rescue;
+import weft.raid.model.MemberReport;
+import weft.raid.model.WipedMember;
+import weft.tools.guard.Backup;
+import weft.tools.guard.Signature;
+import weft.tools.guard.Signatures;
+
+/** Members whose superblocks have been overwritten: what to say of them, and putting those back. */
+public final class Restoring {
+  /** Below this weft keeps nothing that counts, so a signature there is another program's. */
+  private static final long HEAD_BYTES = 1 << 20;
+
+  private Restoring() {}
+
+  /** What has happened to it, in sentences. */
+  public static String describe(BlockDevice device, WipedMember wiped) {
+    MemberReport copy = wiped.copy();
+    String over = Signatures.describe(foreign(device));
+    String fate =
+        "but its superblock has been "
+            + (over.isEmpty() ? "erased or cannot be read" : "overwritten: it now holds " + over);
+    if (copy == null) {
+      return "%s was a member of the array %s, %s. Its private area has no copy, so it counts as missing."
+          .formatted(device.name(), wiped.uuid(), fate);
+    }
+    return "%s was %s of the array %s, %s. Its private area has a copy, from %s.%s"
+        .formatted(
+            device.name(),
+            copy.slot() == null ? "a spare" : "the member in slot " + copy.slot(),
+            copy.name(),
+            fate,
+            copy.updated().truncatedTo(ChronoUnit.SECONDS),
+            wiped.overwritten() ? " Some of its data may be overwritten too." : "");
+  }
+
+  static String forced(String name, WipedMember wiped) {
+    return "Forced: %s has lost its superblock, and is read with the copy that weft kept. That knows of no change that Linux has made since.%s"
+        .formatted(name, wiped.overwritten() ? " Some of its data may be overwritten." : "");
+  }
+
+  /**
+   * Saves what is in the way, erases it, and writes the superblocks back. Whatever can refuse comes
+   * first.
+   *
+   * @return the names of the members that were written
+   */
+  public static List<String> run(
+      Loop loop, OpenMembers members, boolean force, Path backupParent, Consumer<String> say)
+      throws IOException {
+    List<Backup.Source> wanted = new ArrayList<>();
+    for (BlockDevice device : members.devices()) {
+      Optional<WipedMember> wiped = Rescue.wiped(loop, device);
+      if (wiped.isEmpty() || wiped.get().copy() == null) {
+        say.accept(
+            wiped
+                .map(one -> describe(device, one))
+                .orElse(
+                    "%s holds %s, and is left as it is."
+                        .formatted(device.name(), Signatures.describeAll(device))));
+        continue;
+      }
+      check(device, wiped.get(), force);
+      String path = members.locations(device::equals).get(0).toString();
+      wanted.add(new Backup.Source(device.name(), path, device, HEAD_BYTES, foreign(device)));
+    }
+    if (wanted.isEmpty()) {
+      throw new IOException(
+          "None of these has a superblock to put back. Nothing was written. See: weft examine");
+    }
+    Overwriting.save(say, backupParent, wanted);
+    for (Backup.Source member : wanted) {
+      // The table's end goes last, since it shows how much of the data is overwritten.
+      Map<Boolean, List<Signature>> inHead =
+          member.signatures().stream()
+              .collect(Collectors.partitioningBy(one -> one.offsetBytes() < HEAD_BYTES));
+      Signatures.erase(member.device(), requireNonNull(inHead.get(true)));
+      Rescue.restore(loop, member.device(), members.devices());
+      Signatures.erase(member.device(), requireNonNull(inHead.get(false)));
+    }
+    say.accept(
+        "The copies know of no change that Linux has made to the array. If it may have, run weft scrub before anything writes.");
+    return wanted.stream().map(Backup.Source::name).toList();
+  }
+
+  private static void check(BlockDevice device, WipedMember wiped, boolean force)
+      throws IOException {
+    boolean inUse = foreign(device).stream().anyMatch(one -> !isTable(one));
+    if (!force && (inUse || wiped.overwritten())) {
+      throw new IOException(
+          describe(device, wiped)
+              + " It may have been used for something else. Nothing was written. If the array can do without it, rebuild it with weft add --force."
+              + " If not, look first with weft serve --read-only --force, and then add --force here.");
+    }
+  }
+
+  /** Firmware puts a partition table back from its copy at the disk's end, so that goes too. */
+  private static List<Signature> foreign(BlockDevice device) {
+    return Signatures.findReadable(device).stream()
+        .filter(one -> one.offsetBytes() < HEAD_BYTES || isTable(one))
+        .toList();
+  }
+
+  private static boolean isTable(Signature signature) {
+    return signature.what().contains("partition table");
+  }
+}
