@@ -30,7 +30,7 @@ import weft.raid.model.OpenOptions;
  */
 class RescueIT {
   private static final List<String> DISKS = List.of("a", "b", "c", "d", "e");
-  private static final int SMALL_KIB = 2048;
+  private static final int SMALL_KIB = 1024 + 512;
   private static final int RESHAPED_KIB = 10240;
 
   private static final String FUNCTIONS =
@@ -42,8 +42,9 @@ class RescueIT {
       make() {
         dev=/dev/md$1 md=/sys/block/md$1/md
         echo "$@" >&2
-        mdadm --create $dev --run --uuid $(printf %032x $1) "${@:2}" >&2
-        head -c $(blockdev --getsize64 $dev) /tmp/data | dd of=$dev bs=1M iflag=fullblock conv=fsync status=none
+        printf -v uuid %032x $1
+        mdadm --create $dev --run --uuid $uuid "${@:2}" >&2
+        dd if=/tmp/data of=$dev bs=1M count=$(($(<$md/../size) * 512)) iflag=count_bytes oflag=direct status=none
       }
       reshape_to() {
         echo $1 >$md/sync_max
@@ -172,7 +173,7 @@ class RescueIT {
       table.append(",%dKiB\n".formatted(array.kib));
       script
           .append(array.script)
-          .append("\nblockdev --getsize64 $dev\n")
+          .append("\necho $(($(<$md/../size) * 512))\n")
           .append(array.cut() ? "" : "mdadm -q --stop $dev\n");
     }
     Files.writeString(shop.path("table"), table);

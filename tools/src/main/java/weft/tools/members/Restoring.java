@@ -74,7 +74,15 @@ public final class Restoring {
                         .formatted(device.name(), Signatures.describeAll(device))));
         continue;
       }
+      if (Rescue.member(loop, device, true).sizeBytes() > device.sizeBytes()) {
+        throw new IOException(
+            device.name()
+                + " is shorter than the member that it was. Nothing was written. To read what it has, serve it with --read-only --force.");
+      }
       check(device, wiped.get(), force);
+      if (wiped.get().overwritten()) {
+        say.accept("Forced: " + describe(device, wiped.get()) + " Check the file system.");
+      }
       String path = members.locations(device::equals).get(0).toString();
       wanted.add(new Backup.Source(device.name(), path, device, HEAD_BYTES, foreign(device)));
     }

@@ -56,13 +56,13 @@ public final class SuperblockRestorer {
     Devices.writeAll(loop, List.of(device), one -> one.write(own.offsetBytes(), block));
   }
 
+  /**
+   * Lists the overwritten end as bad. A list that was itself overwritten starts anew, since Linux
+   * refuses one of zeros.
+   */
   private static Superblock.Editor withBadEnd(
       Loop loop, BlockDevice device, Superblock own, long soundBytes) throws IOException {
-    long first = (soundBytes - own.dataOffsetBytes()) / BLOCK_BYTES;
-    if (first * BLOCK_BYTES >= own.usedBytes()
-        || soundBytes >= device.sizeBytes()
-        || own.level() == 0
-        || own.badBlockLogBytes() == 0) {
+    if (own.level() == 0 || own.badBlockLogBytes() == 0) {
       return own.edit();
     }
     RowSet rows = new RowSet();
@@ -77,11 +77,16 @@ public final class SuperblockRestorer {
                 .formatted(device.name(), damaged.fault()));
       }
     }
-    rows.add(first, (own.usedBytes() + BLOCK_BYTES - 1) / BLOCK_BYTES);
+    long sound = soundBytes - own.dataOffsetBytes();
+    if (sound < own.usedBytes()) {
+      rows.add(sound / BLOCK_BYTES, (own.usedBytes() + BLOCK_BYTES - 1) / BLOCK_BYTES);
+    } else if (!rows.isEmpty() || !own.has(Feature.BAD_BLOCKS)) {
+      return own.edit();
+    }
     BadBlockLog.Encoded list = BadBlockLog.encode(rows, own);
     Devices.writeAll(
         loop, List.of(device), one -> one.write(own.badBlockLogOffsetBytes(), list.bytes()));
-    return own.edit().badBlockLog(own.badBlockLogOffsetBytes(), list.shift(), true);
+    return own.edit().badBlockLog(own.badBlockLogOffsetBytes(), list.shift(), !rows.isEmpty());
   }
 
   private static @Nullable BitmapHeader soundBitmap(

@@ -221,6 +221,9 @@ public final class ShapeReader {
         steady = Math.min(steady, plan.steadyBytes);
         at = next;
       }
+      if (lost.count() >= most) {
+        return;
+      }
       // The next periods fare as this one, until some member changes.
       long skip = Math.max(0, Math.min(steady, endBytes / map.width()) * map.width() - 2 * period);
       if (lostBytes == at - start) {

@@ -25,7 +25,9 @@ final class Evidence {
     /** All of its rows in the new shape match their parity. */
     NEW_MATCHES,
     NEW_MISMATCHES,
-    OLD_MATCHES,
+
+    /** Its old rows match their parity, and not merely because chunks that are alike cancel out. */
+    OLD_INTACT,
     OLD_MISMATCHES,
 
     /** Its new place holds something that cannot be left from before the reshape. */
@@ -40,6 +42,11 @@ final class Evidence {
 
     /** It is the same in both, and no other data explains that. */
     COPIED,
+
+    /**
+     * The new shape gives some chunks of zeros, which would look the same if they were overwritten.
+     */
+    SPARSE,
 
     /** The new shape gives only zeros. */
     BLANK
@@ -90,7 +97,13 @@ final class Evidence {
     for (long at = first; at < first + steps.depthBytes(); at += sliceBytes) {
       Cells cells = after.cells(at, sliceBytes);
       checks.add(cells.check());
-      if (!found.contains(Sign.CHANGED) && (fillsAddedMember(cells) || spoilsOldRow(at))) {
+      // With a member missing, a torn row of chunks that are alike can match its parity.
+      boolean telling =
+          cells.bySlot().size() == cells.row().slots()
+              || unlikeCells(cells) == cells.bySlot().size();
+      if (telling
+          && !found.contains(Sign.CHANGED)
+          && (fillsAddedMember(cells) || spoilsOldRow(at))) {
         found.add(Sign.CHANGED);
       }
       if (lacksParity(cells)) {
@@ -126,25 +139,36 @@ final class Evidence {
   /** An old row and a blank disk pass for a new row. But unlike chunks do not add up to zero. */
   private boolean lacksParity(Cells cells) {
     byte[] parity = cells.bySlot().get(cells.row().p());
-    if (parity == null || !isAdded(cells.row().p()) || !Cells.isZero(parity)) {
-      return false;
+    return parity != null
+        && isAdded(cells.row().p())
+        && Cells.isZero(parity)
+        && unlikeCells(cells) > 1;
+  }
+
+  private void checkOldRows(long step, Set<Sign> found) throws IOException {
+    Set<Cells.Check> checks = EnumSet.noneOf(Cells.Check.class);
+    boolean unlike = false;
+    for (long at = steps.oldFirst(step);
+        at < Math.min(steps.oldEnd(step), oldDepthBytes());
+        at += sliceBytes) {
+      Cells cells = before.cells(at, sliceBytes);
+      checks.add(cells.check());
+      unlike |= unlikeCells(cells) == cells.bySlot().size();
     }
+    note(checks, Sign.OLD_INTACT, Sign.OLD_MISMATCHES, found);
+    if (!unlike) {
+      found.remove(Sign.OLD_INTACT);
+    }
+  }
+
+  /** How many cells are not zeros, or 0 if two of those are alike. */
+  private static int unlikeCells(Cells cells) {
     List<ByteBuffer> used =
         cells.bySlot().values().stream()
             .filter(cell -> !Cells.isZero(cell))
             .map(ByteBuffer::wrap)
             .toList();
-    return used.size() > 1 && new HashSet<>(used).size() == used.size();
-  }
-
-  private void checkOldRows(long step, Set<Sign> found) throws IOException {
-    Set<Cells.Check> checks = EnumSet.noneOf(Cells.Check.class);
-    for (long at = steps.oldFirst(step);
-        at < Math.min(steps.oldEnd(step), oldDepthBytes());
-        at += sliceBytes) {
-      checks.add(before.cells(at, sliceBytes).check());
-    }
-    note(checks, Sign.OLD_MATCHES, Sign.OLD_MISMATCHES, found);
+    return new HashSet<>(used).size() == used.size() ? used.size() : 0;
   }
 
   private long oldDepthBytes() {
@@ -172,6 +196,9 @@ final class Evidence {
       }
       if (!Arrays.equals(moved, old)) {
         found.add(Sign.DIFFERENT);
+      }
+      if (Cells.isZero(moved)) {
+        found.add(Sign.SPARSE);
       }
       addBlocks(moved, blocks);
     }

@@ -15,6 +15,10 @@ import weft.raid.rescue.reshape.Evidence.Sign;
  * still points to. No client writes between that position and the front, so both shapes hold the
  * same there, wherever both still exist. The probe bounds the front from both sides. It then reads
  * each step in a shape that is right for every front within the bounds, if there is one.
+ *
+ * <p>At a power cut each member may have come to another step. So a step that is whole on all of
+ * them shows that those before it are too, and an old row that is intact on all shows that those
+ * after it are.
  */
 public final class Probe {
   /**
@@ -42,12 +46,6 @@ public final class Probe {
    */
   private static final long REACH_BYTES = 4L << 30;
 
-  /**
-   * Of the volume. With a backup file, mdadm lets the kernel move two parts of up to this at a
-   * time.
-   */
-  private static final long BACKUP_BYTES = 32 << 20;
-
   /** Of each member: rows that a power cut may have caught in the stripe cache or a disk's own. */
   private static final long IN_FLIGHT_BYTES = 16 << 20;
 
@@ -63,8 +61,23 @@ public final class Probe {
   /** At least so many steps have been moved. */
   private long least;
 
+  /**
+   * So many have been moved on every member. A step with chunks of zeros says nothing of their
+   * members.
+   */
+  private long whole;
+
   /** At most so many, and perhaps a part of the next. */
   private long most = OPEN;
+
+  /** From this step on the old rows are known to be intact. */
+  private long spared = OPEN;
+
+  /** Up to this step some member may have overwritten them. */
+  private long spoilt = -1;
+
+  /** The first step that is torn although a later one, in flight with it, passes for moved. */
+  private long torn = OPEN;
 
   private Probe(Steps steps, Evidence evidence) {
     this.steps = steps;
@@ -84,11 +97,24 @@ public final class Probe {
   /** An old copy that has survived behind the position shows that none beyond it is overwritten. */
   private boolean isSparedBehind() throws IOException {
     for (long step = -1; step >= Math.max(steps.firstSpared(0), -reach()); step--) {
-      if (isInBoth(step)) {
-        return true;
+      if (isSpared(step)) {
+        return lastSpoilt(steps.overwriter(step)) < 0;
       }
     }
     return false;
+  }
+
+  /**
+   * The last step that rows in flight beyond a front could reach, and whose old rows fail their
+   * parity; or -1.
+   */
+  private long lastSpoilt(long front) throws IOException {
+    long step = steps.firstSpared(Math.min(front + inFlight, steps.ahead())) - 1;
+    long first = Math.max(0, steps.firstSpared(front));
+    while (step >= first && !evidence.shows(step, Sign.OLD_MISMATCHES)) {
+      step--;
+    }
+    return step >= first ? step : -1;
   }
 
   /** The first steps go into the gap below the old data, which on new disks is blank. */
@@ -115,8 +141,13 @@ public final class Probe {
         step++) {
       if (isMoved(step)) {
         least = step + 1;
+        whole = evidence.shows(step, Sign.SPARSE) ? whole : least;
         most = most < least ? OPEN : most;
-        most = isInBoth(step) ? Math.min(most, steps.overwriter(step)) : most;
+        spared = steps.overwrites(least, Math.min(spared, step)) ? OPEN : spared;
+        if (isSpared(step)) {
+          most = Math.min(most, steps.overwriter(step));
+          spared = Math.min(spared, step);
+        }
       } else if (isUnmoved(step)) {
         most = Math.min(most, step);
       }
@@ -125,14 +156,15 @@ public final class Probe {
     while (most > least && cannotEndAt(most)) {
       most--;
     }
+    spoilt = lastSpoilt(most);
+    for (long behind = least - 1; behind >= Math.max(0, least - inFlight); behind--) {
+      torn = isUnmoved(behind) ? behind : torn;
+    }
     return step;
   }
 
   private long reach() {
-    boolean inPlace =
-        steps.leastShiftBytes() == 0 && steps.before().width() == steps.after().width();
-    return Math.max(
-        2, inPlace ? 2 * BACKUP_BYTES / steps.bytes() : REACH_BYTES / steps.depthBytes());
+    return Math.max(2, REACH_BYTES / steps.depthBytes());
   }
 
   private boolean isMoved(long step) throws IOException {
@@ -149,13 +181,24 @@ public final class Probe {
    * front can.
    */
   private boolean isInBoth(long step) throws IOException {
-    return evidence.shows(step, Sign.COPIED) && !evidence.shows(step, Sign.NEW_MISMATCHES);
+    return evidence.shows(step, Sign.COPIED)
+        && !evidence.shows(step, Sign.NEW_MISMATCHES)
+        && !evidence.shows(step, Sign.OLD_MISMATCHES);
+  }
+
+  /** Whether no member has come as far as to overwrite its old rows. */
+  private boolean isSpared(long step) throws IOException {
+    return isInBoth(step) && !evidence.shows(step, Sign.SPARSE);
   }
 
   /** Had just so many steps been moved, the last of them would be the same in both shapes. */
   private boolean cannotEndAt(long count) throws IOException {
-    for (long step = count - 1; step >= 0 && !steps.overwrites(count + 1, step); step--) {
-      if (evidence.shows(step, Sign.DIFFERENT)) {
+    long furthest = Math.min(count + inFlight, steps.ahead());
+    for (long step = count - 1;
+        step >= 0 && !steps.overwrites(Math.min(count + 1, steps.ahead()), step);
+        step--) {
+      if (evidence.shows(step, Sign.DIFFERENT)
+          && (!steps.overwrites(furthest, step) || evidence.shows(step, Sign.OLD_INTACT))) {
         return true;
       }
     }
@@ -170,7 +213,6 @@ public final class Probe {
         .forEach(range -> moved.add(recorded.first(range), recorded.end(range)));
     for (long step = 0; step < examined; step++) {
       boolean oldIsRight = isOldRight(step);
-
       if (!oldIsRight && step < least) {
         moved.add(steps.first(step), steps.first(step) + steps.bytes());
       }
@@ -181,34 +223,41 @@ public final class Probe {
     return new Result(ranges(moved), ranges(doubtful), steps.position(least));
   }
 
-  /** A row that is half overwritten can still match its parity, so that proves nothing here. */
-  private boolean mayBeOverwritten(long step) {
-    return steps.overwrites(Math.min(most + 1, steps.ahead()), step);
+  /**
+   * Rows in flight may have reached further than the front, so there it takes parity's word too.
+   * That proves nothing right at the front, or for a row that is rearranged in its own place: half
+   * overwritten, it can still match.
+   */
+  private boolean isOldRight(long step) throws IOException {
+    return step > spoilt
+        && (step >= spared
+            || !steps.overwrites(Math.min(most + inFlight, steps.ahead()), step)
+            || (!steps.overwrites(Math.min(most + 1, steps.ahead()), step)
+                && !steps.overwrites(step + 1, step)
+                && evidence.shows(step, Sign.OLD_INTACT)));
   }
 
   /**
-   * Rows in flight may have been written in any order, so near the front it takes parity's word
-   * too.
+   * With a member missing, a torn step can pass for a whole one. It then differs from its old copy,
+   * or follows one that is seen to be torn.
    */
-  private boolean isOldRight(long step) throws IOException {
-    return !mayBeOverwritten(step)
-        && (!steps.overwrites(Math.min(most + inFlight, steps.ahead()), step)
-            || evidence.shows(step, Sign.OLD_MATCHES)
-            || (!evidence.shows(step, Sign.OLD_MISMATCHES) && !isMoved(step)));
-  }
-
-  /** If it differs from an old copy that should have survived, one of the two is torn. */
   private boolean isNewRight(long step) throws IOException {
     return step < least
+        && (step < whole || step + inFlight < least || isMoved(step))
+        && step < torn
         && !isUnmoved(step)
-        && (mayBeOverwritten(step)
-            || evidence.shows(step, Sign.OLD_MISMATCHES)
+        && (steps.overwrites(Math.min(most + 1, steps.ahead()), step)
+            || step <= spoilt
             || !evidence.shows(step, Sign.DIFFERENT));
   }
 
-  /** A step that is written over itself can be torn alike in both shapes. */
+  /**
+   * Where the shift is less than what can be in flight, a step near the front can be torn alike in
+   * both shapes.
+   */
   private boolean isRightInEither(long step) throws IOException {
-    return evidence.shows(step, Sign.SAME) && !steps.overwrites(step + 1, step);
+    return evidence.shows(step, Sign.SAME)
+        && !steps.overwrites(step + (step + inFlight < most ? 1 : inFlight), step);
   }
 
   private static ByteRanges ranges(RowSet set) {
