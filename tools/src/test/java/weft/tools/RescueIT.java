@@ -30,7 +30,7 @@ import weft.raid.model.OpenOptions;
  */
 class RescueIT {
   private static final List<String> DISKS = List.of("a", "b", "c", "d", "e");
-  private static final int SMALL_KIB = 1024 + 512;
+  private static final int SMALL_KIB = 2048;
   private static final int RESHAPED_KIB = 10240;
 
   private static final String FUNCTIONS =
