@@ -46,8 +46,11 @@ class SimulationTest {
    */
   private static final long[] RARE_WITH_JOURNALS = {4837, 19365};
 
-  /** Members that spin up while the writes of others are held back. */
-  private static final long[] RARE_WITH_RETURNS = {25612};
+  /**
+   * Members that spin up while the writes of others are held back; and a lost member beside a last
+   * Redo record whose head and copy are both bad.
+   */
+  private static final long[] RARE_WITH_RETURNS = {25612, 16345};
 
   private SplittableRandom random;
   private SimulatedArray sim;

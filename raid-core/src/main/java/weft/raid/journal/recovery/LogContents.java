@@ -30,6 +30,7 @@ import weft.raid.md.format.LogRecord.Entry;
 import weft.raid.md.format.LogRecord.Kind;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
+import weft.raid.model.ArrayStatus;
 
 /** What the members' logs hold, and what is to be made of it. It writes nothing. */
 final class LogContents {
@@ -73,6 +74,7 @@ final class LogContents {
   long wholeBelow;
 
   private final Loop loop;
+  private final Assembly assembly;
   private final int slots;
   private final Geometry geometry;
   private final List<RingScan> redoScans = new ArrayList<>();
@@ -81,6 +83,7 @@ final class LogContents {
   LogContents(Loop loop, Assembly assembly, List<Candidate> members, LogHeader header)
       throws IOException {
     this.loop = loop;
+    this.assembly = assembly;
     this.header = header;
     geometry = assembly.geometry();
     slots = geometry.slots();
@@ -187,7 +190,7 @@ final class LogContents {
                         && shares.stream().noneMatch(share -> share.holder().equals(scan.holder)))
             .toList();
     List<Entry> rows = shares.stream().flatMap(share -> share.record().entries().stream()).toList();
-    if (!lacking.isEmpty() && !knownWhole) {
+    if (!lacking.isEmpty() && !knownWhole && !mustAssumeWhole(shares, lacking)) {
       rows.forEach(entry -> doubtfulRows.add(entry.first(), entry.end()));
       return;
     }
@@ -214,6 +217,18 @@ final class LogContents {
                 usable ? checked : null));
       }
     }
+  }
+
+  /**
+   * Bad sectors can hide all of a share, so that a batch which began looks as if it had not. Its
+   * rows' parity is then computed anew, which is wrong if a member is missing too. So while
+   * redundancy can stand in for the hidden shares, the others are replayed.
+   */
+  private boolean mustAssumeWhole(List<Found> shares, List<RingScan> lacking) {
+    return assembly.state() == ArrayStatus.State.DEGRADED
+        && lacking.stream().allMatch(scan -> scan.mayHide)
+        && shares.stream().allMatch(Found::verified)
+        && assembly.canLose(List.copyOf(unreadable));
   }
 
   /**
