@@ -13,11 +13,13 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.format.LogRecord;
 import weft.raid.md.format.Superblock;
+import weft.raid.model.RaidException;
 
 /**
  * Records that have bad sectors, are torn, or are gone. In the first stripe, slot 3 has the parity.
@@ -306,6 +308,39 @@ class DamagedRecordTest {
     sim.open(SimulatedArray.small());
     sim.checkVolume();
     sim.checkMembers();
+  }
+
+  @Test
+  void aTornBatchThatARecoveryTookForWholeIsNeverLeftHalfReplayed() throws IOException {
+    int chunk = SHAPE.chunkBytes();
+    boolean cut = true;
+    for (int nth = 1; cut; nth++) {
+      fill();
+      sim.open(SimulatedArray.eager());
+      byte[] parity = sim.disks.get(3).peek(sim.rowOffset(0), chunk);
+      sim.destageChunks(0);
+      sim.cutPower();
+      sim.disks.get(0).poke(sim.rowOffset(0), Arrays.copyOf(before, chunk));
+      sim.disks.get(3).poke(sim.rowOffset(0), parity);
+      long torn = ring(0, true).firstBytes() + 2 * BLOCK;
+      sim.disks.get(0).poke(torn, sim.noise(512));
+      strike(0, true, 2);
+      cut = new Outage(sim).cutDuring(nth, () -> sim.open(SimulatedArray.small()));
+      sim.disks.get(0).removeBadSector(torn);
+      try {
+        sim.open(SimulatedArray.small(), 1);
+      } catch (RaidException refusal) {
+        assertThat(refusal).hasMessageContaining("d0 is missing a record");
+        sim.open(SimulatedArray.small());
+      }
+      try {
+        assertThat(sim.read(chunk, chunk))
+            .as("cut at write %d", nth)
+            .isEqualTo(Arrays.copyOfRange(before, chunk, 2 * chunk));
+      } catch (DeviceException lost) {
+        assertThat(sim.array.status().lost()).isNotEmpty();
+      }
+    }
   }
 
   @Test

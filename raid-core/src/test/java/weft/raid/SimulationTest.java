@@ -47,10 +47,10 @@ class SimulationTest {
   private static final long[] RARE_WITH_JOURNALS = {4837, 19365};
 
   /**
-   * Members that spin up while the writes of others are held back; and a lost member beside a last
-   * Redo record whose head and copy are both bad.
+   * Members that spin up while the writes of others are held back; a lost member beside a last Redo
+   * record whose head and copy are both bad; and a torn one that only a second recovery can read.
    */
-  private static final long[] RARE_WITH_RETURNS = {25612, 16345};
+  private static final long[] RARE_WITH_RETURNS = {25612, 16345, 71587};
 
   private SplittableRandom random;
   private SimulatedArray sim;
@@ -313,7 +313,7 @@ class SimulationTest {
                 && now.shortSlots() > 0
                 && now.shortSlots() <= sim.shape.parities()
                 && !overrun;
-        outage.open(options.force(force));
+        outage.open(options.force(force || options.discardLog()));
         return;
       } catch (RaidException refusal) {
         sim.loop.discardTasks();
@@ -332,6 +332,12 @@ class SimulationTest {
           headerRetried = true;
         } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
           faults.passInMetadata();
+        } else if (audit.logStruck
+            && refusal.getMessage().contains("missing a record")
+            && !options.discardLog()) {
+          // An earlier recovery could not read a torn record, and began to replay its batch.
+          start(options.discardLog(true));
+          return;
         } else if (overrun
             && !audit.hasLog
             && refusal.getMessage().contains("not stopped cleanly")

@@ -73,6 +73,12 @@ final class LogContents {
   /** Data rounds below this are known to have been whole. */
   long wholeBelow;
 
+  /**
+   * Redo batches below this are replayed although a share is missing, and no record vouches for
+   * them.
+   */
+  private long assumedBelow;
+
   private final Loop loop;
   private final Assembly assembly;
   private final int slots;
@@ -121,13 +127,14 @@ final class LogContents {
         || (journal != null && journal.hasRecords());
   }
 
-  /**
-   * The header to go on from. It is a newer one than was found if the journal is replayed whole.
-   */
+  /** The header to go on from. It is a newer one than was found if it has a choice to record. */
   LogHeader resumedHeader() {
-    return journal == null || journal.loss() != null
+    if (journal != null && journal.loss() == null) {
+      return header.vouchingFor(assumedBelow).with(journal.asReplayed(), header.generation() + 1);
+    }
+    return assumedBelow == 0
         ? header
-        : header.with(journal.asReplayed(), header.generation() + 1);
+        : header.vouchingFor(assumedBelow).with(header.journals(), header.generation() + 1);
   }
 
   /** How many slots have a copy of a Data record, or may have had one that cannot be seen now. */
@@ -170,15 +177,32 @@ final class LogContents {
   }
 
   private void judgeRedo() throws IOException {
-    long logged = scans().mapToLong(scan -> scan.redoLogged).reduce(header.redoLogged(), Math::max);
+    long vouched = scans().mapToLong(scan -> scan.redoLogged).reduce(0, Math::max);
+    long logged = Math.max(vouched, header.redoLogged());
     NavigableMap<Long, List<Found>> batches = bySequence(redoScans);
     gap |= batches.headMap(logged).size() < logged - header.redoTail();
+    // Batches begin in order, so none above this can have.
+    long lastPossible = logged;
     for (List<Found> shares : batches.values()) {
-      judgeBatch(shares, shares.get(0).sequence() < logged);
+      long sequence = shares.get(0).sequence();
+      List<Share> replayed = judgeBatch(shares, sequence < logged);
+      boolean partial = replayed.stream().anyMatch(share -> share.source() == null);
+      if (replayed.isEmpty() || (partial && sequence > lastPossible)) {
+        rowsOf(shares).forEach(entry -> doubtfulRows.add(entry.first(), entry.end()));
+        continue;
+      }
+      redo.addAll(replayed);
+      lastPossible += sequence == lastPossible ? 1 : 0;
+      assumedBelow = partial && sequence >= vouched ? sequence + 1 : assumedBelow;
     }
   }
 
-  private void judgeBatch(List<Found> shares, boolean knownWhole) throws IOException {
+  private static List<Entry> rowsOf(List<Found> shares) {
+    return shares.stream().flatMap(share -> share.record().entries().stream()).toList();
+  }
+
+  /** What to replay of a batch. Nothing, if it never began. */
+  private List<Share> judgeBatch(List<Found> shares, boolean knownWhole) throws IOException {
     Predicate<Candidate> takesPart =
         member ->
             shares.get(0).record().participants().contains(LogRecord.tag(member.superblock()));
@@ -189,14 +213,14 @@ final class LogContents {
                     takesPart.test(scan.holder)
                         && shares.stream().noneMatch(share -> share.holder().equals(scan.holder)))
             .toList();
-    List<Entry> rows = shares.stream().flatMap(share -> share.record().entries().stream()).toList();
+    List<Entry> rows = rowsOf(shares);
+    List<Share> replayed = new ArrayList<>();
     if (!lacking.isEmpty() && !knownWhole && !mustAssumeWhole(shares, lacking)) {
-      rows.forEach(entry -> doubtfulRows.add(entry.first(), entry.end()));
-      return;
+      return replayed;
     }
     for (RingScan scan : lacking) {
       (scan.mayHide ? lackingShares : damaged).add(scan.holder);
-      redo.add(new Share(scan.holder, rows, null));
+      replayed.add(new Share(scan.holder, rows, null));
     }
     for (Found share : shares) {
       // A member that has left and come back has missed the batches after its old shares.
@@ -210,13 +234,14 @@ final class LogContents {
                         scan ->
                             scan.holder.equals(share.holder())
                                 && scan.unconfirmed.contains(share.start()));
-        redo.add(
+        replayed.add(
             new Share(
                 share.holder(),
                 anyRows ? rows : share.record().entries(),
                 usable ? checked : null));
       }
     }
+    return replayed;
   }
 
   /**

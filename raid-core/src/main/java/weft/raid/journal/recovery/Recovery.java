@@ -47,9 +47,9 @@ final class Recovery {
     OVERWRITE_UNREADABLE_HEADERS,
     /**
      * Records which journals count and how far the replay goes, so that a second recovery cannot
-     * choose otherwise.
+     * choose otherwise. It may read a sector that is bad now, and find a half-replayed batch torn.
      */
-    RECORD_JOURNALS,
+    RECORD_CHOICES,
     /** Finishes the batches that may have begun, which makes their rows consistent again. */
     REPLAY_REDO,
     /** Recomputes parity where rows were written with no Redo record, or the record is in doubt. */
@@ -114,7 +114,7 @@ final class Recovery {
         case RECORD_MEMBERS -> loop.await(commands.writeSuperblocks());
         case RELEASE_RESERVE -> loop.await(commands.releaseReserve());
         case OVERWRITE_UNREADABLE_HEADERS -> overwriteUnreadableHeaders();
-        case RECORD_JOURNALS -> recordJournals();
+        case RECORD_CHOICES -> recordChoices();
         case REPLAY_REDO -> replayRedo();
         case MEND_PARITY -> mendParity();
         case WARN -> warnIfBlocksAreMissing();
@@ -138,8 +138,8 @@ final class Recovery {
     }
   }
 
-  private void recordJournals() throws IOException {
-    if (log.journal != null && log.journal.loss() == null) {
+  private void recordChoices() throws IOException {
+    if (log.resumedHeader().generation() > log.header.generation()) {
       List<BlockDevice> all = assembly.seated().stream().map(Candidate::device).toList();
       loop.await(commands.writeHeader(log.resumedHeader(), all));
     }

@@ -106,6 +106,20 @@ public record LogHeader(
         journals);
   }
 
+  /** The same, with at least the Redo records below a sequence called whole. */
+  public LogHeader vouchingFor(long redoEnd) {
+    return new LogHeader(
+        generation,
+        epoch,
+        stamp,
+        syncedRows,
+        redoTail,
+        Math.max(redoLogged, redoEnd),
+        dataTail,
+        regions,
+        journals);
+  }
+
   /** The same, but for its journals and its generation. */
   public LogHeader with(JournalState others, long otherGeneration) {
     return new LogHeader(
