@@ -166,6 +166,10 @@ final class Life {
       assertThat(hostFull && !outcome.request().equals("read"))
           .as("%s has a cause", outcome)
           .isTrue();
+    } else if (hostFull && failure.getMessage().contains("it does not answer") && !stalled) {
+      assertThat(sim.said)
+          .as("a node with no room for what it forgot, for %s", outcome)
+          .anyMatch(line -> line.matches(".*cannot be brought up to date.*No space.*"));
     } else if (outcome.request().equals("flush")
         || failure.getMessage().contains("only in memory")) {
       long blocks =

@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.Arrays;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -68,6 +69,28 @@ class RemoteTest {
     assertThat(sim.said)
         .anyMatch(line -> line.contains("is back"))
         .noneMatch(line -> line.contains("failed"));
+    checkEverything();
+  }
+
+  @Test
+  void aNodeWithNoRoomForWhatItForgotIsNamedAndWaitedFor() throws IOException {
+    start(Shape.of(Level.RAID0), 1);
+    SimulatedDisk disk = sim.disks.get(1);
+    disk.setDelays(request -> request.op() == SimulatedDisk.Op.FLUSH ? SECOND : 0);
+    sim.write(0, 4 * sim.shape.stripeBytes());
+    CompletableFuture<Void> written = sim.array.writeOut();
+    sim.loop.runFor(SECOND / 2);
+    disk.setFaults(request -> request.op() == SimulatedDisk.Op.WRITE ? Fault.NO_SPACE : Fault.NONE);
+    nodes.at(1).restart(0);
+    sim.loop.runFor(60 * SECOND);
+    assertThat(sim.said)
+        .filteredOn(line -> line.contains("cannot be brought up to date"))
+        .singleElement()
+        .asString()
+        .contains(disk.name(), "No space left on device");
+    assertThat(written).isNotCompleted();
+    disk.setFaults(request -> Fault.NONE);
+    sim.loop.runFor(10 * SECOND);
     checkEverything();
   }
 

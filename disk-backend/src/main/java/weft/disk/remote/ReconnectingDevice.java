@@ -86,6 +86,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
   private boolean dialing;
   private boolean flushing;
   private boolean cutOff;
+  private boolean toldRefusal;
 
   /**
    * Takes over a connection.
@@ -447,11 +448,22 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
         request,
         failure -> {
           if (failure != null) {
+            tellRefusal(failure);
             retry();
           } else if (state != State.BROKEN) {
             then.run();
           }
         });
+  }
+
+  /** To everyone else the node only looks silent, which hides a cause such as a full host. */
+  private void tellRefusal(Throwable failure) {
+    if (!toldRefusal && !isLoss(failure) && state != State.BROKEN) {
+      toldRefusal = true;
+      listener.accept(
+          "%s answers, but cannot be brought up to date: %s. Mend that on its host, and leave weft running: it keeps trying."
+              .formatted(name(), Futures.cause(failure).getMessage()));
+    }
   }
 
   private void arrive() {
@@ -461,6 +473,7 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
     }
     dialing = false;
     cutOff = false;
+    toldRefusal = false;
     retryNanos = FIRST_RETRY_NANOS;
     listener.accept(name() + " is back.");
     CompletableFuture<Void> back = startingOver;
