@@ -77,6 +77,14 @@ class JournalCommandTest {
   }
 
   @Test
+  void aJournalWhosePathIsForgottenGoesByTheWordMissing() throws Exception {
+    serve("@a @b @c");
+    assertThat(shop.weft("journal --remove missing box").exits(0).out())
+        .contains("Removed the journal that was missing.");
+    shop.weft("status box").exits(0);
+  }
+
+  @Test
   void whatWillNotDoIsLeftUntouched() throws Exception {
     shop.blank("small", 63 * Workshop.MIB);
     shop.weft("create --level 0 --size 64M --name other @used").exits(0);

@@ -13,6 +13,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.tools.console.Context;
+import weft.tools.members.Creation;
 import weft.tools.members.Location;
 import weft.tools.session.ArrayArgument;
 import weft.tools.session.Changes;
@@ -89,7 +90,8 @@ final class JournalCommand extends ArrayCommand {
     try (Target target = Target.open(context, array, false, false, word)) {
       Progress.whileJournalDrains(
           context, target, () -> target.ask(Session.REMOVE_JOURNAL, old, Boolean.class));
-      context.print(Text.escape("Removed the journal " + word + ".") + "\n");
+      String which = word.equals(Creation.MISSING) ? "that was missing" : word.toString();
+      context.print(Text.escape("Removed the journal " + which + ".") + "\n");
       target.status().journalWarnings().forEach(context::say);
     }
     return 0;
