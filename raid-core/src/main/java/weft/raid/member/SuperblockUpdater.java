@@ -40,6 +40,9 @@ public final class SuperblockUpdater {
 
   private Superblock latest;
 
+  /** The roles that the latest round gave. */
+  private int[] latestRoles;
+
   /** The round before that, as far as it is known. */
   private Superblock previous;
 
@@ -65,6 +68,7 @@ public final class SuperblockUpdater {
         Arrays.copyOf(freshest.roles(), Math.max(freshest.roles().length, Superblock.NEW_ROLES));
     Arrays.fill(roles, freshest.roles().length, roles.length, Superblock.ROLE_SPARE);
     latest = freshest;
+    latestRoles = roles.clone();
     previous =
         assembly.current().stream()
             .map(Candidate::superblock)
@@ -273,7 +277,13 @@ public final class SuperblockUpdater {
         latest = latest.edit().keepLinuxAway(!linuxCanGoOn()).build();
       }
     }
-    members.absences().store(() -> storeAll(behind.isEmpty() ? alive : behind));
+    members
+        .absences()
+        .store(
+            () -> {
+              latestRoles = behind.isEmpty() ? roles.clone() : latestRoles;
+              storeAll(behind.isEmpty() ? alive : behind);
+            });
   }
 
   /**
@@ -290,7 +300,11 @@ public final class SuperblockUpdater {
   private void storeAll(List<Member> some) {
     Join join = new Join();
     for (Member member : some) {
-      store(member, member.superblock().edit().catchUpWith(latest).roles(roles), join.addRequest());
+      // One that catches up gets the roles of the round that it missed, unless its own is new.
+      // Otherwise which members are current could depend on which superblock survives.
+      int dev = member.state().devNumber;
+      int[] given = latestRoles[dev] == roles[dev] ? latestRoles : roles;
+      store(member, member.superblock().edit().catchUpWith(latest).roles(given), join.addRequest());
     }
     join.then(this::nextRound);
   }
