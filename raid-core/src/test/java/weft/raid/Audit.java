@@ -292,11 +292,16 @@ final class Audit {
   }
 
   private long unavailable(Snapshot now, int row) {
-    return IntStream.range(0, sim.shape.slots())
-        .filter(
-            slot ->
-                !now.whole(slot) || now.listed(slot, row) || faults.isBad(holder(now, slot), row))
-        .count();
+    // A bad sector in one member's log may hide that member's block of a row that is replayed.
+    int hidden = logWeakened && overwhelmed.contains(row) ? 1 : 0;
+    return hidden
+        + IntStream.range(0, sim.shape.slots())
+            .filter(
+                slot ->
+                    !now.whole(slot)
+                        || now.listed(slot, row)
+                        || faults.isBad(holder(now, slot), row))
+            .count();
   }
 
   private SimulatedDisk holder(Snapshot now, int slot) {

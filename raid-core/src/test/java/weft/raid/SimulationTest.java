@@ -50,7 +50,7 @@ class SimulationTest {
    * Members that spin up while the writes of others are held back; a lost member beside a last Redo
    * record whose head and copy are both bad; and a torn one that only a second recovery can read.
    */
-  private static final long[] RARE_WITH_RETURNS = {25612, 16345, 71587, 39404, 45906};
+  private static final long[] RARE_WITH_RETURNS = {25612, 16345, 71587, 39404, 45906, 93347};
 
   private SplittableRandom random;
   private SimulatedArray sim;
