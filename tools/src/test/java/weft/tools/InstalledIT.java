@@ -145,10 +145,11 @@ class InstalledIT {
         truncate -s 120M fs; mkfs.btrfs -q --rootdir tree fs
         for disk in a b c d; do truncate -s 64M $disk; printf 'label: gpt\\n,4M\\n,\\n' | sfdisk -q $disk; done
         """);
+    // LVM is only unpacked, so it has no /etc/lvm.
     String lvm =
-        "LVM=%s/lvm/sbin/lvm"
+        "LVM_SYSTEM_DIR= LVM=%s/lvm/sbin/lvm"
             .formatted(System.getenv().getOrDefault("RIG_CACHE", "/var/tmp/weft-rig"));
-    shop.sh("{ echo %s; cat nas; } | guest a b c d fs".formatted(lvm));
+    shop.sh("{ echo export %s; cat nas; } | guest a b c d fs".formatted(lvm));
 
     assertThat(
             shop.sh(
