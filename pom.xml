@@ -18,6 +18,7 @@
   <properties>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
+    <system.forks>2</system.forks>
   </properties>
 
   <dependencyManagement>
@@ -190,7 +191,7 @@
             <version>3.5.4</version>
             <configuration>
               <useModulePath>false</useModulePath>
-              <forkCount>2</forkCount>
+              <forkCount>${system.forks}</forkCount>
               <systemPropertyVariables>
                 <weft.root>${maven.multiModuleProjectDirectory}</weft.root>
               </systemPropertyVariables>

@@ -8,6 +8,12 @@
   </parent>
   <artifactId>weft-raid-core</artifactId>
 
+  <properties>
+    <!-- So that no long class runs alone at the end: the simulation starts early, and the three sweeps together. -->
+    <surefire.runOrder>reversealphabetical</surefire.runOrder>
+    <system.forks>3</system.forks>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>weft</groupId>
