@@ -48,7 +48,9 @@ class SimulationTest {
 
   /**
    * Members that spin up while the writes of others are held back; a lost member beside a last Redo
-   * record whose head and copy are both bad; and a torn one that only a second recovery can read.
+   * record whose head and copy are both bad; a torn one that only a second recovery can read; a
+   * node with no room for the writes sent again; roles that change while superblocks catch up; and
+   * a bad sector in the log as a row's third fault.
    */
   private static final long[] RARE_WITH_RETURNS = {25612, 16345, 71587, 39404, 45906, 93347};
 

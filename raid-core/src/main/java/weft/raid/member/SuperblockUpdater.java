@@ -43,7 +43,7 @@ public final class SuperblockUpdater {
   /** The roles that the latest round gave. */
   private int[] latestRoles;
 
-  /** The round before that, as far as it is known. */
+  /** The round before the latest, as far as it is known. */
   private Superblock previous;
 
   /** What the next round changes in the array's shape. */
