@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -184,10 +185,17 @@ class LiveRecordTest {
     assertThat(sim.said).noneMatch(line -> line.contains("may hold anything"));
   }
 
-  @Test
-  void streamsThatStartTogetherShareTheHeadersThatNameTheirRegions() throws IOException {
-    sim = new SimulatedArray(SHAPE.withMembersOf(1L << 30), 1, 1 << 20);
+  @ParameterizedTest
+  @ValueSource(ints = {0, 2})
+  void streamsThatStartTogetherShareTheHeadersThatNameTheirRegions(int earlier) throws IOException {
+    sim = new SimulatedArray(SHAPE.withMembersOf(8L << 30), 1, 1 << 20);
     sim.open(SimulatedArray.small().cacheBytes(32 << 20));
+    for (int stripe = 0; stripe < 4; stripe++) {
+      for (int stream = 0; stream < earlier; stream++) {
+        sendStripe(16 + stream, stripe);
+        sim.loop.runFor(SECOND / 20);
+      }
+    }
     int[] headers = {0};
     sim.disks
         .get(0)
@@ -196,17 +204,37 @@ class LiveRecordTest {
               headers[0] += request.offsetBytes() == LogHeader.OFFSET_BYTES ? 1 : 0;
               return SECOND / 100;
             });
-    long apart = 4L * LogHeader.REGION_ROWS * 4096 * SHAPE.dataSlots();
     for (int stripe = 0; stripe < 8; stripe++) {
       for (int stream = 0; stream < 16; stream++) {
-        sim.array.write(
-            stream * apart + (long) stripe * SHAPE.stripeBytes(),
-            ByteBuffer.allocate(SHAPE.stripeBytes()));
+        sendStripe(stream, stripe);
         sim.loop.runFor(SECOND / 10_000);
       }
     }
     sim.flush();
     assertThat(headers[0]).isLessThanOrEqualTo(3);
+
+    sim.loop.runFor(SECOND / 5);
+    List<Long> offsets = new ArrayList<>();
+    sim.disks
+        .get(0)
+        .setDelays(
+            request -> {
+              offsets.add(request.offsetBytes());
+              return SECOND / 100;
+            });
+    for (int stream = 0; stream < 16; stream++) {
+      sendStripe(stream, (int) (REGION_BYTES / SHAPE.stripeBytes()));
+    }
+    sim.flush();
+    assertThat(offsets.subList(0, 16))
+        .as("each stream's next region is named already")
+        .allMatch(offset -> offset >= sim.rowOffset(0));
+  }
+
+  private void sendStripe(int stream, int stripe) {
+    sim.array.write(
+        40 * REGION_BYTES * stream + (long) stripe * SHAPE.stripeBytes(),
+        ByteBuffer.allocate(SHAPE.stripeBytes()));
   }
 
   @Test

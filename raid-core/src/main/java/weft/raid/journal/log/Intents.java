@@ -3,9 +3,12 @@ package weft.raid.journal.log;
 import static java.util.Objects.requireNonNull;
 
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.SortedBands;
@@ -132,25 +135,64 @@ final class Intents {
    * its own a moment later.
    */
   private void declareForEveryStream() {
-    Band waiting = streamed.from(0);
-    while (waiting != null && regions.size() < CROWDED) {
-      long number = waiting.firstRow() / LogHeader.REGION_ROWS;
-      region(number);
-      waiting = streamed.from((number + 1) * LogHeader.REGION_ROWS);
+    Set<Long> waiting = waitingRegions();
+    List<Long> fronts =
+        Stream.concat(regions.keySet().stream().filter(this::leadsStream), waiting.stream())
+            .distinct()
+            .filter(number -> !waiting.contains(number + 1))
+            .toList();
+    int share = share(fronts.size());
+    // A stream that began alone gives back what is more than its share now.
+    regions.keySet().stream()
+        .filter(
+            number ->
+                LongStream.rangeClosed(number - share, number)
+                    .allMatch(one -> isUnused(one) && !waiting.contains(one)))
+        .toList()
+        .forEach(regions::remove);
+    waiting.forEach(this::nameIfRoom);
+    // Nearest first, so that a crowded header leaves no stream out.
+    for (int ahead = 1; ahead <= share; ahead++) {
+      for (long front : fronts) {
+        if (regions.containsKey(front) && (ahead == 1 || isStreamed(front))) {
+          nameIfRoom(front + ahead);
+        }
+      }
     }
-    regions.keySet().stream().filter(this::leadsStream).toList().forEach(this::extend);
+  }
+
+  /** The first regions in which completed stripes wait for a batch. */
+  private Set<Long> waitingRegions() {
+    Set<Long> waiting = new LinkedHashSet<>();
+    Band band = streamed.from(0);
+    while (band != null && waiting.size() < CROWDED) {
+      long number = band.firstRow() / LogHeader.REGION_ROWS;
+      waiting.add(number);
+      band = streamed.from((number + 1) * LogHeader.REGION_ROWS);
+    }
+    return waiting;
+  }
+
+  private void nameIfRoom(long number) {
+    if (regions.size() < CROWDED) {
+      region(number);
+    }
   }
 
   private void extend(long number) {
     int reach = reach(number);
-    for (int ahead = 1; ahead <= reach && regions.size() < CROWDED; ahead++) {
-      region(number + ahead);
+    for (int ahead = 1; ahead <= reach; ahead++) {
+      nameIfRoom(number + ahead);
     }
   }
 
   /** How many regions to name after one that is used. */
   private int reach(long number) {
-    return isStreamed(number) ? Math.max(1, MAX_AHEAD / streams()) : 1;
+    return isStreamed(number) ? share(streams()) : 1;
+  }
+
+  private static int share(int streams) {
+    return Math.max(1, MAX_AHEAD / Math.max(1, streams));
   }
 
   /** A lone write is probably no stream. */
@@ -176,6 +218,11 @@ final class Intents {
 
   private boolean leadsStream(long number) {
     return isUsed(number) && !isUsed(number + 1);
+  }
+
+  /** Whether it is named, and no batch has held it. */
+  private boolean isUnused(long number) {
+    return regions.containsKey(number) && !isUsed(number);
   }
 
   private boolean isUsed(long number) {
