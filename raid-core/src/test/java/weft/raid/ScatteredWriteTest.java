@@ -153,6 +153,33 @@ class ScatteredWriteTest {
     return sim.reads() + sim.writes() - before;
   }
 
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aWriterThatFlushesInMidStripeKeepsTheHeadsAtTheLog(boolean journal) throws IOException {
+    SimulatedArray sim = open(1, new OpenOptions());
+    if (journal) {
+      sim.array.addJournal(sim.newJournal(64 * MIB));
+    }
+    List<SimulatedDisk.Request> inPlace = new ArrayList<>();
+    sim.disks
+        .get(0)
+        .setDelays(
+            request -> {
+              if (request.offsetBytes() >= SHAPE.dataOffset()) {
+                inPlace.add(request);
+              }
+              return 0;
+            });
+    for (int at = 0; at < 3 * SHAPE.stripeBytes(); at += SHAPE.chunkBytes()) {
+      sim.write(at, SHAPE.chunkBytes());
+      sim.flush();
+    }
+    assertThat(inPlace).as("with a journal the heads are free").hasSize(journal ? 3 : 0);
+    sim.cutPower();
+    sim.open(new OpenOptions(), 1);
+    sim.checkVolume();
+  }
+
   @Test
   void streamsThatWaitForRoomAreNotDestagedInMidStripe() throws IOException {
     SimulatedArray sim = open(1, new OpenOptions());

@@ -11,6 +11,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.Executor;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import weft.raid.md.layout.Geometry;
 import weft.raid.memory.RecordQueue;
@@ -35,6 +36,7 @@ public final class DirtyBands {
 
   private Barrier open = new Barrier(0);
   private Runnable onDrain = () -> {};
+  private BooleanSupplier loggedWaitForSweep = () -> false;
 
   /** How many that no batch has taken are {@link #due}. */
   private int dueBands;
@@ -128,6 +130,11 @@ public final class DirtyBands {
     onDrain = listener;
   }
 
+  /** Sets when a band that a flush has logged in part does not count as {@link #streamed}. */
+  public void keepLoggedForSweep(BooleanSupplier when) {
+    loggedWaitForSweep = when;
+  }
+
   /** Whether a flush should wait for the band, which is about to go, instead of logging it. */
   public boolean goesAtOnce(Band band) {
     return !band.everLogged() && complete(band) && streamed.index.get(band.firstRow()) != NONE;
@@ -202,7 +209,10 @@ public final class DirtyBands {
       byAge.add(band.handle);
     }
     band.markWritten(block.number(), nowNanos);
-    if (added && complete(band) && sequential(band)) {
+    if (added
+        && complete(band)
+        && sequential(band)
+        && !(band.everLogged() && loggedWaitForSweep.getAsBoolean())) {
       stopResting(band);
       band.markStreamed();
       streamed.index.put(band.firstRow(), band.handle);
