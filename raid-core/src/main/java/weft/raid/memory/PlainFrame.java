@@ -10,6 +10,9 @@ public class PlainFrame implements Frame {
   /** How many requests that timed out may yet touch its own memory. */
   private int loans;
 
+  /** Its place in its {@link FramePool}. */
+  int number;
+
   public PlainFrame(ByteBuffer bytes) {
     own = bytes;
     this.bytes = bytes;
