@@ -53,6 +53,8 @@ public final class Rehearsal {
     }
     if (!server.isDone()) {
       use(Path.of(args[0], "nbd"));
+      Weft.run(context, "journal", "--add", args[0] + "/journal", "--size=64M", member + 0);
+      use(Path.of(args[0], "nbd"));
     }
     Weft.run(context, "status", member + 0);
     context.stop().complete(null);
@@ -70,7 +72,9 @@ public final class Rehearsal {
         Futures.join(volume.read(4096L * block, small));
       }
       Futures.join(volume.write(0, small));
+      Futures.join(volume.flush());
       Futures.join(volume.write(1 << 20, ByteBuffer.allocate(1 << 20)));
+      Futures.join(volume.flush());
     }
   }
 }
