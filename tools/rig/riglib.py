@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import select
 import shutil
 import socket
 import subprocess
@@ -120,11 +121,14 @@ class Server:
         return " | ".join(os.pread(self.log.fileno(), MIB, 0).decode(errors="replace").strip().splitlines())
 
     def stop(self) -> None:
-        self.process.terminate()
-        try:
-            self.process.wait(180)
-        except subprocess.TimeoutExpired as error:
-            raise Failure("the server ignored SIGTERM for 180 s") from error
+        if self.process.poll() is not None:
+            return
+        # A stop is timed, and Popen.wait with a timeout looks only every 50 ms.
+        with open(os.pidfd_open(self.process.pid)) as ended:
+            self.process.terminate()
+            if not select.select([ended], [], [], 180)[0]:
+                raise Failure("the server ignored SIGTERM for 180 s")
+        self.process.wait()
 
     def kill(self) -> None:
         self.process.kill()
