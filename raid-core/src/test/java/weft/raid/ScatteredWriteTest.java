@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.Futures;
 import weft.disk.sim.SimulatedDisk;
@@ -154,8 +155,9 @@ class ScatteredWriteTest {
   }
 
   @ParameterizedTest
-  @ValueSource(booleans = {false, true})
-  void aWriterThatFlushesInMidStripeKeepsTheHeadsAtTheLog(boolean journal) throws IOException {
+  @CsvSource({"false, 1, 0", "true, 1, 3", "false, 4, 3"})
+  void aStripeThatIsMostlyInTheMembersLogWaitsForASweep(
+      boolean journal, int chunksPerFlush, int stripesWritten) throws IOException {
     SimulatedArray sim = open(1, new OpenOptions());
     if (journal) {
       sim.array.addJournal(sim.newJournal(64 * MIB));
@@ -170,11 +172,13 @@ class ScatteredWriteTest {
               }
               return 0;
             });
-    for (int at = 0; at < 3 * SHAPE.stripeBytes(); at += SHAPE.chunkBytes()) {
-      sim.write(at, SHAPE.chunkBytes());
-      sim.flush();
+    for (int chunk = 0; chunk <= 3 * SHAPE.dataSlots(); chunk++) {
+      sim.write(chunk * SHAPE.chunkBytes(), SHAPE.chunkBytes());
+      if (chunk % chunksPerFlush == 0) {
+        sim.flush();
+      }
     }
-    assertThat(inPlace).as("with a journal the heads are free").hasSize(journal ? 3 : 0);
+    assertThat(inPlace).hasSize(stripesWritten);
     sim.cutPower();
     sim.open(new OpenOptions(), 1);
     sim.checkVolume();

@@ -21,7 +21,8 @@ public final class Band {
   private static final int RUNS = BLOCKS + 4;
   private static final int UNLOGGED = RUNS + 4;
   private static final int EVER_LOGGED = UNLOGGED + 1;
-  private static final int AWAITED = EVER_LOGGED + 1;
+  private static final int HALF_LOGGED = EVER_LOGGED + 1;
+  private static final int AWAITED = HALF_LOGGED + 1;
   private static final int SWEPT = AWAITED + 1;
   private static final int STREAMED = SWEPT + 1;
   static final int RECORD_BYTES = 60;
@@ -91,6 +92,11 @@ public final class Band {
     return table.getFlag(handle, EVER_LOGGED);
   }
 
+  /** Whether a flush has logged it when it was half full or more. */
+  boolean halfLogged() {
+    return table.getFlag(handle, HALF_LOGGED);
+  }
+
   /** Whether a sweep of the journal has reached it. */
   boolean swept() {
     return table.getFlag(handle, SWEPT);
@@ -117,7 +123,8 @@ public final class Band {
     table.putLong(handle, WRITTEN_NANOS, nowNanos);
   }
 
-  void markLogged() {
+  void markLogged(int blocksWhenComplete) {
+    table.putFlag(handle, HALF_LOGGED, 2 * blocks() >= blocksWhenComplete);
     table.putFlag(handle, UNLOGGED, false);
     table.putFlag(handle, EVER_LOGGED, true);
   }

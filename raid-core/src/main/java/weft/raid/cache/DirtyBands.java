@@ -89,7 +89,7 @@ public final class DirtyBands {
 
   /** Whether every data block of the band is dirty. */
   public boolean complete(Band band) {
-    return band.blocks() == bandRows * geometry.dataSlots(band.firstRow());
+    return band.blocks() == blocksWhenComplete(band);
   }
 
   /** Whether it was written in long runs. */
@@ -130,7 +130,10 @@ public final class DirtyBands {
     onDrain = listener;
   }
 
-  /** Sets when a band that a flush has logged in part does not count as {@link #streamed}. */
+  /**
+   * Sets when a band does not count as {@link #streamed} if flushes have logged half of it. With
+   * less, logging the rest as well could cost more than it saves.
+   */
   public void keepLoggedForSweep(BooleanSupplier when) {
     loggedWaitForSweep = when;
   }
@@ -212,11 +215,17 @@ public final class DirtyBands {
     if (added
         && complete(band)
         && sequential(band)
-        && !(band.everLogged() && loggedWaitForSweep.getAsBoolean())) {
+        && !(band.halfLogged() && loggedWaitForSweep.getAsBoolean())) {
       stopResting(band);
       band.markStreamed();
       streamed.index.put(band.firstRow(), band.handle);
     }
+  }
+
+  /** Hears that a flush logs a dirty block. */
+  void logged(Block block) {
+    Band band = of(block);
+    band.markLogged(blocksWhenComplete(band));
   }
 
   /** Gives a band to a dirty block that has lost its own, with no new write. */
@@ -242,6 +251,10 @@ public final class DirtyBands {
     band.addBlock(row);
     restingBlocks += band.resting() ? 1 : 0;
     sweptBlocks += band.swept() ? 1 : 0;
+  }
+
+  private int blocksWhenComplete(Band band) {
+    return bandRows * geometry.dataSlots(band.firstRow());
   }
 
   private void stopResting(Band band) {

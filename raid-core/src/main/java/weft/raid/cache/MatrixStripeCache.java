@@ -298,7 +298,7 @@ public final class MatrixStripeCache {
   }
 
   void markLogged(Block block) {
-    bands.of(block).markLogged();
+    bands.logged(block);
     block.set(Flag.OVERWRITTEN, false);
     block.addPins(1);
     leaveUnlogged(block);
