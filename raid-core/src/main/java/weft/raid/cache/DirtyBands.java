@@ -131,8 +131,9 @@ public final class DirtyBands {
   }
 
   /**
-   * Sets when a band does not count as {@link #streamed} if flushes have logged half of it. With
-   * less, logging the rest as well could cost more than it saves.
+   * While the condition holds, a band that flushes have half logged waits for a sweep once it is
+   * complete, and is not {@link #streamed}. If the log has less than half, the band still goes at
+   * once, since logging the rest could cost more than the wait saves.
    */
   public void keepLoggedForSweep(BooleanSupplier when) {
     loggedWaitForSweep = when;

@@ -17,8 +17,12 @@ import weft.raid.md.format.LogHeader;
 /**
  * The regions in which rows may be overwritten with no Redo record, much like the bits of md's
  * write-intent bitmap. Every data block of such a row is being overwritten, so no old data depends
- * on its parity, and recovery need only recompute that. A stream's regions are declared ahead of
- * it.
+ * on its parity, and recovery need only recompute that.
+ *
+ * <p>Only a checkpoint can declare a region, so a stream's regions are named ahead of it, in two
+ * steps. A stream that nears the end of its regions names more and asks for a checkpoint. When any
+ * checkpoint starts, the header is shared out again among all streams, counting those whose stripes
+ * still wait for their first batch.
  */
 final class Intents {
 
@@ -136,12 +140,12 @@ final class Intents {
    */
   private void declareForEveryStream() {
     Set<Long> waiting = waitingRegions();
-    List<Long> fronts =
+    List<Long> leading =
         Stream.concat(regions.keySet().stream().filter(this::leadsStream), waiting.stream())
             .distinct()
             .filter(number -> !waiting.contains(number + 1))
             .toList();
-    int share = share(fronts.size());
+    int share = share(leading.size());
     // A stream that began alone gives back what is more than its share now.
     regions.keySet().stream()
         .filter(
@@ -153,9 +157,9 @@ final class Intents {
     waiting.forEach(this::nameIfRoom);
     // Nearest first, so that a crowded header leaves no stream out.
     for (int ahead = 1; ahead <= share; ahead++) {
-      for (long front : fronts) {
-        if (regions.containsKey(front) && (ahead == 1 || isStreamed(front))) {
-          nameIfRoom(front + ahead);
+      for (long number : leading) {
+        if (regions.containsKey(number) && (ahead == 1 || isStreamed(number))) {
+          nameIfRoom(number + ahead);
         }
       }
     }
@@ -216,6 +220,7 @@ final class Intents {
     return (int) regions.keySet().stream().filter(this::leadsStream).count();
   }
 
+  /** Whether it is the furthest region that a stream has reached. */
   private boolean leadsStream(long number) {
     return isUsed(number) && !isUsed(number + 1);
   }

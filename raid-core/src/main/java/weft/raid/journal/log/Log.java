@@ -128,7 +128,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
         new JournalPolicy(
             loop, members, cache, locks, this, journals, redo, data, from.header.journals());
     journals.keptBy(this);
-    // Such a stripe needs a Redo record, and would take the heads from the log between two flushes.
+    // Writing out a logged stripe takes a Redo record, and two long seeks between two flushes.
     cache.bands().keepLoggedForSweep(() -> members.seek() && !journal.takesRecords());
     for (Member member : members.working()) {
       from.dataRecords
