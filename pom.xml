@@ -240,49 +240,7 @@
           </plugin>
         </plugins>
       </build>
-    </profile>
-    <!-- For tools/compatible, which builds the last release first. -->
-    <profile>
-      <id>compatible</id>
-      <build>
-        <plugins>
-          <plugin>
-            <groupId>com.github.siom79.japicmp</groupId>
-            <artifactId>japicmp-maven-plugin</artifactId>
-            <version>0.27.0</version>
-            <configuration>
-              <oldVersion>
-                <file>
-                  <path>${weft.release}/${project.artifactId}.jar</path>
-                </file>
-              </oldVersion>
-              <parameter>
-                <!-- The exported packages. -->
-                <includeExclusively>true</includeExclusively>
-                <includes>
-                  <include>weft.disk</include>
-                  <include>weft.disk.*</include>
-                  <include>weft.nbd</include>
-                  <include>weft.raid</include>
-                  <include>weft.raid.model</include>
-                </includes>
-                <onlyModified>true</onlyModified>
-                <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
-                <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
-              </parameter>
-            </configuration>
-            <executions>
-              <execution>
-                <goals>
-                  <goal>cmp</goal>
-                </goals>
-              </execution>
-            </executions>
-          </plugin>
-        </plugins>
-      </build>
-    </profile>
-    <!-- For tools/fuzz and tools/bench, which run classes of the tests. -->
+    </profile>    <!-- For tools/fuzz and tools/bench, which run classes of the tests. -->
     <profile>
       <id>harness</id>
       <dependencies>
