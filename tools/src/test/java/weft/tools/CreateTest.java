@@ -1,19 +1,25 @@
 package weft.tools;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 import static weft.tools.Workshop.MIB;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.AnnotatedElementContext;
+import org.junit.jupiter.api.extension.ExtensionContext;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.api.io.TempDirFactory;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import weft.disk.file.Access;
@@ -66,6 +72,66 @@ class CreateTest {
     shop.blank("a", 16 * MIB);
     shop.poke("a", Math.floorMod(offset, 16 * MIB), HexFormat.of().parseHex(magic));
     shop.refuses(1, "create --level 0 --size 16M @new @a", "@a holds", what, "Nothing was written");
+  }
+
+  @ParameterizedTest
+  @CsvSource({"0", "9000000", "16777215"})
+  void refusesDataThatItCannotName(long offset) throws Exception {
+    shop.weft("create --level 1 --size 16M @a @b").exits(0);
+    shop.blank("film", 16 * MIB);
+    shop.poke("film", offset, new byte[] {1});
+    for (String line :
+        List.of(
+            "create --level 0 --size 16M @new @film",
+            "add --new @film @a @b",
+            "replace --new @film --old @a @a @b")) {
+      shop.refuses(1, line, "@film holds data that weft does not recognise", "--force");
+    }
+    assertThat(shop.weft("grow --new @film @a @b").exits(1).err()).contains("@film holds data");
+    shop.blank("film", 64 * MIB);
+    shop.refuses(1, "journal --add @film @a @b", "@film holds data");
+    assertThat(shop.weft("add --force --backup-dir @ --new @film @a @b").exits(0).err())
+        .contains("restore.sh");
+  }
+
+  @Test
+  void samplesTheEndOfALargeDevice() throws Exception {
+    long size = (1L << 36) + 512;
+    shop.blank("a", size);
+    shop.poke("a", size - 600, new byte[] {1});
+    assertThat(shop.weft("create --level 0 @a").exits(1).err()).contains("@a holds data");
+  }
+
+  @Test
+  void aWipedMemberIsFreeUntilSomethingElseUsesIt() throws Exception {
+    shop.weft("create --level 1 --size 16M @a @b").exits(0);
+    shop.poke("a", 5 * MIB, new byte[] {1});
+    shop.poke("b", 5 * MIB, new byte[] {1});
+    shop.weft("wipe @a @b").exits(0);
+    shop.poke("b", 6 * MIB, new byte[] {2});
+    shop.refuses(1, "create --level 0 @b", "@b holds data");
+    shop.weft("create --level 0 @a").exits(0);
+  }
+
+  @Test
+  void refusesAJournalInMemoryForMembersOnADisk(@TempDir(factory = InTarget.class) Path disk)
+      throws Exception {
+    assumeTrue(
+        Files.getFileStore(shop.path("")).type().equals("tmpfs")
+            && !Files.getFileStore(disk).type().equals("tmpfs"));
+    String members = "@a " + disk.resolve("b");
+    shop.refuses(1, "create --level 1 --size 64M --journal @j " + members, "@j lies in memory");
+    shop.weft("create --level 1 --size 16M " + members).exits(0);
+    shop.refuses(1, "journal --add @j --size 64M " + members, "@j lies in memory");
+  }
+
+  /** The system's temporary folder may lie in memory. */
+  static final class InTarget implements TempDirFactory {
+    @Override
+    public Path createTempDirectory(AnnotatedElementContext element, ExtensionContext test)
+        throws IOException {
+      return Files.createTempDirectory(Path.of("target").toAbsolutePath(), "disk");
+    }
   }
 
   @Test

@@ -10,7 +10,7 @@ import picocli.CommandLine.Option;
 final class OverwriteFlags {
   @Option(
       names = "--force",
-      description = "Overwrite an array, a file system or the like, after saving its first bytes.")
+      description = "Overwrite a device that is not blank, after saving its first bytes.")
   boolean force;
 
   @Option(

@@ -10,6 +10,9 @@ import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.tools.console.Context;
+import weft.tools.guard.Samples;
+import weft.tools.guard.Signature;
+import weft.tools.guard.Signatures;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.text.Text;
@@ -34,7 +37,9 @@ final class WipeCommand extends Subcommand {
         OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
       for (BlockDevice device : members.devices()) {
+        List<Signature> before = Signatures.findReadable(device);
         if (Raid.wipe(loop, device)) {
+          mark(context, device, before);
           context.print("Wiped " + Text.escape(device.name()) + "\n");
         } else {
           context.say(device.name() + " has no md superblock, so it was left as it is.");
@@ -42,5 +47,14 @@ final class WipeCommand extends Subcommand {
       }
     }
     return 0;
+  }
+
+  private static void mark(Context context, BlockDevice device, List<Signature> before) {
+    try {
+      Samples.markWiped(device, before);
+    } catch (IOException failure) {
+      context.say(
+          Text.reason(failure) + " Only --force will put " + device.name() + " in an array again.");
+    }
   }
 }

@@ -7,7 +7,6 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.IntStream;
-import java.util.stream.LongStream;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
@@ -16,12 +15,12 @@ import weft.disk.file.FileDevice;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
+import weft.tools.guard.Samples;
 import weft.tools.guard.Signatures;
 
 /** Whether a volume holds anything that a new file system would destroy. */
 public final class BlankVolume {
   private static final int SAMPLE_BYTES = 1 << 20;
-  private static final int SAMPLES = 256;
   private static final Duration GLANCE = Duration.ofSeconds(2);
 
   private BlankVolume() {}
@@ -49,7 +48,7 @@ public final class BlankVolume {
 
   /**
    * What a volume holds, in words that complete "it holds ...". Encrypted data has no signature, so
-   * its start, its end and places between must be zeros too.
+   * its start, its end and places between must be blank too.
    *
    * @param unwritten whether nobody has written since the array was made, so that bytes with no
    *     signature are only what the disks came with
@@ -60,26 +59,7 @@ public final class BlankVolume {
     if (!known.isEmpty()) {
       return Optional.of(known);
     }
-    ByteBuffer sample = ByteBuffer.allocate(SAMPLE_BYTES);
-    long size = volume.sizeBytes();
-    // Whatever begins to use a volume does so near its start, so the samples are dense there.
-    long[] places =
-        LongStream.concat(
-                LongStream.range(0, SAMPLES / 2).map(index -> index * SAMPLE_BYTES),
-                LongStream.rangeClosed(1, SAMPLES / 2)
-                    .map(
-                        index ->
-                            (size - (SAMPLES / 2 - index) * (size / (SAMPLES / 2)) - SAMPLE_BYTES)
-                                & -4096))
-            .filter(offset -> !unwritten && offset >= 0 && offset < size)
-            .distinct()
-            .toArray();
-    for (long offset : places) {
-      if (!isZero(volume, offset, sample)) {
-        return Optional.of("data that weft does not recognise");
-      }
-    }
-    return Optional.empty();
+    return unwritten || Samples.areFree(volume) ? Optional.empty() : Optional.of(Samples.UNKNOWN);
   }
 
   /** The same for a volume that is attached. */

@@ -33,7 +33,7 @@ import weft.tools.text.Text;
  *
  * @param slots the members in slot order, with {@link #MISSING} for an empty slot
  * @param newFileBytes the length of each file that does not exist yet, or null to make none
- * @param backupParent where to save what is overwritten, or null to overwrite nothing recognised
+ * @param backupParent where to save what is overwritten, or null to take only blank devices
  */
 public record Creation(
     CreateOptions options,
@@ -91,6 +91,10 @@ public record Creation(
           journals.stream().map(path -> requireNonNull(devices.get(path))).toList();
       for (BlockDevice journal : flash) {
         Overwriting.refuseSmallJournal(journal);
+      }
+      for (Location journal : journals) {
+        Overwriting.refuseVolatileJournal(
+            journal, slots.stream().filter(slot -> !slot.equals(MISSING)).toList());
       }
       Raid.check(options, inOrder, flash);
       warnOfUnequal(context, inOrder.stream().filter(Objects::nonNull).toList());

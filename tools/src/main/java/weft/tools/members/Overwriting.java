@@ -13,7 +13,9 @@ import weft.raid.Raid;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.RaidException;
 import weft.tools.guard.Backup;
+import weft.tools.guard.Samples;
 import weft.tools.guard.Signatures;
+import weft.tools.host.VolatileStorage;
 import weft.tools.text.Text;
 
 /** What comes before a device becomes a member: it is made, or looked at, or saved and erased. */
@@ -60,6 +62,20 @@ public final class Overwriting {
     }
   }
 
+  /** Refuses a journal that a power cut would empty, unless it would empty the members too. */
+  public static void refuseVolatileJournal(Location journal, List<Location> members)
+      throws IOException {
+    if (isVolatile(journal) && !members.stream().allMatch(Overwriting::isVolatile)) {
+      throw new IOException(
+          journal
+              + " lies in memory, so a power cut would lose the flushed writes that it holds. Nothing was written. Put the journal on an SSD.");
+    }
+  }
+
+  private static boolean isVolatile(Location location) {
+    return location.disk() instanceof Location.Local local && VolatileStorage.holds(local.path());
+  }
+
   /** Refuses a device that holds something; or with a folder for it, saves and erases that. */
   public static void clear(
       Loop loop,
@@ -82,6 +98,8 @@ public final class Overwriting {
       if (!member.signatures().isEmpty()) {
         String what = Signatures.describe(member.signatures());
         findings.add(member.name() + " holds " + what + arrayOf(loop, member.device()));
+      } else if (!Samples.areFree(member.device())) {
+        findings.add(member.name() + " holds " + Samples.UNKNOWN);
       }
     }
     if (findings.length() > 0) {

@@ -58,6 +58,7 @@ public final class JournalChanges {
     try {
       Overwriting.refuseSmallJournal(device);
       array.checkJournal(device);
+      Overwriting.refuseVolatileJournal(path, members.locations(any -> true));
       if (made.isEmpty() && !wasJournal(array, device)) {
         Overwriting.clear(loop, path, device, addition.backupParent(), notes::add);
       }

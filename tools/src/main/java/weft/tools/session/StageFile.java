@@ -13,6 +13,7 @@ import weft.disk.Buffers;
 import weft.disk.Futures;
 import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
+import weft.tools.guard.Samples;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Overwriting;
 import weft.tools.text.Text;
@@ -24,8 +25,6 @@ import weft.tools.text.Text;
 final class StageFile {
   private static final long NEW_BYTES = 1L << 30;
   private static final long MIN_BYTES = 1 << 20;
-  private static final int PIECE_BYTES = 1 << 20;
-  private static final long INSPECTED_BYTES = 64 << 20;
   private static final byte[] LABEL =
       "weft stage: disposable copies of hinted blocks\n".getBytes(StandardCharsets.US_ASCII);
 
@@ -65,26 +64,12 @@ final class StageFile {
     // label.
     if (!head.equals(label)
         || !Signatures.find(device).stream().allMatch(found -> found.offsetBytes() >= 128 << 10)) {
-      if (!Signatures.find(device).isEmpty() || !blank(device)) {
+      if (!Signatures.find(device).isEmpty() || !Samples.areFree(device)) {
         throw new IOException(
             device.name()
                 + " holds something other than a stage, and was left as it is. Name a new file, or remove this one.");
       }
       Futures.join(device.write(0, label));
     }
-  }
-
-  private static boolean blank(BlockDevice device) throws IOException {
-    ByteBuffer piece = Buffers.aligned(PIECE_BYTES);
-    ByteBuffer zeros = ByteBuffer.allocate(PIECE_BYTES);
-    for (long at = 0;
-        at + PIECE_BYTES <= Math.min(INSPECTED_BYTES, device.sizeBytes());
-        at += PIECE_BYTES) {
-      Futures.join(device.read(at, piece));
-      if (!piece.equals(zeros)) {
-        return false;
-      }
-    }
-    return true;
   }
 }
