@@ -82,7 +82,7 @@ class ZeroingProbeTest {
         member(4096, 2 << 20, 8 << 20)
             .edit()
             .reserveBadBlockLog(Superblock.BAD_BLOCK_LOG_BYTES)
-            .badBlockLog(16384, 0, false)
+            .badBlockLog(16384, false)
             .build();
     fill(4096, 12288);
     fill(20480, 1 << 20);

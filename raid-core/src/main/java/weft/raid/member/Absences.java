@@ -178,7 +178,7 @@ public final class Absences {
         header == null
             ? member.headerState().equals(PrivateArea.FOREIGN)
             : header.generation() >= absence.generation;
-    return wasCatchingUp(absence, own)
+    return wasCatchingUp(absence, member)
         || (own.devNumber() == absence.devNumber
             && recent
             && absence.updates.contains(AbsenceRecord.Update.of(own)));
@@ -188,7 +188,7 @@ public final class Absences {
   DirtyRegionMap owedTo(Candidate back) {
     Absence absence = requireNonNull(bySlot.get(back.superblock().role()));
     back.bad().listed().ranges().forEach(absence.missed::changed);
-    if (!wasCatchingUp(absence, back.superblock())) {
+    if (!wasCatchingUp(absence, back)) {
       absence.missed.changed(back.builtRows(), Long.MAX_VALUE);
     }
     return absence.missed;
@@ -197,8 +197,9 @@ public final class Absences {
   /**
    * It cannot have run alone, since it is not whole, and it has dropped none of those who work now.
    */
-  private boolean wasCatchingUp(Absence absence, Superblock own) {
-    return own.has(Feature.RECOVERY)
+  private boolean wasCatchingUp(Absence absence, Candidate back) {
+    Superblock own = back.superblock();
+    return !back.whole()
         && own.memberUuid().equals(absence.returnedAs)
         && members.working().stream()
             .map(Member::state)

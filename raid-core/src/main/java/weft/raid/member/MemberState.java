@@ -1,6 +1,7 @@
 package weft.raid.member;
 
 import org.jspecify.annotations.Nullable;
+import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.layout.RowSet;
 
@@ -63,6 +64,10 @@ public final class MemberState {
   boolean returned;
 
   boolean listChanged;
+
+  /** Of the bad block list that the member has now. */
+  long fenceRow = BadBlockLog.NO_FENCE;
+
   int devNumber;
   Role role = Role.SPARE;
   int slot = -1;

@@ -12,6 +12,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.LogHeader;
@@ -149,6 +150,7 @@ public final class Members implements Member.Watcher {
 
   /** Raises the event for an array that starts degraded, since no fault will. */
   public void announceStart() {
+    superblocks.unshiftLists();
     if (degradedMask != 0) {
       events.raise(ArrayEvent.Kind.DEGRADED, null, "The array has started degraded. " + lacking());
     }
@@ -179,6 +181,9 @@ public final class Members implements Member.Watcher {
     state.exactListVersion = holder.bad().version();
     // weft's exact list is out of date. Rewriting md's list keeps the two from matching by chance.
     state.listChanged = holder.bad().crowded() && state.exactListPlace < 0;
+    if (holder.bad().crowded()) {
+      state.fenceRow = BadBlockLog.encode(state.listed, holder.superblock()).fenceRow();
+    }
     // Entries for rows that a reshape has left would come to mean the rows that it puts there.
     state.listChanged |=
         holder.superblock().shiftBytes() != 0 && holder.superblock().has(Feature.BAD_BLOCKS);

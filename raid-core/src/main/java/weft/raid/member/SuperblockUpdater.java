@@ -2,6 +2,7 @@ package weft.raid.member;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
+import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -182,6 +183,14 @@ public final class SuperblockUpdater {
     record(then);
   }
 
+  /** Rewrites the lists that an earlier weft has shifted, before Linux can misread them. */
+  void unshiftLists() {
+    if (members.working().stream().anyMatch(one -> one.superblock().badBlockShift() != 0)) {
+      members.working().forEach(one -> one.state().listChanged |= !one.state().listed.isEmpty());
+      record(() -> {});
+    }
+  }
+
   /** Calls back once every change so far is on the members, or the array has halted. */
   public void whenRecorded(Runnable then) {
     if (running) {
@@ -294,7 +303,14 @@ public final class SuperblockUpdater {
     Geometry recorded = Support.geometry(latest);
     return recorded.linuxCanReshape()
         && members.working().stream()
-            .allMatch(one -> one.state().recordedRows >= recorded.movedRows());
+            .map(Member::state)
+            .allMatch(one -> Math.min(one.recordedRows, fenceRow(one)) >= recorded.movedRows());
+  }
+
+  private long fenceRow(MemberState state) {
+    return state.listChanged && latest.badBlockLogBytes() > 0
+        ? BadBlockLog.encode(state.listed, latest).fenceRow()
+        : state.fenceRow;
   }
 
   private void storeAll(List<Member> some) {
@@ -339,7 +355,10 @@ public final class SuperblockUpdater {
     if (state.addedSlot >= 0 && !latest.has(Feature.RESHAPE)) {
       next.recovery(true, 0); // With no reshape to fill its slot, a rebuild does.
     }
-    if (!state.listChanged) {
+    // Only the exact list can say that a member behind a fence is whole.
+    if (!state.listChanged
+        && state.fenceRow == BadBlockLog.NO_FENCE
+        && member.superblock().badBlockShift() == 0) {
       member.store(next.build(), members.hasLog(), done);
       return;
     }
@@ -357,19 +376,50 @@ public final class SuperblockUpdater {
     Superblock reserved = next.build();
     BadBlockLog.Encoded list = BadBlockLog.encode(state.listed, reserved);
     long offset = BadBlockLog.nextOffsetBytes(reserved);
-    Superblock superblock = next.badBlockLog(offset, list.shift(), !state.listed.isEmpty()).build();
-    Join written = new Join();
-    member.writeMetadata(offset, list.bytes(), written.addRequest());
-    if (list.crowded() && members.keepsLists(member)) {
-      state.exactListPlace = (state.exactListPlace + 1) % RowList.BAD_BLOCK_OFFSETS.size();
-      state.exactListVersion = Math.max(events, state.exactListVersion + 1);
-      RowList exact = new RowList(state.listed, state.exactListVersion, list.checksum());
-      member.writeMetadata(
-          RowList.BAD_BLOCK_OFFSETS.get(state.exactListPlace),
-          exact.encode(superblock),
-          written.addRequest());
+    state.fenceRow = list.fenceRow();
+    boolean fenced = list.fenceRow() != BadBlockLog.NO_FENCE;
+    boolean whole = !reserved.has(Feature.RECOVERY);
+    // A rebuild is recorded short of the fence, so that no cut can make it look finished.
+    next.fence(whole || !fenced ? list.fenceRow() : list.fenceRow() - 1);
+    Superblock superblock = next.badBlockLog(offset, !state.listed.isEmpty()).build();
+    int checksum =
+        (whole ? list : new BadBlockLog.Encoded(list.bytes(), BadBlockLog.NO_FENCE)).checksum();
+    Superblock before = member.superblock();
+    Join safe = new Join();
+    if (offset == before.badBlockLogOffsetBytes()
+        && !state.listed.isEmpty()
+        && misleads(before, list)) {
+      member.store(
+          before.edit().fence(state.listed.next(0)).build(), members.hasLog(), safe.addRequest());
     }
-    written.then(() -> member.flush(flushed -> member.store(superblock, members.hasLog(), done)));
+    ByteBuffer exact =
+        list.crowded() && members.keepsLists(member)
+            ? nextExactList(state, checksum, superblock)
+            : null;
+    safe.then(
+        () -> {
+          Join written = new Join();
+          member.writeMetadata(offset, list.bytes(), written.addRequest());
+          if (exact != null) {
+            member.writeMetadata(
+                RowList.BAD_BLOCK_OFFSETS.get(state.exactListPlace), exact, written.addRequest());
+          }
+          written.then(
+              () -> member.flush(flushed -> member.store(superblock, members.hasLog(), done)));
+        });
+  }
+
+  private ByteBuffer nextExactList(MemberState state, int checksum, Superblock own) {
+    state.exactListPlace = (state.exactListPlace + 1) % RowList.BAD_BLOCK_OFFSETS.size();
+    state.exactListVersion = Math.max(events, state.exactListVersion + 1);
+    return new RowList(state.listed, state.exactListVersion, checksum).encode(own);
+  }
+
+  /** Whether a cut that left this superblock with that list would hide bad rows. */
+  private static boolean misleads(Superblock own, BadBlockLog.Encoded list) {
+    long usedRows =
+        own.has(Feature.RECOVERY) ? own.recoveryOffsetBytes() / BLOCK_BYTES : BadBlockLog.NO_FENCE;
+    return own.badBlockShift() != 0 || usedRows > list.fenceRow();
   }
 
   /**

@@ -101,7 +101,7 @@ final class Readers {
     long start = own.dataOffsetBytes() + (side == Side.NEW ? own.shiftBytes() : 0);
     List<ByteRanges> invalid = new ArrayList<>();
     invalid.add(device.unread().plus(device.sizeBytes(), Long.MAX_VALUE));
-    invalid.add(badBlocks(member));
+    invalid.add(badBlocks(member, start));
     if (!assembly.isWhole(member, side)) {
       invalid.add(ByteRanges.of(start + own.recoveryOffsetBytes(), Long.MAX_VALUE));
     }
@@ -122,11 +122,12 @@ final class Readers {
    * In bytes of the member. A candidate's own rows count from one data offset, and a reshape has
    * two.
    */
-  private ByteRanges badBlocks(Candidate member) throws IOException {
+  private ByteRanges badBlocks(Candidate member, long dataStart) throws IOException {
     Superblock own = member.superblock();
     RowSet blocks = member.badRows();
-    long start = own.dataOffsetBytes();
+    long start = dataStart;
     if (own.shiftBytes() != 0
+        && member.bad().exactListPlace() < 0
         && own.has(Feature.BAD_BLOCKS)
         && own.badBlockLogBytes() > 0
         && !member.bad().unreadable()) {

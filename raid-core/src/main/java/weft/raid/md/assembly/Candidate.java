@@ -193,7 +193,7 @@ public record Candidate(
   }
 
   public boolean whole() {
-    return !superblock.has(Feature.RECOVERY);
+    return !superblock.has(Feature.RECOVERY) || bad.fenced();
   }
 
   /** Below this row it holds its slot's contents. */
@@ -253,7 +253,7 @@ public record Candidate(
 
   private String roleName() {
     if (superblock.isSlot(superblock.role())) {
-      return superblock.has(Feature.RECOVERY) ? "rebuilding" : "active";
+      return whole() ? "active" : "rebuilding";
     }
     return switch (superblock.role()) {
       case Superblock.ROLE_FAULTY -> "faulty";

@@ -70,7 +70,7 @@ public record Survey(
     for (Candidate one : List.copyOf(candidates)) {
       if (one.bad().unreadable()) {
         faults.add(
-            "The bad block list of %s cannot be read, so some of its blocks may be wrong. %s"
+            "The bad block list of %s cannot be read or is garbled, so some of its blocks may be wrong. %s"
                 .formatted(
                     one.name(),
                     rescue
@@ -99,6 +99,7 @@ public record Survey(
     Survey survey = new Survey(candidates, journals, faults);
     survey.checkOneArray();
     survey.checkJournals();
+    ShiftedLists.distrustParity(candidates);
     return survey;
   }
 

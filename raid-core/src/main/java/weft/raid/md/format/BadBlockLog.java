@@ -11,42 +11,68 @@ import weft.raid.md.layout.RowSet;
 
 /**
  * md's list of a member's sectors that hold no valid data. An entry is a u64: the first sector in
- * the top 54 bits and the length in the low 10, both shifted. All ones ends the list.
+ * the top 54 bits and the length in the low 10. All ones ends the list.
+ *
+ * <p>The superblock's {@code bblog_shift} scales both. Earlier wefts set it for long lists, but
+ * Linux mishandles it, so it is only read.
  */
 public final class BadBlockLog {
   private static final int SECTOR = 512;
   private static final int ROW_SECTORS = BLOCK_BYTES / SECTOR;
 
-  /** The longest entry that Linux takes, in units of 2^shift sectors. */
+  /** The longest entry that Linux takes, in sectors. */
   private static final int MAX_LENGTH = 512;
 
   private static final int LENGTH_BITS = 10;
 
-  /** A list as it lies on a member. */
-  public record Encoded(ByteBuffer bytes, int shift) {
-    /** Whether it may name more rows than are bad, so that a {@link RowList} goes with it. */
+  /** The {@link Encoded#fenceRow} of a list that names every bad row. */
+  public static final long NO_FENCE = Long.MAX_VALUE;
+
+  /**
+   * A list as it lies on a member.
+   *
+   * @param fenceRow the first bad row that did not fit. Linux must use none of the member from
+   *     there on, so its superblock says that a rebuild has come no further
+   */
+  public record Encoded(ByteBuffer bytes, long fenceRow) {
+    /** Whether it may differ from the rows that are bad, so that a {@link RowList} goes with it. */
     public boolean crowded() {
-      int middle = bytes.capacity() / 2;
-      return shift > 0 || bytes.getLong(middle) != -1;
+      return bytes.getLong(bytes.capacity() / 2) != -1;
     }
 
+    /** For that list. One that covers a fence says that the member is whole in spite of it. */
     public int checksum() {
-      return Checksums.of(bytes, 0, bytes.capacity()) + shift;
+      int plain = Checksums.of(bytes, 0, bytes.capacity());
+      return fenceRow == NO_FENCE ? plain : plain + 256 + (int) (fenceRow % (1 << 30));
     }
   }
 
   private BadBlockLog() {}
 
-  public static Encoded of(ByteBuffer log, Superblock member) {
-    return new Encoded(log, member.badBlockShift());
-  }
-
   /** The rows that the list touches. */
   public static RowSet decode(ByteBuffer log, Superblock member) throws FormatException {
-    RowSet rows = decode(log, member, member.dataOffsetBytes());
-    if (isShifted(member)) {
+    return rows(log, member, member.badBlockShift());
+  }
+
+  /**
+   * The rows that Linux may have taken for those of a shifted list, and so left out of its writes.
+   * Linux 6.1 ignores the shift. Later ones apply it, and store the result as if they had not, so
+   * that the entries move up at each assembly.
+   */
+  public static RowSet misplaced(ByteBuffer log, Superblock member) throws FormatException {
+    RowSet rows = new RowSet();
+    for (int shift = 0; shift < Long.SIZE - LENGTH_BITS; shift += member.badBlockShift()) {
+      rows.addAll(rows(log, member, -shift));
+    }
+    rows.remove(member.usedBytes() / BLOCK_BYTES, Long.MAX_VALUE);
+    return rows;
+  }
+
+  private static RowSet rows(ByteBuffer log, Superblock member, int shift) throws FormatException {
+    RowSet rows = decode(log, shift, member.dataOffsetBytes());
+    if (movesOffset(member)) {
       long firstOld = Support.geometry(member).firstOldRow();
-      RowSet moved = decode(log, member, member.dataOffsetBytes() + member.shiftBytes());
+      RowSet moved = decode(log, shift, member.dataOffsetBytes() + member.shiftBytes());
       moved.remove(firstOld, Long.MAX_VALUE);
       rows.remove(0, firstOld);
       rows.addAll(moved);
@@ -56,18 +82,17 @@ public final class BadBlockLog {
 
   /** The blocks that the list touches, counted from the member's start. */
   public static RowSet blocks(ByteBuffer log, Superblock member) throws FormatException {
-    return decode(log, member, 0);
+    return decode(log, member.badBlockShift(), 0);
   }
 
   /** Whether the rows that a reshape has passed lie at another offset than the rest. */
-  private static boolean isShifted(Superblock member) {
+  private static boolean movesOffset(Superblock member) {
     return member.shiftBytes() != 0 && Support.obstacle(member, true).isEmpty();
   }
 
-  private static RowSet decode(ByteBuffer log, Superblock member, long dataOffsetBytes)
+  private static RowSet decode(ByteBuffer log, int shift, long dataOffsetBytes)
       throws FormatException {
     ByteBuffer in = log.slice().order(ByteOrder.LITTLE_ENDIAN);
-    int shift = member.badBlockShift();
     long dataSector = dataOffsetBytes / SECTOR;
     RowSet rows = new RowSet();
     while (in.hasRemaining()) {
@@ -76,10 +101,12 @@ public final class BadBlockLog {
         break;
       }
       long start = entry >>> LENGTH_BITS;
+      long length = entry & ((1 << LENGTH_BITS) - 1);
       FormatException.check(
-          shift < 32 && start >>> (52 - shift) == 0, "its bad block list cannot be");
-      long first = Math.max(0, (start << shift) - dataSector);
-      long end = ((start + (entry & ((1 << LENGTH_BITS) - 1))) << shift) - dataSector;
+          shift <= 0 || (shift < 32 && start >>> (52 - shift) == 0),
+          "its bad block list cannot be");
+      long first = Math.max(0, scaled(start, shift) - dataSector);
+      long end = (length == 0 ? 0 : -scaled(-(start + length), shift)) - dataSector;
       if (first < end) {
         rows.add(first / ROW_SECTORS, (end + ROW_SECTORS - 1) / ROW_SECTORS);
       }
@@ -87,13 +114,18 @@ public final class BadBlockLog {
     return rows;
   }
 
+  /** It rounds down. */
+  private static long scaled(long sectors, int shift) {
+    return shift < 0 ? sectors >> -shift : sectors << shift;
+  }
+
   /**
-   * A list of at least these rows, for a member that has a place for one. If they are too many, it
-   * also names the good rows in ever longer gaps between them. Their blocks can still be recovered
-   * from parity.
+   * A list of these rows, for a member that has a place for one. If they are too many, it also
+   * names the good rows in ever longer gaps between them, whose blocks can still be recovered from
+   * parity. If that is not enough, it names the first rows, and has a fence.
    */
   public static Encoded encode(RowSet rows, Superblock member) {
-    if (!isShifted(member)) {
+    if (!movesOffset(member)) {
       return encode(rows, member, member.dataOffsetBytes());
     }
     long firstOld = Support.geometry(member).firstOldRow();
@@ -104,49 +136,44 @@ public final class BadBlockLog {
             (first, end) ->
                 places.add(
                     first < firstOld ? first : first + gap, end <= firstOld ? end : end + gap));
-    return encode(places, member, member.dataOffsetBytes() + member.shiftBytes());
+    Encoded list = encode(places, member, member.dataOffsetBytes() + member.shiftBytes());
+    return list.fenceRow == NO_FENCE || list.fenceRow < firstOld
+        ? list
+        : new Encoded(list.bytes, Math.max(firstOld, list.fenceRow - gap));
   }
 
   private static Encoded encode(RowSet rows, Superblock member, long dataOffsetBytes) {
-    for (int doublings = 0; ; doublings++) {
-      int shift = Math.max(0, doublings - 3);
-      ByteBuffer out = Buffers.aligned(member.badBlockLogBytes());
-      if (cover(
-          rows,
-          dataOffsetBytes / SECTOR,
-          (((1L << doublings) - 1) * ROW_SECTORS) >> shift,
-          shift,
-          out)) {
-        while (out.hasRemaining()) {
-          out.putLong(-1);
-        }
-        return new Encoded(out.clear(), shift);
+    for (int gapRows = 0; gapRows * ROW_SECTORS < MAX_LENGTH; gapRows = 2 * gapRows + 1) {
+      Encoded list = cover(rows, member, dataOffsetBytes / SECTOR, gapRows * ROW_SECTORS);
+      if (list.fenceRow == NO_FENCE) {
+        return list;
       }
     }
+    return cover(rows, member, dataOffsetBytes / SECTOR, 0);
   }
 
-  /** False if the entries do not fit. */
-  private static boolean cover(
-      RowSet rows, long dataSector, long longestGap, int shift, ByteBuffer out) {
+  private static Encoded cover(RowSet rows, Superblock member, long dataSector, int longestGap) {
+    ByteBuffer out = Buffers.aligned(member.badBlockLogBytes());
     long start = 0;
     long end = 0;
     for (Map.Entry<Long, Long> range : rows.ranges().entrySet()) {
-      long last = (dataSector + range.getValue() * ROW_SECTORS - 1) >> shift;
-      for (long at = Math.max(end, (dataSector + range.getKey() * ROW_SECTORS) >> shift);
-          at <= last;
-          at = end) {
+      long limit = dataSector + range.getValue() * ROW_SECTORS;
+      for (long at = dataSector + range.getKey() * ROW_SECTORS; at < limit; at = end) {
         if (out.position() > 0 && at - end <= longestGap && at < start + MAX_LENGTH) {
           out.position(out.position() - Long.BYTES);
         } else if (out.hasRemaining()) {
           start = at;
         } else {
-          return false;
+          return new Encoded(out.clear(), (at - dataSector) / ROW_SECTORS);
         }
-        end = Math.min(last + 1, start + MAX_LENGTH);
+        end = Math.min(limit, start + MAX_LENGTH);
         out.putLong((start << LENGTH_BITS) | (end - start));
       }
     }
-    return true;
+    while (out.hasRemaining()) {
+      out.putLong(-1);
+    }
+    return new Encoded(out.clear(), NO_FENCE);
   }
 
   /** A place for the list on a member that mdadm left without one, or 0 if there is no room. */

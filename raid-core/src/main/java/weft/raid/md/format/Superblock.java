@@ -373,7 +373,8 @@ public final class Superblock {
     return bytes.getInt(BBLOG_OFFSET) == 0 ? 0 : Math.min(sectors * SECTOR, BLOCK_BYTES);
   }
 
-  int badBlockShift() {
+  /** Only earlier wefts set it. */
+  public int badBlockShift() {
     return Byte.toUnsignedInt(bytes.get(BBLOG_SHIFT));
   }
 
@@ -562,14 +563,14 @@ public final class Superblock {
     /** Gives it an empty bad block log. */
     public Editor reserveBadBlockLog(long offsetBytes) {
       bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
-      return badBlockLog(offsetBytes, 0, false);
+      return badBlockLog(offsetBytes, false);
     }
 
     /** Makes it the superblock of a new member. */
     public Editor member(
         int devNumber, UUID uuid, long placeBytes, long dataOffsetBytes, long dataBytes) {
       bytes.putLong(SUPER_OFFSET, placeBytes / SECTOR);
-      bytes.putInt(DEV_NUMBER, devNumber);
+      bytes.putInt(DEV_NUMBER, devNumber).put(BBLOG_SHIFT, (byte) 0);
       Uuids.put(bytes, DEVICE_UUID, uuid);
       bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
       return recovery(false, 0)
@@ -594,10 +595,19 @@ public final class Superblock {
       return feature(Feature.RECOVERY, underWay).feature(Feature.RECOVERY_BITMAP, false);
     }
 
-    public Editor badBlockLog(long offsetBytes, int shift, boolean hasEntries) {
+    /** Keeps Linux off the member from this row on. See {@link BadBlockLog.Encoded#fenceRow}. */
+    public Editor fence(long row) {
+      Superblock own = new Superblock(bytes, false);
+      return row == BadBlockLog.NO_FENCE
+              || (own.has(Feature.RECOVERY) && own.recoveryOffsetBytes() / BLOCK_BYTES < row)
+          ? this
+          : recovery(true, row * BLOCK_BYTES);
+    }
+
+    public Editor badBlockLog(long offsetBytes, boolean hasEntries) {
       bytes
           .putInt(BBLOG_OFFSET, (int) (offsetBytes / SECTOR - bytes.getLong(SUPER_OFFSET)))
-          .put(BBLOG_SHIFT, (byte) shift);
+          .put(BBLOG_SHIFT, (byte) 0);
       return feature(Feature.BAD_BLOCKS, hasEntries);
     }
 

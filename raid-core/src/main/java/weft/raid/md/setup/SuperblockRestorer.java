@@ -86,7 +86,9 @@ public final class SuperblockRestorer {
     BadBlockLog.Encoded list = BadBlockLog.encode(rows, own);
     Devices.writeAll(
         loop, List.of(device), one -> one.write(own.badBlockLogOffsetBytes(), list.bytes()));
-    return own.edit().badBlockLog(own.badBlockLogOffsetBytes(), list.shift(), !rows.isEmpty());
+    return own.edit()
+        .badBlockLog(own.badBlockLogOffsetBytes(), !rows.isEmpty())
+        .fence(list.fenceRow());
   }
 
   private static @Nullable BitmapHeader soundBitmap(

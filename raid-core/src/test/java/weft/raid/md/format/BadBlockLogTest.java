@@ -26,7 +26,8 @@ class BadBlockLogTest {
     "20000, 200000",
     "60000, 50000"
   })
-  void mdsListCoversEveryRowAndTheExactOneAllThatFit(int count, int spread) throws FormatException {
+  void mdsListCoversEveryRowBelowItsFenceAndTheExactOneAllThatFit(int count, int spread)
+      throws FormatException {
     SplittableRandom random = new SplittableRandom(count);
     RowSet rows = new RowSet();
     for (long i = 0, row = 0; i < count; i++) {
@@ -36,11 +37,13 @@ class BadBlockLogTest {
     BadBlockLog.Encoded log = BadBlockLog.encode(rows, MEMBER);
     RowSet covered =
         BadBlockLog.decode(
-            log.bytes(),
-            MEMBER.edit().badBlockLog(Superblock.BAD_BLOCK_LOG_BYTES, log.shift(), true).build());
+            log.bytes(), MEMBER.edit().badBlockLog(Superblock.BAD_BLOCK_LOG_BYTES, true).build());
     RowSet exact =
         RowList.decode(new RowList(rows, 1, log.checksum()).encode(MEMBER), MEMBER).rows();
-    assertThat(rows.rows().allMatch(row -> covered.contains(row) && exact.contains(row))).isTrue();
+    assertThat(rows.rows().allMatch(exact::contains)).isTrue();
+    assertThat(rows.rows().allMatch(row -> covered.contains(row) || row >= log.fenceRow()))
+        .isTrue();
+    assertThat(log.fenceRow() == BadBlockLog.NO_FENCE).isEqualTo(count <= 600);
     assertThat(covered.ranges().equals(rows.ranges())).isEqualTo(count <= 512);
     assertThat(log.crowded()).isEqualTo(count > 256);
     assertThat(exact.ranges().equals(rows.ranges())).isEqualTo(count <= 20_000);
