@@ -18,6 +18,7 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import weft.disk.SmallFiles;
 import weft.tools.text.Json;
 
 /** Small files of settings and state. */
@@ -31,6 +32,15 @@ public final class TextFiles {
     } catch (IOException gone) {
       return "";
     }
+  }
+
+  /**
+   * A file that people edit, or nothing if there is none. Its size has {@link SmallFiles}' limit.
+   */
+  public static String read(Path file) throws IOException {
+    return Files.exists(file)
+        ? new String(SmallFiles.read(file), StandardCharsets.UTF_8).replace("\uFEFF", "")
+        : "";
   }
 
   /** What a folder holds, in order, or nothing if it cannot be read. */
@@ -51,7 +61,7 @@ public final class TextFiles {
       return Optional.empty();
     }
     try {
-      JsonNode tree = Json.parse(Files.readString(file));
+      JsonNode tree = Json.parse(read(file));
       if (tree.isObject()) {
         return Optional.of(Json.convert(tree, type));
       }
@@ -71,7 +81,9 @@ public final class TextFiles {
    */
   public static boolean write(Path file, byte[] contents) throws IOException {
     boolean exists = Files.exists(file);
-    if (exists && Arrays.equals(Files.readAllBytes(file), contents)) {
+    if (exists
+        && Files.size(file) == contents.length
+        && Arrays.equals(SmallFiles.read(file), contents)) {
       return false;
     }
     Path target = exists ? file.toRealPath() : file.toAbsolutePath();
