@@ -39,6 +39,7 @@ import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubOptions;
 import weft.raid.read.hint.Pipeline;
 
 /**
@@ -326,8 +327,12 @@ public final class RaidArray implements BlockDevice {
     return new TimeLimitedDevice(loop, device, setUpTimeout);
   }
 
-  /** Marks a member as failed, unless the array needs it. */
+  /**
+   * Marks a member as failed, unless the array needs it. If any row is mismatched, it is rebuilt
+   * whole when it is added back.
+   */
   public void fail(MemberRef member) throws IOException {
+    loop.await(engine.submit(now -> now.admin().prepareToFail(member)));
     loop.await(engine.submit(now -> now.admin().fail(member)));
   }
 
@@ -340,8 +345,8 @@ public final class RaidArray implements BlockDevice {
    * Starts to compare data and parity, or joins the scrub that an earlier run left unfinished.
    * {@link #status} has the progress and the result.
    */
-  public void scrub(boolean repair) throws IOException {
-    loop.await(engine.submit(now -> now.admin().scrub(repair)));
+  public void scrub(ScrubOptions options) throws IOException {
+    loop.await(engine.submit(now -> now.admin().scrub(options)));
   }
 
   /** Ends the scrub that is running, for good. */

@@ -89,7 +89,7 @@ class FaultSweepIT {
           sim.array.add(sim.newDisk(), null);
         }
         case REPLACE -> sim.array.add(sim.newDisk(), MemberRef.inSlot(1));
-        case SCRUB -> sim.array.scrub(true);
+        case SCRUB -> sim.array.scrub(sim.scrubOptions(true));
         case NONE -> {}
       }
       sim.disks.forEach(disk -> disk.setFaults(request -> fault(disk, request)));

@@ -244,7 +244,8 @@ class HealingTest {
     assertThatThrownBy(() -> sim.array.fail(MemberRef.inSlot(1)))
         .hasMessageContaining("cannot do without d1");
     assertThatThrownBy(() -> sim.array.fail(MemberRef.inSlot(9))).hasMessageContaining("no slot 9");
-    assertThatThrownBy(() -> sim.array.scrub(false)).hasMessageContaining("degraded");
+    assertThatThrownBy(() -> sim.array.scrub(sim.scrubOptions(false)))
+        .hasMessageContaining("degraded");
     SimulatedDisk small = new SimulatedDisk(sim.loop, "small", 15 << 20, 512, DiskModel.INSTANT, 1);
     assertThatThrownBy(() -> sim.array.add(small, null)).hasMessageContaining("too small");
     assertThat(sim.writes() + small.writes()).isEqualTo(writes);

@@ -18,6 +18,7 @@ import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubOptions;
 import weft.raid.model.ScrubResult;
 
 /** One run of an array between two power cuts: its clients, its operator and its bad luck. */
@@ -399,7 +400,11 @@ final class Life {
       sim.array.cancelScrub();
       return;
     }
-    sim.array.scrub(random.nextBoolean());
+    sim.array.scrub(
+        sim.pick(
+            new ScrubOptions[] {
+              ScrubOptions.NO_REPAIR, ScrubOptions.DEFAULT, sim.scrubOptions(true)
+            }));
   }
 
   private void tune() throws IOException {

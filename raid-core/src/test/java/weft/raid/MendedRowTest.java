@@ -97,7 +97,7 @@ class MendedRowTest {
     sim.write(SHAPE.offsetOf(0, 2), 4096); // Logs the block and the wrong P.
     push();
     sim.array.limitBackground(16 << 10);
-    sim.array.scrub(true);
+    sim.array.scrub(sim.scrubOptions(true));
     stayBusy(35); // The progress is recorded after 30 s.
     sim.flush();
     sim.cutPower();

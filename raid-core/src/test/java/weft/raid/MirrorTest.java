@@ -14,6 +14,7 @@ import weft.disk.Extent;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.Level;
 import weft.raid.model.PrefetchMode;
+import weft.raid.model.ScrubOptions;
 
 class MirrorTest {
   private static final int MIB = SimulatedArray.MIB;
@@ -65,7 +66,7 @@ class MirrorTest {
       sim.disks.get(slot).poke(sim.rowOffset(10 + slot), sim.noise(100));
     }
     sim.open(SimulatedArray.small());
-    assertThat(sim.scrub(true).repairedBlocks()).isEqualTo(3);
+    assertThat(sim.scrub(ScrubOptions.DEFAULT).repairedBlocks()).isEqualTo(3);
     sim.array.stop();
     sim.checkMembers();
   }

@@ -29,7 +29,7 @@ class ScrubTest {
 
   private long scrubAWhile(boolean repair) throws IOException {
     sim.array.limitBackground(100 << 10);
-    sim.array.scrub(repair);
+    sim.array.scrub(sim.scrubOptions(repair));
     sim.loop.runFor(50 * SimulatedArray.SECOND);
     return sim.array.status().task().doneBytes();
   }
@@ -55,10 +55,11 @@ class ScrubTest {
   @Test
   void askingAgainJoinsAResumedScrubUnlessItWouldNotRepair() throws IOException {
     long done = scrubAWhile(false);
-    assertThatThrownBy(() -> sim.array.scrub(false)).hasMessageContaining("running already");
+    assertThatThrownBy(() -> sim.array.scrub(sim.scrubOptions(false)))
+        .hasMessageContaining("running already");
     sim.array.stop();
     sim.open(SimulatedArray.small()).limitBackground(0);
-    sim.array.scrub(false);
+    sim.array.scrub(sim.scrubOptions(false));
     assertThat(sim.array.status().task().doneBytes()).isGreaterThanOrEqualTo(done);
     assertThat(sim.array.status().task().paused()).isTrue();
     sim.array.stop();
@@ -111,7 +112,7 @@ class ScrubTest {
     long done = sim.stoppedStatus().task().doneBytes();
     sim.open(SimulatedArray.small().scrubResumeDelay(Duration.ofSeconds(60)));
     if (asked) {
-      sim.array.scrub(false);
+      sim.array.scrub(sim.scrubOptions(false));
     }
     sim.loop.runFor(50 * SimulatedArray.SECOND);
     ArrayStatus.Task task = sim.array.status().task();

@@ -28,10 +28,12 @@ import weft.raid.model.CreateOptions;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
+import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.PrefetchMode;
 import weft.raid.model.Protection;
+import weft.raid.model.ScrubOptions;
 import weft.raid.model.ScrubResult;
 
 /** The real engine on simulated disks, with a copy of what its volume should hold. */
@@ -259,8 +261,21 @@ final class SimulatedArray {
     return disk;
   }
 
+  /** With {@code repair} it trusts the data, or a mirror's first member. */
+  ScrubOptions scrubOptions(boolean repair) {
+    ScrubOptions trusting =
+        shape.level() == Level.RAID1
+            ? ScrubOptions.trusting(MemberRef.inSlot(0))
+            : ScrubOptions.TRUST_DATA;
+    return repair ? trusting : ScrubOptions.NO_REPAIR;
+  }
+
   ScrubResult scrub(boolean repair) throws IOException {
-    array.scrub(repair);
+    return scrub(scrubOptions(repair));
+  }
+
+  ScrubResult scrub(ScrubOptions options) throws IOException {
+    array.scrub(options);
     awaitJobs();
     return array.status().scrub();
   }

@@ -63,12 +63,35 @@ class AdminTest {
     if (served) {
       serve("");
     }
-    assertThat(shop.weft("scrub @a @b @c @d").exits(3).out())
+    assertThat(shop.weft("scrub --no-repair @a @b @c @d").exits(3).out())
         .contains("offset 8192: slot 1 is wrong");
-    JsonNode repair = shop.weft("scrub --repair --json @a @b @c @d").exits(0).json();
+    assertThat(shop.weft("status @a @b @c @d").exits(3).out())
+        .contains("To mend them: weft scrub ");
+    JsonNode repair = shop.weft("scrub --json @a @b @c @d").exits(0).json();
     assertThat(repair.get("mismatched_blocks").asInt() + "," + repair.get("repaired_blocks"))
         .isEqualTo("1,1");
     assertThat(shop.weft("scrub @a @b @c @d").exits(0).out()).startsWith("0 mismatched");
+  }
+
+  @Test
+  void aMirrorIsRepairedOnlyFromTheMemberThatIsTrusted() throws Exception {
+    shop.weft("create --level 1 --size 16M @left @right").exits(0);
+    shop.poke("left", 2 * Workshop.MIB + 8192, new byte[] {1});
+    assertThat(shop.weft("scrub --repair @left @right").exits(3).err())
+        .contains("weft serve --read-only", "--trust MEMBER");
+    assertThat(
+            shop.weft("status --json @left @right")
+                .exits(3)
+                .json()
+                .get("mismatched_blocks")
+                .asInt())
+        .isOne();
+    shop.weft("scrub --trust data @left @right").exits(1);
+    shop.weft("scrub --trust @a @left @right").exits(1);
+    shop.weft("scrub --no-repair --trust @right @left @right").exits(2);
+    assertThat(shop.weft("scrub --trust @right @left @right").exits(0).out())
+        .contains("1 repaired");
+    shop.weft("status @left @right").exits(0);
   }
 
   @Test

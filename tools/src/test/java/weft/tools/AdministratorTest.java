@@ -77,13 +77,14 @@ class AdministratorTest {
     shop.weft("tune --background-rate 0 tank").exits(0);
     shop.weft("scrub --detach tank").exits(0);
     assertThat(shop.weft("status tank").out())
-        .contains("scrub is paused", "--background-rate max", "weft scrub --repair tank");
+        .contains(
+            "scrub is paused", "--background-rate max", "weft scrub --repair --trust data tank");
     // The Docker image's health check reads the state beside the address.
     assertThat(shop.weft("status").out())
         .containsPattern(" healthy +nbd.* scrub paused, mismatches");
     shop.weft("scrub --cancel tank").exits(0);
     assertThat(shop.weft("status tank").out())
-        .contains("weft scrub --repair tank")
+        .contains("weft scrub --repair --trust data tank")
         .doesNotContain("paused");
     assertThat(shop.weft("scrub --cancel tank").exits(1).err()).contains("No scrub");
   }

@@ -2,6 +2,7 @@ package weft.raid.engine;
 
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.OptionalInt;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -13,6 +14,7 @@ import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubOptions;
 import weft.raid.sync.Growth;
 import weft.raid.sync.SyncScheduler;
 
@@ -120,6 +122,21 @@ public final class Admin {
     return engineLoop.enter(reply -> reply.succeed(membership.returnedUnasked(device)));
   }
 
+  /** Comes before {@link #fail}, so that the others can give back all that the member holds. */
+  public CompletableFuture<Void> prepareToFail(MemberRef old) {
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
+          OptionalInt slot = membership.emptiedBy(old);
+          if (slot.isPresent()
+              && members.parity().mismatches().nextRewritten(slot.getAsInt(), 0) >= 0) {
+            syncScheduler.protectRewritten(slot.getAsInt(), () -> answer(reply));
+          } else {
+            answer(reply);
+          }
+        });
+  }
+
   public CompletableFuture<Void> fail(MemberRef old) {
     return engineLoop.enter(
         reply -> {
@@ -136,11 +153,11 @@ public final class Admin {
         });
   }
 
-  public CompletableFuture<Void> scrub(boolean repair) {
+  public CompletableFuture<Void> scrub(ScrubOptions options) {
     return engineLoop.enter(
         reply -> {
           admit(reply, false);
-          syncScheduler.scrub(repair);
+          syncScheduler.scrub(options);
           answer(reply);
         });
   }

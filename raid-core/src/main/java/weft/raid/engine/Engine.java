@@ -94,6 +94,7 @@ public final class Engine {
 
     members = new Members(loop, assembly, options);
     members.use(calibration);
+    members.parity().mismatches().resume(assembly.mismatches(), readOnly);
     membership = new Membership(members, assembly, options);
     watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
 
@@ -332,6 +333,7 @@ public final class Engine {
                   admission.failure() != null ? ArrayStatus.State.FAILED : state,
                   membership.status(),
                   LostBlocks.of(members, cache),
+                  members.parity().mismatches().count(),
                   journalAdmin.status());
           reply.succeed(
               reports.status(

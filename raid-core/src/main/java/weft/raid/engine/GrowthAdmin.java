@@ -125,6 +125,11 @@ public final class GrowthAdmin {
               ? "Wait for it, or use: weft scrub --cancel"
               : "Wait for it; see: weft status");
     }
+    if (members.parity().mismatches().count() > 0) {
+      throw refusal(
+          "The array has blocks that disagree with their parity, and a growth would make that permanent.",
+          "Mend them first; weft status says how.");
+    }
     if (!members.hasLog()) {
       throw refusal(
           "The array has no log, which a safe growth needs.", "Stop it and run: weft adopt");

@@ -45,6 +45,14 @@ final class Payload {
     return offset <= block * BLOCK_BYTES && (block + 1) * BLOCK_BYTES <= end;
   }
 
+  /** A bit for each sector of a block that it touches. */
+  int sectorsOf(long block) {
+    long start = block * BLOCK_BYTES;
+    long first = Math.max(0, offset - start) / 512;
+    long last = (Math.min(BLOCK_BYTES, end - start) - 1) / 512;
+    return (2 << last) - (1 << first);
+  }
+
   /** The buffers of blocks that it covers. */
   ByteBuffer[] slice(long firstBlock, long endBlock) {
     return Buffers.slice(

@@ -88,6 +88,7 @@ final class Reads {
       Member member = members.at(geometry.slotOf(first));
       if (member == null
           || !member.state().readable(row, row + end - first)
+          || members.parity().mismatches().anyWrong(geometry.slotOf(first), row, row + end - first)
           || !member.readNow(row, payload.slice(first, end))) {
         return false;
       }

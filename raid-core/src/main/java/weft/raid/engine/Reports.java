@@ -37,6 +37,7 @@ public final class Reports {
     Reports reports = new Reports(assembly);
     ScrubRecord scrubs = assembly.scrubRecord(loop);
     assembly.readRecords(loop);
+    assembly.readMismatches(loop);
 
     return reports.status(
         new Health(
@@ -45,6 +46,7 @@ public final class Reports {
             assembly.state(),
             assembly.members(),
             LostBlocks.of(loop, assembly),
+            assembly.mismatches().table().count(),
             journals),
         reports.owed(scrubs),
         assembly.calibration(),
@@ -65,6 +67,7 @@ public final class Reports {
       ArrayStatus.State state,
       List<MemberStatus> members,
       List<ArrayStatus.Range> lost,
+      long mismatchedBlocks,
       List<JournalStatus> journals) {}
 
   ArrayStatus status(
@@ -84,6 +87,7 @@ public final class Reports {
         health.state,
         health.members,
         health.lost,
+        health.mismatchedBlocks,
         task,
         calibration,
         activity,

@@ -13,7 +13,9 @@ final class Shutdown extends Operation<Shutdown.Step> {
     /** Writes that were admitted may still be waiting for room in the cache. */
     AWAIT_WRITES,
     /** Destages everything, with a last try of the deferred writes, and then closes the log. */
-    MARK_CLEAN
+    MARK_CLEAN,
+    /** Those last writes may have settled some. */
+    RECORD_MISMATCHES
   }
 
   private final SyncScheduler sync;
@@ -49,8 +51,9 @@ final class Shutdown extends Operation<Shutdown.Step> {
       case AWAIT_WRITES -> writes.whenIdle(then(Step.MARK_CLEAN));
       case MARK_CLEAN -> {
         destager.stop();
-        idleWriter.markClean(this::finish);
+        idleWriter.markClean(then(Step.RECORD_MISMATCHES));
       }
+      case RECORD_MISMATCHES -> sync.recordMismatches(this::finish);
     }
   }
 

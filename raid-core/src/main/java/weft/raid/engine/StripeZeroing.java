@@ -164,6 +164,7 @@ final class StripeZeroing {
     }
 
     private void finish() {
+      members.parity().mismatches().settle(first, end);
       record.release();
       intent.release();
       if (!answered) {

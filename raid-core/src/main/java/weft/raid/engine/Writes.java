@@ -196,6 +196,9 @@ final class Writes {
           return false;
         }
         payload.copyTo(block);
+        if (members.geometry().mirror() && members.parity().mismatches().contains(next)) {
+          members.parity().mismatches().wroteSectors(next, payload.sectorsOf(next));
+        }
       }
       end();
       return true;

@@ -1,9 +1,12 @@
 package weft.raid.member;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalInt;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -168,6 +171,30 @@ public final class Membership {
         .anyMatch(one -> one.device().equals(device) && one.state().returnedUnasked);
   }
 
+  /** Refuses a member that holds no slot. */
+  public int slotOf(MemberRef holder) throws RaidException {
+    Member member = find(holder);
+    if (member == null
+        || member.state().spare()
+        || !member.equals(members.at(member.state().slot))) {
+      throw refusal(
+          (member == null ? "That member" : member.name()) + " holds no slot of the array.",
+          "See: weft status");
+    }
+    return member.state().slot;
+  }
+
+  /** The slot that {@link #fail} would leave empty. */
+  public OptionalInt emptiedBy(MemberRef old) throws RaidException {
+    Member member = find(old);
+    return member != null
+            && !member.state().spare()
+            && member.equals(members.at(member.state().slot))
+            && members.canLose(member)
+        ? OptionalInt.of(member.state().slot)
+        : OptionalInt.empty();
+  }
+
   public void fail(MemberRef old, Runnable then) throws RaidException {
     Member member = find(old);
     if (member != null && !member.failed()) {
@@ -181,6 +208,10 @@ public final class Membership {
     }
     if (member != null) {
       member.state().mayRejoin = false;
+    }
+    if (member != null && members.parity().mismatches().count() > 0) {
+      // It may be the wrong member, and then it needs more than it misses.
+      requireNonNull(member.state().missed).changed(0, Long.MAX_VALUE);
     }
     members.superblocks().record(then);
   }

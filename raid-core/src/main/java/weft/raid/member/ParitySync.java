@@ -7,6 +7,7 @@ public final class ParitySync {
   private final Members members;
   private final Geometry geometry;
   private final long absentAtStart;
+  private final Mismatches mismatches;
   private long syncedRows;
   private boolean syncDurable;
 
@@ -14,6 +15,7 @@ public final class ParitySync {
     this.members = members;
     this.syncedRows = syncedRows;
     geometry = members.geometry();
+    mismatches = new Mismatches(members);
     absentAtStart = members.degradedMask();
     syncDurable = synced();
   }
@@ -24,6 +26,10 @@ public final class ParitySync {
    */
   public long trusted(long row) {
     long parity = geometry.parityMask(row);
+    long rewritten = mismatches.rewritten(row);
+    if (rewritten != 0 && (rewritten & lacking(row)) != 0) {
+      return 0;
+    }
     if (row < syncedRows) {
       return parity;
     }
@@ -31,6 +37,16 @@ public final class ParitySync {
     int absentData = Long.bitCount(absent & ~parity);
     long p = 1L << geometry.paritySlot(row, 0);
     return absentData == 0 ? 0 : absentData == 1 && (absent & p) == 0 ? p : parity;
+  }
+
+  public Mismatches mismatches() {
+    return mismatches;
+  }
+
+  private long lacking(long row) {
+    return members.unwritable(row)
+        | members.badBlocks().listed(row)
+        | members.badBlocks().failing(row);
   }
 
   /** Parity is in sync below this row. */

@@ -12,6 +12,7 @@ import org.jspecify.annotations.Nullable;
  * @param isProtected whether flushed data survives a power cut together with a lost member
  * @param members one for each slot, in order, then the others
  * @param lost the first parts of the volume that are known to be unreadable
+ * @param mismatchedBlocks one for each row that may still disagree with its parity
  * @param activity null unless the array is open
  * @param scrub the unfinished or the last scrub
  */
@@ -26,45 +27,12 @@ public record ArrayStatus(
     State state,
     List<MemberStatus> members,
     List<Range> lost,
+    long mismatchedBlocks,
     @Nullable Task task,
     @Nullable Calibration calibration,
     @Nullable Activity activity,
     @Nullable ScrubResult scrub,
     List<JournalStatus> journals) {
-  /** With no journals. */
-  public ArrayStatus(
-      String name,
-      UUID uuid,
-      Level level,
-      int chunkBytes,
-      long sizeBytes,
-      boolean dirty,
-      boolean isProtected,
-      State state,
-      List<MemberStatus> members,
-      List<Range> lost,
-      @Nullable Task task,
-      @Nullable Calibration calibration,
-      @Nullable Activity activity,
-      @Nullable ScrubResult scrub) {
-    this(
-        name,
-        uuid,
-        level,
-        chunkBytes,
-        sizeBytes,
-        dirty,
-        isProtected,
-        state,
-        members,
-        lost,
-        task,
-        calibration,
-        activity,
-        scrub,
-        List.of());
-  }
-
   /** How much redundancy is left. */
   public enum State {
     HEALTHY,

@@ -22,25 +22,6 @@ public record ScrubResult(
     @Nullable String interrupted,
     @Nullable Instant ended,
     @Nullable ScrubResult previous) {
-  /** With no date, and none before it. */
-  public ScrubResult(
-      boolean running,
-      long mismatchedBlocks,
-      long repairedBlocks,
-      long unreadableBlocks,
-      List<Mismatch> mismatches,
-      @Nullable String interrupted) {
-    this(
-        running,
-        mismatchedBlocks,
-        repairedBlocks,
-        unreadableBlocks,
-        mismatches,
-        interrupted,
-        null,
-        null);
-  }
-
   /**
    * One row.
    *

@@ -1,8 +1,10 @@
 package weft.raid.sync;
 
+import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.BitSet;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -15,11 +17,14 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Extent;
 import weft.raid.md.parity.RowCode;
 import weft.raid.member.DirtyRegionMap;
+import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.member.Mismatches;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
+import weft.raid.model.ArrayEvent;
 import weft.raid.write.batch.Batch;
 
 /**
@@ -28,6 +33,7 @@ import weft.raid.write.batch.Batch;
 final class Rebuild implements SyncRunner.Job {
   private final Members members;
   private final List<Member> targets;
+  private long mismatched;
 
   Rebuild(Members members, List<Member> targets) {
     this.members = members;
@@ -44,6 +50,8 @@ final class Rebuild implements SyncRunner.Job {
       rows.stream().forEach(i -> batch.reader().want(i, 1L << target.state().slot()));
       owed.put(target, rows);
     }
+    long[] recovered = new long[batch.size()];
+    Arrays.setAll(recovered, i -> recoveredSlots(batch, i, owed));
     batch.reader().ignoreCache();
     Join written = new Join();
     Join ready = new Join();
@@ -63,10 +71,17 @@ final class Rebuild implements SyncRunner.Job {
     batch.reader().gather(ready.add());
     ready.then(
         () -> {
+          BitSet settled = compare(batch, recovered);
           owed.forEach(
               (target, rows) -> fill(target, batch, rows, blank.contains(target), written));
           batch.writer().write(written.add());
-          written.then(then);
+          written.then(
+              () -> {
+                settled.stream()
+                    .mapToLong(batch::row)
+                    .forEach(row -> members.parity().mismatches().settle(row, row + 1));
+                then.run();
+              });
         });
   }
 
@@ -89,6 +104,55 @@ final class Rebuild implements SyncRunner.Job {
         .mapToLong(missed -> missed == null ? Long.MAX_VALUE : missed.nextSound(row))
         .max()
         .orElse(row);
+  }
+
+  void announceMismatches(Events events) {
+    if (mismatched > 0) {
+      events.announce(
+          ArrayEvent.Kind.MISMATCH,
+          null,
+          "%d blocks were rebuilt from rows that disagreed with their parity. They are right only if the member that left was the wrong one. See: weft status"
+              .formatted(mismatched));
+    }
+  }
+
+  /**
+   * The slots that get a block of the row from the others. It asks for all the others then: a wrong
+   * one that went unnoticed would gain a second vote, and the next scrub would believe it.
+   */
+  private long recoveredSlots(Batch batch, int index, Map<Member, BitSet> owed) {
+    long empty = members.unwritable(batch.row(index));
+    long slots = 0;
+    for (Member target : targets) {
+      slots |=
+          requireNonNull(owed.get(target)).get(index) ? empty & 1L << target.state().slot() : 0;
+    }
+    if (slots != 0 && !members.geometry().reshaping()) {
+      batch.reader().want(index, ~empty);
+      return slots;
+    }
+    return 0;
+  }
+
+  /** Notes the rows that will disagree, and gives the mismatched ones that no longer will. */
+  private BitSet compare(Batch batch, long[] recovered) {
+    Mismatches known = members.parity().mismatches();
+    BitSet settled = new BitSet();
+    for (int i = 0; i < batch.size(); i++) {
+      long row = batch.row(i);
+      int spare = members.geometry().parities() - Long.bitCount(members.unwritable(row));
+      if (recovered[i] != 0 && spare > 0 && batch.repair().disagrees(i)) {
+        known.dispute(row);
+        mismatched++;
+      } else if (recovered[i] != 0
+          && known.contains(row)
+          && batch.repair().hasReadAllBut(i, recovered[i])) {
+        settled.set(i);
+        batch.repair().forgetCached(i);
+        mismatched += spare == 0 && known.wrong(row) == 0 ? 1 : 0;
+      }
+    }
+    return settled;
   }
 
   private Stream<@Nullable DirtyRegionMap> missed() {

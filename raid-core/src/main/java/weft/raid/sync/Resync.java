@@ -1,13 +1,19 @@
 package weft.raid.sync;
 
 import java.util.function.LongConsumer;
+import weft.raid.member.Mismatches;
 import weft.raid.write.batch.Batch;
 
-/** Makes parity agree with the data. It writes only what differs. */
+/**
+ * Makes parity agree with the data. It writes only what differs, and leaves known mismatches to a
+ * scrub.
+ */
 final class Resync implements SyncRunner.Job {
+  private final Mismatches mismatches;
   private final LongConsumer onReached;
 
-  Resync(LongConsumer onReached) {
+  Resync(Mismatches mismatches, LongConsumer onReached) {
+    this.mismatches = mismatches;
     this.onReached = onReached;
   }
 
@@ -18,7 +24,9 @@ final class Resync implements SyncRunner.Job {
         .gatherAll(
             () -> {
               for (int i = 0; i < batch.size(); i++) {
-                batch.parity().mendParity(i);
+                if (!mismatches.contains(batch.row(i))) {
+                  batch.parity().mendParity(i);
+                }
               }
               batch.writer().write(then);
             });

@@ -6,17 +6,21 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import weft.raid.md.format.ScrubRecord;
-import weft.raid.md.layout.Geometry;
 import weft.raid.md.parity.RowCode;
+import weft.raid.member.Members;
+import weft.raid.member.Mismatches;
+import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.write.batch.Batch;
+import weft.raid.write.batch.BatchRepair;
 
 /** Reads every row from the members and compares it with its parity. */
 final class Scrub implements SyncRunner.Job {
-  /** What one row showed. The suspect is as {@link BatchParity#suspect} gives it. */
-  private record Finding(int suspect, int unreadable) {}
+  /** What one row showed. The suspect is as {@link BatchRepair#suspect} gives it. */
+  private record Finding(int suspect, boolean mended, int unreadable) {}
 
-  private final Geometry geometry;
-  private final boolean repair;
+  private final Mismatches known;
+  private final Repair repair;
+  private final int trustedSlot;
   private final boolean readOnly;
   private final List<ScrubRecord.Mismatch> mismatches;
 
@@ -26,18 +30,21 @@ final class Scrub implements SyncRunner.Job {
   private final TreeMap<Long, Finding> ahead = new TreeMap<>();
 
   private long mismatched;
+  private long repaired;
   private long unreadable;
   private long doneRows;
 
   /** Goes on from where the entry stands. */
-  Scrub(Geometry geometry, ScrubRecord.Entry from, boolean readOnly) {
-    this.geometry = geometry;
+  Scrub(Members members, ScrubRecord.Entry from, boolean readOnly) {
+    known = members.parity().mismatches();
     this.readOnly = readOnly;
-    repair = from.repairs();
+    repair = from.repair();
+    trustedSlot = from.trustedSlot();
+    repaired = from.repaired();
     mismatches = new ArrayList<>(from.mismatches());
     mismatched = from.mismatched();
     unreadable = from.unreadable();
-    doneRows = Math.min(from.doneRows(), geometry.rows());
+    doneRows = Math.min(from.doneRows(), members.geometry().rows());
   }
 
   @Override
@@ -59,20 +66,19 @@ final class Scrub implements SyncRunner.Job {
 
   @Override
   public void reached(long row) {
-    doneRows = row;
     Map<Long, Finding> done = ahead.headMap(row);
-    done.forEach(
-        (at, finding) -> {
-          unreadable += finding.unreadable;
-          if (finding.suspect != RowCode.NONE && ++mismatched <= ScrubRecord.MAX_MISMATCHES) {
-            mismatches.add(new ScrubRecord.Mismatch(at, Math.max(-1, finding.suspect)));
-          }
-        });
+    done.forEach(this::count);
     done.clear();
+    known.settle(doneRows, row);
+    doneRows = row;
   }
 
   boolean repairs() {
-    return repair;
+    return repair != Repair.NONE;
+  }
+
+  boolean does(Repair asked, int slot) {
+    return repair == asked && trustedSlot == slot;
   }
 
   void countUnreadable() {
@@ -86,23 +92,56 @@ final class Scrub implements SyncRunner.Job {
   ScrubRecord.Entry entry(ScrubRecord.State state) {
     long ended = state == ScrubRecord.State.RUNNING ? 0 : Instant.now().getEpochSecond();
     return new ScrubRecord.Entry(
-        state, repair, doneRows, mismatched, unreadable, ended, List.copyOf(mismatches));
+        state,
+        repair,
+        trustedSlot,
+        doneRows,
+        mismatched,
+        repaired,
+        unreadable,
+        ended,
+        List.copyOf(mismatches));
+  }
+
+  private void count(long row, Finding finding) {
+    unreadable += finding.unreadable;
+    if (finding.suspect == RowCode.NONE) {
+      return;
+    }
+    if (++mismatched <= ScrubRecord.MAX_MISMATCHES) {
+      mismatches.add(new ScrubRecord.Mismatch(row, Math.max(-1, finding.suspect)));
+    }
+    if (finding.mended) {
+      repaired++;
+    } else {
+      known.settle(doneRows, row);
+      doneRows = row + 1;
+    }
   }
 
   private void check(Batch batch, int index) {
     int errors = Long.bitCount(batch.reader().errors(index));
-    int suspect = batch.parity().suspect(index);
-    long row = batch.row(index);
+    int suspect = batch.repair().suspect(index);
+    boolean mended = suspect != RowCode.NONE && mend(batch.repair(), index, suspect);
+    if (suspect != RowCode.NONE && !mended) {
+      batch.repair().leave(index, suspect);
+    }
     if (suspect != RowCode.NONE || errors > 0) {
-      ahead.put(row, new Finding(suspect, errors));
+      // A member that the user trusts is not the wrong one, even if it is outvoted.
+      boolean overruled = repair == Repair.TRUST_MEMBER && suspect == trustedSlot;
+      ahead.put(
+          batch.row(index), new Finding(overruled ? RowCode.UNKNOWN : suspect, mended, errors));
     }
-    if (suspect == RowCode.NONE || !repair) {
-      return;
+  }
+
+  private boolean mend(BatchRepair rows, int index, int suspect) {
+    if (repair == Repair.TRUST_MEMBER) {
+      return rows.trustCopy(index, trustedSlot);
     }
-    if (suspect >= 0 && (geometry.dataMask(row) >>> suspect & 1) != 0) {
-      batch.parity().mendData(index, suspect);
-    } else {
-      batch.parity().mendParity(index);
+    if (repair != Repair.NONE && suspect >= 0) {
+      rows.mend(index, suspect);
+      return true;
     }
+    return repair == Repair.TRUST_DATA && rows.trustData(index);
   }
 }

@@ -15,6 +15,7 @@ import weft.raid.member.Members;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.Calibration;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.model.ScrubResult;
 
 /**
@@ -45,6 +46,7 @@ final class Scrubs {
   private @Nullable Calibration calibration;
   private long recordedNanos;
   private boolean stopping;
+  private boolean committing;
 
   Scrubs(
       Loop loop, Members members, Events events, ConsistencyPolicy consistency, boolean readOnly) {
@@ -59,7 +61,7 @@ final class Scrubs {
   void resume(@Nullable ScrubRecord found, boolean delayed) {
     record = found;
     if (found != null && found.latest().state() == ScrubRecord.State.RUNNING && !readOnly) {
-      running = new Scrub(members.geometry(), found.latest(), false);
+      running = new Scrub(members, found.latest(), false);
       origin = delayed ? Origin.DELAYED : Origin.RESUMED;
       recordedNanos = loop.nanoTime();
       events.log("The unfinished scrub goes on.");
@@ -93,7 +95,7 @@ final class Scrubs {
   }
 
   /** Whoever asks for a scrub after a restart gets the unfinished one, if that does the same. */
-  void start(boolean repair) throws RaidException {
+  void start(Repair repair, int trustedSlot) throws RaidException {
 
     if (running != null && origin == Origin.ASKED) {
       throw new RaidException(
@@ -102,16 +104,23 @@ final class Scrubs {
     if (members.degradedMask() != 0) {
       throw new RaidException("The array is degraded. Rebuild it first, with: weft add");
     }
-    if (readOnly && (repair || !members.parity().synced())) {
+    if (repair == (members.geometry().mirror() ? Repair.TRUST_DATA : Repair.TRUST_MEMBER)) {
+      throw new RaidException(
+          members.geometry().mirror()
+              ? "Each member of a mirror has its own version of the data. Nothing was changed. Name the one that is right, with: weft scrub --trust MEMBER"
+              : "Only a mirror's member holds all the data. Nothing was changed. If the data is right, use --trust data. If one member is wrong, fail it and add it back.");
+    }
+    if (readOnly && (repair != Repair.NONE || !members.parity().synced())) {
       throw new RaidException(
           "The array is read-only, and this scrub would have to write. Stop the server first.");
     }
     origin = Origin.ASKED;
-    if (running == null || running.repairs() != repair) {
+    if (running == null || !running.does(repair, trustedSlot)) {
       running =
           new Scrub(
-              members.geometry(),
-              new ScrubRecord.Entry(ScrubRecord.State.RUNNING, repair, 0, 0, 0, 0, List.of()),
+              members,
+              new ScrubRecord.Entry(
+                  ScrubRecord.State.RUNNING, repair, trustedSlot, 0, 0, 0, 0, 0, List.of()),
               readOnly);
       events.log("A scrub has started.");
       recordProgress(() -> {});
@@ -168,25 +177,32 @@ final class Scrubs {
       events.announce(
           ArrayEvent.Kind.MISMATCH,
           null,
-          result.repairedBlocks() > 0
+          result.repairedBlocks() == result.mismatchedBlocks()
               ? result.repairedBlocks() + " blocks disagreed with their parity, and were repaired."
-              : result.mismatchedBlocks()
-                  + " blocks disagree with their parity. Mend them with: weft scrub --repair");
+              : (result.mismatchedBlocks() - result.repairedBlocks())
+                  + " blocks disagree with their parity, and are not repaired. For what to do, see: weft status");
     }
     store(ended, then);
   }
 
-  /** Records the progress, if it is time to. */
+  /** Records the mismatches, and the progress if it is time to. */
   void checkpoint() {
     if (loop.nanoTime() - recordedNanos >= RECORD_NANOS) {
       recordProgress(() -> {});
+    } else if (!committing) {
+      committing = true;
+      commitMismatches(() -> committing = false);
     }
+  }
+
+  void commitMismatches(Runnable then) {
+    members.parity().mismatches().commit(consistency::checkpointWhenFinished, then);
   }
 
   void recordProgress(Runnable then) {
     ScrubRecord.Entry now = running == null ? null : running.entry(ScrubRecord.State.RUNNING);
     if (now == null || (record != null && now.equals(record.latest()))) {
-      then.run();
+      commitMismatches(then);
     } else {
       store(ScrubRecord.after(record, now), then);
     }
@@ -203,8 +219,8 @@ final class Scrubs {
       then.run();
       return;
     }
-    Runnable write = () -> write(next, then);
-    if (next.latest().repairs() && next.latest().mismatched() > 0) {
+    Runnable write = () -> commitMismatches(() -> write(next, then));
+    if (next.latest().repaired() > 0) {
       consistency.checkpointWhenFinished(write); // A replay would put the wrong parity back.
     } else {
       members.flush(write);

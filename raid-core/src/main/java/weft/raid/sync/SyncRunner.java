@@ -179,6 +179,9 @@ final class SyncRunner implements Runner {
   private void skip(Range step) {
     BiConsumer<Long, Long> pass =
         (holeEnd, dataEnd) -> {
+          if (job.nextNeeded(step.first) <= step.first) {
+            members.parity().mismatches().settle(step.first, holeEnd); // Holes agree.
+          }
           step.end = holeEnd;
           next = holeEnd;
           probing = false;

@@ -17,7 +17,9 @@ import weft.raid.member.Members;
 import weft.raid.member.Membership;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
+import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubOptions;
 import weft.raid.model.ScrubResult;
 import weft.raid.write.batch.RowLocks;
 import weft.raid.write.batch.WorkArea;
@@ -120,9 +122,32 @@ public final class SyncScheduler {
             new SyncThrottle(loop.nanoTime()),
             firstRow,
             endRow,
-            new Resync(row -> {}),
+            new Resync(members.parity().mismatches(), row -> {}),
             then)
         .advance();
+  }
+
+  /**
+   * Before a member is failed by command: gives parity to the blocks that clients have written to
+   * its mismatched rows, which only it holds.
+   */
+  public void protectRewritten(int slot, Runnable then) {
+    new SyncRunner(
+            loop,
+            members,
+            locks,
+            area,
+            new SyncThrottle(loop.nanoTime()),
+            0,
+            members.geometry().rows(),
+            new ProtectRewritten(members, slot),
+            () -> scrubs.commitMismatches(then))
+        .advance();
+  }
+
+  /** Before a stop, once the last writes have ended. */
+  public void recordMismatches(Runnable then) {
+    scrubs.commitMismatches(then);
   }
 
   /** Calls back when no step is under way and the progress is recorded. */
@@ -156,12 +181,13 @@ public final class SyncScheduler {
         });
   }
 
-  public void scrub(boolean repair) throws RaidException {
+  public void scrub(ScrubOptions options) throws RaidException {
     if (growth.underWay()) {
       throw new RaidException(
           "The array is growing. Nothing was changed. Scrub it when that has ended.");
     }
-    scrubs.start(repair);
+    MemberRef trusted = options.trusted();
+    scrubs.start(options.repair(), trusted == null ? 0 : membership.slotOf(trusted));
     review();
   }
 
@@ -265,7 +291,9 @@ public final class SyncScheduler {
     targets = owed();
     Scrub asked = scrubs.running();
     if (!members.parity().synced() && !readOnly) {
-      run(members.parity().syncedRows(), new Resync(members.parity()::syncedUpTo));
+      run(
+          members.parity().syncedRows(),
+          new Resync(members.parity().mismatches(), members.parity()::syncedUpTo));
     } else if (!targets.isEmpty()) {
       run(builtRows(targets), new Rebuild(members, targets));
     } else if (growth.underWay() && !readOnly) {
@@ -309,7 +337,8 @@ public final class SyncScheduler {
   private void recordRebuild(Runnable then) {
     List<Member> built = targets;
     long[] rows = built.stream().mapToLong(target -> target.state().builtRows()).toArray();
-    Runnable record = () -> membership.recordProgress(built, rows, then);
+    Runnable record =
+        () -> scrubs.commitMismatches(() -> membership.recordProgress(built, rows, then));
     if (Arrays.stream(rows).anyMatch(row -> row >= members.geometry().rows())) {
       consistency.retireMemberRecords(record);
     } else {
@@ -353,7 +382,8 @@ public final class SyncScheduler {
         };
     if (job instanceof Scrub scrub) {
       scrubs.finish(scrub, recorded);
-    } else if (job instanceof Rebuild) {
+    } else if (job instanceof Rebuild rebuild) {
+      rebuild.announceMismatches(events);
       recordRebuild(recorded);
     } else if (job instanceof Resync) {
       finishResync(recorded);
@@ -365,7 +395,9 @@ public final class SyncScheduler {
   private void checkpoint() {
     older = newer;
     newer = mark();
-    scrubs.checkpoint();
+    if (!stopping) {
+      scrubs.checkpoint();
+    }
     boolean moved = newer.rows != recordedRows;
     recordedRows = newer.rows;
     Runnable again = () -> loop.schedule(CHECKPOINT_NANOS, this::checkpoint);

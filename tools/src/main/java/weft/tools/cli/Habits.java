@@ -63,6 +63,7 @@ final class Habits {
           "--discard-log",
           "--assume-clean",
           "--repair",
+          "--trust",
           "--mkfs");
 
   private Habits() {}

@@ -7,14 +7,17 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.model.ScrubResult;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
 import weft.tools.session.ArrayArgument;
+import weft.tools.session.Changes;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
@@ -23,19 +26,32 @@ import weft.tools.text.Json;
 @Command(
     name = "scrub",
     description = {
-      "Read every member, and compare data with parity. After a stop it goes on where it was.",
+      "Read every member, compare data with parity, and mend what is certainly wrong. After a stop it goes on where it was.",
       "The exit status is 3 if mismatches or unreadable blocks remain."
     },
     footer = {
       "  weft scrub tank",
       "  weft scrub --cancel tank",
-      "  weft scrub --repair --json a.img b.img c.img"
+      "  weft scrub --repair --trust /dev/sdb tank",
+      "  weft scrub --no-repair --json a.img b.img c.img"
     })
 final class ScrubCommand extends ArrayCommand {
   @Option(
       names = "--repair",
-      description = "Mend mismatches. RAID-6 finds the wrong member; RAID-5 trusts the data.")
+      description = "Mend mismatches. Where the wrong member is not certain, that needs --trust.")
   boolean repair;
+
+  @Option(
+      names = "--trust",
+      paramLabel = "data|MEMBER",
+      description =
+          "Mend the other mismatches too: keep this member of a mirror, or on RAID-5 and 6 the data.")
+  @Nullable Location trust;
+
+  @Option(
+      names = "--no-repair",
+      description = "Only report mismatches. Bad sectors are still rewritten.")
+  boolean noRepair;
 
   @Option(names = "--json", description = "Print JSON, for scripts.")
   boolean json;
@@ -52,16 +68,21 @@ final class ScrubCommand extends ArrayCommand {
   @Override
   int run(Context context) throws IOException {
     if (cancel) {
-      require(!repair && !detach && !json, "--cancel goes with no other option of scrub.");
+      require(
+          !repair && !noRepair && trust == null && !detach && !json,
+          "--cancel goes with no other option of scrub.");
       try (Target target = Target.open(context, array)) {
         target.ask(Session.CANCEL_SCRUB, Map.of(), Boolean.class);
       }
       context.print("The scrub is cancelled.\n");
       return 0;
     }
+    require(
+        !noRepair || (!repair && trust == null),
+        "--no-repair goes with neither --repair nor --trust.");
     StatusReport end;
     try (Target target = Target.open(context, array, detach, false, null)) {
-      target.ask(Session.SCRUB, repair, Boolean.class);
+      target.ask(Session.SCRUB, request(target.status()), Boolean.class);
       end =
           Progress.await(context, target, now -> !detach && requireNonNull(now.scrub()).running());
     }
@@ -72,8 +93,8 @@ final class ScrubCommand extends ArrayCommand {
     }
     context.print(
         json ? Json.pretty(result) + "\n" : detach ? "The scrub has started.\n" : text(result));
-    if (!repair && result.mismatchedBlocks() > 0) {
-      context.say("To mend them, run it again with --repair.");
+    if (!detach) {
+      end.mismatchAdvice().forEach(context::say);
     }
     if (!end.lost().isEmpty()) {
       context.say("Some blocks can be neither read nor recovered. weft status lists them.");
@@ -81,6 +102,17 @@ final class ScrubCommand extends ArrayCommand {
     return !detach && (result.mismatchedBlocks() > result.repairedBlocks() || !end.lost().isEmpty())
         ? 3
         : 0;
+  }
+
+  private Changes.Scrub request(StatusReport status) {
+    if (trust != null) {
+      return trust.toString().equals("data")
+          ? new Changes.Scrub(Repair.TRUST_DATA, null)
+          : new Changes.Scrub(Repair.TRUST_MEMBER, Changes.Old.of(trust));
+    }
+    boolean readOnly = status.server() != null && status.server().readOnly();
+    return new Changes.Scrub(
+        noRepair || (readOnly && !repair) ? Repair.NONE : Repair.CERTAIN, null);
   }
 
   private static String text(ScrubResult result) {

@@ -86,6 +86,10 @@ final class Samples {
           "kind",
           status.task().kind());
     }
+    gauge(
+        "mismatched_blocks",
+        "Known to disagree with their parity, and not repaired",
+        status.mismatchedBlocks());
     if (status.scrub() != null) {
       gauge(
           "scrub_mismatched_blocks", "Found by the last scrub", status.scrub().mismatchedBlocks());

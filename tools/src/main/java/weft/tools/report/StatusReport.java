@@ -31,12 +31,53 @@ public record StatusReport(
     String state,
     List<Member> members,
     List<ArrayStatus.Range> lost,
+    long mismatchedBlocks,
     ArrayStatus.@Nullable Task task,
     @Nullable CalibrationReport calibration,
     @Nullable Server server,
     ArrayStatus.@Nullable Activity activity,
     @Nullable ScrubResult scrub,
     @JsonSetter(nulls = Nulls.AS_EMPTY) List<Journal> journals) {
+
+  /** For a rescue, which keeps no track of mismatches. */
+  public StatusReport(
+      String name,
+      String uuid,
+      int level,
+      int chunkBytes,
+      long sizeBytes,
+      boolean serving,
+      boolean dirty,
+      boolean crashProtected,
+      String state,
+      List<Member> members,
+      List<ArrayStatus.Range> lost,
+      ArrayStatus.@Nullable Task task,
+      @Nullable CalibrationReport calibration,
+      @Nullable Server server,
+      ArrayStatus.@Nullable Activity activity,
+      @Nullable ScrubResult scrub,
+      List<Journal> journals) {
+    this(
+        name,
+        uuid,
+        level,
+        chunkBytes,
+        sizeBytes,
+        serving,
+        dirty,
+        crashProtected,
+        state,
+        members,
+        lost,
+        0,
+        task,
+        calibration,
+        server,
+        activity,
+        scrub,
+        journals);
+  }
 
   /** As {@link JournalStatus}. */
   public record Journal(
@@ -84,6 +125,7 @@ public record StatusReport(
         word(status.state()),
         members(status.members()),
         status.lost(),
+        status.mismatchedBlocks(),
         status.task(),
         CalibrationReport.ofNullable(status.calibration()),
         server,
@@ -119,13 +161,15 @@ public record StatusReport(
   }
 
   /**
-   * 0 for a healthy array, 3 for one that is degraded, rebuilding, cannot place its writes or has
-   * lost a journal, and 4 for a failed one.
+   * 0 for a healthy array, 3 for one that is degraded, rebuilding, has mismatches, cannot place its
+   * writes or has lost a journal, and 4 for a failed one.
    */
   public int exitCode() {
     return switch (state) {
       case "healthy" ->
-          (activity != null && (activity.full() || activity.deferredBytes() > 0)) || lostJournal()
+          (activity != null && (activity.full() || activity.deferredBytes() > 0))
+                  || lostJournal()
+                  || mismatchedBlocks > 0
               ? 3
               : 0;
       case "failed" -> 4;
@@ -146,6 +190,11 @@ public record StatusReport(
   /** Sentences on the risks that come with its journals. */
   public List<String> journalWarnings() {
     return new JournalText(this).warnings();
+  }
+
+  /** Lines on what to do about its mismatches, if it has any. */
+  public List<String> mismatchAdvice() {
+    return new StatusText(this).mismatchAdvice();
   }
 
   /** The array in one line. */

@@ -48,18 +48,19 @@ record StatusText(StatusReport array) {
     ArrayStatus.Task task = array.task();
     return Stream.of(
             task == null ? "" : task.kind() + (task.paused() ? " paused" : ""),
-            unrepaired() > 0 ? "mismatches" : "",
+            array.mismatchedBlocks() > 0 ? "mismatches" : "",
             array.lostJournal() ? "journal lost" : "")
         .filter(note -> !note.isEmpty())
         .collect(Collectors.joining(", "));
   }
 
-  /** By the last scrub that was complete, or the one since if that has found more. */
-  private long unrepaired() {
-    return Stream.iterate(array.scrub(), Objects::nonNull, ScrubResult::previous)
-        .mapToLong(scrub -> scrub.mismatchedBlocks() - scrub.repairedBlocks())
-        .max()
-        .orElse(0);
+  List<String> mismatchAdvice() {
+    return new MismatchText(array, named()).advice();
+  }
+
+  /** The words that name the array in a command. */
+  private String named() {
+    return array.serving() ? Text.quote(array.name()) : Text.quoteAll(workingPaths());
   }
 
   private String members() {
@@ -131,7 +132,7 @@ record StatusText(StatusReport array) {
   private List<String> advice() {
     List<String> lines = new ArrayList<>();
     ArrayStatus.Task task = array.task();
-    String named = array.serving() ? Text.quote(array.name()) : Text.quoteAll(workingPaths());
+    String named = named();
     if (array.rescued()) {
       return List.of("It is only read, for a rescue. Copy the data out.");
     }
@@ -152,11 +153,7 @@ record StatusText(StatusReport array) {
     } else if (task != null && !array.serving()) {
       lines.add("The %s goes on when the array is served.".formatted(noun(task)));
     }
-    if (unrepaired() > 0) {
-      lines.add(
-          "%d blocks disagree with their parity, and are not repaired. To mend them: weft scrub --repair %s"
-              .formatted(unrepaired(), named));
-    }
+    lines.addAll(mismatchAdvice());
     lines.addAll(new JournalText(array).advice(named));
     lines.addAll(array.journalWarnings());
     return lines;

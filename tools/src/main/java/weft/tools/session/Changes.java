@@ -23,13 +23,15 @@ import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.RaidException;
+import weft.raid.model.ScrubOptions;
 import weft.tools.members.Disks;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.members.Overwriting;
 
 /**
- * Turns the paths of add, replace, fail and remove into devices, in the process that has the array.
+ * Turns the paths of add, replace, fail, remove and scrub into devices, in the process that has the
+ * array.
  */
 public final class Changes {
   /** A member that the array has: a slot, or else an absolute path. */
@@ -43,6 +45,9 @@ public final class Changes {
   /** A new member. Its paths are absolute, and the backup folder is null without --force. */
   public record Addition(
       String path, @Nullable Long sizeBytes, @Nullable String backupParent, @Nullable Old old) {}
+
+  /** As {@link ScrubOptions}. */
+  public record Scrub(ScrubOptions.Repair repair, @Nullable Old trusted) {}
 
   private final Loop loop;
   private final OpenMembers members;
@@ -62,6 +67,13 @@ public final class Changes {
 
   synchronized boolean fail(Old old) throws IOException {
     Futures.join(opened).fail(resolve(old));
+    return true;
+  }
+
+  boolean scrub(Scrub asked) throws IOException {
+    Futures.join(opened)
+        .scrub(
+            new ScrubOptions(asked.repair, asked.trusted == null ? null : resolve(asked.trusted)));
     return true;
   }
 

@@ -185,7 +185,7 @@ public final class Session implements AutoCloseable {
         REMOVE_JOURNAL, request -> journals.remove(arguments(request, JournalChanges.Old.class)));
     all.put(PLAN_GROWTH, request -> growth.plan(arguments(request, GrowthChanges.Request.class)));
     all.put(GROW, request -> growth.grow(arguments(request, GrowthChanges.Request.class)));
-    all.put(SCRUB, request -> scrub(arguments(request, Boolean.class)));
+    all.put(SCRUB, request -> changes.scrub(arguments(request, Changes.Scrub.class)));
     all.put(CANCEL_SCRUB, request -> cancelScrub());
     all.put(TUNE, request -> tune(arguments(request, Long.class)));
     all.put(
@@ -248,11 +248,6 @@ public final class Session implements AutoCloseable {
 
   private static <T> T arguments(JsonNode request, Class<T> type) throws IOException {
     return Json.convert(request.path("arguments"), type);
-  }
-
-  private boolean scrub(boolean repair) throws IOException {
-    Futures.join(opened).scrub(repair);
-    return true;
   }
 
   private boolean cancelScrub() throws IOException {

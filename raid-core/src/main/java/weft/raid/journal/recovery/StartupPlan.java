@@ -38,6 +38,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     assembly.seat(options.force(), options.readOnly());
     StartupPlan plan = examine(loop, survey, assembly, options);
     plan.assembly.checkParity(options.force());
+    plan.assembly.readMismatches(loop);
     if (!options.readOnly()) {
       plan.assembly.readRecords(loop);
     }

@@ -26,6 +26,7 @@ import weft.raid.md.format.Feature;
 import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.JournalState;
 import weft.raid.md.format.LogHeader;
+import weft.raid.md.format.MismatchTable;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.format.Superblock;
@@ -58,6 +59,7 @@ public final class Assembly {
   private final Set<Candidate> forced = new HashSet<>();
   private final List<Candidate> displaced = new ArrayList<>();
   private RecordedAbsences absences = RecordedAbsences.NONE;
+  private RecordedMismatches mismatches = new RecordedMismatches(new MismatchTable(), 0);
   private final Map<BlockDevice, FillRecord> fills = new HashMap<>();
   private boolean trustParity;
   private boolean logIncomplete;
@@ -323,6 +325,14 @@ public final class Assembly {
         fills.put(member.device(), own);
       }
     }
+  }
+
+  public void readMismatches(Loop loop) throws IOException {
+    mismatches = RecordedMismatches.read(loop, this);
+  }
+
+  public RecordedMismatches mismatches() {
+    return mismatches;
   }
 
   public RecordedAbsences absences() {

@@ -146,7 +146,7 @@ public record BadRows(
     return lists;
   }
 
-  private static @Nullable RowList list(Loop loop, BlockDevice device, Superblock own, long offset)
+  static @Nullable RowList list(Loop loop, BlockDevice device, Superblock own, long offset)
       throws IOException {
     ByteBuffer firstBlock = Retries.bytes(loop, device, offset, BLOCK_BYTES);
     int length = firstBlock == null ? 0 : RowList.lengthBytes(firstBlock);

@@ -11,6 +11,7 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 import weft.raid.md.layout.Geometry;
+import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.model.ScrubResult;
 
 /**
@@ -28,6 +29,11 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
 
   private static final long MAGIC = 0x6272637374666577L;
   private static final int CHECKED = 16;
+
+  /** Where each entry's repairs are described. The first releases left zeros there. */
+  private static final int REPAIRS = 2048;
+
+  private static final int REPAIR_BYTES = 16;
 
   /** The order is part of the format. */
   public enum State {
@@ -54,12 +60,18 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
     }
   }
 
-  /** One scrub. */
+  /**
+   * One scrub.
+   *
+   * @param trustedSlot counts only for {@link Repair#TRUST_MEMBER}
+   */
   public record Entry(
       State state,
-      boolean repairs,
+      Repair repair,
+      int trustedSlot,
       long doneRows,
       long mismatched,
+      long repaired,
       long unreadable,
       long endedSeconds,
       List<Mismatch> mismatches) {
@@ -73,7 +85,7 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
       return new ScrubResult(
           state == State.RUNNING,
           mismatched,
-          repairs ? mismatched : 0,
+          repaired,
           unreadable,
           mismatches.stream()
               .filter(one -> one.row < geometry.rows())
@@ -107,7 +119,8 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
     FormatException.check(Uuids.get(in, 16).equals(member.uuid()), PrivateArea.FOREIGN);
     long sequence = in.position(32).getLong();
     boolean two = in.get() == 2;
-    return new ScrubRecord(sequence, entry(in), two ? entry(in) : null);
+    Entry latest = entry(in, REPAIRS);
+    return new ScrubRecord(sequence, latest, two ? entry(in, REPAIRS + REPAIR_BYTES) : null);
   }
 
   public ByteBuffer encode(Superblock member) {
@@ -115,8 +128,13 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
     Uuids.put(out, 16, member.uuid());
     List<Entry> entries = previous == null ? List.of(latest) : List.of(latest, previous);
     out.position(32).putLong(sequence).put((byte) entries.size());
+    int at = REPAIRS;
     for (Entry entry : entries) {
-      out.put((byte) entry.state.ordinal()).put((byte) (entry.repairs ? 1 : 0));
+      out.put(at, (byte) (entry.repair.ordinal() + 1)).put(at + 1, (byte) entry.trustedSlot);
+      out.putLong(at + 8, entry.repaired);
+      at += REPAIR_BYTES;
+      // The first releases would go on with any repair as one that trusts the data.
+      out.put((byte) entry.state.ordinal()).put((byte) (entry.repair == Repair.TRUST_DATA ? 1 : 0));
       out.putLong(entry.doneRows).putLong(entry.mismatched).putLong(entry.unreadable);
       out.putLong(entry.endedSeconds).put((byte) entry.mismatches.size());
       entry.mismatches.forEach(one -> out.putLong(one.row).put((byte) one.slot));
@@ -124,9 +142,10 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
     return out.clear().putInt(12, Checksums.of(out, CHECKED, BLOCK_BYTES));
   }
 
-  private static Entry entry(ByteBuffer in) throws FormatException {
+  private static Entry entry(ByteBuffer in, int repairAt) throws FormatException {
     int state = Byte.toUnsignedInt(in.get());
-    boolean repairs = in.get() != 0;
+    boolean repairedAll = in.get() != 0;
+    int repair = Byte.toUnsignedInt(in.get(repairAt)) - 1;
     long doneRows = in.getLong();
     long mismatched = in.getLong();
     long unreadable = in.getLong();
@@ -135,6 +154,8 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
     FormatException.check(
         state < State.values().length
             && count <= MAX_MISMATCHES
+            && repair < Repair.values().length
+            && in.get(repairAt + 1) >= 0
             && doneRows >= 0
             && endedSeconds >>> 40 == 0,
         PrivateArea.DAMAGED);
@@ -143,6 +164,14 @@ public record ScrubRecord(long sequence, Entry latest, @Nullable Entry previous)
       mismatches.add(new Mismatch(in.getLong() & Long.MAX_VALUE, in.get()));
     }
     return new Entry(
-        State.values()[state], repairs, doneRows, mismatched, unreadable, endedSeconds, mismatches);
+        State.values()[state],
+        repair >= 0 ? Repair.values()[repair] : repairedAll ? Repair.CERTAIN : Repair.NONE,
+        in.get(repairAt + 1),
+        doneRows,
+        mismatched,
+        repair < 0 && repairedAll ? mismatched : in.getLong(repairAt + 8),
+        unreadable,
+        endedSeconds,
+        mismatches);
   }
 }

@@ -158,7 +158,9 @@ public final class Loader {
 
   private boolean isReadable(Load load) {
     Member member = members.at(load.slot);
-    return member != null && member.state().readable(load.firstRow, load.endRow);
+    return member != null
+        && member.state().readable(load.firstRow, load.endRow)
+        && !members.parity().mismatches().anyWrong(load.slot, load.firstRow, load.endRow);
   }
 
   private void readJournal(Load load) {

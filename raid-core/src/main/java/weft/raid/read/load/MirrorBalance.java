@@ -22,10 +22,12 @@ final class MirrorBalance {
 
   /**
    * A stream stays on its member, which then need not seek. Any other read takes the member with
-   * the least to do, and among equals the nearest. If no copy can be trusted it is slot 0.
+   * the least to do, and among equals the nearest. If no copy can be trusted, or they differ, it is
+   * slot 0.
    */
   int choose(long row) {
-    long trusted = 1 | members.parity().trusted(row);
+    long trusted =
+        members.parity().mismatches().contains(row) ? 1 : 1 | members.parity().trusted(row);
     int best = -1;
     for (int slot = 0; slot < nextRows.length; slot++) {
       Member member = members.at(slot);

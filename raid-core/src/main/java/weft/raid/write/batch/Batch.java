@@ -59,6 +59,9 @@ public final class Batch {
   /** The rows that cannot be written now. */
   final BitSet deferred = new BitSet(0);
 
+  /** Mismatched rows that will agree with their parity once the batch is written. */
+  final BitSet settled = new BitSet(0);
+
   /** Rows that were read only to fill a gap, and gave an error. */
   final ArrayDeque<Integer> badGaps = new ArrayDeque<>(0);
 
@@ -76,6 +79,7 @@ public final class Batch {
   private final @Nullable Block[] fresh;
   private final BatchReader reader;
   private final BatchParity parity;
+  private final BatchRepair repair;
   private final BatchWriter writer;
   private int framesTaken;
 
@@ -104,6 +108,7 @@ public final class Batch {
     invalidParity = new long[rows.length];
     reader = new BatchReader(this, members, cache, code);
     parity = new BatchParity(this, members, cache.deferred(), code);
+    repair = new BatchRepair(this, members, code);
     writer = new BatchWriter(this, members, area);
   }
 
@@ -113,6 +118,10 @@ public final class Batch {
 
   public BatchParity parity() {
     return parity;
+  }
+
+  public BatchRepair repair() {
+    return repair;
   }
 
   public BatchWriter writer() {
@@ -140,6 +149,8 @@ public final class Batch {
   /** Whether unflushed writes have overwritten every sector of the row. */
   public boolean overwrites(int index) {
     boolean all = changes(index) && Long.bitCount(dirty[index]) == geometry.dataSlots();
+    // A recovery leaves a mismatched row alone, so its write needs a Redo record.
+    all &= !members.parity().mismatches().contains(rows[index]);
     for (long rest = dirty[index]; all && rest != 0; rest &= rest - 1) {
       all = requireNonNull(fresh[cell(index, Long.numberOfTrailingZeros(rest))]).overwritten();
     }
@@ -252,6 +263,11 @@ public final class Batch {
     }
     framed[index] &= ~slots;
     held[index] &= ~slots;
+  }
+
+  /** The slots whose old frame has what their member holds, and nothing that was recovered. */
+  long read(int index) {
+    return held[index] & ~matrix().plan(index).recovers();
   }
 
   IntFunction<ByteBuffer> oldCells(int index) {

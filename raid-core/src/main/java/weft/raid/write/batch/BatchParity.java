@@ -9,7 +9,7 @@ import weft.raid.md.parity.RowCode;
 import weft.raid.member.Members;
 import weft.raid.write.plan.RowPlan;
 
-/** Computes and checks the parity of a batch whose rows have been gathered. It does no I/O. */
+/** Computes the parity of a batch whose rows have been gathered. It does no I/O. */
 public final class BatchParity {
   private final Batch batch;
   private final Members members;
@@ -38,16 +38,17 @@ public final class BatchParity {
       int index = i;
       RowPlan plan = batch.matrix().plan(i);
       long parity = plan.writes() & ~batch.dirty[i];
-      if (plan.update() == RowPlan.Update.RECONSTRUCT_WRITE) {
+      RowPlan.Update update = batch.repair().prepareWrite(i);
+      if (update == RowPlan.Update.RECONSTRUCT_WRITE) {
         code.encode(rows[i], slot -> batch.newest(index, slot).bytes(), parity);
-      } else if (plan.update() == RowPlan.Update.READ_MODIFY_WRITE) {
+      } else if (update == RowPlan.Update.READ_MODIFY_WRITE) {
         for (long rest = batch.dirty[i]; rest != 0; rest &= rest - 1) {
           int slot = Long.numberOfTrailingZeros(rest);
           code.update(rows[i], batch.oldCells(i), parity, slot, batch.newest(i, slot).bytes());
         }
-      } else if (plan.update() == RowPlan.Update.IMPOSSIBLE && mustWait(i, overdue)) {
+      } else if (update == RowPlan.Update.IMPOSSIBLE && mustWait(i, overdue)) {
         batch.deferred.set(i);
-      } else if (plan.update() == RowPlan.Update.IMPOSSIBLE) {
+      } else if (update == RowPlan.Update.IMPOSSIBLE) {
         batch.invalidParity[i] = geometry.parityMask(rows[i]);
         blocksIn(i, batch.dirty[i] & ~plan.writes()).forEach(batch.outdated::add);
       }
@@ -78,18 +79,6 @@ public final class BatchParity {
         .mapToLong(data -> geometry.blockAt(row, data));
   }
 
-  /** The wrong block of a gathered row, as {@link RowCode#suspect} gives it. */
-  public int suspect(int index) {
-    if (batch.held[index] != geometry.allMask()) {
-      return RowCode.NONE;
-    }
-    int suspect = code.suspect(rows[index], batch.oldCells(index));
-    // A recovered block was computed from the wrong one, so it would be named in its place.
-    return suspect != RowCode.NONE && batch.matrix().plan(index).recovers() != 0
-        ? RowCode.UNKNOWN
-        : suspect;
-  }
-
   /**
    * Makes a gathered row's parity agree with its data. If some data is unreadable the parity
    * becomes invalid, except for as much of it as is needed to recover blocks that no member holds.
@@ -116,13 +105,5 @@ public final class BatchParity {
     if (wrong != 0 && geometry.mirror()) {
       batch.outdated.add(geometry.blockAt(row, 0)); // It may have been read from a wrong copy.
     }
-  }
-
-  /** Computes one data block of a gathered row afresh from the others. */
-  public void mendData(int index, int slot) {
-    long row = rows[index];
-    code.recover(row, batch.oldCells(index), 1L << slot, geometry.parityMask(row));
-    batch.rewrites[index] |= 1L << slot;
-    batch.outdated.add(geometry.blockAt(row, geometry.dataIndex(row, slot)));
   }
 }

@@ -14,6 +14,7 @@ import weft.raid.md.parity.RowCode;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.member.Mismatches;
 import weft.raid.memory.Frame;
 import weft.raid.write.plan.Row;
 import weft.raid.write.plan.RowPlan;
@@ -41,6 +42,7 @@ public final class BatchReader {
   private final long[] wanted;
   private boolean readFailed;
   private boolean useCache = true;
+  private boolean checking;
   private long avoided;
 
   BatchReader(Batch batch, Members members, MatrixStripeCache cache, RowCode code) {
@@ -76,6 +78,7 @@ public final class BatchReader {
   /** Gathers every cell that a member holds, and all the data, from the members themselves. */
   public void gatherAll(Runnable then) {
     ignoreCache();
+    checking = true;
     for (int i = 0; i < rows.length; i++) {
       want(
           i,
@@ -191,10 +194,14 @@ public final class BatchReader {
     long row = rows[index];
     long parity = geometry.parityMask(row);
     long known = batch.held[index];
+    Mismatches mismatches = members.parity().mismatches();
+    boolean mismatched = mismatches.contains(row);
     for (int data = 0; data < geometry.dataSlots(row); data++) {
       int slot = geometry.dataSlot(row, data);
       // A mirror's cached block may be from any copy, and must not spread to the others.
-      boolean skip = !useCache || geometry.mirror() || (batch.dirty[index] >>> slot & 1) != 0;
+      // So may a mismatched row's.
+      boolean skip =
+          !useCache || geometry.mirror() || mismatched || (batch.dirty[index] >>> slot & 1) != 0;
       Block block = skip ? null : cache.get(geometry.blockAt(row, data));
       if (block != null && block.clean()) {
         clean[batch.cell(index, slot)] = block;
@@ -206,21 +213,27 @@ public final class BatchReader {
     long listed = members.badBlocks().listed(row) & ~unused;
     long overwritten = batch.dirty[index] == 0 ? 0 : batch.dirty[index] | parity;
     long unreadable = empty | listed | batch.bad[index];
-    long trusted = members.parity().trusted(row);
+    long trusted =
+        (batch.bad[index] & mismatches.rewritten(row)) == 0 ? members.parity().trusted(row) : 0;
+    // A mismatched row would give another version of a block that is merely avoided.
+    long shunned = !mismatched ? avoided : checking && unreadable == 0 ? 0 : mismatches.wrong(row);
+    if (trusted == parity && Long.bitCount(unreadable | shunned) <= Long.bitCount(parity)) {
+      unreadable |= shunned;
+      known &= mismatched ? ~shunned : -1;
+    }
+    long compared =
+        mismatched && batch.repair().compares(index) ? geometry.allMask(row) & ~unreadable : 0;
     return new Row(
         geometry.dataMask(row),
         parity,
         parity == 0 ? 0 : 1L << geometry.paritySlot(row, 0),
         batch.dirty[index],
         known,
-        unused
-            | (trusted == parity && Long.bitCount(unreadable | avoided) <= Long.bitCount(parity)
-                ? unreadable | avoided
-                : unreadable),
+        unused | unreadable,
         // Never fill a block on the bad block list: a write clears its entry, and its contents are
         // invalid.
         unused | empty | (listed & ~overwritten),
-        wanted[index] | (batch.bad[index] & ~overwritten & ~empty),
+        wanted[index] | compared | (batch.bad[index] & ~overwritten & ~empty),
         trusted);
   }
 

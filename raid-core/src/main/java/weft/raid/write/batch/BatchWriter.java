@@ -71,12 +71,18 @@ public final class BatchWriter {
     Join join = new Join();
     BadBlockClearer clearer = new BadBlockClearer(members);
     forEachRun(
-        i -> batch.deferred.get(i) ? 0 : batch.matrix().writes(i) | batch.rewrites[i],
+        i -> batch.deferred.get(i) ? 0 : batch.matrix().writes(i) | batch.repair().safeRewrites(i),
         (member, row, frames) -> {
           clearer.add(member, row, row + frames.length);
           member.write(row, frames, batch.priority, join.addRequest());
         });
-    join.then(() -> clearer.commit(then));
+    Runnable written =
+        () -> {
+          batch.settled.stream()
+              .forEach(i -> members.parity().mismatches().settle(rows[i], rows[i] + 1));
+          then.run();
+        };
+    join.then(() -> clearer.commit(written));
   }
 
   private void forEachRun(IntToLongFunction cells, Visitor visitor) {

@@ -36,6 +36,8 @@ final class Destage extends Operation<Destage.Step> {
      * recovery could write it beside old parity that still counts as valid.
      */
     LIST_INVALID_PARITY,
+    /** Notes the blocks that go into mismatched rows, whose parity cannot give them back. */
+    RECORD_MISMATCHES,
     /** Waits for other batches, to share their trip to the log. */
     AWAIT_GROUP,
     /**
@@ -117,7 +119,8 @@ final class Destage extends Operation<Destage.Step> {
         batch.keepOnlyWrites();
         goTo(Step.LIST_INVALID_PARITY);
       }
-      case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.AWAIT_GROUP));
+      case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.RECORD_MISMATCHES));
+      case RECORD_MISMATCHES -> batch.repair().record(then(Step.AWAIT_GROUP));
       case AWAIT_GROUP -> ticket.await(then(Step.LOG));
       case LOG -> consistency.protect(batch, hold, then(Step.WRITE));
       case WRITE -> {

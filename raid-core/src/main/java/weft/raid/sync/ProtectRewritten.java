@@ -1,0 +1,48 @@
+package weft.raid.sync;
+
+import weft.raid.member.Members;
+import weft.raid.member.Mismatches;
+import weft.raid.write.batch.Batch;
+
+/**
+ * Makes parity agree with the data in the mismatched rows in which clients have rewritten one
+ * slot's block. If that member was the wrong one, those rows have no wrong data any more.
+ */
+final class ProtectRewritten implements SyncRunner.Job {
+  private final Mismatches mismatches;
+  private final int slot;
+
+  ProtectRewritten(Members members, int slot) {
+    mismatches = members.parity().mismatches();
+    this.slot = slot;
+  }
+
+  @Override
+  public void step(Batch batch, Runnable then) {
+    batch
+        .reader()
+        .gatherAll(
+            () -> {
+              for (int i = 0; i < batch.size(); i++) {
+                if (nextNeeded(batch.row(i)) == batch.row(i)) {
+                  batch.repair().trustData(i);
+                }
+              }
+              batch.writer().write(then);
+            });
+  }
+
+  @Override
+  public void reached(long row) {}
+
+  @Override
+  public long nextNeeded(long row) {
+    long next = mismatches.nextRewritten(slot, row);
+    return next < 0 ? Long.MAX_VALUE : next;
+  }
+
+  @Override
+  public long nextNeedless(long row) {
+    return row + 1;
+  }
+}
