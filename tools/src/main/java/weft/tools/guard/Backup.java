@@ -101,7 +101,7 @@ public final class Backup {
         folder.resolve(
             files.size()
                 + "-"
-                + source.name().replaceAll(".*/(?=.)", "").replaceAll("[/?:=&]", "_")
+                + source.name().replaceFirst("(?s)^.*/(?=.)", "").replaceAll("[/?:=&]", "_")
                 + ".saved");
     files.add(file);
     String member = Text.quote(source.absoluteName());

@@ -55,7 +55,7 @@ record RangeColumns(int offset, int second, Meaning meaning, int count) {
     return words.stream()
         .anyMatch(
             word ->
-                word.matches("(?i).*(sector|block|lba|[kmg]i?b\\b).*")
+                word.matches("(?is).*(sector|block|lba|[kmg]i?b\\b).*")
                     || Stream.of(Meaning.values()).anyMatch(meaning -> meaning.heads(word)));
   }
 

@@ -15,7 +15,17 @@ import org.jspecify.annotations.Nullable;
 /** A list of "offset length" lines, as people and their programs write them. */
 public final class RangeList {
   private static final int MAX_BYTES = 64 << 20;
-  private static final Pattern SEPARATOR = Pattern.compile("\\h*[,;]\\h*|\\h+");
+  private static final int MAX_LINES = 1_000_000;
+  private static final int MAX_LINE_CHARS = 1 << 16;
+
+  /** Of titles and comments above the rows. Each is tried as a header, which is slow. */
+  private static final int MAX_PREAMBLE_CHARS = 1 << 18;
+
+  // No pattern may try again from within a run of blanks: a long one would take quadratic time.
+  private static final Pattern SEPARATOR = Pattern.compile("\\h++(?:[,;]\\h*)?|[,;]\\h*");
+  private static final Pattern OUTER_BLANKS = Pattern.compile("^\\h+|(?<!\\h)\\h++$");
+  private static final Pattern QUOTES = Pattern.compile("[\"'\\x1a]");
+  private static final Pattern NUMBER = Pattern.compile("[-+]?\\d");
   private static final Pattern SEP = Pattern.compile("(?i)\"?sep=(.)\"?[\\h,;]*");
   private static final Pattern SPACED_UNIT =
       Pattern.compile("(?i)(?<=\\d)\\h+(?=([KMGTPE](i?B)?|B)\\b)");
@@ -58,8 +68,22 @@ public final class RangeList {
     }
     RangeList list = new RangeList(name);
     int number = 0;
-    for (String line : decode(bytes).lines().toList()) {
-      list.take(++number, line);
+    int preamble = 0;
+    for (String line : decode(bytes).lines().limit(MAX_LINES + 1).toList()) {
+      if (++number > MAX_LINES) {
+        throw list.fault(number, "a list may have a million lines, far more than a server keeps.");
+      }
+      if (line.length() > MAX_LINE_CHARS) {
+        throw list.fault(
+            number, "it is longer than 65,536 characters. Give each range a line of its own.");
+      }
+      list.take(number, line);
+      preamble += list.ranges.isEmpty() ? line.length() + 1 : 0;
+      if (preamble > MAX_PREAMBLE_CHARS) {
+        throw list.doubt != null
+            ? list.doubt
+            : list.fault(number, "the first 256K hold no range. Check that this is the list.");
+      }
     }
     if (list.doubt != null) {
       throw list.doubt;
@@ -92,7 +116,7 @@ public final class RangeList {
         doubt = fault(number, String.valueOf(wrong.getMessage()));
       }
     }
-    if (ranges.isEmpty() && line.matches(".*\\p{L}.*")) {
+    if (ranges.isEmpty() && line.codePoints().anyMatch(Character::isLetter)) {
       above = line;
       aboveNumber = number;
     }
@@ -127,7 +151,8 @@ public final class RangeList {
 
   private List<String> headings(String line) {
     String between = delimiter.isEmpty() ? delimiterOf(line) : delimiter;
-    return fields(between.isEmpty() ? line.replaceAll("\\h+(?=[(\\[])", "") : line, between);
+    return fields(
+        between.isEmpty() ? line.replaceAll("(?<!\\h)\\h++(?=[(\\[])", "") : line, between);
   }
 
   /** Whether the line says how to read the rest. A header may be written as a comment. */
@@ -190,17 +215,13 @@ public final class RangeList {
   }
 
   private static String clean(String text) {
-    String bare =
-        COMMENT
-            .matcher(text)
-            .replaceFirst("")
-            .replaceAll("[\"'\\x1a]", "")
-            .replaceAll("^\\h+|\\h+$", "");
+    String unquoted = QUOTES.matcher(COMMENT.matcher(text).replaceFirst("")).replaceAll("");
+    String bare = OUTER_BLANKS.matcher(unquoted).replaceAll("");
     return SPACED_UNIT.matcher(bare).replaceAll("");
   }
 
   private static boolean isNumber(String field) {
-    return field.matches("[-+]?\\d.*");
+    return NUMBER.matcher(field).lookingAt();
   }
 
   /** More numbers than the header has columns may be one number with a thousands separator. */

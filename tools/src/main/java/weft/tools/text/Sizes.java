@@ -10,7 +10,7 @@ import java.util.regex.Pattern;
 public final class Sizes {
   private static final String PREFIXES = "KMGTPE";
   private static final Pattern SIZE =
-      Pattern.compile("(\\d+(?:\\.\\d+)?) ?(?:([KMGTPE])(IB|B)?|(B))?");
+      Pattern.compile("(\\d{1,40}(?:\\.\\d{1,40})?) ?(?:([KMGTPE])(IB|B)?|(B))?");
 
   private Sizes() {}
 

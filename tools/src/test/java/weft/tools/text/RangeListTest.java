@@ -8,6 +8,8 @@ import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.charset.StandardCharsets;
 import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -90,5 +92,22 @@ class RangeListTest {
   void aRowThatDoesNotFitItsHeaderIsRefused(String text) {
     assertThatThrownBy(() -> read(text.getBytes(StandardCharsets.UTF_8)))
         .hasMessageStartingWith("list, line 2: ");
+  }
+
+  @Test
+  void readsLongRunsOfBlanksAndRefusesWhatIsPastItsLimits() throws IOException {
+    String wide = ("0" + " ".repeat(60_000) + "4096\n").repeat(100);
+    assertThat(read(wide.getBytes(StandardCharsets.UTF_8))).hasSize(100);
+    Map.of(
+            "0" + " ".repeat(70_000) + "1",
+            "line 1: it is longer",
+            "0 1" + "\n".repeat(1_000_001),
+            "a million lines",
+            ("title" + " ".repeat(60_000) + "x\n").repeat(5),
+            "hold no range")
+        .forEach(
+            (text, fault) ->
+                assertThatThrownBy(() -> read(text.getBytes(StandardCharsets.UTF_8)))
+                    .hasMessageContaining(fault));
   }
 }
