@@ -31,13 +31,25 @@ public final class Rescue {
 
   /**
    * A member as it should be passed on for reading. One that is too short gets its length back,
-   * with read errors in place of its end.
+   * with read errors in place of its end. So does one that was enlarged behind its superblock.
    *
    * @param useCopy whether one that has lost its superblock is read with weft's copy of it
    */
   public static BlockDevice member(Loop loop, BlockDevice device, boolean useCopy)
       throws IOException {
-    return Mending.mend(loop, device, useCopy);
+    return member(loop, device, useCopy, List.of());
+  }
+
+  /** The same among other disks, whose sizes say where an enlarged one may have ended. */
+  public static BlockDevice member(
+      Loop loop, BlockDevice device, boolean useCopy, List<BlockDevice> others) throws IOException {
+    return Mending.member(
+        loop, device, useCopy, others.stream().map(BlockDevice::sizeBytes).toList());
+  }
+
+  /** For reading, the member of weft's that a device was before another array was made over it. */
+  public static Optional<BlockDevice> earlier(Loop loop, BlockDevice device) throws IOException {
+    return Mending.earlier(loop, device);
   }
 
   /** Whether {@link #open} reads these members better than {@link Raid#open} would. */

@@ -10,10 +10,14 @@ import java.nio.file.Files;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Damaged images and members, from the command line. */
 class RescueCommandTest {
@@ -77,6 +81,157 @@ class RescueCommandTest {
     server.end().exits(0);
   }
 
+  private void noteCommand(String map, String words) throws Exception {
+    Files.writeString(
+        shop.path(map),
+        "# Command line: ddrescue " + words + "\n" + Files.readString(shop.path(map)));
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "rescue 1.log, -d -r 3 /dev/sdb /mnt/old/a rescue 1.log",
+    "moved, --sector-size 512 -fn /dev/sdb a log --reverse",
+    "a.mapfile, /dev/sdb renamed.img renamed.map"
+  })
+  void aMapIsFoundWhateverItsName(String map, String command) throws Exception {
+    hole("a", map, 3);
+    noteCommand(map, command);
+    hole("b", "backwards", 5);
+    noteCommand("backwards", "a b backwards");
+    Files.writeString(
+        shop.path("backwards.bak"), "# Command line: ddrescue a b backwards\n0 + 1\n0 512 +\n");
+
+    assertThat(reads(32, "@a @b @c"))
+        .contains("@a: by the map @" + map, "@b: by the map @backwards,");
+    shop.refuses(1, "serve --listen 0 @a @b @c", "incomplete image");
+  }
+
+  @Test
+  void aMapAmongTheMembersIsUsedOrRefused() throws Exception {
+    Files.createDirectory(shop.path("logs"));
+    hole("a", "logs/one", 3);
+    shop.refuses(1, "examine @a @b @c @logs/one", "--map IMAGE=@logs/one");
+    noteCommand("logs/one", "/dev/sdb a logs/one");
+    assertThat(shop.weft("examine @a @b @c @logs/one").exits(0).out())
+        .contains("--map @a=@logs/one");
+    reads(32, "@a @b @c @logs/one");
+  }
+
+  @Test
+  void mapsThatWouldMisleadAreRefused() throws Exception {
+    hole("a", "one", 3);
+    noteCommand("one", "-i 1M -o0 /dev/sdb a one");
+    shop.refuses(1, "serve --read-only @a @b @c", "--output-position");
+    hole("a", "two", 4);
+    noteCommand("two", "/dev/sdb a two");
+    shop.refuses(1, "serve --read-only @a @b @c", "@one and @two are both maps of @a");
+  }
+
+  @Test
+  void anUnreadSectorBesideASuperblockRulesNoMemberOut() throws Exception {
+    Files.writeString(
+        shop.path("a.map"), "0 + 1\n0 5120 +\n5120 512 -\n5632 %d +\n".formatted(20 * MIB - 5632));
+    reads(32, "@a @b");
+  }
+
+  private void editSuperblock(String member, long place, Consumer<ByteBuffer> change)
+      throws Exception {
+    ByteBuffer block =
+        ByteBuffer.wrap(Arrays.copyOfRange(Files.readAllBytes(shop.path(member)), 4096, 4608))
+            .order(ByteOrder.LITTLE_ENDIAN);
+    change.accept(block);
+    block.putLong(144, place / 512).putInt(216, 0);
+    long sum =
+        IntStream.range(0, 128)
+            .mapToLong(word -> Integer.toUnsignedLong(block.getInt(4 * word)))
+            .sum();
+    shop.poke(member, 4096, new byte[512]);
+    shop.poke(member, place, block.putInt(216, (int) (sum + (sum >>> 32))).array());
+  }
+
+  @Test
+  void aMemberThatWasEnlargedBehindItsSuperblockIsFound() throws Exception {
+    for (String member : List.of("a", "b")) {
+      editSuperblock(
+          member, 20 * MIB - 8192, block -> block.putLong(136, block.getLong(80)).putInt(188, 0));
+      shop.poke(member, MIB, new byte[65536]);
+    }
+    shop.blank("a", 27 * MIB + 512);
+    shop.poke("b", 23 * MIB, "what the larger disk came with".getBytes(StandardCharsets.US_ASCII));
+
+    assertThat(shop.weft("examine @a @b").exits(0).out())
+        .endsWith("Next: weft serve --read-only @a @b\n");
+    assertThat(reads(32, "@a @b")).contains("@a has been enlarged", "@b has been enlarged");
+  }
+
+  @Test
+  void examineListsBadBlocksAndWhatTheyCost() throws Exception {
+    byte[] log = new byte[4096];
+    Arrays.fill(log, (byte) -1);
+    ByteBuffer.wrap(log).order(ByteOrder.LITTLE_ENDIAN).putLong(3L * MIB / 512 << 10 | 8);
+    for (String member : List.of("a", "b", "c")) {
+      shop.poke(member, MIB + 4096, log);
+      editSuperblock(member, 4096, block -> block.putInt(8, 8));
+    }
+    // Only the list's first sector says anything.
+    Files.writeString(
+        shop.path("a.map"), "0 + 1\n0 %d +\n%d %d +\n".formatted(MIB + 4608, MIB + 8192, 19 * MIB));
+
+    for (String members : List.of("@b @c", "@a @b")) {
+      assertThat(shop.weft("examine " + members).exits(0).out())
+          .contains(
+              "4096 bytes at offset 1048576 of its data",
+              "8 KiB can be neither read nor recovered");
+    }
+    assertThat(shop.weft("examine --json @a").json().get(0).get("bad_blocks")).hasSize(1);
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "gzip -1 <a >p, gzip -dc <@p",
+    "qemu-img convert -O qcow2 a p, qemu-img convert -O raw @p"
+  })
+  void aPackedImageIsNamedWithTheWayToUnpackIt(String packing, String advice) throws Exception {
+    shop.sh(packing);
+    shop.refuses(1, "examine @p", advice);
+    shop.refuses(1, "serve --read-only @p", advice);
+  }
+
+  @ParameterizedTest
+  @ValueSource(longs = {4096, 0, 20 * MIB - 8192})
+  void anArrayUnderNewSuperblocksIsKeptAndComesBack(long place) throws Exception {
+    for (String member : List.of("a", "b", "c")) {
+      editSuperblock(
+          member,
+          place,
+          block ->
+              block
+                  .putLong(16, 7)
+                  .put(32, "new\0".getBytes(StandardCharsets.US_ASCII))
+                  .putLong(80, 16 * 2048)
+                  .putInt(88, 1024)
+                  .putLong(136, 16 * 2048)
+                  .putLong(168, member.hashCode())
+                  .putInt(188, 0));
+    }
+    String story = shop.weft("examine @a @b @c").exits(0).out();
+    assertThat(story).contains("the array tank").endsWith("weft restore --force @a @b @c\n");
+    Workshop.Job server = shop.start("serve --listen 0 @a @b @c");
+    server.uri();
+    Workshop.Result said = server.stop().exits(0);
+    assertThat(said.out() + said.err())
+        .contains("weft restore")
+        .doesNotContain("mkfs", "weft adopt");
+    shop.refuses(1, "adopt @a @b @c", "would destroy an earlier array");
+    shop.refuses(1, "restore @a @b @c", "a new array has been made over it");
+
+    reads(32, story.replaceFirst("(?s).*To look at it: weft serve --read-only ([^\n]*).*", "$1"));
+    Files.createDirectory(shop.path(".saved"));
+    shop.weft("restore --force --backup-dir @.saved @a @b @c").exits(0);
+    reads(32, "@a @b @c");
+    shop.weft("scrub @a @b @c").exits(0);
+  }
+
   @Test
   void aMapThatCannotBeUsedIsRefused() throws Exception {
     Files.writeString(shop.path("log"), "0 + 1\n0 4096 +\n4096 what +\n");
@@ -98,20 +253,7 @@ class RescueCommandTest {
     shop.weft("create --level 0 --chunk 64K --size 16M @x @y @z").exits(0);
     // Three rows on all, and then two more on the last two: the second zone starts at chunk 9.
     for (String member : List.of("x", "y", "z")) {
-      ByteBuffer block =
-          ByteBuffer.wrap(Files.readAllBytes(shop.path(member)), 4096, 512)
-              .slice()
-              .order(ByteOrder.LITTLE_ENDIAN);
-      long sectors = member.equals("x") ? 384 : 640;
-      block.putLong(136, sectors).putInt(216, 0);
-      long sum =
-          IntStream.range(0, 128)
-              .mapToLong(word -> Integer.toUnsignedLong(block.getInt(4 * word)))
-              .sum();
-      shop.poke(
-          member,
-          4096,
-          Arrays.copyOfRange(block.putInt(216, (int) (sum + (sum >>> 32))).array(), 4096, 4608));
+      editSuperblock(member, 4096, block -> block.putLong(136, member.equals("x") ? 384 : 640));
       shop.poke(member, 2L * MIB + 3 * 65536, member.getBytes(StandardCharsets.US_ASCII));
     }
 

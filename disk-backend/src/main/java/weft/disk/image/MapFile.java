@@ -2,10 +2,12 @@ package weft.disk.image;
 
 import java.io.BufferedInputStream;
 import java.io.BufferedReader;
+import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.InputStreamReader;
 import java.io.Reader;
+import java.io.StringWriter;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -35,6 +37,14 @@ public record MapFile(ByteRanges unread, long finishedEndBytes) {
 
   /** An exception names the file, the line and what is wrong with it. */
   public static MapFile read(Path path) throws IOException {
+    check(path);
+    try (InputStream bytes = Files.newInputStream(path)) {
+      return parse(path.toString(), bytes);
+    }
+  }
+
+  /** Makes the refusals that need no more than its start. */
+  public static void check(Path path) throws IOException {
     BasicFileAttributes file = Files.readAttributes(path, BasicFileAttributes.class);
     if (!file.isRegularFile()) {
       throw new IOException(path + " is not a regular file, so it is no map of ddrescue's.");
@@ -44,32 +54,42 @@ public record MapFile(ByteRanges unread, long finishedEndBytes) {
           "%s has %d bytes, and a map may have %d MiB. Check that it is the map, and not the image."
               .formatted(path, file.size(), MAX_BYTES >> 20));
     }
-    try (InputStream bytes = Files.newInputStream(path)) {
-      return parse(path.toString(), bytes);
+    if (MapOrigin.of(path).filter(MapOrigin::displaced).isPresent()) {
+      throw new IOException(
+          path
+              + " was made with --output-position, so its positions are not the image's. Shift them with ddrescuelog --shift, and use the result.");
     }
   }
 
   /** Whether a file starts as a map does, malformed or not. True if it cannot be read. */
   public static boolean mayBeOne(Path path) {
-    try (InputStream bytes = Files.newInputStream(path)) {
-      String start =
-          new String(bytes.readNBytes(4096), StandardCharsets.ISO_8859_1).replace("\0", "");
-      return SIGN.matcher(start).find();
+    try {
+      return SIGN.matcher(start(path).replace("\0", "")).find();
     } catch (IOException unreadable) {
       return true;
     }
   }
 
+  /** Enough of a file to tell a map by. */
+  static String start(Path path) throws IOException {
+    try (InputStream file = Files.newInputStream(path)) {
+      StringWriter start = new StringWriter();
+      text(new ByteArrayInputStream(file.readNBytes(4096))).transferTo(start);
+      return start.toString().replace("\uFEFF", "");
+    }
+  }
+
   static MapFile parse(String name, InputStream bytes) throws IOException {
+    return new Parser(name).parse(text(bytes));
+  }
+
+  private static Reader text(InputStream bytes) throws IOException {
     BufferedInputStream in = new BufferedInputStream(bytes);
     in.mark(1);
     boolean wide = in.read() >= 0xfe; // No UTF-8 starts so, and both marks of UTF-16 do.
     in.reset();
-    return new Parser(name)
-        .parse(
-            new BufferedReader(
-                new InputStreamReader(
-                    in, wide ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8)));
+    return new BufferedReader(
+        new InputStreamReader(in, wide ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8));
   }
 
   private static final class Parser {
@@ -123,7 +143,7 @@ public record MapFile(ByteRanges unread, long finishedEndBytes) {
     }
 
     private void block(long position, long size, String status) throws IOException {
-      check(status.matches("[-?*/+]"), "its status is none of + - ? * /");
+      check(status.length() == 1 && "-?*/+".contains(status), "its status is none of + - ? * /");
       check(position >= end, "its block starts before the end of the one above");
       check(size <= Long.MAX_VALUE - position, "its block is too large");
       boolean finished = status.equals("+");

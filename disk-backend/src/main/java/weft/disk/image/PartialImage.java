@@ -22,15 +22,20 @@ public final class PartialImage extends ReadOnlyDevice {
 
   /** A sector that is partly unread is unread. */
   public static BlockDevice lacking(BlockDevice image, ByteRanges unread) {
-    ByteRanges within = unread.slice(0, image.sizeBytes());
     ByteRanges.Builder sectors = new ByteRanges.Builder();
     long sector = image.sectorBytes();
-    for (int range = 0; range < within.count(); range++) {
+    long size = image.sizeBytes();
+    for (int range = 0; range < unread.count() && unread.first(range) < size; range++) {
       sectors.add(
-          within.first(range) / sector * sector,
-          (within.end(range) + sector - 1) / sector * sector);
+          unread.first(range) / sector * sector,
+          (Math.min(size, unread.end(range)) + sector - 1) / sector * sector);
     }
-    return within.isEmpty() ? image : new PartialImage(image, image.sizeBytes(), sectors.build());
+    return sectors.count() == 0 ? image : new PartialImage(image, size, sectors.build());
+  }
+
+  /** An image that has been enlarged, at the size that it had. */
+  public static BlockDevice shortened(BlockDevice image, long sizeBytes) {
+    return new PartialImage(image, sizeBytes, image.unread().slice(0, sizeBytes));
   }
 
   /** An image that has lost its end, at the size that it should have. */

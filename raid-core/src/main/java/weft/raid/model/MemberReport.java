@@ -15,6 +15,7 @@ import org.jspecify.annotations.Nullable;
  * @param privateArea "present", or what is wrong with it
  * @param unsupported why {@code Raid.open} refuses this member, or null. A rescue may still read it
  * @param journals those that it knows the array to have, but for any that have failed
+ * @param badBlocks what its bad block list names, in bytes from the start of its data
  */
 public record MemberReport(
     String path,
@@ -38,7 +39,8 @@ public record MemberReport(
     @Nullable Calibration calibration,
     @Nullable String unsupported,
     List<UUID> journals,
-    @Nullable Reshape reshape) {
+    @Nullable Reshape reshape,
+    List<ArrayStatus.Range> badBlocks) {
   /**
    * A reshape under way. The report's own layout and chunk are the old ones, and its count of
    * members is the new one.
@@ -51,7 +53,7 @@ public record MemberReport(
   /** The {@link #metadata} of one of weft's journals, which knows only which array it is for. */
   public static final String JOURNAL_METADATA = "weft-journal";
 
-  /** With no journals, and no reshape. */
+  /** With no journals, reshape or bad blocks. */
   public MemberReport(
       String path,
       String metadata,
@@ -95,7 +97,8 @@ public record MemberReport(
         calibration,
         unsupported,
         List.of(),
-        null);
+        null,
+        List.of());
   }
 
   /** Whether it is one of weft's journals, and no member. */

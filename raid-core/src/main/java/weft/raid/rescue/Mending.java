@@ -3,6 +3,7 @@ package weft.raid.rescue;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
+import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
@@ -55,7 +56,45 @@ public final class Mending {
     long table = tableOverData(loop, device, copy.get());
     BlockDevice rest =
         PartialImage.lacking(device, device.unread().slice(0, table).plus(table, Long.MAX_VALUE));
-    return lengthened(new WithSuperblock(rest, copy.get()), copy.get());
+    return lengthened(new WithSuperblock(rest, copy.get(), copy.get().offsetBytes()), copy.get());
+  }
+
+  /**
+   * As {@link #mend}, and a member whose superblock no longer lies at its end gets its old size.
+   *
+   * @param likelySizes those of the disks that came with it
+   */
+  public static BlockDevice member(
+      Loop loop, BlockDevice device, boolean useCopy, List<Long> likelySizes) throws IOException {
+    BlockDevice mended = mend(loop, device, useCopy);
+    try {
+      boolean bare =
+          mended.equals(device)
+              && Search.blocks(loop, device).isEmpty()
+              && !Search.isJournal(loop, device)
+              && wiped(loop, device).isEmpty();
+      return bare ? Enlarged.find(loop, device, likelySizes).orElse(device) : mended;
+    } catch (DeviceException toBeReportedLater) {
+      return mended;
+    }
+  }
+
+  /**
+   * The member that a device was, if it now has another array's superblock and still weft's copy of
+   * the old one.
+   */
+  public static Optional<BlockDevice> earlier(Loop loop, BlockDevice device) throws IOException {
+    Optional<Superblock> copy =
+        block(loop, device, SuperblockCopy.OFFSET_BYTES).flatMap(SuperblockCopy::decode);
+    if (copy.isEmpty() || !hasSuperblock(loop, device)) {
+      return Optional.empty();
+    }
+    Superblock now = Search.superblock(loop, device).orElseThrow();
+    // mdadm --update=uuid changes only the array's.
+    return now.uuid().equals(copy.get().uuid()) || now.memberUuid().equals(copy.get().memberUuid())
+        ? Optional.empty()
+        : Optional.of(
+            lengthened(new WithSuperblock(device, copy.get(), now.offsetBytes()), copy.get()));
   }
 
   /** Empty if the device has a superblock that can be read, or never was a member of weft's. */
@@ -138,15 +177,18 @@ public final class Mending {
 
   private static Optional<ByteBuffer> block(Loop loop, BlockDevice device, long offsetBytes)
       throws IOException {
-    return Optional.ofNullable(Retries.bytes(loop, device, offsetBytes, Superblock.BYTES));
+    return Optional.ofNullable(Retries.start(loop, device, offsetBytes, Superblock.BYTES))
+        .map(ByteBuffer::clear);
   }
 
-  /** A device that answers a read of its superblock from memory. */
+  /** A device that answers a read of its superblock from memory, and hides the one that it has. */
   private static final class WithSuperblock extends ReadOnlyDevice {
     private final BlockDevice device;
     private final Superblock superblock;
+    private final long hiddenBytes;
 
-    WithSuperblock(BlockDevice device, Superblock superblock) {
+    WithSuperblock(BlockDevice device, Superblock superblock, long hiddenBytes) {
+      this.hiddenBytes = hiddenBytes;
       this.device = device;
       this.superblock = superblock;
     }
@@ -173,12 +215,19 @@ public final class Mending {
 
     @Override
     public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-      if (offsetBytes != superblock.offsetBytes()
-          || targets.length != 1
-          || targets[0].remaining() != Superblock.BYTES) {
+      boolean own = offsetBytes == superblock.offsetBytes();
+      boolean hidden =
+          offsetBytes == hiddenBytes
+              && (offsetBytes < superblock.dataOffsetBytes()
+                  || offsetBytes >= superblock.dataOffsetBytes() + superblock.usedBytes());
+      if ((!own && !hidden) || targets.length != 1 || targets[0].remaining() != Superblock.BYTES) {
         return device.read(offsetBytes, targets);
       }
-      targets[0].put(targets[0].position(), superblock.encode(), 0, Superblock.BYTES);
+      targets[0].put(
+          targets[0].position(),
+          own ? superblock.encode() : ByteBuffer.allocate(Superblock.BYTES),
+          0,
+          Superblock.BYTES);
       return Futures.done();
     }
 

@@ -10,12 +10,11 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Buffers;
 import weft.disk.ByteRanges;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.BadRows;
 import weft.raid.md.assembly.Candidate;
-import weft.raid.md.assembly.Retries;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FormatException;
@@ -100,7 +99,8 @@ final class Readers {
     BlockDevice device = member.device();
     long start = own.dataOffsetBytes() + (side == Side.NEW ? own.shiftBytes() : 0);
     List<ByteRanges> invalid = new ArrayList<>();
-    invalid.add(device.unread().plus(device.sizeBytes(), Long.MAX_VALUE));
+    invalid.add(device.unread());
+    invalid.add(ByteRanges.of(device.sizeBytes(), Long.MAX_VALUE));
     invalid.add(badBlocks(member, start));
     if (!assembly.isWhole(member, side)) {
       invalid.add(ByteRanges.of(start + own.recoveryOffsetBytes(), Long.MAX_VALUE));
@@ -131,8 +131,11 @@ final class Readers {
         && own.has(Feature.BAD_BLOCKS)
         && own.badBlockLogBytes() > 0
         && !member.bad().unreadable()) {
-      ByteBuffer log = Buffers.aligned(own.badBlockLogBytes());
-      Retries.read(loop, member.limited(), own.badBlockLogOffsetBytes(), log);
+      ByteBuffer log = BadRows.log(loop, member.limited(), own);
+      if (log == null) {
+        throw assembly.refusal(
+            "The bad block list of " + member.name() + " can no longer be read.", "Leave it out.");
+      }
       try {
         blocks = BadBlockLog.blocks(log, own);
         start = 0;

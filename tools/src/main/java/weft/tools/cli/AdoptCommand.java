@@ -6,12 +6,14 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.tools.console.Context;
 import weft.tools.members.Creation;
+import weft.tools.members.EarlierArray;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.report.StatusReport;
@@ -24,6 +26,11 @@ import weft.tools.report.StatusReport;
     },
     footer = {"  weft adopt /dev/sd[b-e]1", "  weft adopt --array data *.img"})
 final class AdoptCommand extends ArrayCommand {
+  @Option(
+      names = "--force",
+      description = "Go on although that destroys an earlier array of weft's on these disks.")
+  boolean force;
+
   @Parameters(
       arity = "1..*",
       paramLabel = "MEMBER",
@@ -36,6 +43,9 @@ final class AdoptCommand extends ArrayCommand {
         OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
       members.choose(loop);
+      if (!force) {
+        EarlierArray.refuse(loop, members);
+      }
       members.checkAbsent(loop, false, true, "leave it out to go on without it.");
       context.say(Creation.MEASURING);
       StatusReport status = StatusReport.of(Raid.adopt(loop, members.devices()), null);

@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -18,6 +19,7 @@ import weft.raid.model.MemberReport;
 import weft.raid.model.WipedMember;
 import weft.tools.console.Context;
 import weft.tools.guard.Signatures;
+import weft.tools.members.EarlierArray;
 import weft.tools.members.Findings;
 import weft.tools.members.ImageMaps;
 import weft.tools.members.Location;
@@ -49,6 +51,8 @@ final class ExamineCommand extends Subcommand {
   /** A member's entry in the JSON list, when it has nothing to say. */
   record Unreadable(String path, String error) {}
 
+  private record Opened(Location path, List<BlockDevice> devices, @Nullable IOException failure) {}
+
   @Override
   int run(Context context) throws IOException {
     List<Object> entries = new ArrayList<>();
@@ -57,17 +61,30 @@ final class ExamineCommand extends Subcommand {
         OpenMembers disks = new OpenMembers(context, Access.INSPECT)) {
       disks.useMaps(maps);
       Findings findings = new Findings(loop);
-      for (Location path : members) {
-        List<BlockDevice> devices = List.of();
+      // All are opened first, since one's size says where an enlarged one may have ended.
+      List<Opened> all = new ArrayList<>();
+      for (Location path : maps.without(members)) {
         try {
           BlockDevice named = disks.add(path);
-          devices = path instanceof Location.Part ? List.of(named) : Raid.members(loop, named);
+          all.add(
+              new Opened(
+                  path,
+                  path instanceof Location.Part ? List.of(named) : Raid.members(loop, named),
+                  null));
         } catch (IOException failure) {
-          entries.add(unreadable(context, path.toString(), failure));
+          all.add(new Opened(path, List.of(), failure));
         }
-        for (BlockDevice device : devices) {
+      }
+      List<BlockDevice> others = all.stream().flatMap(one -> one.devices.stream()).toList();
+      for (Opened one : all) {
+        if (one.failure != null) {
+          entries.add(unreadable(context, one.path.toString(), one.failure));
+        }
+        for (BlockDevice device : one.devices) {
           try {
-            MemberReport report = examine(loop, path, device, findings);
+            BlockDevice mended = Rescue.member(loop, device, true, others);
+            Restoring.enlarged(device, mended).ifPresent(context::say);
+            MemberReport report = examine(loop, one.path, device, mended, findings);
             context.print(
                 json ? "" : (entries.isEmpty() ? "" : "\n") + ExamineReport.of(report).text());
             entries.add(ExamineReport.of(report));
@@ -77,6 +94,13 @@ final class ExamineCommand extends Subcommand {
         }
       }
       context.print(json ? Json.pretty(entries) + "\n" : findings.story(maps));
+      for (String line : EarlierArray.story(loop, disks)) {
+        if (json) {
+          context.say(line);
+        } else {
+          context.print(Text.escape(line) + "\n");
+        }
+      }
     }
     return entries.stream().anyMatch(Unreadable.class::isInstance) ? 1 : 0;
   }
@@ -88,8 +112,8 @@ final class ExamineCommand extends Subcommand {
 
   /** Adds the device to the findings, even if only the copy of its superblock is left. */
   private static MemberReport examine(
-      Loop loop, Location disk, BlockDevice device, Findings findings) throws IOException {
-    BlockDevice mended = Rescue.member(loop, device, true);
+      Loop loop, Location disk, BlockDevice device, BlockDevice mended, Findings findings)
+      throws IOException {
     WipedMember wiped = Rescue.wiped(loop, device).orElse(null);
     if (wiped != null) {
       if (wiped.copy() != null) {

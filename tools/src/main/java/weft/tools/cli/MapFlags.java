@@ -10,6 +10,6 @@ final class MapFlags {
       names = "--map",
       paramLabel = "MEMBER=MAPFILE",
       description =
-          "ddrescue's map of an image, for reading only. May be repeated. One called IMAGE.map is found by itself.")
+          "ddrescue's map of an image, for reading only. May be repeated. One that lies beside its image is found by itself.")
   List<String> words = new ArrayList<>();
 }

@@ -30,7 +30,7 @@ final class RestoreCommand extends Subcommand {
   @Option(
       names = "--force",
       description =
-          "Go on although a disk has partitions or a file system now, or has lost some of its data.")
+          "Go on although a disk has partitions, a file system or a new array now, or has lost some of its data.")
   boolean force;
 
   @Option(

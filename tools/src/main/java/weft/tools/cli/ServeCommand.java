@@ -141,7 +141,7 @@ final class ServeCommand extends ArrayCommand {
       return new Server(context, serving, service)
           .rescuing(rescue)
           .restarted(restarted)
-          .run(members);
+          .run(rescue.maps().without(members));
     }
     require(
         word != null || !members.isEmpty(),

@@ -5,18 +5,46 @@ import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Optional;
 import java.util.stream.Collectors;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
+import weft.disk.DeviceException;
 import weft.disk.Futures;
+import weft.tools.text.Text;
 
 /** Recognises what a device holds, so that nothing is overwritten by mistake. */
 public final class Signatures {
   private static final String INTEL = "an Intel RAID member";
+  private static final String CONVERT = "qemu-img convert -O raw %s IMAGE";
   private static final String DDF = "a DDF RAID member";
 
   /** What any md superblock is reported as, damaged or not. */
   public static final String MD = "an md superblock";
+
+  /** The formats that hide a member, each with a command that gives the plain image. */
+  private static final List<Packing> PACKINGS =
+      List.of(
+          new Packing("a qcow disk image", "QFI" + hex("fb"), 0, CONVERT),
+          new Packing("a VMDK disk image", "KDMV", 0, CONVERT),
+          new Packing("a VMDK disk image", "# Disk DescriptorFile", 0, CONVERT),
+          new Packing("a VHDX disk image", "vhdxfile", 0, CONVERT),
+          new Packing("a VHD disk image", "conectix", 0, CONVERT),
+          new Packing("a VDI disk image", hex("7f10dabe"), 64, CONVERT),
+          new Packing("a QED disk image", "QED\0", 0, CONVERT),
+          new Packing("an EWF disk image", "EVF" + hex("090d0aff00"), 0, "ewfexport -f raw %s"),
+          new Packing("data compressed with gzip", hex("1f8b08"), 0, "gzip -dc <%s >IMAGE"),
+          new Packing("data compressed with bzip2", "1AY&SY", 4, "bzip2 -dc <%s >IMAGE"),
+          new Packing("data compressed with xz", hex("fd377a585a00"), 0, "xz -dc <%s >IMAGE"),
+          new Packing("data compressed with zstd", hex("28b52ffd"), 0, "zstd -dc <%s >IMAGE"),
+          new Packing("data compressed with lz4", hex("04224d18"), 0, "lz4 -dc <%s >IMAGE"),
+          new Packing("data compressed with lzip", "LZIP", 0, "lzip -dc <%s >IMAGE"),
+          new Packing("data compressed with lzop", hex("894c5a4f00"), 0, "lzop -dc <%s >IMAGE"),
+          new Packing("a zip archive", "PK" + hex("0304"), 0, "unzip %s"),
+          new Packing("a 7z archive", "7z" + hex("bcaf271c"), 0, "7z x %s"),
+          new Packing("a tar archive", "ustar", 257, "tar -xf %s"));
+
+  private record Packing(String what, String magic, long offsetBytes, String command) {}
 
   private static final long KIB = 1024;
   private static final int ZFS_LABEL_BYTES = 256 << 10;
@@ -56,11 +84,42 @@ public final class Signatures {
   /** Words that complete "it holds ...", even for a device that is blank or cannot be read. */
   public static String describeAll(BlockDevice device) {
     try {
-      String what = describe(find(device));
-      return what.isEmpty() ? "nothing that weft recognises" : what;
+      List<Signature> found = find(device);
+      String what = describe(found);
+      return what.isEmpty()
+          ? "nothing that weft recognises"
+          : what
+              + packing(found)
+                  .map(
+                      one ->
+                          " (to unpack it: "
+                              + one.command.formatted(Text.quote(device.name()))
+                              + ")")
+                  .orElse("");
     } catch (IOException unreadable) {
       return "something that cannot be read";
     }
+  }
+
+  /** For devices that are no members: refuses one that may hold a member in a packed form. */
+  public static void refusePacked(List<BlockDevice> devices) throws IOException {
+    for (BlockDevice device : devices) {
+      try {
+        if (packing(find(device)).isPresent()) {
+          throw new IOException(
+              "%s holds %s, and weft reads only plain images. Nothing was written."
+                  .formatted(device.name(), describeAll(device)));
+        }
+      } catch (DeviceException unreadable) {
+        // Whoever reads its superblock will say so.
+      }
+    }
+  }
+
+  private static Optional<Packing> packing(List<Signature> found) {
+    return PACKINGS.stream()
+        .filter(one -> found.stream().anyMatch(held -> held.what().equals(one.what)))
+        .findFirst();
   }
 
   /** As {@link #find}, but what cannot be read is passed over. */
@@ -186,11 +245,10 @@ public final class Signatures {
   }
 
   private void images() throws IOException {
-    look("a qcow disk image", "QFI" + hex("fb"), 0);
-    look("a VMDK disk image", "KDMV", 0);
-    look("a VHDX disk image", "vhdxfile", 0);
-    look("a VHD disk image", "conectix", 0, size - 512);
-    look("a VDI disk image", hex("7f10dabe"), 64);
+    for (Packing packing : PACKINGS) {
+      look(packing.what, packing.magic, packing.offsetBytes);
+    }
+    look("a VHD disk image", "conectix", size - 512);
   }
 
   private void look(String what, String magic, long... offsets) throws IOException {

@@ -125,7 +125,10 @@ final class ArrayStory {
       contents(rescue.volume());
     } else {
       Raid.checkOpen(loop, attempt.options(), devices);
-      table(StatusReport.of(Raid.status(loop, members.stream().map(Found::device).toList()), null));
+      StatusReport status =
+          StatusReport.of(Raid.status(loop, members.stream().map(Found::device).toList()), null);
+      table(status);
+      RescueText.lost(status.lost()).forEach(this::say);
       peek(devices);
     }
     if (attempt.layout != null) {

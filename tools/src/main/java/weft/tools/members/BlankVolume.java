@@ -14,6 +14,7 @@ import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.Raid;
+import weft.raid.Rescue;
 import weft.raid.model.MemberReport;
 import weft.tools.guard.Samples;
 import weft.tools.guard.Signatures;
@@ -35,6 +36,7 @@ public final class BlankVolume {
         TimeLimitedDevice limited = new TimeLimitedDevice(loop, member, GLANCE);
         Optional<MemberReport> report = Raid.examine(loop, limited);
         if (report.isEmpty()
+            || Rescue.earlier(loop, limited).isPresent()
             || !(report.get().isJournal()
                 || isZero(limited, report.get().dataOffsetBytes() & -4096, sample))) {
           return false;

@@ -3,7 +3,9 @@ package weft.tools.members;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
@@ -29,6 +31,7 @@ public final class Disks implements AutoCloseable {
   private final long resendBytes;
   private final Duration limit;
   private final ThreadLoop timer = new ThreadLoop();
+  private final Map<Path, Long> mapBytes = new ConcurrentHashMap<>();
   private ImageMaps maps = ImageMaps.BESIDE;
   private @Nullable NbdClient client;
 
@@ -71,7 +74,7 @@ public final class Disks implements AutoCloseable {
       device.fallbackNotice().ifPresent(say);
     }
     try {
-      return new TimeLimitedDevice(timer, maps.apply(local, device, wanted, say), limit);
+      return new TimeLimitedDevice(timer, maps.apply(local, device, wanted, mapBytes, say), limit);
     } catch (IOException refusal) {
       device.close();
       throw refusal;

@@ -165,7 +165,9 @@ public final class OpenMembers implements AutoCloseable {
         }
       }
     }
-    if (!findings.isEmpty()) {
+    if (findings.isEmpty()) {
+      Signatures.refusePacked(devices());
+    } else {
       List<Findings.Found> chosen = findings.choose(context.array());
       members.removeIf(
           held ->
@@ -192,10 +194,20 @@ public final class OpenMembers implements AutoCloseable {
     }
     open.clear();
     open.addAll(members);
+    if (disks.exclusive()) {
+      EarlierArray.story(loop, this).forEach(context::say);
+    }
   }
 
   private BlockDevice mended(Loop loop, BlockDevice device) throws IOException {
-    BlockDevice mended = Rescue.member(loop, device, usesCopies);
+    String word = context.array();
+    if (usesCopies && word != null && EarlierArray.isMeant(loop, device, word)) {
+      context.say(
+          "Forced: " + device.name() + " is read as it was before a new array was made over it.");
+      return Rescue.earlier(loop, device).orElse(device);
+    }
+    BlockDevice mended = Rescue.member(loop, device, usesCopies, devices());
+    Restoring.enlarged(device, mended).ifPresent(context::say);
     if (usesCopies && !mended.equals(device)) {
       Rescue.wiped(loop, device)
           .ifPresent(wiped -> context.say(Restoring.forced(device.name(), wiped)));
@@ -387,6 +399,15 @@ public final class OpenMembers implements AutoCloseable {
 
   public List<BlockDevice> devices() {
     return open.stream().<BlockDevice>map(Held::device).toList();
+  }
+
+  /** The members that the open disks hold. */
+  List<BlockDevice> members(Loop loop) throws IOException {
+    List<BlockDevice> all = new ArrayList<>();
+    for (Held held : open) {
+      all.addAll(held.disk.silent() ? List.of() : held.members(loop));
+    }
+    return all;
   }
 
   public List<Location> locations(Predicate<BlockDevice> wanted) {

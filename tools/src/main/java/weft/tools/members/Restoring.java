@@ -48,6 +48,15 @@ public final class Restoring {
             wiped.overwritten() ? " Some of its data may be overwritten too." : "");
   }
 
+  /** What to say of a device that is read only up to the superblock that was once at its end. */
+  public static Optional<String> enlarged(BlockDevice device, BlockDevice mended) {
+    return mended.sizeBytes() < device.sizeBytes()
+        ? Optional.of(
+            "%s has been enlarged, and its superblock is no longer at its end. It is read as it was. To write to it, or to use it with mdadm, first cut it back to %d bytes."
+                .formatted(mended.name(), mended.sizeBytes()))
+        : Optional.empty();
+  }
+
   static String forced(String name, WipedMember wiped) {
     return "Forced: %s has lost its superblock, and is read with the copy that weft kept. That knows of no change that Linux has made since.%s"
         .formatted(name, wiped.overwritten() ? " Some of its data may be overwritten." : "");
@@ -64,6 +73,15 @@ public final class Restoring {
       throws IOException {
     List<Backup.Source> wanted = new ArrayList<>();
     for (BlockDevice device : members.devices()) {
+      String path = members.locations(device::equals).get(0).toString();
+      if (isCovered(loop, device, force)) {
+        List<Signature> signatures =
+            Signatures.findReadable(device).stream()
+                .filter(one -> isForeign(one) || one.what().equals(Signatures.MD))
+                .toList();
+        wanted.add(new Backup.Source(device.name(), path, device, HEAD_BYTES, signatures));
+        continue;
+      }
       Optional<WipedMember> wiped = Rescue.wiped(loop, device);
       if (wiped.isEmpty() || wiped.get().copy() == null) {
         say.accept(
@@ -83,7 +101,6 @@ public final class Restoring {
       if (wiped.get().overwritten()) {
         say.accept("Forced: " + describe(device, wiped.get()) + " Check the file system.");
       }
-      String path = members.locations(device::equals).get(0).toString();
       wanted.add(new Backup.Source(device.name(), path, device, HEAD_BYTES, foreign(device)));
     }
     if (wanted.isEmpty()) {
@@ -95,7 +112,9 @@ public final class Restoring {
       // The table's end goes last, since it shows how much of the data is overwritten.
       Map<Boolean, List<Signature>> inHead =
           member.signatures().stream()
-              .collect(Collectors.partitioningBy(one -> one.offsetBytes() < HEAD_BYTES));
+              .collect(
+                  Collectors.partitioningBy(
+                      one -> one.offsetBytes() < HEAD_BYTES || !isTable(one)));
       Signatures.erase(member.device(), requireNonNull(inHead.get(true)));
       Rescue.restore(loop, member.device(), members.devices());
       Signatures.erase(member.device(), requireNonNull(inHead.get(false)));
@@ -103,6 +122,18 @@ public final class Restoring {
     say.accept(
         "The copies know of no change that Linux has made to the array. If it may have, run weft scrub before anything writes.");
     return wanted.stream().map(Backup.Source::name).toList();
+  }
+
+  /** Whether a new array has been made over it. Only force gives that one up. */
+  private static boolean isCovered(Loop loop, BlockDevice device, boolean force)
+      throws IOException {
+    Optional<MemberReport> earlier = EarlierArray.earlier(loop, device);
+    if (earlier.isPresent() && !force) {
+      throw new IOException(
+          "%s was a member of the array %s, and a new array has been made over it. Nothing was written. Look at both as weft examine says, and add --force here to give up the new one."
+              .formatted(device.name(), earlier.get().name()));
+    }
+    return earlier.isPresent();
   }
 
   private static void check(BlockDevice device, WipedMember wiped, boolean force)
@@ -118,9 +149,11 @@ public final class Restoring {
 
   /** Firmware puts a partition table back from its copy at the disk's end, so that goes too. */
   private static List<Signature> foreign(BlockDevice device) {
-    return Signatures.findReadable(device).stream()
-        .filter(one -> one.offsetBytes() < HEAD_BYTES || isTable(one))
-        .toList();
+    return Signatures.findReadable(device).stream().filter(Restoring::isForeign).toList();
+  }
+
+  private static boolean isForeign(Signature signature) {
+    return signature.offsetBytes() < HEAD_BYTES || isTable(signature);
   }
 
   private static boolean isTable(Signature signature) {

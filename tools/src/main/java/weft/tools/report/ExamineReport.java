@@ -5,6 +5,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
 import weft.tools.text.Sizes;
 import weft.tools.text.Text;
@@ -32,7 +33,9 @@ public record ExamineReport(
     @Nullable CalibrationReport calibration,
     @Nullable String unsupported,
     List<String> journals,
-    MemberReport.@Nullable Reshape reshape) {
+    MemberReport.@Nullable Reshape reshape,
+    List<ArrayStatus.Range> badBlocks) {
+  private static final int SHOWN = 20;
 
   public static ExamineReport of(MemberReport member) {
     return new ExamineReport(
@@ -57,7 +60,8 @@ public record ExamineReport(
         CalibrationReport.ofNullable(member.calibration()),
         member.unsupported(),
         member.journals().stream().map(UUID::toString).toList(),
-        member.reshape());
+        member.reshape(),
+        member.badBlocks());
   }
 
   /** What the members say, a line each. */
@@ -119,6 +123,16 @@ public record ExamineReport(
     facts.add(List.of("Events", events + ", the last at " + updated));
     facts.add(List.of("Dirty", dirty ? "yes" : "no"));
     facts.add(List.of("Data", Sizes.format(dataBytes) + " from " + Sizes.format(dataOffsetBytes)));
+    for (ArrayStatus.Range bad : badBlocks.subList(0, Math.min(SHOWN, badBlocks.size()))) {
+      facts.add(
+          List.of(
+              "Bad blocks",
+              "%d bytes at offset %d of its data".formatted(bad.lengthBytes(), bad.offsetBytes())));
+    }
+    if (badBlocks.size() > SHOWN) {
+      facts.add(
+          List.of("Bad blocks", badBlocks.size() - SHOWN + " more ranges, which --json lists"));
+    }
     facts.add(List.of("Private area", privateArea));
     facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
     journals.forEach(journal -> facts.add(List.of("Journal UUID", journal)));

@@ -12,6 +12,7 @@ import weft.tools.text.Sizes;
 /** What is said of an array that is read for a rescue. */
 public final class RescueText {
   private static final int SHOWN = 20;
+  private static final String LOST = "%s can be neither read nor recovered, and gives read errors";
 
   private RescueText() {}
 
@@ -29,10 +30,17 @@ public final class RescueText {
         lines,
         array.lost(),
         (array.lost().size() == RescueStatus.MAX_LOST ? "At least " : "")
-            + "%s can be neither read nor recovered, and gives read errors"
+            + LOST
             + (array.dirty() && !force && array.level() >= 4 && array.level() <= 6
                 ? ". The array is dirty, so only --force trusts its parity:"
                 : ":"));
+    return lines;
+  }
+
+  /** The parts of a volume that give read errors. */
+  public static List<String> lost(List<ArrayStatus.Range> ranges) {
+    List<String> lines = new ArrayList<>();
+    list(lines, ranges, LOST + ":");
     return lines;
   }
 

@@ -13,6 +13,7 @@ import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.assembly.JournalCandidate;
 import weft.raid.md.assembly.Survey;
+import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.setup.Areas;
 import weft.raid.memory.Frame;
@@ -200,7 +201,11 @@ public final class Startup {
           .listener()
           .accept(
               "The array is not protected: it has no private area for the log, so a crash brings a"
-                  + " resync, and with a lost member can cost data. Stop it and run: weft adopt");
+                  + " resync, and with a lost member can cost data."
+                  + (assembly.seated().stream()
+                          .anyMatch(one -> one.areaState().equals(PrivateArea.FOREIGN))
+                      ? " Its members have an earlier array's. See: weft examine"
+                      : " Stop it and run: weft adopt"));
     } else if (assembly.calibration() == null && options.strides().isEmpty()) {
       options
           .listener()

@@ -50,8 +50,7 @@ public record BadRows(
     if (!own.has(Feature.BAD_BLOCKS) || own.badBlockLogBytes() == 0) {
       return of(new RowSet(), failing, false, false);
     }
-    ByteBuffer bytes =
-        Retries.bytes(loop, device, own.badBlockLogOffsetBytes(), own.badBlockLogBytes());
+    ByteBuffer bytes = log(loop, device, own);
     if (bytes == null) {
       return of(new RowSet(), failing, false, true);
     }
@@ -96,6 +95,22 @@ public record BadRows(
         false,
         fenced,
         new RowSet());
+  }
+
+  /** md's list, or null if any of it before its end cannot be read. */
+  public static @Nullable ByteBuffer log(Loop loop, BlockDevice device, Superblock own)
+      throws IOException {
+    ByteBuffer log =
+        Retries.start(loop, device, own.badBlockLogOffsetBytes(), own.badBlockLogBytes());
+    if (log == null || log.limit() == log.capacity()) {
+      return log;
+    }
+    int sound = log.limit();
+    log.clear();
+    for (int at = sound; at < log.capacity(); at += Long.BYTES) {
+      log.putLong(at, -1);
+    }
+    return log.getLong(sound - Long.BYTES) == -1 ? log : null;
   }
 
   private static BadRows of(RowSet listed, RowSet failing, boolean crowded, boolean unreadable) {

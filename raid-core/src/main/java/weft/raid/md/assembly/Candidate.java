@@ -25,6 +25,7 @@ import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.RowSet;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
@@ -236,7 +237,14 @@ public record Candidate(
                 .filter(journal -> journal.standing() != JournalState.Standing.FAILED)
                 .map(JournalState.Device::uuid)
                 .toList(),
-        reshapeReport());
+        reshapeReport(),
+        badRows().ranges().entrySet().stream()
+            .map(
+                rows ->
+                    new ArrayStatus.Range(
+                        rows.getKey() * BLOCK_BYTES,
+                        (rows.getValue() - rows.getKey()) * BLOCK_BYTES))
+            .toList());
   }
 
   private MemberReport.@Nullable Reshape reshapeReport() {

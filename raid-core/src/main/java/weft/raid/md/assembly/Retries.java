@@ -30,6 +30,41 @@ public final class Retries {
     }
   }
 
+  /**
+   * For a structure that may end before its block does: sectors that cannot be read become zeros.
+   * Gives how many bytes come before the first of them. An exception if that is none.
+   */
+  public static int salvage(Loop loop, BlockDevice device, long offsetBytes, ByteBuffer block)
+      throws IOException {
+    int sector = device.sectorBytes();
+    int sound = block.capacity();
+    try {
+      read(loop, device, offsetBytes, block);
+    } catch (DeviceException failure) {
+      for (int at = 0; at < block.capacity(); at += sector) {
+        ByteBuffer part =
+            sector < block.capacity() ? bytes(loop, device, offsetBytes + at, sector) : null;
+        if (part == null && at == 0) {
+          throw failure;
+        }
+        block.put(at, part == null ? ByteBuffer.allocate(sector) : part, 0, sector);
+        sound = part == null ? Math.min(sound, at) : sound;
+      }
+    }
+    return sound;
+  }
+
+  /** As {@link #salvage}, in a new buffer whose limit is that count; or null. */
+  public static @Nullable ByteBuffer start(
+      Loop loop, BlockDevice device, long offsetBytes, int lengthBytes) throws IOException {
+    try {
+      ByteBuffer block = Buffers.aligned(lengthBytes);
+      return block.limit(salvage(loop, device, offsetBytes, block));
+    } catch (DeviceException unreadable) {
+      return null;
+    }
+  }
+
   /** A new buffer with the bytes, or null if they cannot be read. */
   public static @Nullable ByteBuffer bytes(
       Loop loop, BlockDevice device, long offsetBytes, int lengthBytes) throws IOException {

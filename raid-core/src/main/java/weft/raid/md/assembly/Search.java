@@ -36,7 +36,7 @@ public final class Search {
       ByteBuffer block = Buffers.aligned(Superblock.BYTES);
       try {
         if (place >= 0 && place + Superblock.BYTES <= size) {
-          Retries.read(loop, device, place, block);
+          Retries.salvage(loop, device, place, block);
         }
       } catch (DeviceException failure) {
         unreadable = failure; // The other places may be a member's data, with a bad sector in it.

@@ -85,8 +85,7 @@ public record Survey(
       journals.forEach(one -> faults.add(one.name() + " is only a journal."));
       throw new RaidException(
           String.join(" ", faults)
-              + " No member of an array was found, and nothing was written. To make a new array,"
-              + " see: weft create --help");
+              + " No member of an array was found, and nothing was written. To see what they hold, run: weft examine");
     }
     // A bitmap that no member can read counts as damaged.
     BitmapHeader bitmap =

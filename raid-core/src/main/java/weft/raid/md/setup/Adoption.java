@@ -38,6 +38,9 @@ public final class Adoption {
       members.put(member.limited(), member.superblock());
     }
     Calibrator.run(loop, members, true);
+    for (Candidate member : assembly.spares()) {
+      Areas.writeCopy(loop, member.limited(), member.superblock());
+    }
     for (Candidate member : assembly.seated()) {
       Areas.writeCopy(loop, member.limited(), member.superblock());
       if (member.header() == null) {
