@@ -65,6 +65,12 @@ record Node(int mode, long device, long inode) {
     return fileNamed(KernelFiles.attribute(device, "loop/backing_file"));
   }
 
+  /** The file that this device shows any part of, if it is a loop device. */
+  Optional<Path> backingFile() {
+    String name = isBlockDevice() ? KernelFiles.attribute(device, "loop/backing_file") : "";
+    return fileNamed(name).map(file -> Path.of(name));
+  }
+
   /** The loop devices that show any part of this file. */
   List<Path> loopDevices() {
     String[] names = new File("/sys/block").list((folder, name) -> name.startsWith("loop"));

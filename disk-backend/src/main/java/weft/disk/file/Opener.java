@@ -78,6 +78,10 @@ final class Opener {
       if (access == Access.READ_WRITE && node.isFile()) {
         refuseLoopInUse(node);
       }
+      Optional<Path> backing = node.backingFile();
+      if (access == Access.READ_WRITE && backing.isPresent()) {
+        refuseLockedFile(backing.get());
+      }
       Descriptor descriptor = describe(fd, node, unitBytes, direct);
       adopted = true;
       return Optional.of(descriptor);
@@ -140,14 +144,32 @@ final class Opener {
     }
   }
 
+  /** Another server may have the file behind a loop device, which a claim of the device misses. */
+  private void refuseLockedFile(Path file) throws DeviceException {
+    int fd = Libc.open(file, Libc.O_RDONLY);
+    if (fd >= 0) {
+      long result = flock(fd, LOCK_SH);
+      Libc.calls().close(fd);
+      if (result == -Libc.EWOULDBLOCK) {
+        throw new DeviceException(
+            Kind.BUSY, name + " is in use: another process has locked its file, " + file);
+      }
+    }
+  }
+
+  /**
+   * O_EXCL has claimed a block device already, so its lock is only shared: udev handles no event of
+   * a disk until it can have one too. That still keeps off the tools that lock a disk to change it.
+   */
   private void lock(int fd, Node node) throws DeviceException {
-    long result = flock(fd, LOCK_EX);
-    // udev locks a device for a moment to probe it, each time that a writer closes it.
+    int kind = node.isBlockDevice() ? LOCK_SH : LOCK_EX;
+    long result = flock(fd, kind);
+    // udev locks a disk for a moment to reread its partitions, each time that a writer closes it.
     for (int tries = 0;
         result == -Libc.EWOULDBLOCK && node.isBlockDevice() && tries < 100;
         tries++) {
       LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(20));
-      result = flock(fd, LOCK_EX);
+      result = flock(fd, kind);
     }
     if (result == -Libc.EBADF) { // NFS gives a reader only a shared lock.
       result = flock(fd, LOCK_SH);

@@ -60,6 +60,25 @@ class LoopDeviceIT extends BlockDeviceContract {
   }
 
   @Test
+  void udevCanLockItWhileOtherWritersCannot() throws Exception {
+    String tryLock = "flock --nonblock $0 $1 true && echo free || echo taken";
+    assertThat(run("sh", "-c", tryLock, "--shared", loop)).isEqualTo("free");
+    assertThat(run("sh", "-c", tryLock, "--exclusive", loop)).isEqualTo("taken");
+    assertRefused(loop, Access.READ_ONLY, Kind.BUSY, "in use");
+    device.close();
+    device = FileDevice.open(loop, Access.READ_ONLY);
+    assertRefused(loop, Access.READ_WRITE, Kind.BUSY, "in use");
+  }
+
+  @Test
+  void theDeviceAndItsFileExcludeEachOther() throws Exception {
+    assertRefused(backing, Access.READ_WRITE, Kind.BUSY, "lies behind");
+    device.close();
+    device = FileDevice.open(backing, Access.READ_WRITE);
+    assertRefused(loop, Access.READ_WRITE, Kind.BUSY, "locked its file");
+  }
+
+  @Test
   void aMountedDeviceIsBusyAndItsFilesHaveSmallSectors() throws Exception {
     device.close();
     Path mount = Files.createDirectory(folder.resolve("mount"));
