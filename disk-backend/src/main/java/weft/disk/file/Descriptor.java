@@ -39,6 +39,7 @@ final class Descriptor {
 
   private final Transfers transfers;
   private final int fd;
+  private final boolean knowsHoles;
   private final AtomicLong syncsBegun = new AtomicLong();
   private @Nullable DeviceException syncFailure;
   private volatile Punch punch = Punch.UNTRIED;
@@ -58,6 +59,7 @@ final class Descriptor {
     this.direct = direct;
     this.transfers = transfers;
     inMemory = node.inMemory();
+    knowsHoles = node.isFile() && HostFileSystem.knowsHoles(fd);
     sizeBytes = lengthBytes - lengthBytes % sectorBytes;
   }
 
@@ -146,8 +148,8 @@ final class Descriptor {
     List<Extent> extents = new ArrayList<>();
     long end = offsetBytes + lengthBytes;
     for (long at = offsetBytes; at < end && extents.size() < MOST_EXTENTS; ) {
-      long holeEnd = node.isFile() ? nextData(at) / sectorBytes * sectorBytes : at;
-      long stop = holeEnd > at ? holeEnd : node.isFile() ? seek(at, SEEK_HOLE) : end;
+      long holeEnd = knowsHoles ? nextData(at) / sectorBytes * sectorBytes : at;
+      long stop = holeEnd > at ? holeEnd : knowsHoles ? seek(at, SEEK_HOLE) : end;
       // If the answer is an error, or a write has overtaken it, "data" is always true enough.
       long next =
           stop > at && stop < end ? (stop + sectorBytes - 1) / sectorBytes * sectorBytes : end;

@@ -62,6 +62,8 @@ final class Libc {
 
     int ioctl(int fd, long request, long address);
 
+    int fstatfs(int fd, @Out int[] result);
+
     int prctl(int option, long second, long third, long fourth, long fifth);
 
     int statx(int fd, @In byte[] path, int flags, int mask, @Out int[] result);
