@@ -12,6 +12,9 @@ import java.util.function.LongConsumer;
  * <p>It tracks lines of 16 to 64 neighbours, so bulk I/O costs few entries. The room for clean data
  * changes with every write, so Caffeine's own bound is never reached: it is asked for its coldest
  * lines when a frame is needed.
+ *
+ * <p>Caffeine sizes its queues by that bound, so a full set must weigh about as much, also when
+ * each line holds one block. Otherwise what was once popular would stay for ever.
  */
 final class CleanSet {
   /** Caffeine's entries are on the heap. This many add some 10 ms to a full collection. */
@@ -20,7 +23,13 @@ final class CleanSet {
   /** Lines evicted at a time, so that the cost of asking Caffeine is shared. */
   private static final int VICTIMS = 8;
 
+  /** More than 1, so that the least weight of a line can lie between whole blocks. */
+  private static final int BLOCK_WEIGHT = 16;
+
   private final int lineShift;
+  private final long fullWeight;
+  private final int leastWeight;
+  private long weight;
   private final Cache<Long, Long> lines;
   private final Policy.Eviction<Long, Long> eviction;
 
@@ -31,23 +40,27 @@ final class CleanSet {
 
   CleanSet(int frames) {
     lineShift = frames > 32 * MAX_LINES ? 6 : frames > 16 * MAX_LINES ? 5 : 4;
+    fullWeight = (long) BLOCK_WEIGHT * Math.min(frames, MAX_LINES << lineShift);
+    leastWeight = (int) ((fullWeight + MAX_LINES - 1) / MAX_LINES);
     lines =
         Caffeine.newBuilder()
             .executor(Runnable::run)
-            .maximumWeight(frames + (2L << lineShift))
-            .weigher((Long line, Long mask) -> Long.bitCount(mask))
+            // With this it counts frequencies from the start, and not only once it is half full.
+            .initialCapacity(Math.min(frames, MAX_LINES))
+            .maximumWeight(fullWeight + (2L * BLOCK_WEIGHT << lineShift))
+            .weigher((Long line, Long mask) -> weigh(mask))
             .build();
     eviction = lines.policy().eviction().orElseThrow();
   }
 
   void add(long block) {
     touch(block);
-    openMask |= bit(block);
+    change(openMask | bit(block));
   }
 
   void remove(long block) {
     touch(block);
-    openMask &= ~bit(block);
+    change(openMask & ~bit(block));
   }
 
   /** Counts a use. A run of uses within one line counts once, so a scan does not look popular. */
@@ -64,7 +77,7 @@ final class CleanSet {
 
   /** Whether it should {@link #evict} before it takes another block. */
   boolean crowded() {
-    return lines.estimatedSize() >= MAX_LINES;
+    return weight > fullWeight;
   }
 
   /** Forgets the coldest blocks and names each to the caller. False if there are none. */
@@ -74,11 +87,21 @@ final class CleanSet {
     coldest.forEach(
         (line, mask) -> {
           lines.invalidate(line);
+          weight -= weigh(mask);
           for (long rest = mask; rest != 0; rest &= rest - 1) {
             victims.accept((line << lineShift) + Long.numberOfTrailingZeros(rest));
           }
         });
     return !coldest.isEmpty();
+  }
+
+  private void change(long mask) {
+    weight += weigh(mask) - weigh(openMask);
+    openMask = mask;
+  }
+
+  private int weigh(long mask) {
+    return mask == 0 ? 0 : Math.max(leastWeight, BLOCK_WEIGHT * Long.bitCount(mask));
   }
 
   private void close() {
