@@ -3,7 +3,6 @@ package weft.raid;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.Collection;
-import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
@@ -36,7 +35,6 @@ final class NewMembers {
   private final @Nullable BitmapHeader bitmap;
   private final int blockBytes;
   private final Duration setUpTimeout;
-  private final Consumer<String> listener;
   private volatile boolean zeroesFast;
 
   NewMembers(
@@ -46,7 +44,6 @@ final class NewMembers {
     this.blockBytes = blockBytes;
     bitmap = assembly.seated().get(0).bitmap();
     setUpTimeout = options.setUpTimeout();
-    listener = options.listener();
     zeroesFast =
         !options.readOnly()
             && assembly.seated().stream()
@@ -65,6 +62,7 @@ final class NewMembers {
     loop.await(admin().checkRoom(old));
     Collection<Superblock> members = working();
     SpareFormatter.check(device, members);
+    checkSectors(device, members);
     loop.await(admin().checkSize(device));
     return SpareFormatter.isFormerMember(loop, device, members, setUpTimeout);
   }
@@ -79,6 +77,7 @@ final class NewMembers {
       return;
     }
     SpareFormatter.check(device, members);
+    checkSectors(device, members);
     loop.await(admin().checkSize(device));
     Superblock own =
         SpareFormatter.enlist(
@@ -90,12 +89,21 @@ final class NewMembers {
             calibration);
     zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
     loop.await(admin().add(device, own, old));
-    if (device.sectorBytes() > Math.max(512, blockBytes)
-        && members.stream().noneMatch(Superblock::keepsSmallSectors)) {
-      listener.accept(
-          ("%s has sectors of %d bytes. Once it holds a slot, the volume has those too from its next start, as under md."
-                  + " XFS or a partition table made for smaller ones then needs nbd-client -b 512.")
-              .formatted(device.name(), device.sectorBytes()));
+  }
+
+  /**
+   * The volume would have the larger sectors from its next start, and XFS or a partition table that
+   * was made for smaller ones could no longer be read. Linux refuses such a disk too.
+   */
+  private void checkSectors(BlockDevice device, Collection<Superblock> members) throws IOException {
+    int most = Math.max(512, blockBytes);
+    if (device.sectorBytes() > most
+        && members.stream().noneMatch(Superblock::keepsSmallSectors)
+        && !SpareFormatter.isFormerMember(loop, device, members, setUpTimeout)) {
+      throw new RaidException(
+          ("%s has sectors of %d bytes, and the volume's are %d. Nothing was written. Use a disk with"
+                  + " sectors of %3$d bytes, or a file on this one.")
+              .formatted(device.name(), device.sectorBytes(), most));
     }
   }
 
