@@ -86,14 +86,25 @@ public final class Units {
     if (java != null) {
       extra.append("[Service]\nEnvironment=").append(quote("JAVA_HOME=" + java)).append('\n');
     }
-    write(dropIn(), extra.toString(), changed);
+    write(dropIn(), extra + userFileText(), changed);
     return changed;
+  }
+
+  /**
+   * systemd takes the path for a pattern, so the template's line misses a name with a backslash.
+   */
+  String userFileText() {
+    String path = Settings.userFile(settings.instance()).toString();
+    return path.contains("\\")
+        ? "[Service]\nEnvironmentFile=-" + path.replace("\\", "\\\\") + "\n"
+        : "";
   }
 
   /** The type is the file system's. */
   public List<Path> writeMount(String type) throws IOException {
     List<Path> changed = new ArrayList<>();
     write(FOLDER.resolve(mount().orElseThrow()), mountText(type), changed);
+    write(FOLDER.resolve(mounted()), mountedText(), changed);
     return changed;
   }
 
@@ -106,11 +117,13 @@ public final class Units {
         [Unit]
         Description=Volume of the weft array %1$s
         Documentation=man:weft(1)
-        # Ordered like a network mount. Wants and not Requires, so that a restart keeps it mounted.
         DefaultDependencies=no
-        Wants=%2$s
+        # Wants and not Requires, so that a restart keeps it mounted.
+        Wants=%2$s %6$s
+        # For when the boot has gone on without it.
+        Upholds=%6$s
         After=%2$s
-        Before=remote-fs.target umount.target
+        Before=%6$s umount.target
         Conflicts=umount.target
 
         [Mount]
@@ -127,14 +140,38 @@ public final class Units {
             service(),
             literal(Attachment.volume(settings.name()).toString()),
             literal(String.valueOf(settings.mount())),
-            options);
+            options,
+            mounted());
+  }
+
+  /**
+   * Orders the mount like a network mount, except that a boot waits only so long: logins come after
+   * those, and a recovery can take hours. A limit on the mount's own jobs would cut an unmount
+   * short.
+   */
+  private String mountedText() {
+    return """
+        [Unit]
+        Description=Mounted volume of the weft array %s
+        Documentation=man:weft(1)
+        DefaultDependencies=no
+        Before=remote-fs.target umount.target
+        Conflicts=umount.target
+        JobTimeoutSec=90
+        StopWhenUnneeded=yes
+        """
+        .formatted(literal(settings.name()));
+  }
+
+  private String mounted() {
+    return instance("weft-mounted@.target");
   }
 
   /** Gives the files that it removed. */
   public List<Path> remove(boolean onlyMount) throws IOException {
     List<Path> removed = new ArrayList<>();
     for (Path file : files()) {
-      if (!onlyMount || file.toString().endsWith(".mount")) {
+      if (!onlyMount || file.toString().endsWith(".mount") || file.endsWith(mounted())) {
         write(file, "", removed);
       }
     }
@@ -167,7 +204,7 @@ public final class Units {
     return Stream.concat(
             Stream.concat(TEMPLATES.stream().map(this::instance), mount().stream())
                 .map(FOLDER::resolve),
-            Stream.of(dropIn()))
+            Stream.of(dropIn(), FOLDER.resolve(mounted())))
         .toList();
   }
 
