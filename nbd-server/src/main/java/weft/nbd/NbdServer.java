@@ -15,10 +15,15 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
 import java.net.UnixDomainSocketAddress;
+import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
+import weft.disk.file.Posix;
+import weft.nbd.server.OwnerCheck;
 import weft.nbd.server.Service;
 import weft.nbd.server.SocketFile;
+import weft.nbd.server.Volume;
 
 /**
  * Serves one block device over NBD, on one loop. {@link #bind} takes the address and {@link #serve}
@@ -38,11 +43,16 @@ public final class NbdServer implements AutoCloseable {
   private volatile @Nullable Export export;
   private boolean closed;
 
+  @SuppressWarnings("deprecation") // Posix is for weft's own modules.
   private NbdServer(NettyLoop loop, ServerOptions options) throws IOException {
     this.loop = loop;
     this.options = options;
     service = new Service(options::admits, options.credentials(), options::log, loop.busyPoll());
     address = options.address();
+    BiConsumer<Channel, Volume> door =
+        options.ownUserOnly()
+            ? new OwnerCheck(service, loop, Posix.uid())::accept
+            : service::accept;
     ChannelFactory<ServerChannel> factory = () -> loop.serverChannel(options.address());
     ServerBootstrap bootstrap =
         new ServerBootstrap()
@@ -54,7 +64,7 @@ public final class NbdServer implements AutoCloseable {
                 new ChannelInitializer<Channel>() {
                   @Override
                   protected void initChannel(Channel channel) {
-                    service.accept(channel, requireNonNull(export).volume());
+                    door.accept(channel, requireNonNull(export).volume());
                   }
                 });
     if (address instanceof InetSocketAddress inet) {
@@ -124,6 +134,22 @@ public final class NbdServer implements AutoCloseable {
   /** The clients that are connected, or whose last requests are still running. */
   public int connections() {
     return service.connections();
+  }
+
+  /**
+   * What the clients are doing.
+   *
+   * @param connections those on which requests can still come
+   * @param longestWait of all unanswered requests, to the second
+   */
+  public record Activity(int connections, Duration longestWait) {}
+
+  /** Do not call this on the loop. */
+  public Activity activity() throws IOException {
+    return loop.call(
+        () ->
+            CompletableFuture.completedFuture(
+                new Activity(service.openConnections(), service.longestWait())));
   }
 
   /**

@@ -25,7 +25,11 @@ public final class ServerOptions {
     this.tls = tls;
   }
 
-  /** Listens on TCP. Port 0 picks a free one, which {@link NbdServer#address} tells. */
+  /**
+   * Listens on TCP. Port 0 picks a free one, which {@link NbdServer#address} tells. On loopback
+   * only this process's user and root come in, unless {@link #allow} or client certificates say who
+   * may.
+   */
   public static ServerOptions tcp(InetSocketAddress address) {
     return new ServerOptions(address, line -> {}, List.of(), null);
   }
@@ -40,7 +44,7 @@ public final class ServerOptions {
     return new ServerOptions(address, listener, allowed, tls);
   }
 
-  /** A copy that takes TCP clients only from these networks. With none, the address is no test. */
+  /** A copy that takes TCP clients only from these networks, whichever user they belong to. */
   public ServerOptions allow(List<Network> networks) {
     return new ServerOptions(address, listener, List.copyOf(networks), tls);
   }
@@ -58,8 +62,15 @@ public final class ServerOptions {
   public boolean unguarded() {
     return address instanceof InetSocketAddress inet
         && !inet.getAddress().isLoopbackAddress()
-        && allowed.isEmpty()
-        && (tls == null || !tls.verifiesPeers());
+        && namesNobody();
+  }
+
+  boolean ownUserOnly() {
+    return address instanceof InetSocketAddress && namesNobody();
+  }
+
+  private boolean namesNobody() {
+    return allowed.isEmpty() && (tls == null || !tls.verifiesPeers());
   }
 
   SocketAddress address() {

@@ -88,6 +88,14 @@ final class Connection extends ChannelInboundHandlerAdapter {
     }
   }
 
+  boolean open() {
+    return negotiation != null || (transmission != null && transmission.open());
+  }
+
+  long longestWaitSeconds() {
+    return transmission == null ? 0 : transmission.longestWaitChecks() * CHECK_SECONDS;
+  }
+
   private void negotiate(ChannelHandlerContext context, Negotiation handshake) {
     Negotiation.Outcome outcome;
     try {

@@ -4,6 +4,7 @@ import io.netty.channel.Channel;
 import io.netty.util.NetUtil;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.time.Duration;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -33,6 +34,7 @@ public final class Service {
   private final Budget budget = new Budget();
   private final Set<Connection> connections = new LinkedHashSet<>();
   private final LateWrites lateWrites = new LateWrites();
+  private final LongChanges longChanges = new LongChanges();
   private final Map<Long, CompletableFuture<Void>> awaitedReads = new ConcurrentHashMap<>();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
   private final Predicate<InetAddress> admits;
@@ -66,6 +68,10 @@ public final class Service {
     return lateWrites;
   }
 
+  LongChanges longChanges() {
+    return longChanges;
+  }
+
   PagePool pool() {
     return pool;
   }
@@ -76,6 +82,20 @@ public final class Service {
 
   public int connections() {
     return count;
+  }
+
+  /** The connections on which requests can still come. */
+  public int openConnections() {
+    return (int) connections.stream().filter(Connection::open).count();
+  }
+
+  /** How long the oldest unanswered request has been on the device. */
+  public Duration longestWait() {
+    return Duration.ofSeconds(
+        connections.stream()
+            .mapToLong(Connection::longestWaitSeconds)
+            .max()
+            .orElse(0));
   }
 
   public CompletableFuture<Void> awaitRead(long offsetBytes) {
@@ -93,25 +113,17 @@ public final class Service {
   }
 
   /** Begins the handshake on a new channel, or closes it if there is no room. */
-  @SuppressWarnings("FutureReturnValueIgnored") // Nothing follows the close.
   public void accept(Channel channel, Volume export) {
-    String client = "Client " + ++accepted;
-    if (channel.remoteAddress() instanceof InetSocketAddress remote) {
-      client += " (" + NetUtil.toSocketAddressString(remote) + ")";
-      if (!admits.test(remote.getAddress())) {
-        log.accept(client + " was refused: its address is not allowed.");
-        channel.close();
-        return;
-      }
-    }
-    if (stopping || (connections.size() >= MAX_CONNECTIONS && !makeRoom())) {
-      if (!stopping) {
-        log.accept(client + " was refused: " + MAX_CONNECTIONS + " connections are open.");
-      }
-      channel.close();
+    if (channel.remoteAddress() instanceof InetSocketAddress remote
+        && !admits.test(remote.getAddress())) {
+      refuse(channel, "its address is not allowed");
       return;
     }
-    String prefix = client + " ";
+    if (stopping || (connections.size() >= MAX_CONNECTIONS && !makeRoom())) {
+      refuse(channel, MAX_CONNECTIONS + " connections are open");
+      return;
+    }
+    String prefix = nameOf(channel) + " ";
     long roomy = connections.stream().filter(other -> !other.lean()).count();
     Inbox inbox = new Inbox(pool, roomy >= ROOMY_CONNECTIONS);
     Connection connection =
@@ -119,6 +131,21 @@ public final class Service {
     connections.add(connection);
     count = connections.size();
     channel.pipeline().addLast(connection);
+  }
+
+  @SuppressWarnings("FutureReturnValueIgnored") // Nothing follows the close.
+  void refuse(Channel channel, String reason) {
+    if (!stopping) {
+      log.accept(nameOf(channel) + " was refused: " + reason + ".");
+    }
+    channel.close();
+  }
+
+  private String nameOf(Channel newcomer) {
+    String name = "Client " + ++accepted;
+    return newcomer.remoteAddress() instanceof InetSocketAddress remote
+        ? name + " (" + NetUtil.toSocketAddressString(remote) + ")"
+        : name;
   }
 
   /** The oldest unfinished handshake gives way, so that silent sockets cannot lock clients out. */

@@ -3,7 +3,11 @@ package weft.nbd.server;
 import io.netty.channel.ChannelHandlerContext;
 import java.io.IOException;
 import java.net.ProtocolException;
+import java.util.LinkedHashSet;
+import java.util.Set;
+import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -65,6 +69,15 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     ENDED
   }
 
+  /** A request that the device has, or that awaits its turn among the {@link LongChanges}. */
+  private static final class Running {
+    final long sinceCheck;
+
+    Running(long sinceCheck) {
+      this.sinceCheck = sinceCheck;
+    }
+  }
+
   private final ChannelHandlerContext context;
   private final Inbox inbox;
   private final BlockDevice device;
@@ -79,10 +92,14 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   private final LateWrites lateWrites;
   private final Service service;
   private final LateWrites.Slot late;
+  private final Executor tasks;
+
+  /** The oldest comes first. */
+  private final Set<Running> running = new LinkedHashSet<>();
 
   private Input input = Input.OPEN;
   private int inFlight;
-  private int running;
+  private long checks;
   private int heldPages;
   private int backlogPages;
   private int writesInTurn;
@@ -127,6 +144,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     lateWrites = service.lateWrites();
     this.service = service;
     late = lateWrites.slot();
+    tasks = task -> context.executor().execute(task);
   }
 
   /** The inbox has grown. */
@@ -166,7 +184,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
         input = Input.DRAINING;
         wake();
       } else {
-        endInput();
+        dropInput();
       }
     }
     closeIfDone();
@@ -190,14 +208,23 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
 
   private void stopAdmitting() {
     if (input == Input.OPEN && !decoder.endsInDisconnect()) {
-      endInput();
+      dropInput();
     }
     wake();
   }
 
+  boolean open() {
+    return input == Input.OPEN;
+  }
+
+  long longestWaitChecks() {
+    return running.isEmpty() ? 0 : checks - running.iterator().next().sinceCheck;
+  }
+
   /** Drops a client that has sat on memory since the last check, if others are waiting for it. */
   void checkProgress() {
-    boolean waitsForPeer = inFlight > running && heldPages > 0;
+    checks++;
+    boolean waitsForPeer = inFlight > running.size() && heldPages > 0;
     stalledChecks = waitsForPeer || input == Input.SUSPECT ? stalledChecks + 1 : 0;
     pausedChecks = paused ? pausedChecks + 1 : 0;
     if (stalledChecks >= STALL_CHECKS && (input == Input.SUSPECT || budget.contended())) {
@@ -247,7 +274,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
       }
     } catch (ProtocolException broken) {
       log.accept("was dropped: " + broken.getMessage() + ".");
-      endInput();
+      dropInput();
     }
     if (input == Input.ENDED) {
       inbox.clear();
@@ -334,35 +361,59 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
       service.reading(request.offsetBytes());
     }
     CompletableFuture<Void> done = late.release();
-    try {
-      if (done == null) {
-        done = Commands.start(request, data, device);
-        if (request.changes()) {
-          lateWrites.started(request, done);
-        }
-      }
-      done = Commands.finish(request, done, device);
-    } catch (RuntimeException bug) {
-      done = CompletableFuture.failedFuture(bug);
+    if (done == null) {
+      done = submit(request, data);
     }
+    done = Commands.finish(request, done, device);
     if (done.isDone() && !done.isCompletedExceptionally()) {
       answer(request, data, pages, Protocol.OK);
       return;
     }
-    running++;
+    Running entry = new Running(checks);
+    running.add(entry);
     Futures.after(
         done,
         failure -> {
           if (context.executor().inEventLoop()) {
-            completed(request, data, pages, failure);
+            completed(entry, request, data, pages, failure);
           } else {
-            context.executor().execute(() -> completed(request, data, pages, failure));
+            tasks.execute(() -> completed(entry, request, data, pages, failure));
           }
         });
   }
 
-  private void completed(Request request, Payload data, int pages, @Nullable Throwable failure) {
-    running--;
+  private CompletableFuture<Void> submit(Request request, Payload data) {
+    if (LongChanges.isLong(request)) {
+      boolean quick = !request.has(Protocol.FLAG_NO_HOLE) && device.zeroesFast();
+      return service.longChanges().add(request, quick, tasks, () -> start(request, data));
+    }
+    if (request.changes()) {
+      service.longChanges().makeWayFor(request);
+    }
+    return start(request, data);
+  }
+
+  private CompletableFuture<Void> start(Request request, Payload data) {
+    try {
+      CompletableFuture<Void> done = Commands.start(request, data, device);
+      if (request.changes()) {
+        lateWrites.started(request, done);
+      }
+      return done;
+    } catch (RuntimeException bug) {
+      return CompletableFuture.failedFuture(bug);
+    }
+  }
+
+  private void completed(
+      Running entry, Request request, Payload data, int pages, @Nullable Throwable failure) {
+    running.remove(entry);
+    if (failure instanceof CancellationException && input == Input.ENDED) {
+      // It was withdrawn. With no answer, a client that reconnects sends it again.
+      data.release();
+      release(1, pages);
+      return;
+    }
     answer(request, data, pages, failure == null ? Protocol.OK : Commands.errorFor(failure));
     if (!flushScheduled) {
       flushScheduled = true;
@@ -427,9 +478,15 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     backlogPages = 0;
   }
 
+  /** Ends the input without a DISC, so that long changes that await their turn go too. */
+  private void dropInput() {
+    endInput();
+    service.longChanges().withdraw(tasks);
+  }
+
   private void drop(String reason) {
     log.accept("was dropped: " + reason + ".");
-    endInput();
+    dropInput();
     context.close();
     wake();
   }
@@ -447,7 +504,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
         log.accept("disconnected.");
         onEnd.run();
       }
-    } else if (stopping && running == 0 && !graceScheduled) {
+    } else if (stopping && running.isEmpty() && !graceScheduled) {
       graceScheduled = true;
       context.executor().schedule(this::endGrace, STOP_GRACE_SECONDS, TimeUnit.SECONDS);
     }
@@ -455,7 +512,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
 
   private void endGrace() {
     graceScheduled = false;
-    if (running == 0 && !closed) {
+    if (running.isEmpty() && !closed) {
       context.close();
     }
   }

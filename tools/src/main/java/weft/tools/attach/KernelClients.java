@@ -37,6 +37,9 @@ public final class KernelClients implements AutoCloseable {
   /** During a restart. A request that was in flight is sent again only when its timer fires. */
   private static final NbdDriver.Timeouts HAND_OVER = new NbdDriver.Timeouts(5, 300);
 
+  /** Well under the 30 s at which the kernel looks at a request that has no time limit. */
+  private static final Duration SLOW_REQUEST = Duration.ofSeconds(10);
+
   /** For udev's probes, and for programs that are ending at the same time as the server. */
   private static final Duration BUSY_PATIENCE = Duration.ofSeconds(2);
 
@@ -65,6 +68,8 @@ public final class KernelClients implements AutoCloseable {
   private final Set<Long> sizes = new HashSet<>();
   private boolean recorded;
   private boolean leaving;
+  private boolean handingOver;
+  private boolean limitLifted;
 
   public KernelClients(Array array, NettyLoop loop, Consumer<String> log) {
     this.array = array;
@@ -243,6 +248,7 @@ public final class KernelClients implements AutoCloseable {
    * Has the kernel hold its requests once the connections close. A device that cannot is refused.
    */
   public synchronized void prepareHandOver() throws IOException {
+    handingOver = true;
     for (NbdDevice device : findAll()) {
       device.sync(log); // So that little is lost if the next server does not start.
       NbdDriver.setTimeouts(device.index(), HAND_OVER);
@@ -293,21 +299,37 @@ public final class KernelClients implements AutoCloseable {
     }
   }
 
-  /**
-   * The kernel drops its connection if this process was suspended for too long. It has lost
-   * nothing.
-   */
   private synchronized void watch() {
+    if (leaving) {
+      return;
+    }
     try {
-      if (!leaving && requireNonNull(ownServer).connections() == 0) {
-        forgetDetached();
+      forgetDetached();
+      NbdServer.Activity activity = requireNonNull(ownServer).activity();
+      // The kernel drops its connection if this process was suspended for too long. It has lost
+      // nothing, but waits only so long for another, whatever the old one still has running.
+      if (activity.connections() == 0) {
         for (NbdDevice device : devices) {
           NbdDriver.reconnect(device.index(), socket());
         }
       }
+      liftLimit(activity.longestWait().compareTo(SLOW_REQUEST) >= 0);
     } catch (IOException failure) {
       leaving = true;
       log.accept(Text.reason(failure) + " Stop the server, and serve again.");
+    }
+  }
+
+  /**
+   * The kernel's time limit is for a server that has died. It would also end requests that rightly
+   * take long, such as the zeroing of a terabyte, so there is none while such a one is running.
+   */
+  private void liftLimit(boolean lifted) throws IOException {
+    if (lifted != limitLifted && !handingOver) {
+      for (NbdDevice device : devices) {
+        NbdDriver.setTimeouts(device.index(), lifted ? timeouts.unlimited() : timeouts);
+      }
+      limitLifted = lifted;
     }
   }
 

@@ -47,7 +47,12 @@ final class NbdDriver {
    * @param request for an answer, before it drops the connection and sends the request again
    * @param reconnect for a new connection, before every request fails
    */
-  record Timeouts(long request, long reconnect) {}
+  record Timeouts(long request, long reconnect) {
+    /** With no limit on a request. Linux heeds that only for a device with one connection. */
+    Timeouts unlimited() {
+      return new Timeouts(0, reconnect);
+    }
+  }
 
   /** What the server says in the handshake. */
   private record Greeting(long sizeBytes, int flags) {}

@@ -25,7 +25,7 @@ final class ServeFlags {
       names = "--listen",
       paramLabel = "HOST:PORT",
       description =
-          "The address (default 127.0.0.1:10809). Port 0 picks a free one. Any but loopback needs --allow or client certificates.")
+          "The address (default 127.0.0.1:10809). Port 0 picks a free one. Loopback admits only you and root. Any other needs --allow or client certificates.")
   @Nullable String listen;
 
   @Option(names = "--socket", paramLabel = "PATH", description = "A Unix socket, in place of TCP.")
@@ -54,7 +54,8 @@ final class ServeFlags {
       names = "--allow",
       paramLabel = "CIDR",
       split = ",",
-      description = "Take clients only from this network, such as 192.168.1.0/24. May be repeated.")
+      description =
+          "Take clients only from this network, such as 192.168.1.0/24. With 127.0.0.1, every user of this machine. May be repeated.")
   List<String> allow = new ArrayList<>();
 
   @Option(
@@ -93,8 +94,9 @@ final class ServeFlags {
   @Option(
       names = "--protect",
       paramLabel = "MODE",
-      description = "standard (the default), or full: also log rows that clients replace whole.")
-  String protect = "standard";
+      description =
+          "full (the default), or standard: streams are faster, but a crash with a lost member can spoil rows that were being replaced whole.")
+  @Nullable String protect;
 
   @Option(
       names = "--member-timeout",
@@ -204,9 +206,11 @@ final class ServeFlags {
             .readOnly(readOnly)
             .force(force)
             .discardLog(discardLog)
-            .protection(Values.choice("--protect", protect, Protection.values()))
             .destageOrder(Values.choice("--destage-order", destageOrder, DestageOrder.values()))
             .prefetch(Values.choice("--prefetch", prefetch, PrefetchMode.values()));
+    if (protect != null) {
+      options.protection(Values.choice("--protect", protect, Protection.values()));
+    }
     if (cache != null) {
       options.cacheBytes(Values.parsed("--cache", cache, Sizes::parse));
     }
