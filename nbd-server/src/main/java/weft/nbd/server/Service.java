@@ -92,10 +92,7 @@ public final class Service {
   /** How long the oldest unanswered request has been on the device. */
   public Duration longestWait() {
     return Duration.ofSeconds(
-        connections.stream()
-            .mapToLong(Connection::longestWaitSeconds)
-            .max()
-            .orElse(0));
+        connections.stream().mapToLong(Connection::longestWaitSeconds).max().orElse(0));
   }
 
   public CompletableFuture<Void> awaitRead(long offsetBytes) {

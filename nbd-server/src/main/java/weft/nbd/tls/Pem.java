@@ -11,6 +11,7 @@ import java.security.cert.Certificate;
 import java.security.cert.CertificateFactory;
 import java.util.Collection;
 import java.util.List;
+import weft.disk.SmallFiles;
 
 /** Reads the PEM files that certtool and openssl write. An exception names the file. */
 final class Pem {
@@ -45,9 +46,10 @@ final class Pem {
     if (!Files.isReadable(file)) {
       throw new IOException(file + (Files.exists(file) ? " may not be read." : " is missing."));
     }
+    byte[] bytes = SmallFiles.read(file);
     List<T> found;
     try {
-      found = List.copyOf(parser.parse(Files.readAllBytes(file)));
+      found = List.copyOf(parser.parse(bytes));
     } catch (IOException | GeneralSecurityException unusable) {
       throw new IOException("%s holds no %s in PEM form.".formatted(file, what), unusable);
     }

@@ -1,6 +1,6 @@
 /**
  * Certificates and keys.
  *
- * <p>May use: nothing.
+ * <p>May use: disk.
  */
 package weft.nbd.tls;

@@ -25,6 +25,7 @@ import weft.tools.host.Programs;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
 import weft.tools.members.BlankVolume;
+import weft.tools.members.EarlierArray;
 import weft.tools.members.Location;
 import weft.tools.members.MemberSearch;
 import weft.tools.members.OpenMembers;
@@ -121,6 +122,9 @@ public final class EnablePlanner {
     // Asking again for the file system that an earlier run made is no mistake.
     FileSystem making =
         mkfs != null && mkfs.word().equals(settings.mkfs()) && contents.isPresent() ? null : mkfs;
+    if (making != null) {
+      EarlierArray.refuse(context, members);
+    }
     EnableChecks.volume(settings, making, contents);
     if (making != null && Programs.find(making.program()).isEmpty()) {
       throw new IOException(
@@ -154,8 +158,7 @@ public final class EnablePlanner {
     // A service that was set up by hand has clients on the default port, which --attach alone would
     // close.
     String own =
-        TextFiles.attribute(Settings.userFile(Systemd.instance(name)))
-            .replaceAll("(?m)^\\s*#.*", "");
+        TextFiles.read(Settings.userFile(Systemd.instance(name))).replaceAll("(?m)^\\h*#.*", "");
     if (before.isEmpty()
         && own.contains("MEMBERS=")
         && !own.matches("(?s).*--(listen|socket|attach).*")

@@ -1,5 +1,6 @@
 package weft.tools.host;
 
+import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Collections;
 import java.util.List;
@@ -13,8 +14,8 @@ import java.util.regex.Pattern;
 public record FstabLine(String source, String point, List<String> options) {
   private static final Pattern TAG = Pattern.compile("(UUID|LABEL|PARTUUID|PARTLABEL)=\"?(.*?)\"?");
 
-  public static List<FstabLine> all() {
-    return parse(TextFiles.attribute(Path.of("/etc/fstab")));
+  public static List<FstabLine> all() throws IOException {
+    return parse(TextFiles.read(Path.of("/etc/fstab")));
   }
 
   static List<FstabLine> parse(String text) {
@@ -25,7 +26,7 @@ public record FstabLine(String source, String point, List<String> options) {
             fields ->
                 new FstabLine(
                     fields[0].replace("\\040", " "),
-                    fields[1].replace("\\040", " ").replaceAll("(?<=.)/+$", ""),
+                    fields[1].replace("\\040", " ").replaceAll("(?<=[^/])/+$", ""),
                     fields.length > 3 ? List.of(fields[3].split(",", -1)) : List.of()))
         .toList();
   }

@@ -12,6 +12,7 @@ import java.util.function.BiFunction;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
+import weft.disk.SmallFiles;
 import weft.tools.host.Programs;
 import weft.tools.host.TextFiles;
 
@@ -102,7 +103,8 @@ public final class MdadmConf {
     for (Path path :
         Stream.concat(Stream.of(file), TextFiles.list(Path.of(file + ".d"), "*.conf").stream())
             .toList()) {
-      String text = Files.exists(path) ? Files.readString(path, StandardCharsets.ISO_8859_1) : "";
+      String text =
+          Files.exists(path) ? new String(SmallFiles.read(path), StandardCharsets.ISO_8859_1) : "";
       String next = change.apply(path, text);
       if (!next.equals(text)) {
         TextFiles.write(path, next.getBytes(StandardCharsets.ISO_8859_1));

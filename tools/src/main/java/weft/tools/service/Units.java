@@ -225,8 +225,8 @@ public final class Units {
     }
   }
 
-  private boolean isOurs(Path file) {
-    return TextFiles.attribute(file).startsWith(mark());
+  private boolean isOurs(Path file) throws IOException {
+    return TextFiles.read(file).startsWith(mark());
   }
 
   /** With the UUID, so that two arrays cannot take one folder. */
