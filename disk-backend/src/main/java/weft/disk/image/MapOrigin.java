@@ -67,8 +67,9 @@ public record MapOrigin(String operands, boolean displaced) {
   /** Empty unless it is a regular file that starts as a map does. */
   public static Optional<MapOrigin> of(Path file) {
     try {
-      String start = Files.isRegularFile(file) ? MapFile.start(file) : "";
-      if (start.contains("\0") || !(HEADING.matcher(start).find() || BLOCK.matcher(start).find())) {
+      // An archive or an image may hold a map, but only behind zeros of its own.
+      String start = Files.isRegularFile(file) ? MapFile.start(file).split("\0\0", 2)[0] : "";
+      if (!(HEADING.matcher(start).find() || BLOCK.matcher(start).find())) {
         return Optional.empty();
       }
       Matcher command = COMMAND.matcher(start);

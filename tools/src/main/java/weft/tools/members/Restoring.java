@@ -120,7 +120,7 @@ public final class Restoring {
       Signatures.erase(member.device(), requireNonNull(inHead.get(false)));
     }
     say.accept(
-        "The copies know of no change that Linux has made to the array. If it may have, run weft scrub before anything writes.");
+        "The copies know of no change that Linux has made to the array. If it may have, run weft scrub --no-repair before anything writes.");
     return wanted.stream().map(Backup.Source::name).toList();
   }
 
