@@ -47,7 +47,7 @@ final class CleanSet {
             .executor(Runnable::run)
             // With this it counts frequencies from the start, and not only once it is half full.
             .initialCapacity(Math.min(frames, MAX_LINES))
-            .maximumWeight(fullWeight + (2L * BLOCK_WEIGHT << lineShift))
+            .maximumWeight(fullWeight + ((2L * BLOCK_WEIGHT) << lineShift))
             .weigher((Long line, Long mask) -> weigh(mask))
             .build();
     eviction = lines.policy().eviction().orElseThrow();
