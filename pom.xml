@@ -240,7 +240,8 @@
           </plugin>
         </plugins>
       </build>
-    </profile>    <!-- For tools/fuzz and tools/bench, which run classes of the tests. -->
+    </profile>
+    <!-- For tools/fuzz and tools/bench, which run classes of the tests. -->
     <profile>
       <id>harness</id>
       <dependencies>

@@ -33,6 +33,14 @@ public interface BlockDevice extends AutoCloseable {
     return CompletableFuture.completedFuture(null);
   }
 
+  /**
+   * Fails as {@link DeviceException.Kind#GONE} if the device has been unplugged, or is shorter than
+   * this. So does every later request. It touches no medium, and so wakes no disk.
+   */
+  default CompletableFuture<Void> checkPresent(long neededBytes) {
+    return Futures.done();
+  }
+
   /** Offsets and lengths must be multiples of this. */
   int sectorBytes();
 

@@ -12,6 +12,8 @@ public final class DeviceException extends IOException {
     IO,
     /** The file system or quota behind the device is full. The same request may succeed later. */
     NO_SPACE,
+    /** The device has been unplugged, or is shorter than its data. No later request succeeds. */
+    GONE,
     /** The device may not be written. */
     READ_ONLY,
     /** The request is misaligned or out of range. */

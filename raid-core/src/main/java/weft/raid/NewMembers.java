@@ -64,7 +64,7 @@ final class NewMembers {
     SpareFormatter.check(device, members);
     checkSectors(device, members);
     loop.await(admin().checkSize(device));
-    return SpareFormatter.isFormerMember(loop, device, members, setUpTimeout);
+    return isFormerMember(device, members);
   }
 
   void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
@@ -99,7 +99,7 @@ final class NewMembers {
     int most = Math.max(512, blockBytes);
     if (device.sectorBytes() > most
         && members.stream().noneMatch(Superblock::keepsSmallSectors)
-        && !SpareFormatter.isFormerMember(loop, device, members, setUpTimeout)) {
+        && !isFormerMember(device, members)) {
       throw new RaidException(
           ("%s has sectors of %d bytes, and the volume's are %d. Nothing was written. Use a disk with"
                   + " sectors of %3$d bytes, or a file on this one.")
@@ -115,7 +115,7 @@ final class NewMembers {
       return true;
     }
     if (SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout).isPresent()
-        && !SpareFormatter.isFormerMember(loop, device, members, setUpTimeout)) {
+        && !isFormerMember(device, members)) {
       engine.alarm(
           ArrayEvent.Kind.DEGRADED,
           device.name()
@@ -133,10 +133,10 @@ final class NewMembers {
     Candidate former =
         SpareFormatter.ownMember(loop, device, members.iterator().next(), setUpTimeout)
             .orElse(null);
-    if (former == null) {
+    boolean logged = engine.get().logged();
+    if (former == null || former.otherUse().counts(logged)) {
       return false;
     }
-    boolean logged = engine.get().logged();
     boolean back = false;
     if (SpareFormatter.cameLate(former, members) && (former.hasRoom() || !logged)) {
       if (logged) {
@@ -147,6 +147,12 @@ final class NewMembers {
     back = back || Returns.takeBack(loop, engine.get(), former, evenIfFailed);
     zeroesFast &= !back || ZeroingProbe.zeroesFast(loop, device, former.superblock());
     return back;
+  }
+
+  private boolean isFormerMember(BlockDevice device, Collection<Superblock> members)
+      throws IOException {
+    return SpareFormatter.isFormerMember(
+        loop, device, members, engine.get().logged(), setUpTimeout);
   }
 
   private void refuseJournal(BlockDevice device) throws IOException {

@@ -15,6 +15,7 @@ import weft.raid.journal.recovery.JournalContents;
 import weft.raid.journal.recovery.Startup;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Contents;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.Search;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.PrivateArea;
@@ -105,7 +106,13 @@ public final class Raid {
 
   /** The state of an array that is not open, from its members in any order. It never writes. */
   public static ArrayStatus status(Loop loop, List<BlockDevice> members) throws IOException {
-    Assembly assembly = Assembly.of(Survey.of(loop, members));
+    return status(loop, new OpenOptions(), members);
+  }
+
+  /** The same, by the witness and the consent of these options. */
+  public static ArrayStatus status(Loop loop, OpenOptions options, List<BlockDevice> members)
+      throws IOException {
+    Assembly assembly = new Assembly(Election.of(Survey.of(loop, members), options));
     return Reports.stopped(loop, assembly, JournalContents.status(loop, assembly));
   }
 

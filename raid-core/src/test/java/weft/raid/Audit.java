@@ -22,8 +22,10 @@ import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.Survey;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.OpenOptions;
 
 /**
  * Holds an array to its promises after each restart. It reads the disks behind the engine's back
@@ -76,6 +78,9 @@ final class Audit {
   /** Rows that were on a bad block list at some start since the last check. */
   private final Set<Integer> listed = new HashSet<>();
 
+  /** Whether the array ran with less than the default protection. Only then is anything excused. */
+  boolean standard;
+
   /** Whether rows may have been overwritten with no Redo record. */
   boolean unloggedRows = true;
 
@@ -103,7 +108,7 @@ final class Audit {
             .filter(disk -> !faults.dead().contains(disk))
             .<BlockDevice>map(disk -> disk.copy(loop, disk.name(), 0))
             .toList();
-    Assembly assembly = Assembly.of(Survey.of(loop, copies));
+    Assembly assembly = new Assembly(Election.of(Survey.of(loop, copies), new OpenOptions()));
     sim.grewTo(assembly.geometry().striping());
     return new Snapshot(loop, copies, assembly);
   }
@@ -309,7 +314,7 @@ final class Audit {
     return sim.disks.stream().filter(disk -> disk.name().equals(name)).findFirst().orElseThrow();
   }
 
-  /** The one exception, or on an array with no log, md's write hole. */
+  /** The exception of --protect standard, or on an array with no log, md's write hole. */
   private boolean excused(int sector) {
     long offset = (long) sector * Oracle.SECTOR;
     int row = sim.shape.rowAt(offset);
@@ -320,7 +325,8 @@ final class Audit {
     if (!hasLog) {
       return lostSlots.get(sim.shape.slotAt(offset)) && sectors.anyMatch(outage.oracle::unflushed);
     }
-    return unloggedRows
+    return standard
+        && unloggedRows
         && wasLost(sim.shape.slotAt(offset), row)
         && reported(offset)
         && sectors.allMatch(outage.oracle::unflushed);

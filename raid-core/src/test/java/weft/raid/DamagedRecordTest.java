@@ -240,7 +240,7 @@ class DamagedRecordTest {
   void aDiscardedLogBringsAResync(boolean newer) throws IOException {
     crashAfterAFlush();
     if (newer) {
-      sim.disks.get(1).poke(LogHeader.OFFSET_BYTES + 8, new byte[] {3});
+      sim.disks.get(1).poke(LogHeader.OFFSET_BYTES + 8, new byte[] {99});
     } else {
       sim.open(SimulatedArray.eager());
       sim.destageChunks(0);

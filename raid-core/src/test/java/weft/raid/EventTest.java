@@ -48,7 +48,10 @@ class EventTest {
     sim.open(SimulatedArray.small(), 0);
     IntStream.range(0, 100).forEach(row -> sim.disks.get(1).addBadSector(sim.rowOffset(row)));
     assertThat(sim.unreadableBlocks()).hasSizeGreaterThan(100);
-    assertThat(heard()).containsExactly("DEGRADED null", "DATA_LOST d1", "DATA_LOST d1");
+    assertThat(heard())
+        .filteredOn(event -> !event.startsWith("MEMBER_AILING"))
+        .containsExactly("DEGRADED null", "DATA_LOST d1", "DATA_LOST d1");
+    assertThat(heard()).filteredOn("MEMBER_AILING d1"::equals).hasSizeBetween(1, 4);
   }
 
   @Test

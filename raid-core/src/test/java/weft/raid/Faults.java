@@ -18,6 +18,7 @@ final class Faults {
 
   private final SimulatedArray sim;
   private final Set<SimulatedDisk> dead = new HashSet<>();
+  private final Set<SimulatedDisk> vanishing = new HashSet<>();
   private final Map<SimulatedDisk, Long> silentUntil = new HashMap<>();
   private final Map<SimulatedDisk, Long> slowUntil = new HashMap<>();
   private final List<Sector> passing = new ArrayList<>();
@@ -40,6 +41,7 @@ final class Faults {
 
   void watch(SimulatedDisk disk) {
     disk.setFaults(request -> fault(disk, request));
+    disk.setGone(() -> dead.contains(disk) && vanishing.contains(disk));
     disk.setDelays(
         request -> {
           long now = sim.loop.nanoTime();
@@ -52,6 +54,11 @@ final class Faults {
   /** The disks that give only errors. */
   Set<SimulatedDisk> dead() {
     return dead;
+  }
+
+  /** Whenever it is dead, it has been unplugged or has shrunk. */
+  void vanishes(SimulatedDisk disk) {
+    vanishing.add(disk);
   }
 
   /** The disk answers nothing for a while, and then everything. */

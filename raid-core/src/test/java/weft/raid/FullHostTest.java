@@ -79,6 +79,41 @@ class FullHostTest {
     assertThat(sim.read(0, OLD_BYTES)).containsOnly(0);
   }
 
+  @ParameterizedTest
+  @ValueSource(ints = {0, 1, 2, 3})
+  void aTrimThatIsCutLeavesNoNoiseOnALostMember(int lost) throws IOException {
+    openWithLittleRoom();
+    overfill();
+    faults.leaveRoom(0);
+    SimulatedDisk slow = sim.disks.get((lost + 1) % 4);
+    slow.setFaults(request -> request.op() == SimulatedDisk.Op.ZERO ? Fault.HANG : Fault.NONE);
+    byte[] old = slow.peek(sim.memberOffset(0), 4 * sim.shape.chunkBytes());
+    sim.array.trim(0, 4L * STRIPE);
+    sim.loop.runFor(SimulatedArray.SECOND);
+    sim.cutPower();
+    slow.poke(sim.memberOffset(0), old);
+    slow.setFaults(request -> Fault.NONE);
+    faults.makeRoom();
+
+    sim.open(SimulatedArray.small(), lost);
+    assertThat(sim.read(0, 4 * STRIPE)).containsOnly(0);
+  }
+
+  @Test
+  void aWriteAfterATrimThatMadeRoomIsNotZeroedByARecovery() throws IOException {
+    openWithLittleRoom();
+    overfill();
+    sim.loop.await(sim.array.trim(0, OLD_BYTES));
+    Arrays.fill(sim.expected, 0, OLD_BYTES, (byte) 0);
+    faults.makeRoom();
+    sim.loop.runFor(SimulatedArray.SECOND / 2);
+    sim.write(0, STRIPE);
+    sim.flush();
+    sim.cutPower();
+    sim.open(SimulatedArray.small());
+    sim.checkVolume();
+  }
+
   /** On a copy-on-write host even the header needs room. */
   @Test
   void aLogThatWasCutWhileItClosedTakesNoFurtherRecords() throws IOException {

@@ -12,11 +12,13 @@ import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.assembly.Assembly;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.JournalCandidate;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.JournalLabel;
 import weft.raid.md.format.JournalState;
 import weft.raid.model.JournalStatus;
+import weft.raid.model.OpenOptions;
 
 /** The journals of a simulated array: their operator, their bad luck, and what that may excuse. */
 final class JournalDisks {
@@ -159,7 +161,7 @@ final class JournalDisks {
       }
     }
     alive().forEach(disk -> copies.add(disk.copy(loop, disk.name(), 0)));
-    Assembly assembly = Assembly.of(Survey.of(loop, copies));
+    Assembly assembly = new Assembly(Election.of(Survey.of(loop, copies), new OpenOptions()));
     JournalState state = assembly.journalState();
     List<String> names =
         assembly.journals().stream()

@@ -482,6 +482,6 @@ class JournalTest {
     scatter(10);
     sim.flush();
     assertThat(headerVersion()).isEqualTo(1);
-    assertThat(sim.disks.get(0).peek(LogHeader.OFFSET_BYTES + 352, 160)).containsOnly(0);
+    assertThat(sim.disks.get(0).peek(LogHeader.OFFSET_BYTES + 352, 92)).containsOnly(0);
   }
 }

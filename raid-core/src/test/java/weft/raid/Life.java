@@ -50,7 +50,8 @@ final class Life {
   /** Whether more has failed than the level tolerates. */
   boolean overrun;
 
-  Life(Outage outage, boolean badSectors, boolean journals, boolean returns) throws IOException {
+  Life(Outage outage, Rivals rivals, boolean badSectors, boolean journals, boolean returns)
+      throws IOException {
     this.outage = outage;
     sim = outage.sim;
     faults = outage.faults;
@@ -101,6 +102,7 @@ final class Life {
     if (outage.oracle.stripesMayChange) {
       events.addAll(Collections.nCopies(1 + events.size() / 3, this::grow));
     }
+    events.add(rivals::copyOne);
     if (outage.oracle.trimsMayBeSkipped) {
       events.addAll(List.of(this::fillHost, this::fillHost, faults::makeRoom));
     }

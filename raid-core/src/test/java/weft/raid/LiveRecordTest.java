@@ -59,7 +59,7 @@ class LiveRecordTest {
 
   private void crashAndCheck(int... missing) throws IOException {
     sim.cutPower();
-    sim.open(SimulatedArray.small(), missing);
+    sim.open(SimulatedArray.standard(), missing);
     sim.checkVolume();
   }
 
@@ -120,7 +120,7 @@ class LiveRecordTest {
   void withNoLogOneDeferredWriteFailsAFlush() throws IOException {
     sim = SimulatedArray.filled(SHAPE, 1 << 20);
     sim.erasePrivateAreas();
-    sim.open(SimulatedArray.small(), 0);
+    sim.open(SimulatedArray.standard(), 0);
     makeUnwritable(0);
     write(0);
     assertThatThrownBy(sim::flush).hasMessageContaining("only in memory");
@@ -133,7 +133,7 @@ class LiveRecordTest {
     boolean cut = true;
     for (int nth = 1; cut; nth += 1 + count / 10) {
       sim = SimulatedArray.filled(SHAPE, 1 << 20);
-      sim.open(SimulatedArray.small(), 0);
+      sim.open(SimulatedArray.standard(), 0);
       makeUnwritable(rows(count));
       for (int row : rows(count)) {
         write(row);
@@ -143,7 +143,7 @@ class LiveRecordTest {
       }
       sim.flush();
       sim.cutPower();
-      cut = new Outage(sim).cutDuring(nth, () -> sim.open(SimulatedArray.small(), 0));
+      cut = new Outage(sim).cutDuring(nth, () -> sim.open(SimulatedArray.standard(), 0));
       letErrorsPass(rows(count));
       crashAndCheck(0);
     }
@@ -154,7 +154,7 @@ class LiveRecordTest {
   void aWriteWaitsAMinuteForAnErrorThatAnotherBlockOfItsRowDependsOn(boolean passes)
       throws IOException {
     sim = SimulatedArray.filled(SHAPE, 1 << 20);
-    sim.open(SimulatedArray.small());
+    sim.open(SimulatedArray.standard());
     sim.disks.get(0).addBadSector(sim.rowOffset(0));
     sim.disks.get(1).addBadSector(sim.rowOffset(0));
     write(0);
@@ -170,7 +170,7 @@ class LiveRecordTest {
   @Test
   void anIntentOutlivesEveryCheckpointUntilItsWritesHaveEnded() throws IOException {
     sim = new SimulatedArray(LARGE, 1, 1 << 20);
-    sim.open(SimulatedArray.small());
+    sim.open(SimulatedArray.standard());
     sim.disks
         .get(0)
         .setDelays(request -> request.offsetBytes() == sim.rowOffset(0) ? 9 * SECOND : 0);
@@ -180,7 +180,7 @@ class LiveRecordTest {
     sim.cutPower();
     sim.disks.get(0).setDelays(request -> 0);
     sim.disks.get(0).poke(sim.rowOffset(0), new byte[SHAPE.chunkBytes()]);
-    sim.open(SimulatedArray.small());
+    sim.open(SimulatedArray.standard());
     assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
     assertThat(sim.said).noneMatch(line -> line.contains("may hold anything"));
   }
@@ -189,7 +189,7 @@ class LiveRecordTest {
   @ValueSource(ints = {0, 2})
   void streamsThatStartTogetherShareTheHeadersThatNameTheirRegions(int earlier) throws IOException {
     sim = new SimulatedArray(SHAPE.withMembersOf(8L << 30), 1, 1 << 20);
-    sim.open(SimulatedArray.small().cacheBytes(32 << 20));
+    sim.open(SimulatedArray.standard().cacheBytes(32 << 20));
     for (int stripe = 0; stripe < 4; stripe++) {
       for (int stream = 0; stream < earlier; stream++) {
         sendStripe(16 + stream, stripe);
@@ -211,7 +211,7 @@ class LiveRecordTest {
       }
     }
     sim.flush();
-    assertThat(headers[0]).isLessThanOrEqualTo(3);
+    assertThat(headers[0]).as("three headers, each again as settled").isLessThanOrEqualTo(2 * 3);
 
     sim.loop.runFor(SECOND / 5);
     List<Long> offsets = new ArrayList<>();
@@ -240,7 +240,7 @@ class LiveRecordTest {
   @Test
   void aRowWhoseRedoRecordOutlivedACheckpointGetsAnother() throws IOException {
     sim = new SimulatedArray(LARGE, 1, 1 << 20);
-    sim.open(SimulatedArray.small());
+    sim.open(SimulatedArray.standard());
     sim.disks
         .get(0)
         .setDelays(request -> request.offsetBytes() == sim.rowOffset(40) ? 9 * SECOND : 0);
@@ -259,7 +259,7 @@ class LiveRecordTest {
   @Test
   void wholeStripesInMoreRegionsThanTheHeaderHoldsAreAllKept() throws IOException {
     sim = new SimulatedArray(LARGE, 1, 1);
-    sim.open(SimulatedArray.small().cacheBytes(32 << 20));
+    sim.open(SimulatedArray.standard().cacheBytes(32 << 20));
     byte[] stripe = sim.noise(SHAPE.stripeBytes());
     // Each of the first leaves a region declared ahead of it. The rest come in batches that hold
     // theirs at once.
@@ -277,7 +277,7 @@ class LiveRecordTest {
     sim.flush();
     sim.cutPower();
     sim.disks.get(0).setDelays(request -> 0);
-    sim.open(SimulatedArray.small(), 1);
+    sim.open(SimulatedArray.standard(), 1);
     for (int i = 0; i < 124; i++) {
       assertThat(sim.read(2 * i * REGION_BYTES, stripe.length)).isEqualTo(stripe);
     }
@@ -288,7 +288,7 @@ class LiveRecordTest {
   void aStopEndsCleanWheneverAClientFlushes() throws IOException {
     for (int halfMillis = 0; halfMillis < 30; halfMillis++) {
       sim = new SimulatedArray(SHAPE, halfMillis, 100_000);
-      sim.open(SimulatedArray.small());
+      sim.open(SimulatedArray.standard());
       write(0);
       sim.flush();
       write(0, 1);
@@ -306,7 +306,7 @@ class LiveRecordTest {
   @Test
   void aWriteThatAHaltHasRefusedHealsNothing() throws IOException {
     sim = SimulatedArray.filled(SHAPE, 1 << 20);
-    sim.open(SimulatedArray.small(), 0);
+    sim.open(SimulatedArray.standard(), 0);
     sim.zeroStripe(5);
     makeUnwritable(0);
     assertThat(sim.unreadableBlocks()).containsExactly(0, 4);

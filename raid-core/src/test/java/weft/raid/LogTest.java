@@ -246,7 +246,7 @@ class LogTest {
   @Test
   void aNewerOrVanishedLogIsNamed() throws IOException {
     crash();
-    sim.disks.get(1).poke(HEADER + 8, new byte[] {3});
+    sim.disks.get(1).poke(HEADER + 8, new byte[] {99});
     refused("newer weft");
     sim.erasePrivateAreas();
     refused("cannot be found");

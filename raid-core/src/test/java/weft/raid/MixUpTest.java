@@ -66,7 +66,7 @@ class MixUpTest {
     sim.cutPower();
     sim.disks.set(1, before);
     sim.open(SimulatedArray.small());
-    assertThat(sim.said).anyMatch(line -> line.contains("backup is from another time"));
+    assertThat(sim.said).anyMatch(line -> line.contains("backup is an old copy"));
     sim.checkVolume();
   }
 

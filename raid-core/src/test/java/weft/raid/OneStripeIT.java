@@ -49,7 +49,9 @@ class OneStripeIT {
     for (int lost = -1; lost < shape.slots(); lost++) {
       SimulatedArray sim = new SimulatedArray(shape, nth * 31L + lost, 1);
       Outage outage = new Outage(sim);
-      outage.open(SimulatedArray.small());
+      // Only what overwrites whole rows differs between the two.
+      outage.audit.standard = operations.contains(Operation.STRIPE) && lost % 2 == nth % 2;
+      outage.open(outage.audit.standard ? SimulatedArray.standard() : SimulatedArray.small());
       outage.oracle.write(0, shape.stripeBytes(), false);
       sim.loop.await(sim.array.writeOut());
       outage.oracle.flushed();

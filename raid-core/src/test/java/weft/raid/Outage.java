@@ -29,6 +29,8 @@ final class Outage {
   final Audit audit;
   final JournalDisks journals;
 
+  final Host host;
+
   /** Disks that are still connected. */
   final List<SimulatedDisk> present;
 
@@ -37,6 +39,8 @@ final class Outage {
 
   private List<SimulatedDisk> connected = List.of();
   private int countdown = -1;
+  private int writesUntilAction = -1;
+  private Runnable action;
 
   Outage(SimulatedArray sim) {
     this.sim = sim;
@@ -44,14 +48,24 @@ final class Outage {
     faults = new Faults(sim);
     audit = new Audit(this);
     journals = new JournalDisks(this);
+    host = new Host(sim.loop);
     present = new ArrayList<>(sim.disks);
     present.forEach(faults::watch);
     faults.onChange =
         () -> {
+          if (--writesUntilAction == 0) {
+            action.run();
+          }
           if (--countdown == 0) {
             sim.loop.execute(this::cut);
           }
         };
+  }
+
+  /** Runs something just before the n-th write or flush from now. */
+  void atWrite(int nth, Runnable something) {
+    writesUntilAction = nth;
+    action = something;
   }
 
   SimulatedDisk plugIn() {
@@ -64,6 +78,9 @@ final class Outage {
 
   /** The disk gives only errors from now on, and is gone at the next start. */
   void kill(SimulatedDisk disk) {
+    if (sim.random.nextBoolean()) {
+      faults.vanishes(disk);
+    }
     faults.dead().add(disk);
   }
 
@@ -93,7 +110,10 @@ final class Outage {
     sim.array =
         Raid.open(
             sim.loop,
-            options.memberTimeout(Duration.ofNanos(TIMEOUT_NANOS)).listener(sim.said::add),
+            options
+                .memberTimeout(Duration.ofNanos(TIMEOUT_NANOS))
+                .listener(sim.said::add)
+                .witness(host),
             members);
   }
 

@@ -20,7 +20,6 @@ import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
-import weft.raid.model.Protection;
 
 /**
  * Read errors where redundancy is gone: one that passes costs nothing, and one that lasts only its
@@ -258,7 +257,7 @@ class ReadErrorTest {
         offset < SimulatedArray.DATA_OFFSET;
         offset += 4096) {
       sim = new SimulatedArray(THREE, offset, 200_000);
-      sim.open(SimulatedArray.small().protection(Protection.FULL));
+      sim.open(SimulatedArray.small());
       sim.write(0, 2 * THREE.stripeBytes());
       for (int flush = 0; flush < 3; flush++) {
         sim.write((20 + 9 * flush) * 4096, 8192);

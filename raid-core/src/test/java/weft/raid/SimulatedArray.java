@@ -155,6 +155,11 @@ final class SimulatedArray {
     return new OpenOptions().cacheBytes(4 * MIB).maxStride(8, 8);
   }
 
+  /** Whole rows get Intents in place of Redo records. */
+  static OpenOptions standard() {
+    return small().protection(Protection.STANDARD);
+  }
+
   /** Ten dirty blocks start a destage, which no checkpoint follows. */
   static OpenOptions eager() {
     return small().marks(0, 1);
@@ -167,7 +172,7 @@ final class SimulatedArray {
     int writeStride = 1 << random.nextInt(8);
     return (seeks && readStride < 16 ? options : options.maxStride(readStride, writeStride))
         .marks(low, random.nextInt(low + 1, 101))
-        .protection(random.nextInt(4) == 0 ? Protection.FULL : Protection.STANDARD)
+        .protection(random.nextInt(3) == 0 ? Protection.STANDARD : Protection.FULL)
         .destageOrder(pick(DestageOrder.values()))
         .prefetch(pick(PrefetchMode.values()));
   }

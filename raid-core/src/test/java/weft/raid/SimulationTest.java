@@ -8,6 +8,7 @@ import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
 import java.util.SplittableRandom;
+import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -54,11 +55,16 @@ class SimulationTest {
    */
   private static final long[] RARE_WITH_RETURNS = {25612, 16345, 71587, 39404, 45906, 93347};
 
+  private static final Pattern OUT_OF_DATE =
+      Pattern.compile(
+          "old copy|was taken out of|has run on without|another use|not the disk or file");
+
   private SplittableRandom random;
   private SimulatedArray sim;
   private Outage outage;
   private Audit audit;
   private Faults faults;
+  private Rivals rivals;
   private boolean badSectors;
   private boolean journals;
   private boolean returns;
@@ -138,6 +144,7 @@ class SimulationTest {
     outage = new Outage(sim);
     audit = outage.audit;
     faults = outage.faults;
+    rivals = new Rivals(outage);
     badSectors = random.nextInt(3) != 0;
     int where = random.nextInt(8);
     outage.nodes = where < 2 ? new Nodes(sim) : null;
@@ -206,13 +213,18 @@ class SimulationTest {
     }
     for (int number = 0; number < 3; number++) {
       String which = "life " + number;
-      audit.unloggedRows = options.protection() == Protection.STANDARD;
-      Life life = new Life(outage, badSectors, journals, returns);
+      audit.standard = options.protection() == Protection.STANDARD;
+      audit.unloggedRows = audit.standard;
+      rivals.copyAtSomeWrite();
+      Life life = new Life(outage, rivals, badSectors, journals, returns);
       int requests = random.nextInt(4) == 0 ? 400 : 40;
       outage.cutDuring(
           1 + random.nextInt(requests * (journals ? 24 : 12)), () -> life.live(requests));
       overrun = life.overrun;
       faults.passInMetadata();
+      if (!overrun && audit.hasLog && !audit.standard) {
+        rivals.offerCopies(which);
+      }
       damage();
       while (random.nextInt(3) == 0) {
         outage.cutDuring(1 + random.nextInt(120), () -> start(sim.randomOptions()));
@@ -233,6 +245,9 @@ class SimulationTest {
       audit.check(which);
       if (random.nextInt(4) == 0) {
         audit.checkRedundancy(which);
+      }
+      if (random.nextInt(4) == 0) {
+        rivals.runHalvesApart(which);
       }
     }
     end();
@@ -305,9 +320,7 @@ class SimulationTest {
           continue;
         }
         Audit.Snapshot now = audit.snapshot();
-        if (isSuperseded(now) && outage.revive()) {
-          continue;
-        }
+
         // With no log, a crash and a lost member need force, as under md.
         boolean force =
             !audit.hasLog
@@ -316,10 +329,15 @@ class SimulationTest {
                 && now.shortSlots() <= sim.shape.parities()
                 && !overrun;
         outage.open(options.force(force || options.discardLog()));
+        assertThat(sim.said).as("false alarms").noneMatch(OUT_OF_DATE.asPredicate());
         return;
       } catch (RaidException refusal) {
         sim.loop.discardTasks();
-        if (faults.cramped() && refusal.getMessage().contains("No space")) {
+        if (OUT_OF_DATE.matcher(refusal.getMessage()).find()) {
+          assertThat(isSuperseded() && outage.revive())
+              .as("a newer member, for %s", refusal)
+              .isTrue();
+        } else if (faults.cramped() && refusal.getMessage().contains("No space")) {
           sim.cutPower();
           faults.makeRoom();
         } else if (refusal.getMessage().contains("Name the journals")) {
@@ -352,16 +370,14 @@ class SimulationTest {
     }
   }
 
-  /** Any one member of a mirror starts, however stale, if it is not told of the others. */
-  private boolean isSuperseded(Audit.Snapshot now) throws IOException {
+  /** Whether a member that is dead now has run on without those that are here. */
+  private boolean isSuperseded() throws IOException {
+    long events = audit.snapshot().assembly().freshest().events();
     SimLoop loop = new SimLoop();
-    for (SimulatedDisk disk : sim.disks) {
-      if (faults.dead().contains(disk)
-          && now.shortSlots() <= sim.shape.parities()
-          && now.assembly().geometry().dataSlots() == 1
-          && Raid.examine(loop, disk.copy(loop, disk.name(), 0))
-              .filter(report -> report.events() > now.assembly().freshest().events() + 1)
-              .isPresent()) {
+    for (SimulatedDisk disk : faults.dead()) {
+      if (Raid.examine(loop, disk.copy(loop, disk.name(), 0))
+          .filter(report -> report.events() > events)
+          .isPresent()) {
         return true;
       }
     }

@@ -63,9 +63,14 @@ final class Descriptor {
     sizeBytes = lengthBytes - lengthBytes % sectorBytes;
   }
 
+  /** What the kernel says now, or less than 0 if it cannot. */
+  long lengthNow() {
+    return seek(0, SEEK_END);
+  }
+
   /** The size never falls: requests to a file that was cut short should fail as they would have. */
   synchronized void refreshSize() throws DeviceException {
-    long length = seek(0, SEEK_END);
+    long length = lengthNow();
     if (length > sizeBytes) {
       transfers.lengthened(length);
       sizeBytes = length - length % sectorBytes;

@@ -27,10 +27,12 @@ public final class FileDevice implements BlockDevice {
   private final Descriptor descriptor;
   private final boolean readOnly;
   private final Workers workers;
+  private final Presence presence;
 
   private FileDevice(Descriptor descriptor, boolean readOnly) {
     this.descriptor = descriptor;
     this.readOnly = readOnly;
+    presence = new Presence(descriptor);
     workers = new Workers(descriptor.name, descriptor::close);
   }
 
@@ -124,6 +126,12 @@ public final class FileDevice implements BlockDevice {
   }
 
   @Override
+  public CompletableFuture<Void> checkPresent(long neededBytes) {
+    presence.need(neededBytes);
+    return perform(false, 0, 0, presence::check);
+  }
+
+  @Override
   public int sectorBytes() {
     return descriptor.sectorBytes;
   }
@@ -209,7 +217,7 @@ public final class FileDevice implements BlockDevice {
       return perform(writes, offsetBytes, lengthBytes, action);
     }
     try {
-      action.run();
+      presence.guard(writes ? offsetBytes + lengthBytes : 0, asJob(action));
       return Futures.done();
     } catch (DeviceException failure) {
       return CompletableFuture.failedFuture(failure);
@@ -218,22 +226,24 @@ public final class FileDevice implements BlockDevice {
     }
   }
 
-  @SuppressWarnings("NullAway") // Null is the only Void.
   private CompletableFuture<Void> perform(
       boolean writes, long offsetBytes, long lengthBytes, Action action) {
-    return submit(
-        writes,
-        offsetBytes,
-        lengthBytes,
-        () -> {
-          action.run();
-          return null;
-        });
+    return submit(writes, offsetBytes, lengthBytes, asJob(action));
+  }
+
+  @SuppressWarnings("NullAway") // Null is the only Void.
+  private static Workers.Job<Void> asJob(Action action) {
+    return () -> {
+      action.run();
+      return null;
+    };
   }
 
   private <T> CompletableFuture<T> submit(
       boolean writes, long offsetBytes, long lengthBytes, Workers.Job<T> job) {
     DeviceException refusal = Requests.refusal(this, writes, offsetBytes, lengthBytes);
-    return refusal == null ? workers.submit(job) : CompletableFuture.failedFuture(refusal);
+    return refusal == null
+        ? workers.submit(() -> presence.guard(writes ? offsetBytes + lengthBytes : 0, job))
+        : CompletableFuture.failedFuture(refusal);
   }
 }

@@ -41,6 +41,11 @@ final class Partition implements BlockDevice {
   }
 
   @Override
+  public CompletableFuture<Void> checkPresent(long neededBytes) {
+    return disk.checkPresent(startBytes + neededBytes);
+  }
+
+  @Override
   public int sectorBytes() {
     return disk.sectorBytes();
   }

@@ -11,6 +11,7 @@ import java.util.Set;
 import java.util.SplittableRandom;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BooleanSupplier;
 import java.util.function.Function;
 import java.util.function.ToLongFunction;
 import org.jspecify.annotations.Nullable;
@@ -70,6 +71,7 @@ public final class SimulatedDisk implements BlockDevice {
   private ToLongFunction<Request> delays = request -> 0;
   private boolean immediate;
   private boolean readOnly;
+  private BooleanSupplier gone = () -> false;
   private long powerCuts;
   private long submitted;
   private long reads;
@@ -105,6 +107,11 @@ public final class SimulatedDisk implements BlockDevice {
   @Override
   public long sizeBytes() {
     return sizeBytes;
+  }
+
+  @Override
+  public CompletableFuture<Void> checkPresent(long neededBytes) {
+    return gone.getAsBoolean() ? CompletableFuture.failedFuture(vanished()) : Futures.done();
   }
 
   @Override
@@ -153,7 +160,8 @@ public final class SimulatedDisk implements BlockDevice {
 
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    DeviceException refusal = Requests.refusal(this, false, offsetBytes, lengthBytes);
+    DeviceException refusal =
+        gone.getAsBoolean() ? vanished() : Requests.refusal(this, false, offsetBytes, lengthBytes);
     return refusal != null
         ? CompletableFuture.failedFuture(refusal)
         : CompletableFuture.completedFuture(
@@ -235,6 +243,18 @@ public final class SimulatedDisk implements BlockDevice {
     this.readOnly = readOnly;
   }
 
+  /**
+   * While it is gone, as a disk that is unplugged or has shrunk, every request fails and changes
+   * nothing.
+   */
+  public void setGone(BooleanSupplier gone) {
+    this.gone = gone;
+  }
+
+  private DeviceException vanished() {
+    return new DeviceException(Kind.GONE, name + ": it has been unplugged or has shrunk");
+  }
+
   /** The function is asked once for each valid request, as it is submitted. */
   public void setFaults(Function<Request, Fault> faults) {
     this.faults = faults;
@@ -276,7 +296,9 @@ public final class SimulatedDisk implements BlockDevice {
 
   private CompletableFuture<Void> submit(Request request, boolean movesArm, Runnable effect) {
     DeviceException refusal =
-        Requests.refusal(this, changes(request), request.offsetBytes, request.lengthBytes);
+        gone.getAsBoolean()
+            ? vanished()
+            : Requests.refusal(this, changes(request), request.offsetBytes, request.lengthBytes);
     if (refusal != null) {
       return CompletableFuture.failedFuture(refusal);
     }

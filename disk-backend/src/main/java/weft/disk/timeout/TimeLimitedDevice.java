@@ -85,6 +85,11 @@ public final class TimeLimitedDevice implements BlockDevice {
   }
 
   @Override
+  public CompletableFuture<Void> checkPresent(long neededBytes) {
+    return device.checkPresent(neededBytes);
+  }
+
+  @Override
   public int sectorBytes() {
     return device.sectorBytes();
   }

@@ -118,12 +118,21 @@ class FileDeviceTest extends BlockDeviceContract {
   }
 
   @Test
-  void aFileThatShrankGivesAnErrorAndNotZeros() throws IOException {
+  void aFileThatShrankIsGoneForGoodAndIsNeverLengthened() throws IOException {
+    await(device.checkPresent(8192));
     try (RandomAccessFile file = new RandomAccessFile(path.toFile(), "rw")) {
+      file.setLength(8192);
+      await(device.checkPresent(8192));
+      await(device.write(4096, Buffers.aligned(4096)));
       file.setLength(4096);
+      assertFails(device.write(8192, Buffers.aligned(4096)), Kind.GONE);
+      assertThat(file.length()).isEqualTo(4096);
+      file.setLength(SIZE);
     }
-    assertFails(device.read(0, Buffers.aligned(8192)), Kind.IO);
-    assertThat(await(device.extents(4096, 4096))).containsExactly(new Extent(4096, false));
+    assertFails(device.read(0, Buffers.aligned(4096)), Kind.GONE);
+    assertFails(device.extents(4096, 4096), Kind.GONE);
+    assertFails(device.flush(), Kind.GONE);
+    assertFails(device.checkPresent(0), Kind.GONE);
   }
 
   @Test

@@ -71,6 +71,13 @@ class LoopDeviceIT extends BlockDeviceContract {
   }
 
   @Test
+  void oneThatHasLostItsSizeIsGoneAndNotFull() throws Exception {
+    run("truncate", "-s", 0, backing);
+    run("losetup", "--set-capacity", loop);
+    assertFails(device.write(0, Buffers.aligned(4096)), Kind.GONE);
+  }
+
+  @Test
   void theDeviceAndItsFileExcludeEachOther() throws Exception {
     assertRefused(backing, Access.READ_WRITE, Kind.BUSY, "lies behind");
     device.close();

@@ -95,7 +95,8 @@ public final class Engine {
     members = new Members(loop, assembly, options);
     members.use(calibration);
     members.parity().mismatches().resume(assembly.mismatches(), readOnly);
-    membership = new Membership(members, assembly, options);
+
+    membership = new Membership(loop, members, assembly, options);
     watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
 
     MemoryPlan memory = MemoryPlan.of(assembly, options.cacheBytes());
@@ -199,6 +200,7 @@ public final class Engine {
           }
           if (log != null) {
             journals.announceStart();
+            journals.watch();
             log.journal().allow();
           }
           syncScheduler.start(scrubs, options.scrubResumeDelay());

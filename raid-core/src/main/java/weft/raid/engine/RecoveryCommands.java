@@ -9,6 +9,7 @@ import weft.disk.BlockDevice;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.journal.log.HeaderWriter;
 import weft.raid.journal.log.Log;
 import weft.raid.md.format.LogHeader;
 import weft.raid.md.layout.Geometry;
@@ -84,7 +85,7 @@ public final class RecoveryCommands {
         reply -> {
           List<Member> some =
               members.working().stream().filter(one -> devices.contains(one.device())).toList();
-          Log.store(header, members, some, flushes.answering(reply));
+          HeaderWriter.store(header, members, some, flushes.answering(reply));
         });
   }
 

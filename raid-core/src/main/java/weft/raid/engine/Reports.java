@@ -38,6 +38,7 @@ public final class Reports {
     ScrubRecord scrubs = assembly.scrubRecord(loop);
     assembly.readRecords(loop);
     assembly.readMismatches(loop);
+    assembly.readErrors(loop);
 
     return reports.status(
         new Health(

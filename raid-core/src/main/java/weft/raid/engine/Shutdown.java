@@ -1,6 +1,8 @@
 package weft.raid.engine;
 
+import weft.raid.member.ErrorCounts;
 import weft.raid.member.Members;
+import weft.raid.member.Sightings;
 import weft.raid.sync.SyncScheduler;
 import weft.raid.write.batch.Operation;
 import weft.raid.write.destage.Destager;
@@ -12,12 +14,16 @@ final class Shutdown extends Operation<Shutdown.Step> {
     STOP_SYNC,
     /** Writes that were admitted may still be waiting for room in the cache. */
     AWAIT_WRITES,
+    RECORD_ERRORS,
     /** Destages everything, with a last try of the deferred writes, and then closes the log. */
     MARK_CLEAN,
     /** Those last writes may have settled some. */
-    RECORD_MISMATCHES
+    RECORD_MISMATCHES,
+    TELL_HOST
   }
 
+  private final ErrorCounts errors;
+  private final Sightings sightings;
   private final SyncScheduler sync;
   private final Writes writes;
   private final Destager destager;
@@ -33,6 +39,8 @@ final class Shutdown extends Operation<Shutdown.Step> {
       IdleWriter idleWriter,
       Runnable onClean) {
     super(members);
+    errors = members.errors();
+    sightings = members.sightings();
     this.sync = sync;
     this.writes = writes;
     this.destager = destager;
@@ -48,12 +56,14 @@ final class Shutdown extends Operation<Shutdown.Step> {
   protected void run(Step step) {
     switch (step) {
       case STOP_SYNC -> sync.stop(then(Step.AWAIT_WRITES));
-      case AWAIT_WRITES -> writes.whenIdle(then(Step.MARK_CLEAN));
+      case AWAIT_WRITES -> writes.whenIdle(then(Step.RECORD_ERRORS));
+      case RECORD_ERRORS -> errors.store(then(Step.MARK_CLEAN));
       case MARK_CLEAN -> {
         destager.stop();
         idleWriter.markClean(then(Step.RECORD_MISMATCHES));
       }
-      case RECORD_MISMATCHES -> sync.recordMismatches(this::finish);
+      case RECORD_MISMATCHES -> sync.recordMismatches(then(Step.TELL_HOST));
+      case TELL_HOST -> sightings.tellOfStop(this::finish);
     }
   }
 

@@ -101,7 +101,7 @@ final class StripeZeroing {
     private final Join ready = new Join();
 
     private final Hold record = new Hold();
-    private final Hold intent = new Hold();
+    private final Hold named = new Hold();
     private boolean replayable;
     private boolean answered;
 
@@ -141,9 +141,9 @@ final class StripeZeroing {
                     members.flush(
                         () -> {
                           // While older records could bring back parts of the rows, a recovery must
-                          // mend their parity.
+                          // zero them again.
                           if (!replayable) {
-                            intent.release();
+                            named.release();
                           }
                           forget();
                           answered = true;
@@ -151,7 +151,7 @@ final class StripeZeroing {
                           arrive.run();
                         }));
           };
-      if (consistency.protectDiscard(first, end, intent, discard)) {
+      if (consistency.protectDiscard(first, end, named, discard)) {
         unloggedTrims.remove(this);
       } else {
         arrive.run();
@@ -166,12 +166,13 @@ final class StripeZeroing {
     private void finish() {
       members.parity().mismatches().settle(first, end);
       record.release();
-      intent.release();
-      if (!answered) {
+      named.release();
+      if (answered) {
+        // Until the header drops the discard, a recovery would zero what is written here next.
+        consistency.checkpoint(() -> locks.unlock(first));
+      } else {
         forget();
-      }
-      locks.unlock(first);
-      if (!answered) {
+        locks.unlock(first);
         answer.run();
       }
     }

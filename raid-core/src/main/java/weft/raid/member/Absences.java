@@ -56,7 +56,8 @@ public final class Absences {
     if (kept && members.parity().syncDurable() && assembly.trustsAbsent()) {
       restore(assembly.absences());
       LogHeader log = assembly.log();
-      addAbsentees(assembly.freshest(), log == null ? 0 : log.generation() - 1);
+      addAbsentees(
+          assembly.freshest(), log == null ? 0 : Math.max(log.settled(), log.generation() - 1));
       review();
     }
   }
@@ -127,6 +128,7 @@ public final class Absences {
                       state.devNumber,
                       members.superblocks().lastUpdates(),
                       requireNonNull(state.missed)));
+      absence.missed.sinceHeader.owe();
       absence.failed = true;
       absence.generation = state.logGeneration;
     }

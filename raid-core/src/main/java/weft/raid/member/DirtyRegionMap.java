@@ -46,16 +46,51 @@ public final class DirtyRegionMap {
     }
   }
 
+  /** The writes that have ended since something last began that covers them, such as a flush. */
+  final class Uncovered {
+    private final Set<Integer> newer = new HashSet<>();
+    private final Set<Integer> older = new HashSet<>();
+    private Rows newerRows = new Rows();
+    private Rows olderRows = new Rows();
+
+    void add(long first, long end) {
+      newerRows.add(first, end);
+      for (int region = region(first); region <= region(end - 1); region++) {
+        newer.add(region);
+      }
+    }
+
+    void begin() {
+      older.addAll(newer);
+      newer.clear();
+      olderRows.addAll(newerRows);
+      newerRows = new Rows();
+    }
+
+    void covered() {
+      older.clear();
+      olderRows = new Rows();
+    }
+
+    void owe() {
+      Stream.concat(newer.stream(), older.stream()).forEach(owed::set);
+      owedRows.addAll(newerRows);
+      owedRows.addAll(olderRows);
+    }
+  }
+
+  final Uncovered unflushed = new Uncovered();
+
+  /** A copy of the member that bears its last header may lack these, and cannot be told from it. */
+  final Uncovered sinceHeader = new Uncovered();
+
   private final long regionRows;
   private final Geometry geometry;
   private final BitSet owed = new BitSet();
-  private final Set<Integer> unflushed = new HashSet<>();
-  private final Set<Integer> flushing = new HashSet<>();
 
-  // The same three by the row. A rebuild needs them only for rows that it cannot recover.
+  /** The same by the row. A rebuild needs that only for rows that it cannot recover. */
   private Rows owedRows = new Rows();
-  private Rows unflushedRows = new Rows();
-  private Rows flushingRows = new Rows();
+
   private int falls;
 
   /** Whether it owes regions that no {@link AbsenceRecord} has yet. */
@@ -132,10 +167,7 @@ public final class DirtyRegionMap {
   /** Hears that a write of the member's own has ended, well or not. */
   void wrote(long first, long end) {
     changed(first, end);
-    unflushedRows.add(first, end);
-    for (int region = region(first); region <= region(end - 1); region++) {
-      unflushed.add(region);
-    }
+    unflushed.add(first, end);
   }
 
   /** Hears of a write to any member. */
@@ -148,23 +180,9 @@ public final class DirtyRegionMap {
     }
   }
 
-  void flushBegins() {
-    flushing.addAll(unflushed);
-    unflushed.clear();
-    flushingRows.addAll(unflushedRows);
-    unflushedRows = new Rows();
-  }
-
-  void flushed() {
-    flushing.clear();
-    flushingRows = new Rows();
-  }
-
   void fallBehind() {
     falls++;
-    Stream.concat(unflushed.stream(), flushing.stream()).forEach(owed::set);
-    owedRows.addAll(unflushedRows);
-    owedRows.addAll(flushingRows);
+    unflushed.owe();
   }
 
   void caughtUp() {

@@ -52,7 +52,7 @@ final class FlushQueue {
     flushingWrites = writes;
     DirtyRegionMap missed = member.state().missed;
     if (missed != null) {
-      missed.flushBegins();
+      missed.unflushed.begin();
     }
     member.sendFlush(
         flushed -> {
@@ -60,7 +60,7 @@ final class FlushQueue {
           flushing = new ArrayList<>();
           flushedWrites = flushed ? flushingWrites : flushedWrites;
           if (flushed && missed != null) {
-            missed.flushed();
+            missed.unflushed.covered();
           }
           start();
           waiters.forEach(waiter -> waiter.accept(flushed));

@@ -18,6 +18,7 @@ import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Loop;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.SuperblockCopy;
 import weft.raid.md.layout.Geometry;
@@ -43,6 +44,9 @@ public final class Member {
   /** Hears of trouble, before the request's caller does. */
   interface Watcher {
     void fault(Member member, String cause);
+
+    /** It has failed a read, or else a write or a flush. */
+    void erred(Member member, boolean read);
 
     /** Whether the others hold all the data. If not, a request that fails is tried again. */
     boolean canLose(Member member);
@@ -70,6 +74,7 @@ public final class Member {
   private final Set<Request> retried = new HashSet<>();
   private final DiscardBuffers sinks;
   private final FlushQueue flushes;
+  private final PresenceCheck presence;
   private final Waiters awaitIdle = new Waiters();
   private String lastError = "";
 
@@ -94,6 +99,15 @@ public final class Member {
     this.superblock = superblock;
     this.watcher = watcher;
     flushes = new FlushQueue(loop, this);
+    presence =
+        new PresenceCheck(
+            loop,
+            device,
+            cause -> {
+              if (!failed) {
+                watcher.fault(this, cause);
+              }
+            });
     state.devNumber = superblock.devNumber();
   }
 
@@ -228,13 +242,20 @@ public final class Member {
     tryToWrite(offsetBytes, bytes, written -> flush(flushed -> done.accept(written && flushed)));
   }
 
-  private void tryToWrite(long offsetBytes, ByteBuffer bytes, Done done) {
-    if (refuses(done)) {
-      return;
+  /**
+   * Writes what may be lost. It causes no flush, since one that fails cannot be tried again, and a
+   * failure does not count against the member.
+   */
+  public void writeNote(long offsetBytes, ByteBuffer bytes, Done done) {
+    if (!refuses(done)) {
+      command(Kind.QUERY, () -> device.write(offsetBytes, bytes), done);
     }
-    command(
-        Kind.QUERY,
-        () -> device.write(offsetBytes, bytes),
+  }
+
+  private void tryToWrite(long offsetBytes, ByteBuffer bytes, Done done) {
+    writeNote(
+        offsetBytes,
+        bytes,
         written -> {
           flushes.wrote();
           done.accept(written);
@@ -381,7 +402,19 @@ public final class Member {
     return !needRoom.isEmpty();
   }
 
-  MemberStatus status() {
+  /** Marks it as taken out, if it still answers. It has failed, and the others durably know. */
+  void retire(Runnable then) {
+    if (watcher.halted() || hasAbandoned()) {
+      whenIdle(then);
+    } else {
+      whenIdle(
+          () ->
+              command(
+                  Kind.FAREWELL, () -> Retirement.mark(device, superblock), done -> then.run()));
+    }
+  }
+
+  MemberStatus status(MemberStatus.Errors errors) {
     MemberStatus.State shown =
         switch (state.role) {
           case SPARE -> MemberStatus.State.SPARE;
@@ -392,7 +425,8 @@ public final class Member {
         state.spare() ? null : state.slot,
         name(),
         failed ? MemberStatus.State.FAILED : shown,
-        meter.load(loop.nanoTime()));
+        meter.load(loop.nanoTime()),
+        errors);
   }
 
   /** Ages the requests in flight. */
@@ -403,6 +437,15 @@ public final class Member {
       probe(); // So that an idle array, too, learns that a node has gone.
     }
     running.forEach(request -> request.silentTicks++);
+  }
+
+  /** Fails it if it has been unplugged or has shrunk, which an idle array would not find out. */
+  void checkPresent() {
+    long needed =
+        Math.max(
+            offset(watcher.geometry().rows() - 1) + BLOCK_BYTES,
+            superblock.offsetBytes() + Superblock.BYTES);
+    presence.check(Math.min(needed, device.sizeBytes()));
   }
 
   boolean awaitsAnswer() {
@@ -470,6 +513,9 @@ public final class Member {
       rowChangesEnded++;
       if (state.missed != null) {
         state.missed.wrote(row, row + rows);
+        if (superblock.has(Feature.JOURNAL)) {
+          state.missed.sinceHeader.add(row, row + rows);
+        }
       }
       done.accept(succeeded);
     };
@@ -530,7 +576,8 @@ public final class Member {
       }
       running.add(request);
       meter.started(request.startNanos);
-      CompletableFuture<?> started = failed ? Futures.done() : request.start.get();
+      CompletableFuture<?> started =
+          failed && request.kind != Kind.FAREWELL ? Futures.done() : request.start.get();
       Futures.after(started, failure -> loop.execute(() -> ended(request, failure)));
     }
   }
@@ -581,13 +628,26 @@ public final class Member {
   /** False if the request's caller will hear of it only later: after another try, or a probe. */
   private boolean handleFailure(Request request, Throwable failure) {
     String cause = String.valueOf(failure.getMessage());
-    if (request.changes() && DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
+    DeviceException.Kind kind = DeviceException.kindOf(failure);
+    if (kind == DeviceException.Kind.GONE) {
+      meter.error();
+      watcher.fault(this, cause);
+      return true;
+    }
+    if (request.changes() && kind == DeviceException.Kind.NO_SPACE) {
+      if (needRoom.isEmpty() && device.remote().isPresent()) {
+        probe(); // A node says the same of a disk that has been unplugged, and then fails reads
+        // too.
+      }
       needRoom.add(request);
       loop.schedule(NO_SPACE_RETRY_NANOS, () -> submit(request));
       watcher.space(this, cause);
       return false;
     }
     meter.error();
+    if (request.kind != Kind.QUERY && request.kind != Kind.PROBE && request.failures == 0) {
+      watcher.erred(this, request.kind == Kind.READ);
+    }
     if (request.kind == Kind.READ) {
       probe(0, alive -> request.done.accept(false));
       return false;

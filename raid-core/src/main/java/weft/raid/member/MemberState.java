@@ -107,8 +107,18 @@ public final class MemberState {
     return returned ? missed : null;
   }
 
+  /** Hears that a checkpoint has begun. */
+  public void awaitsHeader() {
+    if (missed != null) {
+      missed.sinceHeader.begin();
+    }
+  }
+
   public void hasHeader(long generation) {
     logGeneration = generation;
+    if (missed != null) {
+      missed.sinceHeader.covered();
+    }
   }
 
   /** Moves the rebuild on. The rows that it passes must be locked. */

@@ -46,6 +46,8 @@ public final class Members implements Member.Watcher {
   private final HostSpace space;
   private final Rejoins rejoins;
   private final Absences absences;
+  private final Sightings sightings;
+  private final ErrorCounts errors;
 
   private final List<Runnable> onChange = new ArrayList<>();
 
@@ -79,6 +81,8 @@ public final class Members implements Member.Watcher {
         state.recordedRows = state.builtRows;
       }
     }
+    sightings = new Sightings(loop, this, assembly, options.witness());
+    errors = new ErrorCounts(loop, this, events, assembly.errors(), readOnly);
     superblocks = new SuperblockUpdater(this, assembly, readOnly);
     assembly
         .spares()
@@ -137,6 +141,19 @@ public final class Members implements Member.Watcher {
 
   public Rejoins rejoins() {
     return rejoins;
+  }
+
+  public Sightings sightings() {
+    return sightings;
+  }
+
+  public ErrorCounts errors() {
+    return errors;
+  }
+
+  @Override
+  public void erred(Member member, boolean read) {
+    errors.count(member, read);
   }
 
   public Absences absences() {

@@ -11,6 +11,8 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
+import weft.disk.Futures;
+import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
 import weft.raid.md.assembly.Seating;
@@ -34,6 +36,7 @@ public final class Membership {
    */
   private static final int MAX_REPRIEVES = 10;
 
+  private final Loop loop;
   private final Members members;
   private final Geometry geometry;
   private final Events events;
@@ -41,7 +44,8 @@ public final class Membership {
   private final Map<Candidate, State> leftOut;
   private final boolean forced;
 
-  public Membership(Members members, Assembly assembly, OpenOptions options) {
+  public Membership(Loop loop, Members members, Assembly assembly, OpenOptions options) {
+    this.loop = loop;
     this.members = members;
     geometry = assembly.geometry();
     events = new Events(options);
@@ -213,7 +217,7 @@ public final class Membership {
       // It may be the wrong member, and then it needs more than it misses.
       requireNonNull(member.state().missed).changed(0, Long.MAX_VALUE);
     }
-    members.superblocks().record(then);
+    members.superblocks().record(member == null ? then : () -> member.retire(then));
   }
 
   /** Removes a spare, or a member that has failed or was left out. */
@@ -225,17 +229,17 @@ public final class Membership {
           "First use weft replace, or weft fail.");
     }
     if (member == null) {
-      for (Candidate gone : List.copyOf(leftOut.keySet())) {
-        if (old.device() == null
-            ? gone.superblock().role() == old.slot()
-            : gone.device().equals(old.device())) {
-          leftOut.remove(gone);
-          members.superblocks().forget(gone.superblock().devNumber());
-          events.log(gone.name() + " has been removed.");
-          onRelease.accept(gone.device());
-        }
-      }
-      members.superblocks().record(then);
+      List<Candidate> gone =
+          leftOut.keySet().stream()
+              .filter(
+                  one ->
+                      old.device() == null
+                          ? one.superblock().role() == old.slot()
+                          : one.device().equals(old.device()))
+              .toList();
+      gone.forEach(leftOut::remove);
+      gone.forEach(one -> members.superblocks().forget(one.superblock().devNumber()));
+      members.superblocks().record(() -> releaseLeftOut(gone, then));
     } else if (member.failed()) {
       release(member, " has been removed.", then);
     } else {
@@ -325,10 +329,29 @@ public final class Membership {
   public List<MemberStatus> status() {
     List<MemberStatus> claims = new ArrayList<>();
     for (Member member : members.all()) {
-      claims.add(member.status());
+      claims.add(member.status(members.errors().of(member.superblock())));
     }
-    leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
+    leftOut.forEach(
+        (candidate, state) ->
+            claims.add(candidate.status(state).with(members.errors().of(candidate.superblock()))));
     return Seating.arrange(geometry.slots(), claims);
+  }
+
+  private void releaseLeftOut(List<Candidate> gone, Runnable then) {
+    Join join = new Join();
+    for (Candidate one : gone) {
+      Runnable arrive = join.add();
+      Runnable release =
+          () -> {
+            events.log(one.name() + " has been removed.");
+            onRelease.accept(one.device());
+            arrive.run();
+          };
+      Futures.after(
+          members.halted() ? Futures.done() : Retirement.mark(one.limited(), one.superblock()),
+          failure -> loop.execute(release));
+    }
+    join.then(then);
   }
 
   private void release(Member member, String news, Runnable then) {
@@ -336,7 +359,7 @@ public final class Membership {
         .superblocks()
         .whenRecorded(
             () ->
-                member.whenIdle(
+                member.retire(
                     () -> {
                       if (members.all().remove(member)) {
                         members.superblocks().forget(member.state().devNumber);

@@ -13,6 +13,8 @@ public final class Request {
     FLUSH,
     /** A question or a hint, whose failure is no fault. */
     QUERY,
+    /** The one request that reaches a member which has failed. */
+    FAREWELL,
     /** A read that tells a bad sector from a dead disk. */
     PROBE
   }

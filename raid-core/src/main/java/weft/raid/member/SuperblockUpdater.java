@@ -146,7 +146,7 @@ public final class SuperblockUpdater {
       stamp = logStamp;
       writing = true;
       resyncOffsetBytes = 0;
-      owe(1);
+      owe(logStamp == 0 ? 2 : 1); // With no log to tell by, a copy from before must look stale.
     }
     whenRecorded(then);
   }
@@ -157,7 +157,8 @@ public final class SuperblockUpdater {
     stamp = 0;
     // The array may have gained rows since the caller looked.
     resyncOffsetBytes = members.parity().syncDurable() ? Superblock.IN_SYNC : offsetOf(syncedRows);
-    record(then);
+    owe(2); // So that a copy from the time of the writes is stale, to md too.
+    whenRecorded(then);
   }
 
   /** Writes every member's {@link MemberState} as it is now, then calls back. */
@@ -247,6 +248,12 @@ public final class SuperblockUpdater {
   }
 
   private void nextRound() {
+    if (roundsOwed == 0
+        && rolesChecked
+        && !members.halted()
+        && members.sightings().tellOfRound(events, this::nextRound)) {
+      return;
+    }
     if (roundsOwed == 0 || members.halted()) {
       running = false;
       markingStale = false;

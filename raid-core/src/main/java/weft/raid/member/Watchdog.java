@@ -61,6 +61,7 @@ public final class Watchdog {
   private final List<Runnable> onStall = new ArrayList<>();
   private Stall stall = Stall.NONE;
   private String reason = "";
+  private long ticks;
 
   /**
    * Makes one that has not started.
@@ -96,6 +97,9 @@ public final class Watchdog {
     loop.schedule(tickNanos, this::tick);
     List<Member> all = List.copyOf(members.all());
     all.forEach(Member::tick);
+    if (ticks++ % Math.max(1, PresenceCheck.PERIOD_NANOS / tickNanos) == 0) {
+      all.forEach(Member::checkPresent);
+    }
     int slowTicks = timeoutTicks / SLOW_DIVISOR;
     List<Member> slow =
         all.stream()
@@ -124,9 +128,9 @@ public final class Watchdog {
   }
 
   private void blame(Member member, Spell spell) {
-    int ticks = ++spell.blamed + timeoutTicks / SLOW_DIVISOR;
+    int slowFor = ++spell.blamed + timeoutTicks / SLOW_DIVISOR;
     // Many slow answers in a row keep a client waiting just as one missing answer does.
-    if (ticks > timeoutTicks
+    if (slowFor > timeoutTicks
         && member.silentTicks() > 0
         && (member.silentTicks() > timeoutTicks
             || clientWaitNanos.getAsLong() > timeoutTicks * tickNanos)) {

@@ -13,6 +13,8 @@ public record ArrayEvent(Kind kind, @Nullable String member, String message) {
   public enum Kind {
     /** A member or a journal has failed, or the array has started without a journal of its own. */
     MEMBER_FAILED,
+    /** A member has had several errors, although it may still work. */
+    MEMBER_AILING,
     /** The array has lost redundancy, or has started without it. */
     DEGRADED,
     ARRAY_FAILED,

@@ -10,7 +10,34 @@ import org.jspecify.annotations.Nullable;
  * @param load null unless an open array uses the member
  */
 public record MemberStatus(
-    @Nullable Integer slot, @Nullable String path, State state, @Nullable Load load) {
+    @Nullable Integer slot,
+    @Nullable String path,
+    State state,
+    @Nullable Load load,
+    Errors errors) {
+  /**
+   * The requests that a disk has failed since it first joined the array. Flushes count as writes.
+   */
+  public record Errors(long reads, long writes) {
+    public static final Errors NONE = new Errors(0, 0);
+
+    /** One bad sector fails a long read, and then the read of its own block. This is more. */
+    public static final int AILING = 4;
+
+    public long total() {
+      return reads + writes;
+    }
+
+    public boolean ailing() {
+      return total() >= AILING;
+    }
+  }
+
+  /** The same, with these errors. */
+  public MemberStatus with(Errors counted) {
+    return new MemberStatus(slot, path, state, load, counted);
+  }
+
   /** Counts since the array opened, and the requests in flight now. */
   public record Load(
       long readBytes, long writtenBytes, long errors, double busySeconds, int inFlight) {}

@@ -17,7 +17,7 @@ public final class OpenOptions {
   private boolean readOnly;
   private boolean force;
   private boolean discardLog;
-  private Protection protection = Protection.STANDARD;
+  private Protection protection = Protection.FULL;
   private int lowMarkPercent = 85;
   private int highMarkPercent = 95;
   private @Nullable Strides strides;
@@ -29,6 +29,7 @@ public final class OpenOptions {
   private Consumer<String> listener = line -> {};
   private Consumer<ArrayEvent> onEvent = event -> {};
   private Runnable onProgress = () -> {};
+  private Witness witness = Witness.NONE;
   private Consumer<BlockDevice> onRelease = device -> {};
 
   public long cacheBytes() {
@@ -58,7 +59,10 @@ public final class OpenOptions {
     return force;
   }
 
-  /** Accepts stale members where the array needs them, and a dirty array that is degraded. */
+  /**
+   * Accepts members that are in doubt, stale ones where the array needs them, and a dirty array
+   * that is degraded.
+   */
   public OpenOptions force(boolean value) {
     force = value;
     return this;
@@ -165,6 +169,18 @@ public final class OpenOptions {
   /** Receives one line for each warning and each change of state. It must not block. */
   public OpenOptions listener(Consumer<String> value) {
     listener = value;
+    return this;
+  }
+
+  public Witness witness() {
+    return witness;
+  }
+
+  /**
+   * What this host remembers of the array. Without one, only the devices tell which are current.
+   */
+  public OpenOptions witness(Witness value) {
+    witness = value;
     return this;
   }
 

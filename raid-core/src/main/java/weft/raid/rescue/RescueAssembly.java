@@ -5,12 +5,11 @@ import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import weft.raid.md.assembly.Candidate;
-import weft.raid.md.assembly.History;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.Seating;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.Feature;
@@ -21,7 +20,10 @@ import weft.raid.model.RaidException;
 import weft.raid.rescue.map.Shape;
 import weft.raid.rescue.read.Source;
 
-/** Which members a rescue reads, by their superblocks alone. A slot may have several. */
+/**
+ * Which members a rescue reads, of those that an {@link Election} has judged. A slot may have
+ * several.
+ */
 final class RescueAssembly {
   /** One of the two shapes of a reshape. An array without one has only the new. */
   enum Side {
@@ -29,6 +31,7 @@ final class RescueAssembly {
     NEW
   }
 
+  private final Election election;
   private final Survey survey;
   private final Superblock freshest;
   private final List<Candidate> seated = new ArrayList<>();
@@ -37,14 +40,17 @@ final class RescueAssembly {
   private final List<String> warnings;
 
   /** Refuses what cannot be read, or only by force. */
-  RescueAssembly(Survey survey, OpenOptions options) throws RaidException {
-    this.survey = survey;
+  RescueAssembly(Election election, OpenOptions options) throws RaidException {
+    this.election = election;
+    survey = election.survey();
     warnings = new ArrayList<>(survey.faults());
-    Candidate leader = freshest(survey);
+    warnings.addAll(election.warnings());
+    warnings.addAll(election.objections());
+    Candidate leader = election.leader();
     freshest = leader.superblock();
     checkShape(leader);
     for (Candidate one : byAge(survey)) {
-      if (History.isCurrent(freshest, one.superblock())) {
+      if (election.isCurrent(one)) {
         checkShape(one);
         if (Collections.disjoint(shapes(one.superblock()), shapes(freshest))) {
           throw survey.disagreement(leader, one);
@@ -52,7 +58,7 @@ final class RescueAssembly {
         seated.add(one);
       }
     }
-    checkOneHistory();
+    election.checkOneHistory();
     makeUpNumbers(options.force());
     checkJournal(options);
     if (dirty() && !isReadable(false)) {
@@ -76,19 +82,6 @@ final class RescueAssembly {
                             lastResorts.contains(one)
                                 ? "by force gives what no other member can, which may be wrong"
                                 : "is left out")));
-  }
-
-  /** The member with the highest event count; among equals, the one that most others agree with. */
-  static Candidate freshest(Survey survey) {
-    return Collections.max(
-        survey.candidates(),
-        Comparator.comparing((Candidate one) -> one.superblock().isSlot(one.superblock().role()))
-            .thenComparingLong(one -> one.superblock().events())
-            .thenComparingLong(
-                one ->
-                    survey.candidates().stream()
-                        .filter(other -> History.isCurrent(one.superblock(), other.superblock()))
-                        .count()));
   }
 
   Superblock freshest() {
@@ -197,19 +190,6 @@ final class RescueAssembly {
     }
   }
 
-  /** Only a side that could have run alone can hold writes that the others lack. */
-  private void checkOneHistory() throws RaidException {
-    List<Superblock> ours = seated.stream().map(Candidate::superblock).toList();
-    List<Candidate> apart =
-        stale().stream().filter(one -> History.ranApart(one.superblock(), ours)).toList();
-    Set<Integer> theirs =
-        apart.stream().map(one -> one.superblock().role()).collect(Collectors.toSet());
-    Shape shape = shape(Side.NEW);
-    if (!shape.needsEveryMember() && shape.map().survives(theirs::contains, true)) {
-      throw History.twoHistories(survey, seated, apart);
-    }
-  }
-
   /** Takes in the newest stale members, as few as will do. With force the others fill gaps. */
   private void makeUpNumbers(boolean force) throws RaidException {
     String lacking = lacking();
@@ -233,7 +213,10 @@ final class RescueAssembly {
     boolean forceHelps = isReadable(true);
     if (!forceHelps || (!force && !forced.isEmpty())) {
       throw refusal(
-          "Too few members of this array can be used: it lacks " + lacking + ".",
+          election.objections().stream().map(one -> one + " ").collect(Collectors.joining())
+              + "Too few members of this array can be used: it lacks "
+              + lacking
+              + ".",
           "Name the other members too."
               + (forceHelps ? " If they are gone, --force accepts stale ones." : ""));
     }

@@ -11,6 +11,7 @@ import weft.disk.BlockDevice;
 import weft.disk.ByteRanges;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
@@ -38,13 +39,12 @@ public final class RescueStartup {
    */
   public static boolean isNeeded(Loop loop, OpenOptions options, List<BlockDevice> devices)
       throws IOException {
-    Survey survey = Survey.ofAnyShape(loop, devices, options);
-    Superblock freshest = RescueAssembly.freshest(survey).superblock();
-    List<Candidate> current =
-        survey.candidates().stream()
-            .filter(one -> one.superblock().events() >= freshest.events() - 1)
-            .toList();
-    if (current.stream().anyMatch(one -> one.obstacle().isPresent())) {
+    Election election = Election.of(Survey.ofAnyShape(loop, devices, options), options);
+    Survey survey = election.survey();
+    Superblock freshest = election.freshest();
+    List<Candidate> current = survey.candidates().stream().filter(election::isCurrent).toList();
+    if (election.leader().obstacle().isPresent()
+        || current.stream().anyMatch(one -> one.obstacle().isPresent())) {
       return true;
     }
     if (current.stream()
@@ -64,7 +64,8 @@ public final class RescueStartup {
       Loop loop, OpenOptions options, @Nullable Raid0Layout layout, List<BlockDevice> devices)
       throws IOException {
     RescueAssembly assembly =
-        new RescueAssembly(Survey.ofAnyShape(loop, devices, options), options);
+        new RescueAssembly(
+            Election.of(Survey.ofAnyShape(loop, devices, options), options), options);
     Readers readers = new Readers(loop, assembly, options.force(), layout);
     ShapeReader after = readers.of(Side.NEW);
     RescuedVolume.Shapes shapes = RescuedVolume.Shapes.only(after);

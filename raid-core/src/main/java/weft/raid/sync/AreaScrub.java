@@ -106,7 +106,7 @@ final class AreaScrub {
       ByteBuffer label =
           calibration == null
               ? Buffers.aligned(BLOCK_BYTES)
-              : new PrivateArea(PrivateArea.roomEndBytes(own), calibration).encode(own);
+              : new PrivateArea(PrivateArea.roomEndBytes(own), 0, calibration).encode(own);
       member.tryToStore(offsetBytes, label, stored -> then.run());
     } else {
       consistency.noteUnreadable(member, offsetBytes);

@@ -93,7 +93,7 @@ final class ExamineCommand extends Subcommand {
           }
         }
       }
-      context.print(json ? Json.pretty(entries) + "\n" : findings.story(maps));
+      context.print(json ? Json.pretty(entries) + "\n" : findings.story(context, maps));
       for (String line : EarlierArray.story(loop, disks)) {
         if (json) {
           context.say(line);

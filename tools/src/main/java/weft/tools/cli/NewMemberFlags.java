@@ -112,6 +112,6 @@ final class NewMemberFlags {
                 member.path() != null
                     && member.path().matches(Pattern.quote(addition.path()) + "(#\\d+)?"))
         .findFirst()
-        .orElse(new StatusReport.Member(null, addition.path(), "failed", null));
+        .orElse(new StatusReport.Member(null, addition.path(), "failed", null, 0, 0));
   }
 }

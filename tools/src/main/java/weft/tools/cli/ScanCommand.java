@@ -78,7 +78,9 @@ final class ScanCommand extends Subcommand {
                                 one.report().slot(),
                                 one.location().toString(),
                                 one.report().role(),
-                                null))
+                                null,
+                                0,
+                                0))
                     .toList(),
                 Text.reason(failure)));
         texts.add(

@@ -2,8 +2,10 @@ package weft.tools.cli;
 
 import static java.util.Objects.requireNonNull;
 
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
@@ -22,6 +24,7 @@ import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
 import weft.tools.text.Json;
+import weft.tools.text.Text;
 
 @Command(
     name = "scrub",
@@ -80,9 +83,11 @@ final class ScrubCommand extends ArrayCommand {
     require(
         !noRepair || (!repair && trust == null),
         "--no-repair goes with neither --repair nor --trust.");
+    StatusReport start;
     StatusReport end;
     try (Target target = Target.open(context, array, detach, false, null)) {
-      target.ask(Session.SCRUB, request(target.status()), Boolean.class);
+      start = target.status();
+      target.ask(Session.SCRUB, request(start), Boolean.class);
       end =
           Progress.await(context, target, now -> !detach && requireNonNull(now.scrub()).running());
     }
@@ -91,8 +96,13 @@ final class ScrubCommand extends ArrayCommand {
       throw new IOException(
           "The scrub ended early, because " + result.interrupted() + ". See: weft status");
     }
-    context.print(
-        json ? Json.pretty(result) + "\n" : detach ? "The scrub has started.\n" : text(result));
+    Map<String, Long> errors = readErrorsBetween(start, end);
+    if (json) {
+      context.print(
+          Json.pretty(((ObjectNode) Json.tree(result)).putPOJO("read_errors", errors)) + "\n");
+    } else {
+      context.print(detach ? "The scrub has started.\n" : text(result, errors));
+    }
     if (!detach) {
       end.mismatchAdvice().forEach(context::say);
     }
@@ -115,7 +125,19 @@ final class ScrubCommand extends ArrayCommand {
         noRepair || (readOnly && !repair) ? Repair.NONE : Repair.CERTAIN, null);
   }
 
-  private static String text(ScrubResult result) {
+  /** By member. Many of them pass at the next try, and so leave no block unreadable. */
+  private static Map<String, Long> readErrorsBetween(StatusReport start, StatusReport end) {
+    Map<String, Long> errors = new LinkedHashMap<>();
+    end.members()
+        .forEach(one -> errors.merge(String.valueOf(one.path()), one.readErrors(), Long::sum));
+    start
+        .members()
+        .forEach(one -> errors.merge(String.valueOf(one.path()), -one.readErrors(), Long::sum));
+    errors.values().removeIf(count -> count <= 0);
+    return errors;
+  }
+
+  private static String text(ScrubResult result, Map<String, Long> errors) {
     StringBuilder text = new StringBuilder();
     for (ScrubResult.Mismatch mismatch : result.mismatches()) {
       text.append(
@@ -126,9 +148,13 @@ final class ScrubCommand extends ArrayCommand {
           mismatch.offsets().stream().map(String::valueOf).collect(Collectors.joining(", ")));
       text.append(mismatch.slot() == null ? "\n" : ": slot " + mismatch.slot() + " is wrong\n");
     }
-    return text
-        + "%d mismatched blocks, %d repaired. %d blocks gave read errors.\n"
+    text.append(
+        "%d mismatched blocks, %d repaired. %d blocks could not be read from their member.\n"
             .formatted(
-                result.mismatchedBlocks(), result.repairedBlocks(), result.unreadableBlocks());
+                result.mismatchedBlocks(), result.repairedBlocks(), result.unreadableBlocks()));
+    errors.forEach(
+        (member, count) ->
+            text.append("%s gave %d read errors.\n".formatted(Text.escape(member), count)));
+    return text.toString();
   }
 }

@@ -160,7 +160,7 @@ final class ServeCommand extends ArrayCommand {
       }
       throw failure;
     }
-    return new Server(context.withArray(found.uuid()), serving.runningWithout(), service)
+    return new Server(found.in(context), serving.runningWithout(), service)
         .rescuing(rescue)
         .run(found.members());
   }

@@ -24,6 +24,7 @@ import weft.tools.text.Text;
  * @param err for everything else
  * @param stop completes when a server should write everything out and end
  * @param array the name or UUID of the array that is meant, where disks hold several
+ * @param search null if the user has named the members
  * @param timed whether each line on {@code err} gets the time
  */
 public record Context(
@@ -32,7 +33,11 @@ public record Context(
     RuntimeFolders folders,
     CompletableFuture<Void> stop,
     @Nullable String array,
+    @Nullable Search search,
     boolean timed) {
+  /** weft looks for the members itself, for this service or for none. */
+  public record Search(@Nullable String service) {}
+
   private static final DateTimeFormatter TIME =
       DateTimeFormatter.ofPattern("uuuu-MM-dd HH:mm:ss ", Locale.ROOT);
 
@@ -42,7 +47,7 @@ public record Context(
       RuntimeFolders folders,
       CompletableFuture<Void> stop,
       @Nullable String array) {
-    this(out, err, folders, stop, array, false);
+    this(out, err, folders, stop, array, null, false);
   }
 
   public Context(
@@ -51,16 +56,20 @@ public record Context(
   }
 
   public Context withArray(@Nullable String word) {
-    return new Context(out, err, folders, stop, word, timed);
+    return new Context(out, err, folders, stop, word, search, timed);
+  }
+
+  public Context searching(@Nullable String service) {
+    return new Context(out, err, folders, stop, array, new Search(service), timed);
   }
 
   public Context withStop(CompletableFuture<Void> other) {
-    return new Context(out, err, folders, other, array, timed);
+    return new Context(out, err, folders, other, array, search, timed);
   }
 
   /** For a server. The journal adds the time itself. */
   public Context forLog() {
-    return new Context(out, err, folders, stop, array, !Systemd.journalsErrors());
+    return new Context(out, err, folders, stop, array, search, !Systemd.journalsErrors());
   }
 
   public KnownArrays known() {

@@ -2,6 +2,8 @@ package weft.tools.control;
 
 import static java.util.Objects.requireNonNull;
 
+import com.fasterxml.jackson.annotation.JsonSetter;
+import com.fasterxml.jackson.annotation.Nulls;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -16,12 +18,13 @@ import java.util.UUID;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import weft.raid.model.Sighting;
 import weft.tools.host.TextFiles;
 import weft.tools.text.Text;
 
 /**
- * Where a user's arrays were last seen. It only says where to look, since files and nodes can be
- * anywhere: the superblocks decide what is a member.
+ * Where a user's arrays were last seen, and how far they had come. It says where to look, since
+ * files and nodes can be anywhere, and it tells stale members and copies from current ones.
  */
 public final class KnownArrays {
   /**
@@ -29,16 +32,30 @@ public final class KnownArrays {
    *
    * @param service stands for the service that serves it, or null
    * @param members absolute paths and URIs
+   * @param places of the devices that it has run on
    */
-  public record Entry(String uuid, String name, @Nullable String service, List<String> members) {
+  public record Entry(
+      String uuid,
+      String name,
+      @Nullable String service,
+      List<String> members,
+      @Nullable Sighting seen,
+      @JsonSetter(nulls = Nulls.AS_EMPTY) List<Place> places) {
     public Entry {
       requireNonNull(uuid, "uuid is missing");
       requireNonNull(name, "name is missing");
       members = List.copyOf(members);
+      places = List.copyOf(places);
+    }
+
+    /** For an array that has not run. */
+    public static Entry of(
+        String uuid, String name, @Nullable String service, List<String> members) {
+      return new Entry(uuid, name, service, members, null, List.of());
     }
 
     /** Disks change their names, so any two sets of them with one UUID are taken for the same. */
-    boolean continues(Entry other) {
+    public boolean continues(Entry other) {
       return uuid.equals(other.uuid)
           && (!Collections.disjoint(members, other.members) || (hasDisks() && other.hasDisks()));
     }
@@ -82,15 +99,29 @@ public final class KnownArrays {
               .filter(file -> seen.continues(requireNonNull(entries.get(file))))
               .toList();
       Set<String> members = new LinkedHashSet<>(seen.members);
+      Set<Place> places = new LinkedHashSet<>(seen.places);
+      Sighting newest = null;
       String service = seen.service;
       for (Path file : earlier) {
         Entry before = requireNonNull(entries.remove(file));
         members.addAll(whole ? List.of() : before.members);
+        places.addAll(whole && !seen.places.isEmpty() ? List.of() : before.places);
+        if (before.seen != null && (newest == null || before.seen.events() > newest.events())) {
+          newest = before.seen;
+        }
         service = service == null ? before.service : service;
       }
       Path own =
           earlier.isEmpty() ? state.get().resolve(UUID.randomUUID() + ".json") : earlier.get(0);
-      TextFiles.writeJson(own, new Entry(seen.uuid, seen.name, service, List.copyOf(members)));
+      TextFiles.writeJson(
+          own,
+          new Entry(
+              seen.uuid,
+              seen.name,
+              service,
+              List.copyOf(members),
+              seen.seen == null ? newest : seen.seen,
+              List.copyOf(places)));
       entries
           .values()
           .removeIf(
@@ -104,7 +135,7 @@ public final class KnownArrays {
       }
     } catch (IOException failure) {
       warnings.accept(
-          "Cannot note where the members are: %s If the array's name is not found later, name its members."
+          "Cannot note where the members are: %s Mend that, or set WEFT_STATE_DIR: until then the array may not be found by its name, and a stale member may not be told from a current one."
               .formatted(Text.reason(failure)));
     }
   }

@@ -185,7 +185,9 @@ public final class EnablePlanner {
           loop, settings.options().containsKey("--run"), true, "leave it out to go on without it.");
       try (RaidArray volume =
           Raid.open(
-              loop, new OpenOptions().readOnly(true).cacheBytes(16 << 20), members.devices())) {
+              loop,
+              new OpenOptions().readOnly(true).witness(members.witness()).cacheBytes(16 << 20),
+              members.devices())) {
         return BlankVolume.contents(
             volume, mkfs == null || isUnwritten(members.freshest().orElseThrow()));
       }

@@ -69,7 +69,7 @@ public final class Enabling {
     context
         .known()
         .remember(
-            new KnownArrays.Entry(
+            KnownArrays.Entry.of(
                 array.uuid(),
                 array.name(),
                 settings.instance(),

@@ -3,6 +3,7 @@ package weft.tools.members;
 import java.io.IOException;
 import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -15,6 +16,8 @@ import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.Raid0Layout;
 import weft.raid.model.RaidException;
+import weft.raid.model.Witness;
+import weft.tools.console.Context;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Findings.Found;
 import weft.tools.report.RescueText;
@@ -30,8 +33,8 @@ import weft.tools.text.Text;
 final class ArrayStory {
   /** The options with which it is tried. */
   private record Attempt(boolean force, boolean discardLog, @Nullable Raid0Layout layout) {
-    OpenOptions options() {
-      return new OpenOptions().readOnly(true).force(force).discardLog(discardLog);
+    OpenOptions options(Witness witness) {
+      return new OpenOptions().witness(witness).readOnly(true).force(force).discardLog(discardLog);
     }
 
     String flags() {
@@ -63,10 +66,14 @@ final class ArrayStory {
   private final Loop loop;
   private final List<Found> members;
   private final ImageMaps maps;
+  private final Witness witness;
   private final boolean amongOthers;
   private final StringBuilder text = new StringBuilder();
 
-  ArrayStory(Loop loop, List<Found> members, ImageMaps maps, boolean amongOthers) {
+  ArrayStory(Context context, Loop loop, List<Found> members, ImageMaps maps, boolean amongOthers) {
+    Map<String, Location> byName = new LinkedHashMap<>();
+    members.forEach(one -> byName.put(one.device().name(), Location.of(one.device().name())));
+    witness = new Recollection(context, members.get(0).report().uuid(), byName);
     this.loop = loop;
     this.members = members;
     this.maps = maps;
@@ -96,12 +103,18 @@ final class ArrayStory {
       }
     }
     try {
-      table(StatusReport.of(Raid.status(loop, members.stream().map(Found::device).toList()), null));
+      table(status(ATTEMPTS.get(0)));
     } catch (RaidException sameRefusal) {
       // The sentence below says why.
     }
     say(String.valueOf(obstacle));
     return text.toString();
+  }
+
+  private StatusReport status(Attempt attempt) throws IOException {
+    return StatusReport.of(
+        Raid.status(loop, attempt.options(witness), members.stream().map(Found::device).toList()),
+        null);
   }
 
   private MemberReport freshest() {
@@ -118,15 +131,14 @@ final class ArrayStory {
   /** Says nothing if the array does not start so. */
   private void describe(Attempt attempt) throws IOException {
     List<BlockDevice> devices = devices(attempt);
-    if (attempt.layout != null || Rescue.isNeeded(loop, attempt.options(), devices)) {
-      Rescue rescue = Rescue.open(loop, attempt.options(), attempt.layout, devices);
+    if (attempt.layout != null || Rescue.isNeeded(loop, attempt.options(witness), devices)) {
+      Rescue rescue = Rescue.open(loop, attempt.options(witness), attempt.layout, devices);
       table(RescueText.report(rescue.status(), attempt.force, null));
       RescueText.lines(rescue.status(), attempt.force).forEach(this::say);
       contents(rescue.volume());
     } else {
-      Raid.checkOpen(loop, attempt.options(), devices);
-      StatusReport status =
-          StatusReport.of(Raid.status(loop, members.stream().map(Found::device).toList()), null);
+      Raid.checkOpen(loop, attempt.options(witness), devices);
+      StatusReport status = status(attempt);
       table(status);
       RescueText.lost(status.lost()).forEach(this::say);
       peek(devices);

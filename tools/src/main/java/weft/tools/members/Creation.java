@@ -107,7 +107,7 @@ public record Creation(
       context
           .known()
           .remember(
-              new KnownArrays.Entry(
+              KnownArrays.Entry.of(
                   status.uuid().toString(),
                   status.name(),
                   null,

@@ -14,6 +14,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
+import weft.tools.console.Context;
 import weft.tools.report.ShapeText;
 
 /** The members that some disks hold, by array. */
@@ -89,7 +90,7 @@ public final class Findings {
   }
 
   /** For each array: who is active, who is stale, what is missing, and how to read it. */
-  public String story(ImageMaps maps) throws IOException {
+  public String story(Context context, ImageMaps maps) throws IOException {
     // A NAS has small arrays for its own system. The last word goes to the one with the data.
     List<List<Found>> bySize =
         arrays.values().stream()
@@ -100,7 +101,7 @@ public final class Findings {
     StringBuilder story = new StringBuilder();
     for (int index = 0; index < bySize.size(); index++) {
       story.append(
-          new ArrayStory(loop, bySize.get(index), maps, bySize.size() > 1)
+          new ArrayStory(context, loop, bySize.get(index), maps, bySize.size() > 1)
               .tell(index == bySize.size() - 1));
     }
     return story.toString();

@@ -8,6 +8,7 @@ import java.util.List;
 import java.util.Optional;
 import weft.disk.file.FileDevice;
 import weft.nbd.NbdUri;
+import weft.tools.control.Place;
 import weft.tools.host.MdArray;
 
 /**
@@ -54,6 +55,11 @@ public sealed interface Location {
   /** The md array of the running kernel that holds it. */
   default Optional<MdArray> mdArray() {
     return disk() instanceof Local local ? MdArray.withMember(local.path()) : Optional.empty();
+  }
+
+  /** What tells it from a copy. */
+  default Place place() {
+    return Places.of(this);
   }
 
   /** A text that is equal for two names of the same thing, as far as that can be known. */

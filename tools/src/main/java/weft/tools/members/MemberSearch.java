@@ -4,32 +4,35 @@ import java.io.IOException;
 import java.nio.file.NoSuchFileException;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Collection;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.Objects;
+import java.util.Map;
 import java.util.Set;
-import java.util.UUID;
 import java.util.stream.Collectors;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import weft.raid.Lineup;
 import weft.raid.model.MemberReport;
+import weft.raid.model.OpenOptions;
+import weft.raid.model.RaidException;
 import weft.tools.console.Context;
 import weft.tools.control.KnownArrays;
 import weft.tools.text.Text;
 
 /** Finds the members of one array by what their superblocks say, wherever they are today. */
 public final class MemberSearch {
-  /** For disks that are slower than the rest, once the array is complete without them. */
-  private static final Duration GRACE = Duration.ofSeconds(3);
 
   private static final Duration ROUND = Duration.ofMillis(500);
 
   /** An array's members. */
-  public record Found(String uuid, String name, List<Location> members) {}
+  public record Found(String uuid, String name, @Nullable String service, List<Location> members) {
+    /** A context that means this array, and knows that nobody has named its members. */
+    public Context in(Context context) {
+      return context.withArray(uuid).searching(service);
+    }
+  }
 
   private final Context context;
   private final @Nullable String word;
@@ -77,19 +80,17 @@ public final class MemberSearch {
       boolean answered = scan.await(ROUND);
       Duration spent = Duration.ofNanos(System.nanoTime() - began);
       List<Scan.Member> members = choose(known);
-      if (!members.isEmpty() && awaited(members).isEmpty()) {
-        scan.await(GRACE);
-        return conclude(choose(known));
-      }
-      boolean late = spent.compareTo(wait) >= 0 || (members.isEmpty() && !waitsForFirst);
-      if (late) {
+      String awaited = awaited(members);
+      if (awaited.isEmpty()
+          || spent.compareTo(wait) >= 0
+          || (members.isEmpty() && !waitsForFirst)) {
+        // Even a whole set may be old clones, which have answered while the array's own disks spin
+        // up.
         scan.finish();
         return conclude(choose(known));
       }
       if (answered && !announced) {
-        context.say(
-            "Waiting up to %d s for %s."
-                .formatted(wait.toSeconds(), members.isEmpty() ? "the members" : awaited(members)));
+        context.say("Waiting up to %d s for %s.".formatted(wait.toSeconds(), awaited));
         announced = true;
       }
       if (!context.pause(answered ? ROUND : Duration.ZERO)) {
@@ -179,33 +180,36 @@ public final class MemberSearch {
   }
 
   /** What the array counts on and has not been found, as in "slot 1, 3"; or nothing. */
-  private static String awaited(List<Scan.Member> members) {
-    MemberReport freshest = freshest(members);
-    if (freshest.isJournal()) {
+  private String awaited(List<Scan.Member> members) {
+    if (members.isEmpty() || freshest(members).isJournal()) {
       return "the members";
     }
-    if (!absentSlots(members).isEmpty()) {
-      return "slot " + absentSlots(members);
+    Lineup lineup;
+    try {
+      lineup = lineup(members);
+    } catch (RaidException refusal) {
+      return ""; // No further disk would change it.
     }
-    List<UUID> found = members.stream().map(one -> one.report().memberUuid()).toList();
-    return found.containsAll(freshest.journals()) ? "" : "a journal";
+    if (!lineup.absentSlots().isEmpty()) {
+      return slots(lineup);
+    }
+    return lineup.lacksJournal() ? "a journal" : "";
   }
 
-  /** The slots that the array counts on and no current member has, as in "1, 3". */
-  private static String absentSlots(List<Scan.Member> members) {
-    MemberReport freshest = freshest(members);
-    return IntStream.range(0, freshest.slots().length())
-        .filter(slot -> freshest.slots().charAt(slot) != '.')
-        .filter(
-            slot ->
-                members.stream()
-                    .map(Scan.Member::report)
-                    .noneMatch(
-                        one ->
-                            Objects.equals(one.slot(), slot)
-                                && one.events() >= freshest.events() - 1))
-        .mapToObj(String::valueOf)
-        .collect(Collectors.joining(", "));
+  private Lineup lineup(List<Scan.Member> members) throws RaidException {
+    Map<String, Location> byName = new LinkedHashMap<>();
+    members.forEach(one -> byName.put(one.report().path(), one.location()));
+    return Lineup.of(
+        members.stream().map(Scan.Member::claim).toList(),
+        new OpenOptions()
+            .witness(
+                new Recollection(context.searching(service), freshest(members).uuid(), byName)));
+  }
+
+  private static String slots(Lineup lineup) {
+    return lineup.absentSlots().stream()
+        .map(String::valueOf)
+        .collect(Collectors.joining(", ", "slot ", ""));
   }
 
   private static MemberReport freshest(List<Scan.Member> members) {
@@ -234,54 +238,22 @@ public final class MemberSearch {
                   .collect(Collectors.joining(" "))
               + " Name the members, or list the arrays with: weft scan");
     }
-    List<Scan.Member> members = withoutOldCopies(found);
-    if (!absentSlots(members).isEmpty()) {
-      troubles.forEach(context::say);
-      context.say("No member was found for slot " + absentSlots(members) + ".");
+    List<Scan.Member> members = new ArrayList<>(found);
+    MemberReport freshest = freshest(found);
+    if (!freshest.isJournal()) {
+      Lineup lineup = lineup(found);
+      members.removeIf(one -> !lineup.chosen().contains(one.claim()));
+      lineup.notes().forEach(context::say);
+      if (!lineup.absentSlots().isEmpty()) {
+        troubles.forEach(context::say);
+        context.say("No member was found for " + slots(lineup) + ".");
+      }
     }
-    MemberReport freshest = freshest(members);
     return new Found(
         freshest.uuid().toString(),
         freshest.name(),
+        service,
         members.stream().map(Scan.Member::location).toList());
-  }
-
-  /** An image of a member is no rival once the members that have no copy have moved on from it. */
-  private List<Scan.Member> withoutOldCopies(List<Scan.Member> found) throws IOException {
-    Collection<List<Scan.Member>> groups =
-        found.stream()
-            .collect(
-                Collectors.groupingBy(
-                    one -> one.report().memberUuid(), LinkedHashMap::new, Collectors.toList()))
-            .values();
-    long current =
-        groups.stream()
-            .filter(group -> group.size() == 1)
-            .mapToLong(group -> group.get(0).report().events())
-            .max()
-            .orElse(-1);
-    List<Scan.Member> members = new ArrayList<>();
-    for (List<Scan.Member> group : groups) {
-      long newest = freshest(group).events();
-      List<Scan.Member> kept =
-          group.stream()
-              .filter(one -> one.report().events() == newest || one.report().events() >= current)
-              .toList();
-      if (kept.size() > 1) {
-        throw new IOException(
-            "%s are copies of one member, and weft does not guess which is in use. Nothing was written. Name the members, or take the copies away."
-                .formatted(paths(kept)));
-      }
-      group.stream()
-          .filter(one -> !kept.contains(one))
-          .forEach(
-              old ->
-                  context.say(
-                      "%s is an old copy of %s, and is passed over."
-                          .formatted(old.location(), paths(kept))));
-      members.addAll(kept);
-    }
-    return members;
   }
 
   private static String paths(List<Scan.Member> members) {

@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -19,8 +20,11 @@ import weft.disk.file.Access;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.Raid;
 import weft.raid.Rescue;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
+import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.model.Witness;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
@@ -69,6 +73,7 @@ public final class OpenMembers implements AutoCloseable {
 
   private final Absentees absentees = new Absentees();
   private @Nullable MemberReport freshest;
+  private Witness witness = Witness.NONE;
   private boolean takesFromMd;
   private boolean mends;
   private boolean usesCopies;
@@ -113,6 +118,17 @@ public final class OpenMembers implements AutoCloseable {
   /** What the most recently written member said at {@link #choose}. */
   public Optional<MemberReport> freshest() {
     return Optional.ofNullable(freshest);
+  }
+
+  /** What this host knew of the members at {@link #choose}. */
+  public Witness witness() {
+    return witness;
+  }
+
+  /** The state of the array that they make, which is not open. */
+  public ArrayStatus status(Loop loop) throws IOException {
+    return Raid.status(
+        loop, new OpenOptions().witness(witness).readOnly(mends).force(usesCopies), devices());
   }
 
   /** Opens one more member, or refuses. */
@@ -196,6 +212,11 @@ public final class OpenMembers implements AutoCloseable {
     open.addAll(members);
     if (disks.exclusive()) {
       EarlierArray.story(loop, this).forEach(context::say);
+    }
+    if (freshest != null) {
+      Map<String, Location> byName = new LinkedHashMap<>();
+      open.forEach(held -> byName.put(held.device.name(), held.location()));
+      witness = new Recollection(context, freshest.uuid(), byName);
     }
   }
 
@@ -377,8 +398,7 @@ public final class OpenMembers implements AutoCloseable {
     List<String> reasons = absent();
     if (!runWithout
         && !reasons.isEmpty()
-        && !absentees.harmless(
-            Raid.status(loop, devices()), freshest == null ? "" : freshest.slots(), writes)) {
+        && !absentees.harmless(status(loop), freshest == null ? "" : freshest.slots(), writes)) {
       throw new IOException(
           String.join(" ", reasons)
               + " Nothing was written. Check the name and the disk, or "

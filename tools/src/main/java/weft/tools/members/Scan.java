@@ -22,6 +22,7 @@ import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.file.Access;
+import weft.raid.Lineup;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
@@ -50,7 +51,11 @@ public final class Scan {
   private static final long SMALLEST_BYTES = 1 << 20;
 
   /** A member, and where it was found. */
-  public record Member(Location location, String identity, MemberReport report) {
+  public record Member(Location location, String identity, Lineup.Claim claim) {
+    public MemberReport report() {
+      return claim.report();
+    }
+
     Optional<KernelDevice> kernel() {
       return location instanceof Location.Local local
           ? KernelDevice.at(local.path())
@@ -186,7 +191,7 @@ public final class Scan {
       for (Member found :
           look.isCompletedExceptionally() ? List.<Member>of() : look.getNow(List.of())) {
         List<Member> members =
-            arrays.computeIfAbsent(found.report.uuid(), first -> new ArrayList<>());
+            arrays.computeIfAbsent(found.report().uuid(), first -> new ArrayList<>());
         members.removeIf(other -> liesOn(found, other));
         if (members.stream().noneMatch(other -> isSame(found, other) || liesOn(other, found))) {
           members.add(found);
@@ -198,8 +203,8 @@ public final class Scan {
 
   private static boolean isSame(Member one, Member other) {
     return one.identity.equals(other.identity)
-        || (one.report.memberUuid().equals(other.report.memberUuid())
-            && one.report.events() == other.report.events()
+        || (one.report().memberUuid().equals(other.report().memberUuid())
+            && one.report().events() == other.report().events()
             && one.kernel().flatMap(disk -> other.kernel().filter(disk::isSameDisk)).isPresent());
   }
 
@@ -207,7 +212,7 @@ public final class Scan {
    * Whether one is the other through a mapping, such as multipath's, which holds what is under it.
    */
   private static boolean liesOn(Member upper, Member lower) {
-    return upper.report.memberUuid().equals(lower.report.memberUuid())
+    return upper.report().memberUuid().equals(lower.report().memberUuid())
         && !upper.identity.equals(lower.identity)
         && upper
             .kernel()
@@ -237,9 +242,8 @@ public final class Scan {
         Location location = suffix.isEmpty() ? place.disk() : partition(place.disk(), suffix);
         if (!(place instanceof Location.Part part) || part.suffix().equals(suffix)) {
           try {
-            Raid.examine(disks.timer(), device)
-                .ifPresent(
-                    report -> members.add(new Member(location, location.identity(), report)));
+            Lineup.Claim.of(disks.timer(), device)
+                .ifPresent(claim -> members.add(new Member(location, location.identity(), claim)));
           } catch (RaidException damaged) {
             if (suffix.isEmpty()) {
               throw damaged;

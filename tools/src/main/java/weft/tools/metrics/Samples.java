@@ -109,6 +109,20 @@ final class Samples {
         path,
         "state",
         member.state());
+    if (member.path() != null) {
+      counter(
+          "member_read_errors",
+          "Reads that failed, over its life",
+          member.readErrors(),
+          "path",
+          path);
+      counter(
+          "member_write_errors",
+          "Writes that failed, over its life",
+          member.writeErrors(),
+          "path",
+          path);
+    }
     MemberStatus.Load load = member.load();
     if (load != null) {
       counter("member_read_bytes", "Read from a member", load.readBytes(), "path", path);

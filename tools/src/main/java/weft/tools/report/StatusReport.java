@@ -102,7 +102,13 @@ public record StatusReport(
       @Nullable Integer slot,
       @Nullable String path,
       String state,
-      MemberStatus.@Nullable Load load) {}
+      MemberStatus.@Nullable Load load,
+      long readErrors,
+      long writeErrors) {
+    public MemberStatus.Errors errors() {
+      return new MemberStatus.Errors(readErrors, writeErrors);
+    }
+  }
 
   /**
    * The process that serves the array.
@@ -147,7 +153,15 @@ public record StatusReport(
 
   static List<Member> members(List<MemberStatus> members) {
     return members.stream()
-        .map(m -> new Member(m.slot(), m.path(), word(m.state()), m.load()))
+        .map(
+            m ->
+                new Member(
+                    m.slot(),
+                    m.path(),
+                    word(m.state()),
+                    m.load(),
+                    m.errors().reads(),
+                    m.errors().writes()))
         .toList();
   }
 

@@ -49,6 +49,7 @@ record StatusText(StatusReport array) {
     return Stream.of(
             task == null ? "" : task.kind() + (task.paused() ? " paused" : ""),
             array.mismatchedBlocks() > 0 ? "mismatches" : "",
+            array.members().stream().anyMatch(StatusText::ails) ? "member ailing" : "",
             array.lostJournal() ? "journal lost" : "")
         .filter(note -> !note.isEmpty())
         .collect(Collectors.joining(", "));
@@ -64,15 +65,23 @@ record StatusText(StatusReport array) {
   }
 
   private String members() {
-    List<List<String>> slots = new ArrayList<>(List.of(List.of("Slot", "State", "Member")));
+    boolean anyErrors = array.members().stream().anyMatch(member -> member.errors().total() > 0);
+    List<List<String>> slots =
+        new ArrayList<>(List.of(List.of("Slot", "State", "Member", "Read errors", "Write errors")));
     for (StatusReport.Member member : array.members()) {
       slots.add(
           List.of(
               Objects.toString(member.slot(), "-"),
               member.state(),
-              Objects.toString(member.path(), "-")));
+              Objects.toString(member.path(), "-"),
+              "" + member.readErrors(),
+              "" + member.writeErrors()));
     }
-    return Text.table(slots);
+    return Text.table(slots.stream().map(row -> anyErrors ? row : row.subList(0, 3)).toList());
+  }
+
+  private static boolean ails(StatusReport.Member member) {
+    return member.errors().ailing() && member.state().equals("active");
   }
 
   private List<List<String>> progress() {
@@ -154,6 +163,14 @@ record StatusText(StatusReport array) {
       lines.add("The %s goes on when the array is served.".formatted(noun(task)));
     }
     lines.addAll(mismatchAdvice());
+
+    array.members().stream()
+        .filter(StatusText::ails)
+        .forEach(
+            member ->
+                lines.add(
+                    "%s is ailing. Check its cable, or move off it: weft replace --old %d --new NEW_DISK %s"
+                        .formatted(member.path(), member.slot(), named)));
     lines.addAll(new JournalText(array).advice(named));
     lines.addAll(array.journalWarnings());
     return lines;

@@ -184,6 +184,7 @@ public final class Server {
       members.mend(options.force());
     }
     members.choose(loop);
+    options.witness(members.witness());
     Posix.becomeIoFlusher(); // No thread that serves has started yet.
     return options.readOnly() && (rescue.layout() != null || isForRescue(loop, members));
   }
@@ -226,9 +227,9 @@ public final class Server {
         return Optional.empty();
       }
       address = server == null ? null : server.address();
-      array = start(loop, session, parts, server, meters);
+      array = start(loop, session, paths, parts, server, meters);
       Systemd.notifyReady();
-      session.awaitLatecomers(paths);
+
       if (restarted || service != null) {
         followGrowth(session); // One may have ended while the last server stopped.
       }
@@ -266,6 +267,7 @@ public final class Server {
   private RaidArray start(
       NettyLoop loop,
       Session session,
+      List<Location> paths,
       Running parts,
       @Nullable NbdServer server,
       @Nullable MetricsServer meters)
@@ -286,6 +288,7 @@ public final class Server {
                     (server == null ? 0 : server.connections()) + kernel.connections(),
                     options.readOnly(),
                     kernel.link().map(Path::toString).orElse(null)));
+    session.awaitLatecomers(paths);
     boolean blank =
         service == null
             && !array.readOnly()

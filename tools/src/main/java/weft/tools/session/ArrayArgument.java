@@ -12,7 +12,6 @@ import java.util.stream.Collectors;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.disk.file.Posix;
-import weft.raid.Raid;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.members.ArrayName;
@@ -79,7 +78,7 @@ public final class ArrayArgument {
 
   public static Stopped found(Context context, MemberSearch search) throws IOException {
     MemberSearch.Found found = search.find();
-    return new Stopped(context.withArray(found.uuid()), found.members());
+    return new Stopped(found.in(context), found.members());
   }
 
   /** From the array's server, or else from its members. It never writes. */
@@ -99,7 +98,7 @@ public final class ArrayArgument {
       members.openAvailable(array.members);
       members.choose(loop);
       members.absent().forEach(reason -> context.say(reason + " It counts as missing."));
-      return StatusReport.of(Raid.status(loop, members.devices()), null);
+      return StatusReport.of(members.status(loop), null);
     }
   }
 

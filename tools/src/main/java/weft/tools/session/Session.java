@@ -24,7 +24,6 @@ import weft.raid.model.OpenOptions;
 import weft.tools.console.Context;
 import weft.tools.console.ServerLog;
 import weft.tools.control.ControlServer;
-import weft.tools.control.KnownArrays;
 import weft.tools.control.ServerIdentity;
 import weft.tools.members.Disks;
 import weft.tools.members.Location;
@@ -75,7 +74,7 @@ public final class Session implements AutoCloseable {
   private volatile @Nullable IOException unwritten;
   private boolean reported;
   private @Nullable Service service;
-  private @Nullable ArrayStatus described;
+  private volatile @Nullable Notes notes;
   private boolean writes;
   private boolean stopped;
 
@@ -106,8 +105,8 @@ public final class Session implements AutoCloseable {
     service = servedAs;
     Map<String, ControlServer.Handler> handlers = new HashMap<>(commands());
     handlers.putAll(more);
-    ArrayStatus found = Raid.status(loop, members.devices());
-    described = found;
+    ArrayStatus found = members.status(loop);
+    notes = new Notes(context.known(), members, found, service);
     listen(found.name(), found.uuid(), handlers);
     return found;
   }
@@ -140,6 +139,9 @@ public final class Session implements AutoCloseable {
       throws IOException {
     server = servedBy;
     members.liftTimeLimits();
+    if (notes != null) {
+      options.witness(notes);
+    }
     array = Raid.open(loop, options.listener(log).onRelease(members::release), members.devices());
     writes = !options.readOnly();
     remember(List.of(), isWhole(array.status()));
@@ -215,6 +217,7 @@ public final class Session implements AutoCloseable {
       }
     } catch (IOException failure) {
       unwritten = incomplete(failure);
+      remember(List.of(), false);
     }
     if (unwritten != null && !reported) {
       reported = true;
@@ -230,6 +233,7 @@ public final class Session implements AutoCloseable {
   @Override
   public void close() throws IOException {
     try (log;
+        Notes noting = notes;
         ControlServer answering = control) {
       try (members) {
         stop();
@@ -287,22 +291,9 @@ public final class Session implements AutoCloseable {
         && status.journals().stream().allMatch(journal -> journal.path() != null);
   }
 
-  /**
-   * A new member is noted before it is written, so that no crash can hide it from the next start.
-   */
   private void remember(List<Location> coming, boolean whole) {
-    if (described != null && (writes || service != null)) {
-      context
-          .known()
-          .remember(
-              new KnownArrays.Entry(
-                  described.uuid().toString(),
-                  described.name(),
-                  service == null ? null : service.key(),
-                  Stream.concat(members.locations(any -> true).stream(), coming.stream())
-                      .map(Location::toString)
-                      .toList()),
-              whole);
+    if (notes != null && (writes || service != null)) {
+      notes.write(coming, whole, writes);
     }
   }
 }

@@ -10,7 +10,6 @@ import java.util.Map;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.ThreadLoop;
-import weft.raid.Raid;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
@@ -64,7 +63,7 @@ public interface Target extends AutoCloseable {
       local.session.members().openAvailable(paths);
       local.session.members().choose(loop);
       local.session.members().checkAbsent(loop, false, true, "leave it out to go on without it.");
-      ArrayStatus found = Raid.status(loop, local.session.members().devices());
+      ArrayStatus found = local.session.members().status(loop);
       if (!heals
           && found.dirty()
           && found.members().stream()

@@ -4,14 +4,20 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.Buffers;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.format.JournalLabel;
+import weft.raid.md.layout.Geometry;
+import weft.raid.member.PresenceCheck;
 import weft.raid.memory.Frame;
+import weft.raid.memory.PlainFrame;
 
 /** One journal that is present, with a limit on how long its requests may take. */
 final class JournalDevice {
@@ -33,6 +39,13 @@ final class JournalDevice {
 
   final BlockDevice device;
   final JournalLabel label;
+  final PresenceCheck presence;
+
+  /** One for each copy of the label, which is written again with every group of records. */
+  final List<PlainFrame> labelFrames =
+      Stream.generate(() -> new PlainFrame(Buffers.aligned(Geometry.BLOCK_BYTES)))
+          .limit(JournalLabel.OFFSETS_BYTES.size())
+          .toList();
 
   private final Loop loop;
   private final long tickNanos;
@@ -43,7 +56,13 @@ final class JournalDevice {
 
   private boolean ticking;
 
-  JournalDevice(Loop loop, BlockDevice device, JournalLabel label, long timeoutNanos) {
+  JournalDevice(
+      Loop loop,
+      BlockDevice device,
+      JournalLabel label,
+      long timeoutNanos,
+      BiConsumer<JournalDevice, String> onGone) {
+    presence = new PresenceCheck(loop, device, cause -> onGone.accept(this, cause));
     this.loop = loop;
     this.device = device;
     this.label = label;

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
 import weft.disk.Loop;
+import weft.raid.md.format.JournalLabel;
 import weft.raid.md.format.JournalState;
 import weft.raid.member.Done;
 import weft.raid.member.Join;
@@ -82,10 +83,15 @@ public final class JournalLife {
   }
 
   /** Makes the pieces durable, on journals that the members know to be all the current ones. */
-  void store(List<Piece> pieces, Done done) {
+  void store(JournalRing ring, List<Piece> pieces, Done done) {
     Join join = new Join();
+    JournalLabel.Mark mark = new JournalLabel.Mark(redo.durable(), data.durable());
     for (JournalDevice journal : works() ? List.copyOf(current) : List.<JournalDevice>of()) {
-      journals.store(journal, pieces, join.add());
+      List<Piece> marked = new ArrayList<>(pieces);
+      // Each ring has a copy of the label to itself, so that no two writes of one overtake each
+      // other.
+      marked.add(journals.labelCopy(journal, ring.equals(data) ? 0 : 1, id, mark));
+      journals.store(journal, marked, join.add());
     }
     join.then(() -> journals.whenFaultsRecorded(() -> done.accept(works())));
   }

@@ -153,6 +153,7 @@ public final class JournalRing {
       frames.addAll(record.payload);
     }
     life.store(
+        this,
         pieces(first, frames),
         stored -> {
           own.forEach(heads::give);

@@ -3,7 +3,6 @@ package weft.raid.journal.device;
 import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
-import java.nio.ByteBuffer;
 import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -13,6 +12,7 @@ import java.util.Objects;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
@@ -25,6 +25,7 @@ import weft.raid.md.format.JournalState.Standing;
 import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Members;
+import weft.raid.member.PresenceCheck;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
 import weft.raid.memory.PlainFrame;
@@ -89,13 +90,15 @@ public final class Journals {
       boolean unfit =
           found != null
               && (found.device().sizeBytes() < JournalLabel.minBytes(members.geometry().slots())
-                  || found.device().remote().isPresent());
+                  || found.device().remote().isPresent()
+                  || assembly.election().isAhead(found));
       entries.put(
           device.uuid(),
           new Entry(
               found == null
                   ? null
-                  : new JournalDevice(loop, found.device(), found.label(), timeoutNanos),
+                  : new JournalDevice(
+                      loop, found.device(), found.label(), timeoutNanos, this::fault),
               unfit || device.standing() == Standing.FAILED));
     }
   }
@@ -106,6 +109,12 @@ public final class Journals {
 
   public JournalReads reads() {
     return reads;
+  }
+
+  /** From now on, fails a journal that is unplugged while nothing is written. */
+  public void watch() {
+    loop.schedule(PresenceCheck.PERIOD_NANOS, this::watch);
+    usable().forEach(journal -> journal.presence.check(journal.device.sizeBytes()));
   }
 
   /** Raises the event for a journal that the array starts without, since no fault will. */
@@ -194,7 +203,8 @@ public final class Journals {
 
   public void add(BlockDevice device, JournalLabel label) {
     entries.put(
-        label.uuid(), new Entry(new JournalDevice(loop, device, label, timeoutNanos), false));
+        label.uuid(),
+        new Entry(new JournalDevice(loop, device, label, timeoutNanos, this::fault), false));
   }
 
   /** Keeps a journal out of further lives, or lets it in again. */
@@ -317,12 +327,19 @@ public final class Journals {
   }
 
   private void label(JournalDevice journal, long id, Runnable then) {
-    ByteBuffer block = journal.label.withLife(id).encode();
-    List<JournalLife.Piece> copies =
-        JournalLabel.OFFSETS_BYTES.stream()
-            .map(offset -> new JournalLife.Piece(offset, List.of(new PlainFrame(block))))
-            .toList();
-    store(journal, copies, then);
+    store(
+        journal,
+        IntStream.range(0, JournalLabel.OFFSETS_BYTES.size())
+            .mapToObj(copy -> labelCopy(journal, copy, id, JournalLabel.Mark.START))
+            .toList(),
+        then);
+  }
+
+  /** One copy of the label as it is now. The last write of that copy must have ended. */
+  JournalLife.Piece labelCopy(JournalDevice journal, int copy, long id, JournalLabel.Mark mark) {
+    PlainFrame frame = journal.labelFrames.get(copy);
+    journal.label.at(id, members.sightings().events(), mark).encode(frame.bytes());
+    return new JournalLife.Piece(JournalLabel.OFFSETS_BYTES.get(copy), List.of(frame));
   }
 
   /** Writes and flushes, with no turn of the loop between. A failure is the journal's fault. */

@@ -50,8 +50,8 @@ public interface ConsistencyPolicy {
   boolean mayReplay(long firstRow, long endRow);
 
   /**
-   * As {@link #protectZeroing}, for when there is no room to log it. After a power cut the stripes
-   * may hold anything. False if this cannot be done now.
+   * As {@link #protectZeroing}, for when there is no room to log it. A recovery zeroes the rows
+   * again, until a checkpoint has followed the hold's release. False if this cannot be done now.
    */
   boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then);
 

@@ -3,7 +3,10 @@ package weft.raid.journal.log;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What the log keeps for a write until that has ended: its Redo record, and its Intent regions. */
+/**
+ * What the log keeps for a write until that has ended: its Redo record, and its entries in the
+ * header.
+ */
 public final class Hold {
   private final List<Runnable> releases = new ArrayList<>(2);
 

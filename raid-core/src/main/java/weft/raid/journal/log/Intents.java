@@ -78,6 +78,11 @@ final class Intents {
     return true;
   }
 
+  /** How many the next header may name. */
+  int size() {
+    return regions.size();
+  }
+
   /** Calls back when every member's header names the regions, which are held. */
   void whenDeclared(Set<Long> held, Runnable then) {
     if (held.stream().allMatch(number -> region(number).declared)) {

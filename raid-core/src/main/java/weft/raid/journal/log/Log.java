@@ -14,8 +14,6 @@ import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.function.BooleanSupplier;
-import java.util.stream.Collectors;
-import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
@@ -83,6 +81,8 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   private final Waiters awaitCheckpointEnd = new Waiters();
   private final Waiters awaitReserved = new Waiters();
   private final Set<BadBlock> unreadable = new LinkedHashSet<>();
+  private final List<LogHeader.Discard> unloggedDiscards = new ArrayList<>();
+  private final HeaderWriter headers;
   private List<Runnable> awaitCheckpoint = new ArrayList<>();
   private LogHeader lastHeader = LogHeader.BLANK;
   private State state;
@@ -119,6 +119,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
     recovering = found != null;
     state = recovering ? State.OPEN : State.CLOSED;
     generation = from.header.generation();
+    headers = new HeaderWriter(members, from.header.settled());
     epoch = from.header.epoch();
     stamp = from.header.stamp();
     redo = new RedoLog(this, members, from.nextRedo);
@@ -257,20 +258,17 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
     return redo.touches(firstRow, endRow);
   }
 
-  /** An Intent costs no room, since the header is written in place. */
+  /** It is named in the header, which is written in place and so needs no room. */
   @Override
   public boolean protectDiscard(long firstRow, long endRow, Hold hold, Runnable then) {
-    Set<Long> regions =
-        LongStream.rangeClosed(
-                firstRow / LogHeader.REGION_ROWS, (endRow - 1) / LogHeader.REGION_ROWS)
-            .boxed()
-            .collect(Collectors.toCollection(TreeSet::new));
-    if (state != State.OPEN || !intents.hold(regions)) {
+    if (state != State.OPEN || !LogHeader.fits(intents.size(), unloggedDiscards.size() + 1)) {
       return false;
     }
     discards++;
-    hold.add(() -> intents.release(regions));
-    intents.whenDeclared(regions, then);
+    LogHeader.Discard discard = new LogHeader.Discard(firstRow, (int) (endRow - firstRow));
+    unloggedDiscards.add(discard);
+    hold.add(() -> unloggedDiscards.remove(discard));
+    checkpoint(then);
     return true;
   }
 
@@ -406,6 +404,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
       state = State.OPENING;
       SecureRandom random = new SecureRandom();
       epoch = random.nextLong() | 1;
+      headers.newEpoch();
       stamp = 1 + (stamp + random.nextInt(999_990)) % 999_999;
       journal.opening(
           () ->
@@ -506,6 +505,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
    */
   private boolean maySkipRedo() {
     return protection == Protection.STANDARD
+        && unloggedDiscards.isEmpty()
         && !recovering
         && !members.geometry().reshaping()
         && members.degradedMask() == 0
@@ -583,43 +583,19 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
             redo.logged(),
             data.proposeTail(),
             intents.propose(state != State.OPEN || !maySkipRedo()),
-            journal.propose(redoTail));
+            List.copyOf(unloggedDiscards),
+            journal.propose(redoTail),
+            headers.settled());
     lastHeader = header;
-    // Writes between the two flushes would be few and far apart, and the second would wait for
-    // them.
-    List<Runnable> holds =
-        members.seek() ? members.working().stream().map(Member::holdWrites).toList() : List.of();
-    Runnable durable =
+    headers.write(
+        header,
+        state != State.OPENING,
         () -> {
-          holds.forEach(Runnable::run);
           intents.declared(header.regions());
           data.retire(header.dataTail(), header.redoLogged());
           redo.retire(header.redoTail());
           journal.recorded(header.journals());
           then.run();
-        };
-    members.flush(
-        () ->
-            members
-                .absences()
-                .whenRecorded(() -> store(header, members, members.working(), durable)));
-  }
-
-  /** Writes a header to some members, and calls back when it is durable. */
-  public static void store(LogHeader header, Members members, List<Member> some, Runnable then) {
-    Join join = new Join();
-    for (Member member : some) {
-      member.writeMetadata(
-          LogHeader.OFFSET_BYTES, header.encode(member.superblock()), join.addRequest());
-    }
-    join.then(
-        () ->
-            members.flush(
-                () -> {
-                  some.stream()
-                      .filter(one -> !one.failed())
-                      .forEach(one -> one.state().hasHeader(header.generation()));
-                  then.run();
-                }));
+        });
   }
 }

@@ -66,6 +66,10 @@ public final class JournalContents {
             assembly.geometry(),
             state.life(),
             state.redo());
+    for (JournalCandidate source : sources) {
+      data.durable = Math.max(data.durable, source.label().mark().data());
+      redo.durable = Math.max(redo.durable, source.label().mark().redo());
+    }
     redoEnd = redo.tail;
   }
 

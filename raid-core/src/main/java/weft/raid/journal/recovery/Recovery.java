@@ -52,6 +52,11 @@ final class Recovery {
     RECORD_CHOICES,
     /** Finishes the batches that may have begun, which makes their rows consistent again. */
     REPLAY_REDO,
+    /**
+     * Finishes the trims that found no room for a Redo record. No later write has touched their
+     * rows.
+     */
+    REPLAY_DISCARDS,
     /** Recomputes parity where rows were written with no Redo record, or the record is in doubt. */
     MEND_PARITY,
     /** Before the Redo records retire, so that a second cut cannot swallow the warning. */
@@ -116,6 +121,7 @@ final class Recovery {
         case OVERWRITE_UNREADABLE_HEADERS -> overwriteUnreadableHeaders();
         case RECORD_CHOICES -> recordChoices();
         case REPLAY_REDO -> replayRedo();
+        case REPLAY_DISCARDS -> loop.await(commands.replay(this::replayDiscards));
         case MEND_PARITY -> mendParity();
         case WARN -> warnIfBlocksAreMissing();
         case CHECKPOINT -> loop.await(commands.checkpoint());
@@ -153,6 +159,17 @@ final class Recovery {
               .run(this::showProgress);
     }
     replays.forEach(replay -> unknownRows.addAll(replay.unknown));
+  }
+
+  private void replayDiscards(Members members, Join join) {
+    for (LogHeader.Discard discard : log.header.discards()) {
+      long rows = Math.min(discard.rows(), geometry.rows() - discard.firstRow());
+      if (rows > 0) {
+        members
+            .working()
+            .forEach(member -> member.zero(discard.firstRow(), rows, true, join.addRequest()));
+      }
+    }
   }
 
   private void replayJournalData() throws IOException {

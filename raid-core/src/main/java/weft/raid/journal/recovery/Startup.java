@@ -16,6 +16,7 @@ import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.setup.Areas;
+import weft.raid.member.Sightings;
 import weft.raid.memory.Frame;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
@@ -80,17 +81,23 @@ public final class Startup {
     }
     // Only the recovered array can tell which of these it takes back.
     List<Candidate> stale =
-        assembly.absences().record() == null ? List.of() : List.copyOf(assembly.leftOut().keySet());
+        assembly.absences().record() == null
+            ? List.of()
+            : assembly.leftOut().keySet().stream()
+                .filter(one -> assembly.election().objection(one).isEmpty())
+                .toList();
     List<String> held = stale.stream().map(assembly::staleWarning).toList();
     boolean announce = !grown || assembly.seated().size() < assembly.geometry().slots();
     assembly.warnings().stream()
         .filter(line -> announce && !held.contains(line))
         .forEach(options.listener());
     if (!options.readOnly()) {
+      Sightings.tellOfStart(loop, assembly, options.witness());
       Areas.provide(loop, assembly, plan.log() != null);
       Areas.renewCopies(loop, assembly);
       warnOfLacks(assembly, options);
     }
+    assembly.readErrors(loop);
     ScrubRecord scrubs = assembly.scrubRecord(loop);
     Engine engine = recovered(loop, plan, options);
     Returns.takeBackAbsent(loop, engine, assembly, stale, options.listener());
@@ -177,6 +184,7 @@ public final class Startup {
   private static Engine serving(
       Loop loop, Assembly assembly, OpenOptions options, Map<Long, Frame> deferred)
       throws IOException {
+    assembly.readErrors(loop);
     ScrubRecord scrubs = assembly.scrubRecord(loop);
     Engine engine = new Engine(loop, assembly, options, null);
     if (!loop.await(engine.recovery().restoreDeferred(deferred))) {

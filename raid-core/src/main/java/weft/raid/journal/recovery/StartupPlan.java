@@ -14,6 +14,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.LogHeader;
@@ -33,8 +34,10 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
       "To start without what cannot be replayed, add --discard-log. That loses the flushed writes that only it"
           + " held, so try it with --read-only first, and check the file system.";
 
-  static StartupPlan of(Loop loop, Survey survey, OpenOptions options) throws IOException {
-    Assembly assembly = Assembly.of(survey);
+  static StartupPlan of(Loop loop, Survey offered, OpenOptions options) throws IOException {
+    Election election = Election.of(offered, options);
+    Survey survey = election.survey();
+    Assembly assembly = new Assembly(election);
     assembly.seat(options.force(), options.readOnly());
     StartupPlan plan = examine(loop, survey, assembly, options);
     plan.assembly.checkParity(options.force());

@@ -13,6 +13,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.UUID;
@@ -22,6 +23,7 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
+import weft.raid.md.format.ErrorRecord;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.JournalState;
@@ -40,13 +42,14 @@ import weft.raid.model.MemberStatus;
 import weft.raid.model.MemberStatus.State;
 import weft.raid.model.RaidException;
 
-/** Which candidate takes which slot. It decides from the superblocks alone, and does no I/O. */
+/** Seats the members that an {@link Election} has found current, for the engine. */
 public final class Assembly {
   public static final String UNKNOWN_LAYOUT =
       "This RAID-0 has members of unequal size, and does not record which of Linux's two layouts it has.";
   public static final String TRY_LAYOUTS =
       "Try each with --read-only: --layout original if it was made before Linux 3.14, and else --layout alternate.";
 
+  private final Election election;
   private final Survey survey;
   private final Superblock freshest;
   private Geometry geometry;
@@ -61,17 +64,20 @@ public final class Assembly {
   private RecordedAbsences absences = RecordedAbsences.NONE;
   private RecordedMismatches mismatches = new RecordedMismatches(new MismatchTable(), 0);
   private final Map<BlockDevice, FillRecord> fills = new HashMap<>();
+  private ErrorRecord errors = ErrorRecord.NONE;
   private boolean trustParity;
   private boolean logIncomplete;
   private boolean absentInDoubt;
   private boolean logDiscarded;
 
-  private Assembly(Survey survey, Superblock freshest) {
-    this.survey = survey;
-    this.freshest = freshest;
+  public Assembly(Election election) {
+    this.election = election;
+    survey = election.survey();
+    freshest = election.freshest();
     geometry = Support.geometry(freshest);
     holders = new Candidate[geometry.slots()];
     warnings = new ArrayList<>(survey.faults());
+    warnings.addAll(election.warnings());
     survey.candidates().stream()
         .map(this::addedByReshape)
         .sorted(
@@ -121,19 +127,8 @@ public final class Assembly {
         : member.device();
   }
 
-  /** Goes by the freshest superblock; among equals, by the one that leaves most members in. */
-  public static Assembly of(Survey survey) {
-    List<Superblock> all = survey.candidates().stream().map(Candidate::superblock).toList();
-    List<Superblock> seated = all.stream().filter(one -> one.isSlot(one.role())).toList();
-    return (seated.isEmpty() ? all : seated)
-        .stream()
-            .map(superblock -> new Assembly(survey, superblock))
-            .max(
-                Comparator.comparingLong((Assembly one) -> one.freshest.events())
-                    .thenComparing(one -> one.state() != ArrayStatus.State.FAILED)
-                    .thenComparing(one -> one.stamps().size() <= 1)
-                    .thenComparingInt(one -> -one.shortSlots()))
-            .orElseThrow();
+  public Election election() {
+    return election;
   }
 
   public Superblock freshest() {
@@ -191,7 +186,7 @@ public final class Assembly {
    */
   public @Nullable LogHeader log() {
     List<Superblock> all = current().stream().map(Candidate::superblock).toList();
-    List<Integer> stamps = stamps();
+    List<Integer> stamps = Candidate.logStamps(current());
     if (logDiscarded || stamps.size() != 1 || all.stream().anyMatch(one -> one.stamp() == 0)) {
       return null;
     }
@@ -231,15 +226,6 @@ public final class Assembly {
     return journals().stream().filter(one -> !own.contains(one.uuid())).toList();
   }
 
-  private List<Integer> stamps() {
-    return current().stream()
-        .map(Candidate::superblock)
-        .filter(one -> one.has(Feature.JOURNAL))
-        .map(Superblock::stamp)
-        .distinct()
-        .toList();
-  }
-
   /** Hears that a member has been left out because it lacks writes that it had acknowledged. */
   public void doubtAbsent() {
     absentInDoubt = true;
@@ -247,7 +233,7 @@ public final class Assembly {
 
   /** Whether the members that are away can be trusted to hold all that they had been given. */
   public boolean trustsAbsent() {
-    return !absentInDoubt && !forced();
+    return !absentInDoubt && !forced() && election.objections().isEmpty();
   }
 
   public void discardLog() {
@@ -305,6 +291,18 @@ public final class Assembly {
       }
     }
     return newest;
+  }
+
+  /** Reads the newest count of errors that a member has. */
+  public void readErrors(Loop loop) throws IOException {
+    for (Candidate member : hasLogRoom() ? seated() : List.<Candidate>of()) {
+      ErrorRecord own = member.errorRecord(loop);
+      errors = own.sequence() > errors.sequence() ? own : errors;
+    }
+  }
+
+  public ErrorRecord errors() {
+    return errors;
   }
 
   /**
@@ -388,17 +386,22 @@ public final class Assembly {
     List<MemberStatus> claims = new ArrayList<>();
     for (Candidate one : seated()) {
       claims.add(
-          one.status(
+          status(
+              one,
               one.whole() && !replacements.containsValue(one) ? State.ACTIVE : State.REBUILDING));
     }
-    spares.forEach(spare -> claims.add(spare.status(State.SPARE)));
-    leftOut.forEach((candidate, state) -> claims.add(candidate.status(state)));
+    spares.forEach(spare -> claims.add(status(spare, State.SPARE)));
+    leftOut.forEach((candidate, state) -> claims.add(status(candidate, state)));
     return Seating.arrange(holders.length, claims);
+  }
+
+  private MemberStatus status(Candidate member, State state) {
+    return member.status(state).with(errors.of(member.superblock()));
   }
 
   /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
   public void seat(boolean force, boolean readOnly) throws RaidException {
-    History.checkOne(survey, this);
+    election.checkOneHistory();
     // A stale member of a RAID-0 is of another time, so writing to it could only spoil a rescue.
     List<Candidate> stale =
         geometry.level() == Level.RAID0 && force && !readOnly ? List.of() : staleToForce();
@@ -415,7 +418,10 @@ public final class Assembly {
     if (state() == ArrayStatus.State.FAILED) {
       String copies =
           leftOut.keySet().stream()
-              .filter(one -> History.divergedFrom(freshest, one.superblock()))
+              .filter(
+                  one ->
+                      History.divergedFrom(freshest, one.superblock())
+                          || election.objection(one).isPresent())
               .map(one -> staleWarning(one) + " ")
               .collect(Collectors.joining());
       throw survey.refusal(
@@ -439,10 +445,11 @@ public final class Assembly {
     if (shortSlots() == 0) {
       return;
     }
-    // Until a mirror is in sync, only its first member is read.
-    if (syncedRows() < geometry.rows()
-        && !syncingSinceDegraded()
-        && !(geometry.mirror() && !isShort(0))) {
+    // Until a mirror is in sync, only its first member is read, unless that is write-mostly.
+    Candidate first = holders[0];
+    boolean hasSource =
+        geometry.mirror() && first != null && (first.whole() || first.superblock().writeMostly());
+    if (syncedRows() < geometry.rows() && !syncingSinceDegraded() && !hasSource) {
       if (freshest.has(Feature.PPL) || freshest.has(Feature.MULTIPLE_PPLS)) {
         throw survey.refusal(
             "The array is dirty and degraded, and has a partial parity log, which weft cannot replay.",
@@ -491,7 +498,7 @@ public final class Assembly {
     int slot = own.role();
     int given = freshest.roleOf(own.devNumber());
     boolean faulty = slot == Superblock.ROLE_FAULTY || given == Superblock.ROLE_FAULTY;
-    boolean current = History.isCurrent(freshest, own);
+    boolean current = election.isCurrent(candidate);
     boolean fits = candidate.device().sizeBytes() >= own.dataOffsetBytes() + freshest.usedBytes();
     if (slot == Superblock.ROLE_SPARE && own.isKnown(given) && !faulty && fits) {
       spares.add(candidate);
@@ -518,6 +525,10 @@ public final class Assembly {
         return "%s has the role 0x%x, which weft does not know. It is left out, and never written."
             .formatted(candidate.name(), role);
       }
+    }
+    Optional<String> objection = election.objection(candidate);
+    if (objection.isPresent()) {
+      return objection.get() + " It is left out.";
     }
     if (History.divergedFrom(freshest, own)) {
       return "%s has run apart from the others, as in a copy of the array: it was last written at %s, and they at %s. It is left out."

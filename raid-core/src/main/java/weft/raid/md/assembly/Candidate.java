@@ -6,6 +6,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.Arrays;
+import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -14,6 +15,7 @@ import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.md.format.AbsenceRecord;
 import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.ErrorRecord;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FillRecord;
 import weft.raid.md.format.FormatException;
@@ -50,7 +52,8 @@ public record Candidate(
     @Nullable PrivateArea area,
     String areaState,
     @Nullable LogHeader header,
-    String headerState) {
+    String headerState,
+    OtherUse otherUse) {
   public static final String UNREADABLE = "unreadable";
 
   private interface Decoder<T> {
@@ -89,6 +92,15 @@ public record Candidate(
     }
     try {
       BadRows bad = BadRows.read(loop, limited, own, RowList.hasRoom(own, bitmap));
+      OtherUse otherUse =
+          OtherUse.of(
+              loop,
+              limited,
+              own,
+              area.value,
+              clearOfArea(own, bitmap)
+                  && area.state.equals(PrivateArea.ABSENT)
+                  && header.state.equals(PrivateArea.ABSENT));
       if (limited.silent()) {
         throw new DeviceException(
             DeviceException.Kind.IO, device.name() + ": it stopped answering");
@@ -103,7 +115,8 @@ public record Candidate(
               area.value,
               area.state,
               header.value,
-              header.state));
+              header.state,
+              otherUse));
     } catch (FormatException damaged) {
       throw new RaidException(
           "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
@@ -122,6 +135,27 @@ public record Candidate(
         : null;
   }
 
+  /** Reads the newer of its copies of the {@link ErrorRecord}. */
+  ErrorRecord errorRecord(Loop loop) throws IOException {
+    ErrorRecord newest = ErrorRecord.NONE;
+    for (long offset :
+        ErrorRecord.hasRoom(superblock, bitmap) ? ErrorRecord.OFFSETS_BYTES : List.<Long>of()) {
+      ErrorRecord copy = part(loop, limited, superblock, offset, ErrorRecord::decode).value;
+      newest = copy != null && copy.sequence() > newest.sequence() ? copy : newest;
+    }
+    return newest;
+  }
+
+  /** The stamps of the logs that these members say are open. */
+  static List<Integer> logStamps(List<Candidate> members) {
+    return members.stream()
+        .map(Candidate::superblock)
+        .filter(one -> one.has(Feature.JOURNAL))
+        .map(Superblock::stamp)
+        .distinct()
+        .toList();
+  }
+
   /** Reads its own {@link FillRecord}. Null if it has none that counts. */
   @Nullable FillRecord fillRecord(Loop loop) throws IOException {
     return AbsenceRecord.hasRoom(superblock, bitmap)
@@ -131,7 +165,8 @@ public record Candidate(
 
   /** The same device, as if it had this superblock. */
   Candidate with(Superblock other) {
-    return new Candidate(device, limited, other, bad, bitmap, area, areaState, header, headerState);
+    return new Candidate(
+        device, limited, other, bad, bitmap, area, areaState, header, headerState, otherUse);
   }
 
   /** If its own bitmap cannot be read, it gets this one: every member has the same. */
@@ -139,7 +174,16 @@ public record Candidate(
     return bitmap != null || !superblock.has(Feature.BITMAP)
         ? this
         : new Candidate(
-            device, limited, superblock, bad, other, area, areaState, header, headerState);
+            device,
+            limited,
+            superblock,
+            bad,
+            other,
+            area,
+            areaState,
+            header,
+            headerState,
+            otherUse);
   }
 
   private static <T> Part<T> part(
@@ -204,7 +248,11 @@ public record Candidate(
 
   public MemberStatus status(MemberStatus.State state) {
     return new MemberStatus(
-        superblock.isSlot(superblock.role()) ? superblock.role() : null, name(), state, null);
+        superblock.isSlot(superblock.role()) ? superblock.role() : null,
+        name(),
+        state,
+        null,
+        MemberStatus.Errors.NONE);
   }
 
   public MemberReport report() {

@@ -6,7 +6,6 @@ import java.util.List;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import weft.raid.md.format.Superblock;
-import weft.raid.model.ArrayStatus;
 import weft.raid.model.RaidException;
 
 /**
@@ -60,27 +59,31 @@ public final class History {
   }
 
   /** Refuses members that have run as two arrays. */
-  static void checkOne(Survey survey, Assembly assembly) throws RaidException {
-    Superblock freshest = assembly.freshest();
-    List<Superblock> ours = assembly.seated().stream().map(Candidate::superblock).toList();
-    List<Candidate> apart =
-        assembly.leftOut().keySet().stream()
-            .filter(one -> ranApart(one.superblock(), ours))
+  static void checkOne(Survey survey, Candidate leader) throws RaidException {
+    Superblock freshest = leader.superblock();
+    List<Candidate> counted = Election.counted(survey.candidates(), leader);
+    List<Superblock> ours = counted.stream().map(Candidate::superblock).toList();
+    List<Candidate> others =
+        survey.candidates().stream()
+            .filter(
+                one -> !counted.contains(one) && one.superblock().role() != Superblock.ROLE_SPARE)
             .toList();
+    List<Candidate> apart =
+        others.stream().filter(one -> ranApart(one.superblock(), ours)).toList();
     // A member that left long ago does not know the later members either. It has certainly run
     // apart only if it has dropped members that the array was created with, or if its side is a
     // whole array.
     boolean proven =
         !apart.isEmpty()
-            && (ours.stream().allMatch(one -> one.devNumber() < assembly.geometry().slots())
+            && (ours.stream().allMatch(one -> one.devNumber() < freshest.slots())
                 || areWholeArray(apart)
                 || apart.stream().anyMatch(History::ranAsLesserMirror));
     if (proven) {
-      throw twoHistories(survey, assembly.seated(), apart);
+      throw twoHistories(survey, counted, apart);
     }
     // Of a copy that each side believes to be whole, only a clear majority can be served.
     List<Candidate> copies =
-        assembly.leftOut().keySet().stream()
+        others.stream()
             .filter(
                 one ->
                     divergedFrom(freshest, one.superblock())
@@ -89,8 +92,8 @@ public final class History {
                                 other ->
                                     one.superblock().roleOf(other.devNumber()) == other.role()))
             .toList();
-    if (assembly.state() != ArrayStatus.State.FAILED && copies.size() >= ours.size()) {
-      throw twoHistories(survey, assembly.seated(), copies);
+    if (!ours.isEmpty() && Election.suffice(counted, freshest) && copies.size() >= ours.size()) {
+      throw twoHistories(survey, counted, copies);
     }
   }
 
@@ -99,7 +102,7 @@ public final class History {
    * replaced never are, since their replacements are named too.
    */
   private static boolean areWholeArray(List<Candidate> some) {
-    Superblock last = Assembly.of(new Survey(some, List.of(), List.of())).freshest();
+    Superblock last = Election.leader(some).superblock();
     return IntStream.range(0, last.roles().length)
         .filter(dev -> last.isSlot(last.roleOf(dev)))
         .allMatch(dev -> some.stream().anyMatch(one -> one.superblock().devNumber() == dev));
@@ -110,13 +113,12 @@ public final class History {
     return own.level() == 1 && one.whole() && heldSlots(own) < own.raidDisks();
   }
 
-  /** The refusal of members that have run as two arrays. */
-  public static RaidException twoHistories(
+  private static RaidException twoHistories(
       Survey survey, List<Candidate> ours, List<Candidate> others) {
     return survey.refusal(
         "The members have two histories: %s ran without %s, and the other way round. Each side may hold writes that the other lacks."
             .formatted(names(ours), names(others)),
-        "Look at each side alone with serve --read-only. Then serve the one to keep, and add the"
+        "Look at each side alone with serve --read-only --force. Then serve the one to keep with --force, and add the"
             + " other's members with weft add --force.");
   }
 

@@ -20,33 +20,54 @@ import weft.raid.model.RaidException;
  * with anything.
  *
  * @param limited the same device with a time limit, for I/O before the array runs
+ * @param reused whether something else has written to its start
  */
-public record JournalCandidate(BlockDevice device, TimeLimitedDevice limited, JournalLabel label) {
+public record JournalCandidate(
+    BlockDevice device, TimeLimitedDevice limited, JournalLabel label, boolean reused) {
+  /**
+   * Partition tables and file systems all begin within this. A journal has only its label there.
+   */
+  private static final int START_BYTES = 256 << 10;
+
   /** Empty if it has no label; an exception if no copy of that can be used. */
   public static Optional<JournalCandidate> read(Loop loop, BlockDevice device, Duration limit)
       throws IOException {
     TimeLimitedDevice limited = new TimeLimitedDevice(loop, device, limit);
     String fault = null;
+    JournalLabel label = null;
+    boolean reused = false;
     for (long offset : JournalLabel.OFFSETS_BYTES) {
       ByteBuffer block =
           offset + BLOCK_BYTES > device.sizeBytes()
               ? null
               : Retries.bytes(loop, limited, offset, BLOCK_BYTES);
-      try {
-        if (block != null && JournalLabel.hasMagic(block)) {
-          return Optional.of(new JournalCandidate(device, limited, JournalLabel.decode(block)));
+      if (block != null && JournalLabel.hasMagic(block)) {
+        reused |=
+            OtherUse.isBootSector(block); // A partition table leaves the sector's start as it was.
+        try {
+          JournalLabel copy = JournalLabel.decode(block);
+          label = label == null ? copy : label.merged(copy);
+        } catch (FormatException unusable) {
+          fault = unusable.fault();
         }
-      } catch (FormatException unusable) {
-        fault = unusable.fault();
-      }
-      if (block != null && fault == null) {
+      } else if (block != null && offset == 0) {
         break; // A second copy alone is left from before somebody used the device for other things.
       }
     }
-    if (fault != null) {
+    if (label == null && fault != null) {
       throw new RaidException("The label of the journal %s is %s.".formatted(device.name(), fault));
     }
-    return Optional.empty();
+    return label == null
+        ? Optional.empty()
+        : Optional.of(
+            new JournalCandidate(
+                device, limited, label, reused || hasMoreThanLabel(loop, limited)));
+  }
+
+  private static boolean hasMoreThanLabel(Loop loop, BlockDevice device) throws IOException {
+    ByteBuffer start =
+        device.sizeBytes() < START_BYTES ? null : Retries.bytes(loop, device, 0, START_BYTES);
+    return start != null && !OtherUse.isBlank(start.position(JournalLabel.BYTES));
   }
 
   public UUID uuid() {

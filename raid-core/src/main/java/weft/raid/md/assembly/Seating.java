@@ -17,7 +17,7 @@ public final class Seating {
   public static List<MemberStatus> arrange(int slots, List<MemberStatus> claims) {
     List<MemberStatus> seats = new ArrayList<>();
     for (int slot = 0; slot < slots; slot++) {
-      seats.add(new MemberStatus(slot, null, State.MISSING, null));
+      seats.add(new MemberStatus(slot, null, State.MISSING, null, MemberStatus.Errors.NONE));
     }
     for (MemberStatus claim :
         claims.stream().sorted(Comparator.comparing(MemberStatus::state)).toList()) {
@@ -30,7 +30,8 @@ public final class Seating {
                 claim.state() == State.REBUILDING ? slot : null,
                 claim.path(),
                 claim.state(),
-                claim.load()));
+                claim.load(),
+                claim.errors()));
       }
     }
     return seats;

@@ -151,6 +151,14 @@ public record Survey(
         Stream.concat(faults.stream(), Stream.of(why)).toList());
   }
 
+  /** The same without a journal. */
+  Survey without(JournalCandidate journal, String why) {
+    return new Survey(
+        candidates,
+        journals.stream().filter(one -> !one.equals(journal)).toList(),
+        Stream.concat(faults.stream(), Stream.of(why)).toList());
+  }
+
   /**
    * Whether a growth explains two shapes: one member has missed it, or the round in which it began
    * or ended.

@@ -10,6 +10,7 @@ import weft.disk.Buffers;
 import weft.disk.Extent;
 import weft.disk.Futures;
 import weft.disk.Remote;
+import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Zones;
 
 /**
@@ -47,6 +48,12 @@ final class ZonedRaid0Member implements BlockDevice {
   public long sizeBytes() {
     return Math.max(
         own.sizeBytes(), dataOffset + (zones.chunks() / members.size() + 1) * chunkBytes);
+  }
+
+  @Override
+  public CompletableFuture<Void> checkPresent(long neededBytes) {
+    Superblock member = members.get(slot).superblock();
+    return own.checkPresent(member.dataOffsetBytes() + member.usedBytes());
   }
 
   @Override

@@ -23,15 +23,17 @@ import weft.raid.model.Strides;
  *
  * <pre>
  *  0 magic "weftarea"     8 u32 version      12 u32 CRC32C of bytes 16 to 4095
- * 16 array UUID          32 zeros            48 u64 end of the area, in bytes of the member
+ * 16 array UUID          32 u32 start's CRC   48 u64 end of the area, in bytes of the member
  * 56 u16 points, each u16 stride, f32 read, f32 write
  *    then four rules (the paper's read and write, the used read and write), each
  *    u16 S_max, u16 regions, each u16 first, u16 last
  *    then u8 whether the member seeks, and its access times and transfer rates, each
  *    u16 samples, each u64 bytes, f32 value
  * </pre>
+ *
+ * @param startChecksum of the member's first block when the label was written, or 0 if unknown
  */
-public record PrivateArea(long endBytes, Calibration calibration) {
+public record PrivateArea(long endBytes, int startChecksum, Calibration calibration) {
   public static final int OFFSET_BYTES = (1 << 20) + 8192;
   public static final long MIN_END_BYTES = 2L << 20;
   private static final long MAX_END_BYTES = 256L << 20;
@@ -50,6 +52,11 @@ public record PrivateArea(long endBytes, Calibration calibration) {
   private static final long MAGIC = 0x6165726174666577L;
   private static final int VERSION = 1;
   private static final int CHECKED = 16;
+
+  /** It is never 0. */
+  public static int startChecksum(ByteBuffer firstBlock) {
+    return Checksums.of(firstBlock, 0, BLOCK_BYTES) | 1;
+  }
 
   /** The data offset of a new member. */
   public static long gapBytes(long memberBytes) {
@@ -102,7 +109,8 @@ public record PrivateArea(long endBytes, Calibration calibration) {
         end >= MIN_END_BYTES && end % BLOCK_BYTES == 0 && roomEndBytes(member) > 0, OVERLAPPED);
     Calibration calibration = calibration(in.position(56));
     FormatException.check(calibration != null, DAMAGED);
-    return new PrivateArea(Math.min(end, roomEndBytes(member)), requireNonNull(calibration));
+    return new PrivateArea(
+        Math.min(end, roomEndBytes(member)), in.getInt(32), requireNonNull(calibration));
   }
 
   /** The block to write at {@link #OFFSET_BYTES}. */
@@ -110,7 +118,10 @@ public record PrivateArea(long endBytes, Calibration calibration) {
     ByteBuffer out = Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, VERSION);
     Uuids.put(out, 16, member.uuid());
 
-    out.position(48).putLong(endBytes).putShort((short) calibration.curve().size());
+    out.putInt(32, startChecksum)
+        .position(48)
+        .putLong(endBytes)
+        .putShort((short) calibration.curve().size());
     for (Calibration.Point point : calibration.curve()) {
       out.putShort((short) point.stride());
       out.putFloat((float) point.read()).putFloat((float) point.write());

@@ -82,6 +82,19 @@ public final class Superblock {
   private static final int PAD3 = 228;
   private static final int DEV_ROLES = 256;
 
+  /**
+   * Linux runs a mirror whatever its journal bit says. So on the disk a mirror has this bit of its
+   * data size instead. Linux refuses a member that claims so much, until {@code mdadm
+   * --update=devicesize} resets the size.
+   */
+  private static final long MIRROR_HAS_LOG = 1L << 56;
+
+  private static final int DEV_FLAGS = 184;
+  private static final int WRITE_MOSTLY = 0x01;
+
+  /** Linux uses only the two lowest of those flags, and keeps the others as they are. */
+  private static final int RETIRED = 0x80;
+
   private final ByteBuffer bytes;
 
   private final boolean old;
@@ -109,6 +122,10 @@ public final class Superblock {
     FormatException.check(
         found.roleCount() > 0 && found.roleCount() <= MAX_ROLES, "its role table cannot be");
     FormatException.check(bytes.getInt(CHECKSUM) == checksum(bytes), "its checksum is wrong");
+    if (found.level() == 1 && (bytes.getLong(DATA_SIZE) & MIRROR_HAS_LOG) != 0) {
+      bytes.putLong(DATA_SIZE, bytes.getLong(DATA_SIZE) & ~MIRROR_HAS_LOG);
+      new Editor(bytes).feature(Feature.JOURNAL, true);
+    }
     FormatException.check(
         bytes.getLong(SUPER_OFFSET) == placeBytes / SECTOR, "it is in the wrong place");
     for (int field : new int[] {SIZE, DATA_OFFSET, DATA_SIZE, RECOVERY_OFFSET}) {
@@ -200,14 +217,18 @@ public final class Superblock {
 
   /**
    * Whether weft's first release made the array, which served it with sectors of 512 bytes on any
-   * disks. Only weft puts the bad block log there, and later ones give members no UUID of version
-   * 4.
+   * disks. Later ones give members no UUID of version 4.
    */
   public boolean keepsSmallSectors() {
+    return bytes.getLong(CTIME) >>> 40 == 0 && memberUuid().version() == 4 && laidOutByWeft();
+  }
+
+  /**
+   * Whether weft made this member, and so zeroed its start. Only weft puts the bad block log there.
+   */
+  public boolean laidOutByWeft() {
     long log = badBlockLogOffsetBytes();
-    return bytes.getLong(CTIME) >>> 40 == 0
-        && memberUuid().version() == 4
-        && (log == BAD_BLOCK_LOG_BYTES || log == BAD_BLOCK_LOG_BYTES - BLOCK_BYTES);
+    return log == BAD_BLOCK_LOG_BYTES || log == BAD_BLOCK_LOG_BYTES - BLOCK_BYTES;
   }
 
   /**
@@ -215,6 +236,11 @@ public final class Superblock {
    */
   public UUID newMemberUuid() {
     return keepsSmallSectors() ? UUID.randomUUID() : memberUuidFrom(UUID.randomUUID());
+  }
+
+  /** As {@link #newMemberUuid}, for a disk that has been a member before. */
+  public UUID newMemberUuid(Superblock former) {
+    return new UUID(newMemberUuid().getMostSignificantBits(), former.diskId());
   }
 
   /** The same bits as version 8, for a member of a new array. */
@@ -226,7 +252,7 @@ public final class Superblock {
   /** For a member that comes back. A new UUID disowns the records that it wrote before it left. */
   public Superblock renewed(int devNumber) {
     return edit()
-        .member(devNumber, newMemberUuid(), offsetBytes(), dataOffsetBytes(), dataBytes())
+        .member(devNumber, newMemberUuid(this), offsetBytes(), dataOffsetBytes(), dataBytes())
         .build();
   }
 
@@ -236,7 +262,12 @@ public final class Superblock {
 
   /** The block to write at {@link #offsetBytes}. */
   public ByteBuffer encode() {
-    return Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
+    ByteBuffer out = Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
+    if (level() == 1 && has(Feature.JOURNAL) && stamp() != 0) {
+      new Editor(out).feature(Feature.JOURNAL, false);
+      out.putLong(DATA_SIZE, out.getLong(DATA_SIZE) | MIRROR_HAS_LOG);
+    }
+    return old ? out : out.putInt(CHECKSUM, checksum(out));
   }
 
   /**
@@ -380,6 +411,21 @@ public final class Superblock {
 
   public int devNumber() {
     return bytes.getInt(DEV_NUMBER);
+  }
+
+  /** Whether md reads from this member of a mirror only at need, and may let writes to it lag. */
+  public boolean writeMostly() {
+    return level() == 1 && (bytes.get(DEV_FLAGS) & WRITE_MOSTLY) != 0;
+  }
+
+  /** Whether weft has taken it out of its array, and Linux has not used it since. */
+  public boolean retired() {
+    return (bytes.get(DEV_FLAGS) & RETIRED) != 0 && stamp() != 0;
+  }
+
+  /** What stays the same when a member comes back under a new UUID. */
+  public long diskId() {
+    return memberUuid().getLeastSignificantBits();
   }
 
   public Instant updated() {
@@ -574,8 +620,22 @@ public final class Superblock {
       Uuids.put(bytes, DEVICE_UUID, uuid);
       bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
       return recovery(false, 0)
+          .retired(false)
           .feature(Feature.REPLACEMENT, false)
           .feature(Feature.BAD_BLOCKS, false);
+    }
+
+    public Editor retired(boolean set) {
+      return flag(RETIRED, set);
+    }
+
+    public Editor writeMostly(boolean set) {
+      return flag(WRITE_MOSTLY, set);
+    }
+
+    private Editor flag(int bit, boolean set) {
+      bytes.put(DEV_FLAGS, (byte) ((bytes.get(DEV_FLAGS) & ~bit) | (set ? bit : 0)));
+      return this;
     }
 
     public Editor devNumber(int devNumber) {
@@ -631,6 +691,7 @@ public final class Superblock {
           .putLong(UTIME, ahead.bytes.getLong(UTIME))
           .putLong(RESYNC_OFFSET, ahead.bytes.getLong(RESYNC_OFFSET));
       return shapeOf(ahead)
+          .retired(false)
           .events(ahead.events())
           .feature(Feature.JOURNAL, ahead.has(Feature.JOURNAL));
     }

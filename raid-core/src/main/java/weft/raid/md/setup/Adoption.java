@@ -9,8 +9,10 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Assembly;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.Election;
 import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.Superblock;
+import weft.raid.model.OpenOptions;
 
 /**
  * Gives an array that mdadm made a private area on each member. It moves no data and changes no
@@ -21,7 +23,7 @@ public final class Adoption {
 
   public static void run(Loop loop, List<BlockDevice> devices) throws IOException {
     Survey survey = Survey.of(loop, devices);
-    Assembly assembly = Assembly.of(survey);
+    Assembly assembly = new Assembly(Election.of(survey, new OpenOptions()));
     assembly.seat(false, false);
     survey.checkWritable(assembly.seated());
     if (assembly.dirty()) {

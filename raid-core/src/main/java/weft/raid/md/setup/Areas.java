@@ -110,11 +110,11 @@ public final class Areas {
       throws IOException {
     long end = PrivateArea.roomEndBytes(own);
     if (end > 0) {
+      ByteBuffer start = Retries.bytes(loop, device, 0, BLOCK_BYTES);
+      PrivateArea label =
+          new PrivateArea(end, start == null ? 0 : PrivateArea.startChecksum(start), calibration);
       Devices.writeAll(
-          loop,
-          List.of(device),
-          one ->
-              one.write(PrivateArea.OFFSET_BYTES, new PrivateArea(end, calibration).encode(own)));
+          loop, List.of(device), one -> one.write(PrivateArea.OFFSET_BYTES, label.encode(own)));
     }
   }
 }

@@ -66,7 +66,9 @@ public final class JournalFormatter {
             array.raidDisks(),
             (int) array.chunkBytes(),
             seeks(loop, device),
-            array.name());
+            array.name(),
+            0,
+            JournalLabel.Mark.START);
     for (long offset : JournalLabel.OFFSETS_BYTES) {
       Devices.writeAll(loop, List.of(device), one -> one.write(offset, label.encode()));
     }

@@ -6,6 +6,7 @@ import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -21,6 +22,7 @@ import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
 import weft.raid.model.Calibration;
 import weft.raid.model.Level;
+import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 
 /** Makes a device a spare of an array. */
@@ -45,10 +47,11 @@ public final class SpareFormatter {
 
   /** Whether the device was a member of this array, and holds nothing that the array lacks. */
   public static boolean isFormerMember(
-      Loop loop, BlockDevice device, Collection<Superblock> members, Duration limit)
+      Loop loop, BlockDevice device, Collection<Superblock> members, boolean logged, Duration limit)
       throws IOException {
     Superblock model = model(members);
     return ownMember(loop, device, model, limit)
+        .filter(one -> !one.otherUse().counts(logged))
         .map(Candidate::superblock)
         .filter(
             own ->
@@ -111,10 +114,19 @@ public final class SpareFormatter {
             .map(model::roleOf)
             .toArray();
     roles[devNumber] = Superblock.ROLE_SPARE;
+    // A disk that has been here before keeps its count of errors.
+    UUID uuid =
+        ownMember(loop, device, model, new OpenOptions().setUpTimeout())
+            .map(Candidate::superblock)
+            .filter(
+                former -> members.stream().noneMatch(other -> other.diskId() == former.diskId()))
+            .map(model::newMemberUuid)
+            .orElseGet(model::newMemberUuid);
     Superblock own =
         model
             .edit()
-            .member(devNumber, model.newMemberUuid(), place, offset, end - offset)
+            .member(devNumber, uuid, place, offset, end - offset)
+            .writeMostly(false)
             .roles(roles)
             .build();
     List<BlockDevice> one = List.of(device);

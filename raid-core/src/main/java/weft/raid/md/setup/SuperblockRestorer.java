@@ -10,6 +10,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.md.assembly.Candidate;
+import weft.raid.md.assembly.OtherUse;
 import weft.raid.md.assembly.Retries;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
@@ -54,6 +55,10 @@ public final class SuperblockRestorer {
             .build()
             .encode(device.sectorBytes());
     Devices.writeAll(loop, List.of(device), one -> one.write(own.offsetBytes(), block));
+    if (Candidate.read(loop, device).map(Candidate::otherUse).orElse(OtherUse.NONE)
+        == OtherUse.NEW_START) {
+      Devices.writeAll(loop, List.of(device), one -> one.zero(0, BLOCK_BYTES, false));
+    }
   }
 
   /**

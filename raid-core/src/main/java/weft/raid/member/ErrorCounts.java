@@ -1,0 +1,99 @@
+package weft.raid.member;
+
+import java.util.LinkedHashMap;
+import java.util.Map;
+import weft.disk.Loop;
+import weft.raid.md.format.ErrorRecord;
+import weft.raid.md.format.Superblock;
+import weft.raid.model.ArrayEvent;
+import weft.raid.model.MemberStatus.Errors;
+
+/** Counts each disk's errors across restarts, and says when one is ailing. */
+public final class ErrorCounts {
+  /** A disk that fails request after request must not also keep the others' heads at the record. */
+  private static final long PAUSE_NANOS = 5_000_000_000L;
+
+  private final Loop loop;
+  private final Members members;
+  private final Events events;
+  private final boolean readOnly;
+  private final Map<Long, Errors> byDisk;
+  private long sequence;
+  private boolean unstored;
+  private boolean pausing;
+
+  /** Ends when the last record has been stored. */
+  private Join storing = new Join();
+
+  ErrorCounts(Loop loop, Members members, Events events, ErrorRecord found, boolean readOnly) {
+    this.loop = loop;
+    this.members = members;
+    this.events = events;
+    this.readOnly = readOnly;
+    byDisk = new LinkedHashMap<>(found.byDisk());
+    sequence = found.sequence();
+  }
+
+  Errors of(Superblock member) {
+    return byDisk.getOrDefault(member.diskId(), Errors.NONE);
+  }
+
+  void count(Member member, boolean read) {
+    Errors before = of(member.superblock());
+    Errors now = new Errors(before.reads() + (read ? 1 : 0), before.writes() + (read ? 0 : 1));
+    byDisk.remove(member.superblock().diskId());
+    byDisk.put(member.superblock().diskId(), now);
+    if (byDisk.size() > ErrorRecord.MAX_DISKS) {
+      byDisk.remove(byDisk.keySet().iterator().next());
+    }
+    // Again each time that the count has grown fourfold.
+    if (now.ailing() && Long.bitCount(now.total()) == 1 && now.total() % 3 == Errors.AILING % 3) {
+      events.announce(
+          ArrayEvent.Kind.MEMBER_AILING,
+          member,
+          "%s is ailing: it has had %d read errors and %d write errors. Check its cable, or move off it with: weft replace"
+              .formatted(member.name(), now.reads(), now.writes()));
+    }
+    unstored = true;
+    if (!pausing) {
+      pausing = true;
+      loop.execute(this::storeAndPause);
+    }
+  }
+
+  /** Calls back when the members have the counts, as far as they can take them. */
+  public void store(Runnable then) {
+    Join before = storing;
+    storing = new Join();
+    Runnable ended = storing.add();
+    before.then(
+        () ->
+            write(
+                () -> {
+                  ended.run();
+                  then.run();
+                }));
+  }
+
+  private void storeAndPause() {
+    pausing = unstored;
+    if (unstored) {
+      store(() -> loop.schedule(PAUSE_NANOS, this::storeAndPause));
+    }
+  }
+
+  private void write(Runnable then) {
+    Join join = new Join();
+    if (unstored && !readOnly && members.hasLog()) {
+      ErrorRecord record = new ErrorRecord(++sequence, byDisk);
+      for (Member member : members.working()) {
+        if (ErrorRecord.hasRoom(member.superblock(), members.bitmap())) {
+          member.writeNote(
+              record.offsetBytes(), record.encode(member.superblock()), join.addRequest());
+        }
+      }
+    }
+    unstored = false;
+    join.then(then);
+  }
+}

@@ -1,0 +1,100 @@
+package weft.tools.session;
+
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.Sighting;
+import weft.raid.model.Witness;
+import weft.tools.control.KnownArrays;
+import weft.tools.members.Location;
+import weft.tools.members.OpenMembers;
+
+/** Keeps an open array's entry in {@link KnownArrays} up to date. */
+final class Notes implements Witness, AutoCloseable {
+  /**
+   * A busy array turns clean and dirty every few seconds, which need not wear the system's disk.
+   */
+  private static final Duration PAUSE = Duration.ofMinutes(1);
+
+  /** The array matters more than the note. */
+  private static final Duration PATIENCE = Duration.ofSeconds(5);
+
+  private final KnownArrays known;
+  private final OpenMembers members;
+  private final ArrayStatus array;
+  private final @Nullable Service service;
+  private final Witness before;
+  private final ExecutorService writer = Executors.newSingleThreadExecutor();
+  private volatile @Nullable Sighting latest;
+  private int count;
+  private long writtenNanos;
+
+  Notes(KnownArrays known, OpenMembers members, ArrayStatus array, @Nullable Service service) {
+    this.known = known;
+    this.members = members;
+    this.array = array;
+    this.service = service;
+    before = members.witness();
+  }
+
+  @Override
+  public Optional<Sighting> lastSighting() {
+    return Optional.ofNullable(latest).or(before::lastSighting);
+  }
+
+  /** A growth starts the engine anew, on the devices that this process has held all along. */
+  @Override
+  public Whereabouts whereabouts(String deviceName) {
+    return latest == null ? before.whereabouts(deviceName) : Whereabouts.SAME;
+  }
+
+  @Override
+  public CompletableFuture<Void> saw(Sighting now) {
+    Sighting last = latest;
+    latest = now;
+    // The first is of the start, and the second of the first write.
+    if (++count > 2
+        && last != null
+        && last.open() == now.open()
+        && last.members().equals(now.members())
+        && System.nanoTime() - writtenNanos < PAUSE.toNanos()) {
+      return CompletableFuture.completedFuture(null);
+    }
+    writtenNanos = System.nanoTime();
+    return CompletableFuture.runAsync(() -> write(List.of(), false, false), writer)
+        .completeOnTimeout(null, PATIENCE.toMillis(), TimeUnit.MILLISECONDS);
+  }
+
+  /**
+   * A new member is noted before it is written, so that no crash can hide it from the next start.
+   *
+   * @param whole whether the devices that it had before can be forgotten
+   * @param vouches whether the array runs on these devices, so that any copy among them is stale by
+   *     now
+   */
+  synchronized void write(List<Location> coming, boolean whole, boolean vouches) {
+    List<Location> all =
+        Stream.concat(members.locations(any -> true).stream(), coming.stream()).toList();
+    known.remember(
+        new KnownArrays.Entry(
+            array.uuid().toString(),
+            array.name(),
+            service == null ? null : service.key(),
+            all.stream().map(Location::toString).toList(),
+            latest,
+            vouches ? all.stream().map(Location::place).toList() : List.of()),
+        whole);
+  }
+
+  @Override
+  public void close() {
+    writer.shutdown();
+  }
+}
