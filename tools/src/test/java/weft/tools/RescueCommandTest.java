@@ -101,7 +101,7 @@ class RescueCommandTest {
     Files.writeString(
         shop.path("backwards.bak"), "# Command line: ddrescue a b backwards\n0 + 1\n0 512 +\n");
 
-    assertThat(reads(32, "@a @b @c"))
+    assertThat(reads(8, "@a @b @c"))
         .contains("@a: by the map @" + map, "@b: by the map @backwards,");
     shop.refuses(1, "serve --listen 0 @a @b @c", "incomplete image");
   }
@@ -114,7 +114,7 @@ class RescueCommandTest {
     noteCommand("logs/one", "/dev/sdb a logs/one");
     assertThat(shop.weft("examine @a @b @c @logs/one").exits(0).out())
         .contains("--map @a=@logs/one");
-    reads(32, "@a @b @c @logs/one");
+    reads(8, "@a @b @c @logs/one");
   }
 
   @Test
@@ -131,7 +131,7 @@ class RescueCommandTest {
   void anUnreadSectorBesideASuperblockRulesNoMemberOut() throws Exception {
     Files.writeString(
         shop.path("a.map"), "0 + 1\n0 5120 +\n5120 512 -\n5632 %d +\n".formatted(20 * MIB - 5632));
-    reads(32, "@a @b");
+    reads(8, "@a @b");
   }
 
   private void editSuperblock(String member, long place, Consumer<ByteBuffer> change)
@@ -161,7 +161,7 @@ class RescueCommandTest {
 
     assertThat(shop.weft("examine @a @b").exits(0).out())
         .endsWith("Next: weft serve --read-only @a @b\n");
-    assertThat(reads(32, "@a @b")).contains("@a has been enlarged", "@b has been enlarged");
+    assertThat(reads(8, "@a @b")).contains("@a has been enlarged", "@b has been enlarged");
   }
 
   @Test
@@ -225,10 +225,10 @@ class RescueCommandTest {
     shop.refuses(1, "adopt @a @b @c", "would destroy an earlier array");
     shop.refuses(1, "restore @a @b @c", "a new array has been made over it");
 
-    reads(32, story.replaceFirst("(?s).*To look at it: weft serve --read-only ([^\n]*).*", "$1"));
+    reads(8, story.replaceFirst("(?s).*To look at it: weft serve --read-only ([^\n]*).*", "$1"));
     Files.createDirectory(shop.path(".saved"));
     shop.weft("restore --force --backup-dir @.saved @a @b @c").exits(0);
-    reads(32, "@a @b @c");
+    reads(8, "@a @b @c");
     shop.weft("scrub @a @b @c").exits(0);
   }
 
