@@ -5,22 +5,27 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
+import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.engine.Engine;
 import weft.raid.journal.recovery.Startup;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.setup.MirrorShrink;
 import weft.raid.md.setup.ShapeChange;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 
 /**
- * The engine that serves an open array. One is built for a number of slots, so a growth that adds
- * some replaces it. The clients' requests wait meanwhile.
+ * The engine that serves an open array. One is built for a number of slots, so a change in that
+ * number replaces it. The clients' requests wait meanwhile.
  */
 final class CurrentEngine {
   private final Loop loop;
@@ -63,19 +68,39 @@ final class CurrentEngine {
     loop.await(submit(engine -> engine.admin().limit(bytesPerSecond)));
   }
 
+  /** Runs a command that keeps flushes waiting until the cache is written out. */
+  <T> T withLittleDirty(Function<Engine, CompletableFuture<T>> command) throws IOException {
+    CompletableFuture<Void> over = new CompletableFuture<>();
+    try {
+      loop.await(get().windDown(over));
+      return loop.await(command.apply(get()));
+    } finally {
+      over.complete(null);
+    }
+  }
+
   /**
-   * Stops the array, records its new shape and starts it again. If it cannot stop, it goes on as it
-   * was.
+   * * Stops the array, records its new shape and starts it again. If it cannot stop, it goes on as
+   * it was.
    */
   void reshape(ShapeChange change, List<BlockDevice> added) throws IOException {
-    loop.await(get().writeOut()); // Most of it, while clients go on.
+    CompletableFuture<Void> over = new CompletableFuture<>();
+    try {
+      loop.await(get().windDown(over));
+      holdAndReplace(change, added);
+    } finally {
+      over.complete(null);
+    }
+  }
+
+  private void holdAndReplace(ShapeChange change, List<BlockDevice> added) throws IOException {
     synchronized (this) {
       waiting = new ArrayDeque<>();
     }
     try {
       loop.await(get().growth().quiet());
       loop.await(get().writeOut());
-      loop.await(get().growth().growable());
+      loop.await(get().growth().check(change.dropsSlot()));
       replace(change, added);
       System.gc(); // Only this frees the old cache, whose memory the new one is about to need.
     } finally {
@@ -86,7 +111,16 @@ final class CurrentEngine {
   private void replace(ShapeChange change, List<BlockDevice> added) throws IOException {
     try {
       loop.await(get().stop());
-      loop.await(get().growth().reshape(change::applyTo, added));
+      if (change.dropsSlot()) {
+        Map<BlockDevice, Superblock> copies = new LinkedHashMap<>();
+        loop.await(get().growth().remainingCopies())
+            .forEach(
+                (device, own) ->
+                    copies.put(new TimeLimitedDevice(loop, device, options.setUpTimeout()), own));
+        MirrorShrink.run(loop, change, copies);
+      } else {
+        loop.await(get().growth().reshape(change::applyTo, added));
+      }
     } finally {
       List<BlockDevice> devices = new ArrayList<>(loop.await(get().growth().devices()).keySet());
       devices.addAll(loop.await(get().journalDevices()));

@@ -52,6 +52,9 @@ public final class RaidArray implements BlockDevice {
   /** The hints that wait at a time. Further ones are dropped. */
   public static final int MAX_HINTS = Pipeline.MAX_HINTS;
 
+  /** Time for systemd to get round to a restart. */
+  private static final long WOUND_DOWN_NANOS = 60_000_000_000L;
+
   private final Loop loop;
   private final CurrentEngine engine;
   private final List<BlockDevice> overlays;
@@ -161,6 +164,19 @@ public final class RaidArray implements BlockDevice {
     return engine.submit(Engine::writeOut);
   }
 
+  /**
+   * Writes out nearly everything while clients go on, and for the next minute lets them leave only
+   * a few seconds' work in the cache. A stop in that time is short.
+   */
+  public void windDown() throws IOException {
+    CompletableFuture<Void> over = new CompletableFuture<>();
+    try {
+      loop.await(engine.submit(now -> now.windDown(over)));
+    } finally {
+      loop.execute(() -> loop.schedule(WOUND_DOWN_NANOS, () -> over.complete(null)));
+    }
+  }
+
   public ArrayStatus status() throws IOException {
     return loop.await(engine.submit(Engine::status));
   }
@@ -264,13 +280,15 @@ public final class RaidArray implements BlockDevice {
   }
 
   private ShapeChange shapeChange(GrowOptions options, int added) throws IOException {
-    Map<BlockDevice, Superblock> members = loop.await(engine.get().growth().growable());
+    Map<BlockDevice, Superblock> members = loop.await(engine.get().growth().changeable());
     if (options.fill()) {
       for (BlockDevice member : members.keySet()) {
         loop.await(member.refreshSize());
       }
     }
-    return ShapeChange.of(members, options, added);
+    ShapeChange change = ShapeChange.of(members, options, added);
+    loop.await(engine.get().growth().check(change.dropsSlot()));
+    return change;
   }
 
   /** Makes the refusals of {@link #addJournal}, and writes nothing. */
@@ -298,7 +316,7 @@ public final class RaidArray implements BlockDevice {
     checkJournal(device);
     Superblock array = loop.await(engine.get().admin().working()).values().iterator().next();
     JournalLabel label = JournalFormatter.format(loop, limited(device), array, UUID.randomUUID());
-    loop.await(engine.get().journals().add(device, label));
+    engine.withLittleDirty(now -> now.journals().add(device, label));
   }
 
   /** Writes out what a journal holds, and forgets it. It may have failed, or be missing. */
@@ -312,7 +330,7 @@ public final class RaidArray implements BlockDevice {
                     new RaidException(
                         "The array has no journal %s. Nothing was changed. See: weft status"
                             .formatted(uuid)));
-    BlockDevice device = loop.await(engine.get().journals().remove(uuid)).orElse(null);
+    BlockDevice device = engine.withLittleDirty(now -> now.journals().remove(uuid)).orElse(null);
     try {
       if (device != null && old.state() == JournalStatus.State.ACTIVE) {
         JournalFormatter.erase(loop, limited(device));

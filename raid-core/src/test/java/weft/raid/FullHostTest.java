@@ -4,8 +4,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -13,6 +15,7 @@ import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.raid.md.format.LogHeader;
 import weft.raid.model.ArrayEvent;
+import weft.raid.model.GrowOptions;
 
 /** The file system behind sparse members fills up, and only the volume's clients can make room. */
 class FullHostTest {
@@ -59,6 +62,32 @@ class FullHostTest {
     sim.checkVolume();
     trimAndGoOn();
     sim.checkMembers(missing);
+  }
+
+  /** The room ends at the log, at a backup, at the first rows in place, or later. */
+  @ParameterizedTest
+  @ValueSource(ints = {0, 70, 100, 130, 400})
+  void readsGoOnWhileAGrowthWaitsForRoom(int kibibytes) throws IOException {
+    sim.useOnly(400L * Shape.RAID5.chunkBytes());
+    sim.disks.forEach(faults::watch);
+    sim.open(SimulatedArray.small());
+    sim.write(STRIPE / 2, OLD_BYTES);
+    sim.array.limitBackground(0);
+    SimulatedDisk added = sim.newDisk();
+    faults.watch(added);
+    sim.array.grow(new GrowOptions(null, false), List.of(added));
+    faults.leaveRoom(kibibytes * 1024L);
+    sim.array.limitBackground(Long.MAX_VALUE);
+    sim.loop.runFor(5 * SimulatedArray.SECOND);
+    assertThat(sim.array.status().activity().full()).isTrue();
+    CompletableFuture<Void> read = sim.array.read(0, ByteBuffer.allocate(OLD_BYTES));
+    sim.loop.runFor(SimulatedArray.SECOND);
+    assertThat(read).isCompleted();
+    sim.checkVolume();
+    faults.makeRoom();
+    sim.awaitJobs();
+    sim.checkVolume();
+    assertThat(sim.scrub(false).mismatchedBlocks()).isZero();
   }
 
   @Test

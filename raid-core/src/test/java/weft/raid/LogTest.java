@@ -93,7 +93,7 @@ class LogTest {
   }
 
   @Test
-  void moreRevocationsThanARecordHoldsRetireTheLogInstead() throws IOException {
+  void moreRevocationsThanARecordHoldsAllCount() throws IOException {
     Shape shape = new Shape(Level.RAID5, 3, 4096).withMembersOf(1 << 30);
     SimulatedArray wide = new SimulatedArray(shape, 1, 12 << 20);
     wide.open(SimulatedArray.small().cacheBytes(32 << 20));

@@ -10,9 +10,15 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.Extent;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.GrowOptions;
 import weft.raid.model.Level;
+import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.PrefetchMode;
 import weft.raid.model.ScrubOptions;
 
@@ -69,6 +75,34 @@ class MirrorTest {
     assertThat(sim.scrub(ScrubOptions.DEFAULT).repairedBlocks()).isEqualTo(3);
     sim.array.stop();
     sim.checkMembers();
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {0, 2})
+  void threeGoBackToTwoWhereverThePowerIsCut(int gone) throws IOException {
+    GrowOptions two = new GrowOptions(null, false, 2);
+    boolean cut = true;
+    for (int nth = 1; cut; nth++) {
+      SimulatedArray sim = SimulatedArray.filled(Shape.of(Level.RAID1), 1);
+      Outage outage = new Outage(sim);
+      sim.open(SimulatedArray.small()).fail(MemberRef.inSlot(gone));
+      sim.write(0, 8192);
+      sim.array.stop();
+      sim.open(SimulatedArray.small());
+      cut = outage.cutDuring(nth, () -> sim.array.grow(two, List.of()));
+      sim.open(SimulatedArray.small());
+      assertThat(sim.states()).filteredOn(MemberStatus.State.ACTIVE::equals).hasSize(2);
+      if (sim.array.status().state() != ArrayStatus.State.HEALTHY) {
+        assertThat(cut).isTrue();
+        sim.array.grow(two, List.of());
+      }
+      sim.write(4096, 8192);
+      sim.array.stop();
+      sim.checkMembers(gone);
+      assertThat(sim.stoppedStatus(gone).members())
+          .extracting(MemberStatus::state)
+          .containsExactly(MemberStatus.State.ACTIVE, MemberStatus.State.ACTIVE);
+    }
   }
 
   @Test

@@ -8,6 +8,8 @@ import java.util.Map;
 import java.util.UUID;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 import weft.tools.Workshop.Job;
 
 /** Mirrors, growth and returning members, from the command line. */
@@ -41,6 +43,22 @@ class GrowCommandTest {
     assertThat(size()).isGreaterThan(3 * mirror);
     assertThat(shop.weft("scrub weft").exits(0).out()).startsWith("0 mismatched");
     assertThat(server.stop().exits(0).err()).doesNotContain("degraded");
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aMirrorOfThreeGoesBackToTwo(boolean served) throws Exception {
+    shop.weft("create --level 1 --size 16M @a @b @c").exits(0);
+    if (served) {
+      shop.start("serve --listen 0 @a @b @c").uri();
+    }
+    assertThat(shop.weft("grow --raid-devices 2 @a @b @c").exits(1).err()).contains("weft fail");
+    shop.weft("fail --old @b @a @b @c").exits(0);
+    assertThat(shop.weft("status @a @c").exits(3).out()).contains("weft grow --raid-devices 2");
+    assertThat(shop.weft("grow --raid-devices 1 @a @c").exits(1).err()).contains("back to two");
+    assertThat(shop.weft("grow --raid-devices 2 @a @c").exits(0).out()).contains("healthy");
+    assertThat(shop.weft("status --json @a @c").exits(0).json().path("members")).hasSize(2);
+    shop.weft("grow --raid-devices 3 --new @b @a @c").exits(0);
   }
 
   @Test

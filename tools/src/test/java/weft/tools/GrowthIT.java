@@ -59,17 +59,22 @@ class GrowthIT {
     server.stop().exits(0);
     assertThat(shop.weft("status @d1 @d2 @d3 @d4").out()).contains("The growth goes on when");
 
+    filled("--level 1", "e0 e1 e2");
+    shop.weft("grow --raid-devices 2 @e1 @e2").exits(0);
+    shop.sh("rm e0");
+
     String said =
         guest(
-            "a? b? c? d?",
-            "verify /dev/vd[a-e]; verify /dev/vd[f-h]; verify /dev/vd[i-n]; verify /dev/vd[o-r]");
+            "a? b? c? d? e?",
+            "verify /dev/vd[a-e]; verify /dev/vd[f-h]; verify /dev/vd[i-n]; verify /dev/vd[o-r]; verify /dev/vd[s-t]");
 
     assertThat(said)
         .isEqualTo(
             line("raid6 5", "a?")
                 + line("raid1 3", "b?")
                 + line("raid6 6", "c?")
-                + line("raid5 4", "d?"));
+                + line("raid5 4", "d?")
+                + line("raid1 2", "e?"));
   }
 
   @Test

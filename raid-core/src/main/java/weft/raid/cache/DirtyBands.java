@@ -34,6 +34,7 @@ public final class DirtyBands {
   private final Set<Integer> takenUnlogged = new LinkedHashSet<>();
   private final Map<Integer, List<Runnable>> waiters = new HashMap<>();
 
+  private final BandLimit limit = new BandLimit();
   private Barrier open = new Barrier(0);
   private Runnable onDrain = () -> {};
   private BooleanSupplier loggedWaitForSweep = () -> false;
@@ -51,6 +52,10 @@ public final class DirtyBands {
 
   public int bandRows() {
     return bandRows;
+  }
+
+  public BandLimit limit() {
+    return limit;
   }
 
   /** The bands that no batch has taken. */
@@ -100,6 +105,11 @@ public final class DirtyBands {
   /** Whether a drain waits for it. */
   public boolean due(Band band) {
     return band.barrier() < open.number;
+  }
+
+  /** Whether a flush waits for batches now, or the {@link #limit} is to keep such waits short. */
+  public boolean hurried() {
+    return !waiters.isEmpty() || limit.held();
   }
 
   /** Whether a drain waits for bands that no batch has taken. */
@@ -191,6 +201,7 @@ public final class DirtyBands {
     }
     (due(band) ? requireNonNull(closed.get(band.barrier())) : open).bands--;
     table.free(band.handle);
+    limit.finished();
     while (!closed.isEmpty() && closed.firstEntry().getValue().bands == 0) {
       closed.pollFirstEntry().getValue().waiters.forEach(Runnable::run);
     }
@@ -262,6 +273,11 @@ public final class DirtyBands {
     restingBlocks -= band.resting() ? band.blocks() : 0;
   }
 
+  /** False if the block would need a band beyond the {@link #limit}. */
+  boolean admits(long number) {
+    return !limit.reached() || byRow.index.get(geometry.rowOf(number) & -bandRows) != NONE;
+  }
+
   /** Hears that a write has found no room. */
   void refused(long number) {
     Band band = bandOrNull(byRow.index.get(geometry.rowOf(number) & -bandRows));
@@ -277,6 +293,7 @@ public final class DirtyBands {
     if (handle == NONE) {
       handle = Band.take(table, firstRow, open.number).handle;
       open.bands++;
+      limit.added();
       byRow.index.put(firstRow, handle);
       byAge.add(handle);
     }

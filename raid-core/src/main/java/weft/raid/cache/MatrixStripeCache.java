@@ -260,7 +260,7 @@ public final class MatrixStripeCache {
     }
     Block block = table.get(number);
     if (block == null || !block.dirty() || block.pins() > 0) {
-      if (unwritten >= ceiling) {
+      if (unwritten >= ceiling || !bands.admits(number)) {
         bands.refused(number);
         return null;
       }

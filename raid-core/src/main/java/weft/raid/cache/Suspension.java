@@ -1,5 +1,10 @@
 package weft.raid.cache;
 
+import java.util.function.LongFunction;
+import java.util.function.LongPredicate;
+import org.jspecify.annotations.Nullable;
+import weft.raid.memory.Frame;
+
 /**
  * Blocks that clients must keep off for a moment, while a reshape moves them. To them the cache
  * then has no room.
@@ -9,7 +14,8 @@ public final class Suspension {
   private final BlockTable table;
   private long first;
   private long end;
-  private boolean loadsToo;
+  private LongPredicate unloadable = number -> false;
+  private LongFunction<@Nullable Frame> inMemory = number -> null;
 
   Suspension(MatrixStripeCache cache, BlockTable table) {
     this.cache = cache;
@@ -22,9 +28,20 @@ public final class Suspension {
     end = endBlock;
   }
 
-  /** Lets no more of them be loaded. */
-  public void stopLoads() {
-    loadsToo = true;
+  /** Lets no more of them be loaded, as far as the condition holds. */
+  public void stopLoads(LongPredicate which) {
+    unloadable = which;
+  }
+
+  /** Has reads take those that cannot be loaded from these frames, until {@link #lift}. */
+  public void readFrom(LongFunction<@Nullable Frame> frames) {
+    inMemory = frames;
+    cache.signalRoom();
+  }
+
+  /** What a block that is absent holds, if the reshape has it in memory. */
+  public @Nullable Frame contents(long number) {
+    return stopsLoad(number) ? inMemory.apply(number) : null;
   }
 
   /** Whether the members lack the newest contents of any of them. */
@@ -33,14 +50,17 @@ public final class Suspension {
         && table.range(first, end).stream().anyMatch(block -> !block.clean() && !block.loading());
   }
 
-  /** Whether any is being loaded, even one that a write has superseded since. */
-  public boolean anyLoading() {
-    return table.loads.keySet().stream().anyMatch(handle -> covers(table.block(handle).number()));
+  /** Whether any of some is being loaded, even one that a write has superseded since. */
+  public boolean anyLoading(LongPredicate which) {
+    return table.loads.keySet().stream()
+        .mapToLong(handle -> table.block(handle).number())
+        .anyMatch(number -> covers(number) && which.test(number));
   }
 
   public void lift() {
     end = 0;
-    loadsToo = false;
+    unloadable = number -> false;
+    inMemory = number -> null;
     cache.signalRoom();
   }
 
@@ -49,6 +69,6 @@ public final class Suspension {
   }
 
   boolean stopsLoad(long number) {
-    return loadsToo && covers(number);
+    return covers(number) && unloadable.test(number);
   }
 }

@@ -232,6 +232,21 @@ public final class Engine {
             });
   }
 
+  /** Ends when little is left to write out. Clients can then add only as much, until it is over. */
+  public CompletableFuture<Void> windDown(CompletableFuture<Void> over) {
+    return options.readOnly()
+        ? Futures.done()
+        : loop.enter(
+            reply -> {
+              if (admission.admitsCommand(reply)) {
+                WindDown work = new WindDown(members, cache, consistency, log);
+                Futures.after(over, none -> loop.execute(work::end));
+                journalAdmin.showProgress(reply);
+                work.start(flushes.answering(reply));
+              }
+            });
+  }
+
   /** Throws if the cache's structure is inconsistent. The loop must not be running. */
   public void verify() {
     cache.verify();

@@ -38,12 +38,43 @@ public final class GrowthAdmin {
     this.sync = sync;
   }
 
-  /** Refuses an array that cannot grow now. Otherwise gives its members and spares. */
-  public CompletableFuture<Map<BlockDevice, Superblock>> growable() {
+  /** Refuses an array that cannot grow now, or cannot drop an empty slot. */
+  public CompletableFuture<Void> check(boolean dropsSlot) {
     return loop.enter(
         reply -> {
-          check(reply);
+          if (dropsSlot) {
+            checkOneSlotEmpty(reply);
+          } else {
+            check(reply);
+          }
+          reply.succeed(null);
+        });
+  }
+
+  /** As {@link #devices}, for an array that may be changed. */
+  public CompletableFuture<Map<BlockDevice, Superblock>> changeable() {
+    return loop.enter(
+        reply -> {
+          admin.admit(reply, true);
           reply.succeed(alive());
+        });
+  }
+
+  /** Gives the members of a mirror that has stopped cleanly, once the one that left is stale. */
+  public CompletableFuture<Map<BlockDevice, Superblock>> remainingCopies() {
+    return loop.enter(
+        reply -> {
+          checkOneSlotEmpty(reply);
+          members
+              .superblocks()
+              .record(
+                  () -> {
+                    if (members.working().size() == members.geometry().slots() - 1) {
+                      admin.answer(reply, alive());
+                    } else {
+                      reply.fail(refusal("A member has just failed.", "See: weft status"));
+                    }
+                  });
         });
   }
 
@@ -112,18 +143,37 @@ public final class GrowthAdmin {
     }
   }
 
-  private void check(EngineLoop.Reply<?> reply) throws RaidException {
+  private void checkOneSlotEmpty(EngineLoop.Reply<?> reply) throws RaidException {
     admin.admit(reply, true);
-    ArrayStatus.Task task = sync.task();
-    if (members.degradedMask() != 0) {
-      throw refusal("The array is degraded.", "Rebuild it first, with: weft add");
+    if (members.degradedMask() == 0) {
+      throw refusal(
+          "The mirror has all three members.", "First say which one is to go, with: weft fail");
     }
+    checkNoTask();
+    if (Long.bitCount(members.degradedMask()) > 1) {
+      throw refusal("The mirror has only one member.", "Add a second first, with: weft add");
+    }
+  }
+
+  private void checkNoTask() throws RaidException {
+    ArrayStatus.Task task = sync.task();
     if (task != null) {
       throw refusal(
           "The array's task '%s' has not ended.".formatted(task.kind()),
           task.kind().equals("scrub")
               ? "Wait for it, or use: weft scrub --cancel"
               : "Wait for it; see: weft status");
+    }
+  }
+
+  private void check(EngineLoop.Reply<?> reply) throws RaidException {
+    admin.admit(reply, true);
+    if (members.degradedMask() != 0) {
+      throw refusal("The array is degraded.", "Rebuild it first, with: weft add");
+    }
+    checkNoTask();
+    if (members.space().full()) {
+      throw refusal("The file system behind a member is full.", "Make room there first.");
     }
     if (members.parity().mismatches().count() > 0) {
       throw refusal(

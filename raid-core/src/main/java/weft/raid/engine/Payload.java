@@ -5,6 +5,7 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 import java.nio.ByteBuffer;
 import weft.disk.Buffers;
 import weft.raid.cache.Block;
+import weft.raid.memory.Frame;
 
 /** A client's buffers, addressed by volume offset. With no buffers, it is a run of zeros. */
 final class Payload {
@@ -60,15 +61,19 @@ final class Payload {
   }
 
   void copyFrom(Block block) {
-    copy(block, false);
+    copy(block.number(), block, false);
+  }
+
+  void copyFrom(long number, Frame contents) {
+    copy(number, contents, false);
   }
 
   void copyTo(Block block) {
-    copy(block, true);
+    copy(block.number(), block, true);
   }
 
-  private void copy(Block block, boolean intoBlock) {
-    long start = block.number() * BLOCK_BYTES;
+  private void copy(long number, Frame block, boolean intoBlock) {
+    long start = number * BLOCK_BYTES;
     long at = Math.max(offset, start);
     long stop = Math.min(end, start + BLOCK_BYTES);
     if (buffers.length == 0) {

@@ -10,6 +10,7 @@ import weft.raid.md.layout.Geometry;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
+import weft.raid.memory.Frame;
 import weft.raid.read.hint.Pipeline;
 import weft.raid.read.load.Load;
 import weft.raid.read.load.Loader;
@@ -129,6 +130,12 @@ final class Reads {
 
       for (; next < payload.endBlock() && !reply.answered(); next++) {
         Block block = cache.get(next);
+        Frame moving = block == null ? cache.suspension().contents(next) : null;
+        if (moving != null) {
+          payload.copyFrom(next, moving);
+          countDown();
+          continue;
+        }
         if (block == null) {
           block = loader.start(next, Priority.DEMAND, false);
           missed = true;
@@ -153,6 +160,10 @@ final class Reads {
       } else {
         lostBlock = block.number();
       }
+      countDown();
+    }
+
+    private void countDown() {
       if (--unfinished > 0) {
         return;
       }

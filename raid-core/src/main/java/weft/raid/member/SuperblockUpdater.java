@@ -273,12 +273,7 @@ public final class SuperblockUpdater {
     if (behind.isEmpty()) {
       events++;
       roundsOwed--;
-      // Assembly tells the members of a copy by their times, so those never fall.
-      Instant now = Instant.now();
-      now =
-          now.getEpochSecond() < latest.updated().getEpochSecond()
-              ? latest.updated().plusNanos(1000)
-              : now;
+      Instant now = latest.nextUpdate();
       previous = latest;
       latest =
           reshape

@@ -34,6 +34,7 @@ public final class Growth {
   private final Members members;
   private final Geometry geometry;
   private final Events events;
+  private final Runnable liftLimit;
   private @Nullable Fill fill;
   private @Nullable String obstacle;
 
@@ -42,6 +43,8 @@ public final class Growth {
     this.events = events;
     members = parts.members;
     geometry = members.geometry();
+    // In a reshape, flushes and writes to the moving blocks wait for all that is dirty.
+    liftLimit = geometry.reshaping() ? parts.cache.bands().limit().hold() : () -> {};
     fills.values().stream()
         .mapToLong(FillRecord::toRows)
         .min()
@@ -121,6 +124,7 @@ public final class Growth {
         () -> {
           if (!members.halted()) {
             geometry.grownTo(geometry.rows());
+            liftLimit.run();
           }
           announce(then);
         };

@@ -34,26 +34,27 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
     RECORD_MEMBERS,
     /** Stops writes to the blocks, and destages those that are dirty. */
     DESTAGE,
-    /** In the critical section, no load may read the rows while they are overwritten. */
-    AWAIT_LOADS,
+    /**
+     * In the critical section it also awaits the loads, which must not read what is overwritten.
+     */
     LOCK,
     /** No recovery may replay a record of the old striping over the new rows. */
     RETIRE_RECORDS,
     HOLD_SCRATCH,
     GATHER_BACKUP,
+    /** From here on, reads of the blocks are served from the backup in memory. */
     WRITE_BACKUP,
     /** From here on a recovery finishes the step, with {@link BackupReplay}. */
     RECORD_BACKUP,
     WRITE,
     /** The rows' old entries leave the bad block lists, and the rows become durable. */
     FLUSH,
+    RECORD_POSITION,
     /**
-     * Elsewhere reads have gone on until now. One that is under way would read a place that the
-     * next step uses.
+     * Elsewhere reads have gone on at the old places until now. One that is under way would read a
+     * place that the next step uses.
      */
-    AWAIT_LAST_LOADS,
-    LOCK_AGAIN,
-    RECORD_POSITION
+    AWAIT_LAST_LOADS
   }
 
   private static final long LOAD_POLL_NANOS = 1_000_000;
@@ -78,6 +79,7 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
   private @Nullable RowMove backup;
   private @Nullable String obstacle;
   private boolean locked;
+  private boolean moved;
 
   /** {@code onEnd} hears what has kept the rows from moving, as a phrase, or else null. */
   ReshapeStep(Growth.Parts parts, long maxRows, Consumer<@Nullable String> onEnd) {
@@ -110,32 +112,25 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
     switch (step) {
       case RECORD_MEMBERS -> members.superblocks().whenAbsentAreStale(then(Step.DESTAGE));
       case DESTAGE -> destage();
-      case AWAIT_LOADS -> {
+      case LOCK -> {
         if (cache.suspension().anyUnwritten()) {
           obstacle =
               "writes from offset %d on wait for rows that cannot be read"
                   .formatted(firstBlock * BLOCK_BYTES);
           finish();
         } else if (critical) {
-          awaitLoads(then(Step.LOCK));
+          lockOutLoads(then(Step.RETIRE_RECORDS));
         } else {
-          goTo(Step.LOCK);
+          lock(then(Step.RETIRE_RECORDS));
         }
       }
-      case LOCK -> lock(then(Step.RETIRE_RECORDS));
       case RETIRE_RECORDS -> retireRecords(then(critical ? Step.HOLD_SCRATCH : Step.WRITE));
       case HOLD_SCRATCH -> consistency.holdScratch(scratch, then(Step.GATHER_BACKUP));
       case GATHER_BACKUP -> {
         backup = new RowMove(members, area, firstRow, (int) (endRow - firstRow));
         gather(backup, then(Step.WRITE_BACKUP), this::finish);
       }
-      case WRITE_BACKUP ->
-          requireNonNull(backup)
-              .write(
-                  (member, row, frames, done) ->
-                      member.writeAt(
-                          PrivateArea.SCRATCH_OFFSET_BYTES, frames, Priority.BACKGROUND, done),
-                  () -> members.flush(then(Step.RECORD_BACKUP)));
+      case WRITE_BACKUP -> writeBackup(requireNonNull(backup));
       case RECORD_BACKUP -> record(true, then(Step.WRITE));
       case WRITE -> {
         if (backup == null) {
@@ -147,21 +142,16 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
       case FLUSH -> {
         BadBlockClearer clearer = new BadBlockClearer(members);
         members.working().forEach(member -> clearer.add(member, firstRow, endRow));
-        clearer.commit(
-            () -> members.flush(then(critical ? Step.RECORD_POSITION : Step.AWAIT_LAST_LOADS)));
+        clearer.commit(() -> members.flush(then(Step.RECORD_POSITION)));
       }
-      case AWAIT_LAST_LOADS -> {
-        unlock(); // A degraded read needs the rows.
-        awaitLoads(then(Step.LOCK_AGAIN));
-      }
-      case LOCK_AGAIN -> lock(then(Step.RECORD_POSITION));
-      case RECORD_POSITION -> record(false, this::finish);
+      case RECORD_POSITION -> record(false, critical ? this::advance : then(Step.AWAIT_LAST_LOADS));
+      case AWAIT_LAST_LOADS -> lockOutLoads(this::advance);
     }
   }
 
   @Override
   protected void end(Outcome outcome) {
-    if (outcome == Outcome.DONE && obstacle == null) {
+    if (outcome == Outcome.DONE && moved) {
       geometry.movedUpTo(endRow);
     }
     if (backup != null) {
@@ -177,19 +167,49 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
     cache.suspension().stopWrites(firstBlock, endBlock);
     if (cache.suspension().anyUnwritten()) {
       cache.retryDeferred(loop.nanoTime());
-      cache.bands().drain(loop, then(Step.AWAIT_LOADS));
+      cache.bands().drain(loop, then(Step.LOCK));
     } else {
-      goTo(Step.AWAIT_LOADS);
+      goTo(Step.LOCK);
     }
   }
 
-  private void awaitLoads(Runnable then) {
-    cache.suspension().stopLoads();
-    if (cache.suspension().anyLoading() && !members.halted()) {
-      loop.schedule(LOAD_POLL_NANOS, () -> awaitLoads(then));
-    } else {
+  private void advance() {
+    moved = true;
+    finish();
+  }
+
+  private boolean moves(long block) {
+    long row = geometry.striping().rowOf(block);
+    return row >= firstRow && row < endRow;
+  }
+
+  /**
+   * Calls back with the rows locked, and no load of the moving blocks under way. On a full host
+   * this step may wait for long, so loads go on then.
+   */
+  private void lockOutLoads(Runnable then) {
+    cache.suspension().stopLoads(block -> moves(block) && !members.space().full());
+    if (cache.suspension().anyLoading(this::moves) && !members.halted()) {
+      unlock(); // A degraded read needs the rows.
+      loop.schedule(LOAD_POLL_NANOS, () -> lockOutLoads(then));
+    } else if (locked) {
       then.run();
+    } else {
+      lock(() -> lockOutLoads(then));
     }
+  }
+
+  private void writeBackup(RowMove rows) {
+    if (cache.suspension().anyLoading(this::moves)) {
+      finish(); // A full host has let some in. Nothing has moved, so the next step starts over.
+      return;
+    }
+    cache.suspension().stopLoads(this::moves);
+    cache.suspension().readFrom(rows::contents);
+    rows.write(
+        (member, row, frames, done) ->
+            member.writeAt(PrivateArea.SCRATCH_OFFSET_BYTES, frames, Priority.BACKGROUND, done),
+        () -> members.flush(then(Step.RECORD_BACKUP)));
   }
 
   /** One range takes in the new rows, their sources, and the unused rows between. */

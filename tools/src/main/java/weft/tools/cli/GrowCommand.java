@@ -34,6 +34,7 @@ import weft.tools.text.Text;
       "  sudo weft grow --new /dev/sde tank",
       "  sudo weft grow --level 5 --new /dev/sdd tank",
       "  sudo weft grow --fill tank",
+      "  sudo weft grow --raid-devices 2 tank",
       "  weft grow --new d.img --size 10G a.img b.img c.img"
     })
 final class GrowCommand extends ArrayCommand {
@@ -49,6 +50,12 @@ final class GrowCommand extends ArrayCommand {
       description =
           "Turn a mirror of two into a RAID-5, or a RAID-5 into a RAID-6. It needs --new.")
   @Nullable String level;
+
+  @Option(
+      names = {"--raid-devices", "-n"},
+      paramLabel = "2",
+      description = "Turn a mirror of three that has lost or failed a member into a mirror of two.")
+  @Nullable Integer slots;
 
   @Option(
       names = "--fill",
@@ -84,7 +91,12 @@ final class GrowCommand extends ArrayCommand {
     try (Target target = Target.open(context, words, detach, false, null)) {
       StatusReport before = target.status();
       long sizeBytes = 0;
-      if (!isGrowing(before) || !added.isEmpty() || level != null || fill || dryRun) {
+      if (!isGrowing(before)
+          || !added.isEmpty()
+          || level != null
+          || fill
+          || slots != null
+          || dryRun) {
         GrowthPlan plan = target.ask(Session.PLAN_GROWTH, request, GrowthPlan.class);
         context.print(Text.escape(describe(before, plan)) + "\n");
         if (dryRun) {
@@ -96,7 +108,7 @@ final class GrowCommand extends ArrayCommand {
       if (!added.isEmpty() && !ArrayArgument.isName(array)) {
         context.say("If you serve the array by naming its members, name the new ones too.");
       }
-      if (detach) {
+      if (detach && target.status().task() != null) {
         context.print("The growth goes on in the server. See: weft status\n");
         return 0;
       }
@@ -130,7 +142,8 @@ final class GrowCommand extends ArrayCommand {
                         null))
             .toList(),
         level == null ? null : Values.level(level).number(),
-        fill);
+        fill,
+        slots);
   }
 
   private static boolean isGrowing(StatusReport status) {
@@ -147,9 +160,10 @@ final class GrowCommand extends ArrayCommand {
                     minutes == 1
                         ? "a minute or less"
                         : minutes < 120 ? minutes + " minutes" : (minutes + 30) / 60 + " hours");
-    return "%s grows from a RAID-%d of %d members and %s to a %s of %d members and %s.%s"
+    return "%s %s from a RAID-%d of %d members and %s to a %s of %d members and %s.%s"
         .formatted(
             now.name(),
+            plan.slots() < now.slots() ? "goes" : "grows",
             now.level(),
             now.slots(),
             Sizes.format(now.sizeBytes()),

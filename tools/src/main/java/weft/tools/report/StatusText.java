@@ -154,6 +154,9 @@ record StatusText(StatusReport array) {
     if (array.state().equals("degraded")
         && (task == null || task.kind().equals("scrub") || task.kind().equals("grow"))) {
       lines.add("To heal it: weft add --new NEW_DISK " + named);
+      if (array.level() == 1 && activeMembers() == 2) {
+        lines.add("Or, to keep it as a mirror of two: weft grow --raid-devices 2 " + named);
+      }
     }
     if (task != null && task.paused()) {
       lines.add(
@@ -226,16 +229,19 @@ record StatusText(StatusReport array) {
     return facts;
   }
 
+  private long activeMembers() {
+    return array.members().stream().filter(member -> member.state().equals("active")).count();
+  }
+
   private String protection() {
     if (array.level() == 0 || array.state().equals("failed")) {
       return "no: there is no redundancy";
     }
     if (array.state().equals("degraded")) {
-      long active =
-          array.members().stream().filter(member -> member.state().equals("active")).count();
+
       long slots = array.slots();
       return Level.of(array.level()).orElseThrow().parities(array.slots()) == 2
-              && active == slots - 1
+              && activeMembers() == slots - 1
           ? "partly: it can lose only one more member"
           : "no: the loss of one more member would fail the array";
     }

@@ -343,7 +343,7 @@ public final class Server {
     }
     try {
       if (service != null && context.stop().isDone() && Systemd.isRestarting(service.unit())) {
-        emptyJournals(session);
+        windDown(session);
         kernel.prepareHandOver();
         return true;
       }
@@ -353,12 +353,10 @@ public final class Server {
     return false;
   }
 
-  /** That can take longer than the kernel would wait, so it is done while the volume is served. */
-  private static void emptyJournals(Session session) {
+  /** Writing out can take longer than clients would wait, so it is done while they are served. */
+  private static void windDown(Session session) {
     try {
-      if (!session.status().journals().isEmpty()) {
-        session.writeOut();
-      }
+      session.windDown();
     } catch (IOException failure) {
       session.log().accept(Text.reason(failure));
     }
@@ -434,7 +432,7 @@ public final class Server {
   /** False if it is systemd's to do. */
   private boolean restart(Session session) throws IOException {
     KernelClients kernel = Futures.join(running).kernel;
-    session.writeOut();
+    session.windDown();
     if (service != null) {
       return false;
     }

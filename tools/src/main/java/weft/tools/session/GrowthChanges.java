@@ -34,10 +34,15 @@ public final class GrowthChanges {
    * What grow is asked for.
    *
    * @param level the number of the level to come, or null
+   * @param slots how many it is to have, or null
    */
-  public record Request(List<Changes.Addition> added, @Nullable Integer level, boolean fill) {
+  public record Request(
+      List<Changes.Addition> added,
+      @Nullable Integer level,
+      boolean fill,
+      @Nullable Integer slots) {
     GrowOptions options() {
-      return new GrowOptions(level == null ? null : Level.of(level).orElseThrow(), fill);
+      return new GrowOptions(level == null ? null : Level.of(level).orElseThrow(), fill, slots);
     }
   }
 

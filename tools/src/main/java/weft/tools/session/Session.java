@@ -41,6 +41,10 @@ public final class Session implements AutoCloseable {
   /** The arguments of the command {@code stop}. */
   public record Stop(boolean force) {}
 
+  private interface Work {
+    void on(RaidArray array) throws IOException;
+  }
+
   public static final String STATUS = "status";
   public static final String CALIBRATE = "calibrate";
   public static final String ADD = "add";
@@ -266,8 +270,18 @@ public final class Session implements AutoCloseable {
 
   /** Before a stop. It refuses only if the cache holds writes for which there is no room. */
   public void writeOut() throws IOException {
+    beforeStop(array -> loop.await(array.writeOut()));
+  }
+
+  /** As {@link #writeOut}, and clients cannot fill the cache again before the stop. */
+  public void windDown() throws IOException {
+    beforeStop(RaidArray::windDown);
+    writeOut();
+  }
+
+  private void beforeStop(Work work) throws IOException {
     try {
-      loop.await(Futures.join(opened).writeOut());
+      work.on(Futures.join(opened));
     } catch (IOException failure) {
       if (DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
         throw new IOException(

@@ -38,8 +38,14 @@ import weft.raid.memory.Frame;
  */
 final class DataLog {
 
-  /** Bounds the head of a record. With more, the older records are retired instead. */
-  private static final int MAX_REVOCATIONS = 1024;
+  /** Bounds the head of a record. */
+  private static final int RECORD_REVOCATIONS = 1024;
+
+  /**
+   * With more, the older records are retired instead, and the next flush waits for all that is
+   * dirty. Hard disks take minutes to destage so many ranges.
+   */
+  private static final int MAX_REVOCATIONS = 32 * RECORD_REVOCATIONS;
 
   /** Bounds the memory that knowing the logged rows takes. */
   private static final int MAX_LOGGED_RANGES = 1 << 16;
@@ -298,12 +304,16 @@ final class DataLog {
 
   private List<Part> split(
       long round, List<Block> blocks, List<Entry> revoked, int perRecord, boolean carried) {
-    int count = Math.max(1, (blocks.size() + perRecord - 1) / perRecord);
+    int count =
+        Math.max(
+            1,
+            Math.max(
+                (blocks.size() + perRecord - 1) / perRecord,
+                (revoked.size() + RECORD_REVOCATIONS - 1) / RECORD_REVOCATIONS));
     List<Part> records = new ArrayList<>();
     for (int part = 0; part < count; part++) {
-      List<Block> some =
-          blocks.subList(part * perRecord, Math.min(blocks.size(), (part + 1) * perRecord));
-      List<Entry> entries = new ArrayList<>(part == 0 ? revoked : List.of());
+      List<Block> some = share(blocks, part, perRecord);
+      List<Entry> entries = new ArrayList<>(share(revoked, part, RECORD_REVOCATIONS));
       for (Block block : some) {
         entries.add(
             new Entry(
@@ -324,6 +334,10 @@ final class DataLog {
               holders));
     }
     return records;
+  }
+
+  private static <T> List<T> share(List<T> all, int part, int size) {
+    return all.subList(Math.min(all.size(), part * size), Math.min(all.size(), (part + 1) * size));
   }
 
   /** Whether all of a round fits, and leaves room for so many more records that carry blocks. */

@@ -256,6 +256,14 @@ public final class Superblock {
         .build();
   }
 
+  /**
+   * The time for the next update. Assembly tells the members of a copy by it, so it never falls.
+   */
+  public Instant nextUpdate() {
+    Instant now = Instant.now();
+    return now.getEpochSecond() < updated().getEpochSecond() ? updated().plusNanos(1000) : now;
+  }
+
   public Editor edit() {
     return new Editor(copyOf(bytes));
   }

@@ -1,5 +1,6 @@
 package weft.raid.md.setup;
 
+import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.Collections;
@@ -39,6 +40,10 @@ public record ShapeChange(Superblock array, Geometry target) {
         members.values().stream().max(Comparator.comparingLong(Superblock::events)).orElseThrow();
     Geometry now = Support.geometry(array);
     Level level = options.level() == null ? now.level() : options.level();
+    Integer slots = options.slots();
+    if (slots != null && slots != now.slots() + added) {
+      return new ShapeChange(array, new Geometry(fewerCopies(now, options, added), now.rows()));
+    }
     if (options.fill() && (added > 0 || level != now.level())) {
       throw refusal(
           "One growth cannot both fill the members and add some.", "Do one, and then the other.");
@@ -56,6 +61,27 @@ public record ShapeChange(Superblock array, Geometry target) {
           "Name a new member with --new, or use --fill.");
     }
     return new ShapeChange(array, new Geometry(striping(now, level, added), now.rows()));
+  }
+
+  private static Striping fewerCopies(Geometry now, GrowOptions options, int added)
+      throws RaidException {
+    int slots = requireNonNull(options.slots());
+    if (slots > now.slots() || added > 0) {
+      throw refusal(
+          "The array would have %d members, not %d.".formatted(now.slots() + added, slots),
+          "Name each new member with --new.");
+    }
+    if (!now.mirror() || slots < Level.RAID1.minMembers()) {
+      throw refusal(
+          "A %s cannot go from %d members to %d.".formatted(now.level(), now.slots(), slots),
+          "Only a mirror of three can go back to two.");
+    }
+    if (options.fill() || (options.level() != null && options.level() != now.level())) {
+      throw refusal(
+          "One growth cannot both drop a copy and change something else.",
+          "Do one, and then the other.");
+    }
+    return new Striping(now.level(), now.layout(), slots, now.stripBlocks(), false);
   }
 
   private static Striping striping(Geometry now, Level level, int added) throws RaidException {
@@ -121,9 +147,14 @@ public record ShapeChange(Superblock array, Geometry target) {
     return target.slots() == array.raidDisks();
   }
 
+  /** Whether it takes a mirror's empty slot away. */
+  public boolean dropsSlot() {
+    return target.slots() < array.raidDisks();
+  }
+
   /**
-   * For a growth that adds slots. Those for data are filled by a reshape, and those for parity by a
-   * rebuild.
+   * * For a growth that adds slots. Those for data are filled by a reshape, and those for parity by
+   * a rebuild.
    */
   public Superblock.Editor applyTo(Superblock.Editor editor) {
     int layout =
@@ -146,7 +177,7 @@ public record ShapeChange(Superblock array, Geometry target) {
     long rows =
         fills() ? target.rows() - now.rows() : movesData() ? 2 * target.rows() : target.rows();
     double rate =
-        calibration == null
+        calibration == null || dropsSlot()
             ? 0
             : calibration.profile().bytesPerSecond().stream()
                 .mapToDouble(DiskProfile.Sample::value)

@@ -97,6 +97,11 @@ public final class RowMove {
         });
   }
 
+  /** After {@link #gather}: one of the blocks that it moves. */
+  public Frame contents(long block) {
+    return cells[target.slotOf(block)][(int) (target.rowOf(block) - firstRow)];
+  }
+
   /** Gives each member that holds the rows its part. */
   public void write(Writer writer, Runnable then) {
     Join join = new Join();

@@ -21,8 +21,9 @@ final class DestageGroup {
   private static final int READS_PER_MEMBER = 200;
 
   /**
-   * A drain's caller waits for everything anyway, so it may be four times as many. Otherwise a long
-   * group would delay flushes, and thin out the next sweep.
+   * A drain's caller waits for everything anyway, so it may be four times as many. Otherwise, and
+   * in a drain that is meant to keep waits short, a long group would delay flushes, and thin out
+   * the next sweep.
    */
   private static final int DRAIN_READS_PER_MEMBER = 800;
 
@@ -130,7 +131,8 @@ final class DestageGroup {
     public void planned(int dirtyBlocks, int memberReads) {
       blocks += dirtyBlocks;
       reads += memberReads;
-      int most = cache.bands().anyDue() ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
+      boolean patient = cache.bands().anyDue() && !cache.bands().hurried();
+      int most = patient ? DRAIN_READS_PER_MEMBER : READS_PER_MEMBER;
       full |= blocks >= cache.dirtyLimit() / 2 || reads >= most * slots;
     }
 
