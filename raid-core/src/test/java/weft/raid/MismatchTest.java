@@ -114,6 +114,15 @@ class MismatchTest {
   }
 
   @ParameterizedTest
+  @ValueSource(ints = {0, 1})
+  void aWriteToAWideRowThatNoScrubHasSeenDoesNotMisleadTheNext(int nth) throws IOException {
+    spoiled(WIDE6);
+    writeOut(offset(nth), 4096);
+    assertThat(sim.scrub(ScrubOptions.DEFAULT).repairedBlocks()).isEqualTo(nth);
+    checkAllIsRight();
+  }
+
+  @ParameterizedTest
   @MethodSource("certain")
   void aRebuiltMemberDoesNotVoteForTheBlockThatItWasMadeFrom(Shape shape) throws IOException {
     int slot = spoiled(shape);

@@ -288,6 +288,8 @@ public final class Server {
                     (server == null ? 0 : server.connections()) + kernel.connections(),
                     options.readOnly(),
                     kernel.link().map(Path::toString).orElse(null)));
+
+    // Before the start is announced: a disk that is plugged in after that was not left out.
     session.awaitLatecomers(paths);
     boolean blank =
         service == null

@@ -139,6 +139,12 @@ public final class BatchRepair {
   Update prepareWrite(int index) {
     long row = batch.row(index);
     RowPlan plan = batch.matrix().plan(index);
+    if (plan.update() == Update.READ_MODIFY_WRITE
+        && geometry.parities() == 2
+        && !mismatches.contains(row)
+        && disagrees(index)) {
+      return discover(index);
+    }
     if (!mismatches.contains(row)
         || plan.update() == Update.NONE
         || plan.update() == Update.IMPOSSIBLE) {
@@ -174,6 +180,21 @@ public final class BatchRepair {
     return Update.READ_MODIFY_WRITE;
   }
 
+  /** For a mismatch that no scrub has seen yet, in a row that a write has read whole. */
+  private Update discover(int index) {
+    int suspect = suspect(index);
+    long row = batch.row(index);
+    if (suspect >= 0 && (batch.matrix().plan(index).writes() >>> suspect & 1) != 0) {
+      return Update.RECONSTRUCT_WRITE;
+    }
+    leave(index, suspect);
+    if (suspect < 0) {
+      mismatches.rewriting(row, batch.dirty[index]);
+    }
+    marked = true;
+    return Update.READ_MODIFY_WRITE;
+  }
+
   /** The last case is a write that puts back just what the parity expects. */
   private boolean areRight(int index, long neighbours, int suspect, long parity) {
     long row = batch.row(index);
@@ -190,7 +211,7 @@ public final class BatchRepair {
     ByteBuffer first = batch.frame(index, 0).bytes();
     for (int at = 0; at < Geometry.BLOCK_BYTES; at += SECTOR_BYTES) {
       boolean changes =
-          (written >>> at / SECTOR_BYTES & 1) != 0
+          (written >>> (at / SECTOR_BYTES) & 1) != 0
               || !fresh.slice(at, SECTOR_BYTES).equals(first.slice(at, SECTOR_BYTES));
       for (int slot = 1; changes && slot < geometry.slots(); slot++) {
         batch.frame(index, slot).bytes().put(at, fresh, at, SECTOR_BYTES);

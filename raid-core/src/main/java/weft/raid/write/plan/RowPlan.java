@@ -39,12 +39,20 @@ public record RowPlan(Update update, long uses, long recovers, long writes) {
     }
     long uses =
         switch (update) {
-          case READ_MODIFY_WRITE -> row.dirty() | parity;
+          case READ_MODIFY_WRITE -> row.dirty() | parity | witnesses(row, parity, missing);
           case RECONSTRUCT_WRITE -> row.data() & ~row.dirty();
           case NONE, IMPOSSIBLE -> 0;
         };
     long writes = update == Update.IMPOSSIBLE ? dataWrites : dataWrites | parity;
     return new RowPlan(update, uses | (row.wanted() & ~missing), 0, writes);
+  }
+
+  /**
+   * The blocks that a read-modify-write of a whole RAID-6 row is checked against. Were the old data
+   * wrong, both parities would take the error over, and a scrub would put it into the new data.
+   */
+  private static long witnesses(Row row, long parity, long missing) {
+    return Long.bitCount(parity) == 2 && (missing & row.data()) == 0 ? row.data() : 0;
   }
 
   /** On a healthy RAID-5 this is the paper's rule: modify when N - c > 2(1 + d). */
