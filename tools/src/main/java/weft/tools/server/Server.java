@@ -229,7 +229,6 @@ public final class Server {
       address = server == null ? null : server.address();
       array = start(loop, session, paths, parts, server, meters);
       Systemd.notifyReady();
-
       if (restarted || service != null) {
         followGrowth(session); // One may have ended while the last server stopped.
       }
