@@ -87,7 +87,7 @@ class GrowthIT {
         """
         mdadm --assemble /dev/md0 /dev/vd[a-c] >&2
         mdadm /dev/md0 --add /dev/vdd >&2
-        echo 6144 >$md/sync_max
+        until echo 6144 >$md/sync_max; do sleep 0.1; done # After --add, md is busy for a moment.
         mdadm --grow /dev/md0 -n4 >&2
         until grep -q '^6144 ' $md/sync_completed; do sleep 0.1; done
         mdadm --stop /dev/md0 >&2
