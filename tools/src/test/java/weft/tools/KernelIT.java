@@ -20,7 +20,7 @@ class KernelIT {
       until [[ $(<$md/sync_action) == idle && $(<$md/last_sync_action) == check ]]; do sleep 0.1; done
       grep . $md/mismatch_cnt $md/degraded >&2
       [[ $(<$md/mismatch_cnt) == 0 && $(<$md/degraded) == 0 ]] || exit 1
-      dmesg | grep 'data-check done' >&2
+      dmesg | grep 'check done' >&2
       if dmesg | grep 'resync of RAID'; then exit 1; fi
       """;
 

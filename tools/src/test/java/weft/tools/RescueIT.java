@@ -46,8 +46,10 @@ class RescueIT {
         mdadm --create $dev --run --uuid $uuid "${@:2}" >&2
         dd if=/tmp/data of=$dev bs=1M count=$(($(<$md/../size) * 512)) iflag=count_bytes oflag=direct status=none
       }
+      # After --add, md is busy for a moment.
+      limit() { until echo $1 >$md/sync_max; do sleep 0.05; done; }
       reshape_to() {
-        echo $1 >$md/sync_max
+        limit $1
         mdadm --grow $dev "${@:2}" >&2
       }
       held() { until [[ $(</proc/mdstat) =~ \\(([0-9]+)/ ]] && ((2 * BASH_REMATCH[1] >= $(<$md/sync_max))); do sleep 0.05; done; }
@@ -104,14 +106,20 @@ class RescueIT {
   }
 
   private void planAll() {
+    // Debian's Linux 6.12, which tools/rig/newer-kernel boots, cannot make a linear array.
+    boolean linear = !System.getenv().getOrDefault("RIG_CACHE", "").endsWith("-6.12");
     for (String version : List.of("0.90", "1.0", "1.1", "1.2")) {
-      plan(3, 0, "-llinear -e " + version);
+      if (linear) {
+        plan(3, 0, "-llinear -e " + version);
+      }
       plan(4, 3, "-l1 -e " + version);
       plan(3, 1, "-l4 -c16 -e " + version);
       plan(3, 1, "-l10 -c16 -pn2 -e " + version);
       plan(4, 2, "-l6 -c16 -pla -e " + version);
     }
-    plan(3, 0, "-llinear --rounding=64");
+    if (linear) {
+      plan(3, 0, "-llinear --rounding=64");
+    }
     plan(3, 0, "-l0 -c16");
     Stream.of("la", "ra", "ls", "rs", "parity-first", "parity-last")
         .forEach(layout -> plan(4, 1, "-l5 -c16 -p" + layout));
@@ -159,7 +167,7 @@ class RescueIT {
         4,
         1,
         "-l5 -e 0.90 -c64",
-        "echo 4096 >$md/sync_max; echo 4 >$md/raid_disks; echo reshape >$md/sync_action; held");
+        "limit 4096; echo 4 >$md/raid_disks; echo reshape >$md/sync_action; held");
     reshape(3, 4, 1, "-l5 -c64 --data-offset=1M", "slowly -l6 -n4");
     reshape(3, 3, 1, "-l5 -c64 --data-offset=1M", "slowly -c128");
   }
