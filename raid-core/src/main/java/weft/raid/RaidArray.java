@@ -200,6 +200,7 @@ public final class RaidArray implements BlockDevice {
     Map<BlockDevice, Superblock> limited = new LinkedHashMap<>();
     members.forEach((device, own) -> limited.put(limited(device), own));
     Iterator<Calibration> measured = Calibrator.run(loop, limited, true).values().iterator();
+
     Map<BlockDevice, Calibration> calibration = new LinkedHashMap<>();
     members.keySet().forEach(device -> calibration.put(device, measured.next()));
     loop.await(engine.get().use(calibration));

@@ -35,9 +35,6 @@ public final class MatrixStripeCache {
    */
   private static final int BOOKKEEPING_BYTES = 160;
 
-  /** Bookkeeping up to here comes out of the process's fixed allowance. */
-  private static final long FREE_BOOKKEEPING_BYTES = 6L << 20;
-
   /** Hears of blocks whose contents change. */
   public interface Listener {
     void changed(long firstBlock, long endBlock);
@@ -62,9 +59,14 @@ public final class MatrixStripeCache {
   private long prefetchUsed;
   private long prefetchWasted;
 
+  /** What the records of so many bytes of frames take. */
+  public static long recordBytes(long frameBytes) {
+    return frameBytes / BLOCK_BYTES * BOOKKEEPING_BYTES;
+  }
+
+  /** {@code cacheBytes} is for the frames and their records. */
   public MatrixStripeCache(Geometry geometry, long cacheBytes) {
-    long charged = (cacheBytes + FREE_BOOKKEEPING_BYTES) / (BLOCK_BYTES + BOOKKEEPING_BYTES);
-    int frames = (int) Math.min(cacheBytes / BLOCK_BYTES, charged);
+    int frames = (int) (cacheBytes / (BLOCK_BYTES + BOOKKEEPING_BYTES));
     table = new BlockTable(frames);
     prefetched = table.newQueue();
     spent = table.newQueue();

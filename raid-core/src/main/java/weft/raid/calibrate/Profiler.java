@@ -34,7 +34,7 @@ final class Profiler {
   private static final long BUDGET_NANOS = 2_500_000_000L;
 
   /** A long read takes 2.5 MiB, so only this many run at once, however many members there are. */
-  private static final int LONG_READS = 4;
+  private static final int LONG_READS = 3;
 
   /** The memory for one long read, which several members use in turn. It lives on the loop. */
   private static final class SharedBuffer {

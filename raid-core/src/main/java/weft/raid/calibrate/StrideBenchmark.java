@@ -42,8 +42,8 @@ public final class StrideBenchmark {
   private static final int LONG_REQUEST_BLOCKS = 32;
   private static final int LONG_REQUEST_BYTES = LONG_REQUEST_BLOCKS * BLOCK_BYTES;
 
-  /** For the reads of all members together. Each of 32 still has four long requests queued. */
-  private static final int READ_MEMORY_BYTES = 16 << 20;
+  /** For the reads of all members together. Each of 32 still has two long requests queued. */
+  private static final int READ_MEMORY_BYTES = 8 << 20;
 
   /** Odd, and enough for a median that ignores a few stalls. */
   private static final int PROBES = 9;
@@ -178,6 +178,7 @@ public final class StrideBenchmark {
                         one.offsetBytes,
                         (long) Math.max(FEWEST_BLOCKS, blocks) * BLOCK_BYTES))
             .toList();
+
     return Profiler.run(loop, written, seeks).stream()
         .map(profile -> StrideRules.derive(curve, profile))
         .toList();

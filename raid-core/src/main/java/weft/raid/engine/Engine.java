@@ -20,6 +20,7 @@ import weft.raid.md.assembly.Assembly;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Events;
+import weft.raid.member.Heartbeat;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
@@ -109,7 +110,9 @@ public final class Engine {
             cache,
             Math.max(memory.destageFrames(), 3 * cache.bands().bandRows() * geometry.slots()));
     WorkArea repairs = destages.another(Math.max(memory.repairFrames(), 32 * geometry.slots()));
-    journals = new Journals(loop, members, assembly, options, memory.indexedBlocks());
+    journals =
+        new Journals(
+            loop, members, assembly, options, memory.indexedBlocks(), memory.windowFrames());
     log =
         logged && !readOnly
             ? new Log(loop, members, cache, locks, journals, options.protection(), found)
@@ -188,6 +191,9 @@ public final class Engine {
             syncScheduler,
             idleWriter);
     loop.execute(watchdog::tick);
+    if (log != null) {
+      loop.execute(new Heartbeat(loop, members)::beat);
+    }
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */

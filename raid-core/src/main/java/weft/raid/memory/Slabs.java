@@ -61,6 +61,9 @@ public final class Slabs {
   }
 
   private int nextBytes() {
+    if (capacity == Integer.MAX_VALUE) {
+      return PIECE_FRAMES * BLOCK_BYTES; // No budget has set room aside for it to grow into.
+    }
     int made = pieces.size() * PIECE_FRAMES;
     int count =
         Math.min(Math.max(PIECE_FRAMES, 3 * Math.min(MAX_SLAB_FRAMES, made)), MAX_SLAB_FRAMES);

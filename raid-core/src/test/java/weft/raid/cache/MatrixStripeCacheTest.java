@@ -12,7 +12,8 @@ import weft.raid.model.Level;
 class MatrixStripeCacheTest {
   private static MatrixStripeCache cache(int frames) {
     return new MatrixStripeCache(
-        new Geometry(Level.RAID5, Layout.LEFT_SYMMETRIC, 5, 32, 1L << 30), frames * 4096L);
+        new Geometry(Level.RAID5, Layout.LEFT_SYMMETRIC, 5, 32, 1L << 30),
+        frames * 4096L + MatrixStripeCache.recordBytes(frames * 4096L));
   }
 
   private static void read(MatrixStripeCache cache, long number) {

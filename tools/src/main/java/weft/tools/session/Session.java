@@ -148,6 +148,9 @@ public final class Session implements AutoCloseable {
     }
     array = Raid.open(loop, options.listener(log).onRelease(members::release), members.devices());
     writes = !options.readOnly();
+    if (!writes) {
+      System.gc(); // Only this frees the pools of a recovery in temporary files.
+    }
     remember(List.of(), isWhole(array.status()));
     opened.complete(array);
     return array;
@@ -182,7 +185,7 @@ public final class Session implements AutoCloseable {
   Map<String, ControlServer.Handler> commands() {
     Map<String, ControlServer.Handler> all = new HashMap<>();
     all.put(STATUS, request -> status());
-    all.put(CALIBRATE, request -> CalibrationReport.of(Futures.join(opened).calibrate()));
+    all.put(CALIBRATE, request -> calibrate());
     all.put(ADD, request -> changes.add(arguments(request, Changes.Addition.class)));
     all.put(FAIL, request -> changes.fail(arguments(request, Changes.Old.class)));
     all.put(REMOVE, request -> changes.remove(arguments(request, Changes.Old.class)));
@@ -256,6 +259,12 @@ public final class Session implements AutoCloseable {
 
   private static <T> T arguments(JsonNode request, Class<T> type) throws IOException {
     return Json.convert(request.path("arguments"), type);
+  }
+
+  private CalibrationReport calibrate() throws IOException {
+    CalibrationReport report = CalibrationReport.of(Futures.join(opened).calibrate());
+    System.gc(); // Only this frees its buffers, to which the next calibration would add its own.
+    return report;
   }
 
   private boolean cancelScrub() throws IOException {

@@ -66,6 +66,7 @@ public final class Journals {
   private final Events events;
   private final long timeoutNanos;
   private final int maxDataBlocks;
+  private final int windowFrames;
   private final JournalReads reads;
   private final Map<UUID, Entry> entries = new LinkedHashMap<>();
   private @Nullable Keeper keeper;
@@ -74,9 +75,17 @@ public final class Journals {
   private long faults;
   private long recordedFaults;
 
-  /** {@code maxDataBlocks} is how many blocks the index has memory for. */
+  /**
+   * The index has memory for {@code maxDataBlocks}, and a sweep for {@code windowFrames} at a time.
+   */
   public Journals(
-      Loop loop, Members members, Assembly assembly, OpenOptions options, int maxDataBlocks) {
+      Loop loop,
+      Members members,
+      Assembly assembly,
+      OpenOptions options,
+      int maxDataBlocks,
+      int windowFrames) {
+    this.windowFrames = windowFrames;
     this.loop = loop;
     this.members = members;
     this.maxDataBlocks = maxDataBlocks;
@@ -105,6 +114,10 @@ public final class Journals {
 
   public void keptBy(Keeper log) {
     keeper = log;
+  }
+
+  public int windowFrames() {
+    return windowFrames;
   }
 
   public JournalReads reads() {

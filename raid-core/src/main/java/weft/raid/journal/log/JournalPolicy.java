@@ -84,7 +84,8 @@ public final class JournalPolicy {
     this.memberData = memberData;
     this.found = found;
     mode = found.life() == 0 ? Mode.OFF : Mode.LEAVING;
-    window = new SweepWindow(loop, members.geometry(), cache, journals.reads());
+    window =
+        new SweepWindow(loop, members.geometry(), cache, journals.reads(), journals.windowFrames());
   }
 
   /** Hears that any recovery has ended. Until then the journals are only read. */

@@ -19,8 +19,6 @@ import weft.raid.memory.PlainFrame;
  * once, so that no batch takes a row without some of its blocks.
  */
 final class SweepWindow {
-  /** 8 MiB, which comes out of the process's fixed allowance. */
-  private static final int MAX_BLOCKS = 2048;
 
   private final Loop loop;
   private final Geometry geometry;
@@ -30,13 +28,14 @@ final class SweepWindow {
   private final FramePool<PlainFrame> pool;
   private boolean loading;
 
-  SweepWindow(Loop loop, Geometry geometry, MatrixStripeCache cache, JournalReads reads) {
+  SweepWindow(
+      Loop loop, Geometry geometry, MatrixStripeCache cache, JournalReads reads, int frames) {
     this.loop = loop;
     this.geometry = geometry;
     this.cache = cache;
     this.reads = reads;
     journaled = cache.journaled();
-    pool = new FramePool<>(Math.min(MAX_BLOCKS, cache.dirtyLimit() / 8), PlainFrame::new);
+    pool = new FramePool<>(Math.min(frames, cache.dirtyLimit() / 8), PlainFrame::new);
   }
 
   /** The dirty blocks that a sweep may have in memory. Writers get the rest. */

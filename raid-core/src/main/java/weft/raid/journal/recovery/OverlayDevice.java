@@ -1,49 +1,47 @@
 package weft.raid.journal.recovery;
 
-import static java.util.Objects.requireNonNull;
-
-import java.io.EOFException;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
-import java.nio.file.Files;
-import java.nio.file.StandardOpenOption;
 import java.util.ArrayList;
-import java.util.HashMap;
+import java.util.Arrays;
+import java.util.BitSet;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
-import weft.raid.md.layout.RowSet;
 
-/** A device whose changes go to a temporary file. The device itself is only read. */
+/**
+ * A device whose changes go to temporary files. So does the list of them, which takes no memory
+ * however scattered they are. The device itself is only read.
+ */
 final class OverlayDevice implements BlockDevice {
-  /** The file is handed out in pieces of this size. */
-  private static final int CHUNK_BYTES = 1 << 20;
+  private static final int SECTOR_BYTES = 512;
+  private static final long REGION_BYTES = 16 << 20;
+
+  // The states of a sector.
+  private static final byte UNCHANGED = 0;
+  private static final byte WRITTEN = 1;
+  private static final byte ZEROED = 2;
+
+  private interface Job {
+    CompletableFuture<Void> run() throws IOException;
+  }
 
   private final BlockDevice base;
-  private final FileChannel file;
-  private final Map<Long, Long> chunks = new HashMap<>();
+  private final TemporaryBytes data = new TemporaryBytes();
 
-  /** The bytes that the file holds. */
-  private final RowSet written = new RowSet();
+  /** A byte for each sector. */
+  private final TemporaryBytes states = new TemporaryBytes();
 
-  /** Those, and the bytes that have been zeroed. */
-  private final RowSet changed = new RowSet();
+  /** The regions in which any sector has changed. */
+  private final BitSet changed = new BitSet();
 
-  OverlayDevice(BlockDevice base) throws IOException {
+  OverlayDevice(BlockDevice base) {
     this.base = base;
-    file =
-        FileChannel.open(
-            Files.createTempFile("weft", ".overlay"),
-            StandardOpenOption.READ,
-            StandardOpenOption.WRITE,
-            StandardOpenOption.DELETE_ON_CLOSE);
   }
 
   @Override
@@ -68,19 +66,33 @@ final class OverlayDevice implements BlockDevice {
 
   @Override
   public synchronized CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    List<CompletableFuture<Void>> runs = new ArrayList<>();
-    long end = offsetBytes + Buffers.remaining(targets);
-    for (long at = offsetBytes, stop; at < end; at = stop) {
-      stop = Math.min(end, Math.min(edge(changed, at), edge(written, at)));
-      ByteBuffer[] run = Buffers.slice(targets, at - offsetBytes, stop - at);
-      runs.add(changed.contains(at) ? transfer(false, at, run) : base.read(at, run));
-    }
-    return Futures.all(runs);
+    return attempt(
+        () -> {
+          List<CompletableFuture<Void>> runs = new ArrayList<>();
+          long end = offsetBytes + Buffers.remaining(targets);
+          for (long at = offsetBytes, stop; at < end; at = stop) {
+            stop = runEnd(at, end);
+            ByteBuffer[] run = Buffers.slice(targets, at - offsetBytes, stop - at);
+            switch (state(at)) {
+              case UNCHANGED -> runs.add(base.read(at, run));
+              case WRITTEN -> data.read(at, run);
+              default ->
+                  Arrays.stream(run)
+                      .forEach(part -> part.put(part.position(), new byte[part.remaining()]));
+            }
+          }
+          return Futures.all(runs);
+        });
   }
 
   @Override
-  public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    return transfer(true, offsetBytes, sources);
+  public synchronized CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
+    return attempt(
+        () -> {
+          data.write(offsetBytes, sources);
+          mark(offsetBytes, Buffers.remaining(sources), WRITTEN);
+          return Futures.done();
+        });
   }
 
   @Override
@@ -91,9 +103,11 @@ final class OverlayDevice implements BlockDevice {
   @Override
   public synchronized CompletableFuture<Void> zero(
       long offsetBytes, long lengthBytes, boolean mayPunch) {
-    changed.add(offsetBytes, offsetBytes + lengthBytes);
-    written.remove(offsetBytes, offsetBytes + lengthBytes);
-    return Futures.done();
+    return attempt(
+        () -> {
+          mark(offsetBytes, lengthBytes, ZEROED);
+          return Futures.done();
+        });
   }
 
   @Override
@@ -108,35 +122,32 @@ final class OverlayDevice implements BlockDevice {
 
   @Override
   public synchronized CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    long length = Math.min(lengthBytes, edge(written, offsetBytes) - offsetBytes);
-    return written.contains(offsetBytes)
-        ? CompletableFuture.completedFuture(List.of(new Extent(length, false)))
-        : base.extents(offsetBytes, length);
+    List<Extent> found = new ArrayList<>();
+    return attempt(
+            () -> {
+              long length = runEnd(offsetBytes, offsetBytes + lengthBytes) - offsetBytes;
+              if (state(offsetBytes) != WRITTEN) {
+                return base.extents(offsetBytes, length).thenAccept(found::addAll);
+              }
+              found.add(new Extent(length, false));
+              return Futures.done();
+            })
+        .thenApply(none -> found);
   }
 
   /** Drops the changes, and leaves the device open. */
   @Override
-  public void close() {
-    try {
-      file.close();
+  public synchronized void close() {
+    try (states) {
+      data.close();
     } catch (IOException failure) {
       throw new UncheckedIOException(failure);
     }
   }
 
-  private synchronized CompletableFuture<Void> transfer(
-      boolean write, long offsetBytes, ByteBuffer[] buffers) {
-    long offset = offsetBytes;
+  private CompletableFuture<Void> attempt(Job job) {
     try {
-      for (ByteBuffer buffer : buffers) {
-        for (int at = buffer.position(), length;
-            at < buffer.limit();
-            at += length, offset += length) {
-          length = (int) Math.min(buffer.limit() - at, CHUNK_BYTES - offset % CHUNK_BYTES);
-          move(write, offset, buffer.slice(at, length));
-        }
-      }
-      return Futures.done();
+      return job.run();
     } catch (IOException failure) {
       return Futures.failed(
           DeviceException.Kind.IO,
@@ -144,34 +155,36 @@ final class OverlayDevice implements BlockDevice {
     }
   }
 
-  /** Bytes within one chunk. If they are read, they are all written or all zeroed. */
-  private void move(boolean write, long offset, ByteBuffer bytes) throws IOException {
-    if (write) {
-      chunks.putIfAbsent(offset / CHUNK_BYTES, (long) chunks.size());
-      written.add(offset, offset + bytes.remaining());
-      changed.add(offset, offset + bytes.remaining());
-    }
-    if (!written.contains(offset)) {
-      bytes.put(new byte[bytes.remaining()]);
-      return;
-    }
-    long place =
-        requireNonNull(chunks.get(offset / CHUNK_BYTES)) * CHUNK_BYTES + offset % CHUNK_BYTES;
-    while (bytes.hasRemaining()) {
-      if ((write
-              ? file.write(bytes, place + bytes.position())
-              : file.read(bytes, place + bytes.position()))
-          < 0) {
-        throw new EOFException("it has shrunk");
-      }
-    }
+  private byte state(long offsetBytes) throws IOException {
+    ByteBuffer one = ByteBuffer.allocate(1);
+    states.read(offsetBytes / SECTOR_BYTES, one);
+    return one.get(0);
   }
 
-  /** The next place above this one at which the set begins or ends. */
-  private static long edge(RowSet set, long at) {
-    long next = set.next(at);
-    return next == at
-        ? requireNonNull(set.ranges().floorEntry(at)).getValue()
-        : next < 0 ? Long.MAX_VALUE : next;
+  /** Where the run of sectors in one state ends, or some place before that. */
+  private long runEnd(long offsetBytes, long endBytes) throws IOException {
+    int region = (int) (offsetBytes / REGION_BYTES);
+    if (!changed.get(region)) {
+      int next = changed.nextSetBit(region);
+      return next < 0 ? endBytes : Math.min(endBytes, next * REGION_BYTES);
+    }
+    byte[] run = new byte[(int) (Math.min(REGION_BYTES, endBytes - offsetBytes) / SECTOR_BYTES)];
+    states.read(offsetBytes / SECTOR_BYTES, ByteBuffer.wrap(run));
+    int count = 1;
+    while (count < run.length && run[count] == run[0]) {
+      count++;
+    }
+    return offsetBytes + (long) count * SECTOR_BYTES;
+  }
+
+  private void mark(long offsetBytes, long lengthBytes, byte state) throws IOException {
+    for (long done = 0; done < lengthBytes; done += REGION_BYTES) {
+      byte[] run = new byte[(int) (Math.min(REGION_BYTES, lengthBytes - done) / SECTOR_BYTES)];
+      Arrays.fill(run, state);
+      states.write((offsetBytes + done) / SECTOR_BYTES, ByteBuffer.wrap(run));
+    }
+    changed.set(
+        (int) (offsetBytes / REGION_BYTES),
+        (int) ((offsetBytes + lengthBytes + REGION_BYTES - 1) / REGION_BYTES));
   }
 }

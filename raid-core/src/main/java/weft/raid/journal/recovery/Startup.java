@@ -16,6 +16,7 @@ import weft.raid.md.assembly.Survey;
 import weft.raid.md.format.PrivateArea;
 import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.setup.Areas;
+import weft.raid.member.Heartbeat;
 import weft.raid.member.Sightings;
 import weft.raid.memory.Frame;
 import weft.raid.model.OpenOptions;
@@ -64,6 +65,9 @@ public final class Startup {
     Assembly assembly = plan.assembly();
     if (!options.readOnly()) {
       survey.checkWritable(assembly.seated());
+    }
+    if (plan.log() != null) {
+      Heartbeat.refuseRival(loop, assembly);
     }
     if ((plan.log() != null || assembly.freshest().awaitsBackup()) && options.readOnly()) {
       return onOverlays(
@@ -161,13 +165,12 @@ public final class Startup {
       plan.assembly().warnings().forEach(options.listener());
       OpenOptions writing =
           new OpenOptions()
-              .cacheBytes(16 << 20)
+              .cacheBytes(Math.min(16 << 20, options.cacheBytes()))
               .memberTimeout(options.memberTimeout())
               .onProgress(options.onProgress())
               .listener(options.listener());
-      Engine recovering = recovered(loop, plan, writing);
-      Map<Long, Frame> deferred = loop.await(recovering.recovery().deferred());
-      loop.await(recovering.shut());
+      Map<Long, Frame> deferred = recoverAndShut(loop, plan, writing);
+
       options
           .listener()
           .accept("The recovery is only in temporary files. The members still need it.");
@@ -178,6 +181,15 @@ public final class Startup {
       overlays.forEach(BlockDevice::close);
       throw failure;
     }
+  }
+
+  /** Gives the recovered blocks that had no place to go. */
+  private static Map<Long, Frame> recoverAndShut(Loop loop, StartupPlan plan, OpenOptions options)
+      throws IOException {
+    Engine engine = recovered(loop, plan, options);
+    Map<Long, Frame> deferred = loop.await(engine.recovery().deferred());
+    loop.await(engine.shut());
+    return deferred;
   }
 
   /** A read-only array, with the recovered blocks that had no place to go. */

@@ -3,6 +3,7 @@ package weft.raid.md.assembly;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.md.format.Feature;
@@ -48,22 +49,42 @@ final class Evidence {
                         hasItsName(one.name()) && (isOlderThanSeen(one) || hasMoved(one.name())));
   }
 
-  /** A copy that was taken while the log was open lacks a header that every member has had. */
   Optional<String> proofAgainst(Candidate member) {
     LogHeader own = member.header();
     List<Integer> stamps = Candidate.logStamps(members);
-    // One that is being rebuilt may have joined since the last header.
-    if (own == null || stamps.size() != 1 || (own.generation() == 0 && !member.whole())) {
-      return Optional.empty();
-    }
-    int stamp = stamps.get(0);
-    long settled =
-        headers().filter(one -> one.stamp() == stamp).mapToLong(LogHeader::settled).max().orElse(0);
-    return (own.stamp() == stamp ? own.generation() : 0) < settled
+    boolean copy =
+        own != null
+            && (stamps.isEmpty()
+                ? closedAnotherLog(member, own)
+                : stamps.size() == 1 && lacksSettledHeader(member, own, stamps.get(0)));
+    return copy
         ? Optional.of(
             "%s is an old copy of a member: the others' log has gone on since."
                 .formatted(member.name()))
         : Optional.empty();
+  }
+
+  /** As one does that was copied while the log was open. */
+  private boolean lacksSettledHeader(Candidate member, LogHeader own, int stamp) {
+    if (own.generation() == 0 && !member.whole()) {
+      return false; // It may have joined since the last header.
+    }
+    long settled =
+        headers().filter(one -> one.stamp() == stamp).mapToLong(LogHeader::settled).max().orElse(0);
+    return (own.stamp() == stamp ? own.generation() : 0) < settled;
+  }
+
+  /**
+   * One update behind, a member of a copy of the array looks like one that a power cut left behind.
+   */
+  private boolean closedAnotherLog(Candidate member, LogHeader own) {
+    Predicate<LogHeader> closed = header -> header.epoch() == 0 && header.stamp() != 0;
+    return member.superblock().events() < freshest.events()
+        && closed.test(own)
+        && members.stream()
+            .filter(one -> one.superblock().events() == freshest.events())
+            .map(Candidate::header)
+            .allMatch(other -> other != null && closed.test(other) && other.stamp() != own.stamp());
   }
 
   Optional<String> doubtAbout(Candidate member) {

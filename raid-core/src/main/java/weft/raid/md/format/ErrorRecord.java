@@ -25,6 +25,10 @@ import weft.raid.model.MemberStatus;
  */
 public record ErrorRecord(long sequence, Map<Long, MemberStatus.Errors> byDisk) {
   public static final List<Long> OFFSETS_BYTES = List.of(480L << 10, 484L << 10);
+
+  /** The block below them, which only has to change. */
+  public static final long HEARTBEAT_OFFSET_BYTES = 476L << 10;
+
   public static final int MAX_DISKS = 128;
   public static final ErrorRecord NONE = new ErrorRecord(0, Map.of());
 
@@ -32,7 +36,7 @@ public record ErrorRecord(long sequence, Map<Long, MemberStatus.Errors> byDisk) 
   private static final int CHECKED = 16;
 
   public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
-    return RowList.hasRoom(member, bitmap, OFFSETS_BYTES.get(0));
+    return RowList.hasRoom(member, bitmap, HEARTBEAT_OFFSET_BYTES);
   }
 
   public MemberStatus.Errors of(Superblock member) {
