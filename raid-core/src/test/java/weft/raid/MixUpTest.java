@@ -58,6 +58,15 @@ class MixUpTest {
   }
 
   @Test
+  void aMemberOfACopyThatIsOneUpdateBehindIsLeftOut() throws IOException {
+    mixWithCopy(Shape.RAID5, 1);
+    Forgery.editSuperblock(sim.disks.get(1), block -> block.putLong(200, block.getLong(200) - 1));
+    sim.open(SimulatedArray.small());
+    assertThat(sim.states().get(1)).isEqualTo(State.STALE);
+    sim.checkVolume();
+  }
+
+  @Test
   void aMemberOfACleanCopyIsLeftOutOfACrashedArray() throws IOException {
     mixWithCopy(Shape.RAID5);
     SimulatedDisk before = sim.disks.get(1).copy(sim.loop, "backup", 0);

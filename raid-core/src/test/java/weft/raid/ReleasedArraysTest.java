@@ -21,8 +21,8 @@ import weft.disk.file.FileDevice;
 import weft.raid.model.OpenOptions;
 
 /**
- * Arrays that the first release wrote, with 16 KiB chunks. Its server got 1 MiB of ones at 0, a
- * flush, 8 KiB of twos at 4608, 4 KiB of threes at 2 MiB and another flush, and was then stopped or
+ * Arrays that the releases wrote, with 16 KiB chunks. Each server got 1 MiB of ones at 0, a flush,
+ * 8 KiB of twos at 4608, 4 KiB of threes at 2 MiB and another flush, and was then stopped or
  * killed.
  */
 class ReleasedArraysTest {
@@ -30,13 +30,17 @@ class ReleasedArraysTest {
 
   @ParameterizedTest
   @CsvSource({
-    "raid5-clean, 012, false",
-    "raid5-clean, 02, false",
-    "raid5-crashed, 012, true",
-    "raid5-crashed, 12, true",
-    "raid5-crashed, 01, true",
-    "raid6-crashed, 0123, true",
-    "raid6-crashed, 03, true"
+    "release-1/raid5-clean, 012, false",
+    "release-1/raid5-clean, 02, false",
+    "release-1/raid5-crashed, 012, true",
+    "release-1/raid5-crashed, 12, true",
+    "release-1/raid5-crashed, 01, true",
+    "release-1/raid6-crashed, 0123, true",
+    "release-1/raid6-crashed, 03, true",
+    "release-2/raid1-crashed, 01, true",
+    "release-2/raid1-crashed, 1, true",
+    "release-2/raid5-journal, 012j, true",
+    "release-2/raid5-journal, 02j, true"
   })
   void opensWhole(String name, String slots, boolean crashed) throws IOException {
     List<BlockDevice> members = new ArrayList<>();
@@ -44,8 +48,7 @@ class ReleasedArraysTest {
     try (ThreadLoop loop = new ThreadLoop()) {
       for (char slot : slots.toCharArray()) {
         try (InputStream packed =
-            new GZIPInputStream(
-                getClass().getResourceAsStream("release-1/" + name + "-" + slot + ".gz"))) {
+            new GZIPInputStream(getClass().getResourceAsStream(name + "-" + slot + ".gz"))) {
           Files.copy(packed, folder.resolve("" + slot));
         }
         members.add(FileDevice.open(folder.resolve("" + slot), Access.READ_WRITE));

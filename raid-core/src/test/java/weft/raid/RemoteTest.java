@@ -284,6 +284,27 @@ class RemoteTest {
   }
 
   @Test
+  void aSecondServerNeverReplaysTheLogOfOneThatRuns() throws IOException {
+    start(Shape.RAID5, 5);
+    sim.write(0, 4096);
+    sim.flush();
+    keepWriting();
+    Nodes others = new Nodes(sim);
+    assertThatThrownBy(
+            () -> Raid.open(sim.loop, SimulatedArray.small(), others.connect(sim.disks, 0)))
+        .hasMessageContainingAll("Another server is writing", "Nothing was written");
+    assertThat(state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.cutPower();
+    nodes.open(SimulatedArray.small());
+    sim.checkVolume();
+  }
+
+  private void keepWriting() {
+    sim.array.write(0, ByteBuffer.wrap(sim.expected, 0, 4096));
+    sim.loop.schedule(SECOND, this::keepWriting);
+  }
+
+  @Test
   void aMemberThatGaveErrorsOrWasFailedByHandStaysOut() throws IOException {
     start(new Shape(Level.RAID6, 4, 16 << 10), 6);
     sim.array.fail(MemberRef.inSlot(0));

@@ -42,7 +42,7 @@ public final class EarlierArray {
   public static void refuse(Loop loop, OpenMembers members) throws IOException {
     if (!story(loop, members).isEmpty()) {
       throw new IOException(
-          "That would destroy an earlier array on these disks. Nothing was written. weft examine shows the way back to it."
+          "Writing would destroy an earlier array on these disks. Nothing was written. weft examine shows the way back to it."
               + " Only if it is no longer wanted, give it up with: weft adopt --force");
     }
   }

@@ -32,6 +32,7 @@ import weft.tools.console.Context;
 import weft.tools.host.KernelDevice;
 import weft.tools.host.Systemd;
 import weft.tools.members.BlankVolume;
+import weft.tools.members.EarlierArray;
 import weft.tools.members.ImageMaps;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
@@ -185,6 +186,9 @@ public final class Server {
     }
     members.choose(loop);
     options.witness(members.witness());
+    if (!options.readOnly() && !options.force()) {
+      EarlierArray.refuse(loop, members);
+    }
     Posix.becomeIoFlusher(); // No thread that serves has started yet.
     return options.readOnly() && (rescue.layout() != null || isForRescue(loop, members));
   }
