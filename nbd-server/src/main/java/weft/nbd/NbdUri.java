@@ -38,17 +38,6 @@ public record NbdUri(
       Pattern.compile(
           "(?i)nbd(s?)(\\+unix)?://(?:[^/?@]*@)?(\\[[^]/?]+]|[^:/?\\[]*)(?::(\\d{1,5}))?(?:/([^?]*))?(?:\\?(.*))?");
 
-  /** One whose server's certificate is checked. */
-  public NbdUri(
-      String text,
-      SocketAddress address,
-      String export,
-      boolean tls,
-      @Nullable Path certificates,
-      @Nullable String tlsHost) {
-    this(text, address, export, tls, certificates, tlsHost, true);
-  }
-
   /** Whether the word is meant as one, and not as a path. */
   public static boolean looksLike(String word) {
     return SCHEME.matcher(word).matches();

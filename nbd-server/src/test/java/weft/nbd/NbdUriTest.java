@@ -52,7 +52,8 @@ class NbdUriTest {
   void verificationIsOnUnlessItIsNamed() {
     NbdUri parsed = NbdUri.parse("nbds://a");
     assertThat(parsed.verifyPeer()).isTrue();
-    assertThat(new NbdUri("nbds://a", parsed.address(), "", true, null, "a")).isEqualTo(parsed);
+    assertThat(new NbdUri("nbds://a", parsed.address(), "", true, null, "a", true))
+        .isEqualTo(parsed);
   }
 
   @Test

@@ -41,12 +41,6 @@ public final class Raid {
   private Raid() {}
 
   /** Makes the refusals of {@link #create}, and writes nothing. */
-  public static void check(CreateOptions options, List<@Nullable BlockDevice> slots)
-      throws RaidException {
-    check(options, slots, List.of());
-  }
-
-  /** The same, for an array with journals. */
   public static void check(
       CreateOptions options, List<@Nullable BlockDevice> slots, List<BlockDevice> journals)
       throws RaidException {

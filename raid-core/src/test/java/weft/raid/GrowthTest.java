@@ -58,7 +58,7 @@ class GrowthTest {
     sim.loop.runFor(10 * SECOND);
     assertThat(sim.array.status().task())
         .extracting(ArrayStatus.Task::kind, ArrayStatus.Task::doneBytes, ArrayStatus.Task::paused)
-        .containsExactly("grow", 0L, true);
+        .containsExactly(ArrayStatus.Task.Kind.GROW, 0L, true);
     sim.write(100_000, 50_000);
     sim.array.stop();
 
@@ -95,7 +95,7 @@ class GrowthTest {
     sim.disks.subList(0, 2).forEach(disk -> disk.addBadSector(sim.rowOffset(41)));
     sim.open(SimulatedArray.small()).grow(MORE, List.of(sim.newDisk()));
     sim.loop.runFor(60 * SECOND);
-    assertThat(sim.array.status().task().kind()).isEqualTo("grow");
+    assertThat(sim.array.status().task().kind()).isEqualTo(ArrayStatus.Task.Kind.GROW);
     assertThat(sim.said).anyMatch(line -> line.startsWith("The growth waits"));
 
     sim.disks.get(0).removeBadSector(sim.rowOffset(41));

@@ -23,6 +23,7 @@ import weft.disk.sim.SimulatedDisk.Op;
 import weft.raid.md.format.JournalLabel;
 import weft.raid.md.format.LogHeader;
 import weft.raid.model.ArrayEvent;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.JournalStatus.State;
 import weft.raid.model.Level;
@@ -248,7 +249,7 @@ class JournalTest {
     sim.journals.clear();
     sim.open(SimulatedArray.small().discardLog(true));
     assertThat(sim.said).anyMatch(line -> line.contains("flushed writes may be lost"));
-    assertThat(sim.array.status().task().kind()).isEqualTo("resync");
+    assertThat(sim.array.status().task().kind()).isEqualTo(ArrayStatus.Task.Kind.RESYNC);
     sim.awaitJobs();
     sim.array.stop();
     sim.open(SimulatedArray.small());

@@ -15,6 +15,7 @@ import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
+import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus.State;
 
 /**
@@ -107,7 +108,8 @@ class MixUpTest {
     sim.awaitJobs();
     assertThat(sim.array.checkNew(sim.disks.get(2), null)).as("free to overwrite").isFalse();
     assertThat(sim.disks.get(2).writes()).isEqualTo(writes);
-    assertThat(Raid.examine(sim.loop, sim.disks.get(2)).orElseThrow().role()).isEqualTo("unknown");
+    assertThat(Raid.examine(sim.loop, sim.disks.get(2)).orElseThrow().role())
+        .isEqualTo(MemberReport.Role.UNKNOWN);
   }
 
   @ParameterizedTest

@@ -143,7 +143,8 @@ final class SimulatedArray {
 
   static ArrayStatus create(SimLoop loop, Shape shape, List<SimulatedDisk> disks) {
     CreateOptions options =
-        new CreateOptions(shape.level(), shape.chunkBytes(), "test", false, shape.layout());
+        new CreateOptions(
+            shape.level(), shape.chunkBytes(), "test", false, shape.layout(), null, null);
     try {
       return Raid.create(loop, options, new ArrayList<>(disks));
     } catch (IOException failure) {
@@ -234,7 +235,7 @@ final class SimulatedArray {
 
   private boolean growthWaits() throws IOException {
     ArrayStatus now = array.status();
-    return now.task().kind().equals("grow")
+    return now.task().kind() == ArrayStatus.Task.Kind.GROW
         && (!now.lost().isEmpty() || now.activity().deferredBytes() > 0);
   }
 

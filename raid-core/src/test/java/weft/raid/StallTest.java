@@ -22,7 +22,6 @@ import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.GrowOptions;
-import weft.raid.model.Layout;
 import weft.raid.model.Level;
 import weft.raid.model.OpenOptions;
 
@@ -57,9 +56,7 @@ class StallTest {
   void noRequestWaitsLong(Command command) throws IOException {
     List<SimulatedDisk> disks = SimulatedArray.newDisks(loop, 3, MEMBER_BYTES, DISK);
     Raid.create(
-        loop,
-        new CreateOptions(Level.RAID5, 128 << 10, "test", true, Layout.LEFT_SYMMETRIC),
-        new ArrayList<>(disks));
+        loop, new CreateOptions(Level.RAID5, 128 << 10, "test", true), new ArrayList<>(disks));
     array = Raid.open(loop, new OpenOptions().cacheBytes(32 * MIB), new ArrayList<>(disks));
     span = array.sizeBytes();
     while (array.status().activity().dirtyBytes() < 20 * MIB) {

@@ -64,7 +64,8 @@ public final class Rehearsal {
 
   /** So that a client's first requests need not wait for classes either. */
   private static void use(Path socket) throws IOException {
-    NbdUri uri = new NbdUri("rehearsal", UnixDomainSocketAddress.of(socket), "", false, null, null);
+    NbdUri uri =
+        new NbdUri("rehearsal", UnixDomainSocketAddress.of(socket), "", false, null, null, true);
     try (NbdClient client = new NbdClient(0, line -> {});
         BlockDevice volume = client.open(uri, true)) {
       ByteBuffer small = ByteBuffer.allocate(4096);

@@ -35,7 +35,7 @@ class ControlTest {
 
   private ControlServer start(String uuid, Map<String, ControlServer.Handler> commands)
       throws IOException {
-    ServerIdentity identity = new ServerIdentity(1, "host:box", uuid, List.of());
+    ServerIdentity identity = new ServerIdentity(1, "host:box", uuid, List.of(), null);
     ControlServer server = ControlServer.start(shop.runtime(), () -> identity, commands);
     shop.afterwards(server);
     return server;

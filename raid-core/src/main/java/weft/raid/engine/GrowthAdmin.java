@@ -160,7 +160,7 @@ public final class GrowthAdmin {
     if (task != null) {
       throw refusal(
           "The array's task '%s' has not ended.".formatted(task.kind()),
-          task.kind().equals("scrub")
+          task.kind() == ArrayStatus.Task.Kind.SCRUB
               ? "Wait for it, or use: weft scrub --cancel"
               : "Wait for it; see: weft status");
     }

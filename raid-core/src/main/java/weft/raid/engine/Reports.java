@@ -14,6 +14,7 @@ import weft.raid.md.format.ScrubRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.ArrayStatus.Task.Kind;
 import weft.raid.model.Calibration;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberStatus;
@@ -99,30 +100,34 @@ public final class Reports {
   private ArrayStatus.@Nullable Task owed(@Nullable ScrubRecord scrubs) {
     long total = geometry.rows() * BLOCK_BYTES;
     if (assembly.syncedRows() < geometry.rows()) {
-      return new ArrayStatus.Task("resync", assembly.syncedRows() * BLOCK_BYTES, total, 0);
+      return waiting(Kind.RESYNC, assembly.syncedRows() * BLOCK_BYTES, total);
     }
-    String kind = assembly.state() == ArrayStatus.State.HEALTHY ? "replace" : "rebuild";
+    Kind kind = assembly.state() == ArrayStatus.State.HEALTHY ? Kind.REPLACE : Kind.REBUILD;
     long built =
         assembly.seated().stream().mapToLong(Candidate::builtRows).min().orElse(Long.MAX_VALUE);
     if (built != Long.MAX_VALUE) {
-      return new ArrayStatus.Task(kind, Math.min(total, built * BLOCK_BYTES), total, 0);
+      return waiting(kind, Math.min(total, built * BLOCK_BYTES), total);
     }
     if (geometry.reshaping()) {
-      return new ArrayStatus.Task("grow", geometry.movedRows() * BLOCK_BYTES, total, 0);
+      return waiting(Kind.GROW, geometry.movedRows() * BLOCK_BYTES, total);
     }
     FillRecord fill =
         assembly.fills().values().stream()
             .min(Comparator.comparingLong(FillRecord::zeroedRows))
             .orElse(null);
     if (fill != null) {
-      return new ArrayStatus.Task(
-          "grow", fill.zeroedRows() * BLOCK_BYTES - total, fill.toRows() * BLOCK_BYTES - total, 0);
+      return waiting(
+          Kind.GROW, fill.zeroedRows() * BLOCK_BYTES - total, fill.toRows() * BLOCK_BYTES - total);
     }
     return scrubs != null
             && scrubs.latest().state() == ScrubRecord.State.RUNNING
             && assembly.state() == ArrayStatus.State.HEALTHY
-        ? new ArrayStatus.Task(
-            "scrub", Math.min(geometry.rows(), scrubs.latest().doneRows()) * BLOCK_BYTES, total, 0)
+        ? waiting(
+            Kind.SCRUB, Math.min(geometry.rows(), scrubs.latest().doneRows()) * BLOCK_BYTES, total)
         : null;
+  }
+
+  private static ArrayStatus.Task waiting(Kind kind, long doneBytes, long totalBytes) {
+    return new ArrayStatus.Task(kind, doneBytes, totalBytes, 0, false);
   }
 }

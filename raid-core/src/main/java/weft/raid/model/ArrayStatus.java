@@ -1,6 +1,7 @@
 package weft.raid.model;
 
 import java.util.List;
+import java.util.Locale;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 
@@ -44,15 +45,24 @@ public record ArrayStatus(
   public record Range(long offsetBytes, long lengthBytes) {}
 
   /**
-   * Background work, in bytes of one member. Its kind is resync, rebuild, replace, grow or scrub.
+   * Background work, in bytes of one member.
    *
    * @param paused whether its rate is limited to nothing
    */
   public record Task(
-      String kind, long doneBytes, long totalBytes, long bytesPerSecond, boolean paused) {
-    /** One that is not paused. */
-    public Task(String kind, long doneBytes, long totalBytes, long bytesPerSecond) {
-      this(kind, doneBytes, totalBytes, bytesPerSecond, false);
+      Kind kind, long doneBytes, long totalBytes, long bytesPerSecond, boolean paused) {
+    /** What the work is. */
+    public enum Kind {
+      RESYNC,
+      REBUILD,
+      REPLACE,
+      GROW,
+      SCRUB;
+
+      @Override
+      public String toString() {
+        return name().toLowerCase(Locale.ROOT);
+      }
     }
   }
 
@@ -84,49 +94,7 @@ public record ArrayStatus(
       Latency readLatency,
       Latency writeLatency,
       Latency flushLatency,
-      long deferredBytes) {
-    /** With nothing deferred. */
-    public Activity(
-        long cacheBytes,
-        long dirtyBytes,
-        long lowMarkBytes,
-        long highMarkBytes,
-        boolean full,
-        long readBytes,
-        long writtenBytes,
-        long filledBytes,
-        long requestsSaved,
-        int streams,
-        long prefetchDepthBytes,
-        long prefetchUsedBytes,
-        long prefetchWastedBytes,
-        int hints,
-        long stageReadBytes,
-        Latency readLatency,
-        Latency writeLatency,
-        Latency flushLatency) {
-      this(
-          cacheBytes,
-          dirtyBytes,
-          lowMarkBytes,
-          highMarkBytes,
-          full,
-          readBytes,
-          writtenBytes,
-          filledBytes,
-          requestsSaved,
-          streams,
-          prefetchDepthBytes,
-          prefetchUsedBytes,
-          prefetchWastedBytes,
-          hints,
-          stageReadBytes,
-          readLatency,
-          writeLatency,
-          flushLatency,
-          0);
-    }
-  }
+      long deferredBytes) {}
 
   /** Of the requests of the last 10 to 20 seconds, from their start to their answer. */
   public record Latency(long p50Micros, long p99Micros, long maxMicros) {}

@@ -27,12 +27,7 @@ public record CreateOptions(
   public static final long MIN_MEMBER_BYTES = 16L << 20;
 
   public CreateOptions(Level level, int chunkBytes, String name, boolean assumeClean) {
-    this(level, chunkBytes, name, assumeClean, Layout.LEFT_SYMMETRIC);
-  }
-
-  public CreateOptions(
-      Level level, int chunkBytes, String name, boolean assumeClean, Layout layout) {
-    this(level, chunkBytes, name, assumeClean, layout, null, null);
+    this(level, chunkBytes, name, assumeClean, Layout.LEFT_SYMMETRIC, null, null);
   }
 
   public CreateOptions {

@@ -9,7 +9,6 @@ import org.jspecify.annotations.Nullable;
  * What one member says of itself and its array. Nothing in it has been compared with other members.
  *
  * @param name as on the disk: escape it before showing it
- * @param role "active", "rebuilding", "spare", "faulty", "journal" or "unknown"
  * @param slot null unless it claims one
  * @param slots one letter for each slot, as this member last saw them: A for held, a dot for empty
  * @param privateArea "present", or what is wrong with it
@@ -27,7 +26,7 @@ public record MemberReport(
     int layout,
     int chunkBytes,
     int raidDisks,
-    String role,
+    Role role,
     @Nullable Integer slot,
     String slots,
     long events,
@@ -41,6 +40,16 @@ public record MemberReport(
     List<UUID> journals,
     @Nullable Reshape reshape,
     List<ArrayStatus.Range> badBlocks) {
+  /** What the member says that it is to its array. */
+  public enum Role {
+    ACTIVE,
+    REBUILDING,
+    SPARE,
+    FAULTY,
+    JOURNAL,
+    UNKNOWN
+  }
+
   /**
    * A reshape under way. The report's own layout and chunk are the old ones, and its count of
    * members is the new one.
@@ -53,56 +62,13 @@ public record MemberReport(
   /** The {@link #metadata} of one of weft's journals, which knows only which array it is for. */
   public static final String JOURNAL_METADATA = "weft-journal";
 
-  /** With no journals, reshape or bad blocks. */
-  public MemberReport(
-      String path,
-      String metadata,
-      String name,
-      UUID uuid,
-      UUID memberUuid,
-      int level,
-      int layout,
-      int chunkBytes,
-      int raidDisks,
-      String role,
-      @Nullable Integer slot,
-      String slots,
-      long events,
-      Instant updated,
-      boolean dirty,
-      long dataOffsetBytes,
-      long dataBytes,
-      String privateArea,
-      @Nullable Calibration calibration,
-      @Nullable String unsupported) {
-    this(
-        path,
-        metadata,
-        name,
-        uuid,
-        memberUuid,
-        level,
-        layout,
-        chunkBytes,
-        raidDisks,
-        role,
-        slot,
-        slots,
-        events,
-        updated,
-        dirty,
-        dataOffsetBytes,
-        dataBytes,
-        privateArea,
-        calibration,
-        unsupported,
-        List.of(),
-        null,
-        List.of());
-  }
-
   /** Whether it is one of weft's journals, and no member. */
   public boolean isJournal() {
     return metadata.equals(JOURNAL_METADATA);
+  }
+
+  /** Whether a slot was held when this member was last written. */
+  public boolean seesHeld(int slotIndex) {
+    return slotIndex < slots.length() && slots.charAt(slotIndex) != '.';
   }
 }

@@ -50,6 +50,11 @@ public record MemberStatus(
     /** It missed writes. */
     STALE,
     FAILED,
-    MISSING
+    MISSING;
+
+    /** Whether the device is there, but the array no longer uses it. */
+    public boolean isDropped() {
+      return this == STALE || this == FAILED;
+    }
   }
 }

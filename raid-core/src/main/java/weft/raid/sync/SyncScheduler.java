@@ -16,6 +16,7 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.ArrayStatus.Task.Kind;
 import weft.raid.model.Calibration;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
@@ -210,27 +211,27 @@ public final class SyncScheduler {
             .filter(one -> !one.state().whole() || one.state().replacement())
             .toList();
     if (!members.parity().syncDurable()) {
-      return task("resync", members.parity().syncedRows());
+      return task(Kind.RESYNC, members.parity().syncedRows());
     }
     if (!unbuilt.isEmpty()) {
       return task(
           members.degradedMask() == 0 || unbuilt.stream().allMatch(one -> one.state().replacement())
-              ? "replace"
-              : "rebuild",
+              ? Kind.REPLACE
+              : Kind.REBUILD,
           builtRows(unbuilt));
     }
     if (growth.underWay()) {
-      return task("grow", growth.doneRows(), growth.totalRows());
+      return task(Kind.GROW, growth.doneRows(), growth.totalRows());
     }
     Scrub scrub = scrubs.running();
-    return scrub == null ? null : task("scrub", scrub.doneRows());
+    return scrub == null ? null : task(Kind.SCRUB, scrub.doneRows());
   }
 
-  private ArrayStatus.Task task(String kind, long rows) {
+  private ArrayStatus.Task task(Kind kind, long rows) {
     return task(kind, rows, members.geometry().rows());
   }
 
-  private ArrayStatus.Task task(String kind, long rows, long total) {
+  private ArrayStatus.Task task(Kind kind, long rows, long total) {
     long nanos = loop.nanoTime() - older.nanos;
     long rate =
         nanos < CHECKPOINT_NANOS / 6

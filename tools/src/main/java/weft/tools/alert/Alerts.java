@@ -120,7 +120,7 @@ public final class Alerts implements AutoCloseable {
     for (Channel channel : channels) {
       try {
         channel.delivery.send(
-            new Alert("test", array, "", "This is a test. Nothing has happened to the array."));
+            new Alert(null, array, "", "This is a test. Nothing has happened to the array."));
       } catch (IOException failure) {
         failures.add(Text.reason(failure));
       }

@@ -85,9 +85,8 @@ final class ExamineCommand extends Subcommand {
             BlockDevice mended = Rescue.member(loop, device, true, others);
             Restoring.enlarged(device, mended).ifPresent(context::say);
             MemberReport report = examine(loop, one.path, device, mended, findings);
-            context.print(
-                json ? "" : (entries.isEmpty() ? "" : "\n") + ExamineReport.of(report).text());
-            entries.add(ExamineReport.of(report));
+            context.print(json ? "" : (entries.isEmpty() ? "" : "\n") + ExamineReport.text(report));
+            entries.add(ExamineReport.json(report));
           } catch (IOException failure) {
             entries.add(unreadable(context, device.name(), failure));
           }

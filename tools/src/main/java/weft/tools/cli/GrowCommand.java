@@ -10,6 +10,7 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.GrowthPlan;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
@@ -122,7 +123,7 @@ final class GrowCommand extends ArrayCommand {
         context.print(FileSystemGrowth.advice(end));
       }
     }
-    if (!end.state().equals("healthy")) {
+    if (end.state() != ArrayStatus.State.HEALTHY) {
       throw new IOException("A member has failed meanwhile. No data is lost. See: weft status");
     }
     return 0;
@@ -147,7 +148,7 @@ final class GrowCommand extends ArrayCommand {
   }
 
   private static boolean isGrowing(StatusReport status) {
-    return status.task() != null && status.task().kind().equals("grow");
+    return status.task() != null && status.task().kind() == ArrayStatus.Task.Kind.GROW;
   }
 
   private static String describe(StatusReport now, GrowthPlan plan) {

@@ -11,6 +11,7 @@ import picocli.CommandLine.Option;
 import weft.disk.BlockDevice;
 import weft.disk.file.Access;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberStatus;
 import weft.tools.console.Context;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Disks;
@@ -64,16 +65,19 @@ final class NewMemberFlags {
           detach
               ? target.status()
               : Progress.await(
-                  context, target, now -> find(now, addition).state().equals("rebuilding"));
+                  context,
+                  target,
+                  now -> find(now, addition).state() == MemberStatus.State.REBUILDING);
       member = find(end, addition);
       lost = end.lost();
     }
-    if (member.state().equals("failed")) {
+    if (member.state() == MemberStatus.State.FAILED) {
       throw new IOException(
           path
               + " failed while it was being built. The array is as it was before. Try another disk.");
     }
-    String place = member.slot() == null ? "a spare" : member.state() + " in slot " + member.slot();
+    String place =
+        member.slot() == null ? "a spare" : Text.word(member.state()) + " in slot " + member.slot();
     context.print(Text.escape(path + " is " + place + ".") + "\n");
     if (!ArrayArgument.isName(array)) {
       context.say("If you serve the array by naming its members, name this one too.");
@@ -112,6 +116,7 @@ final class NewMemberFlags {
                 member.path() != null
                     && member.path().matches(Pattern.quote(addition.path()) + "(#\\d+)?"))
         .findFirst()
-        .orElse(new StatusReport.Member(null, addition.path(), "failed", null, 0, 0));
+        .orElse(
+            new StatusReport.Member(null, addition.path(), MemberStatus.State.FAILED, null, 0, 0));
   }
 }

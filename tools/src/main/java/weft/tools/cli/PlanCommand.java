@@ -3,7 +3,6 @@ package weft.tools.cli;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -16,6 +15,7 @@ import weft.tools.report.StatusReport;
 import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
 import weft.tools.text.Sizes;
+import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 @Command(
@@ -88,7 +88,7 @@ final class PlanCommand extends ArrayCommand {
       long depthBytes,
       long memoryBytes,
       long batchBlocks,
-      String limit) {}
+      StreamPlan.Limit limit) {}
 
   @Override
   int run(Context context) throws IOException {
@@ -121,7 +121,7 @@ final class PlanCommand extends ArrayCommand {
             plan.depthBlocks() * piece,
             plan.memoryBytes(),
             plan.batchBlocks(),
-            plan.limit().name().toLowerCase(Locale.ROOT));
+            plan.limit());
     context.print(json ? Json.pretty(report) + "\n" : text(report, figures, piece));
     return 0;
   }
@@ -156,25 +156,18 @@ final class PlanCommand extends ArrayCommand {
   }
 
   private static String text(Report plan, StreamPlan.Figures figures, long piece) {
+    String limit = Text.word(plan.limit);
+    String split = " (%d immediate, %d prefetched)".formatted(plan.immediate, plan.prefetched);
+    String cache = Sizes.format(figures.diskCacheBytes());
+    String blocks = plan.batchBlocks + " blocks of " + Sizes.format(piece);
     return "%d streams on %d disks. The limit is the %s.\n"
-            .formatted(plan.streams, figures.disks(), plan.limit)
-        + Text.table(
-            List.of(
-                List.of(
-                    "With prefetch",
-                    "%d a disk (%d immediate, %d prefetched)"
-                        .formatted(plan.streamsPerDisk, plan.immediate, plan.prefetched)),
-                List.of("Without", plan.streamsPerDiskWithoutPrefetch + " a disk"),
-                List.of("Depth", Sizes.format(plan.depthBytes) + " after each seek"),
-                List.of(
-                    "Memory",
-                    Sizes.format(plan.memoryBytes)
-                        + " a disk, of "
-                        + Sizes.format(figures.diskCacheBytes())),
-                List.of(
-                    "Batch",
-                    "%d blocks of %s in each turn on the link"
-                        .formatted(plan.batchBlocks, Sizes.format(piece)))));
+            .formatted(plan.streams, figures.disks(), limit)
+        + new Table()
+            .row("With prefetch", plan.streamsPerDisk + " a disk" + split)
+            .row("Without", plan.streamsPerDiskWithoutPrefetch + " a disk")
+            .row("Depth", Sizes.format(plan.depthBytes) + " after each seek")
+            .row("Memory", Sizes.format(plan.memoryBytes) + " a disk, of " + cache)
+            .row("Batch", blocks + " in each turn on the link");
   }
 
   /** A mirror reads each block from one member. */

@@ -1,16 +1,19 @@
 package weft.tools.cli;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.UUID;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.file.Posix;
 import weft.raid.model.MemberReport;
+import weft.raid.model.MemberStatus;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.members.Scan;
@@ -18,6 +21,7 @@ import weft.tools.report.ShapeText;
 import weft.tools.report.StatusReport;
 import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
+import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 @Command(
@@ -38,8 +42,7 @@ final class ScanCommand extends Subcommand {
   List<Location> places = new ArrayList<>();
 
   /** An array's entry in the JSON list, when its members cannot be read as one array. */
-  record Unusable(
-      String name, String uuid, int level, List<StatusReport.Member> members, String error) {}
+  record Unusable(String name, UUID uuid, int level, List<JsonNode> members, String error) {}
 
   @Override
   int run(Context context) throws IOException {
@@ -66,32 +69,13 @@ final class ScanCommand extends Subcommand {
         entries.add(status);
         texts.add(status.brief());
       } catch (IOException failure) {
-        entries.add(
-            new Unusable(
-                first.name(),
-                first.uuid().toString(),
-                first.level(),
-                members.stream()
-                    .map(
-                        one ->
-                            new StatusReport.Member(
-                                one.report().slot(),
-                                one.location().toString(),
-                                one.report().role(),
-                                null,
-                                0,
-                                0))
-                    .toList(),
-                Text.reason(failure)));
+        List<JsonNode> claims = members.stream().map(ScanCommand::claim).toList();
+        String reason = Text.reason(failure);
+        entries.add(new Unusable(first.name(), first.uuid(), first.level(), claims, reason));
+        String level = ShapeText.level(first.level());
         texts.add(
-            Text.escape(
-                    "%s: %s, UUID %s"
-                        .formatted(first.name(), ShapeText.level(first.level()), first.uuid()))
-                + "\n"
-                + Text.table(
-                    List.of(
-                        List.of(Text.reason(failure)),
-                        List.of("See: weft examine " + Text.quoteAll(paths)))));
+            "%s: %s, UUID %s\n".formatted(Text.escape(first.name()), level, first.uuid())
+                + new Table().row(reason).row("See: weft examine " + Text.quoteAll(paths)));
       }
     }
     context.print(json ? Json.pretty(entries) + "\n" : String.join("\n", texts));
@@ -111,5 +95,14 @@ final class ScanCommand extends Subcommand {
             context.known().all().stream()
                 .flatMap(entry -> Location.allOf(entry.members()).stream()))
         .toList();
+  }
+
+  /** A member with the keys that it has in a status. Its state is the role that it claims. */
+  private static JsonNode claim(Scan.Member member) {
+    String path = member.location().toString();
+    return Json.object(
+            new StatusReport.Member(
+                member.report().slot(), path, MemberStatus.State.STALE, null, 0, 0))
+        .put("state", Text.word(member.report().role()));
   }
 }

@@ -2,7 +2,6 @@ package weft.tools.cli;
 
 import static java.util.Objects.requireNonNull;
 
-import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -98,8 +97,7 @@ final class ScrubCommand extends ArrayCommand {
     }
     Map<String, Long> errors = readErrorsBetween(start, end);
     if (json) {
-      context.print(
-          Json.pretty(((ObjectNode) Json.tree(result)).putPOJO("read_errors", errors)) + "\n");
+      context.print(Json.pretty(Json.object(result).putPOJO("read_errors", errors)) + "\n");
     } else {
       context.print(detach ? "The scrub has started.\n" : text(result, errors));
     }

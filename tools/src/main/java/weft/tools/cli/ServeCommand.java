@@ -11,6 +11,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.Futures;
+import weft.raid.model.ArrayEvent;
 import weft.raid.model.Raid0Layout;
 import weft.tools.alert.Alert;
 import weft.tools.alert.Alerts;
@@ -91,7 +92,7 @@ final class ServeCommand extends ArrayCommand {
         try (Alerts alerts = new Alerts(serving.recipients(), context::say)) {
           alerts.send(
               new Alert(
-                  "array-failed",
+                  ArrayEvent.Kind.ARRAY_FAILED,
                   Settings.of(service.instance()).map(Settings::name).orElse(service.instance()),
                   "",
                   "The service has ended. " + Text.reason(failure)));

@@ -42,17 +42,8 @@ public record Context(
       DateTimeFormatter.ofPattern("uuuu-MM-dd HH:mm:ss ", Locale.ROOT);
 
   public Context(
-      PrintWriter out,
-      PrintWriter err,
-      RuntimeFolders folders,
-      CompletableFuture<Void> stop,
-      @Nullable String array) {
-    this(out, err, folders, stop, array, null, false);
-  }
-
-  public Context(
       PrintWriter out, PrintWriter err, RuntimeFolders folders, CompletableFuture<Void> stop) {
-    this(out, err, folders, stop, null);
+    this(out, err, folders, stop, null, null, false);
   }
 
   public Context withArray(@Nullable String word) {

@@ -12,9 +12,4 @@ import org.jspecify.annotations.Nullable;
 public record ServerIdentity(
     long pid, String name, String uuid, List<String> members, @Nullable String service) {
   static final String COMMAND = "identify";
-
-  /** One that is no service. */
-  public ServerIdentity(long pid, String name, String uuid, List<String> members) {
-    this(pid, name, uuid, members, null);
-  }
 }

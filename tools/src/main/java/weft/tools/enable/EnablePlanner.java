@@ -15,6 +15,7 @@ import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.RaidArray;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
 import weft.tools.attach.Attachment;
@@ -85,7 +86,7 @@ public final class EnablePlanner {
         Location.allOf(
                 Stream.concat(
                         array.members().stream().map(StatusReport.Member::path),
-                        array.journals().stream().map(StatusReport.Journal::path))
+                        array.journals().stream().map(JournalStatus::path))
                     .filter(Objects::nonNull)
                     .toList())
             .stream()

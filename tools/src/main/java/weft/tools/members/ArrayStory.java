@@ -1,7 +1,6 @@
 package weft.tools.members;
 
 import java.io.IOException;
-import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -12,7 +11,9 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.Raid;
 import weft.raid.Rescue;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberReport;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.Raid0Layout;
 import weft.raid.model.RaidException;
@@ -20,10 +21,12 @@ import weft.raid.model.Witness;
 import weft.tools.console.Context;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Findings.Found;
+import weft.tools.report.ExamineReport;
 import weft.tools.report.RescueText;
 import weft.tools.report.ShapeText;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Sizes;
+import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 /**
@@ -193,35 +196,21 @@ final class ArrayStory {
   }
 
   private void table(StatusReport status) {
-    List<List<String>> rows = new ArrayList<>();
+    Table table = new Table();
     for (StatusReport.Member member : status.members()) {
-      rows.add(
-          List.of(
-              member.slot() == null ? "-" : "slot " + member.slot(),
-              member.state(),
-              Objects.toString(member.path(), ""),
-              note(member)));
+      String slot = member.slot() == null ? null : "slot " + member.slot();
+      table.row(slot, member.state(), Objects.toString(member.path(), ""), note(member));
     }
-    for (StatusReport.Journal journal : status.journals()) {
-      rows.add(
-          List.of(
-              "journal",
-              journal.state(),
-              Objects.requireNonNullElse(journal.path(), journal.uuid()),
-              journal.capacityBytes() == 0
-                  ? ""
-                  : Sizes.format(journal.usedBytes())
-                      + " of "
-                      + Sizes.format(journal.capacityBytes())
-                      + " used"));
+    for (JournalStatus journal : status.journals()) {
+      String name = Objects.toString(journal.path(), journal.uuid().toString());
+      String used =
+          Sizes.format(journal.usedBytes()) + " of " + Sizes.format(journal.capacityBytes());
+      table.row(
+          "journal", journal.state(), name, journal.capacityBytes() == 0 ? "" : used + " used");
     }
-    text.append(Text.table(rows));
-    say(
-        "It is %s and %s, and holds %s."
-            .formatted(
-                status.state(),
-                status.dirty() ? "dirty" : "clean",
-                Sizes.format(status.sizeBytes())));
+    text.append(table);
+    String state = Text.word(status.state()) + (status.dirty() ? " and dirty" : " and clean");
+    say("It is %s, and holds %s.".formatted(state, Sizes.format(status.sizeBytes())));
   }
 
   private String note(StatusReport.Member member) {
@@ -232,10 +221,11 @@ final class ArrayStory {
       if (own.path().equals(member.path()) && found.wiped()) {
         notes.add("by the copy of its superblock");
       }
-      if (own.path().equals(member.path()) && behind > 0 && !member.state().equals("spare")) {
+      if (own.path().equals(member.path())
+          && behind > 0
+          && member.state() != MemberStatus.State.SPARE) {
         notes.add(
-            "%d events behind, last written %s"
-                .formatted(behind, own.updated().truncatedTo(ChronoUnit.SECONDS)));
+            "%d events behind, last written %s".formatted(behind, ExamineReport.updated(own)));
       }
     }
     return String.join("; ", notes);

@@ -26,7 +26,7 @@ import weft.tools.control.KnownArrays;
 import weft.tools.guard.Backup;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Sizes;
-import weft.tools.text.Text;
+import weft.tools.text.Table;
 
 /**
  * Makes an array. Every refusal comes before the first write, and removes the files made so far.
@@ -139,16 +139,16 @@ public record Creation(
 
   private static void show(
       Context context, StatusReport array, List<@Nullable BlockDevice> slots, boolean chart) {
-    List<List<String>> rows = new ArrayList<>(List.of(List.of("Slot", "Size", "Member")));
-    for (BlockDevice member : slots) {
-      rows.add(
-          List.of(
-              "" + (rows.size() - 1),
-              member == null ? "-" : Sizes.format(member.sizeBytes()),
-              member == null ? "missing" : member.name()));
+    Table table = new Table().row("Slot", "Size", "Member");
+    for (int slot = 0; slot < slots.size(); slot++) {
+      BlockDevice member = slots.get(slot);
+      if (member == null) {
+        table.row(slot, null, "missing");
+      } else {
+        table.row(slot, Sizes.format(member.sizeBytes()), member.name());
+      }
     }
-    context.print(
-        "Created " + array.headline() + "\nUUID " + array.uuid() + "\n" + Text.table(rows) + "\n");
+    context.print("Created " + array.headline() + "\nUUID " + array.uuid() + "\n" + table + "\n");
     if (!array.journals().isEmpty()) {
       context.print(array.journalTable() + "\n");
     }

@@ -1,7 +1,6 @@
 package weft.tools.members;
 
 import java.io.IOException;
-import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -17,6 +16,7 @@ import weft.raid.Rescue;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
 import weft.tools.console.Context;
+import weft.tools.report.ExamineReport;
 import weft.tools.report.ShapeText;
 import weft.tools.text.Text;
 
@@ -88,7 +88,7 @@ public final class EarlierArray {
         "A new array has been made over %s. Until %s that was the array %s, a %s of %d. Its data is still there, but for what the new array or its first sync has written."
             .formatted(
                 String.join(", ", covered),
-                array.updated().truncatedTo(ChronoUnit.SECONDS),
+                ExamineReport.updated(array),
                 array.name(),
                 ShapeText.level(array.level()),
                 array.raidDisks()),

@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
 import java.nio.file.Path;
-import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -19,6 +18,7 @@ import weft.raid.model.WipedMember;
 import weft.tools.guard.Backup;
 import weft.tools.guard.Signature;
 import weft.tools.guard.Signatures;
+import weft.tools.report.ExamineReport;
 
 /** Members whose superblocks have been overwritten: what to say of them, and putting those back. */
 public final class Restoring {
@@ -44,7 +44,7 @@ public final class Restoring {
             copy.slot() == null ? "a spare" : "the member in slot " + copy.slot(),
             copy.name(),
             fate,
-            copy.updated().truncatedTo(ChronoUnit.SECONDS),
+            ExamineReport.updated(copy),
             wiped.overwritten() ? " Some of its data may be overwritten too." : "");
   }
 

@@ -1,6 +1,5 @@
 package weft.tools.report;
 
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.stream.Collectors;
@@ -10,7 +9,7 @@ import weft.raid.model.Calibration;
 import weft.raid.model.DiskProfile;
 import weft.raid.model.StrideRule;
 import weft.raid.model.Strides;
-import weft.tools.text.Text;
+import weft.tools.text.Table;
 
 /**
  * A calibration as commands show it. The component names are JSON keys.
@@ -59,14 +58,13 @@ public record CalibrationReport(
             .mapToObj(row -> curve.get(row * (curve.size() - 1) / Math.max(1, count - 1)))
             .toList();
     double top = shown.stream().mapToDouble(p -> Math.max(p.read(), p.write())).max().orElse(1);
-    List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("stride", "read", "write"));
+    Table table = new Table().row("stride", "read", "write");
     for (Calibration.Point point : shown) {
       String stride = String.format(Locale.ROOT, "%6d", point.stride());
-      rows.add(List.of(stride, bar(point.read(), top), bar(point.write(), top)));
+      table.row(stride, bar(point.read(), top), bar(point.write(), top));
     }
     return "Time to cross a range by strides of 4 KiB blocks (1.00 = transferring all of it):\n"
-        + Text.table(rows)
+        + table
         + rule("Reads", readStrideMax, readExcluded, paperReadStrideMax)
         + rule("Writes", writeStrideMax, writeExcluded, paperWriteStrideMax);
   }

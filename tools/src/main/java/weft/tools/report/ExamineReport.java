@@ -1,144 +1,95 @@
 package weft.tools.report;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import java.time.temporal.ChronoUnit;
-import java.util.ArrayList;
 import java.util.List;
-import java.util.UUID;
-import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
+import weft.tools.text.Json;
 import weft.tools.text.Sizes;
+import weft.tools.text.Table;
 import weft.tools.text.Text;
 
-/** What {@code weft examine} says of a member. The component names are JSON keys. */
-public record ExamineReport(
-    String path,
-    String metadata,
-    String name,
-    String uuid,
-    String memberUuid,
-    int level,
-    int layout,
-    int chunkBytes,
-    int raidDisks,
-    String role,
-    @Nullable Integer slot,
-    String slots,
-    long events,
-    String updated,
-    boolean dirty,
-    long dataOffsetBytes,
-    long dataBytes,
-    String privateArea,
-    @Nullable CalibrationReport calibration,
-    @Nullable String unsupported,
-    List<String> journals,
-    MemberReport.@Nullable Reshape reshape,
-    List<ArrayStatus.Range> badBlocks) {
+/** What {@code weft examine} says of a member. */
+public final class ExamineReport {
   private static final int SHOWN = 20;
 
-  public static ExamineReport of(MemberReport member) {
-    return new ExamineReport(
-        member.path(),
-        member.metadata(),
-        member.name(),
-        member.uuid().toString(),
-        member.memberUuid().toString(),
-        member.level(),
-        member.layout(),
-        member.chunkBytes(),
-        member.raidDisks(),
-        member.role(),
-        member.slot(),
-        member.slots(),
-        member.events(),
-        member.updated().truncatedTo(ChronoUnit.SECONDS).toString(),
-        member.dirty(),
-        member.dataOffsetBytes(),
-        member.dataBytes(),
-        member.privateArea(),
-        CalibrationReport.ofNullable(member.calibration()),
-        member.unsupported(),
-        member.journals().stream().map(UUID::toString).toList(),
-        member.reshape(),
-        member.badBlocks());
+  private ExamineReport() {}
+
+  /** Its keys are the report's components, which scripts read. */
+  public static JsonNode json(MemberReport member) {
+    return Json.object(member)
+        .put("updated", updated(member))
+        .putPOJO("calibration", CalibrationReport.ofNullable(member.calibration()))
+        .without("journal"); // Jackson takes isJournal for a property.
   }
 
   /** What the members say, a line each. */
   public static String table(List<MemberReport> members) {
-    List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("Member", "Array", "Role", "Events", "Updated", "Sees", "State"));
-    for (MemberReport member : members) {
-      ExamineReport said = of(member);
-      rows.add(
-          List.of(
-              said.path,
-              said.name + " " + said.uuid.substring(0, 8),
-              said.role + (said.slot == null ? "" : " " + said.slot),
-              "" + said.events,
-              said.updated,
-              said.slots,
-              said.dirty ? "dirty" : "clean"));
+    Table table = new Table().row("Member", "Array", "Role", "Events", "Updated", "Sees", "State");
+    for (MemberReport one : members) {
+      String array = one.name() + " " + one.uuid().toString().substring(0, 8);
+      String role = Text.word(one.role()) + (one.slot() == null ? "" : " " + one.slot());
+      String state = one.dirty() ? "dirty" : "clean";
+      table.row(one.path(), array, role, one.events(), updated(one), one.slots(), state);
     }
-    return Text.table(rows);
+    return table.toString();
   }
 
-  public String text() {
-    if (metadata.equals(MemberReport.JOURNAL_METADATA)) {
-      return Text.escape(path + ": weft journal")
-          + "\n"
-          + Text.table(
-              List.of(
-                  List.of("Array", name),
-                  List.of("UUID", uuid),
-                  List.of("Journal UUID", memberUuid),
-                  List.of("Made", updated),
-                  List.of(
-                      "Rings", Sizes.format(dataBytes) + "; its members know how full they are")));
+  public static String text(MemberReport member) {
+    Table facts = new Table().row("Array", member.name()).row("UUID", member.uuid());
+    if (member.isJournal()) {
+      facts.row("Journal UUID", member.memberUuid()).row("Made", updated(member));
+      facts.row("Rings", Sizes.format(member.dataBytes()) + "; its members know how full they are");
+      return Text.escape(member.path() + ": weft journal") + "\n" + facts;
     }
-    List<List<String>> facts = new ArrayList<>();
-    facts.add(List.of("Array", name));
-    facts.add(List.of("UUID", uuid));
-    if (reshape == null) {
-      facts.add(List.of("Shape", ShapeText.shape(level, raidDisks, layout, chunkBytes)));
-    } else {
-      facts.add(
-          List.of("Old shape", ShapeText.shape(level, reshape.oldRaidDisks(), layout, chunkBytes)));
-      facts.add(
-          List.of(
-              "New shape",
-              ShapeText.shape(level, raidDisks, reshape.newLayout(), reshape.newChunkBytes())));
-      facts.add(
-          List.of(
-              "Reshape",
-              "recorded at position %d (%s) of the volume, going %s"
-                  .formatted(
-                      reshape.positionBytes(),
-                      Sizes.format(Math.max(0, reshape.positionBytes())),
-                      reshape.backwards() ? "backwards" : "forwards")));
+    addShape(facts, member);
+    String slot = member.slot() == null ? "" : " in slot " + member.slot();
+    facts.row("Member UUID", member.memberUuid()).row("Role", Text.word(member.role()) + slot);
+    facts.row("Slots", member.slots() + " (A is held, a dot is empty)");
+    facts.row("Events", member.events() + ", the last at " + updated(member));
+    facts.row("Dirty", member.dirty() ? "yes" : "no");
+    facts.row(
+        "Data",
+        Sizes.format(member.dataBytes()) + " from " + Sizes.format(member.dataOffsetBytes()));
+    List<ArrayStatus.Range> bad = member.badBlocks();
+    bad.stream()
+        .limit(SHOWN)
+        .forEach(range -> facts.row("Bad blocks", Gauges.range(range) + " of its data"));
+    if (bad.size() > SHOWN) {
+      facts.row("Bad blocks", bad.size() - SHOWN + " more ranges, which --json lists");
     }
-    facts.add(List.of("Member UUID", memberUuid));
-    facts.add(List.of("Role", slot == null ? role : role + " in slot " + slot));
-    facts.add(List.of("Slots", slots + " (A is held, a dot is empty)"));
-    facts.add(List.of("Events", events + ", the last at " + updated));
-    facts.add(List.of("Dirty", dirty ? "yes" : "no"));
-    facts.add(List.of("Data", Sizes.format(dataBytes) + " from " + Sizes.format(dataOffsetBytes)));
-    for (ArrayStatus.Range bad : badBlocks.subList(0, Math.min(SHOWN, badBlocks.size()))) {
-      facts.add(
-          List.of(
-              "Bad blocks",
-              "%d bytes at offset %d of its data".formatted(bad.lengthBytes(), bad.offsetBytes())));
+    facts.row("Private area", member.privateArea());
+    CalibrationReport calibration = CalibrationReport.ofNullable(member.calibration());
+    facts.row("Calibration", calibration == null ? "none" : calibration.summary());
+    member.journals().forEach(journal -> facts.row("Journal UUID", journal));
+    if (member.unsupported() != null) {
+      facts.row("Not written", "weft cannot run an array with " + member.unsupported());
     }
-    if (badBlocks.size() > SHOWN) {
-      facts.add(
-          List.of("Bad blocks", badBlocks.size() - SHOWN + " more ranges, which --json lists"));
+    return Text.escape(member.path() + ": md superblock " + member.metadata()) + "\n" + facts;
+  }
+
+  private static void addShape(Table facts, MemberReport member) {
+    MemberReport.Reshape reshape = member.reshape();
+    int level = member.level();
+    int slots = reshape == null ? member.raidDisks() : reshape.oldRaidDisks();
+    String shape = ShapeText.shape(level, slots, member.layout(), member.chunkBytes());
+    facts.row(reshape == null ? "Shape" : "Old shape", shape);
+    if (reshape != null) {
+      facts.row(
+          "New shape",
+          ShapeText.shape(level, member.raidDisks(), reshape.newLayout(), reshape.newChunkBytes()));
+      long position = reshape.positionBytes();
+      String direction = reshape.backwards() ? "backwards" : "forwards";
+      facts.row(
+          "Reshape",
+          "recorded at position %d (%s) of the volume, going %s"
+              .formatted(position, Sizes.format(Math.max(0, position)), direction));
     }
-    facts.add(List.of("Private area", privateArea));
-    facts.add(List.of("Calibration", calibration == null ? "none" : calibration.summary()));
-    journals.forEach(journal -> facts.add(List.of("Journal UUID", journal)));
-    if (unsupported != null) {
-      facts.add(List.of("Not written", "weft cannot run an array with " + unsupported));
-    }
-    return Text.escape(path + ": md superblock " + metadata) + "\n" + Text.table(facts);
+  }
+
+  /** When the member was last written, to the second. */
+  public static String updated(MemberReport member) {
+    return member.updated().truncatedTo(ChronoUnit.SECONDS).toString();
   }
 }

@@ -2,8 +2,9 @@ package weft.tools.report;
 
 import weft.raid.model.ArrayStatus;
 import weft.tools.text.Sizes;
+import weft.tools.text.Table;
 
-/** Progress and load as short pieces of text. */
+/** Progress, load and ranges as short pieces of text. */
 public final class Gauges {
   private Gauges() {}
 
@@ -27,6 +28,24 @@ public final class Gauges {
 
   public static String taskWithBar(ArrayStatus.Task task) {
     return bar(share(task), 14) + " " + task(task);
+  }
+
+  static String range(ArrayStatus.Range range) {
+    return range.lengthBytes() + " bytes at offset " + range.offsetBytes();
+  }
+
+  /** Adds what the transform and the prefetcher have done. */
+  static void addPolicies(Table facts, ArrayStatus.Activity activity) {
+    String filled = Sizes.format(activity.filledBytes());
+    facts.row("Transform", activity.requestsSaved() + " requests saved, " + filled + " filled");
+    facts.row(
+        "Prefetch",
+        "%d streams, %s deep; %s used, %s wasted"
+            .formatted(
+                activity.streams(),
+                Sizes.format(activity.prefetchDepthBytes()),
+                Sizes.format(activity.prefetchUsedBytes()),
+                Sizes.format(activity.prefetchWastedBytes())));
   }
 
   /** A bar of a width, with a stroke at each mark. All are shares of the whole. */

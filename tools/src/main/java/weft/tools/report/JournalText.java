@@ -3,42 +3,37 @@ package weft.tools.report;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import weft.raid.model.JournalStatus;
+import weft.raid.model.JournalStatus.State;
 import weft.tools.text.Sizes;
-import weft.tools.text.Text;
+import weft.tools.text.Table;
 
 /** What a person is told of an array's journals. */
 record JournalText(StatusReport array) {
   /** Empty if there are none. */
   String table() {
-    List<List<String>> rows = new ArrayList<>(List.of(List.of("Journal", "State", "Used")));
-    for (StatusReport.Journal journal : array.journals()) {
-      rows.add(List.of(name(journal), journal.state(), use(journal)));
-    }
-    return rows.size() == 1 ? "" : Text.table(rows);
+    Table table = new Table().row("Journal", "State", "Used");
+    array.journals().forEach(journal -> table.row(name(journal), journal.state(), use(journal)));
+    return array.journals().isEmpty() ? "" : table.toString();
   }
 
-  /** A row for each, for a frame of {@code --watch}. */
-  List<List<String>> gauges() {
-    return array.journals().stream()
-        .map(
-            journal ->
-                List.of(
-                    "Journal",
-                    journal.active()
-                        ? Gauges.bar(share(journal), 30, 0.5) + " " + use(journal)
-                        : journal.state()))
-        .toList();
+  /** Adds a row for each to a frame of {@code --watch}. */
+  void addGauges(Table frame) {
+    for (JournalStatus journal : array.journals()) {
+      String gauge = Gauges.bar(share(journal), 30, 0.5) + " " + use(journal);
+      frame.row("Journal", journal.state() == State.ACTIVE ? gauge : journal.state());
+    }
   }
 
   /** What the owner should know about the journals that work. */
   List<String> warnings() {
     List<String> lines = new ArrayList<>();
-    if (active() == 1) {
+    if (active().size() == 1) {
       lines.add(
           "There is one journal, so a power cut together with its loss costs flushed data. A second prevents that.");
     }
-    array.journals().stream()
-        .filter(journal -> journal.active() && journal.seeks())
+    active().stream()
+        .filter(JournalStatus::seeks)
         .forEach(
             journal ->
                 lines.add(
@@ -50,12 +45,12 @@ record JournalText(StatusReport array) {
   /** What to do about those that do not. {@code named} stands for the array in a command. */
   List<String> advice(String named) {
     List<String> lines = new ArrayList<>();
-    for (StatusReport.Journal journal : array.journals()) {
-      if (journal.state().equals("missing") && !array.serving()) {
+    for (JournalStatus journal : array.journals()) {
+      if (journal.state() == State.MISSING && !array.serving()) {
         lines.add(
             "The journal %s is not here. Name it among the members: after a crash, the array needs a journal to start."
                 .formatted(journal.uuid()));
-      } else if (journal.lost()) {
+      } else if (journal.state() == State.FAILED || journal.state() == State.MISSING) {
         lines.add(
             "The journal %s is not used. To forget it, before you add another: weft journal --remove %s %s"
                 .formatted(name(journal), journal.uuid(), named));
@@ -64,15 +59,15 @@ record JournalText(StatusReport array) {
     return lines;
   }
 
-  long active() {
-    return array.journals().stream().filter(StatusReport.Journal::active).count();
+  List<JournalStatus> active() {
+    return array.journals().stream().filter(journal -> journal.state() == State.ACTIVE).toList();
   }
 
-  private static String name(StatusReport.Journal journal) {
-    return Objects.requireNonNullElse(journal.path(), journal.uuid());
+  private static String name(JournalStatus journal) {
+    return Objects.toString(journal.path(), journal.uuid().toString());
   }
 
-  private static String use(StatusReport.Journal journal) {
+  private static String use(JournalStatus journal) {
     return journal.capacityBytes() == 0
         ? "-"
         : "%s of %s (%d %%)"
@@ -82,7 +77,7 @@ record JournalText(StatusReport array) {
                 Math.round(100 * share(journal)));
   }
 
-  private static double share(StatusReport.Journal journal) {
+  private static double share(JournalStatus journal) {
     return (double) journal.usedBytes() / Math.max(1, journal.capacityBytes());
   }
 }

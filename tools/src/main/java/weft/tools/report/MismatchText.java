@@ -4,6 +4,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.stream.Stream;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Text;
 
@@ -23,7 +25,7 @@ record MismatchText(StatusReport array, String named) {
             .formatted(
                 array.mismatchedBlocks(),
                 mirror() ? "differ between the copies" : "disagree with their parity");
-    if (!array.state().equals("healthy")) {
+    if (array.state() != ArrayStatus.State.HEALTHY) {
       return List.of(
           news + " Where the member that left had the good version, only it has that now.");
     }
@@ -82,7 +84,7 @@ record MismatchText(StatusReport array, String named) {
 
   private List<String> paths() {
     return array.members().stream()
-        .filter(member -> member.state().equals("active"))
+        .filter(member -> member.state() == MemberStatus.State.ACTIVE)
         .map(StatusReport.Member::path)
         .filter(Objects::nonNull)
         .toList();

@@ -51,12 +51,7 @@ public final class RescueText {
     lines.add(
         heading.formatted(
             Sizes.format(ranges.stream().mapToLong(ArrayStatus.Range::lengthBytes).sum())));
-    ranges.stream()
-        .limit(SHOWN)
-        .forEach(
-            range ->
-                lines.add(
-                    "  %d bytes at offset %d".formatted(range.lengthBytes(), range.offsetBytes())));
+    ranges.stream().limit(SHOWN).forEach(range -> lines.add("  " + Gauges.range(range)));
     if (ranges.size() > SHOWN) {
       lines.add(
           "  and %d more ranges. While it is served, weft status --json lists all that give errors."
@@ -64,7 +59,7 @@ public final class RescueText {
     }
   }
 
-  /** Its status, in which all that gives read errors is lost. */
+  /** Its status, in which every range that gives read errors counts as lost. */
   public static StatusReport report(
       RescueStatus array, boolean force, StatusReport.@Nullable Server server) {
     return new StatusReport(
@@ -76,11 +71,12 @@ public final class RescueText {
         server != null,
         array.dirty(),
         false,
-        StatusReport.word(array.state()),
+        array.state(),
         StatusReport.members(array.members()),
         Stream.concat(array.lost().stream(), force ? Stream.empty() : array.doubtful().stream())
             .sorted(Comparator.comparingLong(ArrayStatus.Range::offsetBytes))
             .toList(),
+        0,
         null,
         null,
         server,

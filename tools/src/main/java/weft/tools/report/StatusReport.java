@@ -1,11 +1,7 @@
 package weft.tools.report;
 
 import com.fasterxml.jackson.annotation.JsonProperty;
-import com.fasterxml.jackson.annotation.JsonSetter;
-import com.fasterxml.jackson.annotation.Nulls;
-import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
@@ -13,6 +9,7 @@ import weft.raid.model.JournalStatus;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
+import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 /**
@@ -28,7 +25,7 @@ public record StatusReport(
     boolean serving,
     boolean dirty,
     @JsonProperty("protected") boolean crashProtected,
-    String state,
+    ArrayStatus.State state,
     List<Member> members,
     List<ArrayStatus.Range> lost,
     long mismatchedBlocks,
@@ -37,71 +34,13 @@ public record StatusReport(
     @Nullable Server server,
     ArrayStatus.@Nullable Activity activity,
     @Nullable ScrubResult scrub,
-    @JsonSetter(nulls = Nulls.AS_EMPTY) List<Journal> journals) {
-
-  /** For a rescue, which keeps no track of mismatches. */
-  public StatusReport(
-      String name,
-      String uuid,
-      int level,
-      int chunkBytes,
-      long sizeBytes,
-      boolean serving,
-      boolean dirty,
-      boolean crashProtected,
-      String state,
-      List<Member> members,
-      List<ArrayStatus.Range> lost,
-      ArrayStatus.@Nullable Task task,
-      @Nullable CalibrationReport calibration,
-      @Nullable Server server,
-      ArrayStatus.@Nullable Activity activity,
-      @Nullable ScrubResult scrub,
-      List<Journal> journals) {
-    this(
-        name,
-        uuid,
-        level,
-        chunkBytes,
-        sizeBytes,
-        serving,
-        dirty,
-        crashProtected,
-        state,
-        members,
-        lost,
-        0,
-        task,
-        calibration,
-        server,
-        activity,
-        scrub,
-        journals);
-  }
-
-  /** As {@link JournalStatus}. */
-  public record Journal(
-      String uuid,
-      @Nullable String path,
-      String state,
-      boolean seeks,
-      long capacityBytes,
-      long usedBytes,
-      @Nullable Long dirtyBytes) {
-    boolean active() {
-      return state.equals("active");
-    }
-
-    boolean lost() {
-      return state.equals("failed") || state.equals("missing");
-    }
-  }
+    List<JournalStatus> journals) {
 
   /** A slot, or a member that holds none. */
   public record Member(
       @Nullable Integer slot,
       @Nullable String path,
-      String state,
+      MemberStatus.State state,
       MemberStatus.@Nullable Load load,
       long readErrors,
       long writeErrors) {
@@ -128,7 +67,7 @@ public record StatusReport(
         server != null,
         status.dirty(),
         status.isProtected(),
-        word(status.state()),
+        status.state(),
         members(status.members()),
         status.lost(),
         status.mismatchedBlocks(),
@@ -137,18 +76,7 @@ public record StatusReport(
         server,
         status.activity(),
         status.scrub(),
-        status.journals().stream()
-            .map(
-                j ->
-                    new Journal(
-                        j.uuid().toString(),
-                        j.path(),
-                        word(j.state()),
-                        j.seeks(),
-                        j.capacityBytes(),
-                        j.usedBytes(),
-                        j.dirtyBytes()))
-            .toList());
+        status.journals());
   }
 
   static List<Member> members(List<MemberStatus> members) {
@@ -158,7 +86,7 @@ public record StatusReport(
                 new Member(
                     m.slot(),
                     m.path(),
-                    word(m.state()),
+                    m.state(),
                     m.load(),
                     m.errors().reads(),
                     m.errors().writes()))
@@ -170,31 +98,31 @@ public record StatusReport(
     return serving && activity == null;
   }
 
-  static String word(Enum<?> state) {
-    return state.name().toLowerCase(Locale.ROOT);
-  }
-
   /**
    * 0 for a healthy array, 3 for one that is degraded, rebuilding, has mismatches, cannot place its
    * writes or has lost a journal, and 4 for a failed one.
    */
   public int exitCode() {
     return switch (state) {
-      case "healthy" ->
+      case HEALTHY ->
           (activity != null && (activity.full() || activity.deferredBytes() > 0))
                   || lostJournal()
                   || mismatchedBlocks > 0
               ? 3
               : 0;
-      case "failed" -> 4;
-      default -> 3;
+      case DEGRADED -> 3;
+      case FAILED -> 4;
     };
   }
 
-  /** One that is merely not named, of a clean array that is not served, is not lost. */
+  /** A missing journal is not lost if the array is stopped and clean: it was merely not named. */
   public boolean lostJournal() {
     return journals.stream()
-        .anyMatch(one -> one.lost() && (serving || dirty || one.state.equals("failed")));
+        .map(JournalStatus::state)
+        .anyMatch(
+            one ->
+                one == JournalStatus.State.FAILED
+                    || (one == JournalStatus.State.MISSING && (serving || dirty)));
   }
 
   public String journalTable() {
@@ -219,7 +147,7 @@ public record StatusReport(
             ShapeText.level(level),
             Sizes.format(sizeBytes),
             chunkBytes == 0 ? "" : Sizes.format(chunkBytes) + " chunks, ",
-            state);
+            Text.word(state));
   }
 
   /** The array in full. */
@@ -234,34 +162,16 @@ public record StatusReport(
 
   /** One line for each array. */
   public static String list(List<StatusReport> arrays) {
-    List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("Name", "Level", "Size", "State", "Address", "UUID", "Notes"));
+    Table table = new Table().row("Name", "Level", "Size", "State", "Address", "UUID", "Notes");
     for (StatusReport array : arrays) {
-      String address =
-          array.server == null
-              ? "-"
-              : Objects.requireNonNullElse(array.server.device(), array.server.uri());
+      Server by = array.server;
+      String address = by == null ? null : Objects.requireNonNullElse(by.device, by.uri);
+      String level = ShapeText.level(array.level);
       String size = Sizes.format(array.sizeBytes);
-      rows.add(
-          List.of(
-              array.name,
-              ShapeText.level(array.level),
-              size,
-              array.state,
-              address,
-              array.uuid,
-              new StatusText(array).notes()));
+      String notes = new StatusText(array).notes();
+      table.row(array.name, level, size, array.state, address, array.uuid, notes);
     }
-    return Text.table(rows);
-  }
-
-  static String prefetch(ArrayStatus.Activity activity) {
-    return "%d streams, %s deep; %s used, %s wasted"
-        .formatted(
-            activity.streams(),
-            Sizes.format(activity.prefetchDepthBytes()),
-            Sizes.format(activity.prefetchUsedBytes()),
-            Sizes.format(activity.prefetchWastedBytes()));
+    return table.toString();
   }
 
   public int slots() {

@@ -3,15 +3,20 @@ package weft.tools.report;
 import java.time.LocalDate;
 import java.time.ZoneId;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
-import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.ArrayStatus.State;
+import weft.raid.model.ArrayStatus.Task.Kind;
+import weft.raid.model.JournalStatus;
 import weft.raid.model.Level;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
+import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 /** A status for a person: health, members, progress and what to do first, and then the rest. */
@@ -19,26 +24,18 @@ record StatusText(StatusReport array) {
   private static final int LOST_SHOWN = 20;
 
   String brief() {
-    StatusReport.Server server = array.server();
-    return array.headline()
-        + "\n"
-        + Text.table(
-            List.of(
-                List.of(
-                    "UUID "
-                        + array.uuid()
-                        + (server == null ? "" : ", served by process " + server.pid()))))
-        + members()
-        + array.journalTable();
+    String served = array.server() == null ? "" : ", served by process " + array.server().pid();
+    Table uuid = new Table().row("UUID " + array.uuid() + served);
+    return array.headline() + "\n" + uuid + members() + array.journalTable();
   }
 
   String full() {
     return Stream.of(
             array.headline() + "\n" + members(),
             array.journalTable(),
-            Text.table(progress()),
+            progress().toString(),
             advice().stream().map(line -> Text.escape(line) + "\n").collect(Collectors.joining()),
-            Text.table(facts()))
+            facts().toString())
         .filter(part -> !part.isEmpty())
         .collect(Collectors.joining("\n"));
   }
@@ -64,78 +61,51 @@ record StatusText(StatusReport array) {
     return array.serving() ? Text.quote(array.name()) : Text.quoteAll(workingPaths());
   }
 
-  private String members() {
-    boolean anyErrors = array.members().stream().anyMatch(member -> member.errors().total() > 0);
-    List<List<String>> slots =
-        new ArrayList<>(List.of(List.of("Slot", "State", "Member", "Read errors", "Write errors")));
-    for (StatusReport.Member member : array.members()) {
-      slots.add(
-          List.of(
-              Objects.toString(member.slot(), "-"),
-              member.state(),
-              Objects.toString(member.path(), "-"),
-              "" + member.readErrors(),
-              "" + member.writeErrors()));
+  private Table members() {
+    int columns = array.members().stream().anyMatch(one -> one.errors().total() > 0) ? 5 : 3;
+    Object[] headings = {"Slot", "State", "Member", "Read errors", "Write errors"};
+    Table table = new Table().row(Arrays.copyOf(headings, columns));
+    for (StatusReport.Member one : array.members()) {
+      Object[] cells = {one.slot(), one.state(), one.path(), one.readErrors(), one.writeErrors()};
+      table.row(Arrays.copyOf(cells, columns));
     }
-    return Text.table(slots.stream().map(row -> anyErrors ? row : row.subList(0, 3)).toList());
+    return table;
   }
 
   private static boolean ails(StatusReport.Member member) {
-    return member.errors().ailing() && member.state().equals("active");
+    return member.errors().ailing() && member.state() == MemberStatus.State.ACTIVE;
   }
 
-  private List<List<String>> progress() {
-    List<List<String>> rows = new ArrayList<>();
+  private Table progress() {
+    Table table = new Table();
     if (array.task() != null) {
-      rows.add(List.of("Task", Gauges.task(array.task())));
+      table.row("Task", Gauges.task(array.task()));
     }
     for (ScrubResult scrub = array.scrub(); scrub != null; scrub = scrub.previous()) {
       if (!scrub.running()) {
-        rows.add(
-            List.of(
-                scrub.interrupted() == null ? "Last scrub" : "Scrub",
-                "%d mismatched, %d repaired%s%s"
-                    .formatted(
-                        scrub.mismatchedBlocks(),
-                        scrub.repairedBlocks(),
-                        scrub.ended() == null
-                            ? ""
-                            : ", on " + LocalDate.ofInstant(scrub.ended(), ZoneId.systemDefault()),
-                        scrub.interrupted() == null
-                            ? ""
-                            : "; it ended early, because " + scrub.interrupted())));
+        table.row(scrub.interrupted() == null ? "Last scrub" : "Scrub", describe(scrub));
       }
     }
+    String until = array.rescued() ? "" : ", until rewritten";
     array.lost().stream()
         .limit(LOST_SHOWN)
-        .forEach(
-            range ->
-                rows.add(
-                    List.of(
-                        "Lost",
-                        range.lengthBytes()
-                            + " bytes at offset "
-                            + range.offsetBytes()
-                            + (array.rescued() ? "" : ", until rewritten"))));
+        .forEach(range -> table.row("Lost", Gauges.range(range) + until));
     if (array.lost().size() > LOST_SHOWN) {
-      rows.add(
-          List.of("Lost", (array.lost().size() - LOST_SHOWN) + " more ranges, which --json lists"));
+      table.row("Lost", (array.lost().size() - LOST_SHOWN) + " more ranges, which --json lists");
     }
     ArrayStatus.Activity activity = array.activity();
     if (activity != null && activity.deferredBytes() > 0) {
-      rows.add(
-          List.of(
-              "Deferred",
-              Sizes.format(activity.deferredBytes())
-                  + " of writes wait for unreadable rows: add a missing member, or overwrite what is lost"));
+      table.row(
+          "Deferred",
+          Sizes.format(activity.deferredBytes())
+              + " of writes wait for unreadable rows: add a missing member, or overwrite what is lost");
     }
     if (activity != null && activity.full()) {
-      rows.add(
-          List.of(
-              "No space",
-              "a member's file system is full, so writes are refused: free some there, or run fstrim"));
+      table.row(
+          "No space",
+          "a member's file system is full, so writes are refused: free some there, or run fstrim");
     }
-    return rows;
+    return table;
   }
 
   private List<String> advice() {
@@ -145,14 +115,14 @@ record StatusText(StatusReport array) {
     if (array.rescued()) {
       return List.of("It is only read, for a rescue. Copy the data out.");
     }
-    if (array.state().equals("failed")) {
+    if (array.state() == State.FAILED) {
       return List.of(
           array.serving()
               ? "Too few members work. Bring the last one back. If the array does not go on then, stop the server and serve again."
               : "Too few members are here. Name them all, or bring back the last one that was lost.");
     }
-    if (array.state().equals("degraded")
-        && (task == null || task.kind().equals("scrub") || task.kind().equals("grow"))) {
+    if (array.state() == State.DEGRADED
+        && (task == null || task.kind() == Kind.SCRUB || task.kind() == Kind.GROW)) {
       lines.add("To heal it: weft add --new NEW_DISK " + named);
       if (array.level() == 1 && activeMembers() == 2) {
         lines.add("Or, to keep it as a mirror of two: weft grow --raid-devices 2 " + named);
@@ -182,62 +152,47 @@ record StatusText(StatusReport array) {
   private List<String> workingPaths() {
     return Stream.concat(
             array.members().stream()
-                .filter(one -> !Set.of("stale", "failed").contains(one.state()))
+                .filter(one -> !one.state().isDropped())
                 .map(StatusReport.Member::path),
-            array.journals().stream()
-                .filter(StatusReport.Journal::active)
-                .map(StatusReport.Journal::path))
+            new JournalText(array).active().stream().map(JournalStatus::path))
         .filter(Objects::nonNull)
         .toList();
   }
 
-  private List<List<String>> facts() {
-    List<List<String>> facts = new ArrayList<>();
-    facts.add(List.of("UUID", array.uuid()));
-    facts.add(List.of("Served", array.server() == null ? "no" : describe(array.server())));
-    facts.add(List.of("Dirty", array.dirty() ? "yes" : "no"));
+  private Table facts() {
+    Table facts = new Table().row("UUID", array.uuid());
+    facts.row("Served", array.server() == null ? "no" : describe(array.server()));
+    facts.row("Dirty", array.dirty() ? "yes" : "no");
     if (array.rescued()) {
       return facts;
     }
-    facts.add(List.of("Protected", protection()));
-    facts.add(
-        List.of(
-            "Calibration", array.calibration() == null ? "none" : array.calibration().summary()));
+    facts.row("Protected", protection());
+    facts.row("Calibration", array.calibration() == null ? "none" : array.calibration().summary());
     ArrayStatus.Activity activity = array.activity();
     if (activity != null) {
-      facts.add(amounts("Cache", activity.cacheBytes(), "in all", activity.dirtyBytes(), "dirty"));
-      facts.add(
-          amounts("Traffic", activity.readBytes(), "read", activity.writtenBytes(), "written"));
-      facts.add(
-          List.of(
-              "Transform",
-              activity.requestsSaved()
-                  + " requests saved, "
-                  + Sizes.format(activity.filledBytes())
-                  + " filled"));
-      facts.add(List.of("Prefetch", StatusReport.prefetch(activity)));
+      facts.row("Cache", amounts(activity.cacheBytes(), "in all", activity.dirtyBytes(), "dirty"));
+      facts.row(
+          "Traffic", amounts(activity.readBytes(), "read", activity.writtenBytes(), "written"));
+      Gauges.addPolicies(facts, activity);
       if (activity.hints() > 0 || activity.stageReadBytes() > 0) {
-        facts.add(
-            List.of(
-                "Hints",
-                activity.hints()
-                    + " waiting; "
-                    + Sizes.format(activity.stageReadBytes())
-                    + " read from the stage"));
+        String staged = Sizes.format(activity.stageReadBytes());
+        facts.row("Hints", activity.hints() + " waiting; " + staged + " read from the stage");
       }
     }
     return facts;
   }
 
   private long activeMembers() {
-    return array.members().stream().filter(member -> member.state().equals("active")).count();
+    return array.members().stream()
+        .filter(member -> member.state() == MemberStatus.State.ACTIVE)
+        .count();
   }
 
   private String protection() {
-    if (array.level() == 0 || array.state().equals("failed")) {
+    if (array.level() == 0 || array.state() == State.FAILED) {
       return "no: there is no redundancy";
     }
-    if (array.state().equals("degraded")) {
+    if (array.state() == State.DEGRADED) {
 
       long slots = array.slots();
       return Level.of(array.level()).orElseThrow().parities(array.slots()) == 2
@@ -247,7 +202,9 @@ record StatusText(StatusReport array) {
     }
     return array.crashProtected()
         ? "yes: a power cut opens no write hole"
-            + (new JournalText(array).active() == 1 ? ", unless the journal is lost with it" : "")
+            + (new JournalText(array).active().size() == 1
+                ? ", unless the journal is lost with it"
+                : "")
         : "no: a power cut together with a lost member can lose data";
   }
 
@@ -259,11 +216,18 @@ record StatusText(StatusReport array) {
         + (server.connections() == 1 ? " connection" : " connections");
   }
 
-  private static List<String> amounts(String label, long one, String is, long other, String are) {
-    return List.of(label, Sizes.format(one) + " " + is + ", " + Sizes.format(other) + " " + are);
+  private static String describe(ScrubResult scrub) {
+    ZoneId zone = ZoneId.systemDefault();
+    return "%d mismatched, %d repaired".formatted(scrub.mismatchedBlocks(), scrub.repairedBlocks())
+        + (scrub.ended() == null ? "" : ", on " + LocalDate.ofInstant(scrub.ended(), zone))
+        + (scrub.interrupted() == null ? "" : "; it ended early, because " + scrub.interrupted());
+  }
+
+  private static String amounts(long one, String is, long other, String are) {
+    return Sizes.format(one) + " " + is + ", " + Sizes.format(other) + " " + are;
   }
 
   private static String noun(ArrayStatus.Task task) {
-    return task.kind().equals("grow") ? "growth" : task.kind();
+    return task.kind() == Kind.GROW ? "growth" : task.kind().toString();
   }
 }

@@ -1,13 +1,11 @@
 package weft.tools.report;
 
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberStatus;
 import weft.tools.text.Sizes;
-import weft.tools.text.Text;
+import weft.tools.text.Table;
 
 /** The frames of {@code status --watch}. Rates are taken between one frame and the next. */
 public final class WatchView {
@@ -24,61 +22,36 @@ public final class WatchView {
       return now.text();
     }
     ArrayStatus.Activity earlier = Objects.requireNonNullElse(before.activity(), activity);
-    double cache = (double) activity.cacheBytes();
-    String gauge =
-        Gauges.bar(
-            activity.dirtyBytes() / cache,
-            30,
-            activity.lowMarkBytes() / cache,
-            activity.highMarkBytes() / cache);
-    List<List<String>> facts = new ArrayList<>();
-    facts.add(
-        List.of(
-            "Cache",
-            "%s %s of %s dirty"
-                .formatted(
-                    gauge,
-                    Sizes.format(activity.dirtyBytes()),
-                    Sizes.format(activity.cacheBytes()))));
-    facts.addAll(new JournalText(now).gauges());
-    facts.add(
-        List.of(
-            "Transform",
-            "%d requests saved, %s filled"
-                .formatted(activity.requestsSaved(), Sizes.format(activity.filledBytes()))));
-    facts.add(List.of("Prefetch", StatusReport.prefetch(activity)));
-    facts.add(List.of("Task", now.task() == null ? "none" : Gauges.taskWithBar(now.task())));
-    if (activity.full() || !now.lost().isEmpty()) {
-      facts.add(
-          List.of(
-              "WARNING",
-              activity.full()
-                  ? "a member's file system is full"
-                  : "some blocks are lost; see weft status"));
-    }
-    List<List<String>> clients =
-        List.of(
-            List.of("Clients", "Rate", "Median", "99 %", "Worst"),
-            traffic(
-                "read",
-                rate(activity.readBytes() - earlier.readBytes(), seconds),
-                activity.readLatency()),
-            traffic(
-                "write",
-                rate(activity.writtenBytes() - earlier.writtenBytes(), seconds),
-                activity.writeLatency()),
-            traffic("flush", "", activity.flushLatency()));
-    return String.join(
-        "\n",
-        now.headline() + "\n",
-        Text.table(facts),
-        Text.table(clients),
-        Text.table(members(now, before, seconds)));
+    Table clients = new Table().row("Clients", "Rate", "Median", "99 %", "Worst");
+    String reading = rate(activity.readBytes() - earlier.readBytes(), seconds);
+    String writing = rate(activity.writtenBytes() - earlier.writtenBytes(), seconds);
+    addTraffic(clients, "read", reading, activity.readLatency());
+    addTraffic(clients, "write", writing, activity.writeLatency());
+    addTraffic(clients, "flush", "", activity.flushLatency());
+    return "%s\n\n%s\n%s\n%s"
+        .formatted(now.headline(), facts(now, activity), clients, members(now, before, seconds));
   }
 
-  private static List<List<String>> members(StatusReport now, StatusReport before, double seconds) {
-    List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("Slot", "State", "Busy", "Read", "Write", "Errors", "Member"));
+  private static Table facts(StatusReport now, ArrayStatus.Activity activity) {
+    double cache = (double) activity.cacheBytes();
+    double[] marks = {activity.lowMarkBytes() / cache, activity.highMarkBytes() / cache};
+    String gauge = Gauges.bar(activity.dirtyBytes() / cache, 30, marks);
+    String dirty =
+        Sizes.format(activity.dirtyBytes()) + " of " + Sizes.format(activity.cacheBytes());
+    Table facts = new Table().row("Cache", gauge + " " + dirty + " dirty");
+    new JournalText(now).addGauges(facts);
+    Gauges.addPolicies(facts, activity);
+    facts.row("Task", now.task() == null ? "none" : Gauges.taskWithBar(now.task()));
+    if (activity.full()) {
+      facts.row("WARNING", "a member's file system is full");
+    } else if (!now.lost().isEmpty()) {
+      facts.row("WARNING", "some blocks are lost; see weft status");
+    }
+    return facts;
+  }
+
+  private static Table members(StatusReport now, StatusReport before, double seconds) {
+    Table table = new Table().row("Slot", "State", "Busy", "Read", "Write", "Errors", "Member");
     for (StatusReport.Member member : now.members()) {
       MemberStatus.Load load =
           Objects.requireNonNullElse(member.load(), new MemberStatus.Load(0, 0, 0, 0, 0));
@@ -90,31 +63,21 @@ public final class WatchView {
               .findFirst()
               .orElse(load);
       String path = Objects.toString(member.path(), "-");
-      rows.add(
-          List.of(
-              Objects.toString(member.slot(), "-"),
-              member.state(),
-              "%3d %%"
-                  .formatted(
-                      Math.min(
-                          100,
-                          Math.round(
-                              100 * (load.busySeconds() - earlier.busySeconds()) / seconds))),
-              rate(load.readBytes() - earlier.readBytes(), seconds),
-              rate(load.writtenBytes() - earlier.writtenBytes(), seconds),
-              "" + load.errors(),
-              path.length() > 16 ? "..." + path.substring(path.length() - 13) : path));
+      long busy = Math.round(100 * (load.busySeconds() - earlier.busySeconds()) / seconds);
+      table.row(
+          member.slot(),
+          member.state(),
+          "%3d %%".formatted(Math.min(100, busy)),
+          rate(load.readBytes() - earlier.readBytes(), seconds),
+          rate(load.writtenBytes() - earlier.writtenBytes(), seconds),
+          load.errors(),
+          path.length() > 16 ? "..." + path.substring(path.length() - 13) : path);
     }
-    return rows;
+    return table;
   }
 
-  private static List<String> traffic(String kind, String rate, ArrayStatus.Latency latency) {
-    return List.of(
-        kind,
-        rate,
-        time(latency.p50Micros()),
-        time(latency.p99Micros()),
-        time(latency.maxMicros()));
+  private static void addTraffic(Table table, String kind, String rate, ArrayStatus.Latency took) {
+    table.row(kind, rate, time(took.p50Micros()), time(took.p99Micros()), time(took.maxMicros()));
   }
 
   /** Padded, so that the columns stand still. */

@@ -408,19 +408,18 @@ public final class Server {
   private static Optional<Alert> trouble(Session session) {
     try {
       StatusReport now = session.status();
-      if (now.state().equals("healthy") && now.lostJournal()) {
-        return Optional.of(
-            new Alert(
-                "member-failed", now.name(), "", "Reminder: the array still lacks a journal."));
-      }
-      return now.state().equals("healthy")
-          ? Optional.empty()
-          : Optional.of(
-              new Alert(
-                  now.state().equals("failed") ? "array-failed" : "degraded",
-                  now.name(),
-                  "",
-                  "Reminder: the array is still " + now.state() + "."));
+      ArrayEvent.Kind kind =
+          switch (now.state()) {
+            case HEALTHY -> now.lostJournal() ? ArrayEvent.Kind.MEMBER_FAILED : null;
+            case DEGRADED -> ArrayEvent.Kind.DEGRADED;
+            case FAILED -> ArrayEvent.Kind.ARRAY_FAILED;
+          };
+      String news =
+          now.state() == ArrayStatus.State.HEALTHY
+              ? "still lacks a journal"
+              : "is still " + Text.word(now.state());
+      return Optional.ofNullable(kind)
+          .map(one -> new Alert(one, now.name(), "", "Reminder: the array " + news + "."));
     } catch (IOException stopped) {
       return Optional.empty();
     }

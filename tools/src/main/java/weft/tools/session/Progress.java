@@ -6,6 +6,8 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Predicate;
+import weft.raid.model.ArrayStatus;
+import weft.raid.model.JournalStatus;
 import weft.tools.console.Context;
 import weft.tools.report.Gauges;
 import weft.tools.report.StatusReport;
@@ -48,7 +50,7 @@ public final class Progress {
   private static void sayJournal(Context context, Target target) {
     try {
       target.status().journals().stream()
-          .map(StatusReport.Journal::dirtyBytes)
+          .map(JournalStatus::dirtyBytes)
           .filter(bytes -> bytes != null && bytes > 0)
           .findFirst()
           .ifPresent(
@@ -64,7 +66,7 @@ public final class Progress {
     try {
       for (int poll = 0; ; poll++) {
         StatusReport now = target.status();
-        if (now.state().equals("failed")) {
+        if (now.state() == ArrayStatus.State.FAILED) {
           throw new IOException(
               "The array has failed, and the job with it. The server's log names the member.");
         }

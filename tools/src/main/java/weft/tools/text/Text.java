@@ -5,11 +5,12 @@ import java.nio.file.AccessDeniedException;
 import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.NoSuchFileException;
 import java.util.List;
+import java.util.Locale;
 import java.util.Objects;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 
-/** Makes words safe for a terminal or a shell, and lines them up. */
+/** Makes words safe for a terminal or a shell. */
 public final class Text {
   private static final Pattern PLAIN_WORD = Pattern.compile("[\\w@%+=:,./-]+");
 
@@ -53,23 +54,8 @@ public final class Text {
     return message.endsWith(".") || message.contains(". ") ? message : message + ".";
   }
 
-  /** Indented lines with their columns aligned. Every cell is escaped. */
-  public static String table(List<List<String>> rows) {
-    int[] widths = new int[rows.stream().mapToInt(List::size).max().orElse(0)];
-    for (List<String> row : rows) {
-      for (int column = 0; column < row.size(); column++) {
-        widths[column] = Math.max(widths[column], escape(row.get(column)).length());
-      }
-    }
-    StringBuilder table = new StringBuilder();
-    for (List<String> row : rows) {
-      StringBuilder line = new StringBuilder();
-      for (int column = 0; column < row.size(); column++) {
-        String cell = escape(row.get(column));
-        line.append("  ").append(cell).append(" ".repeat(widths[column] - cell.length()));
-      }
-      table.append(line.toString().stripTrailing()).append('\n');
-    }
-    return table.toString();
+  /** An enum's constant as people and scripts see it, such as member-failed. */
+  public static String word(Enum<?> constant) {
+    return constant.name().toLowerCase(Locale.ROOT).replace('_', '-');
   }
 }

@@ -14,12 +14,13 @@ import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.raid.model.ArrayEvent;
 
 class AlertsTest {
   @Test
   void aNameAddsNothingToTheHeadersOfAMail() {
     String mail =
-        new Alert("degraded", "x\r\nBcc: a@b\n\n=?utf-8?q?=0A?=", "\n.\n", "so")
+        new Alert(ArrayEvent.Kind.DEGRADED, "x\r\nBcc: a@b\n\n=?utf-8?q?=0A?=", "\n.\n", "so")
             .mail("root", "host");
     assertThat(mail.substring(0, mail.indexOf("\n\n")).lines())
         .map(line -> line.split(":", -1)[0])
@@ -52,7 +53,7 @@ class AlertsTest {
       alerts.remind(
           Duration.ofMillis(1),
           () ->
-              Optional.of(new Alert("degraded", "tank", "", ""))
+              Optional.of(new Alert(ArrayEvent.Kind.DEGRADED, "tank", "", ""))
                   .filter(alert -> Set.of(2, 5).contains(asked.incrementAndGet())));
       while (asked.get() < 10 || Files.readAllLines(heard).size() < 2) {
         Thread.sleep(5);

@@ -269,7 +269,7 @@ public record Candidate(
         superblock.layout(),
         (int) Math.min(superblock.chunkBytes(), Integer.MAX_VALUE),
         superblock.raidDisks(),
-        roleName(),
+        reportedRole(),
         superblock.isSlot(role) ? role : null,
         new String(slots),
         superblock.events(),
@@ -307,15 +307,15 @@ public record Candidate(
             reshape.backwards());
   }
 
-  private String roleName() {
+  private MemberReport.Role reportedRole() {
     if (superblock.isSlot(superblock.role())) {
-      return whole() ? "active" : "rebuilding";
+      return whole() ? MemberReport.Role.ACTIVE : MemberReport.Role.REBUILDING;
     }
     return switch (superblock.role()) {
-      case Superblock.ROLE_FAULTY -> "faulty";
-      case Superblock.ROLE_JOURNAL -> "journal";
-      case Superblock.ROLE_SPARE -> "spare";
-      default -> "unknown";
+      case Superblock.ROLE_FAULTY -> MemberReport.Role.FAULTY;
+      case Superblock.ROLE_JOURNAL -> MemberReport.Role.JOURNAL;
+      case Superblock.ROLE_SPARE -> MemberReport.Role.SPARE;
+      default -> MemberReport.Role.UNKNOWN;
     };
   }
 }

@@ -5,6 +5,7 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
 import weft.disk.BlockDevice;
@@ -89,7 +90,7 @@ public record JournalCandidate(
         0,
         label.chunkBytes(),
         label.raidDisks(),
-        "journal",
+        MemberReport.Role.JOURNAL,
         null,
         "",
         0,
@@ -99,6 +100,9 @@ public record JournalCandidate(
         Math.max(0, (long) JournalLabel.ringBlocks(device.sizeBytes()) * BLOCK_BYTES),
         "absent",
         null,
-        null);
+        null,
+        List.of(),
+        null,
+        List.of());
   }
 }
