@@ -250,8 +250,7 @@ class HealingTest {
     assertThatThrownBy(() -> sim.array.add(small, null)).hasMessageContaining("too small");
     assertThat(sim.writes() + small.writes()).isEqualTo(writes);
     sim.array.add(
-        new SimulatedDisk(sim.loop, "nearly", (16 << 20) - 40960, 4096, DiskModel.INSTANT, 1),
-        null);
+        new SimulatedDisk(sim.loop, "nearly", (16 << 20) - 40960, 512, DiskModel.INSTANT, 1), null);
   }
 
   @Test

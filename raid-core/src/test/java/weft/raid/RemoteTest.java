@@ -21,6 +21,7 @@ import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
+import weft.raid.model.OpenOptions;
 
 /** Members on nodes that restart, stay away, lag, and are written by others. */
 class RemoteTest {
@@ -30,9 +31,13 @@ class RemoteTest {
   private Nodes nodes;
 
   private void start(Shape shape, long seed) throws IOException {
+    start(shape, seed, SimulatedArray.small());
+  }
+
+  private void start(Shape shape, long seed, OpenOptions options) throws IOException {
     sim = new SimulatedArray(shape, seed, 24 * SimulatedArray.MIB);
     nodes = new Nodes(sim);
-    nodes.open(SimulatedArray.small().memberTimeout(Duration.ofSeconds(8)));
+    nodes.open(options.memberTimeout(Duration.ofSeconds(8)));
     sim.fill();
     sim.loop.runFor(10 * SECOND);
   }
@@ -240,7 +245,8 @@ class RemoteTest {
 
   @Test
   void whatANodeHadNotFlushedIsRebuiltToo() throws IOException {
-    start(Shape.RAID5, 3);
+    start(Shape.RAID5, 3, SimulatedArray.standard()); // Redo records would flush the members.
+
     SimulatedDisk disk = sim.disks.get(2);
     byte[] old = disk.peek(SimulatedArray.DATA_OFFSET, 8 * SimulatedArray.MIB);
     sim.write(0, 40 * Shape.RAID5.stripeBytes());
