@@ -30,6 +30,11 @@
       <version>2.23.0</version>
     </dependency>
     <dependency>
+      <groupId>com.fasterxml.jackson.dataformat</groupId>
+      <artifactId>jackson-dataformat-csv</artifactId>
+      <version>2.23.0</version>
+    </dependency>
+    <dependency>
       <groupId>io.prometheus</groupId>
       <artifactId>prometheus-metrics-exporter-httpserver</artifactId>
       <version>1.10.0</version>
@@ -60,7 +65,7 @@
           </archive>
         </configuration>
       </plugin>
-      <!-- bin/weft runs the jars of target/lib. -->
+      <!-- bin/weft runs what target/lib holds. -->
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
         <version>3.9.0</version>
@@ -73,6 +78,19 @@
             <configuration>
               <includeScope>runtime</includeScope>
               <outputDirectory>${project.build.directory}/lib</outputDirectory>
+            </configuration>
+          </execution>
+          <!-- Left in their jars, they would be unpacked at each start, into a /tmp that may be noexec. -->
+          <execution>
+            <id>native-libraries</id>
+            <phase>prepare-package</phase>
+            <goals>
+              <goal>unpack-dependencies</goal>
+            </goals>
+            <configuration>
+              <includeArtifactIds>jffi,netty-transport-native-epoll</includeArtifactIds>
+              <includes>jni/*64-Linux/*.so,jni/s390x-Linux/*.so,META-INF/native/*.so</includes>
+              <outputDirectory>${project.build.directory}/lib/native</outputDirectory>
             </configuration>
           </execution>
         </executions>
@@ -150,7 +168,7 @@
                     <data>
                       <type>archive</type>
                       <src>${project.build.directory}/weft-${project.version}.tar.gz</src>
-                      <includes>*/bin/*,*/lib/*</includes>
+                      <includes>*/bin/*,*/lib/**</includes>
                       <mapper>
                         <type>perm</type>
                         <strip>1</strip>

@@ -8,6 +8,8 @@ module weft.nbd {
   requires io.netty.transport;
   requires io.netty.transport.classes.epoll;
   requires io.netty.transport.unix.common;
+  requires org.bouncycastle.pkix;
+  requires org.bouncycastle.provider;
 
   exports weft.nbd;
 }

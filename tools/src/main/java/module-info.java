@@ -1,11 +1,12 @@
 /** The weft program: it wires an array to an NBD server, and exports nothing. */
 module weft.tools {
   requires com.fasterxml.jackson.databind;
+  requires com.fasterxml.jackson.dataformat.csv;
   requires info.picocli;
   requires io.prometheus.metrics.exporter.httpserver;
   requires io.prometheus.metrics.model;
   requires jdk.httpserver;
-  requires org.jnrproject.ffi;
+  requires jdk.management;
   requires weft.nbd;
   requires weft.raid;
 

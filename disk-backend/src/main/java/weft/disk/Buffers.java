@@ -4,9 +4,6 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Executor;
-import java.util.function.Supplier;
 
 /** Buffers fit for direct I/O. */
 public final class Buffers {
@@ -19,20 +16,6 @@ public final class Buffers {
     ByteBuffer raw = ByteBuffer.allocateDirect(bytes + PAGE_BYTES);
     int skip = (PAGE_BYTES - raw.alignmentOffset(0, PAGE_BYTES)) % PAGE_BYTES;
     return raw.slice(skip, bytes).order(ByteOrder.LITTLE_ENDIAN);
-  }
-
-  /**
-   * As {@link #aligned}, but another thread starts on it now. The supplier waits for that to end.
-   */
-  public static Supplier<ByteBuffer> alignedAhead(int bytes) {
-    // Not in Java's common pool, which an embedding program may have filled.
-    Executor ownThread =
-        task -> {
-          Thread thread = new Thread(task, "weft-allocate");
-          thread.setDaemon(true);
-          thread.start();
-        };
-    return CompletableFuture.supplyAsync(() -> aligned(bytes), ownThread)::join;
   }
 
   /** The bytes that a request with these buffers moves. */

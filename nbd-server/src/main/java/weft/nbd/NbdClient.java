@@ -15,6 +15,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import javax.net.ssl.SSLEngine;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
@@ -22,6 +23,7 @@ import weft.disk.Futures;
 import weft.disk.remote.Link;
 import weft.disk.remote.ReconnectingDevice;
 import weft.disk.remote.ResendPool;
+import weft.disk.support.Daemons;
 import weft.nbd.client.ClientHandshake;
 import weft.nbd.tls.Credentials;
 
@@ -66,22 +68,11 @@ public final class NbdClient implements AutoCloseable {
 
   private CompletableFuture<Link> dial(NbdUri uri, @Nullable Credentials tls, boolean writable) {
     CompletableFuture<Link> ready = new CompletableFuture<>();
+    Supplier<SSLEngine> engine = tls == null ? null : () -> tls.connect(uri.tlsHost());
+    ClientHandshake handshake =
+        new ClientHandshake(uri.text(), uri.export(), engine, writable, ready);
     // Looking up a name can block, which would stall every other member.
-    Thread lookup =
-        new Thread(
-            () ->
-                connect(
-                    uri,
-                    new ClientHandshake(
-                        uri.text(),
-                        uri.export(),
-                        tls == null ? null : () -> tls.connect(uri.tlsHost()),
-                        writable,
-                        ready),
-                    ready),
-            "weft-dial");
-    lookup.setDaemon(true);
-    lookup.start();
+    Daemons.start("weft-dial", () -> connect(uri, handshake, ready));
     return ready;
   }
 
@@ -127,9 +118,7 @@ public final class NbdClient implements AutoCloseable {
 
   private static String reason(Throwable failure) {
     Throwable root = failure.getCause() == null ? failure : failure.getCause();
-    return root.getMessage() == null
-        ? "there is no such socket"
-        : root.getMessage().replaceFirst("^\\w+\\(\\.\\.\\)[^:]*: ", "");
+    return root.getMessage() == null ? "there is no such socket" : NettyLoop.reason(root);
   }
 
   private static DeviceException unreachable(NbdUri uri, String cause) {

@@ -19,7 +19,7 @@ import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.nbd.server.OwnerCheck;
 import weft.nbd.server.Service;
 import weft.nbd.server.SocketFile;
@@ -43,7 +43,6 @@ public final class NbdServer implements AutoCloseable {
   private volatile @Nullable Export export;
   private boolean closed;
 
-  @SuppressWarnings("deprecation") // Posix is for weft's own modules.
   private NbdServer(NettyLoop loop, ServerOptions options) throws IOException {
     this.loop = loop;
     this.options = options;
@@ -103,7 +102,7 @@ public final class NbdServer implements AutoCloseable {
         server.close();
       }
       throw new IOException(
-          "Cannot listen on %s: %s.".formatted(describe(options.address()), reason(failure)),
+          "Cannot listen on %s: %s.".formatted(describe(options.address()), failure.getMessage()),
           failure);
     }
   }
@@ -113,7 +112,13 @@ public final class NbdServer implements AutoCloseable {
       socketFile =
           SocketFile.create(unix.getPath(), path -> await(listener.bind(loop.unixAddress(path))));
     } else {
-      address = await(listener.bind(address)).localAddress();
+      try {
+        address = await(listener.bind(address)).localAddress();
+      } catch (IOException taken) {
+        throw new IOException(
+            taken.getMessage() + ". Stop any server that has the port, or choose another address",
+            taken);
+      }
     }
   }
 
@@ -150,14 +155,6 @@ public final class NbdServer implements AutoCloseable {
         () ->
             CompletableFuture.completedFuture(
                 new Activity(service.openConnections(), service.longestWait())));
-  }
-
-  /**
-   * Completes when a client asks to read at this offset, before it is answered. That shows whether
-   * some device leads to this server. Cancel it to stop looking.
-   */
-  public CompletableFuture<Void> awaitRead(long offsetBytes) {
-    return service.awaitRead(offsetBytes);
   }
 
   /**
@@ -199,18 +196,10 @@ public final class NbdServer implements AutoCloseable {
         : address.toString();
   }
 
-  private static String reason(IOException failure) {
-    // The native transport puts the system call before the cause.
-    String text = String.valueOf(failure.getMessage()).replaceFirst("^\\w+\\(\\.\\.\\)[^:]*: ", "");
-    return text.contains("Address already in use")
-        ? "the port is in use. Stop the server that has it, or choose another port"
-        : text;
-  }
-
   private static Channel await(ChannelFuture future) throws IOException {
     Throwable failure = future.awaitUninterruptibly().cause();
     if (failure != null) {
-      throw new IOException(failure.getMessage(), failure);
+      throw new IOException(NettyLoop.reason(failure), failure);
     }
     return future.channel();
   }

@@ -140,6 +140,11 @@ public final class NettyLoop implements Loop, AutoCloseable {
     return epoll ? new DomainSocketAddress(path.toString()) : UnixDomainSocketAddress.of(path);
   }
 
+  /** A socket's failure in the system's words, without the call that epoll puts before them. */
+  static String reason(Throwable failure) {
+    return String.valueOf(failure.getMessage()).replaceFirst("^\\w+\\(\\.\\.\\)[^:]*: ", "");
+  }
+
   /** Runs the tasks that are due and ends the thread. Close servers and arrays first. */
   @Override
   public void close() {

@@ -246,7 +246,8 @@ class SocketTest {
             ? ServerOptions.tcp(inet)
             : ServerOptions.unix(folder.resolve("nbd"));
     assertThatThrownBy(() -> NbdServer.bind(loop, same))
-        .hasMessageMatching("Cannot listen on .*: (the port is in use|another server is).*");
+        .hasMessageMatching(
+            "Cannot listen on .*: (Address already in use. Stop|another server is).*");
     try (TestClient early = new TestClient(server.address())) {
       letLoopPoll();
       assertThat(server.connections()).isZero();

@@ -3,7 +3,7 @@ package weft.tools;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.tools.cli.Weft;
 import weft.tools.console.Context;
 import weft.tools.console.TerminalWriter;

@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipFile;
+import weft.disk.support.SmallFiles;
 import weft.tools.cli.Manual;
 import weft.tools.host.TextFiles;
 import weft.tools.service.Units;
@@ -18,7 +19,7 @@ public final class Packaging {
     Manual.main(new String[] {share.toString()});
     Units.writeTemplates(Path.of(args[0], "deb-units"), "/usr/bin/weft");
     Units.writeTemplates(share.resolve("systemd"), "/opt/weft-" + args[1] + "/bin/weft");
-    for (Path jar : TextFiles.list(Path.of(args[0], "lib"), "*.jar")) {
+    for (Path jar : SmallFiles.list(Path.of(args[0], "lib"), "*.jar")) {
       copyNotices(
           jar,
           share

@@ -12,7 +12,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.locks.LockSupport;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.nbd.NbdClient;
 import weft.nbd.NbdUri;
 import weft.tools.cli.Weft;

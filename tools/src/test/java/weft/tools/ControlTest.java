@@ -21,7 +21,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ControlServer;
 import weft.tools.control.RuntimeFolders;

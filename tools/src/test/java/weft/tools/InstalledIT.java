@@ -194,10 +194,10 @@ class InstalledIT {
   void namesTheLicenceOfEveryLibraryAndItsUnitPointsAtItself() throws Exception {
     String notices = shop.sh("cat weft-*/share/doc/weft/NOTICES");
     assertThat(
-            shop.sh("ls weft-*/lib | grep -v ^weft-")
+            shop.sh("cd weft-*/lib; ls *.jar | grep -v ^weft-")
                 .lines()
                 .map(jar -> jar.replaceFirst("(?<=^jnr-\\w{1,20}|^(?!jnr)\\w{1,30})-.*", "")))
-        .contains("picocli", "jnr-posix")
+        .contains("picocli", "jnr-ffi")
         .allMatch(
             library -> Pattern.compile("(?m)(^|, )" + library + "\\b").matcher(notices).find());
     assertThat(

@@ -26,7 +26,7 @@ import java.util.zip.CRC32C;
 import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.BeforeEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.tools.cli.Weft;
 import weft.tools.console.Context;
 import weft.tools.control.RuntimeFolders;

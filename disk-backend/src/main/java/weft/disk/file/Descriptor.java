@@ -8,6 +8,8 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
 import weft.disk.Extent;
+import weft.disk.linux.KernelFiles;
+import weft.disk.linux.Libc;
 
 /** An open file or block device, and the blocking calls on it. Many threads may call at once. */
 final class Descriptor {
@@ -58,7 +60,7 @@ final class Descriptor {
     this.sectorBytes = sectorBytes;
     this.direct = direct;
     this.transfers = transfers;
-    inMemory = node.inMemory();
+    inMemory = node.isFile() && HostFileSystem.isMemory(fd);
     knowsHoles = node.isFile() && HostFileSystem.knowsHoles(fd);
     sizeBytes = lengthBytes - lengthBytes % sectorBytes;
   }
@@ -91,7 +93,7 @@ final class Descriptor {
     synchronized (this) {
       // Linux reports a lost write once and then forgets it, so a later success would be a lie.
       if (syncFailure == null && syncsBegun.compareAndSet(begunBefore, begunBefore + 1)) {
-        long result = Libc.call(() -> Libc.posix().fdatasync(fd));
+        long result = Libc.call(() -> Libc.calls().fdatasync(fd));
         syncFailure = result < 0 ? Libc.failure(Kind.IO, name, "flush", result) : null;
       }
       if (syncFailure != null) {

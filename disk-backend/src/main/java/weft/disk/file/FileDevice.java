@@ -12,7 +12,9 @@ import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
-import weft.disk.Requests;
+import weft.disk.linux.KernelFiles;
+import weft.disk.linux.Libc;
+import weft.disk.support.Requests;
 
 /**
  * A local file or block device, with direct I/O where there is any, and up to 32 requests in
@@ -51,7 +53,7 @@ public final class FileDevice implements BlockDevice {
     if (fd < 0) {
       throw Libc.failure(path.toString(), "create it", fd);
     }
-    long result = Libc.call(() -> Libc.posix().ftruncate(fd, bytes));
+    long result = Libc.call(() -> Libc.calls().ftruncate(fd, bytes));
     if (result >= 0) {
       result = syncAndClose(fd);
     } else {
@@ -68,7 +70,7 @@ public final class FileDevice implements BlockDevice {
   }
 
   private static long syncAndClose(int fd) {
-    long result = Libc.call(() -> Libc.posix().fsync(fd));
+    long result = Libc.call(() -> Libc.calls().fsync(fd));
     Libc.calls().close(fd);
     return result == -Libc.EINVAL ? 0 : result; // Some file systems cannot sync a folder.
   }

@@ -1,6 +1,7 @@
 package weft.disk.file;
 
 import java.util.Set;
+import weft.disk.linux.Libc;
 
 /** What can be believed of the file system that a member's file lies on. */
 final class HostFileSystem {
@@ -23,7 +24,15 @@ final class HostFileSystem {
    * and FUSE may only pass such an answer on.
    */
   static boolean knowsHoles(int fd) {
+    return KNOW_HOLES.contains(type(fd));
+  }
+
+  static boolean isMemory(int fd) {
+    return type(fd) == TMPFS;
+  }
+
+  private static int type(int fd) {
     int[] statfs = new int[32]; // The type comes first.
-    return Libc.call(() -> Libc.calls().fstatfs(fd, statfs)) == 0 && KNOW_HOLES.contains(statfs[0]);
+    return Libc.call(() -> Libc.calls().fstatfs(fd, statfs)) == 0 ? statfs[0] : 0;
   }
 }

@@ -2,7 +2,6 @@ package weft.disk.file;
 
 import static java.util.Objects.requireNonNull;
 
-import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.InvalidPathException;
@@ -10,7 +9,8 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.stream.Stream;
+import weft.disk.linux.KernelFiles;
+import weft.disk.support.SmallFiles;
 
 /**
  * What a path leads to.
@@ -46,10 +46,6 @@ record Node(int mode, long device, long inode) {
     return (mode & TYPE_MASK) == TYPE_FILE;
   }
 
-  boolean inMemory() {
-    return isFile() && KernelFiles.fileSystemType(device).equals("tmpfs");
-  }
-
   String identity() {
     if (!isBlockDevice()) {
       return "file:" + device + ":" + inode;
@@ -73,13 +69,12 @@ record Node(int mode, long device, long inode) {
 
   /** The loop devices that show any part of this file. */
   List<Path> loopDevices() {
-    String[] names = new File("/sys/block").list((folder, name) -> name.startsWith("loop"));
-    return Stream.of(names == null ? new String[0] : names)
+    return SmallFiles.list(Path.of("/sys/block"), "loop*").stream()
         .filter(
-            name ->
-                fileNamed(KernelFiles.read(Path.of("/sys/block", name, "loop/backing_file")))
+            loop ->
+                fileNamed(KernelFiles.read(loop.resolve("loop/backing_file")))
                     .equals(Optional.of(this)))
-        .map(name -> Path.of("/dev", name))
+        .map(loop -> Path.of("/dev/" + loop.getFileName()))
         .toList();
   }
 

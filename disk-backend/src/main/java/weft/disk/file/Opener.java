@@ -11,6 +11,8 @@ import java.util.concurrent.locks.LockSupport;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
+import weft.disk.linux.KernelFiles;
+import weft.disk.linux.Libc;
 
 /** Opens and locks a path, and finds out what direct I/O it allows. */
 final class Opener {
@@ -101,7 +103,8 @@ final class Opener {
     }
     int sectorBytes = node.isFile() ? SMALL_SECTOR : unitBytes;
     // tmpfs takes buffers of any alignment.
-    Transfers transfers = new PlainTransfers(name, fd, direct && !node.inMemory() ? unitBytes : 1);
+    boolean aligned = direct && !(node.isFile() && HostFileSystem.isMemory(fd));
+    Transfers transfers = new PlainTransfers(name, fd, aligned ? unitBytes : 1);
     if (unitBytes > sectorBytes) {
       int cached = Libc.open(path, mode() | Libc.O_DSYNC);
       if (cached < 0) {
@@ -183,7 +186,7 @@ final class Opener {
   }
 
   private static long flock(int fd, int operation) {
-    return Libc.call(() -> Libc.posix().flock(fd, operation | LOCK_NB));
+    return Libc.call(() -> Libc.calls().flock(fd, operation | LOCK_NB));
   }
 
   private int ask(int fd, int request) throws DeviceException {

@@ -2,6 +2,7 @@ package weft.disk.file;
 
 import java.nio.ByteBuffer;
 import weft.disk.DeviceException;
+import weft.disk.linux.Libc;
 
 /**
  * Passes each request to the kernel as it is.

@@ -4,6 +4,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
+import weft.disk.linux.KernelFiles;
 
 /**
  * Tells whether an open file or device is still all there. Linux gives an unplugged disk the size

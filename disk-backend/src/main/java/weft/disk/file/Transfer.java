@@ -6,6 +6,7 @@ import java.nio.ByteBuffer;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
+import weft.disk.linux.Libc;
 
 /** One blocking read or write of a descriptor, carried through to its last byte. */
 final class Transfer {

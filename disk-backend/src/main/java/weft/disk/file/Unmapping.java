@@ -1,10 +1,11 @@
 package weft.disk.file;
 
-import java.io.File;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
+import weft.disk.linux.KernelFiles;
+import weft.disk.support.SmallFiles;
 
 /**
  * What sysfs says of how a block device zeroes a range. That it has a command for it says too
@@ -22,7 +23,7 @@ final class Unmapping {
     if (positive(disk, "write_zeroes_unmap_max_bytes")) {
       return true;
     }
-    List<Path> scsi = children(disk.resolve("device/scsi_disk"));
+    List<Path> scsi = SmallFiles.list(disk.resolve("device/scsi_disk"), "*");
     if (!scsi.isEmpty()) {
       return KernelFiles.read(scsi.get(0).resolve("zeroing_mode")).endsWith("_unmap");
     }
@@ -41,7 +42,7 @@ final class Unmapping {
   /** The block devices that a mapped or loop device lies on. */
   private static Stream<Path> lower(Path disk) {
     return Stream.concat(
-        children(disk.resolve("slaves")).stream(),
+        SmallFiles.list(disk.resolve("slaves"), "*").stream(),
         Node.named(KernelFiles.read(disk.resolve("loop/backing_file")))
             .filter(Node::isBlockDevice)
             .map(node -> KernelFiles.folder(node.device()))
@@ -50,10 +51,5 @@ final class Unmapping {
 
   private static boolean positive(Path disk, String limit) {
     return KernelFiles.read(disk.resolve("queue").resolve(limit)).matches("[1-9]\\d*");
-  }
-
-  private static List<Path> children(Path folder) {
-    File[] files = folder.toFile().listFiles();
-    return files == null ? List.of() : Stream.of(files).map(File::toPath).toList();
   }
 }

@@ -1,20 +1,16 @@
 package weft.disk.image;
 
-import java.io.BufferedInputStream;
 import java.io.BufferedReader;
-import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
-import java.io.InputStreamReader;
 import java.io.Reader;
-import java.io.StringWriter;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.util.List;
 import java.util.regex.Pattern;
 import weft.disk.ByteRanges;
+import weft.disk.support.SmallFiles;
 
 /**
  * A map file of GNU ddrescue: a status line, and then a position, a size and a status for each
@@ -64,7 +60,7 @@ public record MapFile(ByteRanges unread, long finishedEndBytes) {
   /** Whether a file starts as a map does, malformed or not. True if it cannot be read. */
   public static boolean mayBeOne(Path path) {
     try {
-      return SIGN.matcher(start(path).replace("\0", "")).find();
+      return SIGN.matcher(start(path)).find();
     } catch (IOException unreadable) {
       return true;
     }
@@ -73,23 +69,12 @@ public record MapFile(ByteRanges unread, long finishedEndBytes) {
   /** Enough of a file to tell a map by. */
   static String start(Path path) throws IOException {
     try (InputStream file = Files.newInputStream(path)) {
-      StringWriter start = new StringWriter();
-      text(new ByteArrayInputStream(file.readNBytes(4096))).transferTo(start);
-      return start.toString().replace("\uFEFF", "");
+      return SmallFiles.text(file.readNBytes(4096));
     }
   }
 
   static MapFile parse(String name, InputStream bytes) throws IOException {
-    return new Parser(name).parse(text(bytes));
-  }
-
-  private static Reader text(InputStream bytes) throws IOException {
-    BufferedInputStream in = new BufferedInputStream(bytes);
-    in.mark(1);
-    boolean wide = in.read() >= 0xfe; // No UTF-8 starts so, and both marks of UTF-16 do.
-    in.reset();
-    return new BufferedReader(
-        new InputStreamReader(in, wide ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8));
+    return new Parser(name).parse(new BufferedReader(SmallFiles.text(bytes)));
   }
 
   private static final class Parser {

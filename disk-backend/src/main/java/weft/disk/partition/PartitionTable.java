@@ -15,10 +15,7 @@ import weft.disk.Loop;
 /**
  * Reads a disk's GPT or MBR. An image does not say how long its disk's sectors were, so both sizes
  * are tried.
- *
- * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
  */
-@Deprecated
 public final class PartitionTable {
   private static final long GPT_MAGIC = 0x5452415020494645L;
   private static final int MAX_PARTITIONS = 256;

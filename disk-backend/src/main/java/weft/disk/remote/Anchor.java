@@ -41,7 +41,7 @@ final class Anchor {
   }
 
   /** Reads the sector, and says whether it is as we left it. The first call only records it. */
-  CompletableFuture<Boolean> look(BlockDevice device, Loop loop) {
+  CompletableFuture<Boolean> verify(BlockDevice device, Loop loop) {
     ByteBuffer found = ByteBuffer.allocate(lengthBytes);
     List<ByteBuffer> before = List.copyOf(versions);
     return device

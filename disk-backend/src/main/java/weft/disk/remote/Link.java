@@ -7,10 +7,7 @@ import weft.disk.DeviceException;
 /**
  * One connection to a remote device. When it is lost, its requests fail as {@link
  * DeviceException.Kind#DISCONNECTED}.
- *
- * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
  */
-@Deprecated
 public interface Link extends BlockDevice {
   /** Completes when the connection is lost or closed. */
   CompletableFuture<Void> ended();

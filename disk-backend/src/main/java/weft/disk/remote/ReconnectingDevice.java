@@ -1,92 +1,21 @@
 package weft.disk.remote;
 
-import static java.util.Objects.requireNonNull;
-
 import java.nio.ByteBuffer;
-import java.util.ArrayList;
-import java.util.Iterator;
-import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
-import java.util.function.Function;
 import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
-import weft.disk.BlockDevice;
 import weft.disk.Buffers;
-import weft.disk.DeviceException;
-import weft.disk.Extent;
-import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.disk.Remote;
+import weft.disk.support.ForwardingDevice;
 
-/**
- * A remote device that outlives its connections. All its state belongs to one loop.
- *
- * <p>A node that restarts has lost its cache, and nothing says so. So each new connection is
- * checked against the {@link Anchor}, and gets every {@link Unflushed} change again before anything
- * else.
- *
- * <p>A silent connection is never replaced: its node may wake, and run an old write after a newer
- * one. Requests wait for as long as it takes, and whoever has set the anchor decides when to {@link
- * #startOver}. Until there is an anchor, a connection that is lost or silent is the end.
- *
- * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
- */
-@Deprecated
-public final class ReconnectingDevice implements BlockDevice, Remote {
-
-  /** Soon at first, for a server that only restarts, and then less often. */
-  private static final long FIRST_RETRY_NANOS = 50_000_000;
-
-  private static final long LAST_RETRY_NANOS = 1_000_000_000;
-
-  /** For a node that is still up to finish the writes that came on the lost connection. */
-  private static final long GRACE_NANOS = 1_000_000_000;
-
-  private static final long TICK_NANOS = 1_000_000_000;
-
-  /** A minute, which is longer than a node's disks take to spin up. */
-  private static final int PATIENCE_TICKS = 60;
-
-  private enum State {
-    READY,
-    /** Changes wait for a look at the anchor. */
-    LOOKING,
-    /** There is no connection, or it has yet to be checked and brought up to date. */
-    AWAY,
-    BROKEN
-  }
-
-  /** A caller's request. */
-  private record Job(
-      Function<Link, CompletableFuture<?>> call,
-      @Nullable Change change,
-      CompletableFuture<Void> done) {}
-
-  private final Loop loop;
-  private final Link first;
-  private final Supplier<CompletableFuture<Link>> dialer;
-  private final ResendPool pool;
-  private final Consumer<String> listener;
-  private final Unflushed unflushed;
-  private final List<Job> waiting = new ArrayList<>();
-  private Link link;
+/** A remote device that outlives its connections. {@link Reconnector} has the rules for that. */
+public final class ReconnectingDevice extends ForwardingDevice {
+  private final Reconnector reconnector;
 
   /** The connection on which zeroing was last tried, or else the first. */
   private volatile Link tried;
-
-  private volatile State state = State.READY;
-  private @Nullable Anchor anchor;
-  private @Nullable Throwable breakage;
-  private @Nullable CompletableFuture<Void> startingOver;
-  private int running;
-  private int silentTicks;
-  private long retryNanos = FIRST_RETRY_NANOS;
-  private boolean dialing;
-  private boolean flushing;
-  private boolean cutOff;
-  private boolean toldRefusal;
 
   /**
    * Takes over a connection.
@@ -100,40 +29,37 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
       Supplier<CompletableFuture<Link>> dialer,
       ResendPool pool,
       Consumer<String> listener) {
-    this.loop = loop;
-    this.first = first;
-    this.dialer = dialer;
-    this.pool = pool;
-    this.listener = listener;
-    link = first;
+    super(first);
     tried = first;
-    unflushed = new Unflushed(pool);
-    loop.execute(
-        () -> {
-          pool.count(1);
-          watch(first);
-          tick();
-        });
+    reconnector = new Reconnector(loop, first, dialer, pool, listener);
   }
 
   @Override
-  public String name() {
-    return first.name();
+  protected CompletableFuture<Void> forward(long offsetBytes, long lengthBytes, Forwarded request) {
+    return reconnector.submit(to -> request.start(to, offsetBytes), null);
   }
 
   @Override
-  public long sizeBytes() {
-    return first.sizeBytes();
+  public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
+    Change change = new Change(offsetBytes, Buffers.remaining(sources), false, sources);
+    return reconnector.submit(change::send, change);
   }
 
   @Override
-  public int sectorBytes() {
-    return first.sectorBytes();
+  public CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch) {
+    Change change = new Change(offsetBytes, lengthBytes, mayPunch, new ByteBuffer[0]);
+    return reconnector.submit(change::send, change);
   }
 
   @Override
-  public boolean readOnly() {
-    return first.readOnly();
+  public CompletableFuture<Void> flush() {
+    return reconnector.flush();
+  }
+
+  @Override
+  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
+    return reconnector.submit(
+        to -> to.tryFastZero(offsetBytes, lengthBytes).thenRun(() -> tried = to), null);
   }
 
   @Override
@@ -147,389 +73,12 @@ public final class ReconnectingDevice implements BlockDevice, Remote {
   }
 
   @Override
-  public CompletableFuture<Void> tryFastZero(long offsetBytes, long lengthBytes) {
-    return submit(to -> to.tryFastZero(offsetBytes, lengthBytes).thenRun(() -> tried = to), null);
-  }
-
-  @Override
-  public boolean takesHints() {
-    return first.takesHints();
-  }
-
-  @Override
-  public boolean rotational() {
-    return first.rotational();
-  }
-
-  @Override
   public Optional<Remote> remote() {
-    return Optional.of(this);
-  }
-
-  @Override
-  public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    return submit(to -> to.read(offsetBytes, targets), null);
-  }
-
-  @Override
-  public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    Change change = new Change(offsetBytes, Buffers.remaining(sources), false, sources);
-    return submit(change::send, change);
-  }
-
-  @Override
-  public CompletableFuture<Void> zero(long offsetBytes, long lengthBytes, boolean mayPunch) {
-    Change change = new Change(offsetBytes, lengthBytes, mayPunch, new ByteBuffer[0]);
-    return submit(change::send, change);
-  }
-
-  @Override
-  public CompletableFuture<Void> flush() {
-    return submit(this::flushOn, null);
-  }
-
-  @Override
-  public CompletableFuture<Void> trim(long offsetBytes, long lengthBytes) {
-    return submit(to -> to.trim(offsetBytes, lengthBytes), null);
-  }
-
-  @Override
-  public CompletableFuture<Void> hint(long offsetBytes, long lengthBytes) {
-    return submit(to -> to.hint(offsetBytes, lengthBytes), null);
-  }
-
-  @Override
-  public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    List<Extent> found = new ArrayList<>();
-    return submit(to -> to.extents(offsetBytes, lengthBytes).thenAccept(found::addAll), null)
-        .thenApply(none -> found);
-  }
-
-  @Override
-  public void anchor(long offsetBytes) {
-    loop.execute(
-        () -> {
-          anchor = new Anchor(offsetBytes, sectorBytes());
-          look();
-        });
-  }
-
-  @Override
-  public boolean connected() {
-    State now = state;
-    return now == State.READY || now == State.LOOKING;
-  }
-
-  @Override
-  public CompletableFuture<Void> startOver() {
-    CompletableFuture<Void> back = new CompletableFuture<>();
-    loop.execute(
-        () -> {
-          if (state != State.BROKEN) {
-            startingOver = back;
-            state = State.AWAY;
-            failWaiting(givenUp());
-            redial();
-          }
-        });
-    return back;
+    return Optional.of(reconnector);
   }
 
   @Override
   public void close() {
-    loop.execute(
-        () -> breakDown(new DeviceException(DeviceException.Kind.CLOSED, name() + " is closed")));
-  }
-
-  private CompletableFuture<Void> submit(
-      Function<Link, CompletableFuture<?>> call, @Nullable Change change) {
-    Job job = new Job(call, change, new CompletableFuture<>());
-    loop.execute(() -> admit(job));
-    return job.done;
-  }
-
-  private void admit(Job job) {
-    if (breakage != null || startingOver != null) {
-      job.done.completeExceptionally(breakage != null ? breakage : givenUp());
-    } else if (state == State.AWAY) {
-      waiting.add(job);
-    } else if (job.change != null
-        && anchor != null
-        && (state == State.LOOKING
-            || anchor.isChangedBy(job.change)
-            || !anchor.trusted(loop.nanoTime()))) {
-      waiting.add(job);
-      look();
-    } else {
-      send(job);
-    }
-  }
-
-  private void send(Job job) {
-    if (job.change != null && anchor != null) {
-      anchor.sent(job.change);
-    }
-    track(job.call.apply(link), failure -> answered(job, failure));
-  }
-
-  private void answered(Job job, @Nullable Throwable failure) {
-    if (breakage != null || startingOver != null || isLoss(failure)) {
-      admit(job);
-    } else if (failure == null && job.change != null) {
-      unflushed.add(job.change, job.done);
-      flushIfWanted();
-    } else {
-      Futures.settle(job.done, failure);
-    }
-  }
-
-  /** Counts a request on the connection, and calls back on the loop. */
-  private void track(CompletableFuture<?> request, Consumer<@Nullable Throwable> then) {
-    running++;
-    Futures.after(
-        request,
-        failure ->
-            loop.execute(
-                () -> {
-                  running--;
-                  silentTicks = 0;
-                  if (isLoss(failure)) {
-                    cutOff = true;
-                    lost(link);
-                  }
-                  then.accept(failure);
-                  redial();
-                }));
-  }
-
-  private CompletableFuture<Void> flushOn(Link to) {
-    long mark = unflushed.mark();
-    Runnable flushed = anchor == null ? () -> {} : anchor.flushing(unflushed.changes());
-    return to.flush()
-        .whenCompleteAsync(
-            (none, failure) -> {
-              if (failure == null) {
-                flushed.run();
-                unflushed.release(mark, null);
-              } else if (!isLoss(failure)) {
-                // What it has lost is unknown, so a later success would be a lie.
-                breakDown(
-                    new DeviceException(
-                        DeviceException.Kind.IO,
-                        String.valueOf(Futures.cause(failure).getMessage())));
-              }
-            },
-            loop);
-  }
-
-  private void flushIfWanted() {
-    if (!flushing && unflushed.wantsFlush()) {
-      flushing = true;
-      Futures.after(
-          flush(),
-          failure -> {
-            flushing = false;
-            if (failure == null) {
-              flushIfWanted();
-            }
-          });
-    }
-  }
-
-  private void look() {
-    if (state == State.READY) {
-      state = State.LOOKING;
-      // A bad sector there is no sign of another writer, and a write may heal it.
-      CompletableFuture<Boolean> same = requireNonNull(anchor).look(link, loop);
-      track(
-          same,
-          failure -> {
-            if (failure == null && !same.join()) {
-              breakDown(changed());
-            } else if (state == State.LOOKING) {
-              resume();
-            }
-          });
-    }
-  }
-
-  private void resume() {
-    state = State.READY;
-    List<Job> ready = List.copyOf(waiting);
-    waiting.clear();
-    ready.forEach(this::send);
-  }
-
-  private void watch(Link watched) {
-    Futures.after(watched.ended(), none -> loop.execute(() -> lost(watched)));
-  }
-
-  private void lost(Link gone) {
-    if (anchor == null || !anchor.known()) {
-      breakDown(new DeviceException(DeviceException.Kind.IO, name() + ": the connection was lost"));
-    } else if (gone.equals(link) && connected()) {
-      state = State.AWAY;
-      listener.accept("The connection to " + name() + " was lost. Trying again.");
-      loop.execute(this::redial); // After the request that noticed has been counted.
-    }
-  }
-
-  /** Starts to come back, once nothing is left on the old connection. */
-  private void redial() {
-    if (state != State.AWAY || dialing || running > 0) {
-      return;
-    }
-    dialing = true;
-    CompletableFuture<Link> dialed =
-        link.ended().isDone() ? dialer.get() : CompletableFuture.completedFuture(link);
-    Futures.after(
-        dialed,
-        failure ->
-            loop.schedule(
-                failure == null && cutOff ? GRACE_NANOS : 0,
-                () -> {
-                  if (failure != null) {
-                    retry();
-                  } else if (state == State.BROKEN) {
-                    dialed.join().close();
-                  } else {
-                    check(dialed.join());
-                  }
-                }));
-  }
-
-  private void retry() {
-    loop.schedule(
-        retryNanos,
-        () -> {
-          dialing = false;
-          redial();
-        });
-    retryNanos = Math.min(LAST_RETRY_NANOS, 2 * retryNanos);
-  }
-
-  private void check(Link fresh) {
-    if (!fresh.equals(link)) {
-      link = fresh;
-      watch(fresh);
-    }
-    if (fresh.sizeBytes() < sizeBytes()
-        || fresh.sectorBytes() > sectorBytes()
-        || (fresh.readOnly() && !readOnly())) {
-      breakDown(changed());
-      return;
-    }
-    CompletableFuture<Boolean> same = requireNonNull(anchor).look(fresh, loop);
-    step(
-        same,
-        () -> {
-          if (same.join()) {
-            resend(unflushed.changes().iterator());
-          } else {
-            breakDown(changed());
-          }
-        });
-  }
-
-  /** One at a time, because they may overlap. */
-  private void resend(Iterator<Change> changes) {
-    if (startingOver != null) {
-      unflushed.release(unflushed.mark(), givenUp());
-      arrive();
-    } else if (changes.hasNext()) {
-      step(changes.next().send(link), () -> resend(changes));
-    } else {
-      arrive();
-    }
-  }
-
-  private void step(CompletableFuture<?> request, Runnable then) {
-    track(
-        request,
-        failure -> {
-          if (failure != null) {
-            tellRefusal(failure);
-            retry();
-          } else if (state != State.BROKEN) {
-            then.run();
-          }
-        });
-  }
-
-  /** To everyone else the node only looks silent, which hides a cause such as a full host. */
-  private void tellRefusal(Throwable failure) {
-    if (!toldRefusal && !isLoss(failure) && state != State.BROKEN) {
-      toldRefusal = true;
-      listener.accept(
-          "%s answers, but cannot be brought up to date: %s. Mend that on its host, and leave weft running: it keeps trying."
-              .formatted(name(), Futures.cause(failure).getMessage()));
-    }
-  }
-
-  private void arrive() {
-    if (link.ended().isDone()) {
-      retry();
-      return;
-    }
-    dialing = false;
-    cutOff = false;
-    toldRefusal = false;
-    retryNanos = FIRST_RETRY_NANOS;
-    listener.accept(name() + " is back.");
-    CompletableFuture<Void> back = startingOver;
-    startingOver = null;
-    resume();
-    if (back != null) {
-      back.complete(null);
-    }
-  }
-
-  private void breakDown(DeviceException failure) {
-    if (state != State.BROKEN) {
-      if (startingOver != null && failure.kind() != DeviceException.Kind.CLOSED) {
-        listener.accept(failure.getMessage() + ". It does not rejoin.");
-      }
-      state = State.BROKEN;
-      breakage = failure;
-      link.close();
-      failWaiting(failure);
-      pool.count(-1);
-    }
-  }
-
-  private void failWaiting(Throwable failure) {
-    List<Job> failed = List.copyOf(waiting);
-    waiting.clear();
-    failed.forEach(job -> job.done.completeExceptionally(failure));
-    // Pages that are being sent again must not go to another device yet.
-    if (!dialing || running == 0 || state == State.BROKEN) {
-      unflushed.release(unflushed.mark(), failure);
-    }
-  }
-
-  private void tick() {
-    silentTicks = running == 0 ? 0 : silentTicks + 1;
-    if (anchor == null && silentTicks > PATIENCE_TICKS) {
-      breakDown(
-          new DeviceException(
-              DeviceException.Kind.IO, name() + ": no answer for " + PATIENCE_TICKS + " s"));
-    } else if (anchor == null && state != State.BROKEN) {
-      loop.schedule(TICK_NANOS, this::tick);
-    }
-  }
-
-  private static boolean isLoss(@Nullable Throwable failure) {
-    return failure != null && DeviceException.kindOf(failure) == DeviceException.Kind.DISCONNECTED;
-  }
-
-  private DeviceException givenUp() {
-    return new DeviceException(DeviceException.Kind.DISCONNECTED, name() + " is away");
-  }
-
-  private DeviceException changed() {
-    return new DeviceException(
-        DeviceException.Kind.IO,
-        name()
-            + " is not as weft left it: another program has written its superblock, or another disk is there now");
+    reconnector.close();
   }
 }

@@ -6,12 +6,7 @@ import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
 
-/**
- * The memory in which the remote devices of one loop keep their unflushed writes.
- *
- * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
- */
-@Deprecated
+/** The memory in which the remote devices of one loop keep their unflushed writes. */
 public final class ResendPool {
 
   /** Small, since every write takes at least one. */

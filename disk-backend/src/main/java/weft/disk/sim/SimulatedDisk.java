@@ -21,7 +21,7 @@ import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
 import weft.disk.Extent;
 import weft.disk.Futures;
-import weft.disk.Requests;
+import weft.disk.support.Requests;
 
 /**
  * A sparse disk in memory that seeks, fails, tears and forgets, all from a seed. It belongs to the

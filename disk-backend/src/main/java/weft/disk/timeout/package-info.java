@@ -1,6 +1,6 @@
 /**
  * A time limit on a device's requests.
  *
- * <p>May use: disk.
+ * <p>May use: disk, disk.support.
  */
 package weft.disk.timeout;

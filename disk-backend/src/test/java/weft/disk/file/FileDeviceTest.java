@@ -17,6 +17,8 @@ import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
 import weft.disk.Extent;
+import weft.disk.linux.Libc;
+import weft.disk.linux.Posix;
 
 class FileDeviceTest extends BlockDeviceContract {
   @TempDir Path folder;

@@ -15,6 +15,7 @@ import org.junit.jupiter.api.Test;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
+import weft.disk.linux.Libc;
 
 class TransferTest {
   @Test

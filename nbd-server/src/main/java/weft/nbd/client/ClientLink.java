@@ -8,8 +8,8 @@ import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Futures;
-import weft.disk.Requests;
 import weft.disk.remote.Link;
+import weft.disk.support.Requests;
 import weft.nbd.protocol.Protocol;
 
 /** An export as a device: it sends only what the server has offered, in pieces that it takes. */

@@ -7,20 +7,16 @@ import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
-import weft.disk.Futures;
 import weft.nbd.loop.BusyPoll;
 import weft.nbd.tls.Credentials;
 
 /**
- * What the connections of one server share. Only the loop may use it, but for the count and {@link
- * #awaitRead}.
+ * What the connections of one server share. Only the loop may use it, but for {@link #connections}.
  */
 public final class Service {
 
@@ -35,7 +31,6 @@ public final class Service {
   private final Set<Connection> connections = new LinkedHashSet<>();
   private final LateWrites lateWrites = new LateWrites();
   private final LongChanges longChanges = new LongChanges();
-  private final Map<Long, CompletableFuture<Void>> awaitedReads = new ConcurrentHashMap<>();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
   private final Predicate<InetAddress> admits;
   private final @Nullable Credentials tls;
@@ -93,20 +88,6 @@ public final class Service {
   public Duration longestWait() {
     return Duration.ofSeconds(
         connections.stream().mapToLong(Connection::longestWaitSeconds).max().orElse(0));
-  }
-
-  public CompletableFuture<Void> awaitRead(long offsetBytes) {
-    CompletableFuture<Void> seen =
-        awaitedReads.computeIfAbsent(offsetBytes, first -> new CompletableFuture<>());
-    Futures.after(seen, cancelled -> awaitedReads.remove(offsetBytes, seen));
-    return seen;
-  }
-
-  void reading(long offsetBytes) {
-    CompletableFuture<Void> seen = awaitedReads.isEmpty() ? null : awaitedReads.get(offsetBytes);
-    if (seen != null) {
-      seen.complete(null);
-    }
   }
 
   /** Begins the handshake on a new channel, or closes it if there is no room. */

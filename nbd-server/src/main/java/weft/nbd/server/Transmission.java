@@ -3,24 +3,19 @@ package weft.nbd.server;
 import io.netty.channel.ChannelHandlerContext;
 import java.io.IOException;
 import java.net.ProtocolException;
-import java.util.LinkedHashSet;
-import java.util.Set;
 import java.util.concurrent.CancellationException;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Futures;
 import weft.nbd.loop.Bugs;
 import weft.nbd.loop.BusyPoll;
 import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
 
 /**
- * Carries one connection's requests to the device, in the order of their arrival, and their replies
- * back, in the order of completion. All of it runs on the loop.
+ * Admits one connection's requests to its {@link Dispatcher}, in the order of their arrival, and
+ * sends their replies, in the order of completion. All of it runs on the loop.
  *
  * <p>A request is <em>admitted</em> when its header fits the limits, <em>running</em> once its data
  * has come, and in flight until its reply has left. While the next header does not fit, the
@@ -69,15 +64,6 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     ENDED
   }
 
-  /** A request that the device has, or that awaits its turn among the {@link LongChanges}. */
-  private static final class Running {
-    final long sinceCheck;
-
-    Running(long sinceCheck) {
-      this.sinceCheck = sinceCheck;
-    }
-  }
-
   private final ChannelHandlerContext context;
   private final Inbox inbox;
   private final BlockDevice device;
@@ -89,17 +75,10 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   private final Replies replies;
   private final Terms terms;
   private final BusyPoll busyPoll;
-  private final LateWrites lateWrites;
-  private final Service service;
-  private final LateWrites.Slot late;
-  private final Executor tasks;
-
-  /** The oldest comes first. */
-  private final Set<Running> running = new LinkedHashSet<>();
+  private final Dispatcher dispatcher;
 
   private Input input = Input.OPEN;
   private int inFlight;
-  private long checks;
   private int heldPages;
   private int backlogPages;
   private int writesInTurn;
@@ -141,10 +120,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     this.terms = terms;
     replies = new Replies(context, terms.structured(), this);
     busyPoll = service.busyPoll();
-    lateWrites = service.lateWrites();
-    this.service = service;
-    late = lateWrites.slot();
-    tasks = task -> context.executor().execute(task);
+    dispatcher = new Dispatcher(device, service, context.executor(), this::completed);
   }
 
   /** The inbox has grown. */
@@ -218,13 +194,13 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   }
 
   long longestWaitChecks() {
-    return running.isEmpty() ? 0 : checks - running.iterator().next().sinceCheck;
+    return dispatcher.longestWaitChecks();
   }
 
   /** Drops a client that has sat on memory since the last check, if others are waiting for it. */
   void checkProgress() {
-    checks++;
-    boolean waitsForPeer = inFlight > running.size() && heldPages > 0;
+    dispatcher.countCheck();
+    boolean waitsForPeer = inFlight > dispatcher.running() && heldPages > 0;
     stalledChecks = waitsForPeer || input == Input.SUSPECT ? stalledChecks + 1 : 0;
     pausedChecks = paused ? pausedChecks + 1 : 0;
     if (stalledChecks >= STALL_CHECKS && (input == Input.SUSPECT || budget.contended())) {
@@ -297,21 +273,23 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     }
     if (!admitted && !admit(request)) {
       paused = true;
-      return defer(request);
+      dispatcher.defer(request);
+      return false;
     }
     if (admittedError != Protocol.OK) {
       if (!decoder.discardData()) {
         return false;
       }
       admitted = false;
-      late.release();
+      dispatcher.dropDeferred();
       replies.add(request, admittedError);
       return true;
     }
     Payload data = decoder.takeData();
     inbox.await(data == null ? request.dataBytes() : 0);
     if (data == null) {
-      return defer(request);
+      dispatcher.defer(request);
+      return false;
     }
     if (request.asks()) {
       data = Payload.allocate(pool, Commands.replyBytes(request));
@@ -319,15 +297,11 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     int pages = admittedPages;
     admitted = false;
     admittedPages = 0;
-    run(request, data, pages);
-    return true;
-  }
-
-  private boolean defer(Request request) {
-    if (request.changes()) {
-      late.hold(request);
+    writesInTurn += request.type() == Protocol.CMD_WRITE ? 1 : 0;
+    if (dispatcher.run(request, data, pages)) {
+      answer(request, data, pages, Protocol.OK);
     }
-    return false;
+    return true;
   }
 
   private boolean admit(Request request) {
@@ -355,59 +329,8 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     return true;
   }
 
-  private void run(Request request, Payload data, int pages) {
-    writesInTurn += request.type() == Protocol.CMD_WRITE ? 1 : 0;
-    if (request.type() == Protocol.CMD_READ) {
-      service.reading(request.offsetBytes());
-    }
-    CompletableFuture<Void> done = late.release();
-    if (done == null) {
-      done = submit(request, data);
-    }
-    done = Commands.finish(request, done, device);
-    if (done.isDone() && !done.isCompletedExceptionally()) {
-      answer(request, data, pages, Protocol.OK);
-      return;
-    }
-    Running entry = new Running(checks);
-    running.add(entry);
-    Futures.after(
-        done,
-        failure -> {
-          if (context.executor().inEventLoop()) {
-            completed(entry, request, data, pages, failure);
-          } else {
-            tasks.execute(() -> completed(entry, request, data, pages, failure));
-          }
-        });
-  }
+  private void completed(Request request, Payload data, int pages, @Nullable Throwable failure) {
 
-  private CompletableFuture<Void> submit(Request request, Payload data) {
-    if (LongChanges.isLong(request)) {
-      boolean quick = !request.has(Protocol.FLAG_NO_HOLE) && device.zeroesFast();
-      return service.longChanges().add(request, quick, tasks, () -> start(request, data));
-    }
-    if (request.changes()) {
-      service.longChanges().makeWayFor(request);
-    }
-    return start(request, data);
-  }
-
-  private CompletableFuture<Void> start(Request request, Payload data) {
-    try {
-      CompletableFuture<Void> done = Commands.start(request, data, device);
-      if (request.changes()) {
-        lateWrites.started(request, done);
-      }
-      return done;
-    } catch (RuntimeException bug) {
-      return CompletableFuture.failedFuture(bug);
-    }
-  }
-
-  private void completed(
-      Running entry, Request request, Payload data, int pages, @Nullable Throwable failure) {
-    running.remove(entry);
     if (failure instanceof CancellationException && input == Input.ENDED) {
       // It was withdrawn. With no answer, a client that reconnects sends it again.
       data.release();
@@ -466,7 +389,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
 
   private void endInput() {
     input = Input.ENDED;
-    late.release();
+    dispatcher.dropDeferred();
     if (admitted) {
       admitted = false;
       release(1, admittedPages);
@@ -481,7 +404,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   /** Ends the input without a DISC, so that long changes that await their turn go too. */
   private void dropInput() {
     endInput();
-    service.longChanges().withdraw(tasks);
+    dispatcher.withdrawWaiting();
   }
 
   private void drop(String reason) {
@@ -504,7 +427,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
         log.accept("disconnected.");
         onEnd.run();
       }
-    } else if (stopping && running.isEmpty() && !graceScheduled) {
+    } else if (stopping && dispatcher.running() == 0 && !graceScheduled) {
       graceScheduled = true;
       context.executor().schedule(this::endGrace, STOP_GRACE_SECONDS, TimeUnit.SECONDS);
     }
@@ -512,7 +435,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
 
   private void endGrace() {
     graceScheduled = false;
-    if (running.isEmpty() && !closed) {
+    if (dispatcher.running() == 0 && !closed) {
       context.close();
     }
   }

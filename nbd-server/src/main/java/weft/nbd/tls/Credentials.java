@@ -2,6 +2,7 @@ package weft.nbd.tls;
 
 import static java.util.Objects.requireNonNull;
 
+import io.netty.handler.ssl.util.InsecureTrustManagerFactory;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
@@ -75,7 +76,9 @@ public final class Credentials {
               && Files.exists(folder.resolve("client-cert.pem"), LinkOption.NOFOLLOW_LINKS);
       context.init(
           known ? identity(requireNonNull(folder), "client") : null,
-          !verifies ? new TrustManager[] {new AnyServer()} : folder == null ? null : trust(folder),
+          !verifies
+              ? InsecureTrustManagerFactory.INSTANCE.getTrustManagers()
+              : folder == null ? null : trust(folder),
           null);
       return new Credentials(context, verifies);
     } catch (GeneralSecurityException unusable) {

@@ -2,6 +2,7 @@ package weft.nbd.tls;
 
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
+import java.io.StringReader;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
@@ -9,9 +10,14 @@ import java.security.PrivateKey;
 import java.security.cert.CRL;
 import java.security.cert.Certificate;
 import java.security.cert.CertificateFactory;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
-import weft.disk.SmallFiles;
+import org.bouncycastle.asn1.pkcs.PrivateKeyInfo;
+import org.bouncycastle.openssl.PEMKeyPair;
+import org.bouncycastle.openssl.PEMParser;
+import org.bouncycastle.openssl.jcajce.JcaPEMKeyConverter;
+import weft.disk.support.SmallFiles;
 
 /** Reads the PEM files that certtool and openssl write. An exception names the file. */
 final class Pem {
@@ -39,7 +45,20 @@ final class Pem {
   }
 
   static PrivateKey key(Path file) throws IOException {
-    return read(file, "private key without a password", PrivateKeys::parse).get(0);
+    return read(file, "private key without a password", Pem::keys).get(0);
+  }
+
+  private static List<PrivateKey> keys(byte[] bytes) throws IOException {
+    List<PrivateKey> keys = new ArrayList<>();
+    try (PEMParser parser = new PEMParser(new StringReader(SmallFiles.text(bytes)))) {
+      for (Object found = parser.readObject(); found != null; found = parser.readObject()) {
+        Object part = found instanceof PEMKeyPair pair ? pair.getPrivateKeyInfo() : found;
+        if (part instanceof PrivateKeyInfo key) {
+          keys.add(new JcaPEMKeyConverter().getPrivateKey(key));
+        }
+      }
+    }
+    return keys;
   }
 
   private static <T> List<T> read(Path file, String what, Parser<T> parser) throws IOException {
@@ -50,7 +69,7 @@ final class Pem {
     List<T> found;
     try {
       found = List.copyOf(parser.parse(bytes));
-    } catch (IOException | GeneralSecurityException unusable) {
+    } catch (IOException | GeneralSecurityException | IllegalStateException unusable) {
       throw new IOException("%s holds no %s in PEM form.".formatted(file, what), unusable);
     }
     if (found.isEmpty()) {

@@ -1,6 +1,6 @@
 /**
  * Certificates and keys.
  *
- * <p>May use: disk.
+ * <p>May use: disk, disk.support.
  */
 package weft.nbd.tls;

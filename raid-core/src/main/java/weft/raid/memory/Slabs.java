@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
+import weft.disk.support.Daemons;
 
 /**
  * The memory of numbered frames. It is taken from the system as the numbers rise, at most one slab
@@ -57,7 +58,8 @@ public final class Slabs {
     }
 
     int bytes = nextBytes();
-    next = bytes > QUICK_BYTES ? Buffers.alignedAhead(bytes) : null;
+    Supplier<ByteBuffer> allocation = () -> Buffers.aligned(bytes);
+    next = bytes > QUICK_BYTES ? Daemons.supply("weft-allocate", allocation)::join : null;
   }
 
   private int nextBytes() {

@@ -1,6 +1,6 @@
 /**
  * Frames, and tables of records, off the heap.
  *
- * <p>May use: disk, raid.md.layout.
+ * <p>May use: disk, disk.support, raid.md.layout.
  */
 package weft.raid.memory;

@@ -17,8 +17,9 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import weft.disk.linux.KernelFiles;
+import weft.disk.support.Daemons;
 import weft.tools.host.Programs;
-import weft.tools.host.TextFiles;
 import weft.tools.text.Text;
 
 /**
@@ -68,7 +69,8 @@ public final class Alerts implements AutoCloseable {
 
   private final List<Channel> channels = new ArrayList<>();
   private final ScheduledExecutorService clock =
-      new ScheduledThreadPoolExecutor(1, Alerts::daemon, new ThreadPoolExecutor.DiscardPolicy());
+      new ScheduledThreadPoolExecutor(
+          1, Daemons.named("weft-alert"), new ThreadPoolExecutor.DiscardPolicy());
   private final Consumer<String> log;
 
   public Alerts(Recipients recipients, Consumer<String> log) {
@@ -173,7 +175,7 @@ public final class Alerts implements AutoCloseable {
   }
 
   private static void mail(String address, Alert alert) throws IOException {
-    String host = Text.escape(TextFiles.attribute(Path.of("/proc/sys/kernel/hostname")));
+    String host = Text.escape(KernelFiles.read(Path.of("/proc/sys/kernel/hostname")));
     run(Programs.builder(List.of("sendmail", "-i", "--", address)), alert.mail(address, host));
   }
 
@@ -196,14 +198,8 @@ public final class Alerts implements AutoCloseable {
         0,
         TimeUnit.SECONDS,
         new ArrayBlockingQueue<>(MAX_WAITING),
-        Alerts::daemon,
+        Daemons.named("weft-alert"),
         (task, full) ->
             log.accept("An event was dropped, because earlier ones are still being delivered."));
-  }
-
-  private static Thread daemon(Runnable body) {
-    Thread thread = new Thread(body, "weft-alert");
-    thread.setDaemon(true);
-    return thread;
   }
 }

@@ -10,6 +10,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
+import weft.disk.support.SmallFiles;
 import weft.tools.host.Mount;
 import weft.tools.host.Processes;
 import weft.tools.host.TextFiles;
@@ -74,7 +75,7 @@ public record Attachment(
 
   static List<Attachment> all() {
     List<Attachment> all = new ArrayList<>();
-    for (Path file : TextFiles.list(FOLDER, "*.attached")) {
+    for (Path file : SmallFiles.list(FOLDER, "*.attached")) {
       try {
         TextFiles.readJson(file, Attachment.class).ifPresent(all::add);
       } catch (IOException removed) {

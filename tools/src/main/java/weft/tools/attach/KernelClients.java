@@ -20,7 +20,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.nbd.Export;
 import weft.nbd.NbdServer;
 import weft.nbd.NettyLoop;
@@ -63,6 +63,7 @@ public final class KernelClients implements AutoCloseable {
 
   private final ScheduledExecutorService watcher = Executors.newSingleThreadScheduledExecutor();
   private @Nullable NbdServer publicServer;
+  private @Nullable ReadWatch publicReads;
   private volatile @Nullable NbdServer ownServer;
   private @Nullable Export export;
   private final Set<Long> sizes = new HashSet<>();
@@ -107,8 +108,8 @@ public final class KernelClients implements AutoCloseable {
   }
 
   /**
-   * Takes over the devices of the last server, if that handed them over and nothing has changed
-   * since. Otherwise it cuts them off.
+   * Lets clients in. It takes over the devices of the last server, if that handed them over and
+   * nothing has changed since. Otherwise it cuts them off.
    *
    * @param server where other clients come in, or null
    * @param found how the members were found, to compare with how they were left
@@ -118,6 +119,11 @@ public final class KernelClients implements AutoCloseable {
     export = offered;
     sizes.add(offered.device().sizeBytes());
     publicServer = server;
+    if (server != null) {
+      publicReads = new ReadWatch(offered.device());
+      server.serve(
+          new Export(offered.name(), publicReads, offered.rotational(), offered.blockBytes()));
+    }
     Attachment last =
         Attachment.all().stream()
             .filter(one -> one.uuid().equals(array.uuid) && !one.isAnothers())
@@ -286,9 +292,9 @@ public final class KernelClients implements AutoCloseable {
   private List<NbdDevice> findAll() throws IOException {
     forgetDetached();
     List<NbdDevice> all = new ArrayList<>(devices);
-    if (publicServer != null && export != null && Posix.uid() == 0) {
-      sizes.add(export.device().sizeBytes());
-      all.addAll(NbdDevice.leadingTo(publicServer, sizes, devices));
+    if (publicServer != null && publicReads != null && Posix.uid() == 0) {
+      sizes.add(publicReads.sizeBytes());
+      all.addAll(NbdDevice.leadingTo(publicServer, publicReads, sizes, devices));
     }
     return all;
   }

@@ -10,11 +10,11 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
+import weft.disk.linux.Posix;
 import weft.nbd.NbdServer;
 import weft.tools.host.KernelDevice;
 import weft.tools.host.Mount;
 import weft.tools.host.Programs;
-import weft.tools.host.Syscalls;
 import weft.tools.text.Text;
 
 /**
@@ -37,7 +37,8 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
    * so each of a size that the volume has had is asked for random blocks, to see whether the
    * requests arrive.
    */
-  static List<NbdDevice> leadingTo(NbdServer server, Set<Long> sizes, List<NbdDevice> known)
+  static List<NbdDevice> leadingTo(
+      NbdServer server, ReadWatch watch, Set<Long> sizes, List<NbdDevice> known)
       throws IOException {
     List<NbdDevice> found = new ArrayList<>();
     for (KernelDevice disk :
@@ -45,8 +46,8 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
       if (disk.name().matches("nbd\\d+")
           && sizes.contains(disk.sizeBytes())
           && known.stream().noneMatch(one -> one.kernel().equals(disk))
-          && reaches(disk, server)
-          && reaches(disk, server)) {
+          && reaches(disk, watch)
+          && reaches(disk, watch)) {
         found.add(
             connected(
                 Integer.parseInt(disk.name().substring(3)),
@@ -57,9 +58,9 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
     return found;
   }
 
-  private static boolean reaches(KernelDevice disk, NbdServer server) throws IOException {
+  private static boolean reaches(KernelDevice disk, ReadWatch watch) throws IOException {
     long block = ThreadLocalRandom.current().nextLong(disk.sizeBytes() / 4096);
-    CompletableFuture<Void> arrived = server.awaitRead(block * 4096);
+    CompletableFuture<Void> arrived = watch.awaitRead(block * 4096);
     Process read = Programs.startRead(disk.node(), block);
     CompletableFuture.anyOf(arrived, read.onExit())
         .completeOnTimeout(read, READ_LIMIT.toSeconds(), TimeUnit.SECONDS)
@@ -96,7 +97,7 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
         .or(() -> mounted)
         .or(
             () ->
-                Syscalls.isClaimed(kernel().node())
+                kernel().isClaimed()
                     ? Optional.of("in use, as swap or by a container's mount")
                     : Optional.empty());
   }
@@ -108,7 +109,7 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
         mount.sync();
       }
       for (KernelDevice device : kernel().stack()) {
-        Syscalls.sync(device.node());
+        Posix.sync(device.node());
       }
     } catch (IOException failure) {
       log.accept(Text.reason(failure));

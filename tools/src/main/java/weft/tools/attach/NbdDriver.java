@@ -8,15 +8,15 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.stream.Stream;
+import weft.disk.linux.Libc;
+import weft.tools.host.NativeSocket;
 import weft.tools.host.Programs;
-import weft.tools.host.Syscalls;
 import weft.tools.text.Text;
 
 /**
  * Linux's NBD driver, through its generic netlink family. The numbers are those of nbd-netlink.h.
  */
 final class NbdDriver {
-  private static final int NETLINK_GENERIC = 16;
   private static final int NLMSG_ERROR = 2;
   private static final int REQUEST_AND_ACK = 5;
   private static final int HEADER_BYTES = 20;
@@ -78,7 +78,7 @@ final class NbdDriver {
 
   /** Connects a free device to the server at a Unix socket, and gives its index. */
   static int connect(Path server, int blockBytes, Timeouts timeouts) throws IOException {
-    try (Syscalls.Socket socket = Syscalls.Socket.open(Syscalls.AF_UNIX, Syscalls.SOCK_STREAM, 0)) {
+    try (NativeSocket socket = NativeSocket.unixStream()) {
       Greeting greeting = greet(socket, server);
       ByteBuffer reply =
           call(
@@ -99,7 +99,7 @@ final class NbdDriver {
    * Gives a device a new connection in place of a dead one. If it has none, the kernel closes it.
    */
   static void reconnect(int index, Path server) throws IOException {
-    try (Syscalls.Socket socket = Syscalls.Socket.open(Syscalls.AF_UNIX, Syscalls.SOCK_STREAM, 0)) {
+    try (NativeSocket socket = NativeSocket.unixStream()) {
       greet(socket, server);
       call("reconnect /dev/nbd" + index, family(), RECONFIGURE, u32(INDEX, index), sockets(socket));
     }
@@ -133,7 +133,7 @@ final class NbdDriver {
    * The kernel knows only NBD's transmission phase. This is the shortest handshake that leads
    * there.
    */
-  private static Greeting greet(Syscalls.Socket socket, Path server) throws IOException {
+  private static Greeting greet(NativeSocket socket, Path server) throws IOException {
     int fixedNewstyleAndNoZeroes = 3;
     int optionExportName = 1;
     socket.connect(server.toString());
@@ -175,8 +175,7 @@ final class NbdDriver {
         .putLong(0);
     request.put((byte) command).put((byte) 1).putShort((short) 0);
     Stream.of(attributes).forEach(request::put);
-    try (Syscalls.Socket socket =
-        Syscalls.Socket.open(Syscalls.AF_NETLINK, Syscalls.SOCK_DGRAM, NETLINK_GENERIC)) {
+    try (NativeSocket socket = NativeSocket.genericNetlink()) {
       socket.send(bytes);
       ByteBuffer reply = buffer(0);
       while (true) {
@@ -186,7 +185,7 @@ final class NbdDriver {
         } else if (message.getInt(16) == 0) {
           return reply;
         } else {
-          throw Syscalls.failure(action, message.getInt(16));
+          throw Libc.failure(action, message.getInt(16));
         }
       }
     }
@@ -203,7 +202,7 @@ final class NbdDriver {
     throw new IOException("The kernel's NBD driver gave an answer that weft does not understand.");
   }
 
-  private static byte[] sockets(Syscalls.Socket socket) {
+  private static byte[] sockets(NativeSocket socket) {
     return attribute(
         NESTED | SOCKETS, attribute(NESTED | SOCKET_ITEM, u32(SOCKET_FD, socket.fd())));
   }

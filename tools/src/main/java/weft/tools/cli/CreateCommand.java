@@ -9,7 +9,7 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.raid.model.CreateOptions;
 import weft.tools.console.Context;
 import weft.tools.members.Creation;

@@ -11,10 +11,10 @@ import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
+import weft.disk.linux.Posix;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.enable.EnableChecks;
-import weft.tools.host.Syscalls;
 import weft.tools.host.Systemd;
 import weft.tools.members.ArrayName;
 import weft.tools.service.Initramfs;
@@ -96,7 +96,7 @@ final class DisableCommand extends Subcommand {
       report.accept("Restored " + file);
     }
     Files.delete(Settings.file(settings.instance()));
-    Syscalls.sync(Path.of("/etc"));
+    Posix.sync(Path.of("/etc"));
     report.accept("Removed " + Settings.file(settings.instance()));
   }
 }

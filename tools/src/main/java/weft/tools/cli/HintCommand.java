@@ -15,7 +15,7 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
-import weft.disk.file.FileMap;
+import weft.disk.linux.FileMap;
 import weft.nbd.NbdClient;
 import weft.nbd.NbdUri;
 import weft.raid.RaidArray;

@@ -11,9 +11,9 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Stream;
+import weft.disk.linux.Posix;
 import weft.tools.console.Context;
 import weft.tools.host.Programs;
-import weft.tools.host.Syscalls;
 import weft.tools.server.Server;
 import weft.tools.service.Settings;
 
@@ -44,7 +44,7 @@ final class Launcher {
     next.members().forEach(member -> words.add(member.toString()));
     Optional<Path> script = Programs.launcher().filter(Files::isExecutable);
     if (script.isPresent()) {
-      Syscalls.exec(Stream.concat(Stream.of(script.get().toString()), words.stream()).toList());
+      Posix.exec(Stream.concat(Stream.of(script.get().toString()), words.stream()).toList());
     }
     return Weft.run(context, words.toArray(new String[0]));
   }

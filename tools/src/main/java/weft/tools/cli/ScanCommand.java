@@ -11,7 +11,7 @@ import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
 import weft.tools.console.Context;

@@ -7,7 +7,7 @@ import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.host.Systemd;

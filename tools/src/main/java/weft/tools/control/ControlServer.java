@@ -19,6 +19,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Supplier;
+import weft.disk.support.Daemons;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 
@@ -52,7 +53,7 @@ public final class ControlServer implements AutoCloseable {
         folders.prepare(folder);
         folders.sockets().forEach(ControlServer::deleteIfStale);
         ControlServer server = listen(folder, handlers);
-        spawn(server::accept);
+        Daemons.start("weft-control", server::accept);
         return server;
       } catch (IOException failure) {
         reasons.add(Text.reason(failure));
@@ -90,18 +91,12 @@ public final class ControlServer implements AutoCloseable {
     }
   }
 
-  private static void spawn(Runnable body) {
-    Thread thread = new Thread(body, "weft-control");
-    thread.setDaemon(true);
-    thread.start();
-  }
-
   private void accept() {
     while (listener.isOpen()) {
       try {
         SocketChannel client = listener.accept();
         conversations.register();
-        spawn(() -> converse(client));
+        Daemons.start("weft-control", () -> converse(client));
       } catch (IOException closedOrOutOfDescriptors) {
         LockSupport.parkNanos(100_000_000);
       }

@@ -18,6 +18,7 @@ import java.util.UUID;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.support.SmallFiles;
 import weft.raid.model.Sighting;
 import weft.tools.host.TextFiles;
 import weft.tools.text.Text;
@@ -150,7 +151,7 @@ public final class KnownArrays {
   private Map<Path, Entry> read() {
     Map<Path, Entry> entries = new LinkedHashMap<>();
     for (Path file :
-        folders.state().map(state -> TextFiles.list(state, "*.json")).orElse(List.of())) {
+        folders.state().map(state -> SmallFiles.list(state, "*.json")).orElse(List.of())) {
       try {
         TextFiles.readJson(file, Entry.class).ifPresent(entry -> entries.put(file, entry));
       } catch (IOException damaged) {

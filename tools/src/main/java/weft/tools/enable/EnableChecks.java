@@ -10,7 +10,8 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
+import weft.disk.support.SmallFiles;
 import weft.tools.attach.Attachment;
 import weft.tools.console.Context;
 import weft.tools.control.ServerIdentity;
@@ -20,7 +21,6 @@ import weft.tools.host.MdArray;
 import weft.tools.host.Mount;
 import weft.tools.host.Programs;
 import weft.tools.host.Systemd;
-import weft.tools.host.TextFiles;
 import weft.tools.members.Location;
 import weft.tools.server.FileSystem;
 import weft.tools.service.Settings;
@@ -115,7 +115,7 @@ public final class EnableChecks {
     if (!ours
         && Files.exists(folder)
         && (!Files.isDirectory(folder)
-            || !TextFiles.list(folder, "*").isEmpty()
+            || !SmallFiles.list(folder, "*").isEmpty()
             || Mount.all().stream().anyMatch(mount -> mount.point().equals(folder)))) {
       throw new IOException(
           "%s is not an empty folder, and a mount would hide what it holds. Nothing was changed. Choose another."

@@ -10,13 +10,13 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Stream;
+import weft.disk.linux.Posix;
 import weft.tools.attach.Attachment;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.control.KnownArrays;
 import weft.tools.host.Mount;
 import weft.tools.host.Programs;
-import weft.tools.host.Syscalls;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
 import weft.tools.members.BlankVolume;
@@ -251,7 +251,7 @@ public final class Enabling {
     }
     if (!fresh.isEmpty()) {
       Systemd.control("enable", fresh.toArray(new String[0]));
-      Syscalls.sync(Path.of("/etc/systemd/system")); // systemctl leaves its links in memory.
+      Posix.sync(Path.of("/etc/systemd/system")); // systemctl leaves its links in memory.
       report("Enabled " + String.join(", ", fresh) + ".");
     }
     if (scrubs) {

@@ -9,6 +9,9 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import weft.disk.linux.KernelFiles;
+import weft.disk.linux.Libc;
+import weft.disk.support.SmallFiles;
 
 /**
  * A block device as sysfs shows it. Nothing here opens one, so nothing can hang.
@@ -32,11 +35,7 @@ public record KernelDevice(String name) {
           && stat.get("rdev") instanceof Long number)) {
         return Optional.empty();
       }
-      Path folder =
-          Path.of(
-              "/sys/dev/block",
-              (number >>> 8 & 0xfff) + ":" + ((number & 0xff) | (number >>> 12 & 0xfff00)));
-      return Optional.of(new KernelDevice(String.valueOf(folder.toRealPath().getFileName())));
+      return KernelFiles.name(number).map(KernelDevice::new);
     } catch (IOException none) {
       return Optional.empty();
     }
@@ -47,7 +46,7 @@ public record KernelDevice(String name) {
   }
 
   public String attribute(String file) {
-    return TextFiles.attribute(ALL.resolve(name).resolve(file));
+    return KernelFiles.read(ALL.resolve(name).resolve(file));
   }
 
   public long sizeBytes() {
@@ -90,17 +89,16 @@ public record KernelDevice(String name) {
   /** A process that has it or anything on it open, other than this one, as in "process 12 (dd)". */
   public Optional<String> opener() {
     Set<Path> nodes = stack().stream().map(KernelDevice::node).collect(Collectors.toSet());
-    for (Path process : TextFiles.list(Path.of("/proc"), "[0-9]*")) {
+    for (Path process : SmallFiles.list(Path.of("/proc"), "[0-9]*")) {
       for (Path descriptor :
           process.endsWith("" + ProcessHandle.current().pid())
               ? List.<Path>of()
-              : TextFiles.list(process.resolve("fd"), "*")) {
+              : SmallFiles.list(process.resolve("fd"), "*")) {
         try {
           if (nodes.contains(Files.readSymbolicLink(descriptor))) {
             return Optional.of(
                 "process %s (%s)"
-                    .formatted(
-                        process.getFileName(), TextFiles.attribute(process.resolve("comm"))));
+                    .formatted(process.getFileName(), KernelFiles.read(process.resolve("comm"))));
           }
         } catch (IOException closed) {
           // It uses nothing any more.
@@ -110,8 +108,18 @@ public record KernelDevice(String name) {
     return Optional.empty();
   }
 
+  /** Whether it is mounted, or held by a driver or by a program that claims it. */
+  public boolean isClaimed() {
+    long fd =
+        Libc.call(() -> Libc.calls().open(Libc.bytesOf(node()), Libc.O_EXCL | Libc.O_CLOEXEC, 0));
+    if (fd >= 0) {
+      Libc.calls().close((int) fd);
+    }
+    return fd == -Libc.EBUSY;
+  }
+
   private static List<KernelDevice> in(Path folder, String glob) {
-    return TextFiles.list(folder, glob).stream()
+    return SmallFiles.list(folder, glob).stream()
         .map(path -> new KernelDevice(String.valueOf(path.getFileName())))
         .toList();
   }

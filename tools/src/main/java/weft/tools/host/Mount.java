@@ -12,6 +12,9 @@ import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import weft.disk.linux.KernelFiles;
+import weft.disk.linux.Libc;
+import weft.disk.linux.Posix;
 
 /**
  * A line of this process's mount table.
@@ -26,10 +29,11 @@ public record Mount(
     Path point,
     String source,
     Optional<List<String>> command) {
+  private static final int MNT_DETACH = 2;
   private static final Pattern ESCAPE = Pattern.compile("\\\\([0-7]{3})");
 
   public static List<Mount> all() {
-    return parse(TextFiles.attribute(Path.of("/proc/self/mountinfo")));
+    return parse(KernelFiles.read(Path.of("/proc/self/mountinfo")));
   }
 
   static List<Mount> parse(String table) {
@@ -110,10 +114,12 @@ public record Mount(
   }
 
   /**
-   * Says whether it worked. One that another mount covers is left, since its path leads to that.
+   * Says whether it worked. A lazy unmount works although the file system is in use. A mount that
+   * another covers is left alone, since its path leads to the other.
    */
   public boolean unmount(boolean lazy) {
-    return isOnTop() && Syscalls.unmount(point, lazy);
+    int flags = lazy ? MNT_DETACH : 0;
+    return isOnTop() && Libc.call(() -> Libc.calls().umount2(Libc.bytesOf(point), flags)) == 0;
   }
 
   /** Its file system's type. Empty for a bind mount of a part. */
@@ -128,7 +134,7 @@ public record Mount(
 
   public void sync() throws IOException {
     if (isOnTop()) {
-      Syscalls.sync(point);
+      Posix.sync(point);
     }
   }
 

@@ -1,6 +1,7 @@
 package weft.tools.host;
 
 import java.nio.file.Path;
+import weft.disk.linux.KernelFiles;
 
 /**
  * Whether other processes are alive. Java takes one that has ended for alive until its parent has
@@ -17,9 +18,9 @@ public final class Processes {
   /** In clock ticks since the boot, which no change of the date affects. Empty once it has died. */
   public static String startOf(long pid) {
     Path stat = Path.of("/proc/" + pid + "/stat");
-    String start = startIn(TextFiles.attribute(stat));
+    String start = startIn(KernelFiles.read(stat));
     // A read fails if an exec replaces the first thread at that moment.
-    return start.isEmpty() ? startIn(TextFiles.attribute(stat)) : start;
+    return start.isEmpty() ? startIn(KernelFiles.read(stat)) : start;
   }
 
   /**

@@ -16,6 +16,7 @@ import java.util.concurrent.FutureTask;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.stream.Stream;
+import weft.disk.support.Daemons;
 import weft.tools.text.Text;
 
 /** Runs other programs, never through a shell, and never for longer than a limit. */
@@ -75,9 +76,7 @@ public final class Programs {
               process.getInputStream().transferTo(OutputStream.nullOutputStream());
               return kept;
             });
-    Thread reader = new Thread(output, "weft-output");
-    reader.setDaemon(true);
-    reader.start();
+    Daemons.start("weft-output", output);
     int status = await(process, limit, program.command().get(0));
     try {
       return new Result(

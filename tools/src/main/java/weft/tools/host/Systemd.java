@@ -100,8 +100,7 @@ public final class Systemd {
   private static void tell(String news) throws IOException {
     String address = System.getenv("NOTIFY_SOCKET");
     if (address != null) {
-      try (Syscalls.Socket socket =
-          Syscalls.Socket.open(Syscalls.AF_UNIX, Syscalls.SOCK_DGRAM, 0)) {
+      try (NativeSocket socket = NativeSocket.unixDatagram()) {
         socket.connect(address);
         socket.send(news.getBytes(StandardCharsets.US_ASCII));
       }

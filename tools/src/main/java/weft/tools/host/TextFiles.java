@@ -7,52 +7,24 @@ import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.charset.StandardCharsets;
-import java.nio.file.DirectoryIteratorException;
-import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.nio.file.attribute.PosixFilePermissions;
-import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collections;
-import java.util.List;
 import java.util.Optional;
-import weft.disk.SmallFiles;
+import weft.disk.support.SmallFiles;
 import weft.tools.text.Json;
 
 /** Small files of settings and state. */
 public final class TextFiles {
   private TextFiles() {}
 
-  /** A file of /proc or /sys, or nothing if it is hidden or has gone. */
-  public static String attribute(Path file) {
-    try {
-      return new String(Files.readAllBytes(file), StandardCharsets.UTF_8).strip();
-    } catch (IOException gone) {
-      return "";
-    }
-  }
-
   /**
    * A file that people edit, or nothing if there is none. Its size has {@link SmallFiles}' limit.
    */
   public static String read(Path file) throws IOException {
-    return Files.exists(file)
-        ? new String(SmallFiles.read(file), StandardCharsets.UTF_8).replace("\uFEFF", "")
-        : "";
-  }
-
-  /** What a folder holds, in order, or nothing if it cannot be read. */
-  public static List<Path> list(Path folder, String glob) {
-    List<Path> entries = new ArrayList<>();
-    try (DirectoryStream<Path> stream = Files.newDirectoryStream(folder, glob)) {
-      stream.forEach(entries::add);
-    } catch (IOException | DirectoryIteratorException gone) {
-      return List.of();
-    }
-    Collections.sort(entries);
-    return entries;
+    return Files.exists(file) ? SmallFiles.text(SmallFiles.read(file)) : "";
   }
 
   /** A record in JSON, or empty if there is no such file. */
@@ -75,10 +47,7 @@ public final class TextFiles {
     return write(file, (Json.pretty(value) + "\n").getBytes(StandardCharsets.UTF_8));
   }
 
-  /**
-   * Durably, and so that a power cut leaves the old contents or the new. False if they are the
-   * same.
-   */
+  /** Replaces the file atomically and durably. Gives false if it had these contents already. */
   public static boolean write(Path file, byte[] contents) throws IOException {
     boolean exists = Files.exists(file);
     if (exists

@@ -14,6 +14,7 @@ import weft.disk.Loop;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
+import weft.disk.support.Daemons;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.nbd.NbdClient;
 import weft.raid.model.OpenOptions;
@@ -84,28 +85,21 @@ public final class Disks implements AutoCloseable {
   /** On a thread of its own, because even opening a disk that hangs can take for ever. */
   private FileDevice openFile(Path path, Access wanted) throws IOException {
     CompletableFuture<FileDevice> opened = new CompletableFuture<>();
-    Thread opener =
-        new Thread(
-            () -> {
-              try {
-                FileDevice device = FileDevice.open(path, wanted);
-                if (!opened.complete(device)) {
-                  device.close();
-                }
-              } catch (IOException | RuntimeException | Error failure) {
-                opened.completeExceptionally(failure);
-              }
-            },
-            "weft-open");
-    opener.setDaemon(true);
-    opener.start();
-    timer.schedule(
-        limit.toNanos(),
-        () ->
-            opened.completeExceptionally(
-                new DeviceException(
-                    DeviceException.Kind.IO,
-                    path + ": it did not answer within " + Math.max(1, limit.toSeconds()) + " s")));
+    Daemons.start(
+        "weft-open",
+        () -> {
+          try {
+            FileDevice device = FileDevice.open(path, wanted);
+            if (!opened.complete(device)) {
+              device.close();
+            }
+          } catch (IOException | RuntimeException | Error failure) {
+            opened.completeExceptionally(failure);
+          }
+        });
+    String silence = path + ": it did not answer within " + Math.max(1, limit.toSeconds()) + " s";
+    DeviceException late = new DeviceException(DeviceException.Kind.IO, silence);
+    timer.schedule(limit.toNanos(), () -> opened.completeExceptionally(late));
     return Futures.join(opened);
   }
 

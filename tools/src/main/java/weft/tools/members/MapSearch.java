@@ -13,7 +13,7 @@ import java.util.Optional;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import weft.disk.image.MapOrigin;
-import weft.tools.host.TextFiles;
+import weft.disk.support.SmallFiles;
 import weft.tools.text.Text;
 
 /** Finds the map that ddrescue wrote for an image, by the contents of the files beside it. */
@@ -68,7 +68,7 @@ final class MapSearch {
     String stem = stemOf(map);
     return stem.equals(nameOf(image))
         || (stem.equals(stemOf(image))
-            && TextFiles.list(folderOf(image), "*").stream()
+            && SmallFiles.list(folderOf(image), "*").stream()
                 .filter(file -> stemOf(file).equals(stem) && !nameOf(file).equals(nameOf(image)))
                 .allMatch(file -> MapOrigin.of(file).isPresent()));
   }
@@ -82,7 +82,7 @@ final class MapSearch {
         || !known.changed.equals(changed)
         || known.made.isBefore(changed.plus(KEPT))
         || Instant.now().isAfter(known.made.plus(KEPT))) {
-      Map<Path, MapOrigin> maps = among(TextFiles.list(folder, "*"));
+      Map<Path, MapOrigin> maps = among(SmallFiles.list(folder, "*"));
       known = new Listing(folder, changed, Instant.now(), maps);
       last = known;
     }

@@ -13,7 +13,6 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ExecutorService;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
@@ -22,13 +21,14 @@ import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.file.Access;
+import weft.disk.support.Daemons;
+import weft.disk.support.SmallFiles;
 import weft.raid.Lineup;
 import weft.raid.Raid;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
 import weft.tools.host.KernelDevice;
 import weft.tools.host.Programs;
-import weft.tools.host.TextFiles;
 
 /**
  * Looks for members in many places at once. It never writes, closes what it has opened, and passes
@@ -81,23 +81,17 @@ public final class Scan {
   }
 
   private final Map<Location, Look> looks = new LinkedHashMap<>();
-  private final ExecutorService threads;
+  private final ThreadPoolExecutor threads =
+      new ThreadPoolExecutor(
+          THREADS,
+          THREADS,
+          1,
+          TimeUnit.SECONDS,
+          new LinkedBlockingQueue<>(),
+          Daemons.named("weft-scan"));
 
   public Scan() {
-    ThreadPoolExecutor pool =
-        new ThreadPoolExecutor(
-            THREADS,
-            THREADS,
-            1,
-            TimeUnit.SECONDS,
-            new LinkedBlockingQueue<>(),
-            body -> {
-              Thread thread = new Thread(body, "weft-scan");
-              thread.setDaemon(true);
-              return thread;
-            });
-    pool.allowCoreThreadTimeOut(true);
-    threads = pool;
+    threads.allowCoreThreadTimeOut(true);
   }
 
   /**
@@ -127,7 +121,7 @@ public final class Scan {
         .flatMap(
             place ->
                 place instanceof Location.Local local && Files.isDirectory(local.path())
-                    ? TextFiles.list(local.path(), "*").stream().<Location>map(Location.Local::new)
+                    ? SmallFiles.list(local.path(), "*").stream().<Location>map(Location.Local::new)
                     : Stream.of(place))
         .toList();
   }

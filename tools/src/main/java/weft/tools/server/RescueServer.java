@@ -106,9 +106,7 @@ public final class RescueServer {
               rescue.volume(),
               session.members().rotational(),
               array.blockBytes() > 512 ? array.blockBytes() : 1);
-      if (server != null) {
-        server.serve(export);
-      }
+
       kernel.start(export, server, "rescue", serving.attach());
       if (meters != null) {
         context.print("Metrics at " + meters.url() + "\n");

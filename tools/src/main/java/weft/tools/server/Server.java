@@ -12,7 +12,8 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
+import weft.disk.support.Daemons;
 import weft.nbd.Export;
 import weft.nbd.NbdServer;
 import weft.nbd.NettyLoop;
@@ -300,9 +301,7 @@ public final class Server {
             && BlankVolume.startsWithZeros(loop, session.members().devices());
     Export export =
         new Export(parts.name, array, session.members().rotational(), array.blockBytes());
-    if (server != null) {
-      server.serve(export);
-    }
+
     kernel.start(
         export, server, state(session.members().freshest().orElseThrow(), array), serving.attach());
     running.complete(parts);
@@ -325,20 +324,17 @@ public final class Server {
 
   /** On a thread of its own, since growing a file system sends requests to this very server. */
   private void followGrowth(Session session) {
-    Thread thread =
-        new Thread(
-            () -> {
-              try {
-                for (KernelDevice device : Futures.join(running).kernel.resize()) {
-                  FileSystemGrowth.follow(device, service != null, session.log());
-                }
-              } catch (IOException failure) {
-                session.log().accept(Text.reason(failure));
-              }
-            },
-            "weft-growth");
-    thread.setDaemon(true);
-    thread.start();
+    Daemons.start(
+        "weft-growth",
+        () -> {
+          try {
+            for (KernelDevice device : Futures.join(running).kernel.resize()) {
+              FileSystemGrowth.follow(device, service != null, session.log());
+            }
+          } catch (IOException failure) {
+            session.log().accept(Text.reason(failure));
+          }
+        });
   }
 
   /** Whether the kernel will wait for the next server. */

@@ -12,7 +12,7 @@ import java.util.function.BiFunction;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
-import weft.disk.SmallFiles;
+import weft.disk.support.SmallFiles;
 import weft.tools.host.Programs;
 import weft.tools.host.TextFiles;
 
@@ -101,7 +101,7 @@ public final class MdadmConf {
   private List<Path> edit(BiFunction<Path, String, String> change) throws IOException {
     List<Path> changed = new ArrayList<>();
     for (Path path :
-        Stream.concat(Stream.of(file), TextFiles.list(Path.of(file + ".d"), "*.conf").stream())
+        Stream.concat(Stream.of(file), SmallFiles.list(Path.of(file + ".d"), "*.conf").stream())
             .toList()) {
       String text =
           Files.exists(path) ? new String(SmallFiles.read(path), StandardCharsets.ISO_8859_1) : "";

@@ -11,6 +11,7 @@ import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
+import weft.disk.support.SmallFiles;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
 import weft.tools.text.Text;
@@ -48,7 +49,7 @@ public record Settings(
   /** Those of every enabled array. A file that cannot be read gets a warning. */
   public static List<Settings> all(Consumer<String> warnings) {
     List<Settings> all = new ArrayList<>();
-    for (Path file : TextFiles.list(FOLDER, "*.json")) {
+    for (Path file : SmallFiles.list(FOLDER, "*.json")) {
       try {
         TextFiles.readJson(file, Settings.class).ifPresent(all::add);
       } catch (IOException failure) {

@@ -13,6 +13,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Stream;
+import weft.disk.support.SmallFiles;
 import weft.tools.attach.Attachment;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
@@ -177,7 +178,7 @@ public final class Units {
     }
     for (Path folder :
         List.of(FOLDER.resolve(service() + ".d"), FOLDER.resolve(service() + ".wants"))) {
-      if (TextFiles.list(folder, "*").isEmpty()) {
+      if (SmallFiles.list(folder, "*").isEmpty()) {
         Files.deleteIfExists(folder);
       }
     }

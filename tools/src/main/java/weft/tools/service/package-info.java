@@ -1,6 +1,6 @@
 /**
  * The files that the command enable writes.
  *
- * <p>May use: disk, tools.attach, tools.host, tools.text.
+ * <p>May use: disk, disk.support, tools.attach, tools.host, tools.text.
  */
 package weft.tools.service;

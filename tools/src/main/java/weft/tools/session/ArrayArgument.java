@@ -11,7 +11,7 @@ import java.util.StringJoiner;
 import java.util.stream.Collectors;
 import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.members.ArrayName;

@@ -1,6 +1,6 @@
 /**
  * Text to and from people: sizes, lists, quoting and JSON.
  *
- * <p>May use: nothing.
+ * <p>May use: disk.support.
  */
 package weft.tools.text;

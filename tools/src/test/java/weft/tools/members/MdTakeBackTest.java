@@ -14,7 +14,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
-import weft.disk.file.Posix;
+import weft.disk.linux.Posix;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.tools.console.Context;
 import weft.tools.control.RuntimeFolders;

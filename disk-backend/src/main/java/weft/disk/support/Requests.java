@@ -1,14 +1,11 @@
-package weft.disk;
+package weft.disk.support;
 
 import org.jspecify.annotations.Nullable;
+import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
 
-/**
- * The checks that every kind of device makes before it starts a request.
- *
- * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
- */
-@Deprecated
+/** The checks that every kind of device makes before it starts a request. */
 public final class Requests {
   private Requests() {}
 

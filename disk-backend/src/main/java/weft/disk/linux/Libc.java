@@ -1,6 +1,8 @@
-package weft.disk.file;
+package weft.disk.linux;
 
 import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.HexFormat;
 import java.util.function.LongSupplier;
@@ -8,43 +10,36 @@ import jnr.ffi.LastError;
 import jnr.ffi.LibraryLoader;
 import jnr.ffi.annotations.In;
 import jnr.ffi.annotations.Out;
-import jnr.posix.POSIX;
-import jnr.posix.POSIXFactory;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
 
-/**
- * The C library of 64-bit Linux, and its numbers.
- *
- * <p>jnr-posix takes a third of a second longer to bind than the few calls of {@link Calls}. So it
- * is bound on first use, and merely inspecting a device never uses it.
- */
-final class Libc {
-  static final int O_RDONLY = 0;
-  static final int O_RDWR = 2;
-  static final int O_CREAT = 0x40;
-  static final int O_EXCL = 0x80;
-  static final int O_DSYNC = 0x1000;
-  static final int O_CLOEXEC = 0x8_0000;
+/** The C library of 64-bit Linux, and its numbers. It is bound on first use. */
+public final class Libc {
+  public static final int O_RDONLY = 0;
+  public static final int O_RDWR = 2;
+  public static final int O_CREAT = 0x40;
+  public static final int O_EXCL = 0x80;
+  public static final int O_DSYNC = 0x1000;
+  public static final int O_CLOEXEC = 0x8_0000;
 
-  static final int EPERM = 1;
-  static final int ENOENT = 2;
-  static final int EINTR = 4;
-  static final int ENXIO = 6;
-  static final int EBADF = 9;
-  static final int EWOULDBLOCK = 11;
-  static final int EACCES = 13;
-  static final int EBUSY = 16;
-  static final int ENODEV = 19;
-  static final int ENOTDIR = 20;
-  static final int EINVAL = 22;
-  static final int ENOSPC = 28;
-  static final int EROFS = 30;
-  static final int ENOSYS = 38;
-  static final int EOPNOTSUPP = 95;
-  static final int EDQUOT = 122;
+  public static final int EPERM = 1;
+  public static final int ENOENT = 2;
+  public static final int EINTR = 4;
+  public static final int ENXIO = 6;
+  public static final int EBADF = 9;
+  public static final int EWOULDBLOCK = 11;
+  public static final int EACCES = 13;
+  public static final int EBUSY = 16;
+  public static final int ENODEV = 19;
+  public static final int ENOTDIR = 20;
+  public static final int EINVAL = 22;
+  public static final int ENOSPC = 28;
+  public static final int EROFS = 30;
+  public static final int ENOSYS = 38;
+  public static final int EOPNOTSUPP = 95;
+  public static final int EDQUOT = 122;
 
-  /** What jnr-posix lacks, and what inspecting a device needs. Paths are bytes, in no charset. */
+  /** The calls that weft makes. Paths are bytes, in no charset: see {@link #bytesOf}. */
   public interface Calls {
     int open(@In byte[] path, int flags, int mode);
 
@@ -60,37 +55,53 @@ final class Libc {
 
     int ioctl(int fd, long request, @Out int[] result);
 
-    int ioctl(int fd, long request, long address);
+    int ioctl(int fd, long request, ByteBuffer argument);
 
     int fstatfs(int fd, @Out int[] result);
 
     int prctl(int option, long second, long third, long fourth, long fifth);
 
     int statx(int fd, @In byte[] path, int flags, int mask, @Out int[] result);
+
+    int flock(int fd, int operation);
+
+    int ftruncate(int fd, long length);
+
+    int fdatasync(int fd);
+
+    int fsync(int fd);
+
+    int syncfs(int fd);
+
+    int umount2(@In byte[] path, int flags);
+
+    int socket(int domain, int type, int protocol);
+
+    int connect(int fd, @In byte[] address, int length);
+
+    long send(int fd, @In byte[] bytes, long length, int flags);
+
+    long recv(int fd, @Out byte[] bytes, long length, int flags);
+
+    int execv(String path, @In CharSequence[] arguments);
+
+    String strerror(int errno);
   }
 
-  private static final class BoundCalls {
+  private static final class Bound {
     static final Calls CALLS = LibraryLoader.create(Calls.class).failImmediately().load("c");
     static final jnr.ffi.Runtime RUNTIME = jnr.ffi.Runtime.getSystemRuntime();
   }
 
-  private static final class BoundPosix {
-    static final POSIX CALLS = POSIXFactory.getNativePOSIX();
-  }
-
   private Libc() {}
 
-  static Calls calls() {
-    return BoundCalls.CALLS;
-  }
-
-  static POSIX posix() {
-    return BoundPosix.CALLS;
+  public static Calls calls() {
+    return Bound.CALLS;
   }
 
   /** Makes a call, again if a signal interrupts it. Returns its result, or its errno negated. */
-  static long call(LongSupplier call) {
-    jnr.ffi.Runtime runtime = BoundCalls.RUNTIME;
+  public static long call(LongSupplier call) {
+    jnr.ffi.Runtime runtime = Bound.RUNTIME;
     while (true) {
       long result = call.getAsLong();
       if (result >= 0) {
@@ -103,8 +114,21 @@ final class Libc {
     }
   }
 
+  /** As {@link #call}, but a failure is thrown. */
+  public static long check(String action, LongSupplier call) throws IOException {
+    long result = call(call);
+    if (result < 0) {
+      throw failure(action, result);
+    }
+    return result;
+  }
+
+  public static IOException failure(String action, long negatedErrno) {
+    return new IOException("Cannot " + action + ": " + calls().strerror((int) -negatedErrno));
+  }
+
   /** Opens a path. Returns the descriptor, or the errno negated. */
-  static int open(Path path, int flags) throws DeviceException {
+  public static int open(Path path, int flags) throws DeviceException {
     byte[] bytes = bytesOf(path);
     try {
       return (int) call(() -> calls().open(bytes, flags | O_CLOEXEC, 0b110_000_000));
@@ -118,7 +142,7 @@ final class Libc {
   }
 
   /** O_DIRECT, the one number here that differs between these processors. */
-  static int directFlag(String architecture) throws DeviceException {
+  public static int directFlag(String architecture) throws DeviceException {
     return switch (architecture) {
       case "amd64", "x86_64", "riscv64", "s390x", "loongarch64" -> 0x4000;
       case "aarch64" -> 0x1_0000;
@@ -128,8 +152,8 @@ final class Libc {
     };
   }
 
-  /** The failure of a call, in the C library's own words. */
-  static DeviceException failure(String name, String action, long negatedErrno) {
+  /** The failure of a call on a device, in the C library's own words. */
+  public static DeviceException failure(String name, String action, long negatedErrno) {
     Kind kind =
         switch ((int) -negatedErrno) {
           case ENOSPC, EDQUOT -> Kind.NO_SPACE;
@@ -140,13 +164,13 @@ final class Libc {
     return failure(kind, name, action, negatedErrno);
   }
 
-  static DeviceException failure(Kind kind, String name, String action, long negatedErrno) {
+  public static DeviceException failure(Kind kind, String name, String action, long negatedErrno) {
     return new DeviceException(
-        kind, name + ": cannot " + action + ": " + posix().strerror((int) -negatedErrno));
+        kind, name + ": cannot " + action + ": " + calls().strerror((int) -negatedErrno));
   }
 
   /** A path's URI is the one place where the JDK shows its bytes, whatever the locale. */
-  private static byte[] bytesOf(Path path) {
+  public static byte[] bytesOf(Path path) {
     String escaped = path.toUri().getRawPath();
     ByteArrayOutputStream bytes = new ByteArrayOutputStream();
     for (int i = 0; i < escaped.length(); ) {

@@ -1,19 +1,14 @@
-package weft.disk.file;
+package weft.disk.linux;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
-import java.nio.file.NoSuchFileException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 
-/**
- * Where a file's contents lie on the disk of its file system, as FIEMAP tells.
- *
- * @deprecated It is for weft's own modules. It stays, but gains nothing new for other programs.
- */
-@Deprecated
+/** Where a file's contents lie on the disk of its file system, as FIEMAP tells. */
 public final class FileMap {
   private static final long FS_IOC_FIEMAP = 0xc020660bL;
   private static final int HEADER_BYTES = 32;
@@ -31,11 +26,11 @@ public final class FileMap {
 
   /** The ranges in the order of the file. */
   public static List<Range> of(Path file) throws IOException {
-    Node node = Node.at(file).orElseThrow(() -> new NoSuchFileException(file.toString()));
-    if (!node.isFile()) {
+    long device = (Long) Files.getAttribute(file, "unix:dev");
+    if (!Files.isRegularFile(file)) {
       throw new IOException(file + " is not an ordinary file.");
     }
-    String start = KernelFiles.attribute(node.device(), "start");
+    String start = KernelFiles.attribute(device, "start");
     int fd = Libc.open(file, Libc.O_RDONLY);
     if (fd < 0) {
       throw Libc.failure(file.toString(), "open it", fd);
@@ -50,15 +45,8 @@ public final class FileMap {
   /**
    * The name of the device that holds the file, such as nbd0p1; empty if it is no single device.
    */
-  public static String deviceOf(Path file) {
-    String facts =
-        Node.at(file).map(node -> KernelFiles.attribute(node.device(), "uevent")).orElse("");
-    return facts
-        .lines()
-        .filter(line -> line.startsWith("DEVNAME="))
-        .map(line -> line.substring(line.indexOf('=') + 1))
-        .findFirst()
-        .orElse("");
+  public static String deviceOf(Path file) throws IOException {
+    return KernelFiles.name((Long) Files.getAttribute(file, "unix:dev")).orElse("");
   }
 
   private static List<Range> ranges(Path file, int fd, long startBytes) throws IOException {
@@ -68,7 +56,7 @@ public final class FileMap {
             .order(ByteOrder.nativeOrder());
     for (long next = 0; next >= 0; ) {
       map.putLong(0, next).putLong(8, Long.MAX_VALUE - next).putLong(16, 0).putInt(24, BATCH);
-      long result = Libc.call(() -> Libc.calls().ioctl(fd, FS_IOC_FIEMAP, Transfer.address(map)));
+      long result = Libc.call(() -> Libc.calls().ioctl(fd, FS_IOC_FIEMAP, map));
       if (result < 0) {
         throw Libc.failure(file.toString(), "ask its file system where it lies", result);
       }

@@ -1,4 +1,4 @@
-package weft.disk;
+package weft.disk.support;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
