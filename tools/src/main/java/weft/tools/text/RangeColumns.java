@@ -10,10 +10,11 @@ import java.util.stream.Stream;
  * Where the rows of a range list have their numbers.
  *
  * @param second the column of the length, or of the end
- * @param count how many columns the header has, or 0 if there is none
+ * @param count how many columns the header has
  */
 record RangeColumns(int offset, int second, Meaning meaning, int count) {
-  static final RangeColumns PLAIN = new RangeColumns(0, 1, Meaning.LENGTH, 0);
+  /** For a list with no header. */
+  static final RangeColumns PLAIN = new RangeColumns(0, 1, Meaning.LENGTH, 2);
 
   /** What a column holds, and the headings that say so. */
   enum Meaning {
@@ -34,13 +35,17 @@ record RangeColumns(int offset, int second, Meaning meaning, int count) {
       return !words.isEmpty()
           && words.replaceAll("\\b(in )?(bytes?|b)\\b|bytes$", "").strip().matches(headings);
     }
+
+    private int[] columnsIn(List<String> cells) {
+      return IntStream.range(0, cells.size()).filter(at -> heads(cells.get(at))).toArray();
+    }
   }
 
   /** Empty unless the headings name one offset, and one length or end. */
   static Optional<RangeColumns> of(List<String> headings) {
-    int[] offsets = find(headings, Meaning.OFFSET);
+    int[] offsets = Meaning.OFFSET.columnsIn(headings);
     for (Meaning meaning : List.of(Meaning.LENGTH, Meaning.END, Meaning.LAST)) {
-      int[] seconds = find(headings, meaning);
+      int[] seconds = meaning.columnsIn(headings);
       if (seconds.length > 0) {
         return offsets.length == 1 && seconds.length == 1
             ? Optional.of(new RangeColumns(offsets[0], seconds[0], meaning, headings.size()))
@@ -50,19 +55,10 @@ record RangeColumns(int offset, int second, Meaning meaning, int count) {
     return Optional.empty();
   }
 
-  /** Whether a line that is not understood is more like a header than a title. */
-  static boolean mayBeHeader(List<String> words) {
-    return words.stream()
-        .anyMatch(
-            word ->
-                word.matches("(?is).*(sector|block|lba|[kmg]i?b\\b).*")
-                    || Stream.of(Meaning.values()).anyMatch(meaning -> meaning.heads(word)));
-  }
-
-  private static int[] find(List<String> headings, Meaning meaning) {
-    return IntStream.range(0, headings.size())
-        .filter(column -> meaning.heads(headings.get(column)))
-        .toArray();
+  /** Whether a word names a column or a unit, as those of a header do. */
+  static boolean isHeading(String word) {
+    return word.matches("(?is).*(sector|block|lba|[kmg]i?b\\b).*")
+        || Stream.of(Meaning.values()).anyMatch(meaning -> meaning.heads(word));
   }
 
   /** Throws {@link IllegalArgumentException} for a range that ends before it starts. */

@@ -1,18 +1,20 @@
 package weft.tools.text;
 
+import com.fasterxml.jackson.databind.ObjectReader;
+import com.fasterxml.jackson.dataformat.csv.CsvMapper;
+import com.fasterxml.jackson.dataformat.csv.CsvSchema;
 import java.io.IOException;
 import java.io.InputStream;
 import java.math.BigDecimal;
-import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
-import org.jspecify.annotations.Nullable;
+import weft.disk.support.SmallFiles;
 
-/** A list of "offset length" lines, as people and their programs write them. */
+/** A list of "offset length" lines: any titles, then perhaps a header, then the rows. */
 public final class RangeList {
   private static final int MAX_BYTES = 64 << 20;
   private static final int MAX_LINES = 1_000_000;
@@ -21,14 +23,15 @@ public final class RangeList {
   /** Of titles and comments above the rows. Each is tried as a header, which is slow. */
   private static final int MAX_PREAMBLE_CHARS = 1 << 18;
 
-  // No pattern may try again from within a run of blanks: a long one would take quadratic time.
-  private static final Pattern SEPARATOR = Pattern.compile("\\h++(?:[,;]\\h*)?|[,;]\\h*");
-  private static final Pattern OUTER_BLANKS = Pattern.compile("^\\h+|(?<!\\h)\\h++$");
-  private static final Pattern QUOTES = Pattern.compile("[\"'\\x1a]");
-  private static final Pattern NUMBER = Pattern.compile("[-+]?\\d");
+  private static final ObjectReader CSV = new CsvMapper().readerFor(String[].class);
   private static final Pattern SEP = Pattern.compile("(?i)\"?sep=(.)\"?[\\h,;]*");
-  private static final Pattern SPACED_UNIT =
-      Pattern.compile("(?i)(?<=\\d)\\h+(?=([KMGTPE](i?B)?|B)\\b)");
+  private static final Pattern NUMBER = Pattern.compile("[-+]?\\d");
+  private static final Pattern BLANKS = Pattern.compile("[\\h\\uFEFF]+");
+
+  private static final Pattern QUOTES = Pattern.compile("[\"'\\x1a]");
+  private static final Pattern ANY_DELIMITER = Pattern.compile(" ?[,;] ?| ");
+  private static final Pattern SPACE_BEFORE_UNIT =
+      Pattern.compile("(?i)(?<=\\d) (?=([KMGTPE](i?B)?|B)\\b)");
 
   /** A spreadsheet's #REF! or #N/A is a broken cell, and no comment. */
   private static final Pattern COMMENT = Pattern.compile("(#(?![A-Z/0]+[!?]|N/A)|//).*");
@@ -37,210 +40,176 @@ public final class RangeList {
   public record Line(int number, long offsetBytes, long lengthBytes) {}
 
   private final String name;
-  private final List<Line> ranges = new ArrayList<>();
+  private final List<String> lines;
   private RangeColumns columns = RangeColumns.PLAIN;
 
-  /** Between cells, once a header or a "sep=" line has shown it. Cells may then hold spaces. */
+  /** Between cells, once a header or a "sep=" line has shown it. */
   private String delimiter = "";
 
-  /** Why the lines so far are wrong, unless a header follows and shows them to be its title. */
-  private @Nullable IOException doubt;
-
-  /**
-   * The last line above the rows that is not blank, and its number. It may be a header in unknown
-   * words.
-   */
-  private String above = "";
-
-  private int aboveNumber;
-
-  private RangeList(String name) {
+  private RangeList(String name, List<String> lines) {
     this.name = name;
+    this.lines = lines;
   }
 
-  /**
-   * The message of an exception starts with the name, and gives the first line that cannot be read.
-   */
+  /** The message of an exception starts with the name, and gives the line that cannot be read. */
   public static List<Line> read(String name, InputStream in) throws IOException {
     byte[] bytes = in.readNBytes(MAX_BYTES + 1);
     if (bytes.length > MAX_BYTES) {
       throw new IOException(name + " is larger than 64M, which is far more than a server keeps.");
     }
-    RangeList list = new RangeList(name);
-    int number = 0;
-    int preamble = 0;
-    for (String line : decode(bytes).lines().limit(MAX_LINES + 1).toList()) {
-      if (++number > MAX_LINES) {
-        throw list.fault(number, "a list may have a million lines, far more than a server keeps.");
-      }
-      if (line.length() > MAX_LINE_CHARS) {
-        throw list.fault(
-            number, "it is longer than 65,536 characters. Give each range a line of its own.");
-      }
-      list.take(number, line);
-      preamble += list.ranges.isEmpty() ? line.length() + 1 : 0;
-      if (preamble > MAX_PREAMBLE_CHARS) {
-        throw list.doubt != null
-            ? list.doubt
-            : list.fault(number, "the first 256K hold no range. Check that this is the list.");
-      }
-    }
-    if (list.doubt != null) {
-      throw list.doubt;
-    }
-    return list.ranges;
+    return new RangeList(name, SmallFiles.text(bytes).lines().limit(MAX_LINES + 1).toList()).rows();
   }
 
-  private void take(int number, String line) throws IOException {
-    boolean beforeRows = ranges.isEmpty() && columns.count() == 0;
-    if (beforeRows && takeHeader(line)) {
-      return;
+  private List<Line> rows() throws IOException {
+    if (lines.size() > MAX_LINES) {
+      throw fault(MAX_LINES, "a list may have a million lines, far more than a server keeps.");
     }
-    List<String> fields = fields(line, delimiter);
-    if (beforeRows && !fields.isEmpty() && isNumber(fields.get(0))) {
-      judgeLineAbove(fields.size(), number);
-    }
-    try {
-      if (!fields.isEmpty() && !fields.get(0).matches("(?i)(grand )?total:?")) {
-        Line range = range(number, fields);
-        if (doubt != null) {
-          throw doubt;
+    List<Line> ranges = new ArrayList<>();
+    for (int at = firstRow(); at < lines.size(); at++) {
+      List<String> cells = cells(at);
+      try {
+        if (!cells.isEmpty() && !cells.get(0).matches("(?i)(grand )?total:?")) {
+          ranges.add(range(at, cells));
         }
-        ranges.add(range);
-      }
-    } catch (IllegalArgumentException wrong) {
-      if (!beforeRows) {
-        throw fault(number, String.valueOf(wrong.getMessage()));
-      }
-      if (doubt == null && fields.stream().limit(2).anyMatch(RangeList::isNumber)) {
-        doubt = fault(number, String.valueOf(wrong.getMessage()));
+      } catch (IllegalArgumentException wrong) {
+        throw fault(at, String.valueOf(wrong.getMessage()));
       }
     }
-    if (ranges.isEmpty() && line.codePoints().anyMatch(Character::isLetter)) {
-      above = line;
-      aboveNumber = number;
+    return ranges;
+  }
+
+  /** Passes over the titles, and takes the columns from the header if there is one. */
+  private int firstRow() throws IOException {
+    int firstWithNumber =
+        lines.size(); // A row, or a bad one, unless a header shows it to be a title.
+    int lastWithWords = -1;
+    for (int at = 0, chars = 0; at < lines.size(); at++) {
+      long numbers = cells(at).stream().limit(2).filter(RangeList::isNumber).count();
+      Matcher announced = SEP.matcher(lines.get(at));
+      if (announced.matches()) {
+        delimiter = announced.group(1);
+      } else if (takeHeader(at, Math.max(2, cells(at).size()))) {
+        return at + 1;
+      } else if (numbers > 0) {
+        firstWithNumber = Math.min(firstWithNumber, at);
+      } else if (at < firstWithNumber && lines.get(at).codePoints().anyMatch(Character::isLetter)) {
+        lastWithWords = at;
+      }
+      chars += lines.get(at).length() + 1;
+      if (chars > MAX_PREAMBLE_CHARS && at < firstWithNumber) {
+        throw fault(at, "the first 256K hold no range. Check that this is the list.");
+      }
+      if (numbers == 2 || chars > MAX_PREAMBLE_CHARS) {
+        break;
+      }
     }
+    if (lastWithWords >= 0 && firstWithNumber < lines.size()) {
+      checkLineAbove(lastWithWords, firstWithNumber);
+    }
+    return firstWithNumber;
+  }
+
+  /** A comment is a header too, unless it has so many words that it may be a sentence. */
+  private boolean takeHeader(int at, int mostWords) {
+    String between = delimiterOf(lines.get(at));
+    List<String> headings = headings(at);
+    Optional<RangeColumns> header =
+        RangeColumns.of(headings).filter(any -> !between.isEmpty() || headings.size() <= mostWords);
+    if (header.isPresent()) {
+      columns = header.get();
+      delimiter = between;
+    }
+    return header.isPresent();
   }
 
   /**
-   * With as many cells as the first row it is a header, unless it reads as a comment or stands
-   * apart as a title.
+   * Refuses a header in unknown words, since its columns may count sectors or be in another order.
    */
-  private void judgeLineAbove(int cells, int number) {
-    List<String> headings = headings(uncommented(above));
-    boolean plain = uncommented(above).equals(above);
-    if (doubt != null
-        || headings.size() != cells
-        || headings.stream().anyMatch(RangeList::isNumber)) {
-      return;
-    }
-    Optional<RangeColumns> header = RangeColumns.of(headings);
-    header.ifPresent(known -> columns = known);
-    if (header.isEmpty()
-        && (RangeColumns.mayBeHeader(headings) || (plain && aboveNumber == number - 1))) {
-      doubt =
-          fault(
-              aboveNumber,
-              "this header is not understood. Call the columns offset and length, or start and end, and count in bytes.");
+  private void checkLineAbove(int above, int row) throws IOException {
+    int count = cells(row).size();
+    List<String> headings = headings(above);
+    boolean standsApart = above < row - 1 || cells(above).isEmpty();
+    if (headings.size() == count
+        && headings.stream().noneMatch(RangeList::isNumber)
+        && !takeHeader(above, count)
+        && (!standsApart || headings.stream().anyMatch(RangeColumns::isHeading))) {
+      throw fault(
+          above,
+          "this header is not understood. Call the columns offset and length, or start and end, and count in bytes.");
     }
   }
 
-  private static String uncommented(String line) {
-    return line.replaceFirst("^\\h*(#+|//)", "");
+  /** The cells of a line that may be a header, in which "offset (bytes)" is one. */
+  private List<String> headings(int at) {
+    String line = lines.get(at).replaceFirst("^\\h*+(#+|//)", "").replaceAll("\\h(?=[(\\[])", "");
+    return split(line, delimiterOf(line));
   }
 
-  private List<String> headings(String line) {
-    String between = delimiter.isEmpty() ? delimiterOf(line) : delimiter;
-    return fields(
-        between.isEmpty() ? line.replaceAll("(?<!\\h)\\h++(?=[(\\[])", "") : line, between);
+  private String delimiterOf(String line) {
+    Stream<String> known =
+        delimiter.isEmpty() ? Stream.of("\t", ";", ",", "|") : Stream.of(delimiter);
+    return known.filter(line::contains).findFirst().orElse("");
   }
 
-  /** Whether the line says how to read the rest. A header may be written as a comment. */
-  private boolean takeHeader(String line) {
-    Matcher announced = SEP.matcher(line);
-    if (announced.matches()) {
-      delimiter = announced.group(1);
-      return true;
+  /** A line's cells, by the delimiter that is known so far. */
+  private List<String> cells(int at) throws IOException {
+    if (lines.get(at).length() > MAX_LINE_CHARS) {
+      throw fault(at, "it is longer than 65,536 characters. Give each range a line of its own.");
     }
-    String bare = uncommented(line);
-    String between = delimiter.isEmpty() ? delimiterOf(bare) : delimiter;
-    List<String> headings = headings(bare);
-    Optional<RangeColumns> header = RangeColumns.of(headings);
-    if (header.isEmpty() || (!bare.equals(line) && between.isEmpty() && headings.size() > 2)) {
-      return false;
-    }
-    columns = header.get();
-    delimiter = between;
-    doubt = null;
-    return true;
+    return split(lines.get(at), delimiter);
   }
 
-  private static String delimiterOf(String line) {
-    return Stream.of("\t", ";", ",", "|").filter(line::contains).findFirst().orElse("");
-  }
-
-  private IOException fault(int number, String why) {
-    return new IOException("%s, line %d: %s".formatted(name, number, why));
-  }
-
-  private static String decode(byte[] bytes) {
-    boolean wide = bytes.length >= 2 && (bytes[0] & bytes[1] & 0xfe) == 0xfe;
-    return new String(bytes, wide ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8)
-        .replace("\uFEFF", "");
-  }
-
-  /** Without the empty ones at the end. */
-  private static List<String> fields(String line, String delimiter) {
-    List<String> fields = new ArrayList<>();
-    if (!delimiter.isEmpty()
-        && line.contains(delimiter)
-        && !COMMENT.matcher(line.strip()).matches()) {
-      boolean quoted = false;
-      int start = 0;
-      for (int at = 0; at <= line.length(); at++) {
-        if (at == line.length() || (!quoted && line.startsWith(delimiter, at))) {
-          fields.add(clean(line.substring(start, at)));
-          start = at + 1;
-        } else {
-          quoted ^= line.charAt(at) == '"';
-        }
+  /** As CSV if the line has the delimiter. Comments and the empty cells at the end are dropped. */
+  private static List<String> split(String line, String delimiter) {
+    String bare = clean(line);
+    List<String> cells = List.of(ANY_DELIMITER.split(bare, -1));
+    if (!delimiter.isEmpty() && line.contains(delimiter) && !bare.isEmpty()) {
+      CsvSchema schema = CsvSchema.emptySchema().withColumnSeparator(delimiter.charAt(0));
+      try {
+        cells =
+            Stream.of(CSV.with(schema).<String[]>readValue(line)).map(RangeList::clean).toList();
+      } catch (IOException strayQuote) {
+        cells = List.of(bare); // Fit for a title, and refused as a row.
       }
-    } else {
-      fields.addAll(List.of(SEPARATOR.split(clean(line), -1)));
     }
-    while (!fields.isEmpty() && fields.get(fields.size() - 1).isEmpty()) {
-      fields.remove(fields.size() - 1);
+    int count = cells.size();
+    while (count > 0 && cells.get(count - 1).isEmpty()) {
+      count--;
     }
-    return fields;
+    return cells.subList(0, count);
   }
 
-  private static String clean(String text) {
-    String unquoted = QUOTES.matcher(COMMENT.matcher(text).replaceFirst("")).replaceAll("");
-    String bare = OUTER_BLANKS.matcher(unquoted).replaceAll("");
-    return SPACED_UNIT.matcher(bare).replaceAll("");
+  private static String clean(String cell) {
+    String bare = QUOTES.matcher(COMMENT.matcher(cell).replaceFirst("")).replaceAll("");
+    String words = BLANKS.matcher(bare).replaceAll(" ").strip();
+    return SPACE_BEFORE_UNIT.matcher(words).replaceAll("");
   }
 
-  private static boolean isNumber(String field) {
-    return NUMBER.matcher(field).lookingAt();
+  private static boolean isNumber(String cell) {
+    return NUMBER.matcher(cell).lookingAt();
   }
 
   /** More numbers than the header has columns may be one number with a thousands separator. */
-  private Line range(int number, List<String> fields) {
-    if (fields.size() <= Math.max(columns.offset(), columns.second())
-        || fields.stream().skip(Math.max(2, columns.count())).anyMatch(RangeList::isNumber)) {
+  private Line range(int at, List<String> cells) {
+    if (cells.size() <= Math.max(columns.offset(), columns.second())
+        || cells.stream().skip(columns.count()).anyMatch(RangeList::isNumber)) {
       throw new IllegalArgumentException(
           "it needs an offset and a length, as in '1048576 64K'. Further numbers need a header.");
     }
-    long offset = bytes(fields.get(columns.offset()));
-    return new Line(number, offset, columns.length(offset, bytes(fields.get(columns.second()))));
+    long offset = bytes(cells.get(columns.offset()));
+    return new Line(at + 1, offset, columns.length(offset, bytes(cells.get(columns.second()))));
   }
 
-  private static long bytes(String field) {
-    if (field.matches("0[xX]\\p{XDigit}{1,15}")) {
-      return Long.parseLong(field.substring(2), 16);
+  private static long bytes(String cell) {
+    if (cell.matches("0[xX]\\p{XDigit}{1,15}")) {
+      return Long.parseLong(cell.substring(2), 16);
     }
-    return field.matches("\\d{1,18}(\\.00?)?")
-        ? new BigDecimal(field).longValue()
-        : Sizes.parse(field);
+    return cell.matches("\\d{1,18}(\\.00?)?")
+        ? new BigDecimal(cell).longValue()
+        : Sizes.parse(cell);
+  }
+
+  private IOException fault(int at, String why) {
+    return new IOException("%s, line %d: %s".formatted(name, at + 1, why));
   }
 }
