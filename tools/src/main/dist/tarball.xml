@@ -23,6 +23,12 @@
   </files>
   <fileSets>
     <fileSet>
+      <directory>target/lib/native</directory>
+      <outputDirectory>lib/native</outputDirectory>
+      <fileMode>0644</fileMode>
+      <directoryMode>0755</directoryMode>
+    </fileSet>
+    <fileSet>
       <directory>target/share</directory>
       <outputDirectory>share</outputDirectory>
       <fileMode>0644</fileMode>
