@@ -63,6 +63,7 @@ final class Dispatcher {
   }
 
   /** Forgets the deferred request, which will never start. */
+  @SuppressWarnings("FutureReturnValueIgnored") // Nobody waits for the change that covered it.
   void dropDeferred() {
     late.release();
   }
