@@ -16,15 +16,12 @@ public final class Packaging {
   /** The arguments are the build's folder, in which {@code lib} has the jars, and the version. */
   public static void main(String[] args) throws IOException {
     Path share = Path.of(args[0], "share");
-    Manual.main(new String[] {share.toString()});
+    Manual.write(share);
     Units.writeTemplates(Path.of(args[0], "deb-units"), "/usr/bin/weft");
     Units.writeTemplates(share.resolve("systemd"), "/opt/weft-" + args[1] + "/bin/weft");
     for (Path jar : SmallFiles.list(Path.of(args[0], "lib"), "*.jar")) {
-      copyNotices(
-          jar,
-          share
-              .resolve("doc/weft/licenses")
-              .resolve(String.valueOf(jar.getFileName()).replaceFirst("-\\d.*", "")));
+      String library = String.valueOf(jar.getFileName()).replaceFirst("-\\d.*", "");
+      copyNotices(jar, share.resolve("doc/weft/licenses").resolve(library));
     }
   }
 

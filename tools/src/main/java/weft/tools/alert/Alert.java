@@ -1,8 +1,11 @@
 package weft.tools.alert;
 
 import java.util.Objects;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayEvent;
+import weft.raid.model.ArrayStatus;
+import weft.tools.report.StatusReport;
 import weft.tools.text.Text;
 
 /**
@@ -21,6 +24,20 @@ public record Alert(ArrayEvent.@Nullable Kind kind, String array, String member,
   public static Alert of(String array, ArrayEvent event) {
     String member = Objects.requireNonNullElse(event.member(), "");
     return new Alert(event.kind(), array, member, event.message());
+  }
+
+  /** What is still wrong with an array, if anything. */
+  public static Optional<Alert> reminder(StatusReport array) {
+    ArrayEvent.Kind kind =
+        switch (array.state()) {
+          case HEALTHY -> ArrayEvent.Kind.MEMBER_FAILED;
+          case DEGRADED -> ArrayEvent.Kind.DEGRADED;
+          case FAILED -> ArrayEvent.Kind.ARRAY_FAILED;
+        };
+    boolean healthy = array.state() == ArrayStatus.State.HEALTHY;
+    String news = healthy ? "still lacks a journal" : "is still " + Text.word(array.state());
+    return Optional.of(new Alert(kind, array.name(), "", "Reminder: the array " + news + "."))
+        .filter(any -> !healthy || array.lostJournal());
   }
 
   /** Its kind as a hook gets it, such as member-failed. */

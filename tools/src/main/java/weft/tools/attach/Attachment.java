@@ -31,7 +31,7 @@ public record Attachment(
     String started,
     @Nullable String service,
     List<NbdDevice> devices,
-    @Nullable String handOver) {
+    @Nullable HandOver handOver) {
   static final Path FOLDER = Path.of("/run/weft");
 
   /** The link to an attached volume. The name is the array's, as {@link #fileName} gives it. */
@@ -67,7 +67,7 @@ public record Attachment(
   /** Cuts off the devices that a service has left without a server, and says what it did. */
   public static void abandonAll(String service, Consumer<String> log) throws IOException {
     for (Attachment left : all()) {
-      if (service.equals(left.service) && !left.isAnothers()) {
+      if (service.equals(left.service) && !left.hasOtherServer()) {
         left.abandon(log);
       }
     }
@@ -90,14 +90,14 @@ public record Attachment(
       String name,
       @Nullable String service,
       List<NbdDevice> devices,
-      @Nullable String handOver) {
+      @Nullable HandOver handOver) {
     long pid = ProcessHandle.current().pid();
     return new Attachment(
         uuid, name, pid, Processes.startOf(pid), service, List.copyOf(devices), handOver);
   }
 
-  /** Whether another server has it now. */
-  boolean isAnothers() {
+  /** Whether another process is serving it now. */
+  boolean hasOtherServer() {
     return handOver == null
         && pid != ProcessHandle.current().pid()
         && started.equals(Processes.startOf(pid));

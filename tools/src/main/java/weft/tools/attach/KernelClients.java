@@ -34,8 +34,10 @@ import weft.tools.text.Text;
  * and hands it to the next server at a restart. Without root it does nothing.
  */
 public final class KernelClients implements AutoCloseable {
-  /** During a restart. A request that was in flight is sent again only when its timer fires. */
-  private static final NbdDriver.Timeouts HAND_OVER = new NbdDriver.Timeouts(5, 300);
+  /**
+   * For a restart. The request limit is short, since only it makes the kernel send a request again.
+   */
+  private static final NbdDriver.Timeouts RESTART_TIMEOUTS = new NbdDriver.Timeouts(5, 300);
 
   /** Well under the 30 s at which the kernel looks at a request that has no time limit. */
   private static final Duration SLOW_REQUEST = Duration.ofSeconds(10);
@@ -77,7 +79,8 @@ public final class KernelClients implements AutoCloseable {
     this.loop = loop;
     this.log = log;
     fileName = Attachment.fileName(array.name, array.uuid);
-    // The array answers within five member timeouts, if only with an error, and should be first.
+    // The array answers within five member timeouts, if only with an error. The kernel waits
+    // longer.
     timeouts = new NbdDriver.Timeouts(Math.max(120, 6 * array.memberTimeout.toSeconds()), 30);
   }
 
@@ -86,7 +89,7 @@ public final class KernelClients implements AutoCloseable {
     NbdDriver.require();
   }
 
-  /** Makes the refusals of attaching, before the array is opened. */
+  /** Throws if the volume could not be attached. Call it before the array is opened. */
   public void checkAttachable() throws IOException {
     if (Posix.uid() != 0) {
       throw new IOException(
@@ -94,9 +97,9 @@ public final class KernelClients implements AutoCloseable {
     }
     for (Attachment other : Attachment.all()) {
       if (other.uuid().equals(array.uuid)
-          ? other.isAnothers()
+          ? other.hasOtherServer()
           : other.name().equals(fileName) && other.hasLinks()) {
-        if (other.isAnothers() || other.handOver() != null) {
+        if (other.hasOtherServer() || other.handOver() != null) {
           throw new IOException(
               "%s belongs to another array of that name, in process %d. Nothing was written. Stop that one, or attach this one with nbd-client."
                   .formatted(Attachment.link(fileName), other.pid()));
@@ -112,10 +115,12 @@ public final class KernelClients implements AutoCloseable {
    * nothing has changed since. Otherwise it cuts them off.
    *
    * @param server where other clients come in, or null
-   * @param found how the members were found, to compare with how they were left
+   * @param found how the members were found, to compare with how they were left. Null takes no
+   *     device over
    */
   public synchronized void start(
-      Export offered, @Nullable NbdServer server, String found, boolean attach) throws IOException {
+      Export offered, @Nullable NbdServer server, @Nullable HandOver found, boolean attach)
+      throws IOException {
     export = offered;
     sizes.add(offered.device().sizeBytes());
     publicServer = server;
@@ -126,12 +131,12 @@ public final class KernelClients implements AutoCloseable {
     }
     Attachment last =
         Attachment.all().stream()
-            .filter(one -> one.uuid().equals(array.uuid) && !one.isAnothers())
+            .filter(one -> one.uuid().equals(array.uuid) && !one.hasOtherServer())
             .findFirst()
             .orElse(null);
-    if (last != null && found.equals(last.handOver())) {
+    if (last != null && found != null && found.equals(last.handOver())) {
       last.devices().stream().filter(NbdDevice::exists).forEach(devices::add);
-      record(null); // First: from now on a crash may lose acknowledged writes.
+      record(null); // First, so that the devices are not handed over again after a crash.
       for (NbdDevice device : List.copyOf(devices)) {
         takeOver(device);
       }
@@ -235,8 +240,8 @@ public final class KernelClients implements AutoCloseable {
   }
 
   /**
-   * Programs would write into the bare folders otherwise. Gives a sentence for each that stays
-   * unmounted.
+   * Mounts again what a refused stop has unmounted, so that programs do not write into the bare
+   * folders. Gives a sentence for each that stays unmounted.
    */
   private static String restore(NbdDevice device, List<Mount> latestFirst) throws IOException {
     List<Mount> left = Mount.of(device.kernel());
@@ -251,13 +256,14 @@ public final class KernelClients implements AutoCloseable {
   }
 
   /**
-   * Has the kernel hold its requests once the connections close. A device that cannot is refused.
+   * Has the kernel hold its requests once the connections close. It throws for a device that
+   * cannot.
    */
   public synchronized void prepareHandOver() throws IOException {
     handingOver = true;
     for (NbdDevice device : findAll()) {
       device.sync(log); // So that little is lost if the next server does not start.
-      NbdDriver.setTimeouts(device.index(), HAND_OVER);
+      NbdDriver.setTimeouts(device.index(), RESTART_TIMEOUTS);
       if (!devices.contains(device)) {
         devices.add(device);
       }
@@ -274,7 +280,7 @@ public final class KernelClients implements AutoCloseable {
   }
 
   /** Leaves the devices to the next server. Call it only after a clean stop. */
-  public synchronized void handOver(String left) throws IOException {
+  public synchronized void handOver(HandOver left) throws IOException {
     record(left);
     devices.clear();
   }
@@ -312,8 +318,9 @@ public final class KernelClients implements AutoCloseable {
     try {
       forgetDetached();
       NbdServer.Activity activity = requireNonNull(ownServer).activity();
-      // The kernel drops its connection if this process was suspended for too long. It has lost
-      // nothing, but waits only so long for another, whatever the old one still has running.
+      // The kernel drops its connection if this process was suspended for too long. Nothing is
+      // lost, but the kernel waits only briefly for a new one, so reconnect even while old requests
+      // still run.
       if (activity.connections() == 0) {
         for (NbdDevice device : devices) {
           NbdDriver.reconnect(device.index(), socket());
@@ -339,18 +346,18 @@ public final class KernelClients implements AutoCloseable {
     }
   }
 
-  private void record(@Nullable String handOver) throws IOException {
+  private void record(@Nullable HandOver handOver) throws IOException {
     recorded |= !devices.isEmpty();
     // A copy of the array has the same UUID, and its record is not ours to change.
     if (recorded
         && Attachment.all().stream()
-            .noneMatch(one -> one.uuid().equals(array.uuid) && one.isAnothers())) {
+            .noneMatch(one -> one.uuid().equals(array.uuid) && one.hasOtherServer())) {
       makeFolder();
       Attachment.ofThisProcess(array.uuid, fileName, array.service, devices, handOver).store();
     }
   }
 
-  /** The kernel speaks no TLS, and needs no port that other users could reach. */
+  /** Starts the kernel's own listener, a private Unix socket, since the kernel speaks no TLS. */
   @SuppressWarnings("FutureReturnValueIgnored") // The watch ends with the executor.
   private Path socket() throws IOException {
     Path socket = address().getPath();

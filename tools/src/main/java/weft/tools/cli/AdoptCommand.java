@@ -8,10 +8,10 @@ import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.tools.console.Context;
+import weft.tools.members.ChosenArray;
 import weft.tools.members.Creation;
 import weft.tools.members.EarlierArray;
 import weft.tools.members.Location;
@@ -39,16 +39,15 @@ final class AdoptCommand extends ArrayCommand {
 
   @Override
   int run(Context context) throws IOException {
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
+    try (OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
-      members.choose(loop);
+      ChosenArray array = ChosenArray.among(members, ChosenArray.Mending.NONE);
       if (!force) {
-        EarlierArray.refuse(loop, members);
+        EarlierArray.refuse(members);
       }
-      members.checkAbsent(loop, false, true, "leave it out to go on without it.");
+      array.checkAbsent(false);
       context.say(Creation.MEASURING);
-      StatusReport status = StatusReport.of(Raid.adopt(loop, members.devices()), null);
+      StatusReport status = StatusReport.of(Raid.adopt(members.loop(), members.devices()), null);
       context.print(
           "Adopted " + status.headline() + "\n\n" + requireNonNull(status.calibration()).chart());
     }

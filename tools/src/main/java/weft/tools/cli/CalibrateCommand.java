@@ -1,16 +1,11 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Parameters;
 import weft.tools.console.Context;
 import weft.tools.members.Creation;
-import weft.tools.members.Location;
 import weft.tools.report.CalibrationReport;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
 
@@ -21,10 +16,7 @@ import weft.tools.session.Target;
       "A served array should be idle, or its clients' requests skew the result."
     },
     footer = {"  weft calibrate demo", "  weft calibrate /dev/sd[b-f]"})
-final class CalibrateCommand extends ArrayCommand {
-
-  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Location> array = new ArrayList<>();
+final class CalibrateCommand extends NamedArrayCommand {
 
   @Override
   int run(Context context) throws IOException {

@@ -55,16 +55,8 @@ final class DisableCommand extends Subcommand {
           "weft enable did not set up %s. Nothing was changed. To end its service: sudo systemctl disable --now %s"
               .formatted(word, Text.quote(Systemd.service(Systemd.instance(word)))));
     } else {
-      report.accept(
-          "%s is not enabled.%s"
-              .formatted(
-                  word,
-                  enabled.isEmpty()
-                      ? ""
-                      : " These are: "
-                          + enabled.stream()
-                              .map(Settings::name)
-                              .collect(Collectors.joining(", "))));
+      String names = enabled.stream().map(Settings::name).collect(Collectors.joining(", "));
+      report.accept(word + " is not enabled." + (names.isEmpty() ? "" : " These are: " + names));
     }
     Initramfs.updateIfStale(report, context::say);
     return 0;
@@ -75,7 +67,7 @@ final class DisableCommand extends Subcommand {
       throws IOException {
     for (ControlClient server : context.servers()) {
       if (settings.instance().equals(server.identity().service())) {
-        new Target.Remote(server).ask(Session.STOP, new Session.Stop(force), Boolean.class);
+        new Target.Remote(server).tell(Session.STOP, new Session.Stop(force));
         report.accept("Stopped " + settings.name() + ".");
       }
     }

@@ -18,10 +18,10 @@ import weft.tools.console.Context;
 import weft.tools.enable.EnableChecks;
 import weft.tools.enable.EnablePlanner;
 import weft.tools.enable.Enabling;
+import weft.tools.host.FileSystem;
 import weft.tools.host.Programs;
 import weft.tools.members.Location;
 import weft.tools.members.MemberSearch;
-import weft.tools.server.FileSystem;
 import weft.tools.session.ArrayArgument;
 
 @Command(

@@ -11,7 +11,6 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.Rescue;
@@ -48,7 +47,7 @@ final class ExamineCommand extends Subcommand {
       description = "Files, block devices or NBD URIs.")
   List<Location> members = new ArrayList<>();
 
-  /** A member's entry in the JSON list, when it has nothing to say. */
+  /** A member's entry in the JSON list, when it has no superblock that can be read. */
   record Unreadable(String path, String error) {}
 
   private record Opened(Location path, List<BlockDevice> devices, @Nullable IOException failure) {}
@@ -57,20 +56,17 @@ final class ExamineCommand extends Subcommand {
   int run(Context context) throws IOException {
     List<Object> entries = new ArrayList<>();
     ImageMaps maps = valid(() -> ImageMaps.read(mapFlags.words, members));
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers disks = new OpenMembers(context, Access.INSPECT)) {
+    try (OpenMembers disks = new OpenMembers(context, Access.INSPECT)) {
+      Loop loop = disks.loop();
       disks.useMaps(maps);
       Findings findings = new Findings(loop);
-      // All are opened first, since one's size says where an enlarged one may have ended.
+      // All are opened first: an enlarged member's superblock is sought at the others' sizes.
       List<Opened> all = new ArrayList<>();
       for (Location path : maps.without(members)) {
         try {
           BlockDevice named = disks.add(path);
-          all.add(
-              new Opened(
-                  path,
-                  path instanceof Location.Part ? List.of(named) : Raid.members(loop, named),
-                  null));
+          boolean whole = !(path instanceof Location.Part);
+          all.add(new Opened(path, whole ? Raid.members(loop, named) : List.of(named), null));
         } catch (IOException failure) {
           all.add(new Opened(path, List.of(), failure));
         }
@@ -93,7 +89,7 @@ final class ExamineCommand extends Subcommand {
         }
       }
       context.print(json ? Json.pretty(entries) + "\n" : findings.story(context, maps));
-      for (String line : EarlierArray.story(loop, disks)) {
+      for (String line : EarlierArray.story(disks)) {
         if (json) {
           context.say(line);
         } else {

@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Stream;
@@ -9,16 +8,13 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.GrowthPlan;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
 import weft.tools.server.FileSystemGrowth;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Changes;
-import weft.tools.session.GrowthChanges;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
@@ -38,7 +34,7 @@ import weft.tools.text.Text;
       "  sudo weft grow --raid-devices 2 tank",
       "  weft grow --new d.img --size 10G a.img b.img c.img"
     })
-final class GrowCommand extends ArrayCommand {
+final class GrowCommand extends NamedArrayCommand {
   @Option(
       names = "--new",
       paramLabel = "MEMBER",
@@ -78,12 +74,9 @@ final class GrowCommand extends ArrayCommand {
 
   @Mixin OverwriteFlags overwrite = new OverwriteFlags();
 
-  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Location> array = new ArrayList<>();
-
   @Override
   int run(Context context) throws IOException {
-    GrowthChanges.Request request = valid(this::request);
+    Changes.Growth request = valid(this::request);
     List<Location> words = array;
     for (Location path : added) {
       words = NewMemberFlags.without(words, path);
@@ -106,8 +99,8 @@ final class GrowCommand extends ArrayCommand {
         Stream.of(target.ask(Session.GROW, request, String[].class)).forEach(context::say);
         sizeBytes = plan.sizeBytes();
       }
-      if (!added.isEmpty() && !ArrayArgument.isName(array)) {
-        context.say("If you serve the array by naming its members, name the new ones too.");
+      if (!added.isEmpty()) {
+        remindToName(context, "the new ones");
       }
       if (detach && target.status().task() != null) {
         context.print("The growth goes on in the server. See: weft status\n");
@@ -129,22 +122,11 @@ final class GrowCommand extends ArrayCommand {
     return 0;
   }
 
-  private GrowthChanges.Request request() {
-    Path backups = overwrite.backupParent();
-    Long bytes = size == null ? null : Values.parsed("--size", size, Sizes::parse);
-    return new GrowthChanges.Request(
-        added.stream()
-            .map(
-                path ->
-                    new Changes.Addition(
-                        path.absolute().toString(),
-                        bytes,
-                        backups == null ? null : backups.toAbsolutePath().toString(),
-                        null))
-            .toList(),
-        level == null ? null : Values.level(level).number(),
-        fill,
-        slots);
+  private Changes.Growth request() {
+    List<Changes.Addition> all =
+        added.stream().map(path -> overwrite.addition(path, size, null)).toList();
+    return new Changes.Growth(
+        all, level == null ? null : Values.level(level).number(), fill, slots);
   }
 
   private static boolean isGrowing(StatusReport status) {

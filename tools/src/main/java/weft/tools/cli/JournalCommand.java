@@ -3,25 +3,18 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Path;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 import weft.tools.console.Context;
 import weft.tools.members.Creation;
 import weft.tools.members.Location;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Changes;
-import weft.tools.session.JournalChanges;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
-import weft.tools.text.Sizes;
 import weft.tools.text.Text;
 
 @Command(
@@ -35,7 +28,7 @@ import weft.tools.text.Text;
       "  sudo weft journal --remove /dev/nvme0n1p3 tank",
       "  weft journal --add j.img --size 1G a.img b.img c.img"
     })
-final class JournalCommand extends ArrayCommand {
+final class JournalCommand extends NamedArrayCommand {
   @Option(names = "--add", paramLabel = "DEVICE", description = "A file or a device of 64M to 1T.")
   @Nullable Location added;
 
@@ -53,9 +46,6 @@ final class JournalCommand extends ArrayCommand {
 
   @Mixin OverwriteFlags overwrite = new OverwriteFlags();
 
-  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Location> array = new ArrayList<>();
-
   @Override
   int run(Context context) throws IOException {
     require((added == null) != (removed == null), "Give either --add DEVICE or --remove DEVICE.");
@@ -65,31 +55,20 @@ final class JournalCommand extends ArrayCommand {
   }
 
   private int add(Context context, Location path) throws IOException {
-    Path backups = overwrite.backupParent();
-    Changes.Addition addition =
-        new Changes.Addition(
-            path.absolute().toString(),
-            size == null
-                ? null
-                : valid(() -> Values.parsed("--size", requireNonNull(size), Sizes::parse)),
-            backups == null ? null : backups.toAbsolutePath().toString(),
-            null);
+    Changes.Addition addition = valid(() -> overwrite.addition(path, size, null));
     try (Target target = Target.open(context, NewMemberFlags.without(array, path))) {
       Stream.of(target.ask(Session.ADD_JOURNAL, addition, String[].class)).forEach(context::say);
       context.print(Text.escape(path + " is a journal of " + target.status().name() + ".") + "\n");
       target.status().journalWarnings().forEach(context::say);
     }
-    if (!ArrayArgument.isName(array)) {
-      context.say("If you serve the array by naming its members, name this one too.");
-    }
+    remindToName(context, "this one");
     return 0;
   }
 
   private int remove(Context context, Location word) throws IOException {
-    JournalChanges.Old old = new JournalChanges.Old(word.toString(), word.absolute().toString());
+    Changes.OldJournal old = new Changes.OldJournal(word.toString(), word.absolute().toString());
     try (Target target = Target.open(context, array, false, false, word)) {
-      Progress.whileJournalDrains(
-          context, target, () -> target.ask(Session.REMOVE_JOURNAL, old, Boolean.class));
+      Progress.whileJournalDrains(context, target, Session.REMOVE_JOURNAL, old);
       String which = word.equals(Creation.MISSING) ? "that was missing" : word.toString();
       context.print(Text.escape("Removed the journal " + which + ".") + "\n");
       target.status().journalWarnings().forEach(context::say);

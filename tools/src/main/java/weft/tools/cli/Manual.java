@@ -1,13 +1,13 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import picocli.AutoComplete;
 import picocli.CommandLine;
 import picocli.CommandLine.Model.ArgSpec;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Model.OptionSpec;
+import weft.tools.host.TextFiles;
 
 /** Writes the man page and the shell completion, for the build, from the commands' own help. */
 public final class Manual {
@@ -15,17 +15,12 @@ public final class Manual {
 
   private Manual() {}
 
-  /** The one argument is the folder that becomes {@code share}. */
-  public static void main(String[] args) throws IOException {
-    Path share = Path.of(args[0]);
+  /** Writes both below the folder that becomes {@code share}. */
+  public static void write(Path share) throws IOException {
     CommandLine weft = Weft.describe();
-    write(share.resolve("bash-completion/completions/weft"), AutoComplete.bash("weft", weft));
-    write(share.resolve("man/man1/weft.1"), new Manual().page(weft));
-  }
-
-  private static void write(Path file, String text) throws IOException {
-    Files.createDirectories(file.getParent());
-    Files.writeString(file, text);
+    TextFiles.write(
+        share.resolve("bash-completion/completions/weft"), AutoComplete.bash("weft", weft));
+    TextFiles.write(share.resolve("man/man1/weft.1"), new Manual().page(weft));
   }
 
   private String page(CommandLine weft) {

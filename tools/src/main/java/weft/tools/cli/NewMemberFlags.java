@@ -1,7 +1,6 @@
 package weft.tools.cli;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.List;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
@@ -17,12 +16,10 @@ import weft.tools.guard.Signatures;
 import weft.tools.members.Disks;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Changes;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
-import weft.tools.text.Sizes;
 import weft.tools.text.Text;
 
 /** What add and replace share: the new member, and the wait for it to be built. */
@@ -41,25 +38,12 @@ final class NewMemberFlags {
   @Option(names = "--detach", description = "Return at once, and let the server do the work.")
   boolean detach;
 
-  Changes.Addition addition(Location path, @Nullable Location old) {
-    Path backups = overwrite.backupParent();
-    return new Changes.Addition(
-        path.absolute().toString(),
-        size == null ? null : Values.parsed("--size", size, Sizes::parse),
-        backups == null ? null : backups.toAbsolutePath().toString(),
-        old == null ? null : Changes.Old.of(old));
-  }
-
-  int run(
-      Context context,
-      List<Location> array,
-      Location path,
-      Changes.Addition addition,
-      @Nullable Location old)
+  int run(Context context, NamedArrayCommand command, Location path, @Nullable Location old)
       throws IOException {
+    Changes.Addition addition = command.valid(() -> overwrite.addition(path, size, old));
     StatusReport.Member member;
     List<ArrayStatus.Range> lost;
-    try (Target target = Target.open(context, without(array, path), detach, true, old)) {
+    try (Target target = Target.open(context, without(command.array, path), detach, true, old)) {
       Stream.of(target.ask(Session.ADD, addition, String[].class)).forEach(context::say);
       StatusReport end =
           detach
@@ -79,9 +63,7 @@ final class NewMemberFlags {
     String place =
         member.slot() == null ? "a spare" : Text.word(member.state()) + " in slot " + member.slot();
     context.print(Text.escape(path + " is " + place + ".") + "\n");
-    if (!ArrayArgument.isName(array)) {
-      context.say("If you serve the array by naming its members, name this one too.");
-    }
+    command.remindToName(context, "this one");
     if (!lost.isEmpty()) {
       context.say(
           "Some blocks could not be recovered, and give errors until they are rewritten. weft status lists them.");
@@ -90,14 +72,14 @@ final class NewMemberFlags {
   }
 
   /**
-   * The words for an array, without a new device. A pattern such as *.img may have caught it too.
+   * The words for an array, without the new device, which a pattern such as *.img may have matched.
    */
   static List<Location> without(List<Location> array, Location path) {
-    List<Location> others = array.stream().filter(word -> !isBlankTwin(word, path)).toList();
+    List<Location> others = array.stream().filter(word -> !isTheNewDevice(word, path)).toList();
     return others.isEmpty() ? array : others;
   }
 
-  private static boolean isBlankTwin(Location word, Location path) {
+  private static boolean isTheNewDevice(Location word, Location path) {
     if (!word.identity().equals(path.identity())) {
       return false;
     }

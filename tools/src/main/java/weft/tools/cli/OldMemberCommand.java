@@ -3,34 +3,27 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.util.ArrayList;
-import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Changes;
 import weft.tools.session.Target;
 import weft.tools.text.Text;
 
 /** A command about one member of an array. */
-abstract class OldMemberCommand extends ArrayCommand {
+abstract class OldMemberCommand extends NamedArrayCommand {
   @Option(names = "--old", paramLabel = "MEMBER", description = "A member, or its slot number.")
   @Nullable Location given;
 
-  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Location> array = new ArrayList<>();
-
   /**
-   * The old member. If the array's name is followed by so many members, as zpool has it, it is the
-   * first.
+   * The old member: that of --old, or, as with zpool, the first of {@code following} words after
+   * the array's name. That word is taken out of {@link #array}.
    */
-  final Location old(int following) {
+  final Location takeOld(int following) {
     if (given == null && array.size() == 1 + following && array.get(0).isName()) {
-      return array.get(1);
+      return array.remove(1);
     }
     require(
         given != null,
@@ -39,16 +32,11 @@ abstract class OldMemberCommand extends ArrayCommand {
     return requireNonNull(given);
   }
 
-  /** The words that name the array. */
-  final List<Location> array() {
-    return given == null ? array.subList(0, 1) : array;
-  }
-
   /** Sends a command that takes only the member, and shows the array afterwards. */
   final int change(Context context, String command, String outcome) throws IOException {
-    Location old = old(1);
-    try (Target target = Target.open(context, array(), false, false, old)) {
-      target.ask(command, Changes.Old.of(old), Boolean.class);
+    Location old = takeOld(1);
+    try (Target target = Target.open(context, array, false, false, old)) {
+      target.tell(command, Changes.Old.of(old));
       StatusReport status = target.status();
       String member = Changes.Old.of(old).slot() == null ? old.toString() : "slot " + old;
       context.print(Text.escape(outcome + " " + member) + ". " + status.headline() + "\n");

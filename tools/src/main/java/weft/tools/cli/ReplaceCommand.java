@@ -19,9 +19,9 @@ final class ReplaceCommand extends OldMemberCommand {
 
   @Override
   int run(Context context) throws IOException {
-    Location old = old(flags.given == null ? 2 : 1);
+    Location old = takeOld(flags.given == null ? 2 : 1);
     require(given == null || flags.given != null, "Name the new member with --new MEMBER.");
-    Location path = flags.given == null ? array.get(2) : flags.given;
-    return flags.run(context, array(), path, valid(() -> flags.addition(path, old)), old);
+    Location path = flags.given == null ? array.remove(1) : flags.given;
+    return flags.run(context, this, path, old);
   }
 }

@@ -4,18 +4,13 @@ import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
 import java.time.Duration;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Parameters;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.control.ServerIdentity;
 import weft.tools.host.Processes;
 import weft.tools.host.Systemd;
-import weft.tools.members.Location;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
 import weft.tools.session.Target;
@@ -28,19 +23,14 @@ import weft.tools.text.Text;
       "This machine's mounts stay, and their users only wait."
     },
     footer = {"  sudo weft restart tank"})
-final class RestartCommand extends Subcommand {
+final class RestartCommand extends ServerCommand {
   private static final Duration START_LIMIT = Duration.ofMinutes(5);
-
-  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Location> array = new ArrayList<>();
 
   @Override
   int run(Context context) throws IOException {
-    ControlClient server = ArrayArgument.requireServer(context, array, "restart");
-    ServerIdentity old = server.identity();
-    Target target = new Target.Remote(server);
-    if (Progress.whileJournalDrains(
-        context, target, () -> target.ask(Session.RESTART, Map.of(), Boolean.class))) {
+    Target.Remote target = server(context, "restart");
+    ServerIdentity old = target.server().identity();
+    if (Progress.whileJournalDrains(context, target, Session.RESTART, Map.of())) {
       awaitSuccessor(context, old);
     } else {
       Systemd.control("restart", Systemd.service(requireNonNull(old.service())));

@@ -8,7 +8,6 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
@@ -47,11 +46,10 @@ final class RestoreCommand extends Subcommand {
 
   @Override
   int run(Context context) throws IOException {
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
+    try (OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
       for (String name :
-          Restoring.run(loop, members, force, OverwriteFlags.orDefault(folder), context::say)) {
+          Restoring.run(members, force, OverwriteFlags.orDefault(folder), context::say)) {
         context.print("Put back the superblock of " + Text.escape(name) + "\n");
       }
     }

@@ -3,21 +3,17 @@ package weft.tools.cli;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.util.ArrayList;
 import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.model.ScrubResult;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
-import weft.tools.session.ArrayArgument;
 import weft.tools.session.Changes;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
@@ -37,7 +33,7 @@ import weft.tools.text.Text;
       "  weft scrub --repair --trust /dev/sdb tank",
       "  weft scrub --no-repair --json a.img b.img c.img"
     })
-final class ScrubCommand extends ArrayCommand {
+final class ScrubCommand extends NamedArrayCommand {
   @Option(
       names = "--repair",
       description = "Mend mismatches. Where the wrong member is not certain, that needs --trust.")
@@ -64,9 +60,6 @@ final class ScrubCommand extends ArrayCommand {
   @Option(names = "--cancel", description = "End the scrub that is under way.")
   boolean cancel;
 
-  @Parameters(arity = "1..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
-  List<Location> array = new ArrayList<>();
-
   @Override
   int run(Context context) throws IOException {
     if (cancel) {
@@ -74,7 +67,7 @@ final class ScrubCommand extends ArrayCommand {
           !repair && !noRepair && trust == null && !detach && !json,
           "--cancel goes with no other option of scrub.");
       try (Target target = Target.open(context, array)) {
-        target.ask(Session.CANCEL_SCRUB, Map.of(), Boolean.class);
+        target.tell(Session.CANCEL_SCRUB, Map.of());
       }
       context.print("The scrub is cancelled.\n");
       return 0;
@@ -86,7 +79,7 @@ final class ScrubCommand extends ArrayCommand {
     StatusReport end;
     try (Target target = Target.open(context, array, detach, false, null)) {
       start = target.status();
-      target.ask(Session.SCRUB, request(start), Boolean.class);
+      target.tell(Session.SCRUB, request(start));
       end =
           Progress.await(context, target, now -> !detach && requireNonNull(now.scrub()).running());
     }
@@ -123,14 +116,18 @@ final class ScrubCommand extends ArrayCommand {
         noRepair || (readOnly && !repair) ? Repair.NONE : Repair.CERTAIN, null);
   }
 
-  /** By member. Many of them pass at the next try, and so leave no block unreadable. */
+  /**
+   * The read errors of each member during the scrub. Many succeed on a retry, and so show nowhere
+   * else.
+   */
   private static Map<String, Long> readErrorsBetween(StatusReport start, StatusReport end) {
     Map<String, Long> errors = new LinkedHashMap<>();
-    end.members()
-        .forEach(one -> errors.merge(String.valueOf(one.path()), one.readErrors(), Long::sum));
-    start
-        .members()
-        .forEach(one -> errors.merge(String.valueOf(one.path()), -one.readErrors(), Long::sum));
+    for (StatusReport.Member one : end.members()) {
+      errors.merge(String.valueOf(one.path()), one.readErrors(), Long::sum);
+    }
+    for (StatusReport.Member one : start.members()) {
+      errors.merge(String.valueOf(one.path()), -one.readErrors(), Long::sum);
+    }
     errors.values().removeIf(count -> count <= 0);
     return errors;
   }

@@ -1,5 +1,7 @@
 package weft.tools.cli;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -21,7 +23,6 @@ import weft.tools.host.Systemd;
 import weft.tools.members.ImageMaps;
 import weft.tools.members.Location;
 import weft.tools.members.MemberSearch;
-import weft.tools.server.RescueServer;
 import weft.tools.server.Server;
 import weft.tools.server.Serving;
 import weft.tools.service.Settings;
@@ -62,8 +63,8 @@ final class ServeCommand extends ArrayCommand {
   boolean restarted;
 
   /**
-   * For the service, after each stop. It serves only a kernel that waits in vain, and stops at
-   * once.
+   * The service runs this after each stop. If the kernel still awaits a server that will not come,
+   * it serves the array just long enough to unmount it.
    */
   @Option(names = "--release", hidden = true)
   boolean release;
@@ -88,14 +89,12 @@ final class ServeCommand extends ArrayCommand {
     try {
       next = serve(context, serving, service);
     } catch (IOException failure) {
-      if (service != null) { // Nobody is watching.
+      if (service != null) { // Nobody reads a service's errors, so send an alert.
         try (Alerts alerts = new Alerts(serving.recipients(), context::say)) {
-          alerts.send(
-              new Alert(
-                  ArrayEvent.Kind.ARRAY_FAILED,
-                  Settings.of(service.instance()).map(Settings::name).orElse(service.instance()),
-                  "",
-                  "The service has ended. " + Text.reason(failure)));
+          String name =
+              Settings.of(service.instance()).map(Settings::name).orElse(service.instance());
+          String news = "The service has ended. " + Text.reason(failure);
+          alerts.send(new Alert(ArrayEvent.Kind.ARRAY_FAILED, name, "", news));
         }
       }
       throw failure;
@@ -110,7 +109,7 @@ final class ServeCommand extends ArrayCommand {
       return;
     }
     try {
-      if (!Server.wasReadOnly(waiting.get())) {
+      if (!requireNonNull(waiting.get().handOver()).readOnly()) {
         chosen = waiting.get().uuid();
         serve(context.withStop(Futures.done()), Serving.lastServer(), service);
       }
@@ -123,16 +122,16 @@ final class ServeCommand extends ArrayCommand {
       Context context, Serving serving, @Nullable Service service) throws IOException {
     boolean byName = chosen == null && service == null && ArrayArgument.isName(members);
     String word = byName ? members.get(0).toString() : chosen;
-    // Force is consent for the named members, and no others.
+    // --force applies to the named members only, so it never searches for others.
     boolean searches =
         members.isEmpty() || byName || (service != null && !flags.force && !flags.discardLog);
     require(
         flags.readOnly || (maps.words.isEmpty() && layout == null),
         "--map and --layout need --read-only.");
-    RescueServer.Options rescue =
+    Server.Rescuing rescue =
         valid(
             () ->
-                new RescueServer.Options(
+                new Server.Rescuing(
                     ImageMaps.read(maps.words, searches ? List.of() : members),
                     layout == null
                         ? null
@@ -161,7 +160,7 @@ final class ServeCommand extends ArrayCommand {
       }
       throw failure;
     }
-    return new Server(found.in(context), serving.runningWithout(), service)
+    return new Server(found.context().withStop(context.stop()), serving.runningWithout(), service)
         .rescuing(rescue)
         .run(found.members());
   }

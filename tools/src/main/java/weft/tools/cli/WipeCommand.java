@@ -6,7 +6,6 @@ import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
 import weft.disk.BlockDevice;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.tools.console.Context;
@@ -33,12 +32,11 @@ final class WipeCommand extends Subcommand {
 
   @Override
   int run(Context context) throws IOException {
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
+    try (OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       members.openAll(paths);
       for (BlockDevice device : members.devices()) {
         List<Signature> before = Signatures.findReadable(device);
-        if (Raid.wipe(loop, device)) {
+        if (Raid.wipe(members.loop(), device)) {
           mark(context, device, before);
           context.print("Wiped " + Text.escape(device.name()) + "\n");
         } else {

@@ -15,6 +15,8 @@ import weft.disk.support.SmallFiles;
 import weft.tools.attach.Attachment;
 import weft.tools.console.Context;
 import weft.tools.control.ServerIdentity;
+import weft.tools.guard.Contents;
+import weft.tools.host.FileSystem;
 import weft.tools.host.FstabLine;
 import weft.tools.host.KernelDevice;
 import weft.tools.host.MdArray;
@@ -22,7 +24,6 @@ import weft.tools.host.Mount;
 import weft.tools.host.Programs;
 import weft.tools.host.Systemd;
 import weft.tools.members.Location;
-import weft.tools.server.FileSystem;
 import weft.tools.service.Settings;
 import weft.tools.text.Text;
 
@@ -123,8 +124,8 @@ public final class EnableChecks {
     }
   }
 
-  /** The contents are in words that complete "it holds ...". */
-  static void volume(Settings wanted, @Nullable FileSystem mkfs, Optional<String> contents)
+  /** Refuses to format a volume that is in use, or to mount one that has no file system. */
+  static void volume(Settings wanted, @Nullable FileSystem mkfs, Optional<Contents> contents)
       throws IOException {
     if (mkfs != null && contents.isPresent()) {
       throw new IOException(
@@ -132,7 +133,9 @@ public final class EnableChecks {
               .formatted(
                   wanted.name(), contents.get(), Text.quote(Attachment.link(wanted.name()))));
     }
-    if (mkfs == null && wanted.mount() != null && !contents.orElse("").contains("file system")) {
+    if (mkfs == null
+        && wanted.mount() != null
+        && contents.filter(Contents::hasFileSystem).isEmpty()) {
       throw new IOException(
           contents.isEmpty()
               ? "The volume of %s is blank, so there is nothing to mount. Nothing was changed. Add --mkfs ext4."

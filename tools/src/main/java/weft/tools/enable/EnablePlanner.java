@@ -11,7 +11,6 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.RaidArray;
@@ -22,16 +21,18 @@ import weft.tools.attach.Attachment;
 import weft.tools.attach.KernelClients;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
+import weft.tools.guard.Contents;
+import weft.tools.guard.Signature;
+import weft.tools.host.FileSystem;
 import weft.tools.host.Programs;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
-import weft.tools.members.BlankVolume;
+import weft.tools.members.ChosenArray;
 import weft.tools.members.EarlierArray;
 import weft.tools.members.Location;
 import weft.tools.members.MemberSearch;
 import weft.tools.members.OpenMembers;
 import weft.tools.report.StatusReport;
-import weft.tools.server.FileSystem;
 import weft.tools.service.Settings;
 import weft.tools.service.Units;
 import weft.tools.session.ArrayArgument;
@@ -74,24 +75,19 @@ public final class EnablePlanner {
 
   public Plan plan(List<Location> words, MemberSearch search) throws IOException {
     Optional<ControlClient> server = ArrayArgument.server(context, words);
-    ArrayArgument.Stopped stopped =
-        server.isEmpty() && ArrayArgument.isName(words)
-            ? ArrayArgument.found(context, search)
-            : new ArrayArgument.Stopped(context, words);
+    boolean searches = server.isEmpty() && ArrayArgument.isName(words);
+    MemberSearch.Found stopped = searches ? search.find() : new MemberSearch.Found(context, words);
     StatusReport array =
         server.isPresent()
             ? ArrayArgument.status(server.get())
             : ArrayArgument.read(stopped.context(), stopped.members());
-    List<Location> members =
-        Location.allOf(
-                Stream.concat(
-                        array.members().stream().map(StatusReport.Member::path),
-                        array.journals().stream().map(JournalStatus::path))
-                    .filter(Objects::nonNull)
-                    .toList())
-            .stream()
-            .map(Location::absolute)
+    List<String> paths =
+        Stream.concat(
+                array.members().stream().map(StatusReport.Member::path),
+                array.journals().stream().map(JournalStatus::path))
+            .filter(Objects::nonNull)
             .toList();
+    List<Location> members = Location.allOf(paths).stream().map(Location::absolute).toList();
     String name = Attachment.fileName(array.name(), array.uuid());
     Optional<Settings> before = Settings.of(Systemd.instance(name));
     Settings settings = merge(array, name, before);
@@ -116,13 +112,12 @@ public final class EnablePlanner {
           "%s is served, but not attached. Nothing was changed. Stop it first, with: sudo weft stop %s"
               .formatted(name, array.uuid()));
     }
-    Optional<String> contents =
+    Optional<Contents> contents =
         attached
-            ? BlankVolume.contents(Attachment.link(name), mkfs == null)
+            ? Contents.of(Attachment.link(name), mkfs == null)
             : server.isPresent() ? Optional.empty() : contentsOf(stopped, settings);
     // Asking again for the file system that an earlier run made is no mistake.
-    FileSystem making =
-        mkfs != null && mkfs.word().equals(settings.mkfs()) && contents.isPresent() ? null : mkfs;
+    FileSystem making = mkfs == settings.mkfs() && contents.isPresent() ? null : mkfs;
     if (making != null) {
       EarlierArray.refuse(context, members);
     }
@@ -134,15 +129,10 @@ public final class EnablePlanner {
     }
     KernelClients.requireDriver();
 
-    return new Plan(
-        array,
-        members,
-        server,
-        before,
-        settings,
-        moves,
-        making,
-        making == FileSystem.XFS || contents.orElse("").contains("XFS"));
+    boolean xfs =
+        making == FileSystem.XFS
+            || contents.filter(held -> held.has(Signature.Kind.XFS)).isPresent();
+    return new Plan(array, members, server, before, settings, moves, making, xfs);
   }
 
   private Settings merge(StatusReport array, String name, Optional<Settings> before)
@@ -175,27 +165,21 @@ public final class EnablePlanner {
     return new Settings(array.uuid(), name, all, mount, before.map(Settings::mkfs).orElse(null));
   }
 
-  /** It also makes the refusals of a start, and writes nothing. */
-  private Optional<String> contentsOf(ArrayArgument.Stopped array, Settings settings)
+  /** Opens the array for reading, which also shows whether the service could start. */
+  private Optional<Contents> contentsOf(MemberSearch.Found array, Settings settings)
       throws IOException {
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(array.context(), Access.INSPECT)) {
-      members.openAvailable(array.members());
-      members.choose(loop);
-      members.checkAbsent(
-          loop, settings.options().containsKey("--run"), true, "leave it out to go on without it.");
-      try (RaidArray volume =
-          Raid.open(
-              loop,
-              new OpenOptions().readOnly(true).witness(members.witness()).cacheBytes(16 << 20),
-              members.devices())) {
-        return BlankVolume.contents(
-            volume, mkfs == null || isUnwritten(members.freshest().orElseThrow()));
+    try (OpenMembers members = new OpenMembers(array.context(), Access.INSPECT)) {
+      ChosenArray chosen = ChosenArray.open(members, array.members());
+      chosen.checkAbsent(settings.options().containsKey("--run"));
+      OpenOptions reading =
+          new OpenOptions().readOnly(true).witness(chosen.witness()).cacheBytes(16 << 20);
+      try (RaidArray volume = Raid.open(members.loop(), reading, members.devices())) {
+        return Contents.of(volume, mkfs == null || isUnwritten(chosen.freshest().orElseThrow()));
       }
     }
   }
 
-  /** weft counts an event before the first write, but for RAID-0, which has no dirty flag. */
+  /** The event count rises before the first write, except on RAID-0, which has no dirty flag. */
   private static boolean isUnwritten(MemberReport freshest) {
     return freshest.events() == 1 && freshest.level() != 0 && freshest.calibration() != null;
   }

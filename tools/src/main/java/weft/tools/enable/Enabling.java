@@ -15,14 +15,14 @@ import weft.tools.attach.Attachment;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.control.KnownArrays;
+import weft.tools.guard.Contents;
+import weft.tools.host.FileSystem;
 import weft.tools.host.Mount;
 import weft.tools.host.Programs;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
-import weft.tools.members.BlankVolume;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
-import weft.tools.server.FileSystem;
 import weft.tools.service.Initramfs;
 import weft.tools.service.MdadmConf;
 import weft.tools.service.Settings;
@@ -32,7 +32,7 @@ import weft.tools.session.Target;
 import weft.tools.text.Text;
 
 /**
- * Sets an array up as a service. Each step changes only what is not so yet, and says what it
+ * Sets an array up as a service. Each step skips what is already in place, and says what it
  * changed.
  */
 public final class Enabling {
@@ -58,23 +58,19 @@ public final class Enabling {
         && array.server() != null
         && !array.server().readOnly()
         && settings.options().containsKey("--read-only")) {
-      // No mount outlives that change, so a busy one must refuse it.
-      new Target.Remote(server.get()).ask(Session.STOP, new Session.Stop(false), Boolean.class);
+      // A writable mount cannot be handed to a read-only server. This stop refuses if one is busy.
+      new Target.Remote(server.get()).tell(Session.STOP, new Session.Stop(false));
       Systemd.stopIfLoaded(units.service());
       running = false;
     }
     if (plan.movesMount()) {
       removeMount(before.get());
     }
+    List<String> paths = plan.members().stream().map(Location::toString).toList();
     context
         .known()
         .remember(
-            KnownArrays.Entry.of(
-                array.uuid(),
-                array.name(),
-                settings.instance(),
-                plan.members().stream().map(Location::toString).toList()),
-            false);
+            KnownArrays.Entry.of(array.uuid(), array.name(), settings.instance(), paths), false);
     boolean newOptions =
         save(settings)
             && before.map(Settings::options).filter(settings.options()::equals).isEmpty();
@@ -93,7 +89,7 @@ public final class Enabling {
       settings = makeFileSystem(settings, plan.mkfs(), array);
     }
     if (settings.mount() != null) {
-      mount(settings, plan.xfs() ? "xfs" : "auto");
+      mount(settings, plan.xfs());
     }
     enableUnits(settings, array);
     Initramfs.updateIfStale(this::report, context::say);
@@ -167,18 +163,18 @@ public final class Enabling {
       throws IOException {
     Path device = Attachment.link(settings.name());
     // Clients from other hosts may have come in since the first look.
-    Optional<String> contents = BlankVolume.contents(device, true);
+    Optional<Contents> contents = Contents.of(device, true);
     if (contents.isPresent()) {
       throw new IOException(
           "The volume of %s now holds %s, so no file system was made. The array is served, but not yet enabled. Run this again without --mkfs, or undo it with: sudo weft disable %s"
               .formatted(settings.name(), contents.get(), Text.quote(settings.name())));
     }
     context.say("Making the file system.");
+    List<String> command = type.command(array.chunkBytes(), array.dataSlots());
     Programs.Result result =
         Programs.run(
             MKFS_LIMIT,
-            Stream.concat(type.command(array).stream(), Stream.of("-q", device.toString()))
-                .toList());
+            Stream.concat(command.stream(), Stream.of("-q", device.toString())).toList());
     if (result.status() != 0) {
       throw new IOException(
           "%s failed: %s The array is served, but not yet enabled. Run this again with other options, or undo it with: sudo weft disable %s"
@@ -187,22 +183,17 @@ public final class Enabling {
                   result.output().lines().findFirst().orElse(""),
                   Text.quote(settings.name())));
     }
-    report(
-        "Made the file system, with: "
-            + Text.quoteAll(type.command(array))
-            + " "
-            + Text.quote(device));
+    report("Made the file system, with: " + Text.quoteAll(command) + " " + Text.quote(device));
     Settings made =
-        new Settings(
-            settings.uuid(), settings.name(), settings.options(), settings.mount(), type.word());
+        new Settings(settings.uuid(), settings.name(), settings.options(), settings.mount(), type);
     TextFiles.writeJson(Settings.file(settings.instance()), made);
     return made;
   }
 
-  private void mount(Settings settings, String type) throws IOException {
+  private void mount(Settings settings, boolean xfs) throws IOException {
     Units units = new Units(settings);
     String unit = units.mount().orElseThrow();
-    if (report("Wrote", units.writeMount(type))) {
+    if (report("Wrote", units.writeMount(xfs))) {
       Systemd.control("daemon-reload");
     }
     if (!Systemd.is("active", unit)) {
@@ -251,7 +242,7 @@ public final class Enabling {
     }
     if (!fresh.isEmpty()) {
       Systemd.control("enable", fresh.toArray(new String[0]));
-      Posix.sync(Path.of("/etc/systemd/system")); // systemctl leaves its links in memory.
+      Posix.sync(Path.of("/etc/systemd/system")); // systemctl does not sync its links.
       report("Enabled " + String.join(", ", fresh) + ".");
     }
     if (scrubs) {

@@ -13,15 +13,14 @@ import weft.disk.Futures;
 
 /**
  * Tells a blank device from one whose data has no signature, as an archive or an encrypted volume
- * has none. It reads the first 128 MiB, where nearly every format begins, and 128 more up to the
- * end.
+ * has none. It reads the first 128 MiB, where nearly every format begins, and 128 samples of 1 MiB
+ * from the rest.
  *
  * <p>A wiped member keeps its data, which its owner has given up. So {@code weft wipe} leaves a
- * mark in the superblock's place, with a checksum of the samples. Once they change, it is void.
+ * mark in the superblock's place, with a checksum of the samples. The device counts as blank until
+ * the samples change.
  */
 public final class Samples {
-  /** Words that complete "it holds ...". */
-  public static final String UNKNOWN = "data that weft does not recognise";
 
   private static final int SAMPLE_BYTES = 1 << 20;
   private static final int COUNT = 128;
@@ -45,12 +44,12 @@ public final class Samples {
   }
 
   /** Whether the device is blank, or is as {@code weft wipe} left it. */
-  public static boolean areFree(BlockDevice device) throws IOException {
+  static boolean areFree(BlockDevice device) throws IOException {
     Samples samples = new Samples(device);
     return samples.blank || samples.marked == samples.checksum.getValue();
   }
 
-  /** Leaves the mark where one of these signatures has been erased, if there is data to give up. */
+  /** Marks a device that is not blank as given up, in the place of one of its erased signatures. */
   public static void markWiped(BlockDevice device, List<Signature> before) throws IOException {
     Samples samples = new Samples(device);
     ByteBuffer block = Buffers.aligned(BLOCK_BYTES);

@@ -5,22 +5,20 @@ import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
+import weft.tools.guard.Signature.Kind;
 import weft.tools.text.Text;
 
 /** Recognises what a device holds, so that nothing is overwritten by mistake. */
 public final class Signatures {
-  private static final String INTEL = "an Intel RAID member";
   private static final String CONVERT = "qemu-img convert -O raw %s IMAGE";
-  private static final String DDF = "a DDF RAID member";
-
-  /** What any md superblock is reported as, damaged or not. */
-  public static final String MD = "an md superblock";
 
   /** The formats that hide a member, each with a command that gives the plain image. */
   private static final List<Packing> PACKINGS =
@@ -85,27 +83,27 @@ public final class Signatures {
   public static String describeAll(BlockDevice device) {
     try {
       List<Signature> found = find(device);
-      String what = describe(found);
-      return what.isEmpty()
-          ? "nothing that weft recognises"
-          : what
-              + packing(found)
-                  .map(
-                      one ->
-                          " (to unpack it: "
-                              + one.command.formatted(Text.quote(device.name()))
-                              + ")")
-                  .orElse("");
+      String advice =
+          unpacking(found)
+              .map(
+                  command ->
+                      " (to unpack it: " + command.formatted(Text.quote(device.name())) + ")")
+              .orElse("");
+      return found.isEmpty() ? "nothing that weft recognises" : describe(found) + advice;
     } catch (IOException unreadable) {
       return "something that cannot be read";
     }
+  }
+
+  private static Optional<String> unpacking(List<Signature> found) {
+    return found.stream().map(Signature::unpacking).filter(Objects::nonNull).findFirst();
   }
 
   /** For devices that are no members: refuses one that may hold a member in a packed form. */
   public static void refusePacked(List<BlockDevice> devices) throws IOException {
     for (BlockDevice device : devices) {
       try {
-        if (packing(find(device)).isPresent()) {
+        if (unpacking(find(device)).isPresent()) {
           throw new IOException(
               "%s holds %s, and weft reads only plain images. Nothing was written."
                   .formatted(device.name(), describeAll(device)));
@@ -114,12 +112,6 @@ public final class Signatures {
         // Whoever reads its superblock will say so.
       }
     }
-  }
-
-  private static Optional<Packing> packing(List<Signature> found) {
-    return PACKINGS.stream()
-        .filter(one -> found.stream().anyMatch(held -> held.what().equals(one.what)))
-        .findFirst();
   }
 
   /** As {@link #find}, but what cannot be read is passed over. */
@@ -131,10 +123,13 @@ public final class Signatures {
     }
   }
 
-  /** Whether it is a member of a firmware RAID. */
-  public static boolean isOfAnotherMake(BlockDevice device) {
-    String what = describeAll(device);
-    return what.contains(INTEL) || what.contains(DDF);
+  /** False if it cannot be read. */
+  public static boolean isFirmwareRaid(BlockDevice device) {
+    try {
+      return new Contents(find(device)).has(Kind.FIRMWARE_RAID);
+    } catch (IOException unreadable) {
+      return false;
+    }
   }
 
   /** Zeroes the signatures, durably. */
@@ -146,25 +141,27 @@ public final class Signatures {
   }
 
   private void arrays() throws IOException {
+    String md = "an md superblock";
     long version090 = (size & -64 * KIB) - 64 * KIB;
-    look(MD, hex("fc4e2ba9"), 0, 4 * KIB, (size - 8 * KIB) & -4 * KIB, version090);
-    look(MD, hex("a92b4efc"), version090);
+    look(Kind.MD, md, hex("fc4e2ba9"), 0, 4 * KIB, (size - 8 * KIB) & -4 * KIB, version090);
+    look(Kind.MD, md, hex("a92b4efc"), version090);
     look("a weft journal", "weftjrnl", 0);
     if (found.isEmpty()) {
       look("the label of a weft member that has lost its superblock", "weftarea", 1032 * KIB);
     }
-    look(INTEL, "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
-    look(DDF, hex("de11de11"), size - 512, size - 257 * 512);
+    String intel = "an Intel RAID member";
+    look(Kind.FIRMWARE_RAID, intel, "Intel Raid ISM Cfg Sig. ", size - 1024, size - 8 * KIB);
+    look(Kind.FIRMWARE_RAID, "a DDF RAID member", hex("de11de11"), size - 512, size - 257 * 512);
   }
 
   private void volumes() throws IOException {
     String luks = "a LUKS encrypted volume";
-    look(luks, "LUKS" + hex("babe"), 0);
+    look(Kind.LUKS, luks, "LUKS" + hex("babe"), 0);
     for (long copy = 16 * KIB; copy <= 4096 * KIB; copy *= 2) {
-      look(luks, "SKUL" + hex("babe"), copy);
+      look(Kind.LUKS, luks, "SKUL" + hex("babe"), copy);
     }
     look("a BitLocker encrypted volume", "-FVE-FS-", 3);
-    look("an LVM physical volume", "LABELONE", 0, 512, 1024, 1536);
+    look(Kind.LVM, "an LVM physical volume", "LABELONE", 0, 512, 1024, 1536);
     look("a bcache or bcachefs device", hex("c68573f6"), 4 * KIB + 24);
     look("a Ceph device", "bluestore block device", 0);
     look("a VDO volume", "dmvdo001", 0);
@@ -180,40 +177,41 @@ public final class Signatures {
   }
 
   private void fileSystems() throws IOException {
-    // The magic has only two bytes, so the block size must be small too, as a real one is.
+    // ext's magic has only two bytes, so the block size beside it must be plausible too.
     if (probe.matches(KIB + 25, "\0\0\0")) {
-      look("an ext2, ext3 or ext4 file system", hex("53ef"), KIB + 56);
+      look(Kind.EXT, "an ext2, ext3 or ext4 file system", hex("53ef"), KIB + 56);
     }
-    look("an XFS file system", "XFSB", 0);
-    look("a btrfs file system", "_BHRfS_M", 64 * KIB + 64, (64L << 20) + 64, (256L << 30) + 64);
-    look("an NTFS file system", "NTFS    ", 3);
-    look("a ReFS file system", "ReFS\0\0\0\0", 3);
-    look("an exFAT file system", "EXFAT   ", 3);
+    look(Kind.XFS, "an XFS file system", "XFSB", 0);
+    long[] copies = {64 * KIB + 64, (64L << 20) + 64, (256L << 30) + 64};
+    look(Kind.BTRFS, "a btrfs file system", "_BHRfS_M", copies);
+    fileSystem("an NTFS", "NTFS    ", 3);
+    fileSystem("a ReFS", "ReFS\0\0\0\0", 3);
+    fileSystem("an exFAT", "EXFAT   ", 3);
     for (String magic : List.of("FAT12   ", "FAT16   ", "FAT32   ", "FAT     ", "MSDOS")) {
-      look("a FAT file system", magic, 54, 82);
+      fileSystem("a FAT", magic, 54, 82);
     }
-    look("an ISO 9660 file system", "CD001", 32 * KIB + 1);
-    look("a UDF file system", "BEA01", 32 * KIB + 1);
-    look("an F2FS file system", hex("1020f5f2"), KIB);
-    look("an EROFS file system", hex("e2e1f5e0"), KIB);
-    look("a SquashFS file system", "hsqs", 0);
-    look("a cramfs file system", hex("453dcd28"), 0);
-    look("a JFS file system", "JFS1", 32 * KIB);
-    look("a ReiserFS file system", "ReIsEr", 8 * KIB + 52, 64 * KIB + 52);
-    look("a NILFS file system", hex("0200000000003434"), KIB);
-    look("an OCFS2 file system", "OCFSV2", KIB, 2 * KIB, 4 * KIB, 8 * KIB);
-    look("a GFS2 file system", hex("01161970"), 64 * KIB);
-    look("an HFS+ file system", "H+" + hex("0004"), KIB);
-    look("an HFS+ file system", "HX" + hex("0005"), KIB);
+    fileSystem("an ISO 9660", "CD001", 32 * KIB + 1);
+    fileSystem("a UDF", "BEA01", 32 * KIB + 1);
+    fileSystem("an F2FS", hex("1020f5f2"), KIB);
+    fileSystem("an EROFS", hex("e2e1f5e0"), KIB);
+    fileSystem("a SquashFS", "hsqs", 0);
+    fileSystem("a cramfs", hex("453dcd28"), 0);
+    fileSystem("a JFS", "JFS1", 32 * KIB);
+    fileSystem("a ReiserFS", "ReIsEr", 8 * KIB + 52, 64 * KIB + 52);
+    fileSystem("a NILFS", hex("0200000000003434"), KIB);
+    fileSystem("an OCFS2", "OCFSV2", KIB, 2 * KIB, 4 * KIB, 8 * KIB);
+    fileSystem("a GFS2", hex("01161970"), 64 * KIB);
+    fileSystem("an HFS+", "H+" + hex("0004"), KIB);
+    fileSystem("an HFS+", "HX" + hex("0005"), KIB);
     look("an APFS container", "NXSB", 32);
-    look("a UFS file system", hex("54190100"), 8 * KIB + 1372);
-    look("a UFS file system", hex("19015419"), 64 * KIB + 1372);
-    if (probe.matches(KIB + 10, "\0\0")) { // A zone is one block.
+    fileSystem("a UFS", hex("54190100"), 8 * KIB + 1372);
+    fileSystem("a UFS", hex("19015419"), 64 * KIB + 1372);
+    if (probe.matches(KIB + 10, "\0\0")) { // Minix's magic is as short, so check its zone size.
       for (String magic : List.of("7f13", "8f13", "6824", "7824")) {
-        look("a Minix file system", hex(magic), KIB + 16);
+        fileSystem("a Minix", hex(magic), KIB + 16);
       }
     }
-    look("a Minix file system", hex("5a4d0000"), KIB + 24);
+    fileSystem("a Minix", hex("5a4d0000"), KIB + 24);
   }
 
   /** ZFS keeps two labels at each end. A label has a packed list, then a ring of uberblocks. */
@@ -227,36 +225,50 @@ public final class Signatures {
         held = probe.matches(at, littleEndian) || probe.matches(at, bigEndian);
       }
       if (held && label >= 0 && label <= last) {
-        found.add(new Signature("a ZFS pool", label, ZFS_LABEL_BYTES));
+        found.add(new Signature(Kind.OTHER, "a ZFS pool", null, label, ZFS_LABEL_BYTES));
       }
     }
   }
 
   private void partitionTables() throws IOException {
     String gpt = "a GPT partition table";
-    look(gpt, "EFI PART", 512, 4 * KIB, size - 512, size - 4 * KIB);
-    look("a BSD partition table", hex("57455682"), 512);
-    look("an Apple partition table", "PM\0\0", 512);
+    look(Kind.PARTITION_TABLE, gpt, "EFI PART", 512, 4 * KIB, size - 512, size - 4 * KIB);
+    look(Kind.PARTITION_TABLE, "a BSD partition table", hex("57455682"), 512);
+    look(Kind.PARTITION_TABLE, "an Apple partition table", "PM\0\0", 512);
     // FAT and NTFS end their first sector the same way, and are named for what they are.
     if (found.stream().noneMatch(signature -> signature.offsetBytes() == 0)) {
       boolean protective = probe.at(450) == 0xee;
-      look(protective ? gpt : "an MBR partition table or boot sector", hex("55aa"), 510);
+      String table = protective ? gpt : "an MBR partition table or boot sector";
+      look(Kind.PARTITION_TABLE, table, hex("55aa"), 510);
     }
   }
 
   private void images() throws IOException {
     for (Packing packing : PACKINGS) {
-      look(packing.what, packing.magic, packing.offsetBytes);
+      add(Kind.OTHER, packing.what, packing.command, packing.magic, packing.offsetBytes);
     }
-    look("a VHD disk image", "conectix", size - 512);
+    add(Kind.OTHER, "a VHD disk image", CONVERT, "conectix", size - 512);
+  }
+
+  private void fileSystem(String name, String magic, long... offsets) throws IOException {
+    look(Kind.OTHER_FILE_SYSTEM, name + " file system", magic, offsets);
   }
 
   private void look(String what, String magic, long... offsets) throws IOException {
-    int sector = device.sectorBytes();
+    look(Kind.OTHER, what, magic, offsets);
+  }
+
+  private void look(Kind kind, String what, String magic, long... offsets) throws IOException {
     for (long offset : offsets) {
-      if (probe.matches(offset, magic)) {
-        found.add(new Signature(what, offset - offset % sector, sector));
-      }
+      add(kind, what, null, magic, offset);
+    }
+  }
+
+  private void add(Kind kind, String what, @Nullable String unpacking, String magic, long offset)
+      throws IOException {
+    int sector = device.sectorBytes();
+    if (probe.matches(offset, magic)) {
+      found.add(new Signature(kind, what, unpacking, offset - offset % sector, sector));
     }
   }
 

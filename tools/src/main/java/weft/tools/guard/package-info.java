@@ -1,6 +1,6 @@
 /**
  * Recognises and saves what a command would overwrite.
  *
- * <p>May use: disk, tools.text.
+ * <p>May use: disk, disk.file, tools.text.
  */
 package weft.tools.guard;

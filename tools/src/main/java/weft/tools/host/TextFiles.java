@@ -44,7 +44,11 @@ public final class TextFiles {
   }
 
   public static boolean writeJson(Path file, Object value) throws IOException {
-    return write(file, (Json.pretty(value) + "\n").getBytes(StandardCharsets.UTF_8));
+    return write(file, Json.pretty(value) + "\n");
+  }
+
+  public static boolean write(Path file, String text) throws IOException {
+    return write(file, text.getBytes(StandardCharsets.UTF_8));
   }
 
   /** Replaces the file atomically and durably. Gives false if it had these contents already. */

@@ -5,7 +5,9 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
 import weft.tools.text.Text;
 
@@ -21,7 +23,7 @@ final class Absentees {
     unopened.add(failure);
   }
 
-  /** Hears of a disk that holds something else, in words that complete "it holds ...". */
+  /** Notes a disk that holds something else, in words that complete "it holds ...". */
   void stranger(String path, String what) {
     strangers.add("%s is no member of this array: it holds %s.".formatted(path, what));
   }
@@ -40,23 +42,25 @@ final class Absentees {
   }
 
   /**
-   * Whether they are harmless. A stranger is if the array lacks nobody whom it counts on, and a
-   * path that cannot be opened if it may be a member that the array has given up already, or a
-   * journal. An array that needs the journal says so itself.
+   * Whether the array can start without them at no cost. A disk that holds something else is
+   * harmless if the array has all its members, or is only read. A path that cannot be opened is
+   * harmless if it may be a member that the array has already dropped, or a journal: an array that
+   * needs its journal refuses by itself.
    *
-   * @param writes whether the array may be written, which makes whoever is absent stale
+   * @param writes whether the array may be written, which makes absent members stale
    */
-  boolean harmless(ArrayStatus array, String countedSlots, boolean writes) {
+  boolean harmless(ArrayStatus array, @Nullable MemberReport freshest, boolean writes) {
     List<MemberStatus> members = array.members();
+    int slots = freshest == null ? 0 : freshest.slots().length();
     List<Integer> absent =
-        IntStream.range(0, Math.min(members.size(), countedSlots.length()))
+        IntStream.range(0, Math.min(members.size(), slots))
             .filter(
                 slot ->
                     members.get(slot).state() != MemberStatus.State.ACTIVE
                         && members.get(slot).state() != MemberStatus.State.REBUILDING)
             .boxed()
             .toList();
-    if (absent.stream().anyMatch(slot -> countedSlots.charAt(slot) != '.')) {
+    if (freshest != null && absent.stream().anyMatch(freshest::seesHeld)) {
       return unopened.isEmpty() && (strangers.isEmpty() || !writes);
     }
     return unopened.size()

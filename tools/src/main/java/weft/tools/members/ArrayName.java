@@ -1,5 +1,7 @@
 package weft.tools.members;
 
+import weft.raid.model.MemberReport;
+
 /** The ways in which people write the name or UUID of an array. */
 public final class ArrayName {
   private ArrayName() {}
@@ -10,5 +12,9 @@ public final class ArrayName {
         || name.endsWith(":" + word)
         || word.endsWith(":" + name)
         || uuid.replace("-", "").equalsIgnoreCase(word.replaceAll("[-:]", ""));
+  }
+
+  static boolean matches(MemberReport member, String word) {
+    return matches(member.name(), member.uuid().toString(), word);
   }
 }

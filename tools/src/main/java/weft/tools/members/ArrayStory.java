@@ -6,6 +6,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
@@ -19,6 +20,8 @@ import weft.raid.model.Raid0Layout;
 import weft.raid.model.RaidException;
 import weft.raid.model.Witness;
 import weft.tools.console.Context;
+import weft.tools.guard.Contents;
+import weft.tools.guard.Signature.Kind;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Findings.Found;
 import weft.tools.report.ExamineReport;
@@ -34,7 +37,7 @@ import weft.tools.text.Text;
  * that reads it.
  */
 final class ArrayStory {
-  /** The options with which it is tried. */
+  /** One set of options with which to try reading the array. */
   private record Attempt(boolean force, boolean discardLog, @Nullable Raid0Layout layout) {
     OpenOptions options(Witness witness) {
       return new OpenOptions().witness(witness).readOnly(true).force(force).discardLog(discardLog);
@@ -56,15 +59,15 @@ final class ArrayStory {
           new Attempt(true, false, Raid0Layout.ALTERNATE),
           new Attempt(true, true, null));
 
-  /** By a word of what a volume holds, the tool that reads it without writing. */
-  private static final List<Map.Entry<String, String>> TOOLS =
+  /** For what a volume holds, the tool that reads it without writing. */
+  private static final List<Map.Entry<Kind, String>> TOOLS =
       List.of(
-          Map.entry("LVM", "pvck --dump metadata finds its logical volumes in a copy"),
-          Map.entry("LUKS", "cryptsetup open --readonly unlocks it"),
-          Map.entry("btrfs", "btrfs restore takes the files from a copy"),
-          Map.entry("ext4", "debugfs takes the files from a copy"),
-          Map.entry("XFS", "mount -o ro,norecovery reads it"),
-          Map.entry("partition table", "sfdisk --list finds its partitions in a copy"));
+          Map.entry(Kind.LVM, "pvck --dump metadata finds its logical volumes in a copy"),
+          Map.entry(Kind.LUKS, "cryptsetup open --readonly unlocks it"),
+          Map.entry(Kind.BTRFS, "btrfs restore takes the files from a copy"),
+          Map.entry(Kind.EXT, "debugfs takes the files from a copy"),
+          Map.entry(Kind.XFS, "mount -o ro,norecovery reads it"),
+          Map.entry(Kind.PARTITION_TABLE, "sfdisk --list finds its partitions in a copy"));
 
   private final Loop loop;
   private final List<Found> members;
@@ -83,7 +86,7 @@ final class ArrayStory {
     this.amongOthers = amongOthers;
   }
 
-  /** Only the last story calls its command the next. */
+  /** The last array's command is labelled as the next one to run. */
   String tell(boolean last) throws IOException {
     MemberReport array = freshest();
     text.append(
@@ -121,7 +124,7 @@ final class ArrayStory {
   }
 
   private MemberReport freshest() {
-    return members.stream().map(Found::report).max(Findings.FRESHNESS).orElseThrow();
+    return Findings.freshest(members.stream().map(Found::report));
   }
 
   private List<BlockDevice> devices(Attempt attempt) {
@@ -131,7 +134,7 @@ final class ArrayStory {
         .toList();
   }
 
-  /** Says nothing if the array does not start so. */
+  /** Throws, and adds no text, if the array does not start with these options. */
   private void describe(Attempt attempt) throws IOException {
     List<BlockDevice> devices = devices(attempt);
     if (attempt.layout != null || Rescue.isNeeded(loop, attempt.options(witness), devices)) {
@@ -159,7 +162,9 @@ final class ArrayStory {
     }
   }
 
-  /** Without the engine, whose start would replay the log. */
+  /**
+   * Says what the volume holds. It reads as a rescue does, since the engine would replay the log.
+   */
   private void peek(List<BlockDevice> devices) throws IOException {
     try {
       contents(
@@ -170,16 +175,11 @@ final class ArrayStory {
   }
 
   private void contents(BlockDevice volume) {
-    String what = Signatures.describe(Signatures.findReadable(volume));
-    say(
-        "The volume holds "
-            + (what.isEmpty() ? "nothing that weft recognises" : what)
-            + TOOLS.stream()
-                .filter(tool -> what.contains(tool.getKey()))
-                .findFirst()
-                .map(tool -> ": " + tool.getValue())
-                .orElse("")
-            + ".");
+    Contents held = new Contents(Signatures.findReadable(volume));
+    String what = held.signatures().isEmpty() ? "nothing that weft recognises" : held.toString();
+    Optional<String> tool =
+        TOOLS.stream().filter(one -> held.has(one.getKey())).findFirst().map(Map.Entry::getValue);
+    say("The volume holds " + what + tool.map(": "::concat).orElse("") + ".");
   }
 
   private String command(Attempt attempt) {

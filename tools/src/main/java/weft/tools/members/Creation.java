@@ -16,11 +16,11 @@ import java.util.Objects;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
+import weft.raid.model.Level;
 import weft.tools.console.Context;
 import weft.tools.control.KnownArrays;
 import weft.tools.guard.Backup;
@@ -46,7 +46,7 @@ public record Creation(
 
   public Creation {
     options.checkSlots(slots.size(), Collections.frequency(slots, MISSING));
-    if (journals.size() > 2 || (!journals.isEmpty() && options.level().parities() == 0)) {
+    if (journals.size() > 2 || (!journals.isEmpty() && options.level() == Level.RAID0)) {
       throw new IllegalArgumentException(
           "--journal: RAID-1, 5 and 6 can have one or two, and RAID-0 none.");
     }
@@ -64,8 +64,7 @@ public record Creation(
   public void run(Context context, boolean chart) throws IOException {
     OpenMembers.refuseRepeats(paths());
     List<Path> made = new ArrayList<>();
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
+    try (OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
       Map<Location, BlockDevice> devices = new HashMap<>();
       List<Backup.Source> old = new ArrayList<>();
       for (Location path : paths()) {
@@ -76,7 +75,7 @@ public record Creation(
         }
       }
       if (backupParent == null) {
-        Overwriting.refuseOccupied(loop, old);
+        Overwriting.refuseOccupied(members.loop(), old);
       }
       for (Location path : paths()) {
         if (!devices.containsKey(path) && path instanceof Location.Local file) {
@@ -102,17 +101,13 @@ public record Creation(
         Overwriting.saveAndErase(context::say, backupParent, old);
       }
       context.say(MEASURING);
-      ArrayStatus status = Raid.create(loop, options, inOrder, flash);
+      ArrayStatus status = Raid.create(members.loop(), options, inOrder, flash);
       made.clear();
+      List<String> paths = members.locations(any -> true).stream().map(Location::toString).toList();
       context
           .known()
           .remember(
-              KnownArrays.Entry.of(
-                  status.uuid().toString(),
-                  status.name(),
-                  null,
-                  members.locations(any -> true).stream().map(Location::toString).toList()),
-              true);
+              KnownArrays.Entry.of(status.uuid().toString(), status.name(), null, paths), true);
       show(context, StatusReport.of(status, null), inOrder, chart);
     } finally {
       for (Path file : made) {

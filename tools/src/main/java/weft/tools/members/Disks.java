@@ -20,11 +20,11 @@ import weft.nbd.NbdClient;
 import weft.raid.model.OpenOptions;
 
 /**
- * Opens locations of either kind, with a limit on how long each may stay silent. The thread for
+ * Opens local and remote devices, with a limit on how long each may stay silent. The thread for
  * remote ones starts with the first of them.
  */
 public final class Disks implements AutoCloseable {
-  /** For unflushed writes to remote members, out of the process's fixed allowance. */
+  /** Memory for unflushed writes to remote members. It is not taken from {@code --cache}. */
   private static final long RESEND_BYTES = 4 << 20;
 
   private final Access access;
@@ -56,7 +56,7 @@ public final class Disks implements AutoCloseable {
     return access != Access.INSPECT;
   }
 
-  Loop timer() {
+  public Loop timer() {
     return timer;
   }
 

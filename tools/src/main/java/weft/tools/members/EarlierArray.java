@@ -9,7 +9,6 @@ import java.util.function.Predicate;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.Rescue;
@@ -28,19 +27,19 @@ public final class EarlierArray {
   private EarlierArray() {}
 
   /** Lines that name it and the way back, or none if no member was part of one. */
-  public static List<String> story(Loop loop, OpenMembers members) throws IOException {
-    for (BlockDevice device : members.members(loop)) {
-      Optional<MemberReport> earlier = earlier(loop, device);
+  public static List<String> story(OpenMembers members) throws IOException {
+    for (BlockDevice device : members.members()) {
+      Optional<MemberReport> earlier = earlier(members.loop(), device);
       if (earlier.isPresent()) {
-        return tell(loop, members, earlier.get());
+        return tell(members, earlier.get());
       }
     }
     return List.of();
   }
 
   /** Refuses to go on with something that would destroy one. */
-  public static void refuse(Loop loop, OpenMembers members) throws IOException {
-    if (!story(loop, members).isEmpty()) {
+  public static void refuse(OpenMembers members) throws IOException {
+    if (!story(members).isEmpty()) {
       throw new IOException(
           "Writing would destroy an earlier array on these disks. Nothing was written. weft examine shows the way back to it."
               + " Only if it is no longer wanted, give it up with: weft adopt --force");
@@ -49,10 +48,9 @@ public final class EarlierArray {
 
   /** The same for members that are not open, and may be served. */
   public static void refuse(Context context, List<Location> paths) throws IOException {
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
+    try (OpenMembers members = new OpenMembers(context, Access.INSPECT)) {
       members.openAvailable(paths);
-      refuse(loop, members);
+      refuse(members);
     }
   }
 
@@ -61,8 +59,7 @@ public final class EarlierArray {
    * in.
    */
   static boolean isMeant(Loop loop, BlockDevice device, String word) throws IOException {
-    Predicate<MemberReport> named =
-        one -> ArrayName.matches(one.name(), one.uuid().toString(), word);
+    Predicate<MemberReport> named = one -> ArrayName.matches(one, word);
     return earlier(loop, device).filter(named).isPresent()
         && report(loop, device).filter(named).isEmpty();
   }
@@ -72,11 +69,11 @@ public final class EarlierArray {
     return before.isEmpty() ? Optional.empty() : report(loop, before.get());
   }
 
-  private static List<String> tell(Loop loop, OpenMembers members, MemberReport array)
-      throws IOException {
+  private static List<String> tell(OpenMembers members, MemberReport array) throws IOException {
+    Loop loop = members.loop();
     List<String> covered = new ArrayList<>();
     List<String> all = new ArrayList<>();
-    for (BlockDevice device : members.members(loop)) {
+    for (BlockDevice device : members.members()) {
       if (isOf(array.uuid(), earlier(loop, device))) {
         covered.add(device.name());
         all.add(device.name());

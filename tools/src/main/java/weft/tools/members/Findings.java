@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.StringJoiner;
 import java.util.UUID;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
@@ -26,10 +27,14 @@ public final class Findings {
    */
   record Found(Location disk, BlockDevice device, MemberReport report, boolean wiped) {}
 
-  /** A journal knows nothing of events, so any member comes before it. */
-  static final Comparator<MemberReport> FRESHNESS =
-      Comparator.comparing((MemberReport one) -> !one.isJournal())
-          .thenComparingLong(MemberReport::events);
+  /** The report with the most events. A journal has none, so it is chosen only if it is alone. */
+  static MemberReport freshest(Stream<MemberReport> reports) {
+    return reports
+        .max(
+            Comparator.comparing((MemberReport one) -> !one.isJournal())
+                .thenComparingLong(MemberReport::events))
+        .orElseThrow();
+  }
 
   private final Loop loop;
   private final Map<UUID, List<Found>> arrays = new LinkedHashMap<>();
@@ -48,29 +53,19 @@ public final class Findings {
   List<Found> choose(@Nullable String word) throws IOException {
     List<List<Found>> meant =
         arrays.values().stream()
-            .filter(
-                members ->
-                    word == null
-                        || ArrayName.matches(
-                            members.get(0).report.name(),
-                            members.get(0).report.uuid().toString(),
-                            word))
+            .filter(members -> word == null || ArrayName.matches(members.get(0).report, word))
             .toList();
     if (meant.size() == 1) {
       return meant.get(0);
     }
     StringJoiner list = new StringJoiner("; ");
-    arrays.forEach(
-        (uuid, members) ->
-            list.add(
-                "%s (%s, %s) on %s"
-                    .formatted(
-                        members.get(0).report.name(),
-                        ShapeText.level(members.get(0).report.level()),
-                        uuid,
-                        members.stream()
-                            .map(one -> one.device.name())
-                            .collect(Collectors.joining(", ")))));
+    for (List<Found> members : arrays.values()) {
+      MemberReport first = members.get(0).report;
+      String level = ShapeText.level(first.level());
+      String names =
+          members.stream().map(one -> one.device.name()).collect(Collectors.joining(", "));
+      list.add("%s (%s, %s) on %s".formatted(first.name(), level, first.uuid(), names));
+    }
     throw new RaidException(
         "%s: %s. Nothing was written. Name the members of one array, or choose one with --array NAME or UUID."
             .formatted(
@@ -91,7 +86,8 @@ public final class Findings {
 
   /** For each array: who is active, who is stale, what is missing, and how to read it. */
   public String story(Context context, ImageMaps maps) throws IOException {
-    // A NAS has small arrays for its own system. The last word goes to the one with the data.
+    // A NAS has small arrays for its own system. The largest has the data, so its advice comes
+    // last.
     List<List<Found>> bySize =
         arrays.values().stream()
             .sorted(

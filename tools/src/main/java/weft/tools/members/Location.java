@@ -29,14 +29,14 @@ public sealed interface Location {
     return whole;
   }
 
-  /** Those of the words that can be read. */
+  /** The locations among remembered words, without any that are malformed. */
   static List<Location> allOf(List<String> words) {
     List<Location> all = new ArrayList<>();
     for (String word : words) {
       try {
         all.add(of(word));
       } catch (IllegalArgumentException unreadable) {
-        // These only say where to look.
+        // Remembered paths only say where to look, so a bad one does no harm.
       }
     }
     return all;
@@ -69,10 +69,14 @@ public sealed interface Location {
   Location absolute();
 
   /** Whether there may be something to open. A server is taken on trust. */
-  boolean exists();
+  default boolean exists() {
+    return true;
+  }
 
   /** The path, if no file has it yet. */
-  Optional<Path> vacancy();
+  default Optional<Path> vacancy() {
+    return Optional.empty();
+  }
 
   /** A file or a block device. */
   record Local(Path path) implements Location {
@@ -119,16 +123,6 @@ public sealed interface Location {
     }
 
     @Override
-    public boolean exists() {
-      return true;
-    }
-
-    @Override
-    public Optional<Path> vacancy() {
-      return Optional.empty();
-    }
-
-    @Override
     public String toString() {
       return disk + suffix;
     }
@@ -144,16 +138,6 @@ public sealed interface Location {
     @Override
     public Location absolute() {
       return new Export(uri.absolute());
-    }
-
-    @Override
-    public boolean exists() {
-      return true;
-    }
-
-    @Override
-    public Optional<Path> vacancy() {
-      return Optional.empty();
     }
 
     @Override

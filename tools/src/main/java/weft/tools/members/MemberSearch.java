@@ -10,6 +10,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -24,15 +25,10 @@ import weft.tools.text.Text;
 /** Finds the members of one array by what their superblocks say, wherever they are today. */
 public final class MemberSearch {
 
-  private static final Duration ROUND = Duration.ofMillis(500);
+  private static final Duration POLL = Duration.ofMillis(500);
 
-  /** An array's members. */
-  public record Found(String uuid, String name, @Nullable String service, List<Location> members) {
-    /** A context that means this array, and knows that nobody has named its members. */
-    public Context in(Context context) {
-      return context.withArray(uuid).searching(service);
-    }
-  }
+  /** The members of an array that is not served, and a context that means that array. */
+  public record Found(Context context, List<Location> members) {}
 
   private final Context context;
   private final @Nullable String word;
@@ -64,7 +60,7 @@ public final class MemberSearch {
     return this;
   }
 
-  /** Waits so long for members that the array counts on, and if asked for the first of them too. */
+  /** How long to wait for missing members, and whether to wait even while none has been found. */
   public MemberSearch waiting(Duration time, boolean evenForTheFirst) {
     wait = time;
     waitsForFirst = evenForTheFirst;
@@ -77,7 +73,7 @@ public final class MemberSearch {
     boolean announced = false;
     while (true) {
       scan.start(placesNow(known));
-      boolean answered = scan.await(ROUND);
+      boolean answered = scan.await(POLL);
       Duration spent = Duration.ofNanos(System.nanoTime() - began);
       List<Scan.Member> members = choose(known);
       String awaited = awaited(members);
@@ -93,7 +89,7 @@ public final class MemberSearch {
         context.say("Waiting up to %d s for %s.".formatted(wait.toSeconds(), awaited));
         announced = true;
       }
-      if (!context.pause(answered ? ROUND : Duration.ZERO)) {
+      if (!context.pause(answered ? POLL : Duration.ZERO)) {
         throw new IOException("Stopped while looking for the members. Nothing was written.");
       }
     }
@@ -149,32 +145,24 @@ public final class MemberSearch {
                               || named.contains(one.location().disk()))
                   .count();
           if (word != null) {
-            return !ArrayName.matches(first.name(), first.uuid().toString(), word);
+            return !ArrayName.matches(first, word);
           }
-          // The named paths may be other disks today. Only all of them together outweigh the last
-          // start.
+          // The named paths may lead to other disks today. So another array than the one served
+          // last is taken only if every named path belongs to it.
           return served.isEmpty()
               ? atNamed == 0
               : !served.contains(first.uuid().toString()) && atNamed < named.size();
         });
-    if (meant.size() > 1
-        && meant.stream()
-            .anyMatch(members -> served.contains(members.get(0).report().uuid().toString()))) {
-      meant.removeIf(members -> !served.contains(members.get(0).report().uuid().toString()));
+    Predicate<List<Scan.Member>> wasServed =
+        members -> served.contains(members.get(0).report().uuid().toString());
+    if (meant.stream().anyMatch(wasServed)) {
+      meant.removeIf(wasServed.negate());
     }
     if (meant.size() > 1) {
       throw new IOException(
           "Several arrays could be meant: %s. Nothing was written. Give the UUID of one."
               .formatted(
-                  meant.stream()
-                      .map(
-                          members ->
-                              "%s (%s) on %s"
-                                  .formatted(
-                                      members.get(0).report().name(),
-                                      members.get(0).report().uuid(),
-                                      paths(members)))
-                      .collect(Collectors.joining("; "))));
+                  meant.stream().map(MemberSearch::describe).collect(Collectors.joining("; "))));
     }
     return meant.isEmpty() ? List.of() : meant.get(0);
   }
@@ -213,7 +201,7 @@ public final class MemberSearch {
   }
 
   private static MemberReport freshest(List<Scan.Member> members) {
-    return members.stream().map(Scan.Member::report).max(Findings.FRESHNESS).orElseThrow();
+    return Findings.freshest(members.stream().map(Scan.Member::report));
   }
 
   private Found conclude(List<Scan.Member> found) throws IOException {
@@ -227,15 +215,13 @@ public final class MemberSearch {
             .limit(4)
             .toList();
     if (found.isEmpty()) {
+      String news =
+          word == null
+              ? "None of the members was found."
+              : "'%s' is neither a member nor the name or UUID of an array that was found."
+                  .formatted(word);
       throw new IOException(
-          Stream.concat(
-                      Stream.of(
-                          word == null
-                              ? "None of the members was found."
-                              : "'%s' is neither a member nor the name or UUID of an array that was found."
-                                  .formatted(word)),
-                      troubles.stream())
-                  .collect(Collectors.joining(" "))
+          Stream.concat(Stream.of(news), troubles.stream()).collect(Collectors.joining(" "))
               + " Name the members, or list the arrays with: weft scan");
     }
     List<Scan.Member> members = new ArrayList<>(found);
@@ -250,13 +236,14 @@ public final class MemberSearch {
       }
     }
     return new Found(
-        freshest.uuid().toString(),
-        freshest.name(),
-        service,
+        context.withArray(freshest.uuid().toString()).searching(service),
         members.stream().map(Scan.Member::location).toList());
   }
 
-  private static String paths(List<Scan.Member> members) {
-    return members.stream().map(one -> one.location().toString()).collect(Collectors.joining(", "));
+  private static String describe(List<Scan.Member> members) {
+    MemberReport first = members.get(0).report();
+    return members.stream()
+        .map(one -> one.location().toString())
+        .collect(Collectors.joining(", ", "%s (%s) on ".formatted(first.name(), first.uuid()), ""));
   }
 }

@@ -3,6 +3,7 @@ package weft.tools.members;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Optional;
 import java.util.StringJoiner;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -13,12 +14,12 @@ import weft.raid.Raid;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.RaidException;
 import weft.tools.guard.Backup;
-import weft.tools.guard.Samples;
+import weft.tools.guard.Contents;
 import weft.tools.guard.Signatures;
 import weft.tools.host.VolatileStorage;
 import weft.tools.text.Text;
 
-/** What comes before a device becomes a member: it is made, or looked at, or saved and erased. */
+/** Prepares a device to become a member: makes its file, refuses it, or saves and erases it. */
 public final class Overwriting {
   private Overwriting() {}
 
@@ -76,7 +77,7 @@ public final class Overwriting {
     return location.disk() instanceof Location.Local local && VolatileStorage.holds(local.path());
   }
 
-  /** Refuses a device that holds something; or with a folder for it, saves and erases that. */
+  /** Refuses a device that is not blank. Given a backup folder, it saves and erases it instead. */
   public static void clear(
       Loop loop,
       Location path,
@@ -95,11 +96,10 @@ public final class Overwriting {
   static void refuseOccupied(Loop loop, List<Backup.Source> members) throws IOException {
     StringJoiner findings = new StringJoiner("; ");
     for (Backup.Source member : members) {
-      if (!member.signatures().isEmpty()) {
-        String what = Signatures.describe(member.signatures());
-        findings.add(member.name() + " holds " + what + arrayOf(loop, member.device()));
-      } else if (!Samples.areFree(member.device())) {
-        findings.add(member.name() + " holds " + Samples.UNKNOWN);
+      Optional<Contents> held = Contents.of(member.device(), false);
+      if (held.isPresent()) {
+        String array = member.signatures().isEmpty() ? "" : arrayOf(loop, member.device());
+        findings.add(member.name() + " holds " + held.get() + array);
       }
     }
     if (findings.length() > 0) {

@@ -22,7 +22,9 @@ import weft.tools.report.ExamineReport;
 
 /** Members whose superblocks have been overwritten: what to say of them, and putting those back. */
 public final class Restoring {
-  /** Below this weft keeps nothing that counts, so a signature there is another program's. */
+  /**
+   * A member has no volume data below this, so a signature there was written by another program.
+   */
   private static final long HEAD_BYTES = 1 << 20;
 
   private Restoring() {}
@@ -63,21 +65,22 @@ public final class Restoring {
   }
 
   /**
-   * Saves what is in the way, erases it, and writes the superblocks back. Whatever can refuse comes
-   * first.
+   * Saves what is in the way, erases it, and writes the superblocks back. Every refusal comes
+   * before the first write.
    *
    * @return the names of the members that were written
    */
   public static List<String> run(
-      Loop loop, OpenMembers members, boolean force, Path backupParent, Consumer<String> say)
+      OpenMembers members, boolean force, Path backupParent, Consumer<String> say)
       throws IOException {
+    Loop loop = members.loop();
     List<Backup.Source> wanted = new ArrayList<>();
     for (BlockDevice device : members.devices()) {
       String path = members.locations(device::equals).get(0).toString();
-      if (isCovered(loop, device, force)) {
+      if (hasNewerArray(loop, device, force)) {
         List<Signature> signatures =
             Signatures.findReadable(device).stream()
-                .filter(one -> isForeign(one) || one.what().equals(Signatures.MD))
+                .filter(one -> isForeign(one) || one.kind() == Signature.Kind.MD)
                 .toList();
         wanted.add(new Backup.Source(device.name(), path, device, HEAD_BYTES, signatures));
         continue;
@@ -109,7 +112,8 @@ public final class Restoring {
     }
     Overwriting.save(say, backupParent, wanted);
     for (Backup.Source member : wanted) {
-      // The table's end goes last, since it shows how much of the data is overwritten.
+      // A partition table's copy at the disk's end is erased last: the restore learns from it how
+      // much of the data is overwritten.
       Map<Boolean, List<Signature>> inHead =
           member.signatures().stream()
               .collect(
@@ -125,7 +129,7 @@ public final class Restoring {
   }
 
   /** Whether a new array has been made over it. Only force gives that one up. */
-  private static boolean isCovered(Loop loop, BlockDevice device, boolean force)
+  private static boolean hasNewerArray(Loop loop, BlockDevice device, boolean force)
       throws IOException {
     Optional<MemberReport> earlier = EarlierArray.earlier(loop, device);
     if (earlier.isPresent() && !force) {
@@ -157,6 +161,6 @@ public final class Restoring {
   }
 
   private static boolean isTable(Signature signature) {
-    return signature.what().contains("partition table");
+    return signature.kind() == Signature.Kind.PARTITION_TABLE;
   }
 }

@@ -6,6 +6,7 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.JournalStatus;
+import weft.raid.model.Level;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
@@ -176,5 +177,10 @@ public record StatusReport(
 
   public int slots() {
     return (int) members.stream().map(Member::slot).filter(Objects::nonNull).distinct().count();
+  }
+
+  /** The slots that are left once parity, or a mirror's copies, are taken away. */
+  public int dataSlots() {
+    return slots() - Level.of(level).orElseThrow().parities(slots());
   }
 }

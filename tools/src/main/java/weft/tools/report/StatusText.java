@@ -12,7 +12,6 @@ import weft.raid.model.ArrayStatus;
 import weft.raid.model.ArrayStatus.State;
 import weft.raid.model.ArrayStatus.Task.Kind;
 import weft.raid.model.JournalStatus;
-import weft.raid.model.Level;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
@@ -194,9 +193,7 @@ record StatusText(StatusReport array) {
     }
     if (array.state() == State.DEGRADED) {
 
-      long slots = array.slots();
-      return Level.of(array.level()).orElseThrow().parities(array.slots()) == 2
-              && activeMembers() == slots - 1
+      return array.slots() - array.dataSlots() == 2 && activeMembers() == array.slots() - 1
           ? "partly: it can lose only one more member"
           : "no: the loss of one more member would fail the array";
     }

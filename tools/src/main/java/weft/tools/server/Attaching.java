@@ -9,6 +9,7 @@ import java.net.UnixDomainSocketAddress;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.Optional;
+import weft.tools.host.FileSystem;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Text;
 
@@ -60,7 +61,9 @@ record Attaching(
 
   private String mkfs(String device) {
     return "The volume is blank. Give it a file system:\n  sudo %s %s\n"
-        .formatted(String.join(" ", FileSystem.EXT4.command(array)), device);
+        .formatted(
+            String.join(" ", FileSystem.EXT4.command(array.chunkBytes(), array.dataSlots())),
+            device);
   }
 
   private static String host(InetSocketAddress tcp) {

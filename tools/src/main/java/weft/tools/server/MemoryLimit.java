@@ -51,10 +51,10 @@ record MemoryLimit(long bytes) {
     String cache = "A cache of " + Sizes.format(cacheBytes);
     String limit = "the " + Sizes.format(bytes) + " that this machine, container or service has";
     String advice =
-        "weft needs the cache and up to %s more. Give %s, or raise the limit to %s."
+        "weft needs the cache and up to %s more. Give a smaller --cache%s, or raise the limit to %s."
             .formatted(
                 Sizes.format(MOST_OVERHEAD_BYTES),
-                safeMebibytes >= 4 ? "--cache " + safeMebibytes + "M or less" : "a smaller --cache",
+                safeMebibytes >= 4 ? " (--cache " + safeMebibytes + "M or less)" : "",
                 Sizes.format(cacheBytes + MOST_OVERHEAD_BYTES));
     if (cacheBytes > bytes - LEAST_OVERHEAD_BYTES) {
       throw new IOException("%s does not fit in %s. %s".formatted(cache, limit, advice));

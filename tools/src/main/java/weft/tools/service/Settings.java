@@ -12,6 +12,7 @@ import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.support.SmallFiles;
+import weft.tools.host.FileSystem;
 import weft.tools.host.Systemd;
 import weft.tools.host.TextFiles;
 import weft.tools.text.Text;
@@ -30,7 +31,7 @@ public record Settings(
     String name,
     Map<String, List<String>> options,
     @Nullable String mount,
-    @Nullable String mkfs) {
+    @Nullable FileSystem mkfs) {
   /** Where a server listens unless it is told otherwise. */
   public static final int NBD_PORT = 10809;
 

@@ -78,7 +78,7 @@ public final class Units {
     }
     StringBuilder extra = new StringBuilder();
     for (String unit : after) {
-      // Not Requires: a member that is missing leaves the array degraded, and no worse.
+      // Not Requires: the array should still start, degraded, without one member.
       extra.append(
           "[Unit]\nAfter=%1$s\n%2$s"
               .formatted(unit, unit.endsWith(".target") ? "Wants=" + unit + "\n" : ""));
@@ -101,19 +101,19 @@ public final class Units {
         : "";
   }
 
-  /** The type is the file system's. */
-  public List<Path> writeMount(String type) throws IOException {
+  /** Writes the mount's units, and gives the files that changed. */
+  public List<Path> writeMount(boolean xfs) throws IOException {
     List<Path> changed = new ArrayList<>();
-    write(FOLDER.resolve(mount().orElseThrow()), mountText(type), changed);
+    write(FOLDER.resolve(mount().orElseThrow()), mountText(xfs), changed);
     write(FOLDER.resolve(mounted()), mountedText(), changed);
     return changed;
   }
 
-  String mountText(String type) {
-    // After a crash the old mount lives on while programs hold it, and XFS would refuse its twin.
+  private String mountText(boolean xfs) {
+    // After a crash the old mount lives on while programs hold it, and XFS refuses to mount a UUID
+    // twice.
     String options =
-        (settings.options().containsKey("--read-only") ? "ro" : "rw")
-            + (type.equals("xfs") ? ",nouuid" : "");
+        (settings.options().containsKey("--read-only") ? "ro" : "rw") + (xfs ? ",nouuid" : "");
     return """
         [Unit]
         Description=Volume of the weft array %1$s
@@ -196,8 +196,7 @@ public final class Units {
   /** Writes the templates for a package. */
   public static void writeTemplates(Path folder, String launcher) throws IOException {
     for (String name : TEMPLATES) {
-      TextFiles.write(
-          folder.resolve(name), template(name, launcher).getBytes(StandardCharsets.UTF_8));
+      TextFiles.write(folder.resolve(name), template(name, launcher));
     }
   }
 
@@ -217,11 +216,11 @@ public final class Units {
     return template.replace("@", "@" + settings.instance());
   }
 
-  /** With no text there is no file. */
+  /** Empty text removes the file, if weft wrote it. */
   private void write(Path file, String text, List<Path> changed) throws IOException {
     if (text.isEmpty()
         ? isOurs(file) && Files.deleteIfExists(file)
-        : TextFiles.write(file, (mark() + text).getBytes(StandardCharsets.UTF_8))) {
+        : TextFiles.write(file, mark() + text)) {
       changed.add(file);
     }
   }
@@ -230,7 +229,10 @@ public final class Units {
     return TextFiles.read(file).startsWith(mark());
   }
 
-  /** With the UUID, so that two arrays cannot take one folder. */
+  /**
+   * The first lines of each unit. They have the UUID, so that one array cannot take another's
+   * mount.
+   */
   private String mark() {
     return MARK + "# Array " + settings.uuid() + "\n";
   }

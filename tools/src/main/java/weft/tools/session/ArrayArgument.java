@@ -9,12 +9,12 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.StringJoiner;
 import java.util.stream.Collectors;
-import weft.disk.ThreadLoop;
 import weft.disk.file.Access;
 import weft.disk.linux.Posix;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
 import weft.tools.members.ArrayName;
+import weft.tools.members.ChosenArray;
 import weft.tools.members.Location;
 import weft.tools.members.MemberSearch;
 import weft.tools.members.OpenMembers;
@@ -26,7 +26,7 @@ public final class ArrayArgument {
 
   private ArrayArgument() {}
 
-  /** The server that has the array. If there is none, {@link #members} are ours to open. */
+  /** The server that has the array. If there is none, the command opens the members itself. */
   public static Optional<ControlClient> server(Context context, List<Location> words)
       throws IOException {
     List<ControlClient> servers = context.servers();
@@ -49,11 +49,7 @@ public final class ArrayArgument {
     }
     Optional<ControlClient> holder =
         holders.values().stream()
-            .filter(
-                server ->
-                    context.array() == null
-                        || ArrayName.matches(
-                            server.identity().name(), server.identity().uuid(), context.array()))
+            .filter(server -> context.array() == null || isCalled(server, context.array()))
             .findFirst();
     for (Location word : words) {
       if (holder.isPresent() && !holders.containsKey(word)) {
@@ -67,18 +63,10 @@ public final class ArrayArgument {
     return words.size() == 1 && words.get(0).isName();
   }
 
-  /** The members of an array that is not served, and a context that means that array. */
-  public record Stopped(Context context, List<Location> members) {}
-
-  static Stopped members(Context context, List<Location> words) throws IOException {
+  static MemberSearch.Found members(Context context, List<Location> words) throws IOException {
     return isName(words)
-        ? found(context, new MemberSearch(context, words.get(0).toString()))
-        : new Stopped(context, words);
-  }
-
-  public static Stopped found(Context context, MemberSearch search) throws IOException {
-    MemberSearch.Found found = search.find();
-    return new Stopped(found.in(context), found.members());
+        ? new MemberSearch(context, words.get(0).toString()).find()
+        : new MemberSearch.Found(context, words);
   }
 
   /** From the array's server, or else from its members. It never writes. */
@@ -92,13 +80,11 @@ public final class ArrayArgument {
   }
 
   public static StatusReport read(Context context, List<Location> words) throws IOException {
-    Stopped array = members(context, words);
-    try (ThreadLoop loop = new ThreadLoop();
-        OpenMembers members = new OpenMembers(array.context, Access.INSPECT)) {
-      members.openAvailable(array.members);
-      members.choose(loop);
-      members.absent().forEach(reason -> context.say(reason + " It counts as missing."));
-      return StatusReport.of(members.status(loop), null);
+    MemberSearch.Found found = members(context, words);
+    try (OpenMembers members = new OpenMembers(found.context(), Access.INSPECT)) {
+      ChosenArray array = ChosenArray.open(members, found.members());
+      array.absent().forEach(reason -> context.say(reason + " It counts as missing."));
+      return StatusReport.of(array.status(), null);
     }
   }
 
@@ -120,10 +106,7 @@ public final class ArrayArgument {
       throws IOException {
     List<ControlClient> matches =
         servers.stream()
-            .filter(
-                s ->
-                    ArrayName.matches(s.identity().name(), s.identity().uuid(), word)
-                        || word.equals("weft@" + s.identity().service()))
+            .filter(s -> isCalled(s, word) || word.equals("weft@" + s.identity().service()))
             .toList();
     if (matches.size() > 1) {
       String which =
@@ -132,6 +115,10 @@ public final class ArrayArgument {
           "Several arrays are called '%s'. Give a member, or a UUID: %s.".formatted(word, which));
     }
     return matches.stream().findFirst();
+  }
+
+  private static boolean isCalled(ControlClient server, String word) {
+    return ArrayName.matches(server.identity().name(), server.identity().uuid(), word);
   }
 
   private static String describe(ControlClient server) {

@@ -3,24 +3,30 @@ package weft.tools.session;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
+import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
+import weft.disk.DeviceException;
 import weft.disk.Futures;
-import weft.disk.Loop;
 import weft.disk.file.Access;
 import weft.raid.Raid;
 import weft.raid.RaidArray;
 import weft.raid.model.ArrayStatus;
+import weft.raid.model.GrowOptions;
+import weft.raid.model.GrowthPlan;
 import weft.raid.model.JournalStatus;
+import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
+import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
@@ -30,8 +36,8 @@ import weft.tools.members.OpenMembers;
 import weft.tools.members.Overwriting;
 
 /**
- * Turns the paths of add, replace, fail, remove and scrub into devices, in the process that has the
- * array.
+ * Changes an open array's members and journals, turning the paths that a command sends into
+ * devices.
  */
 public final class Changes {
   /** A member that the array has: a slot, or else an absolute path. */
@@ -49,40 +55,45 @@ public final class Changes {
   /** As {@link ScrubOptions}. */
   public record Scrub(ScrubOptions.Repair repair, @Nullable Old trusted) {}
 
-  private final Loop loop;
+  /** A journal that the array has: as the user called it, and that word as an absolute path. */
+  public record OldJournal(String word, String path) {}
+
+  /** As {@link GrowOptions}, with the new members and the level's number. */
+  public record Growth(
+      List<Addition> added, @Nullable Integer level, boolean fill, @Nullable Integer slots) {
+    GrowOptions options() {
+      return new GrowOptions(level == null ? null : Level.of(level).orElseThrow(), fill, slots);
+    }
+  }
+
   private final OpenMembers members;
   private final CompletableFuture<RaidArray> opened;
-  private final Consumer<Location> beforeAdding;
+  private final Consumer<Location> remember;
 
-  Changes(
-      Loop loop,
-      OpenMembers members,
-      CompletableFuture<RaidArray> opened,
-      Consumer<Location> beforeAdding) {
-    this.beforeAdding = beforeAdding;
-    this.loop = loop;
+  // Changes of members lock this object. The others can take hours, and must not hold those up.
+  private final Object journalLock = new Object();
+  private final Object growthLock = new Object();
+
+  Changes(OpenMembers members, CompletableFuture<RaidArray> opened, Consumer<Location> remember) {
     this.members = members;
     this.opened = opened;
+    this.remember = remember;
   }
 
-  synchronized boolean fail(Old old) throws IOException {
+  synchronized void fail(Old old) throws IOException {
     Futures.join(opened).fail(resolve(old));
-    return true;
   }
 
-  boolean scrub(Scrub asked) throws IOException {
-    Futures.join(opened)
-        .scrub(
-            new ScrubOptions(asked.repair, asked.trusted == null ? null : resolve(asked.trusted)));
-    return true;
-  }
-
-  synchronized boolean remove(Old old) throws IOException {
+  synchronized void remove(Old old) throws IOException {
     Futures.join(opened).remove(resolve(old));
-    return true;
   }
 
-  /** Gives lines for the user. */
+  void scrub(Scrub asked) throws IOException {
+    MemberRef trusted = asked.trusted == null ? null : resolve(asked.trusted);
+    Futures.join(opened).scrub(new ScrubOptions(asked.repair, trusted));
+  }
+
+  /** Gives lines for the user, as the other additions do. */
   synchronized List<String> add(Addition addition) throws IOException {
     RaidArray array = Futures.join(opened);
     Location path = Location.of(addition.path);
@@ -92,63 +103,112 @@ public final class Changes {
       return List.of(path + " has come back by itself.");
     }
     if (held.isPresent()) {
-      takeBack(array, held.get(), old);
+      dropFailed(array, held.get(), old);
     }
-    Optional<Path> made = path.vacancy();
-    if (made.isPresent()) {
-      Overwriting.makeFile(made.get(), addition.sizeBytes);
+    try (Intake intake = new Intake(array, members, remember)) {
+      BlockDevice device =
+          intake.open(addition, one -> wasMember(array, one), one -> array.checkNew(one, old));
+      return intake.finish(() -> array.add(device, old));
     }
-    BlockDevice device = members.openNew(loop, path, partition -> wasMember(array, partition));
-    List<String> notes = new ArrayList<>();
-    try {
-      boolean former = array.checkNew(device, old);
-      if (made.isEmpty() && !former) {
-        Overwriting.clear(loop, path, device, addition.backupParent, notes::add);
+  }
+
+  List<String> addJournal(Addition addition) throws IOException {
+    RaidArray array = Futures.join(opened);
+    Location path = Location.of(addition.path);
+    Intake.Check check =
+        device -> {
+          Overwriting.refuseSmallJournal(device);
+          array.checkJournal(device);
+          Overwriting.refuseVolatileJournal(path, members.locations(any -> true));
+          return wasJournal(array, device);
+        };
+    synchronized (journalLock) {
+      Optional<BlockDevice> held = members.find(path);
+      if (held.isPresent()) {
+        dropFailedJournal(array, held.get());
       }
-      beforeAdding.accept(path);
-      members.liftTimeLimits();
-      array.add(device, old);
-    } catch (IOException refusal) {
-      if (array.status().members().stream()
-          .noneMatch(member -> device.name().equals(member.path()))) {
-        members.release(device);
-        if (made.isPresent()) {
-          Files.deleteIfExists(made.get());
+      try (Intake intake = new Intake(array, members, remember)) {
+        BlockDevice device = intake.open(addition, one -> wasJournal(array, one), check);
+        return intake.finish(() -> array.addJournal(device));
+      }
+    }
+  }
+
+  void removeJournal(OldJournal old) throws IOException {
+    RaidArray array = Futures.join(opened);
+    synchronized (journalLock) {
+      JournalStatus journal = resolveJournal(array.status(), old);
+      array.removeJournal(journal.uuid());
+      members.releaseNamed(name -> name.equals(journal.path()));
+    }
+  }
+
+  GrowthPlan plan(Growth growth) throws IOException {
+    return Futures.join(opened).planGrowth(growth.options(), growth.added.size());
+  }
+
+  List<String> grow(Growth growth) throws IOException {
+    RaidArray array = Futures.join(opened);
+    synchronized (growthLock) {
+      plan(growth);
+      List<MemberStatus> before = array.status().members();
+      try (Intake intake = new Intake(array, members, remember)) {
+        List<BlockDevice> added = new ArrayList<>();
+        for (Addition addition : growth.added) {
+          Optional<BlockDevice> held = members.find(Location.of(addition.path));
+          added.add(
+              held.isPresent()
+                  ? requireSpare(array.status(), held.get())
+                  : intake.open(addition, one -> false, one -> array.checkNew(one, null)));
         }
+        return intake.finish(() -> array.grow(growth.options(), added));
+      } finally {
+        releaseForgotten(array, before);
       }
-      throw refusal;
     }
-    return notes;
+  }
+
+  /** An array forgets its failed members when it takes a new shape. */
+  private void releaseForgotten(RaidArray array, List<MemberStatus> before) throws IOException {
+    try {
+      Set<String> after = paths(array.status());
+      members.releaseNamed(
+          name ->
+              !after.contains(name) && before.stream().anyMatch(one -> name.equals(one.path())));
+    } catch (DeviceException stopped) { // The growth reports why the array has stopped.
+    }
   }
 
   /**
-   * Takes in what is at a path if it is a member that was merely absent. Anything else is only
-   * read.
+   * Lets the device at a path rejoin, if it is a member that was only absent. Nothing else is
+   * written.
    */
   synchronized void takeBackAbsent(Location path) throws IOException {
     RaidArray array = Futures.join(opened);
-    if (members.find(path).isPresent() || !bears(path, array.status().uuid())) {
+    if (members.find(path).isPresent() || !belongsTo(path, array.status().uuid())) {
       return;
     }
-    BlockDevice device = members.openNew(loop, path, partition -> wasMember(array, partition));
+    BlockDevice device = members.openNew(path, partition -> wasMember(array, partition));
     boolean back = false;
     try {
       members.liftTimeLimits();
       back = array.takeBack(device);
     } finally {
       if (back) {
-        beforeAdding.accept(path);
+        remember.accept(path);
       } else {
         members.release(device);
       }
     }
   }
 
-  private boolean bears(Location path, UUID array) throws IOException {
+  private boolean belongsTo(Location path, UUID array) throws IOException {
     try (Disks disks = new Disks(Access.INSPECT, line -> {});
         BlockDevice disk = disks.open(path.disk())) {
-      for (BlockDevice device : Raid.members(loop, disk)) {
-        if (Raid.examine(loop, device).filter(report -> report.uuid().equals(array)).isPresent()) {
+      for (BlockDevice device : Raid.members(disks.timer(), disk)) {
+        if (Raid.examine(disks.timer(), device)
+            .filter(report -> report.uuid().equals(array))
+            .isPresent()) {
           return true;
         }
       }
@@ -159,17 +219,33 @@ public final class Changes {
   }
 
   public static boolean isWorking(ArrayStatus status, BlockDevice device) {
+    return member(status, device).filter(one -> !one.state().isDropped()).isPresent()
+        || journal(status, device)
+            .filter(one -> one.state() == JournalStatus.State.ACTIVE)
+            .isPresent();
+  }
+
+  static List<MemberStatus> missing(ArrayStatus status) {
     return status.members().stream()
-            .anyMatch(
-                member ->
-                    device.name().equals(member.path())
-                        && member.state() != MemberStatus.State.FAILED
-                        && member.state() != MemberStatus.State.STALE)
-        || status.journals().stream()
-            .anyMatch(
-                journal ->
-                    device.name().equals(journal.path())
-                        && journal.state() == JournalStatus.State.ACTIVE);
+        .filter(one -> one.state() == MemberStatus.State.MISSING)
+        .toList();
+  }
+
+  /** The names of the devices that the array has, as members or as journals. */
+  static Set<String> paths(ArrayStatus status) {
+    return Stream.concat(
+            status.members().stream().map(MemberStatus::path),
+            status.journals().stream().map(JournalStatus::path))
+        .filter(Objects::nonNull)
+        .collect(Collectors.toSet());
+  }
+
+  private static Optional<MemberStatus> member(ArrayStatus status, BlockDevice device) {
+    return status.members().stream().filter(one -> device.name().equals(one.path())).findFirst();
+  }
+
+  private static Optional<JournalStatus> journal(ArrayStatus status, BlockDevice device) {
+    return status.journals().stream().filter(one -> device.name().equals(one.path())).findFirst();
   }
 
   private static boolean wasMember(RaidArray array, BlockDevice device) {
@@ -180,12 +256,48 @@ public final class Changes {
     }
   }
 
-  /** A member that has failed may come back, or a new disk in its place. */
-  private static void takeBack(RaidArray array, BlockDevice device, @Nullable MemberRef old)
+  /**
+   * Whether it has this array's label. The array is open, so it needs nothing from such a device.
+   */
+  private boolean wasJournal(RaidArray array, BlockDevice device) {
+    try {
+      Optional<MemberReport> label =
+          Raid.examine(members.loop(), device).filter(MemberReport::isJournal);
+      return label.isPresent() && label.get().uuid().equals(array.status().uuid());
+    } catch (IOException unreadable) {
+      return false;
+    }
+  }
+
+  private static BlockDevice requireSpare(ArrayStatus status, BlockDevice device)
+      throws IOException {
+    if (member(status, device).filter(one -> one.state() == MemberStatus.State.SPARE).isEmpty()) {
+      throw new IOException(
+          device.name()
+              + " is named twice, or is part of this array already. Nothing was written. Name a spare, or another device.");
+    }
+    return device;
+  }
+
+  /** Frees the path of a failed or removed journal, so that it can be added anew. */
+  private void dropFailedJournal(RaidArray array, BlockDevice device) throws IOException {
+    Optional<JournalStatus> journal = journal(array.status(), device);
+    if (journal.isPresent() && journal.get().state() == JournalStatus.State.FAILED) {
+      array.removeJournal(journal.get().uuid());
+    } else if (journal.isPresent() || !wasJournal(array, device)) {
+      throw new IOException(
+          device.name()
+              + " is part of this array already. Nothing was written. Name another device.");
+    }
+    members.release(device);
+  }
+
+  /** Frees the path of a failed member, so that it can be added anew. */
+  private static void dropFailed(RaidArray array, BlockDevice device, @Nullable MemberRef old)
       throws IOException {
     ArrayStatus status = array.status();
     refuseJournal(status, device);
-    boolean member = status.members().stream().anyMatch(one -> device.name().equals(one.path()));
+    boolean member = member(status, device).isPresent();
     if (isWorking(status, device) || (member && MemberRef.of(device).equals(old))) {
       throw new IOException(
           device.name()
@@ -202,10 +314,7 @@ public final class Changes {
 
   /** A disk that is dead has no path any more, but people still call it by the one that it had. */
   private MemberRef resolveReplaced(RaidArray array, Old old) throws IOException {
-    List<MemberStatus> missing =
-        array.status().members().stream()
-            .filter(member -> member.state() == MemberStatus.State.MISSING)
-            .toList();
+    List<MemberStatus> missing = missing(array.status());
     return old.slot == null && missing.size() == 1 && members.find(Location.of(old.path)).isEmpty()
         ? MemberRef.inSlot(requireNonNull(missing.get(0).slot()))
         : resolve(old);
@@ -227,8 +336,29 @@ public final class Changes {
                         + " is no member that the array holds. Nothing was changed. For a missing one give its slot, which weft status shows."));
   }
 
+  /** As with a member, a path that leads nowhere any more means the journal that is missing. */
+  private JournalStatus resolveJournal(ArrayStatus status, OldJournal old) throws IOException {
+    Location path = Location.of(old.path);
+    Optional<BlockDevice> held = members.find(path);
+    Optional<JournalStatus> named =
+        held.isPresent()
+            ? journal(status, held.get())
+            : status.journals().stream()
+                .filter(one -> one.uuid().toString().equalsIgnoreCase(old.word))
+                .findFirst();
+    boolean uuid = old.word.matches("\\p{XDigit}{8}-[-\\p{XDigit}]+");
+    boolean gone = old.word.equals("missing") || (held.isEmpty() && !path.exists() && !uuid);
+    return named
+        .or(() -> status.journals().stream().filter(one -> gone && one.path() == null).findFirst())
+        .orElseThrow(
+            () ->
+                new RaidException(
+                    old.word
+                        + " is no journal of this array. Nothing was changed. weft status shows its journals."));
+  }
+
   private static void refuseJournal(ArrayStatus status, BlockDevice device) throws IOException {
-    if (status.journals().stream().anyMatch(journal -> device.name().equals(journal.path()))) {
+    if (journal(status, device).isPresent()) {
       throw new IOException(
           device.name()
               + " is a journal of this array, and no member. Nothing was changed. See: weft journal --help");

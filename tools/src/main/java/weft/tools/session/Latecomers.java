@@ -8,7 +8,6 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import weft.raid.RaidArray;
-import weft.raid.model.MemberStatus;
 import weft.tools.members.Location;
 
 /**
@@ -16,7 +15,7 @@ import weft.tools.members.Location;
  * appear.
  */
 final class Latecomers implements AutoCloseable {
-  /** A disk takes longer than this to spin up, and a node to boot. */
+  /** Short beside the time that a disk takes to spin up, or a node to boot. */
   private static final long POLL_SECONDS = 3;
 
   /** Offers a place to the array. */
@@ -30,8 +29,8 @@ final class Latecomers implements AutoCloseable {
   private final ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
 
   /**
-   * Each is looked at once for every time that it appears, since it may be somebody else's disk by
-   * now.
+   * The paths that have been offered since they last appeared. They may be other disks by now,
+   * which should not be read again and again.
    */
   private final Set<Location> seen = new HashSet<>();
 
@@ -48,9 +47,7 @@ final class Latecomers implements AutoCloseable {
       try {
         if (path.vacancy().isPresent()) {
           seen.remove(path);
-        } else if (!seen.contains(path)
-            && array.status().members().stream()
-                .anyMatch(one -> one.state() == MemberStatus.State.MISSING)) {
+        } else if (!seen.contains(path) && !Changes.missing(array.status()).isEmpty()) {
           offer.make(path);
           seen.add(path);
         }

@@ -19,11 +19,12 @@ import weft.tools.members.OpenMembers;
 /** Keeps an open array's entry in {@link KnownArrays} up to date. */
 final class Notes implements Witness, AutoCloseable {
   /**
-   * A busy array turns clean and dirty every few seconds, which need not wear the system's disk.
+   * A busy array turns clean and dirty every few seconds, so such changes are noted only this
+   * often.
    */
   private static final Duration PAUSE = Duration.ofMinutes(1);
 
-  /** The array matters more than the note. */
+  /** How long the array waits for a note to be written, before it goes on without. */
   private static final Duration PATIENCE = Duration.ofSeconds(5);
 
   private final KnownArrays known;
@@ -36,12 +37,17 @@ final class Notes implements Witness, AutoCloseable {
   private int count;
   private long writtenNanos;
 
-  Notes(KnownArrays known, OpenMembers members, ArrayStatus array, @Nullable Service service) {
+  Notes(
+      KnownArrays known,
+      OpenMembers members,
+      ArrayStatus array,
+      Witness before,
+      @Nullable Service service) {
     this.known = known;
     this.members = members;
     this.array = array;
     this.service = service;
-    before = members.witness();
+    this.before = before;
   }
 
   @Override
@@ -59,7 +65,7 @@ final class Notes implements Witness, AutoCloseable {
   public CompletableFuture<Void> saw(Sighting now) {
     Sighting last = latest;
     latest = now;
-    // The first is of the start, and the second of the first write.
+    // The first two sightings, of the start and of the first write, are always noted.
     if (++count > 2
         && last != null
         && last.open() == now.open()
@@ -76,10 +82,10 @@ final class Notes implements Witness, AutoCloseable {
    * A new member is noted before it is written, so that no crash can hide it from the next start.
    *
    * @param whole whether the devices that it had before can be forgotten
-   * @param vouches whether the array runs on these devices, so that any copy among them is stale by
-   *     now
+   * @param current whether the array writes to these devices, so that any copy of them elsewhere is
+   *     stale
    */
-  synchronized void write(List<Location> coming, boolean whole, boolean vouches) {
+  synchronized void write(List<Location> coming, boolean whole, boolean current) {
     List<Location> all =
         Stream.concat(members.locations(any -> true).stream(), coming.stream()).toList();
     known.remember(
@@ -89,7 +95,7 @@ final class Notes implements Witness, AutoCloseable {
             service == null ? null : service.key(),
             all.stream().map(Location::toString).toList(),
             latest,
-            vouches ? all.stream().map(Location::place).toList() : List.of()),
+            current ? all.stream().map(Location::place).toList() : List.of()),
         whole);
   }
 

@@ -20,18 +20,16 @@ public final class Progress {
 
   private static final long DRAIN_LINE_SECONDS = 5;
 
-  /** A command that waits for a server. */
-  public interface Work {
-    boolean run() throws IOException;
-  }
-
   private Progress() {}
 
-  /** Says meanwhile how much of the journal is left. An array in this process says so itself. */
+  /**
+   * Runs a command that first writes out the journal, and says meanwhile how much is left. An array
+   * in this process logs that itself.
+   */
   @SuppressWarnings(
       "FutureReturnValueIgnored") // The timer is shut down, and its task throws nothing.
-  public static boolean whileJournalDrains(Context context, Target target, Work work)
-      throws IOException {
+  public static boolean whileJournalDrains(
+      Context context, Target target, String command, Object arguments) throws IOException {
     ScheduledExecutorService timer = Executors.newSingleThreadScheduledExecutor();
     try {
       if (target.served()) {
@@ -41,7 +39,7 @@ public final class Progress {
             DRAIN_LINE_SECONDS,
             TimeUnit.SECONDS);
       }
-      return work.run();
+      return target.ask(command, arguments, Boolean.class);
     } finally {
       timer.shutdownNow();
     }
@@ -56,7 +54,7 @@ public final class Progress {
           .ifPresent(
               bytes -> context.say("Writing out the journal: " + Sizes.format(bytes) + " to go."));
     } catch (IOException stopped) {
-      // The command hears of whatever has happened.
+      // The command itself reports the failure.
     }
   }
 

@@ -25,6 +25,7 @@ import weft.tools.console.Context;
 import weft.tools.console.ServerLog;
 import weft.tools.control.ControlServer;
 import weft.tools.control.ServerIdentity;
+import weft.tools.members.ChosenArray;
 import weft.tools.members.Disks;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
@@ -41,8 +42,9 @@ public final class Session implements AutoCloseable {
   /** The arguments of the command {@code stop}. */
   public record Stop(boolean force) {}
 
-  private interface Work {
-    void on(RaidArray array) throws IOException;
+  /** Work that may fail. */
+  public interface Action<T> {
+    void run(T argument) throws IOException;
   }
 
   public static final String STATUS = "status";
@@ -68,8 +70,6 @@ public final class Session implements AutoCloseable {
   private final CompletableFuture<RaidArray> opened = new CompletableFuture<>();
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
   private final Changes changes;
-  private final JournalChanges journals;
-  private final GrowthChanges growth;
   private @Nullable Latecomers latecomers;
   private Supplier<StatusReport.@Nullable Server> server = () -> null;
   private @Nullable ControlServer control;
@@ -90,9 +90,7 @@ public final class Session implements AutoCloseable {
     Access access = options.readOnly() ? Access.READ_ONLY : Access.READ_WRITE;
     members = new OpenMembers(context, new Disks(access, resendBytes, options.setUpTimeout(), log));
     Futures.after(context.stop(), none -> members.giveUp());
-    changes = new Changes(loop, members, opened, path -> remember(List.of(path), false));
-    growth = new GrowthChanges(loop, members, opened, path -> remember(List.of(path), false));
-    journals = new JournalChanges(loop, members, opened, path -> remember(List.of(path), false));
+    changes = new Changes(members, opened, path -> remember(List.of(path), false));
   }
 
   public OpenMembers members() {
@@ -103,14 +101,17 @@ public final class Session implements AutoCloseable {
     return log;
   }
 
-  /** Opens the control socket, or warns: the volume matters more than its status. */
-  public ArrayStatus announce(@Nullable Service servedAs, Map<String, ControlServer.Handler> more)
+  /**
+   * Opens the control socket. A failure is only a warning, since the volume can be served without.
+   */
+  public ArrayStatus announce(
+      ChosenArray chosen, @Nullable Service servedAs, Map<String, ControlServer.Handler> more)
       throws IOException {
     service = servedAs;
     Map<String, ControlServer.Handler> handlers = new HashMap<>(commands());
     handlers.putAll(more);
-    ArrayStatus found = members.status(loop);
-    notes = new Notes(context.known(), members, found, service);
+    ArrayStatus found = chosen.status();
+    notes = new Notes(context.known(), members, found, chosen.witness(), service);
     listen(found.name(), found.uuid(), handlers);
     return found;
   }
@@ -187,16 +188,15 @@ public final class Session implements AutoCloseable {
     all.put(STATUS, request -> status());
     all.put(CALIBRATE, request -> calibrate());
     all.put(ADD, request -> changes.add(arguments(request, Changes.Addition.class)));
-    all.put(FAIL, request -> changes.fail(arguments(request, Changes.Old.class)));
-    all.put(REMOVE, request -> changes.remove(arguments(request, Changes.Old.class)));
-    all.put(ADD_JOURNAL, request -> journals.add(arguments(request, Changes.Addition.class)));
-    all.put(
-        REMOVE_JOURNAL, request -> journals.remove(arguments(request, JournalChanges.Old.class)));
-    all.put(PLAN_GROWTH, request -> growth.plan(arguments(request, GrowthChanges.Request.class)));
-    all.put(GROW, request -> growth.grow(arguments(request, GrowthChanges.Request.class)));
-    all.put(SCRUB, request -> changes.scrub(arguments(request, Changes.Scrub.class)));
-    all.put(CANCEL_SCRUB, request -> cancelScrub());
-    all.put(TUNE, request -> tune(arguments(request, Long.class)));
+    all.put(FAIL, action(Changes.Old.class, changes::fail));
+    all.put(REMOVE, action(Changes.Old.class, changes::remove));
+    all.put(ADD_JOURNAL, request -> changes.addJournal(arguments(request, Changes.Addition.class)));
+    all.put(REMOVE_JOURNAL, action(Changes.OldJournal.class, changes::removeJournal));
+    all.put(PLAN_GROWTH, request -> changes.plan(arguments(request, Changes.Growth.class)));
+    all.put(GROW, request -> changes.grow(arguments(request, Changes.Growth.class)));
+    all.put(SCRUB, action(Changes.Scrub.class, changes::scrub));
+    all.put(CANCEL_SCRUB, action(Object.class, none -> Futures.join(opened).cancelScrub()));
+    all.put(TUNE, action(Long.class, rate -> Futures.join(opened).limitBackground(rate)));
     all.put(
         STOP,
         request -> {
@@ -236,7 +236,7 @@ public final class Session implements AutoCloseable {
     return new IOException("Not everything could be written out: " + Text.reason(failure), failure);
   }
 
-  /** Whoever asked for the stop hears last, when the members are free. */
+  /** A command that asked for the stop gets its answer last, when the members are free. */
   @Override
   public void close() throws IOException {
     try (log;
@@ -261,23 +261,24 @@ public final class Session implements AutoCloseable {
     return Json.convert(request.path("arguments"), type);
   }
 
+  /** The handler of a command that has no result. */
+  public static <T> ControlServer.Handler action(Class<T> type, Action<T> action) {
+    return request -> {
+      action.run(arguments(request, type));
+      return true;
+    };
+  }
+
   private CalibrationReport calibrate() throws IOException {
     CalibrationReport report = CalibrationReport.of(Futures.join(opened).calibrate());
     System.gc(); // Only this frees its buffers, to which the next calibration would add its own.
     return report;
   }
 
-  private boolean cancelScrub() throws IOException {
-    Futures.join(opened).cancelScrub();
-    return true;
-  }
-
-  private boolean tune(long bytesPerSecond) throws IOException {
-    Futures.join(opened).limitBackground(bytesPerSecond);
-    return true;
-  }
-
-  /** Before a stop. It refuses only if the cache holds writes for which there is no room. */
+  /**
+   * Writes out the cache before a stop. It throws only if the cache holds writes for which there is
+   * no room.
+   */
   public void writeOut() throws IOException {
     beforeStop(array -> loop.await(array.writeOut()));
   }
@@ -288,9 +289,9 @@ public final class Session implements AutoCloseable {
     writeOut();
   }
 
-  private void beforeStop(Work work) throws IOException {
+  private void beforeStop(Action<RaidArray> work) throws IOException {
     try {
-      work.on(Futures.join(opened));
+      work.run(Futures.join(opened));
     } catch (IOException failure) {
       if (DeviceException.kindOf(failure) == DeviceException.Kind.NO_SPACE) {
         throw new IOException(

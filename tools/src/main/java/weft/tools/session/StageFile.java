@@ -13,7 +13,7 @@ import weft.disk.Buffers;
 import weft.disk.Futures;
 import weft.disk.file.Access;
 import weft.disk.file.FileDevice;
-import weft.tools.guard.Samples;
+import weft.tools.guard.Contents;
 import weft.tools.guard.Signatures;
 import weft.tools.members.Overwriting;
 import weft.tools.text.Text;
@@ -60,11 +60,11 @@ final class StageFile {
     ByteBuffer label = Buffers.aligned(4096).put(0, LABEL);
     ByteBuffer head = Buffers.aligned(label.capacity());
     Futures.join(device.read(0, head));
-    // A stage's own contents may look like anything, but a new owner would have written over the
-    // label.
+    // Staged blocks may look like any format, so only a signature near the start shows that another
+    // program has taken the device.
     if (!head.equals(label)
         || !Signatures.find(device).stream().allMatch(found -> found.offsetBytes() >= 128 << 10)) {
-      if (!Signatures.find(device).isEmpty() || !Samples.areFree(device)) {
+      if (Contents.of(device, false).isPresent()) {
         throw new IOException(
             device.name()
                 + " holds something other than a stage, and was left as it is. Name a new file, or remove this one.");

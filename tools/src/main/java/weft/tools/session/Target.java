@@ -11,11 +11,12 @@ import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import weft.disk.ThreadLoop;
 import weft.raid.model.ArrayStatus;
-import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.tools.console.Context;
 import weft.tools.control.ControlClient;
+import weft.tools.members.ChosenArray;
 import weft.tools.members.Location;
+import weft.tools.members.MemberSearch;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Json;
 
@@ -35,8 +36,13 @@ public interface Target extends AutoCloseable {
     return ask(Session.STATUS, Map.of(), StatusReport.class);
   }
 
+  /** Runs a command that has no result. */
+  default void tell(String command, Object arguments) throws IOException {
+    ask(command, arguments, Boolean.class);
+  }
+
   /**
-   * With {@code --detach}, only a server will do.
+   * Finds the array's server, or else opens the array. {@code --detach} needs a server.
    *
    * @param heals whether the command is for an array that has lost a member
    */
@@ -50,7 +56,7 @@ public interface Target extends AutoCloseable {
     if (server.isPresent()) {
       return new Remote(server.get());
     }
-    ArrayArgument.Stopped array = ArrayArgument.members(context, words);
+    MemberSearch.Found array = ArrayArgument.members(context, words);
     List<Location> paths = new ArrayList<>(array.members());
     if (old != null
         && old.exists()
@@ -60,18 +66,14 @@ public interface Target extends AutoCloseable {
     ThreadLoop loop = new ThreadLoop();
     Local local = new Local(loop, new Session(array.context(), loop, new OpenOptions(), 16 << 20));
     try {
-      local.session.members().openAvailable(paths);
-      local.session.members().choose(loop);
-      local.session.members().checkAbsent(loop, false, true, "leave it out to go on without it.");
-      ArrayStatus found = local.session.members().status(loop);
-      if (!heals
-          && found.dirty()
-          && found.members().stream()
-              .anyMatch(member -> member.state() == MemberStatus.State.MISSING)) {
+      ChosenArray chosen = ChosenArray.open(local.session.members(), paths);
+      chosen.checkAbsent(false);
+      ArrayStatus found = chosen.status();
+      if (!heals && found.dirty() && !Changes.missing(found).isEmpty()) {
         throw new IOException(
             "The array needs recovery, which would fail the members that are not named. Nothing was written. Name them all, or serve the array first.");
       }
-      local.session.announce(null, Map.of());
+      local.session.announce(chosen, null, Map.of());
       local.session.open(new OpenOptions().cacheBytes(64 << 20), () -> null);
       return local;
     } catch (IOException refusal) {
