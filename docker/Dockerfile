@@ -12,9 +12,9 @@ USER 10809:10809
 VOLUME /data
 WORKDIR /data
 EXPOSE 10809
-# A degraded array still serves, and restarting it would not help.
+# Status 3 is a degraded array, which still serves, and which a restart would not help. No output is no server.
 HEALTHCHECK --interval=10s --timeout=10s --start-period=60s \
-    CMD weft status | grep -Eq ' (healthy|degraded) +nbd'
+    CMD served=$(weft status); code=$?; [ -n "$served" ] && { [ $code = 0 ] || [ $code = 3 ]; }
 # The launcher execs Java, so `docker stop` reaches the server, which writes everything out.
 ENTRYPOINT ["weft"]
 CMD ["demo", "/data", "--socket", "/data/nbd.sock"]
