@@ -46,4 +46,23 @@ public final class Buffers {
     }
     return parts.toArray(new ByteBuffer[0]);
   }
+
+  /** Copies until either side runs out, and moves no buffer's position. */
+  public static void copy(ByteBuffer[] sources, ByteBuffer... targets) {
+    int next = 0;
+    int taken = 0;
+    for (ByteBuffer target : targets) {
+      for (int at = target.position(); at < target.limit() && next < sources.length; ) {
+        ByteBuffer source = sources[next];
+        int count = Math.min(target.limit() - at, source.remaining() - taken);
+        target.put(at, source, source.position() + taken, count);
+        at += count;
+        taken += count;
+        if (taken == source.remaining()) {
+          next++;
+          taken = 0;
+        }
+      }
+    }
+  }
 }

@@ -192,7 +192,7 @@ public final class ByteRanges {
       groupPlaces[group] = filled;
     }
 
-    /** Gives the place behind it. */
+    /** Stores a distance, and gives the index after it. */
     private int put(int place, long distance) {
       if (place + 2 * Long.BYTES > distances.length) {
         distances = Arrays.copyOf(distances, 2 * distances.length);

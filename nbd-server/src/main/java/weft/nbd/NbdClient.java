@@ -61,7 +61,7 @@ public final class NbdClient implements AutoCloseable {
   /** Closes every connection. It flushes nothing. */
   @Override
   public void close() {
-    // Behind the goodbyes of the devices that were just closed.
+    // Lets the devices that were just closed send their DISC first.
     Futures.done().thenRunAsync(() -> {}, loop).completeOnTimeout(null, 1, TimeUnit.SECONDS).join();
     loop.close();
   }
@@ -95,7 +95,7 @@ public final class NbdClient implements AutoCloseable {
       address = resolved;
       bootstrap.option(ChannelOption.TCP_NODELAY, true).option(ChannelOption.SO_KEEPALIVE, true);
       if (Epoll.isAvailable()) {
-        // A node that has restarted says so only when it is spoken to.
+        // Without probes, an idle connection would not notice that its node has restarted.
         bootstrap
             .option(EpollChannelOption.TCP_KEEPIDLE, KEEPALIVE_SECONDS)
             .option(EpollChannelOption.TCP_KEEPINTVL, KEEPALIVE_SECONDS)

@@ -20,9 +20,9 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.linux.Posix;
+import weft.disk.support.SocketFile;
 import weft.nbd.server.OwnerCheck;
 import weft.nbd.server.Service;
-import weft.nbd.server.SocketFile;
 import weft.nbd.server.Volume;
 
 /**
@@ -70,8 +70,7 @@ public final class NbdServer implements AutoCloseable {
       bootstrap.childOption(ChannelOption.TCP_NODELAY, true);
       bootstrap.childOption(ChannelOption.SO_KEEPALIVE, true);
       if (inet.getAddress().isLoopbackAddress()) {
-        // Linux sizes the window by the round trip, which here is nothing, and the client then
-        // waits for us.
+        // Linux sizes the window by the round trip. On loopback that is too small for large writes.
         bootstrap.option(ChannelOption.SO_RCVBUF, LOOPBACK_WINDOW_BYTES);
       }
     }

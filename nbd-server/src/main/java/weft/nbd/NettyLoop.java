@@ -28,9 +28,9 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
 import weft.disk.Loop;
-import weft.nbd.loop.Bugs;
 import weft.nbd.loop.BusyPoll;
 import weft.nbd.loop.EpollKeeper;
+import weft.nbd.loop.Failures;
 
 /**
  * A loop that is also a server's network thread, so a device that lives on it answers from memory
@@ -94,7 +94,7 @@ public final class NettyLoop implements Loop, AutoCloseable {
     try {
       task.run();
     } catch (RuntimeException | Error bug) {
-      Bugs.report(bug);
+      Failures.reportBug(bug);
     }
   }
 

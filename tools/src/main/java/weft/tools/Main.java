@@ -19,7 +19,7 @@ public final class Main {
     if (args.length > 0
         && (Set.of("serve", "demo", "add", "replace", "scrub").contains(args[0])
             || List.of(args).contains("--watch"))) {
-      // First of all, so that a signal during start-up is a clean stop too. The JVM would exit
+      // This comes first, so that a signal during start-up is a clean stop too. The JVM would exit
       // with 128 plus the signal's number; only halt can replace that.
       Runnable onSignal =
           () -> {

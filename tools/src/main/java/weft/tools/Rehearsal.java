@@ -35,26 +35,19 @@ public final class Rehearsal {
             Map.of("WEFT_RUNTIME_DIR", args[0] + "/run", "WEFT_STATE_DIR", args[0]), Posix.uid());
     Context context = new Context(silent, silent, folders, new CompletableFuture<>());
     Weft.run(context, "create", "--level=5", "--size=16M", member + 0, member + 1, member + 2);
+    Path socket = Path.of(args[0], "nbd");
+    String[] serve = {"serve", "--socket=" + socket, member + 0, member + 1, member + 2};
     CompletableFuture<Integer> server =
-        CompletableFuture.supplyAsync(
-            () ->
-                Weft.run(
-                    context,
-                    "serve",
-                    "--socket",
-                    args[0] + "/nbd",
-                    member + 0,
-                    member + 1,
-                    member + 2));
+        CompletableFuture.supplyAsync(() -> Weft.run(context, serve));
     Weft.run(context, "--help");
     Weft.run(context, "examine", "--json", member + 0);
-    while (!server.isDone() && !Files.exists(Path.of(args[0], "nbd"))) {
+    while (!server.isDone() && !Files.exists(socket)) {
       LockSupport.parkNanos(1_000_000);
     }
     if (!server.isDone()) {
-      use(Path.of(args[0], "nbd"));
+      use(socket);
       Weft.run(context, "journal", "--add", args[0] + "/journal", "--size=64M", member + 0);
-      use(Path.of(args[0], "nbd"));
+      use(socket);
     }
     Weft.run(context, "status", member + 0);
     context.stop().complete(null);

@@ -53,7 +53,10 @@ final class Opener {
     return direct.isPresent() ? direct.get() : adopt(Libc.open(path, flags), false).orElseThrow();
   }
 
-  /** Takes charge of the result of open. Empty if direct I/O turns out not to work after all. */
+  /**
+   * Checks and locks a descriptor, or closes it. Empty if direct I/O turns out not to work after
+   * all.
+   */
   private Optional<Descriptor> adopt(int fd, boolean direct) throws DeviceException {
     if (fd < 0) {
       throw refusal(fd);
@@ -104,13 +107,14 @@ final class Opener {
     int sectorBytes = node.isFile() ? SMALL_SECTOR : unitBytes;
     // tmpfs takes buffers of any alignment.
     boolean aligned = direct && !(node.isFile() && HostFileSystem.isMemory(fd));
-    Transfers transfers = new PlainTransfers(name, fd, aligned ? unitBytes : 1);
+    int alignment = aligned ? unitBytes : 1;
+    Transfers transfers = new Transfers(name, fd, alignment);
     if (unitBytes > sectorBytes) {
       int cached = Libc.open(path, mode() | Libc.O_DSYNC);
       if (cached < 0) {
         throw refusal(cached);
       }
-      transfers = new PaddedTransfers(transfers, new PlainTransfers(name, cached, 1), length);
+      transfers = new PaddedTransfers(name, fd, alignment, cached, length);
     }
     return new Descriptor(name, fd, node, length, sectorBytes, direct, transfers);
   }
@@ -147,7 +151,7 @@ final class Opener {
     }
   }
 
-  /** Another server may have the file behind a loop device, which a claim of the device misses. */
+  /** Claiming a loop device does not show whether another server has its file open. */
   private void refuseLockedFile(Path file) throws DeviceException {
     int fd = Libc.open(file, Libc.O_RDONLY);
     if (fd >= 0) {
@@ -161,8 +165,9 @@ final class Opener {
   }
 
   /**
-   * O_EXCL has claimed a block device already, so its lock is only shared: udev handles no event of
-   * a disk until it can have one too. That still keeps off the tools that lock a disk to change it.
+   * A block device gets only a shared lock, since O_EXCL has claimed it already. An exclusive one
+   * would stop udev from handling the disk's events. A shared one still keeps off partitioning
+   * tools.
    */
   private void lock(int fd, Node node) throws DeviceException {
     int kind = node.isBlockDevice() ? LOCK_SH : LOCK_EX;

@@ -14,23 +14,22 @@ import weft.disk.DeviceException;
  * the page cache. One cached page may cover earlier blocks too, so the whole file is locked until
  * the page is clean again.
  */
-final class PaddedTransfers implements Transfers {
+final class PaddedTransfers extends Transfers {
   private static final int BLOCK_BYTES = 4096;
 
-  private final Transfers direct;
   private final Transfers cached;
   private volatile long directEnd;
   private final RangeLock lock = new RangeLock();
 
-  /** {@code cached} is the same file without direct I/O, and with synchronous writes. */
-  PaddedTransfers(Transfers direct, Transfers cached, long fileBytes) {
-    this.direct = direct;
-    this.cached = cached;
+  /** {@code cachedFd} is the same file without direct I/O, and with synchronous writes. */
+  PaddedTransfers(String name, int directFd, int alignment, int cachedFd, long fileBytes) {
+    super(name, directFd, alignment);
+    cached = new Transfers(name, cachedFd, 1);
     directEnd = blockStart(fileBytes);
   }
 
   @Override
-  public void read(long offsetBytes, ByteBuffer... targets) throws DeviceException {
+  void read(long offsetBytes, ByteBuffer... targets) throws DeviceException {
     long length = Buffers.remaining(targets);
     long inner = directBytes(offsetBytes, length);
     if (inner < length) {
@@ -40,7 +39,7 @@ final class PaddedTransfers implements Transfers {
     if (inner > 0) {
       long end = offsetBytes + inner;
       ByteBuffer[] own = inner == length ? targets : Buffers.slice(targets, 0, inner);
-      direct.read(
+      super.read(
           blockStart(offsetBytes),
           aligned(offsetBytes, end)
               ? own
@@ -52,36 +51,36 @@ final class PaddedTransfers implements Transfers {
   }
 
   @Override
-  public void write(long offsetBytes, ByteBuffer... sources) throws DeviceException {
+  void write(long offsetBytes, ByteBuffer... sources) throws DeviceException {
     long length = Buffers.remaining(sources);
     change(offsetBytes, length, () -> writeLocked(offsetBytes, sources));
   }
 
   @Override
-  public void writeZeros(long offsetBytes, long lengthBytes) throws DeviceException {
+  void writeZeros(long offsetBytes, long lengthBytes) throws DeviceException {
     long end = offsetBytes + lengthBytes;
     long first = Math.min(end, blockEnd(offsetBytes));
     long last = Math.max(first, blockStart(end));
     writeLocked(offsetBytes, ByteBuffer.allocate((int) (first - offsetBytes)));
-    direct.writeZeros(first, last - first);
+    super.writeZeros(first, last - first);
     writeLocked(last, ByteBuffer.allocate((int) (end - last)));
   }
 
   @Override
-  public void change(long offsetBytes, long lengthBytes, Action action) throws DeviceException {
+  void change(long offsetBytes, long lengthBytes, Action action) throws DeviceException {
     long end = offsetBytes + lengthBytes;
     lock.run(end > directEnd ? 0 : blockStart(offsetBytes), blockEnd(end), action);
   }
 
   @Override
-  public void lengthened(long fileBytes) throws DeviceException {
+  void lengthened(long fileBytes) throws DeviceException {
     lock.run(0, Long.MAX_VALUE, () -> directEnd = blockStart(fileBytes));
   }
 
   @Override
-  public void close() {
+  void close() {
     cached.close();
-    direct.close();
+    super.close();
   }
 
   private void writeLocked(long offsetBytes, ByteBuffer... sources) throws DeviceException {
@@ -98,7 +97,7 @@ final class PaddedTransfers implements Transfers {
   private void writeDirect(long offsetBytes, ByteBuffer[] sources) throws DeviceException {
     long end = offsetBytes + Buffers.remaining(sources);
     if (aligned(offsetBytes, end)) {
-      direct.write(offsetBytes, sources);
+      super.write(offsetBytes, sources);
       return;
     }
     long start = blockStart(offsetBytes);
@@ -108,12 +107,12 @@ final class PaddedTransfers implements Transfers {
     boolean single = blockStart(end) == start;
     ByteBuffer last = single ? first : ByteBuffer.allocate(BLOCK_BYTES);
     if (before > 0 || single) {
-      direct.read(start, first);
+      super.read(start, first);
     }
     if (after > 0 && !single) {
-      direct.read(blockStart(end), last);
+      super.read(blockStart(end), last);
     }
-    direct.write(
+    super.write(
         start, padded(first.slice(0, before), sources, last.slice(BLOCK_BYTES - after, after)));
   }
 

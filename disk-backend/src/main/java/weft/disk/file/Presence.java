@@ -9,7 +9,8 @@ import weft.disk.linux.KernelFiles;
 /**
  * Tells whether an open file or device is still all there. Linux gives an unplugged disk the size
  * 0, so that writes to it look like those to a full file system. A write to a file that was cut
- * short would lengthen it again, with holes in place of its data. So once it is gone, it stays so.
+ * short would lengthen it again, with holes in place of its data. So a device that was once seen to
+ * be gone fails every later request.
  */
 final class Presence {
   private final Descriptor descriptor;

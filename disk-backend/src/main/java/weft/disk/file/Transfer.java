@@ -32,11 +32,6 @@ final class Transfer {
   private final Call call;
   private long offsetBytes;
 
-  /** Where the bounced copy has got to: a buffer, and bytes into it. */
-  private int current;
-
-  private int copiedBytes;
-
   Transfer(String name, boolean write, long offsetBytes, Call call) {
     this.name = name;
     this.write = write;
@@ -50,15 +45,17 @@ final class Transfer {
       moveInPlace(buffers);
       return;
     }
+    long start = offsetBytes;
     bounce(
         Buffers.remaining(buffers),
         bounce -> {
+          ByteBuffer[] part = Buffers.slice(buffers, offsetBytes - start, bounce.limit());
           if (write) {
-            copy(buffers, bounce);
+            Buffers.copy(part, bounce);
             moveInPlace(bounce);
           } else {
             moveInPlace(bounce);
-            copy(buffers, bounce);
+            Buffers.copy(new ByteBuffer[] {bounce}, part);
           }
         });
   }
@@ -100,24 +97,6 @@ final class Transfer {
       }
     } finally {
       MEMORY.freeMemory(address);
-    }
-  }
-
-  private void copy(ByteBuffer[] buffers, ByteBuffer bounce) {
-    for (int done = 0; done < bounce.limit(); ) {
-      ByteBuffer buffer = buffers[current];
-      int count = Math.min(bounce.limit() - done, buffer.remaining() - copiedBytes);
-      if (write) {
-        bounce.put(done, buffer, buffer.position() + copiedBytes, count);
-      } else {
-        buffer.put(buffer.position() + copiedBytes, bounce, done, count);
-      }
-      done += count;
-      copiedBytes += count;
-      if (copiedBytes == buffer.remaining()) {
-        current++;
-        copiedBytes = 0;
-      }
     }
   }
 

@@ -8,8 +8,8 @@ import weft.disk.linux.KernelFiles;
 import weft.disk.support.SmallFiles;
 
 /**
- * What sysfs says of how a block device zeroes a range. That it has a command for it says too
- * little: a SAS disk's WRITE SAME writes every sector.
+ * What sysfs says of how a block device zeroes a range. A zeroing command need not be quick: a SAS
+ * disk's WRITE SAME writes every sector.
  */
 final class Unmapping {
   private Unmapping() {}
@@ -27,7 +27,8 @@ final class Unmapping {
     if (!scsi.isEmpty()) {
       return KernelFiles.read(scsi.get(0).resolve("zeroing_mode")).endsWith("_unmap");
     }
-    // Where Linux has that limit, NVMe's driver sets it for each drive that unmaps. Others may not.
+    // NVMe's driver sets write_zeroes_unmap_max_bytes for every drive that unmaps, so there a 0
+    // means no. Other drivers leave it at 0 either way.
     boolean nvmeDenies =
         Files.exists(disk.resolve("nsid"))
             && Files.exists(disk.resolve("queue/write_zeroes_unmap_max_bytes"));

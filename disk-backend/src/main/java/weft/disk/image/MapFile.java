@@ -39,7 +39,7 @@ public record MapFile(ByteRanges unread, long finishedEndBytes) {
     }
   }
 
-  /** Makes the refusals that need no more than its start. */
+  /** Refuses a file that cannot be a usable map, reading only its start. */
   public static void check(Path path) throws IOException {
     BasicFileAttributes file = Files.readAttributes(path, BasicFileAttributes.class);
     if (!file.isRegularFile()) {

@@ -67,7 +67,8 @@ public record MapOrigin(String operands, boolean displaced) {
   /** Empty unless it is a regular file that starts as a map does. */
   public static Optional<MapOrigin> of(Path file) {
     try {
-      // An archive or an image may hold a map, but only behind zeros of its own.
+      // Stop at the first zeros, so that an archive or an image that contains a map is not taken
+      // for one.
       String start = Files.isRegularFile(file) ? MapFile.start(file).split("\0\0", 2)[0] : "";
       if (!(HEADING.matcher(start).find() || BLOCK.matcher(start).find())) {
         return Optional.empty();
@@ -112,8 +113,8 @@ public record MapOrigin(String operands, boolean displaced) {
     return afterInput.contains(" " + fileName + " ") || afterInput.contains("/" + fileName + " ");
   }
 
-  /** Whether its map had this name, which a backup of that map has not. */
-  public boolean kept(String fileName) {
+  /** Whether ddrescue was given this name for the map. A backup of the map has another. */
+  public boolean namedMap(String fileName) {
     return operands.endsWith(" " + fileName) || operands.endsWith("/" + fileName);
   }
 }

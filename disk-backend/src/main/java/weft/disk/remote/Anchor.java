@@ -63,10 +63,7 @@ final class Anchor {
     }
   }
 
-  /**
-   * Gives what to run once the changes are flushed, after which the device can never show older
-   * contents.
-   */
+  /** Gives a task to run once these changes are flushed. It forgets the versions before them. */
   Runnable flushing(List<Change> changes) {
     List<ByteBuffer> durable =
         changes.stream()

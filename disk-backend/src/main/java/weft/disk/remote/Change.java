@@ -1,7 +1,6 @@
 package weft.disk.remote;
 
 import java.nio.ByteBuffer;
-import java.util.Arrays;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
@@ -22,9 +21,7 @@ record Change(long offsetBytes, long lengthBytes, boolean mayPunch, ByteBuffer[]
   /** What it puts in a range that it covers. */
   ByteBuffer contents(long offset, int length) {
     ByteBuffer bytes = ByteBuffer.allocate(length);
-    Arrays.stream(Buffers.slice(data, offset - offsetBytes, length))
-        .map(ByteBuffer::duplicate)
-        .forEach(bytes::put);
-    return bytes.clear();
+    Buffers.copy(Buffers.slice(data, offset - offsetBytes, length), bytes);
+    return bytes;
   }
 }

@@ -24,8 +24,8 @@ import weft.disk.Remote;
  * else.
  *
  * <p>A silent connection is never replaced: its node may wake, and run an old write after a newer
- * one. Requests wait for as long as it takes, and whoever has set the anchor decides when to {@link
- * #startOver}. Until there is an anchor, a connection that is lost or silent is the end.
+ * one. Requests wait without limit, and the array decides when to {@link #startOver}. Until there
+ * is an anchor, a lost or silent connection breaks the device for good.
  */
 final class Reconnector implements Remote {
 
@@ -34,7 +34,7 @@ final class Reconnector implements Remote {
 
   private static final long LAST_RETRY_NANOS = 1_000_000_000;
 
-  /** For a node that is still up to finish the writes that came on the lost connection. */
+  /** Time for a node to finish the writes of the lost connection, before they are sent again. */
   private static final long GRACE_NANOS = 1_000_000_000;
 
   private static final long TICK_NANOS = 1_000_000_000;
@@ -97,7 +97,7 @@ final class Reconnector implements Remote {
     unflushed = new Unflushed(pool);
     loop.execute(
         () -> {
-          pool.count(1);
+          pool.countDevices(1);
           watch(first);
           tick();
         });
@@ -402,7 +402,7 @@ final class Reconnector implements Remote {
       breakage = failure;
       link.close();
       failWaiting(failure);
-      pool.count(-1);
+      pool.countDevices(-1);
     }
   }
 
@@ -410,7 +410,7 @@ final class Reconnector implements Remote {
     List<Job> failed = List.copyOf(waiting);
     waiting.clear();
     failed.forEach(job -> job.done.completeExceptionally(failure));
-    // Pages that are being sent again must not go to another device yet.
+    // While unflushed writes are being resent, their pages must not return to the shared pool.
     if (!dialing || running == 0 || state == State.BROKEN) {
       unflushed.release(unflushed.mark(), failure);
     }

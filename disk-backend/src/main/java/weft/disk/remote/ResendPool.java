@@ -23,7 +23,7 @@ public final class ResendPool {
     capacityPages = capacityBytes / PAGE_BYTES;
   }
 
-  void count(int change) {
+  void countDevices(int change) {
     devices += change;
   }
 
@@ -36,23 +36,16 @@ public final class ResendPool {
 
   /** A copy of the bytes, or null if there is no room. */
   ByteBuffer @Nullable [] copy(ByteBuffer[] sources) {
-    long count = (Buffers.remaining(sources) + PAGE_BYTES - 1) / PAGE_BYTES;
+    long bytes = Buffers.remaining(sources);
+    long count = (bytes + PAGE_BYTES - 1) / PAGE_BYTES;
     if (usedPages + count > capacityPages) {
       return null;
     }
     usedPages += count;
     ByteBuffer[] pages = new ByteBuffer[(int) count];
-    Arrays.setAll(pages, index -> take());
-    long at = 0;
-    for (ByteBuffer source : sources) {
-      for (int from = source.position(); from < source.limit(); ) {
-        int within = (int) (at % PAGE_BYTES);
-        int bytes = Math.min(PAGE_BYTES - within, source.limit() - from);
-        pages[(int) (at / PAGE_BYTES)].limit(within + bytes).put(within, source, from, bytes);
-        from += bytes;
-        at += bytes;
-      }
-    }
+    Arrays.setAll(
+        pages, at -> take().limit((int) Math.min(PAGE_BYTES, bytes - (long) at * PAGE_BYTES)));
+    Buffers.copy(sources, pages);
     return pages;
   }
 

@@ -7,6 +7,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
+import weft.disk.Buffers;
 import weft.disk.Extent;
 import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
@@ -27,8 +28,6 @@ final class Call {
   private final TreeMap<Long, Long> parts = new TreeMap<>();
 
   private long announcedBytes;
-  private int current;
-  private long currentStart;
 
   Call(Request request, ByteBuffer[] buffers) {
     this.request = request;
@@ -36,7 +35,7 @@ final class Call {
   }
 
   /**
-   * Whether a part, counted from the read's start, lies within it and clear of the earlier ones.
+   * Notes a part of a read's reply. False if it lies outside the read, or overlaps an earlier part.
    */
   boolean announce(long start, long length) {
     if (request.type() != Protocol.CMD_READ
@@ -60,18 +59,8 @@ final class Call {
 
   /** Moves the source's bytes to their place in an announced part. */
   void fill(long start, ByteBuf source) {
-    for (long at = start; source.isReadable(); ) {
-      while (at < currentStart) {
-        currentStart -= buffers[--current].remaining();
-      }
-      while (at >= currentStart + buffers[current].remaining()) {
-        currentStart += buffers[current++].remaining();
-      }
-      ByteBuffer buffer = buffers[current];
-      int skip = (int) (at - currentStart);
-      int length = Math.min(source.readableBytes(), buffer.remaining() - skip);
-      source.readBytes(buffer.slice(buffer.position() + skip, length));
-      at += length;
+    for (ByteBuffer part : Buffers.slice(buffers, start, source.readableBytes())) {
+      source.readBytes(part.duplicate());
     }
   }
 }

@@ -18,6 +18,7 @@ import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
 import weft.disk.remote.Link;
+import weft.nbd.loop.Failures;
 import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
 
@@ -69,16 +70,13 @@ public final class ClientHandshake extends ByteToMessageDecoder {
 
   @Override
   public void channelActive(ChannelHandlerContext context) {
+    String silence =
+        "the handshake had no answer for %d s. The server may take only one client at a time"
+            .formatted(PATIENCE_SECONDS);
     context
         .executor()
         .schedule(
-            () ->
-                refuse(
-                    context,
-                    DeviceException.Kind.IO,
-                    "the handshake had no answer for "
-                        + PATIENCE_SECONDS
-                        + " s. The server may take only one client at a time"),
+            () -> refuse(context, DeviceException.Kind.IO, silence),
             PATIENCE_SECONDS,
             TimeUnit.SECONDS);
   }
@@ -94,10 +92,7 @@ public final class ClientHandshake extends ByteToMessageDecoder {
 
   @Override
   public void exceptionCaught(ChannelHandlerContext context, Throwable failure) {
-    Throwable root = failure;
-    while (root.getCause() != null) {
-      root = root.getCause();
-    }
+    Throwable root = Failures.rootCause(failure);
     refuse(
         context,
         DeviceException.Kind.IO,
@@ -131,7 +126,7 @@ public final class ClientHandshake extends ByteToMessageDecoder {
           "the server's handshake is malformed");
       if (in.readableBytes() >= REPLY_BYTES + length) {
         ByteBuf body = in.skipBytes(REPLY_BYTES).readSlice((int) length);
-        // Anybody on the way could have put bytes behind this answer.
+        // Bytes after this answer came in the clear, and may have been injected.
         require(
             option != Protocol.OPT_STARTTLS || !in.isReadable(),
             "the server sent more in the clear after STARTTLS");

@@ -16,7 +16,7 @@ import weft.nbd.protocol.Protocol;
 final class ClientLink implements Link {
   private static final int SECTOR_BYTES = 512;
 
-  /** Some servers take no more at once even of requests without data. */
+  /** Some servers limit even requests without data to this length. */
   private static final int MAX_RANGE_BYTES = Protocol.MAX_PAYLOAD_BYTES;
 
   private static final int MAX_STATUS_BYTES = 1 << 30;

@@ -20,7 +20,7 @@ import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
-import weft.nbd.loop.Bugs;
+import weft.nbd.loop.Failures;
 import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
 
@@ -82,7 +82,7 @@ final class Exchange extends ChannelInboundHandlerAdapter {
   @Override
   public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
     if (!(cause instanceof IOException) && !(cause.getCause() instanceof SSLException)) {
-      Bugs.report(cause);
+      Failures.reportBug(cause);
     }
     context.close();
   }
@@ -93,7 +93,8 @@ final class Exchange extends ChannelInboundHandlerAdapter {
     List<Call> cutOff = List.copyOf(calls.values());
     calls.clear();
     cutOff.forEach(call -> call.done.completeExceptionally(loss()));
-    // A server that breaks the protocol is not tried again: its requests go on failing.
+    // A server that broke the protocol must not be dialled again, so the link is not reported as
+    // ended.
     if (malformed == null) {
       ended.complete(null);
     }

@@ -7,7 +7,7 @@ import io.netty.util.IntSupplier;
  * Decides when the loop polls its sockets.
  *
  * <p>It keeps polling for a moment after a request, as long as requests have been following each
- * other that closely. Waking a thread costs its client more than answering costs us.
+ * other that closely. Waking a sleeping thread takes longer than answering a request.
  *
  * <p>While a client pipelines its writes, it spaces the polls out. Each packet of replies costs
  * that client time, and several replies can share one.
@@ -21,7 +21,9 @@ public final class BusyPoll implements SelectStrategy {
   /** A client that has fewer in flight would run out of work while it waited. */
   private static final int PIPELINED_WRITES = 12;
 
-  /** A loop that keeps up sees a client's depth only now and then. */
+  /**
+   * How long spacing lasts once a deep pipeline was seen. A fast loop sees that only now and then.
+   */
   private static final int SPACED_TURNS = 8192;
 
   private long activeNanos;

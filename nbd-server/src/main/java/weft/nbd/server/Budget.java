@@ -4,9 +4,9 @@ import java.util.ArrayDeque;
 
 /**
  * Shares the pages that requests may hold among a server's connections. Those that must wait are
- * served in turn, so small requests cannot starve a large one. A reserve lets an idle connection's
- * small request pass the queue, and a few tiny ones of any, so large ones cannot starve them
- * either.
+ * served in turn, so small requests cannot starve a large one. Nor can large ones starve small
+ * ones: a reserve lets an idle connection's small request pass the queue, and a few tiny requests
+ * of any connection.
  */
 final class Budget {
   /** Room for the largest request, and for ordinary ones beside it. */

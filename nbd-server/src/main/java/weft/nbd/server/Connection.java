@@ -18,7 +18,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
-import weft.nbd.loop.Bugs;
+import weft.nbd.loop.Failures;
 
 /** One client's channel: it feeds the handshake, then the transmission, and watches the time. */
 @SuppressWarnings("FutureReturnValueIgnored") // A failed write or close ends in channelInactive.
@@ -47,7 +47,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
     this.log = log;
     this.inbox = inbox;
     ChannelConfig config = channel.config();
-    receiver = new Receiver(inbox, config);
+    receiver = new Receiver(inbox);
     config.setRecvByteBufAllocator(receiver);
     // Either direction may end first: requests before a DISC are carried out even so.
     config.setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
@@ -61,7 +61,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
             .executor()
             .scheduleWithFixedDelay(
                 this::checkProgress, CHECK_SECONDS, CHECK_SECONDS, TimeUnit.SECONDS);
-    negotiation = new Negotiation(inbox, export, service.tls() != null, context::write);
+    negotiation = new Negotiation(inbox, export, service.tls != null, context::write);
     negotiation.greet();
     context.flush();
   }
@@ -118,9 +118,9 @@ final class Connection extends ChannelInboundHandlerAdapter {
               () -> service.ended(this));
       log.accept("connected.");
     } else if (outcome == Negotiation.Outcome.START_TLS) {
-      inbox.clear(); // Anybody on the way could have put these bytes behind the option.
+      inbox.clear(); // Bytes after STARTTLS came in the clear, and may have been injected.
       receiver.encrypt();
-      SslHandler tls = new SslHandler(requireNonNull(service.tls()).accept());
+      SslHandler tls = new SslHandler(requireNonNull(service.tls).accept());
       tls.setHandshakeTimeoutMillis(0);
       tls.setCloseNotifyFlushTimeoutMillis(100);
       context
@@ -154,14 +154,11 @@ final class Connection extends ChannelInboundHandlerAdapter {
   @Override
   public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
     if (cause.getCause() instanceof SSLException refused) {
-      Throwable root = refused;
-      while (root.getCause() != null) {
-        root = root.getCause();
-      }
+      Throwable root = Failures.rootCause(refused);
       String why = root instanceof NotSslRecordException ? "not TLS" : root.getMessage();
       log.accept("was dropped: TLS failed (" + why + ").");
     } else if (!(cause instanceof IOException)) {
-      Bugs.report(cause);
+      Failures.reportBug(cause);
     }
     context.close();
   }

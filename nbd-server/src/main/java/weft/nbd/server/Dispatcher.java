@@ -49,9 +49,9 @@ final class Dispatcher {
     this.device = device;
     this.loop = loop;
     this.listener = listener;
-    lateWrites = service.lateWrites();
+    lateWrites = service.lateWrites;
     late = lateWrites.slot();
-    longChanges = service.longChanges();
+    longChanges = service.longChanges;
     tasks = task -> loop.execute(task);
   }
 

@@ -20,7 +20,10 @@ final class Inbox {
   private long bytes;
   private long awaitedBytes;
 
-  /** A lean inbox reads only a little ahead, and between reads holds no page outside the budget. */
+  /**
+   * A lean inbox saves memory when there are many connections. It reads only a little ahead, and
+   * between reads holds no page outside the budget.
+   */
   Inbox(PagePool pool, boolean lean) {
     this.pool = pool;
     this.lean = lean;

@@ -13,8 +13,8 @@ import weft.nbd.protocol.Request;
  * The changes whose header has come but which have yet to start, at most one for each connection.
  *
  * <p>A client that tires of waiting sends its write again on another connection, and then goes on
- * to newer data. The first copy must not run after that. So a late change that another one covers
- * is taken to have happened just before it: it never runs, and shares the other's outcome.
+ * to newer data. The first copy must not run after that. So when a change starts that covers a late
+ * one, the late one never runs. It counts as overwritten, and is answered with the other's outcome.
  */
 final class LateWrites {
   /** One connection's late change. */
@@ -29,7 +29,9 @@ final class LateWrites {
       }
     }
 
-    /** Empties the slot, and gives the change that has made its own needless, if any has. */
+    /**
+     * Empties the slot, and gives the outcome of the change that has covered this one, if any has.
+     */
     @Nullable CompletableFuture<Void> release() {
       CompletableFuture<Void> cover = coveredBy;
       if (request != null) {

@@ -10,13 +10,13 @@ import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
 
 /**
- * Has a server's long zeroings and trims take turns, while other requests pass them.
+ * Queues a server's long zeroings and trims, while other requests pass them.
  *
  * <p>Linux sends up to 128 of 4 GiB at once. Run together, none would end before the last, reads
  * would queue behind them all, and a stop would have to wait for every one.
  *
- * <p>Their order among themselves does not matter, since each leaves zeros. Any other change has
- * those that it overlaps start first, so it is never undone by one that came before it.
+ * <p>Their order among themselves does not matter, since each leaves zeros. Before any other change
+ * starts, the queued ones that it overlaps are started, so that none of them undoes it later.
  */
 final class LongChanges {
   /** Those that only free space mostly wait for a flush, which they can share. */

@@ -91,11 +91,11 @@ public final class OwnerCheck {
   private void decide(Visitor visitor, @Nullable Integer owner) {
     Channel channel = visitor.channel;
     if (!channel.isActive()) {
-      return; // Its port may be another's by now.
+      return; // Another socket may have its port by now, so the owner may be wrong.
     }
     if (owner != null && (owner == ownUid || owner == ROOT)) {
       service.accept(channel, visitor.export);
-      channel.pipeline().fireChannelActive(); // The first time, nothing was there to hear it.
+      channel.pipeline().fireChannelActive(); // The pipeline was empty when it first fired.
       channel.config().setAutoRead(true);
       return;
     }

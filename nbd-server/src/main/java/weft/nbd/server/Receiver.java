@@ -2,16 +2,13 @@ package weft.nbd.server;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
-import io.netty.channel.ChannelConfig;
-import io.netty.channel.RecvByteBufAllocator;
-import io.netty.util.UncheckedBooleanSupplier;
+import io.netty.channel.DefaultMaxMessagesRecvByteBufAllocator;
 
 /**
- * Tells Netty to receive into a connection's inbox, and when to stop asking the socket. After a
- * hang-up the epoll transport overrules it and reads to the end, even on a paused connection.
+ * Tells Netty to receive into a connection's inbox. After a hang-up the epoll transport reads to
+ * the end, even on a paused connection.
  */
-@SuppressWarnings("deprecation") // Handle is deprecated, yet it is what newHandle must return.
-final class Receiver implements RecvByteBufAllocator, RecvByteBufAllocator.ExtendedHandle {
+final class Receiver extends DefaultMaxMessagesRecvByteBufAllocator {
   /** After this many reads, other connections get their turn. */
   private static final int READS_PER_TURN = 8;
 
@@ -20,24 +17,26 @@ final class Receiver implements RecvByteBufAllocator, RecvByteBufAllocator.Exten
 
   private final Inbox inbox;
   private boolean encrypted;
-  private final ChannelConfig config;
-  private int reads;
-  private int offeredBytes;
-  private int receivedBytes;
 
-  Receiver(Inbox inbox, ChannelConfig config) {
+  Receiver(Inbox inbox) {
+    super(READS_PER_TURN);
     this.inbox = inbox;
-    this.config = config;
   }
 
   @Override
+  @SuppressWarnings("deprecation") // Handle is deprecated, yet it is what this must return.
   public Handle newHandle() {
-    return this;
-  }
+    return new MaxMessageHandle() {
+      @Override
+      public ByteBuf allocate(ByteBufAllocator allocator) {
+        return encrypted ? allocator.ioBuffer(RECORD_BYTES) : inbox.space();
+      }
 
-  @Override
-  public ByteBuf allocate(ByteBufAllocator allocator) {
-    return encrypted ? allocator.ioBuffer(RECORD_BYTES) : inbox.space();
+      @Override
+      public int guess() {
+        return PagePool.PAGE_BYTES;
+      }
+    };
   }
 
   /** From now on the socket's bytes go to TLS first. */
@@ -48,53 +47,4 @@ final class Receiver implements RecvByteBufAllocator, RecvByteBufAllocator.Exten
   boolean encrypted() {
     return encrypted;
   }
-
-  @Override
-  public int guess() {
-    return PagePool.PAGE_BYTES;
-  }
-
-  @Override
-  public void reset(ChannelConfig same) {
-    reads = 0;
-  }
-
-  @Override
-  public void incMessagesRead(int count) {
-    reads += count;
-  }
-
-  @Override
-  public void lastBytesRead(int bytes) {
-    receivedBytes = bytes;
-  }
-
-  @Override
-  public int lastBytesRead() {
-    return receivedBytes;
-  }
-
-  @Override
-  public void attemptedBytesRead(int bytes) {
-    offeredBytes = bytes;
-  }
-
-  @Override
-  public int attemptedBytesRead() {
-    return offeredBytes;
-  }
-
-  /** A short read has emptied the socket, so asking again would waste a system call. */
-  @Override
-  public boolean continueReading() {
-    return receivedBytes == offeredBytes && reads < READS_PER_TURN && config.isAutoRead();
-  }
-
-  @Override
-  public boolean continueReading(UncheckedBooleanSupplier maybeMore) {
-    return continueReading();
-  }
-
-  @Override
-  public void readComplete() {}
 }

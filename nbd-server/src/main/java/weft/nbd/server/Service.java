@@ -26,16 +26,16 @@ public final class Service {
   /** Connections beyond these have a lean {@link Inbox}, so that many cost little memory. */
   static final int ROOMY_CONNECTIONS = 16;
 
-  private final PagePool pool = new PagePool();
-  private final Budget budget = new Budget();
+  final PagePool pool = new PagePool();
+  final Budget budget = new Budget();
   private final Set<Connection> connections = new LinkedHashSet<>();
-  private final LateWrites lateWrites = new LateWrites();
-  private final LongChanges longChanges = new LongChanges();
+  final LateWrites lateWrites = new LateWrites();
+  final LongChanges longChanges = new LongChanges();
   private final CompletableFuture<Void> stopped = new CompletableFuture<>();
   private final Predicate<InetAddress> admits;
-  private final @Nullable Credentials tls;
+  final @Nullable Credentials tls;
   private final Consumer<String> log;
-  private final BusyPoll busyPoll;
+  final BusyPoll busyPoll;
   private volatile int count;
   private long accepted;
   private boolean stopping;
@@ -49,30 +49,6 @@ public final class Service {
     this.tls = tls;
     this.log = log;
     this.busyPoll = busyPoll;
-  }
-
-  BusyPoll busyPoll() {
-    return busyPoll;
-  }
-
-  @Nullable Credentials tls() {
-    return tls;
-  }
-
-  LateWrites lateWrites() {
-    return lateWrites;
-  }
-
-  LongChanges longChanges() {
-    return longChanges;
-  }
-
-  PagePool pool() {
-    return pool;
-  }
-
-  Budget budget() {
-    return budget;
   }
 
   public int connections() {

@@ -8,8 +8,8 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.nbd.loop.Bugs;
 import weft.nbd.loop.BusyPoll;
+import weft.nbd.loop.Failures;
 import weft.nbd.protocol.Protocol;
 import weft.nbd.protocol.Request;
 
@@ -46,8 +46,8 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   /** After a pause of this many checks, the client may have given up on the connection. */
   private static final int LONG_PAUSE_CHECKS = 5;
 
-  /** The time that a reply is given to bounce off such a client. */
-  private static final int BOUNCE_MILLIS = 500;
+  /** How long such a connection then waits, so that a hang-up shows before its old requests run. */
+  private static final int HANG_UP_MILLIS = 500;
 
   private static final int LEAN_REQUESTS = 64;
 
@@ -112,14 +112,14 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     this.context = context;
     this.inbox = inbox;
     this.device = device;
-    this.pool = service.pool();
-    this.budget = service.budget();
+    this.pool = service.pool;
+    this.budget = service.budget;
     this.log = log;
     this.onEnd = onEnd;
     decoder = new RequestDecoder(inbox);
     this.terms = terms;
     replies = new Replies(context, terms.structured(), this);
-    busyPoll = service.busyPoll();
+    busyPoll = service.busyPoll;
     dispatcher = new Dispatcher(device, service, context.executor(), this::completed);
   }
 
@@ -172,9 +172,9 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
   }
 
   /**
-   * The connection closes as soon as no request is in flight, and takes none after a second. None
-   * is refused: Linux and qemu would give any error to their users, but send again what had no
-   * answer.
+   * The connection closes as soon as no request is in flight, and admits none after one second.
+   * Later ones get no answer: Linux and qemu send those again, but would pass an error on to their
+   * users.
    */
   void stop() {
     stopping = true;
@@ -206,7 +206,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
     if (stalledChecks >= STALL_CHECKS && (input == Input.SUSPECT || budget.contended())) {
       drop("it stalled while holding memory that other clients need");
     } else if (paused && inFlight == 0) {
-      wake(); // The reserve may have room by now, and only the first in the queue hears of that.
+      wake(); // The reserve may have room by now, and the budget wakes only its first waiter.
     }
   }
 
@@ -225,7 +225,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
           .executor()
           .schedule(
               this::resume,
-              pausedChecks >= LONG_PAUSE_CHECKS ? BOUNCE_MILLIS : 0,
+              pausedChecks >= LONG_PAUSE_CHECKS ? HANG_UP_MILLIS : 0,
               TimeUnit.MILLISECONDS);
     }
   }
@@ -236,7 +236,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
       pump();
       flush();
     } catch (RuntimeException | Error bug) {
-      Bugs.report(bug);
+      Failures.reportBug(bug);
       drop("the server failed");
     }
   }
@@ -348,7 +348,7 @@ final class Transmission implements Budget.Waiter, Replies.Listener {
       if (failure instanceof IOException) {
         log.accept("got an error: " + failure.getMessage());
       } else {
-        Bugs.report(failure);
+        Failures.reportBug(failure);
       }
     }
   }

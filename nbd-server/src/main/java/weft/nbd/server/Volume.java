@@ -2,8 +2,5 @@ package weft.nbd.server;
 
 import weft.disk.BlockDevice;
 
-/**
- * What a server offers: the components of the exported {@code Export}, which this package may not
- * use.
- */
+/** A copy of the public {@code Export}, which this package cannot use without a cycle. */
 public record Volume(String name, BlockDevice device, boolean rotational, int blockBytes) {}

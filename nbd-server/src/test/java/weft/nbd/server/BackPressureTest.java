@@ -108,7 +108,7 @@ class BackPressureTest {
     device.hold();
     var peer = server.connect().send(Wire.writes(MAX_REQUESTS, 1), Wire.writes(9, MIB));
     assertThat(peer.channel.isOpen()).isFalse();
-    assertThat(server.service.pool().inUse()).isEqualTo(1);
+    assertThat(server.service.pool.inUse()).isEqualTo(1);
   }
 
   @Test
@@ -129,7 +129,7 @@ class BackPressureTest {
     for (int i = 0; i < 200; i++) {
       server.connect().send(new byte[] {0x25});
     }
-    assertThat(server.service.pool().inUse()).isEqualTo(Service.ROOMY_CONNECTIONS);
+    assertThat(server.service.pool.inUse()).isEqualTo(Service.ROOMY_CONNECTIONS);
     assertThat(server.connect().send(Wire.writes(9, 300_000)).received()).hasSize(9 * 16);
     assertThat(Arrays.copyOfRange(device.bytes, 2_400_000, 2_700_000))
         .isEqualTo(Wire.random(8, 300_000));

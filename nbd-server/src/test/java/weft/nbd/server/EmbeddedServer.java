@@ -35,7 +35,7 @@ public final class EmbeddedServer implements AutoCloseable {
   }
 
   public static int pagesInUse(Service service) {
-    return service.pool().inUse();
+    return service.pool.inUse();
   }
 
   /** A client that has yet to read the greeting. */
@@ -73,8 +73,8 @@ public final class EmbeddedServer implements AutoCloseable {
     peers.forEach(Peer::received);
     pass(Transmission.STOP_GRACE_SECONDS + 1);
     assertThat(stopped).isDone();
-    assertThat(service.pool().inUse()).isZero();
-    assertThat(service.budget().take(() -> {}, Budget.SHARED_PAGES, 1)).isTrue();
+    assertThat(service.pool.inUse()).isZero();
+    assertThat(service.budget.take(() -> {}, Budget.SHARED_PAGES, 1)).isTrue();
   }
 
   /** The far end of a channel. Replies count as unwritten until it reads them. */

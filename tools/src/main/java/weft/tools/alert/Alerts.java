@@ -35,7 +35,7 @@ public final class Alerts implements AutoCloseable {
       List.of(Duration.ofMinutes(1), Duration.ofMinutes(10), Duration.ofHours(1));
 
   /**
-   * Who is told. The constructor throws {@link IllegalArgumentException} for one that cannot be.
+   * Who is told. The constructor throws {@link IllegalArgumentException} for a malformed address.
    */
   public record Recipients(@Nullable String program, @Nullable String address) {
     public Recipients {

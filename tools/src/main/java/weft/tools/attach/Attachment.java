@@ -22,7 +22,7 @@ import weft.tools.host.TextFiles;
  * @param pid of the server that has them
  * @param started when that process started, since ids are used again
  * @param service the systemd instance that it runs as, or null
- * @param handOver null while it serves. After a clean stop for a restart, how it left the members
+ * @param handOver how the server left the members, once it has stopped for a restart; else null
  */
 public record Attachment(
     String uuid,
@@ -85,17 +85,6 @@ public record Attachment(
     return all;
   }
 
-  static Attachment ofThisProcess(
-      String uuid,
-      String name,
-      @Nullable String service,
-      List<NbdDevice> devices,
-      @Nullable HandOver handOver) {
-    long pid = ProcessHandle.current().pid();
-    return new Attachment(
-        uuid, name, pid, Processes.startOf(pid), service, List.copyOf(devices), handOver);
-  }
-
   /** Whether another process is serving it now. */
   boolean hasOtherServer() {
     return handOver == null
@@ -130,8 +119,9 @@ public record Attachment(
   }
 
   /**
-   * For devices whose server is gone for good. The kernel never sends an acknowledged write again,
-   * so what a file system on them remembers may be newer than the volume: it must be mounted anew.
+   * Disconnects and unmounts devices whose server is gone for good. The kernel never sends an
+   * acknowledged write again, so what a file system on them remembers may be newer than the volume:
+   * it must be mounted anew.
    */
   void abandon(Consumer<String> log) throws IOException {
     for (NbdDevice device : devices) {

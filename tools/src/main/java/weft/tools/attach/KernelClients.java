@@ -27,10 +27,11 @@ import weft.nbd.NettyLoop;
 import weft.nbd.ServerOptions;
 import weft.tools.host.KernelDevice;
 import weft.tools.host.Mount;
+import weft.tools.host.Processes;
 import weft.tools.text.Text;
 
 /**
- * One server's dealings with this host's kernel: it attaches the volume, releases it before a stop,
+ * This host's kernel as a client of one server. It attaches the volume, releases it before a stop,
  * and hands it to the next server at a restart. Without root it does nothing.
  */
 public final class KernelClients implements AutoCloseable {
@@ -39,7 +40,10 @@ public final class KernelClients implements AutoCloseable {
    */
   private static final NbdDriver.Timeouts RESTART_TIMEOUTS = new NbdDriver.Timeouts(5, 300);
 
-  /** Well under the 30 s at which the kernel looks at a request that has no time limit. */
+  /**
+   * A request that has run this long gets no time limit. It is well under the kernel's first check,
+   * at 30 s.
+   */
   private static final Duration SLOW_REQUEST = Duration.ofSeconds(10);
 
   /** For udev's probes, and for programs that are ending at the same time as the server. */
@@ -48,7 +52,7 @@ public final class KernelClients implements AutoCloseable {
   private static final Duration FORCE_PATIENCE = Duration.ofSeconds(10);
 
   /**
-   * The array.
+   * Which array is served, and how.
    *
    * @param service the systemd instance that serves it, or null
    */
@@ -161,8 +165,7 @@ public final class KernelClients implements AutoCloseable {
     } catch (IOException failure) {
       log.accept(Text.reason(failure) + " It has waited too long, and is cut off.");
       devices.remove(device);
-      Attachment.ofThisProcess(array.uuid, fileName, array.service, List.of(device), null)
-          .abandon(log);
+      attachment(List.of(device), null).abandon(log);
       record(null);
     }
   }
@@ -256,8 +259,8 @@ public final class KernelClients implements AutoCloseable {
   }
 
   /**
-   * Has the kernel hold its requests once the connections close. It throws for a device that
-   * cannot.
+   * Tells the kernel to hold its requests for the next server, once the connections close. It
+   * throws for a device that cannot.
    */
   public synchronized void prepareHandOver() throws IOException {
     handingOver = true;
@@ -291,7 +294,7 @@ public final class KernelClients implements AutoCloseable {
     watcher.shutdown();
     hangUp();
     if (!devices.isEmpty()) {
-      Attachment.ofThisProcess(array.uuid, fileName, array.service, devices, null).abandon(log);
+      attachment(devices, null).abandon(log);
     }
   }
 
@@ -334,8 +337,8 @@ public final class KernelClients implements AutoCloseable {
   }
 
   /**
-   * The kernel's time limit is for a server that has died. It would also end requests that rightly
-   * take long, such as the zeroing of a terabyte, so there is none while such a one is running.
+   * The kernel's time limit is for a server that has died. It would also end a slow request, such
+   * as the zeroing of a terabyte, so it is lifted while one runs.
    */
   private void liftLimit(boolean lifted) throws IOException {
     if (lifted != limitLifted && !handingOver) {
@@ -353,8 +356,15 @@ public final class KernelClients implements AutoCloseable {
         && Attachment.all().stream()
             .noneMatch(one -> one.uuid().equals(array.uuid) && one.hasOtherServer())) {
       makeFolder();
-      Attachment.ofThisProcess(array.uuid, fileName, array.service, devices, handOver).store();
+      attachment(devices, handOver).store();
     }
+  }
+
+  private Attachment attachment(List<NbdDevice> some, @Nullable HandOver handOver) {
+    long pid = ProcessHandle.current().pid();
+    String started = Processes.startOf(pid);
+    return new Attachment(
+        array.uuid, fileName, pid, started, array.service, List.copyOf(some), handOver);
   }
 
   /** Starts the kernel's own listener, a private Unix socket, since the kernel speaks no TLS. */

@@ -20,8 +20,8 @@ import weft.tools.text.Text;
 /**
  * A /dev/nbdN of this host that leads to a volume.
  *
- * @param owner the thread that connected it. Another one means that the index has been used again
- * @param connections at most this many, since the kernel does not say
+ * @param owner the id of the thread that connected it. If sysfs shows another, the index was reused
+ * @param connections an upper bound, since the kernel does not say how many it has
  * @param linked whether weft attached it, and gave it the array's name
  */
 record NbdDevice(int index, String owner, int connections, boolean linked) {
@@ -33,9 +33,9 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
   }
 
   /**
-   * The devices that nbd-client has connected to a server. Linux does not say where a device leads,
-   * so each of a size that the volume has had is asked for random blocks, to see whether the
-   * requests arrive.
+   * The devices that nbd-client has connected to a server. Linux does not say where a device leads.
+   * So each device whose size fits the volume is asked for two random blocks, to see whether those
+   * reads arrive here.
    */
   static List<NbdDevice> leadingTo(
       NbdServer server, ReadWatch watch, Set<Long> sizes, List<NbdDevice> known)
@@ -48,11 +48,8 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
           && known.stream().noneMatch(one -> one.kernel().equals(disk))
           && reaches(disk, watch)
           && reaches(disk, watch)) {
-        found.add(
-            connected(
-                Integer.parseInt(disk.name().substring(3)),
-                Math.min(64, server.connections()),
-                false));
+        int index = Integer.parseInt(disk.name().substring(3));
+        found.add(connected(index, Math.min(64, server.connections()), false));
       }
     }
     return found;
@@ -79,8 +76,7 @@ record NbdDevice(int index, String owner, int connections, boolean linked) {
 
   /** Unmounts what can be. Says what still uses the device, in words that follow "it is". */
   Optional<String> unmount(boolean despiteHolders) {
-    Optional<KernelDevice> holder =
-        kernel().stack().stream().flatMap(one -> one.holders().stream()).findFirst();
+    Optional<KernelDevice> holder = kernel().anyHolder();
     if (despiteHolders || (holder.isEmpty() && kernel().opener().isEmpty())) {
       Mount.of(kernel()).forEach(mount -> mount.unmount(false));
     }

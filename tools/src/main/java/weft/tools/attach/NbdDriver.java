@@ -52,6 +52,13 @@ final class NbdDriver {
     Timeouts unlimited() {
       return new Timeouts(0, reconnect);
     }
+
+    private byte[] attributes() {
+      return buffer(24)
+          .put(u64(TIMEOUT, request))
+          .put(u64(DEAD_CONNECTION_TIMEOUT, reconnect))
+          .array();
+    }
   }
 
   /** What the server says in the handshake. */
@@ -88,40 +95,33 @@ final class NbdDriver {
               u64(SIZE_BYTES, greeting.sizeBytes),
               u64(BLOCK_BYTES, blockBytes),
               u64(SERVER_FLAGS, greeting.flags),
-              u64(TIMEOUT, timeouts.request),
-              u64(DEAD_CONNECTION_TIMEOUT, timeouts.reconnect),
+              timeouts.attributes(),
               sockets(socket));
       return find(reply, INDEX).getInt();
     }
   }
 
   /**
-   * Gives a device a new connection in place of a dead one. If it has none, the kernel closes it.
+   * Gives a device a new connection in place of a dead one. If none is dead, the kernel closes the
+   * new one.
    */
   static void reconnect(int index, Path server) throws IOException {
     try (NativeSocket socket = NativeSocket.unixStream()) {
       greet(socket, server);
-      call("reconnect /dev/nbd" + index, family(), RECONFIGURE, u32(INDEX, index), sockets(socket));
+      reconfigure("reconnect /dev/nbd%d", index, sockets(socket));
     }
   }
 
   static void setTimeouts(int index, Timeouts timeouts) throws IOException {
-    call(
-        "set the timeouts of /dev/nbd" + index,
-        family(),
-        RECONFIGURE,
-        u32(INDEX, index),
-        u64(TIMEOUT, timeouts.request),
-        u64(DEAD_CONNECTION_TIMEOUT, timeouts.reconnect));
+    reconfigure("set the timeouts of /dev/nbd%d", index, timeouts.attributes());
   }
 
   static void resize(int index, long sizeBytes) throws IOException {
-    call(
-        "give /dev/nbd%d its new size".formatted(index),
-        family(),
-        RECONFIGURE,
-        u32(INDEX, index),
-        u64(SIZE_BYTES, sizeBytes));
+    reconfigure("give /dev/nbd%d its new size", index, u64(SIZE_BYTES, sizeBytes));
+  }
+
+  private static void reconfigure(String action, int index, byte[] attributes) throws IOException {
+    call(action.formatted(index), family(), RECONFIGURE, u32(INDEX, index), attributes);
   }
 
   /** Requests that are waiting fail at once. */
@@ -152,15 +152,9 @@ final class NbdDriver {
   }
 
   private static int family() throws IOException {
-    return Short.toUnsignedInt(
-        find(
-                call(
-                    "find the driver",
-                    CONTROLLER,
-                    GET_FAMILY,
-                    attribute(FAMILY_NAME, "nbd\0".getBytes(StandardCharsets.US_ASCII))),
-                FAMILY_ID)
-            .getShort());
+    byte[] name = attribute(FAMILY_NAME, "nbd\0".getBytes(StandardCharsets.US_ASCII));
+    ByteBuffer reply = call("find the driver", CONTROLLER, GET_FAMILY, name);
+    return Short.toUnsignedInt(find(reply, FAMILY_ID).getShort());
   }
 
   /** Gives the attributes of the reply, if there is one before the acknowledgement. */

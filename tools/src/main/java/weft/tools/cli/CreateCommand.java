@@ -119,21 +119,13 @@ final class CreateCommand extends Subcommand {
     boolean unique =
         context.known().all().stream().filter(entry -> entry.name().equals(name)).count() <= 1;
     String members = Text.quoteAll(creation.paths());
-    context.print(
-        "Mount it, now and at every boot:\n"
-            + Text.escape(
-                "  sudo weft enable --mkfs ext4 --mount %s %s"
-                    .formatted(
-                        Text.quote("/srv/" + name),
-                        unique
-                                && Posix.uid() == 0
-                                && Location.of(name).isName()
-                                && !name.startsWith("-")
-                            ? Text.quote(name)
-                            : members))
-            + "\nOr serve it by hand:\n"
-            + Text.escape("  weft serve " + members)
-            + "\n");
+    boolean byName =
+        unique && Posix.uid() == 0 && Location.of(name).isName() && !name.startsWith("-");
+    String enable =
+        "sudo weft enable --mkfs ext4 --mount %s %s"
+            .formatted(Text.quote("/srv/" + name), byName ? Text.quote(name) : members);
+    context.print("Mount it, now and at every boot:\n  " + Text.escape(enable) + "\n");
+    context.print("Or serve it by hand:\n  weft serve " + Text.escape(members) + "\n");
     return 0;
   }
 
@@ -156,7 +148,9 @@ final class CreateCommand extends Subcommand {
         overwrite.backupParent());
   }
 
-  /** mdadm takes /dev/md0 there, and zpool the pool's name. */
+  /**
+   * Whether the first word is meant as mdadm's /dev/md0, or as zpool's name, and not as a member.
+   */
   private boolean looksLikeAName(Location first) {
     Predicate<Location> bare =
         word ->

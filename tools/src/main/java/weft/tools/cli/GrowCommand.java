@@ -135,14 +135,10 @@ final class GrowCommand extends NamedArrayCommand {
 
   private static String describe(StatusReport now, GrowthPlan plan) {
     long minutes = (plan.seconds() + 59) / 60;
+    String about = minutes < 120 ? minutes + " minutes" : (minutes + 30) / 60 + " hours";
     String time =
-        minutes == 0
-            ? ""
-            : " With no other work that takes about %s."
-                .formatted(
-                    minutes == 1
-                        ? "a minute or less"
-                        : minutes < 120 ? minutes + " minutes" : (minutes + 30) / 60 + " hours");
+        " With no other work that takes about %s."
+            .formatted(minutes == 1 ? "a minute or less" : about);
     return "%s %s from a RAID-%d of %d members and %s to a %s of %d members and %s.%s"
         .formatted(
             now.name(),
@@ -153,6 +149,6 @@ final class GrowCommand extends NamedArrayCommand {
             plan.level(),
             plan.slots(),
             Sizes.format(plan.sizeBytes()),
-            time);
+            minutes == 0 ? "" : time);
   }
 }

@@ -9,8 +9,8 @@ import picocli.CommandLine;
 import picocli.CommandLine.UnmatchedArgumentException;
 
 /**
- * What people who know mdadm or zpool type, and people who mistype. No advice here destroys
- * anything.
+ * Aliases and advice for mdadm's and zpool's commands, and for typing mistakes. It never suggests a
+ * command that destroys data.
  */
 final class Habits {
   private static final Map<String, String> ALIASES =

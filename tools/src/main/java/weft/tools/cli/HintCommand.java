@@ -65,12 +65,9 @@ final class HintCommand extends Subcommand {
         check(hints, volume);
         send(hints, volume);
       }
-      context.print(
-          "Hinted %d %s, %s in all.\n"
-              .formatted(
-                  hints.size(),
-                  hints.size() == 1 ? "range" : "ranges",
-                  Sizes.format(hints.stream().mapToLong(Hint::lengthBytes).sum())));
+      String count = hints.size() + (hints.size() == 1 ? " range" : " ranges");
+      long bytes = hints.stream().mapToLong(Hint::lengthBytes).sum();
+      context.print("Hinted " + count + ", " + Sizes.format(bytes) + " in all.\n");
       if (hints.size() > RaidArray.MAX_HINTS) {
         context.say(
             "weft keeps only "
@@ -94,21 +91,16 @@ final class HintCommand extends Subcommand {
       if (list != null) {
         String name = list.equals("-") ? "Standard input" : list;
         try (InputStream in = list.equals("-") ? System.in : new FileInputStream(list)) {
-          RangeList.read(name, in)
-              .forEach(
-                  line ->
-                      hints.add(
-                          new Hint(
-                              () -> name + ", line " + line.number(),
-                              line.offsetBytes(),
-                              line.lengthBytes())));
+          for (RangeList.Line line : RangeList.read(name, in)) {
+            Supplier<String> origin = () -> name + ", line " + line.number();
+            hints.add(new Hint(origin, line.offsetBytes(), line.lengthBytes()));
+          }
         }
       }
       for (Path file : files) {
-        FileMap.of(file)
-            .forEach(
-                range ->
-                    hints.add(new Hint(file::toString, range.offsetBytes(), range.lengthBytes())));
+        for (FileMap.Range range : FileMap.of(file)) {
+          hints.add(new Hint(file::toString, range.offsetBytes(), range.lengthBytes()));
+        }
         if (!FileMap.deviceOf(file).startsWith("nbd")) {
           context.say(
               file

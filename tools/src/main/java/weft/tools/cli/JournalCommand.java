@@ -11,6 +11,7 @@ import picocli.CommandLine.Option;
 import weft.tools.console.Context;
 import weft.tools.members.Creation;
 import weft.tools.members.Location;
+import weft.tools.report.JournalText;
 import weft.tools.session.Changes;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
@@ -59,7 +60,7 @@ final class JournalCommand extends NamedArrayCommand {
     try (Target target = Target.open(context, NewMemberFlags.without(array, path))) {
       Stream.of(target.ask(Session.ADD_JOURNAL, addition, String[].class)).forEach(context::say);
       context.print(Text.escape(path + " is a journal of " + target.status().name() + ".") + "\n");
-      target.status().journalWarnings().forEach(context::say);
+      new JournalText(target.status()).warnings().forEach(context::say);
     }
     remindToName(context, "this one");
     return 0;
@@ -71,7 +72,7 @@ final class JournalCommand extends NamedArrayCommand {
       Progress.whileJournalDrains(context, target, Session.REMOVE_JOURNAL, old);
       String which = word.equals(Creation.MISSING) ? "that was missing" : word.toString();
       context.print(Text.escape("Removed the journal " + which + ".") + "\n");
-      target.status().journalWarnings().forEach(context::say);
+      new JournalText(target.status()).warnings().forEach(context::say);
     }
     return 0;
   }

@@ -16,6 +16,7 @@ import weft.tools.console.Context;
 import weft.tools.host.Programs;
 import weft.tools.server.Server;
 import weft.tools.service.Settings;
+import weft.tools.text.Text;
 
 /** The installed program that this process runs from, which an upgrade replaces. */
 final class Launcher {
@@ -27,17 +28,14 @@ final class Launcher {
     Map<String, List<String>> options = new LinkedHashMap<>(given);
     options.keySet().removeAll(Set.of("--scan", "--wait"));
     if (!options.containsKey("--read-only")) {
-      options
-          .keySet()
-          .removeAll(Set.of("--force", "--discard-log")); // That consent was for one start.
+      // Each was given for one start only.
+      options.keySet().removeAll(Set.of("--force", "--discard-log"));
     }
     options.putAll(
         Map.of("--array", List.of(next.uuid()), "--run", List.of(), "--restarted", List.of()));
     if (next.address() instanceof InetSocketAddress tcp) {
-      String host = tcp.getAddress().getHostAddress();
-      options.put(
-          "--listen",
-          List.of((host.contains(":") ? "[" + host + "]" : host) + ":" + tcp.getPort()));
+      String endpoint = Text.endpoint(tcp.getAddress().getHostAddress(), tcp.getPort());
+      options.put("--listen", List.of(endpoint));
     }
     List<String> words = new ArrayList<>(List.of("serve"));
     words.addAll(Settings.words(options));

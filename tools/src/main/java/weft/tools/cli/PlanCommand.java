@@ -1,5 +1,6 @@
 package weft.tools.cli;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -29,6 +30,12 @@ import weft.tools.text.Text;
       "  weft plan --stream-rate 25Mbit tank"
     })
 final class PlanCommand extends ArrayCommand {
+  /**
+   * The defaults of the options. Its rates of stream and link, and its block, are always replaced.
+   */
+  private static final StreamPlan.Figures ONE_DISK =
+      new StreamPlan.Figures(1, 30.8e6, 8.5e-3, 4.17e-3, 1e6, 1, 64 << 20, 1);
+
   @Option(names = "--json", description = "Print JSON, for scripts.")
   boolean json;
 
@@ -77,29 +84,10 @@ final class PlanCommand extends ArrayCommand {
   @Parameters(arity = "0..*", paramLabel = "ARRAY", description = ArrayArgument.HELP)
   List<Location> array = new ArrayList<>();
 
-  /** The component names are JSON keys. */
-  record Report(
-      long streams,
-      long streamsPerDisk,
-      long streamsPerDiskWithoutPrefetch,
-      long immediate,
-      long prefetched,
-      long depthBlocks,
-      long depthBytes,
-      long memoryBytes,
-      long batchBlocks,
-      StreamPlan.Limit limit) {}
-
   @Override
   int run(Context context) throws IOException {
     StatusReport status = array.isEmpty() ? null : ArrayArgument.status(context, array);
-    StreamPlan.Figures figures =
-        valid(
-            () ->
-                figures(
-                    status == null
-                        ? new StreamPlan.Figures(1, 30.8e6, 8.5e-3, 4.17e-3, 1e6, 1, 64 << 20, 1)
-                        : measured(status)));
+    StreamPlan.Figures figures = valid(() -> figures(status == null ? ONE_DISK : measured(status)));
     StreamPlan plan =
         valid(
             () ->
@@ -110,19 +98,8 @@ final class PlanCommand extends ArrayCommand {
         status == null
             ? figures.blockBytes()
             : Math.min(figures.blockBytes(), chunkBytes(status, figures));
-    Report report =
-        new Report(
-            plan.streams(),
-            plan.streamsPerDisk(),
-            plan.streamsPerDiskWithoutPrefetch(),
-            plan.immediate(),
-            plan.prefetched(),
-            plan.depthBlocks(),
-            plan.depthBlocks() * piece,
-            plan.memoryBytes(),
-            plan.batchBlocks(),
-            plan.limit());
-    context.print(json ? Json.pretty(report) + "\n" : text(report, figures, piece));
+    JsonNode report = Json.object(plan).put("depth_bytes", plan.depthBlocks() * piece);
+    context.print(json ? Json.pretty(report) + "\n" : text(plan, figures, piece));
     return 0;
   }
 
@@ -142,7 +119,7 @@ final class PlanCommand extends ArrayCommand {
         Values.parsed("--link-rate", linkRate, Sizes::parseRate));
   }
 
-  /** Only the disks' figures count; the others are there to be replaced. */
+  /** The figures of an array's disks and cache. The options give the rest. */
   private static StreamPlan.Figures measured(StatusReport status) throws IOException {
     if (status.calibration() == null) {
       throw new IOException(
@@ -155,18 +132,18 @@ final class PlanCommand extends ArrayCommand {
         status.calibration().profile(), slots, status.sizeBytes() / slots, cache);
   }
 
-  private static String text(Report plan, StreamPlan.Figures figures, long piece) {
-    String limit = Text.word(plan.limit);
-    String split = " (%d immediate, %d prefetched)".formatted(plan.immediate, plan.prefetched);
+  private static String text(StreamPlan plan, StreamPlan.Figures figures, long piece) {
+    String limit = Text.word(plan.limit());
+    String split = " (%d immediate, %d prefetched)".formatted(plan.immediate(), plan.prefetched());
     String cache = Sizes.format(figures.diskCacheBytes());
-    String blocks = plan.batchBlocks + " blocks of " + Sizes.format(piece);
+    String blocks = plan.batchBlocks() + " blocks of " + Sizes.format(piece);
     return "%d streams on %d disks. The limit is the %s.\n"
-            .formatted(plan.streams, figures.disks(), limit)
+            .formatted(plan.streams(), figures.disks(), limit)
         + new Table()
-            .row("With prefetch", plan.streamsPerDisk + " a disk" + split)
-            .row("Without", plan.streamsPerDiskWithoutPrefetch + " a disk")
-            .row("Depth", Sizes.format(plan.depthBytes) + " after each seek")
-            .row("Memory", Sizes.format(plan.memoryBytes) + " a disk, of " + cache)
+            .row("With prefetch", plan.streamsPerDisk() + " a disk" + split)
+            .row("Without", plan.streamsPerDiskWithoutPrefetch() + " a disk")
+            .row("Depth", Sizes.format(plan.depthBlocks() * piece) + " after each seek")
+            .row("Memory", Sizes.format(plan.memoryBytes()) + " a disk, of " + cache)
             .row("Batch", blocks + " in each turn on the link");
   }
 

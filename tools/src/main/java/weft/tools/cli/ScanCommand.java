@@ -19,6 +19,7 @@ import weft.tools.members.Location;
 import weft.tools.members.Scan;
 import weft.tools.report.ShapeText;
 import weft.tools.report.StatusReport;
+import weft.tools.report.StatusText;
 import weft.tools.session.ArrayArgument;
 import weft.tools.text.Json;
 import weft.tools.text.Table;
@@ -67,7 +68,7 @@ final class ScanCommand extends Subcommand {
         StatusReport status =
             ArrayArgument.status(context.withArray(first.uuid().toString()), paths);
         entries.add(status);
-        texts.add(status.brief());
+        texts.add(new StatusText(status).brief());
       } catch (IOException failure) {
         List<JsonNode> claims = members.stream().map(ScanCommand::claim).toList();
         String reason = Text.reason(failure);

@@ -14,6 +14,7 @@ import weft.raid.model.ScrubResult;
 import weft.tools.console.Context;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
+import weft.tools.report.StatusText;
 import weft.tools.session.Changes;
 import weft.tools.session.Progress;
 import weft.tools.session.Session;
@@ -95,7 +96,7 @@ final class ScrubCommand extends NamedArrayCommand {
       context.print(detach ? "The scrub has started.\n" : text(result, errors));
     }
     if (!detach) {
-      end.mismatchAdvice().forEach(context::say);
+      new StatusText(end).mismatchAdvice().forEach(context::say);
     }
     if (!end.lost().isEmpty()) {
       context.say("Some blocks can be neither read nor recovered. weft status lists them.");

@@ -28,7 +28,8 @@ final class SearchFlags {
   @Nullable String wait;
 
   /**
-   * Throws {@link IllegalArgumentException} for wrong usage. At a boot no disk may be there yet.
+   * Throws {@link IllegalArgumentException} for wrong usage. At a boot it waits even while no
+   * member is there.
    */
   MemberSearch search(Context context, @Nullable String word, boolean booting) {
     return new MemberSearch(context, word)

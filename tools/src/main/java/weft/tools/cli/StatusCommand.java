@@ -13,6 +13,7 @@ import weft.tools.control.ControlClient;
 import weft.tools.host.Systemd;
 import weft.tools.members.Location;
 import weft.tools.report.StatusReport;
+import weft.tools.report.StatusText;
 import weft.tools.report.WatchView;
 import weft.tools.service.Settings;
 import weft.tools.session.ArrayArgument;
@@ -53,7 +54,7 @@ final class StatusCommand extends ArrayCommand {
       return list(context);
     }
     StatusReport report = ArrayArgument.status(context, array);
-    context.print(json ? Json.pretty(report) + "\n" : report.text());
+    context.print(json ? Json.pretty(report) + "\n" : new StatusText(report).full());
     return report.exitCode();
   }
 
@@ -92,7 +93,7 @@ final class StatusCommand extends ArrayCommand {
     return 0;
   }
 
-  /** A server's array closes a moment before its socket. */
+  /** Whether a failed status was only the server stopping. It removes its socket a moment later. */
   private static boolean stopsSoon(Context context, ControlClient server) {
     for (int tries = 0; tries < 50 && !server.hasStopped(); tries++) {
       if (!context.pause(Duration.ofMillis(100))) {
@@ -127,7 +128,7 @@ final class StatusCommand extends ArrayCommand {
     if (json) {
       context.print(Json.pretty(reports) + "\n");
     } else if (!reports.isEmpty()) {
-      context.print(StatusReport.list(reports));
+      context.print(StatusText.list(reports));
     } else if (exitCode == 0) {
       context.say("You are serving no array. To list the stopped ones, run: weft scan");
     }

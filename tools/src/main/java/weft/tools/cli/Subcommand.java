@@ -15,7 +15,7 @@ import picocli.CommandLine.ParentCommand;
 import picocli.CommandLine.Spec;
 import weft.tools.console.Context;
 
-/** What every command shares: its context, and a way to call its arguments wrong usage. */
+/** What every command shares: its context, and ways to reject its arguments as wrong usage. */
 abstract class Subcommand implements Callable<Integer> {
   @ParentCommand private @Nullable Weft parent;
   @Spec private @Nullable CommandSpec spec;

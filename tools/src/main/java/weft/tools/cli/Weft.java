@@ -103,7 +103,7 @@ public final class Weft {
     if (args.length > 1
         && args[0].equals("serve")
         && args[1].startsWith(ServeCommand.SERVICE + "=")) {
-      // What enable was told comes first, so that the OPTIONS of the user's own file win.
+      // The options from weft enable go first, so that the OPTIONS of the user's own file win.
       line.setOverwrittenOptionsAllowed(true);
       try {
         Settings.of(args[1].substring(ServeCommand.SERVICE.length() + 1))

@@ -35,7 +35,7 @@ public record Context(
     @Nullable String array,
     @Nullable Search search,
     boolean timed) {
-  /** weft looks for the members itself, for this service or for none. */
+  /** Says that weft found the members by a search, and for which service if any. */
   public record Search(@Nullable String service) {}
 
   private static final DateTimeFormatter TIME =
@@ -58,7 +58,7 @@ public record Context(
     return new Context(out, err, folders, other, array, search, timed);
   }
 
-  /** For a server. The journal adds the time itself. */
+  /** For a server, whose lines get the time unless systemd's journal adds it. */
   public Context forLog() {
     return new Context(out, err, folders, stop, array, search, !Systemd.journalsErrors());
   }

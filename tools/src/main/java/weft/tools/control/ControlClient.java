@@ -75,7 +75,7 @@ public final class ControlClient {
 
   private static JsonNode exchange(Path socket, String command, Object arguments, Duration limit)
       throws IOException {
-    // Before the clock starts: on a slow machine the first use of JSON takes seconds.
+    // Before the time limit starts: on a slow machine the first use of JSON takes seconds.
     JsonNode request = Json.parse(Json.line(Map.of("command", command, "arguments", arguments)));
     JsonNode reply;
     try (SocketChannel channel = SocketChannel.open(StandardProtocolFamily.UNIX);

@@ -2,14 +2,12 @@ package weft.tools.control;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
-import java.net.ConnectException;
 import java.net.StandardProtocolFamily;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.nio.file.attribute.PosixFilePermissions;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.StringJoiner;
@@ -20,6 +18,7 @@ import java.util.concurrent.TimeoutException;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Supplier;
 import weft.disk.support.Daemons;
+import weft.disk.support.SocketFile;
 import weft.tools.text.Json;
 import weft.tools.text.Text;
 
@@ -31,11 +30,12 @@ public final class ControlServer implements AutoCloseable {
   }
 
   private final ServerSocketChannel listener;
-  private final Path socket;
+  private final SocketFile socket;
   private final Phaser conversations = new Phaser(1);
   private final Map<String, Handler> handlers;
 
-  private ControlServer(ServerSocketChannel listener, Path socket, Map<String, Handler> handlers) {
+  private ControlServer(
+      ServerSocketChannel listener, SocketFile socket, Map<String, Handler> handlers) {
     this.listener = listener;
     this.socket = socket;
     this.handlers = handlers;
@@ -65,29 +65,27 @@ public final class ControlServer implements AutoCloseable {
   private static ControlServer listen(Path folder, Map<String, Handler> handlers)
       throws IOException {
     String name = "weft-" + Long.toUnsignedString(ThreadLocalRandom.current().nextLong(), 36);
-    Path unready = folder.resolve(name);
+
     ServerSocketChannel listener = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
     try {
-      // It gets its real name once it listens, so that no other server takes it for stale.
-      listener.bind(UnixDomainSocketAddress.of(unready));
-      Files.setPosixFilePermissions(unready, PosixFilePermissions.fromString("rw-------"));
-      Path socket = Files.move(unready, folder.resolve(name + ".control"));
+      SocketFile socket =
+          SocketFile.create(
+              folder.resolve(name + ".control"),
+              path -> listener.bind(UnixDomainSocketAddress.of(path)));
       return new ControlServer(listener, socket, handlers);
     } catch (IOException failure) {
       listener.close();
-      Files.deleteIfExists(unready);
+
       throw new IOException(folder + ": " + Text.reason(failure), failure);
     }
   }
 
   private static void deleteIfStale(Path socket) {
-    try (SocketChannel probe = SocketChannel.open(StandardProtocolFamily.UNIX)) {
-      probe.configureBlocking(false); // A frozen server must not hold up this one.
-      probe.connect(UnixDomainSocketAddress.of(socket));
-    } catch (ConnectException nobodyListens) {
-      socket.toFile().delete();
-    } catch (IOException unknown) {
-      // Only a refusal proves that its server is gone.
+    try {
+      if (SocketFile.isStale(socket)) {
+        Files.delete(socket);
+      }
+    } catch (IOException unknown) { // Another server has just removed it, or it is in use.
     }
   }
 
@@ -130,7 +128,7 @@ public final class ControlServer implements AutoCloseable {
   /** Takes no new commands. */
   public void withdraw() throws IOException {
     try (listener) {
-      Files.deleteIfExists(socket);
+      socket.remove();
     }
   }
 

@@ -24,14 +24,14 @@ import weft.tools.host.TextFiles;
 import weft.tools.text.Text;
 
 /**
- * Where a user's arrays were last seen, and how far they had come. It says where to look, since
+ * Where a user's arrays were last seen, and at which event count. It says where to look, since
  * files and nodes can be anywhere, and it tells stale members and copies from current ones.
  */
 public final class KnownArrays {
   /**
    * One set of members. A copy of an array has the same UUID, and an entry of its own.
    *
-   * @param service stands for the service that serves it, or null
+   * @param service the key of the service that serves it, or null
    * @param members absolute paths and URIs
    * @param places of the devices that it has run on
    */
@@ -55,7 +55,10 @@ public final class KnownArrays {
       return new Entry(uuid, name, service, members, null, List.of());
     }
 
-    /** Disks change their names, so any two sets of them with one UUID are taken for the same. */
+    /**
+     * Whether both are the same copy of the array. Disks change their paths, so two entries with
+     * disks and one UUID always are.
+     */
     public boolean continues(Entry other) {
       return uuid.equals(other.uuid)
           && (!Collections.disjoint(members, other.members) || (hasDisks() && other.hasDisks()));
@@ -86,7 +89,7 @@ public final class KnownArrays {
   /**
    * Records an array's members. A failure is only a warning.
    *
-   * @param whole whether those that it had before can be forgotten
+   * @param whole whether these are all its members, so that earlier paths can be forgotten
    */
   public void remember(Entry seen, boolean whole) {
     try {

@@ -21,7 +21,7 @@ public record Place(String file, List<String> marks, boolean remote) {
     return !Collections.disjoint(marks, other.marks);
   }
 
-  /** A node may well serve the very file that is opened here at another time. */
+  /** Whether they are certainly two places. A remote and a local one may be the same file. */
   public boolean differsFrom(Place other) {
     return !marks.isEmpty() && !other.marks.isEmpty() && remote == other.remote && !isSame(other);
   }

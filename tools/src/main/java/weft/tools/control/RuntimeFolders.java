@@ -45,6 +45,10 @@ public final class RuntimeFolders {
       folders.add(Path.of("/tmp/weft-" + uid));
     }
     candidates = List.copyOf(folders);
+    // A private runtime folder gets its own arrays' names too, as it has its own servers.
+    byte[] key =
+        Path.of(chosen).toAbsolutePath().normalize().toString().getBytes(StandardCharsets.UTF_8);
+    String arrays = chosen.isEmpty() ? "arrays" : "arrays-" + UUID.nameUUIDFromBytes(key);
     state =
         Stream.of(
                 environment.getOrDefault("WEFT_STATE_DIR", ""),
@@ -53,20 +57,7 @@ public final class RuntimeFolders {
                 under(environment.getOrDefault("HOME", ""), ".local/state/weft"))
             .filter(folder -> !folder.isEmpty())
             .findFirst()
-            // Whoever keeps servers apart means to keep the arrays' names apart too.
-            .map(
-                folder ->
-                    Path.of(
-                        folder,
-                        chosen.isEmpty()
-                            ? "arrays"
-                            : "arrays-"
-                                + UUID.nameUUIDFromBytes(
-                                    Path.of(chosen)
-                                        .toAbsolutePath()
-                                        .normalize()
-                                        .toString()
-                                        .getBytes(StandardCharsets.UTF_8))));
+            .map(folder -> Path.of(folder, arrays));
   }
 
   private static String under(String folder, String name) {

@@ -142,7 +142,7 @@ public final class Enabling {
       } catch (IOException failure) {
         throw new IOException(
             "The service did not start: %s Mend that and run this again, or undo it with: sudo weft disable %s"
-                .formatted(Systemd.lastWords(service), Text.quote(settings.name())),
+                .formatted(Systemd.lastError(service), Text.quote(settings.name())),
             failure);
       }
       report((again ? "Restarted " : "Started ") + service + ".");
@@ -202,7 +202,7 @@ public final class Enabling {
       } catch (IOException failure) {
         throw new IOException(
             "The array is served, but the mount failed: %s Mend that, and run this again."
-                .formatted(Systemd.lastWords(unit)),
+                .formatted(Systemd.lastError(unit)),
             failure);
       }
       report("Mounted " + settings.mount() + ".");

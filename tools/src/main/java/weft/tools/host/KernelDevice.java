@@ -63,6 +63,11 @@ public record KernelDevice(String name) {
     return in(ALL.resolve(name).resolve("holders"), "*");
   }
 
+  /** Any device that is built on it or on one of its partitions. */
+  public Optional<KernelDevice> anyHolder() {
+    return stack().stream().flatMap(one -> one.holders().stream()).findFirst();
+  }
+
   /** It, its partitions, and everything that is built on any of them. */
   public List<KernelDevice> stack() {
     return Stream.concat(
@@ -78,7 +83,7 @@ public record KernelDevice(String name) {
     return in(ALL.resolve(name).resolve("slaves"), "*");
   }
 
-  /** Whether both are ways to one disk, as two cables are. */
+  /** Whether both are paths to one disk, as with multipath. */
   public boolean isSameDisk(KernelDevice other) {
     return Stream.of("wwid", "device/wwid", "../wwid", "../device/wwid")
             .anyMatch(
@@ -101,7 +106,7 @@ public record KernelDevice(String name) {
                     .formatted(process.getFileName(), KernelFiles.read(process.resolve("comm"))));
           }
         } catch (IOException closed) {
-          // It uses nothing any more.
+          // The descriptor was closed meanwhile.
         }
       }
     }

@@ -40,12 +40,7 @@ public record MdArray(KernelDevice device) {
     return Mount.of(device).stream()
         .findFirst()
         .map(mount -> "mounted on " + mount.point())
-        .or(
-            () ->
-                device.stack().stream()
-                    .flatMap(one -> one.holders().stream())
-                    .findFirst()
-                    .map(holder -> "held by " + holder.node()))
+        .or(() -> device.anyHolder().map(holder -> "held by " + holder.node()))
         .or(() -> device.opener().map(process -> "open in " + process));
   }
 

@@ -43,8 +43,8 @@ public record Mount(
       int type = fields.indexOf("-") + 1;
       String point = unescape(fields.get(4));
       String source = unescape(fields.get(type + 1));
-      // The mount's own options come last, since one that is read-only may be of a file system that
-      // is not.
+      // The mount's options come last, so that they win: it may be read-only on a writable file
+      // system.
       List<String> command =
           List.of(
               "mount",
@@ -73,7 +73,7 @@ public record Mount(
     Set<String> numbers =
         stack.stream().map(one -> one.attribute("dev")).collect(Collectors.toSet());
     List<Mount> mounts = new ArrayList<>(all());
-    // btrfs shows numbers of its own, so its source has to tell.
+    // btrfs shows a made-up device number, so it is matched by its source.
     mounts.removeIf(
         mount ->
             !numbers.contains(mount.numbers)

@@ -3,10 +3,7 @@ package weft.tools.host;
 import java.nio.file.Path;
 import weft.disk.linux.KernelFiles;
 
-/**
- * Whether other processes are alive. Java takes one that has ended for alive until its parent has
- * noticed.
- */
+/** Whether other processes are alive. Java would count a zombie as alive. */
 public final class Processes {
   // Among the fields of /proc/PID/stat that follow the name.
   private static final int STATE = 0;
@@ -23,9 +20,7 @@ public final class Processes {
     return start.isEmpty() ? startIn(KernelFiles.read(stat)) : start;
   }
 
-  /**
-   * While another thread replaces the program, as at a restart, the first one shows as a zombie.
-   */
+  /** A zombie with other threads is alive: it is in the middle of an exec, as at a restart. */
   static String startIn(String stat) {
     String[] fields = stat.substring(stat.lastIndexOf(')') + 1).strip().split(" ", -1);
     return fields.length <= START || (fields[STATE].equals("Z") && fields[THREADS].equals("1"))

@@ -45,43 +45,35 @@ public final class Systemd {
   }
 
   /**
-   * The last line that the unit's latest start has logged. What runs after a failure logs under
-   * another process id.
+   * The last error that the unit's latest start has logged. A service's is found by its main
+   * process, since the commands that run after a failure log too.
    */
-  public static String lastWords(String unit) throws IOException {
+  public static String lastError(String unit) throws IOException {
     String filter =
         unit.endsWith(".service")
-            ? "_PID="
-                + Programs.run(
-                        Duration.ofMinutes(1),
-                        List.of("systemctl", "show", "--property=ExecMainPID", "--value", unit))
-                    .output()
-                    .strip()
+            ? "_PID=" + ask("systemctl", "show", "--property=ExecMainPID", "--value", unit)
             : "--unit=" + unit;
-    List<String> lines =
-        Programs.run(
-                Duration.ofMinutes(1),
-                List.of("journalctl", "--boot", "--lines=20", "--output=cat", filter))
-            .output()
-            .lines()
-            .filter(line -> line.matches("(weft|mount): .*"))
-            .toList();
-    return lines.isEmpty()
-        ? "See: journalctl -u " + Text.quote(unit) + " ."
-        : lines.get(lines.size() - 1).replaceFirst("^weft: ", "");
+    return ask("journalctl", "--boot", "--lines=20", "--output=cat", filter)
+        .lines()
+        .filter(line -> line.matches("(weft|mount): .*"))
+        .reduce((earlier, later) -> later)
+        .map(line -> line.replaceFirst("^weft: ", ""))
+        .orElse("See: journalctl -u " + Text.quote(unit) + " .");
+  }
+
+  private static String ask(String... command) throws IOException {
+    return Programs.run(Duration.ofMinutes(1), List.of(command)).output();
   }
 
   /** Whether the unit is being stopped in order to be started again. */
   public static boolean isRestarting(String unit) {
     try {
-      return Programs.run(
-              Duration.ofSeconds(20), List.of("systemctl", "list-jobs", "--no-legend", "--full"))
-          .output()
+      return ask("systemctl", "list-jobs", "--no-legend", "--full")
           .lines()
           .map(line -> List.of(line.strip().split(" +", -1)))
           .anyMatch(job -> job.contains(unit) && job.contains("restart"));
     } catch (IOException unknown) {
-      return false; // An unmount is always safe.
+      return false; // The server then unmounts, which is always safe.
     }
   }
 
@@ -91,7 +83,8 @@ public final class Systemd {
   }
 
   /**
-   * Asks systemd to wait a quarter of an hour from now for a start or a stop that is getting on.
+   * Asks systemd to wait a quarter of an hour from now for a start or a stop that is making
+   * progress.
    */
   public static void extendTimeout() throws IOException {
     tell("EXTEND_TIMEOUT_USEC=900000000");

@@ -1,18 +1,14 @@
 package weft.tools.members;
 
-import static java.util.Objects.requireNonNull;
-
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -23,7 +19,7 @@ import weft.raid.model.CreateOptions;
 import weft.raid.model.Level;
 import weft.tools.console.Context;
 import weft.tools.control.KnownArrays;
-import weft.tools.guard.Backup;
+import weft.tools.report.JournalText;
 import weft.tools.report.StatusReport;
 import weft.tools.text.Sizes;
 import weft.tools.text.Table;
@@ -63,56 +59,35 @@ public record Creation(
 
   public void run(Context context, boolean chart) throws IOException {
     OpenMembers.refuseRepeats(paths());
-    List<Path> made = new ArrayList<>();
-    try (OpenMembers members = new OpenMembers(context, Access.READ_WRITE)) {
-      Map<Location, BlockDevice> devices = new HashMap<>();
-      List<Backup.Source> old = new ArrayList<>();
-      for (Location path : paths()) {
-        if (path.vacancy().isEmpty()) {
-          BlockDevice device = members.open(path);
-          devices.put(path, device);
-          old.add(Overwriting.inspect(path, device));
-        }
-      }
-      if (backupParent == null) {
-        Overwriting.refuseOccupied(members.loop(), old);
-      }
-      for (Location path : paths()) {
-        if (!devices.containsKey(path) && path instanceof Location.Local file) {
-          Overwriting.makeFile(file.path(), newFileBytes);
-          made.add(file.path());
-          devices.put(path, members.open(path));
-        }
-      }
+    List<Location> present = slots.stream().filter(slot -> !slot.equals(MISSING)).toList();
+    try (OpenMembers members = new OpenMembers(context, Access.READ_WRITE);
+        Intake intake = new Intake(members, Set::of)) {
       List<@Nullable BlockDevice> inOrder = new ArrayList<>();
-      slots.forEach(slot -> inOrder.add(devices.get(slot)));
-      List<BlockDevice> flash =
-          journals.stream().map(path -> requireNonNull(devices.get(path))).toList();
-      for (BlockDevice journal : flash) {
-        Overwriting.refuseSmallJournal(journal);
+      for (Location slot : slots) {
+        inOrder.add(
+            slot.equals(MISSING)
+                ? null
+                : intake.open(slot, newFileBytes, none -> false, none -> false));
       }
-      for (Location journal : journals) {
-        Overwriting.refuseVolatileJournal(
-            journal, slots.stream().filter(slot -> !slot.equals(MISSING)).toList());
+      List<BlockDevice> flash = new ArrayList<>();
+      for (Location path : journals) {
+        BlockDevice journal = intake.open(path, newFileBytes, none -> false, none -> false);
+        Overwriting.refuseSmallJournal(journal);
+        Overwriting.refuseVolatileJournal(path, present);
+        flash.add(journal);
       }
       Raid.check(options, inOrder, flash);
+      intake.clear(backupParent, context::say);
       warnOfUnequal(context, inOrder.stream().filter(Objects::nonNull).toList());
-      if (backupParent != null && !old.isEmpty()) {
-        Overwriting.saveAndErase(context::say, backupParent, old);
-      }
       context.say(MEASURING);
       ArrayStatus status = Raid.create(members.loop(), options, inOrder, flash);
-      made.clear();
+      intake.keep();
       List<String> paths = members.locations(any -> true).stream().map(Location::toString).toList();
       context
           .known()
           .remember(
               KnownArrays.Entry.of(status.uuid().toString(), status.name(), null, paths), true);
       show(context, StatusReport.of(status, null), inOrder, chart);
-    } finally {
-      for (Path file : made) {
-        Files.deleteIfExists(file);
-      }
     }
   }
 
@@ -145,9 +120,9 @@ public record Creation(
     }
     context.print("Created " + array.headline() + "\nUUID " + array.uuid() + "\n" + table + "\n");
     if (!array.journals().isEmpty()) {
-      context.print(array.journalTable() + "\n");
+      context.print(new JournalText(array).table() + "\n");
     }
-    array.journalWarnings().forEach(context::say);
+    new JournalText(array).warnings().forEach(context::say);
     if (chart && array.calibration() != null) {
       context.print(array.calibration().chart() + "\n");
     }

@@ -33,7 +33,7 @@ public final class Disks implements AutoCloseable {
   private final Duration limit;
   private final ThreadLoop timer = new ThreadLoop();
   private final Map<Path, Long> mapBytes = new ConcurrentHashMap<>();
-  private ImageMaps maps = ImageMaps.BESIDE;
+  private ImageMaps maps = ImageMaps.NONE_NAMED;
   private @Nullable NbdClient client;
 
   public Disks(Access access, Consumer<String> say) {

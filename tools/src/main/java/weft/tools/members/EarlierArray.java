@@ -26,7 +26,10 @@ import weft.tools.text.Text;
 public final class EarlierArray {
   private EarlierArray() {}
 
-  /** Lines that name it and the way back, or none if no member was part of one. */
+  /**
+   * Lines that name the earlier array and the commands that bring it back, or none if no member was
+   * part of one.
+   */
   public static List<String> story(OpenMembers members) throws IOException {
     for (BlockDevice device : members.members()) {
       Optional<MemberReport> earlier = earlier(members.loop(), device);

@@ -27,8 +27,8 @@ import weft.tools.text.Text;
  * and any that lies beside its image.
  */
 public final class ImageMaps {
-  /** With none named. */
-  public static final ImageMaps BESIDE = new ImageMaps(List.of(), List.of());
+  /** Finds only the maps that lie beside their images. */
+  public static final ImageMaps NONE_NAMED = new ImageMaps(List.of(), List.of());
 
   /** Of all the maps that one command reads. Their ranges must fit in a rescue's memory. */
   private static final long MAX_TOTAL_BYTES = 256L << 20;
@@ -102,11 +102,11 @@ public final class ImageMaps {
     return new ImageMaps(all, List.copyOf(listed.keySet()));
   }
 
-  /** Whether it is in use, or is another for an image that has one, as ddrescue's backup is. */
+  /** Whether a map is used, or is a second one for an image, such as ddrescue's backup. */
   private static boolean isAccountedFor(
       Path map, MapOrigin origin, List<Named> named, List<Path> images) throws IOException {
     for (Path image : images) {
-      if (BESIDE.search.beside(image).filter(new Backing(map, 0)::is).isPresent()) {
+      if (NONE_NAMED.search.beside(image).filter(new Backing(map, 0)::is).isPresent()) {
         return true;
       }
     }
@@ -238,7 +238,9 @@ public final class ImageMaps {
     return null;
   }
 
-  /** A map that cannot be used. Its image must not merely count as absent. */
+  /**
+   * A map that cannot be used. It stops the command, where an image that cannot be opened may not.
+   */
   static final class BadMap extends IOException {
     private static final long serialVersionUID = 1;
 

@@ -18,7 +18,10 @@ import weft.tools.text.Text;
 
 /** Finds the map that ddrescue wrote for an image, by the contents of the files beside it. */
 final class MapSearch {
-  /** A scan opens every file of a folder, and should not read all their starts for each. */
+  /**
+   * How long a folder's list of maps is reused. A scan would otherwise read every file for each
+   * image.
+   */
   private static final Duration KEPT = Duration.ofSeconds(2);
 
   private record Listing(Path folder, Instant changed, Instant made, Map<Path, MapOrigin> maps) {}
@@ -38,13 +41,13 @@ final class MapSearch {
 
   /**
    * The map whose command line names the image; or else, since images get renamed, one that is
-   * called after it. An exception if several that differ have the same claim.
+   * called after it. It throws if several different maps fit equally well.
    */
   static Optional<Path> choose(Path image, Map<Path, MapOrigin> maps) throws IOException {
     String name = nameOf(image);
     List<Predicate<Map.Entry<Path, MapOrigin>>> claims =
         List.of(
-            map -> map.getValue().wrote(name) && map.getValue().kept(nameOf(map.getKey())),
+            map -> map.getValue().wrote(name) && map.getValue().namedMap(nameOf(map.getKey())),
             map -> map.getValue().wrote(name),
             map -> isCalledAfter(map.getKey(), image) && !nameOf(map.getKey()).endsWith(".bak"));
     for (Predicate<Map.Entry<Path, MapOrigin>> claim : claims) {

@@ -13,8 +13,8 @@ import weft.tools.host.MdArray;
  */
 final class MdTakeBack {
   /**
-   * Ten seconds of pauses, for udev's own probes. Tries are counted and not time, since on a slow
-   * machine one stop can take longer, and udev may then assemble the array again.
+   * Ten seconds of pauses, for udev's probes to end. It counts tries and not time: on a slow
+   * machine one mdadm --stop can take that long, and udev may then assemble the array again.
    */
   private static final int TRIES = 50;
 

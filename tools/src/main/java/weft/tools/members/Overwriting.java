@@ -77,22 +77,6 @@ public final class Overwriting {
     return location.disk() instanceof Location.Local local && VolatileStorage.holds(local.path());
   }
 
-  /** Refuses a device that is not blank. Given a backup folder, it saves and erases it instead. */
-  public static void clear(
-      Loop loop,
-      Location path,
-      BlockDevice device,
-      @Nullable String backupParent,
-      Consumer<String> say)
-      throws IOException {
-    List<Backup.Source> found = List.of(inspect(path, device));
-    if (backupParent == null) {
-      refuseOccupied(loop, found);
-    } else {
-      saveAndErase(say, Path.of(backupParent), found);
-    }
-  }
-
   static void refuseOccupied(Loop loop, List<Backup.Source> members) throws IOException {
     StringJoiner findings = new StringJoiner("; ");
     for (Backup.Source member : members) {
@@ -107,14 +91,6 @@ public final class Overwriting {
           findings
               + ". Nothing was written. Check the names with weft examine, and add --force only if"
               + " you want to destroy what is there.");
-    }
-  }
-
-  static void saveAndErase(Consumer<String> say, Path parent, List<Backup.Source> members)
-      throws IOException {
-    save(say, parent, members);
-    for (Backup.Source member : members) {
-      Signatures.erase(member.device(), member.signatures());
     }
   }
 

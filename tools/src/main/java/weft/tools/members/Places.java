@@ -50,8 +50,8 @@ final class Places {
   }
 
   /**
-   * A rename keeps the device and the inode, and a boot the path and the inode. A copy keeps
-   * neither.
+   * A file has two marks: device with inode, which survives a rename, and path with inode, which
+   * survives a boot. A copy shares neither.
    */
   private static Place ofFile(Path path) {
     try {

@@ -14,7 +14,9 @@ import weft.tools.console.Context;
 import weft.tools.control.KnownArrays;
 import weft.tools.control.Place;
 
-/** What {@link KnownArrays} has on the devices that are offered as one array. */
+/**
+ * What this host remembers, in {@link KnownArrays}, of the devices that are offered as one array.
+ */
 final class Recollection implements Witness {
   private final Map<String, Place> offered = new LinkedHashMap<>();
   private final @Nullable Sighting sighting;
@@ -34,7 +36,8 @@ final class Recollection implements Witness {
     Context.Search search = context.search();
     Comparator<KnownArrays.Entry> byAge =
         Comparator.comparingLong(one -> one.seen() == null ? 0 : one.seen().events());
-    // Where the devices are of several copies of the array, the oldest rules none of them out.
+    // If the devices belong to several remembered copies of the array, go by the oldest copy, so
+    // that none of them is wrongly taken for stale.
     Optional<KnownArrays.Entry> own =
         relatives.stream()
             .filter(
@@ -50,8 +53,8 @@ final class Recollection implements Witness {
   }
 
   /**
-   * Files that are named, and new here, are a copy with a life of its own, unless they are dropped
-   * members.
+   * For devices that this host has not seen together. They count as an independent copy of the
+   * array, so only the members that any copy has dropped are held against them.
    */
   private static Sighting ofRelatives(List<KnownArrays.Entry> relatives) {
     return new Sighting(

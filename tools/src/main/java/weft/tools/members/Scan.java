@@ -38,13 +38,10 @@ public final class Scan {
   /** Long enough for a disk to spin up. */
   private static final Duration LIMIT = Duration.ofSeconds(15);
 
-  /**
-   * For a disk that has answered a first read. The rest is mostly work for a processor that may be
-   * busy.
-   */
+  /** For a disk that has answered a first read. It is longer, since the processor may be busy. */
   private static final Duration ANSWERED_LIMIT = LIMIT.multipliedBy(4);
 
-  /** For a look to report that its limit has passed. */
+  /** Extra time for a read to report its own timeout. */
   private static final Duration MARGIN = Duration.ofSeconds(1);
 
   private static final int THREADS = 32;
@@ -63,7 +60,7 @@ public final class Scan {
     }
   }
 
-  /** One try at one place. Its time counts from its own start, however late that is. */
+  /** One attempt to read one place. Its deadline is set anew when it leaves the queue. */
   private static final class Look extends CompletableFuture<List<Member>> {
     private volatile long deadlineNanos;
 
@@ -94,9 +91,7 @@ public final class Scan {
     threads.allowCoreThreadTimeOut(true);
   }
 
-  /**
-   * This machine's disks, but for NBD's: a volume may be among those, and hold members of its own.
-   */
+  /** This machine's disks, without NBD devices, which may be weft's own volumes. */
   public static List<Location> machineDisks() {
     List<KernelDevice> disks = KernelDevice.disks();
     Set<KernelDevice> served =
@@ -203,7 +198,7 @@ public final class Scan {
   }
 
   /**
-   * Whether one is the other through a mapping, such as multipath's, which holds what is under it.
+   * Whether one is a mapping of the other, such as multipath's. Only the upper can then be opened.
    */
   private static boolean liesOn(Member upper, Member lower) {
     return upper.report().memberUuid().equals(lower.report().memberUuid())
@@ -249,7 +244,9 @@ public final class Scan {
     return members;
   }
 
-  /** Another process asks first. A read of ours that hung would keep the disk open for good. */
+  /**
+   * Has dd read first, since a read of this process that hung would keep the disk open for good.
+   */
   private static void checkAnswers(Location.Local place, Look look) throws IOException {
     Process read = Programs.startRead(place.path(), 1);
     look.allow(LIMIT);

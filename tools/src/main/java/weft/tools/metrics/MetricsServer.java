@@ -8,7 +8,6 @@ import io.prometheus.metrics.model.registry.MultiCollector;
 import io.prometheus.metrics.model.registry.PrometheusRegistry;
 import io.prometheus.metrics.model.snapshots.MetricSnapshots;
 import java.io.IOException;
-import java.net.Inet6Address;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.util.List;
@@ -42,7 +41,7 @@ public final class MetricsServer implements AutoCloseable {
               .inetAddress(host)
               .port(options.address.getPort())
               .registry(registry)
-              .authenticator(new Door(options))
+              .authenticator(new AddressCheck(options))
               .buildAndStart();
     } catch (IOException failure) {
       throw new IOException(
@@ -53,9 +52,7 @@ public final class MetricsServer implements AutoCloseable {
   }
 
   public String url() {
-    String name =
-        host instanceof Inet6Address ? "[" + host.getHostAddress() + "]" : host.getHostAddress();
-    return "http://" + name + ":" + server.getPort() + "/metrics";
+    return "http://" + Text.endpoint(host.getHostAddress(), server.getPort()) + "/metrics";
   }
 
   @Override
@@ -71,10 +68,10 @@ public final class MetricsServer implements AutoCloseable {
     }
   }
 
-  private static final class Door extends Authenticator {
+  private static final class AddressCheck extends Authenticator {
     private final Options options;
 
-    Door(Options options) {
+    AddressCheck(Options options) {
       this.options = options;
     }
 

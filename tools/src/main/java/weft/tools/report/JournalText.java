@@ -9,9 +9,9 @@ import weft.tools.text.Sizes;
 import weft.tools.text.Table;
 
 /** What a person is told of an array's journals. */
-record JournalText(StatusReport array) {
+public record JournalText(StatusReport array) {
   /** Empty if there are none. */
-  String table() {
+  public String table() {
     Table table = new Table().row("Journal", "State", "Used");
     array.journals().forEach(journal -> table.row(name(journal), journal.state(), use(journal)));
     return array.journals().isEmpty() ? "" : table.toString();
@@ -26,7 +26,7 @@ record JournalText(StatusReport array) {
   }
 
   /** What the owner should know about the journals that work. */
-  List<String> warnings() {
+  public List<String> warnings() {
     List<String> lines = new ArrayList<>();
     if (active().size() == 1) {
       lines.add(
@@ -42,7 +42,10 @@ record JournalText(StatusReport array) {
     return lines;
   }
 
-  /** What to do about those that do not. {@code named} stands for the array in a command. */
+  /**
+   * What to do about journals that are failed or missing. {@code named} stands for the array in a
+   * command.
+   */
   List<String> advice(String named) {
     List<String> lines = new ArrayList<>();
     for (JournalStatus journal : array.journals()) {

@@ -29,7 +29,7 @@ record MismatchText(StatusReport array, String named) {
       return List.of(
           news + " Where the member that left had the good version, only it has that now.");
     }
-    if (areCertain()) {
+    if (wrongMembersAreKnown()) {
       return List.of(news + " The wrong member is known. To mend them: weft scrub " + named);
     }
     List<String> lines = new ArrayList<>();
@@ -68,7 +68,7 @@ record MismatchText(StatusReport array, String named) {
   }
 
   /** Whether the last complete scrub was told not to repair, and could name each wrong member. */
-  private boolean areCertain() {
+  private boolean wrongMembersAreKnown() {
     return Stream.iterate(array.scrub(), Objects::nonNull, ScrubResult::previous)
         .filter(scrub -> !scrub.running() && scrub.interrupted() == null)
         .anyMatch(

@@ -10,12 +10,11 @@ import weft.raid.model.Level;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.ScrubResult;
 import weft.tools.text.Sizes;
-import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 /**
- * What {@code weft status} says of an array, as JSON or as text. Scripts read the component names
- * as keys: add to them, and rename none.
+ * What {@code weft status} knows of an array. Scripts read the component names as keys: add to
+ * them, and rename none.
  */
 public record StatusReport(
     String name,
@@ -126,20 +125,6 @@ public record StatusReport(
                     || (one == JournalStatus.State.MISSING && (serving || dirty)));
   }
 
-  public String journalTable() {
-    return new JournalText(this).table();
-  }
-
-  /** Sentences on the risks that come with its journals. */
-  public List<String> journalWarnings() {
-    return new JournalText(this).warnings();
-  }
-
-  /** Lines on what to do about its mismatches, if it has any. */
-  public List<String> mismatchAdvice() {
-    return new StatusText(this).mismatchAdvice();
-  }
-
   /** The array in one line. */
   public String headline() {
     return "%s: %s, %s, %s%s"
@@ -149,30 +134,6 @@ public record StatusReport(
             Sizes.format(sizeBytes),
             chunkBytes == 0 ? "" : Sizes.format(chunkBytes) + " chunks, ",
             Text.word(state));
-  }
-
-  /** The array in full. */
-  public String text() {
-    return new StatusText(this).full();
-  }
-
-  /** The array and its members. */
-  public String brief() {
-    return new StatusText(this).brief();
-  }
-
-  /** One line for each array. */
-  public static String list(List<StatusReport> arrays) {
-    Table table = new Table().row("Name", "Level", "Size", "State", "Address", "UUID", "Notes");
-    for (StatusReport array : arrays) {
-      Server by = array.server;
-      String address = by == null ? null : Objects.requireNonNullElse(by.device, by.uri);
-      String level = ShapeText.level(array.level);
-      String size = Sizes.format(array.sizeBytes);
-      String notes = new StatusText(array).notes();
-      table.row(array.name, level, size, array.state, address, array.uuid, notes);
-    }
-    return table.toString();
   }
 
   public int slots() {

@@ -19,19 +19,20 @@ import weft.tools.text.Table;
 import weft.tools.text.Text;
 
 /** A status for a person: health, members, progress and what to do first, and then the rest. */
-record StatusText(StatusReport array) {
+public record StatusText(StatusReport array) {
   private static final int LOST_SHOWN = 20;
 
-  String brief() {
+  /** The array and its members. */
+  public String brief() {
     String served = array.server() == null ? "" : ", served by process " + array.server().pid();
     Table uuid = new Table().row("UUID " + array.uuid() + served);
-    return array.headline() + "\n" + uuid + members() + array.journalTable();
+    return array.headline() + "\n" + uuid + members() + new JournalText(array).table();
   }
 
-  String full() {
+  public String full() {
     return Stream.of(
             array.headline() + "\n" + members(),
-            array.journalTable(),
+            new JournalText(array).table(),
             progress().toString(),
             advice().stream().map(line -> Text.escape(line) + "\n").collect(Collectors.joining()),
             facts().toString())
@@ -39,8 +40,21 @@ record StatusText(StatusReport array) {
         .collect(Collectors.joining("\n"));
   }
 
-  /** For a list of arrays. */
-  String notes() {
+  /** One line for each array. */
+  public static String list(List<StatusReport> arrays) {
+    Table table = new Table().row("Name", "Level", "Size", "State", "Address", "UUID", "Notes");
+    for (StatusReport array : arrays) {
+      StatusReport.Server by = array.server();
+      String address = by == null ? null : Objects.requireNonNullElse(by.device(), by.uri());
+      String level = ShapeText.level(array.level());
+      String size = Sizes.format(array.sizeBytes());
+      String notes = new StatusText(array).notes();
+      table.row(array.name(), level, size, array.state(), address, array.uuid(), notes);
+    }
+    return table.toString();
+  }
+
+  private String notes() {
     ArrayStatus.Task task = array.task();
     return Stream.of(
             task == null ? "" : task.kind() + (task.paused() ? " paused" : ""),
@@ -51,7 +65,8 @@ record StatusText(StatusReport array) {
         .collect(Collectors.joining(", "));
   }
 
-  List<String> mismatchAdvice() {
+  /** Lines on what to do about its mismatches, if it has any. */
+  public List<String> mismatchAdvice() {
     return new MismatchText(array, named()).advice();
   }
 
@@ -144,7 +159,7 @@ record StatusText(StatusReport array) {
                     "%s is ailing. Check its cable, or move off it: weft replace --old %d --new NEW_DISK %s"
                         .formatted(member.path(), member.slot(), named)));
     lines.addAll(new JournalText(array).advice(named));
-    lines.addAll(array.journalWarnings());
+    lines.addAll(new JournalText(array).warnings());
     return lines;
   }
 

@@ -19,7 +19,7 @@ public final class WatchView {
     lastNanos = nanos;
     ArrayStatus.Activity activity = now.activity();
     if (activity == null) {
-      return now.text();
+      return new StatusText(now).full();
     }
     ArrayStatus.Activity earlier = Objects.requireNonNullElse(before.activity(), activity);
     Table clients = new Table().row("Clients", "Rate", "Median", "99 %", "Worst");

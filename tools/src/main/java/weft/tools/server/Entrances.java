@@ -70,7 +70,7 @@ final class Entrances implements AutoCloseable {
   StatusReport.Server describe() {
     return new StatusReport.Server(
         ProcessHandle.current().pid(),
-        Attaching.uri(address(), tls()),
+        Directions.uri(address(), tls()),
         publicConnections() + kernel.connections(),
         serving.openOptions().readOnly(),
         kernel.link().map(Path::toString).orElse(null));
@@ -78,10 +78,9 @@ final class Entrances implements AutoCloseable {
 
   /** Says where the volume is. Unless it is brief, it adds the commands that use it. */
   String directions(StatusReport array, int blockBytes, boolean brief, boolean blank) {
-    Attaching attaching =
-        new Attaching(array, address(), tls(), serving.openOptions().readOnly(), blockBytes);
+    Directions directions = new Directions(array, address(), tls(), blockBytes);
     return (metrics == null ? "" : "Metrics at " + metrics.url() + "\n")
-        + (brief ? attaching.summary(kernel.link()) : attaching.instructions(kernel.link(), blank));
+        + (brief ? directions.summary() : directions.instructions(blank));
   }
 
   /**

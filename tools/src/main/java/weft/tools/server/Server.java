@@ -43,7 +43,6 @@ import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.metrics.MetricsServer;
 import weft.tools.report.RescueText;
-import weft.tools.report.StatusReport;
 import weft.tools.session.Changes;
 import weft.tools.session.Service;
 import weft.tools.session.Session;
@@ -78,7 +77,7 @@ public final class Server {
 
   private volatile boolean restartAsked;
   private boolean restarted;
-  private Rescuing rescuing = new Rescuing(ImageMaps.BESIDE, null);
+  private Rescuing rescuing = new Rescuing(ImageMaps.NONE_NAMED, null);
 
   public Server(Context context, Serving serving, @Nullable Service service) {
     this.context = context;
@@ -273,12 +272,12 @@ public final class Server {
         service == null
             && !array.readOnly()
             && BlankVolume.startsWithZeros(members.loop(), members.devices());
-    StatusReport status = session.status();
     entrances.open(
-        new Export(status.name(), array, members.rotational(), array.blockBytes()),
+        new Export(array.status().name(), array, members.rotational(), array.blockBytes()),
         HandOver.of(chosen.freshest().orElseThrow(), array));
     started.complete(entrances);
-    context.print(entrances.directions(status, array.blockBytes(), service != null, blank));
+    context.print(
+        entrances.directions(session.status(), array.blockBytes(), service != null, blank));
     Systemd.notifyReady();
     if (restarted || service != null) {
       followGrowth(session); // One may have ended while the last server stopped.

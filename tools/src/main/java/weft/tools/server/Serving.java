@@ -28,8 +28,8 @@ public record Serving(
     boolean attach,
     Alerts.Recipients recipients) {
   /**
-   * For a server that only lets the kernel write and unmount. It needs little that could fail, and
-   * protects as much as any option could have asked.
+   * For a server that runs only until the kernel has unmounted the volume. It has a small cache and
+   * no listener, so that it cannot fail to start for those, and full protection.
    */
   public static Serving lastServer() {
     OpenOptions small = new OpenOptions().cacheBytes(32L << 20).protection(Protection.FULL);
@@ -47,7 +47,7 @@ public record Serving(
     }
   }
 
-  /** For members that were found and not named: one that has gone since was no typing mistake. */
+  /** A copy with --run, for members that a search has found: a missing one is no typing mistake. */
   public Serving runningWithout() {
     return new Serving(serverOptions, openOptions, metrics, stagePath, true, attach, recipients);
   }

@@ -61,7 +61,7 @@ public final class MdadmConf {
     return edit(
         (path, text) -> {
           StringBuilder result = new StringBuilder();
-          // A line goes on in those that start with white space.
+          // A line that starts with white space continues the one above.
           for (String entry : text.split("(?<=\n)(?![ \t])", -1)) {
             result.append(assembles(entry, name) ? entry.replaceAll("(?md)^", mask) : entry);
           }

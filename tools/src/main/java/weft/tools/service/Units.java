@@ -146,9 +146,9 @@ public final class Units {
   }
 
   /**
-   * Orders the mount like a network mount, except that a boot waits only so long: logins come after
-   * those, and a recovery can take hours. A limit on the mount's own jobs would cut an unmount
-   * short.
+   * A target that makes the boot wait for the mount, as for a network mount, but only for 90 s:
+   * logins wait too, and a recovery can take hours. The limit is not on the mount unit, where it
+   * would also cut an unmount short.
    */
   private String mountedText() {
     return """

@@ -3,6 +3,7 @@ package weft.tools.session;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
@@ -31,6 +32,7 @@ import weft.raid.model.MemberStatus;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
 import weft.tools.members.Disks;
+import weft.tools.members.Intake;
 import weft.tools.members.Location;
 import weft.tools.members.OpenMembers;
 import weft.tools.members.Overwriting;
@@ -105,10 +107,14 @@ public final class Changes {
     if (held.isPresent()) {
       dropFailed(array, held.get(), old);
     }
-    try (Intake intake = new Intake(array, members, remember)) {
+    try (Intake intake = new Intake(members, () -> paths(array.status()))) {
       BlockDevice device =
-          intake.open(addition, one -> wasMember(array, one), one -> array.checkNew(one, old));
-      return intake.finish(() -> array.add(device, old));
+          intake.open(
+              path,
+              addition.sizeBytes,
+              one -> wasMember(array, one),
+              one -> array.checkNew(one, old));
+      return join(intake, List.of(addition), () -> array.add(device, old));
     }
   }
 
@@ -127,9 +133,10 @@ public final class Changes {
       if (held.isPresent()) {
         dropFailedJournal(array, held.get());
       }
-      try (Intake intake = new Intake(array, members, remember)) {
-        BlockDevice device = intake.open(addition, one -> wasJournal(array, one), check);
-        return intake.finish(() -> array.addJournal(device));
+      try (Intake intake = new Intake(members, () -> paths(array.status()))) {
+        BlockDevice device =
+            intake.open(path, addition.sizeBytes, one -> wasJournal(array, one), check);
+        return join(intake, List.of(addition), () -> array.addJournal(device));
       }
     }
   }
@@ -152,20 +159,40 @@ public final class Changes {
     synchronized (growthLock) {
       plan(growth);
       List<MemberStatus> before = array.status().members();
-      try (Intake intake = new Intake(array, members, remember)) {
+      try (Intake intake = new Intake(members, () -> paths(array.status()))) {
         List<BlockDevice> added = new ArrayList<>();
         for (Addition addition : growth.added) {
-          Optional<BlockDevice> held = members.find(Location.of(addition.path));
+          Location path = Location.of(addition.path);
+          Optional<BlockDevice> held = members.find(path);
           added.add(
               held.isPresent()
                   ? requireSpare(array.status(), held.get())
-                  : intake.open(addition, one -> false, one -> array.checkNew(one, null)));
+                  : intake.open(
+                      path, addition.sizeBytes, one -> false, one -> array.checkNew(one, null)));
         }
-        return intake.finish(() -> array.grow(growth.options(), added));
+        return join(intake, growth.added, () -> array.grow(growth.options(), added));
       } finally {
         releaseForgotten(array, before);
       }
     }
+  }
+
+  private interface Join {
+    void run() throws IOException;
+  }
+
+  /**
+   * Erases what is in the way, and gives the devices to the array. They share one backup folder.
+   */
+  private List<String> join(Intake intake, List<Addition> added, Join join) throws IOException {
+    List<String> notes = new ArrayList<>();
+    String backupParent = added.isEmpty() ? null : added.get(0).backupParent;
+    intake.clear(backupParent == null ? null : Path.of(backupParent), notes::add);
+    added.forEach(one -> remember.accept(Location.of(one.path)));
+    members.liftTimeLimits();
+    join.run();
+    intake.keep();
+    return notes;
   }
 
   /** An array forgets its failed members when it takes a new shape. */
@@ -232,7 +259,7 @@ public final class Changes {
   }
 
   /** The names of the devices that the array has, as members or as journals. */
-  static Set<String> paths(ArrayStatus status) {
+  private static Set<String> paths(ArrayStatus status) {
     return Stream.concat(
             status.members().stream().map(MemberStatus::path),
             status.journals().stream().map(JournalStatus::path))

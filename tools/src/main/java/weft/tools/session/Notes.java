@@ -81,7 +81,7 @@ final class Notes implements Witness, AutoCloseable {
   /**
    * A new member is noted before it is written, so that no crash can hide it from the next start.
    *
-   * @param whole whether the devices that it had before can be forgotten
+   * @param whole whether these are all its devices, so that earlier paths can be forgotten
    * @param current whether the array writes to these devices, so that any copy of them elsewhere is
    *     stale
    */

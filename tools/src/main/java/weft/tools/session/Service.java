@@ -9,7 +9,8 @@ import weft.tools.text.Text;
  * The systemd service that a server runs as.
  *
  * @param instance what follows "weft@"
- * @param members those that its file names. Once somebody edits them, another array may be meant
+ * @param members its MEMBERS. They are part of its key, since after an edit another array may be
+ *     meant
  */
 public record Service(String instance, List<Location> members) {
   /** What it is called in {@link KnownArrays}. */

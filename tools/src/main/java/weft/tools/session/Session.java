@@ -169,7 +169,7 @@ public final class Session implements AutoCloseable {
           context.known().all().stream()
               .filter(entry -> entry.uuid().equals(now.uuid().toString()))
               .flatMap(entry -> Location.allOf(entry.members()).stream())
-              // One that is there and was not named has been left out on purpose.
+              // A member that exists but was not named has been left out on purpose.
               .filter(
                   path ->
                       path instanceof Location.Export

@@ -41,7 +41,12 @@ public final class Text {
     return values.stream().map(Text::quote).collect(Collectors.joining(" "));
   }
 
-  /** A failure as a sentence. For some, the JDK's own message is only a path. */
+  /** HOST:PORT, with brackets around an IPv6 address. */
+  public static String endpoint(String host, int port) {
+    return (host.contains(":") ? "[" + host + "]" : host) + ":" + port;
+  }
+
+  /** A failure as a sentence. It adds the cause where the JDK's message is only a path. */
   public static String reason(IOException failure) {
     String message = Objects.requireNonNullElse(failure.getMessage(), "Input/output error");
     if (failure instanceof AccessDeniedException) {

@@ -1,4 +1,4 @@
-package weft.nbd.server;
+package weft.disk.support;
 
 import java.io.IOException;
 import java.net.ConnectException;
@@ -36,7 +36,7 @@ public final class SocketFile {
 
   /**
    * Binds in a private folder and moves the socket into place. Bound in place, it would be open to
-   * others until its mode was set.
+   * others until its mode was set, and look stale until it listened.
    */
   public static SocketFile create(Path path, Binder binder) throws IOException {
     Path folder = path.resolveSibling(".%05x".formatted(new SecureRandom().nextInt(1 << 20)));
@@ -81,14 +81,21 @@ public final class SocketFile {
       throw new IOException(
           "it exists and is not a socket, so it was left alone. Choose another path");
     }
-    try (SocketChannel probe = SocketChannel.open(StandardProtocolFamily.UNIX)) {
-      probe.configureBlocking(false);
-      probe.connect(UnixDomainSocketAddress.of(path));
-    } catch (ConnectException nobodyListens) {
-      Files.delete(path);
-      return;
+    if (!isStale(path)) {
+      throw new IOException("another server is listening there. Stop it, or choose another path");
     }
-    throw new IOException("another server is listening there. Stop it, or choose another path");
+    Files.delete(path);
+  }
+
+  /** Whether a socket refuses connections, which alone proves that its server is gone. */
+  public static boolean isStale(Path socket) throws IOException {
+    try (SocketChannel probe = SocketChannel.open(StandardProtocolFamily.UNIX)) {
+      probe.configureBlocking(false); // A frozen server must not hold up this one.
+      probe.connect(UnixDomainSocketAddress.of(socket));
+      return false;
+    } catch (ConnectException nobodyListens) {
+      return true;
+    }
   }
 
   private static int lengthOf(Path path) {
