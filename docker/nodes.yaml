@@ -28,11 +28,11 @@ services:
   node3: {<<: *node, environment: {PORT: "10813"}, volumes: ["node3:/data"]}
   weft:
     <<: *weft
-    # create refuses members that hold anything, so it is safe to try whenever none is a member.
+    # status exits with 1 if it finds no array. create is safe to try then, since it takes only blank members.
     command:
       - |
         set -- nbd://127.0.0.1:10810 nbd://127.0.0.1:10811 nbd://127.0.0.1:10812 nbd://127.0.0.1:10813
-        weft examine "$$@" | grep -q ^Array || weft create --level 6 "$$@"
+        weft status "$$@" || [ $$? != 1 ] || weft create --level 6 "$$@"
         exec weft serve "$$@"
     depends_on:
       node0: {condition: service_healthy}
