@@ -64,7 +64,7 @@
     <profile>
       <id>mutants</id>
       <properties>
-        <mutants.classes>weft.raid.journal.*,weft.raid.write.destage.Destage,weft.raid.write.destage.DestageGroup*,weft.raid.write.batch.Reservation,weft.raid.write.batch.BatchWriter,weft.raid.write.batch.BatchParity</mutants.classes>
+        <mutants.classes>weft.raid.journal.log.*,weft.raid.journal.device.*,weft.raid.start.*,weft.raid.write.Destage,weft.raid.write.DestageGroup*,weft.raid.rows.Reservation,weft.raid.rows.BatchWriter,weft.raid.rows.BatchParity</mutants.classes>
         <mutants.tests>*.LogTest,*.LiveRecordTest,*.DamagedRecordTest,*.RingTest,*.MendedRowTest,*.FullHostTest,*.ReadErrorTest,*.ScatteredWriteTest,*.SimulationTest</mutants.tests>
         <mutants.runs>30</mutants.runs>
       </properties>

@@ -97,10 +97,7 @@ public interface BlockDevice extends AutoCloseable {
     return Futures.done();
   }
 
-  /** Whether it is memory, so that its reads have ended when their calls return. */
-  default boolean immediate() {
-    return false;
-  }
+  
 
   /** Whether it is said to be a rotating disk. */
   default boolean rotational() {

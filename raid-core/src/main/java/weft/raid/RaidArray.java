@@ -1,5 +1,6 @@
 package weft.raid;
 
+import weft.raid.md.format.Uuids;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
@@ -21,15 +22,15 @@ import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.engine.Engine;
-import weft.raid.journal.recovery.Startup;
-import weft.raid.md.assembly.Assembly;
+import weft.raid.start.Startup;
+import weft.raid.assembly.Assembly;
 import weft.raid.md.format.Feature;
-import weft.raid.md.format.JournalLabel;
-import weft.raid.md.format.JournalState;
+import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.format.JournalState;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.setup.Calibrator;
-import weft.raid.md.setup.JournalFormatter;
-import weft.raid.md.setup.ShapeChange;
+import weft.raid.setup.Calibrator;
+import weft.raid.setup.JournalFormatter;
+import weft.raid.setup.ShapeChange;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.GrowOptions;
@@ -316,7 +317,7 @@ public final class RaidArray implements BlockDevice {
   public synchronized void addJournal(BlockDevice device) throws IOException {
     checkJournal(device);
     Superblock array = loop.await(engine.get().admin().working()).values().iterator().next();
-    JournalLabel label = JournalFormatter.format(loop, limited(device), array, UUID.randomUUID());
+    JournalLabel label = JournalFormatter.format(loop, limited(device), array, Uuids.random(loop.random()));
     engine.withLittleDirty(now -> now.journals().add(device, label));
   }
 

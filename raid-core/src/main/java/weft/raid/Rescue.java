@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.setup.SuperblockRestorer;
+import weft.raid.setup.SuperblockRestorer;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.Raid0Layout;
 import weft.raid.model.RaidException;

@@ -20,10 +20,10 @@ import java.util.stream.LongStream;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.assembly.Election;
-import weft.raid.md.assembly.Survey;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Election;
+import weft.raid.assembly.Survey;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.OpenOptions;
 
@@ -35,13 +35,12 @@ final class Audit {
   private static final Pattern WARNING = Pattern.compile("Between offsets (\\d+) and (\\d+),.*");
 
   /** What the connected disks say of the array, with none of their faults. */
-  record Snapshot(SimLoop loop, List<BlockDevice> copies, Assembly assembly) {
-    boolean whole(int slot) {
+  record Snapshot(SimLoop loop, List<BlockDevice> copies, Assembly assembly, Spread spread) { boolean whole(int slot) {
       return assembly.holder(slot) != null && assembly.holder(slot).whole();
     }
 
     boolean listed(int slot, int row) {
-      return assembly.holder(slot) != null && assembly.holder(slot).badRows().contains(row);
+      return assembly.holder(slot) != null && assembly.holder(slot).badRows().contains(spread.memberRow(row));
     }
 
     boolean synced() {
@@ -59,7 +58,7 @@ final class Audit {
             .badRows()
             .ranges()
             .forEach(
-                (first, end) -> LongStream.range(first, end).forEach(row -> rows.add((int) row)));
+                (first, end) -> LongStream.range(first, end).forEach(row -> rows.add(spread.testRow(row))));
       }
       return rows;
     }
@@ -86,8 +85,11 @@ final class Audit {
 
   boolean hasLog = true;
 
-  /** Whether a bad sector may have taken the only copy of a record. */
-  boolean logStruck;
+  /** Whether a bad sector may have taken the only copy of a record, since the last check. */
+boolean logStruck;
+
+/** The rows that such sectors have cost before that. */
+private final Set<Integer> casualties = new HashSet<>();
 
   /**
    * Whether the recovery that is under way depends on redundancy to get round a bad sector in the
@@ -110,7 +112,7 @@ final class Audit {
             .toList();
     Assembly assembly = new Assembly(Election.of(Survey.of(loop, copies), new OpenOptions()));
     sim.grewTo(assembly.geometry().striping());
-    return new Snapshot(loop, copies, assembly);
+    return new Snapshot(loop, copies, assembly, sim.spread);
   }
 
   /** The whole members that the array could start without, by what the disks say now. */
@@ -162,7 +164,12 @@ final class Audit {
     listed.add(row);
   }
 
-  /** Whether real faults can explain an error in the row, with so many slots short of a member. */
+  /** Whether a bad sector, in the row or in the log, can have harmed the row. */
+boolean hadFault(int row) { return logStruck || casualties.contains(row) || faults.everStruck(row); }
+
+
+
+/** Whether real faults can explain an error in the row, with so many slots short of a member. */
   boolean mayFail(int row, long shortSlots) {
     return logStruck
         || overwhelmed.contains(row)
@@ -193,8 +200,8 @@ final class Audit {
                         "%s: the errors have passed, but block %d is lost, after %s",
                         which, block, sim.said)
                     .isTrue());
-    faults.forgetPassed();
-    logWeakened = false;
+    if (logStruck) { casualties.addAll(snapshot().listedRows()); overwhelmed.addAll(casualties); }
+faults.forgetPassed(); logStruck = false; logWeakened = false;
     lostSlots.clear();
     listed.clear();
     listed.addAll(snapshot().listedRows());
@@ -206,7 +213,7 @@ final class Audit {
     Snapshot before = snapshot();
     Map<Integer, Long> unavailable = new HashMap<>();
     IntStream.range(0, rows())
-        .filter(row -> faults.everStruck(row) || logStruck)
+        .filter(this::hadFault)
         .forEach(row -> unavailable.put(row, unavailable(before, row)));
     BitSet unreadable = outage.oracle.checkDurable(which, array, this::excused, settles);
     unreadable.stream()
@@ -223,7 +230,7 @@ final class Audit {
                         "%s: block %d gives errors that its redundancy covers, after %s",
                         which, block, sim.said)
                     .isTrue());
-    assertThat(lost(array.status()).get(0, sim.expected.length / 4096))
+    assertThat(lost(sim, array.status()).get(0, sim.expected.length / 4096))
         .as("%s: the blocks said to be lost, after %s", which, sim.said)
         .isEqualTo(unreadable);
     return unreadable;
@@ -251,24 +258,20 @@ final class Audit {
     copy.stop();
   }
 
-  static BitSet lost(ArrayStatus status) {
-    BitSet blocks = new BitSet();
-    status
-        .lost()
-        .forEach(
-            range ->
-                blocks.set(
-                    (int) (range.offsetBytes() / 4096),
-                    (int) ((range.offsetBytes() + range.lengthBytes()) / 4096)));
-    return blocks;
-  }
+static BitSet lost(SimulatedArray sim, ArrayStatus status) { BitSet blocks = new BitSet();
+for (ArrayStatus.Range range : status.lost()) {
+for (long at = 0; at < range.lengthBytes(); at += 4096) {
+int offset = sim.spread.testOffset(range.offsetBytes() + at);
+assertThat(offset).as("where %s lies", range).isNotNegative();
+blocks.set(offset / 4096); } }
+return blocks; }
 
   /** Lists have only rows that had a fault, and on a healthy array all other parity is right. */
   void checkMembers(String which, Snapshot found) {
     Set<Integer> bad = found.listedRows();
     assertThat(bad)
         .as("%s: listed rows, after %s", which, sim.said)
-        .allMatch(row -> logStruck || faults.everStruck(row));
+        .allMatch(this::hadFault);
     for (int row = 0;
         row < rows()
             && found.shortSlots() == 0
@@ -280,7 +283,7 @@ final class Audit {
       IntFunction<byte[]> cell =
           chunk ->
               ((SimulatedDisk) found.assembly.holder(sim.shape.slot(stripe, chunk)).device())
-                  .peek(sim.shape.dataOffset() + at * 4096L, 4096);
+                  .peek(sim.rowOffset(at), 4096);
       for (int chunk = sim.shape.dataSlots();
           chunk < sim.shape.slots() && !bad.contains(row);
           chunk++) {
@@ -328,8 +331,7 @@ final class Audit {
     return standard
         && unloggedRows
         && wasLost(sim.shape.slotAt(offset), row)
-        && reported(offset)
-        && sectors.allMatch(outage.oracle::unflushed);
+        && reported(sim.spread.volumeOffset((int) offset)) && sectors.allMatch(outage.oracle::unflushed);
   }
 
   private boolean wasLost(int slot, int row) {

@@ -16,7 +16,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.format.JournalLabel;
+import weft.raid.journal.format.JournalLabel;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;

@@ -15,9 +15,9 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.format.LogHeader;
-import weft.raid.md.format.LogRecord;
+import weft.raid.assembly.Candidate;
+import weft.raid.journal.format.LogHeader;
+import weft.raid.journal.format.LogRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.RaidException;
 

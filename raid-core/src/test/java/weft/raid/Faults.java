@@ -10,7 +10,7 @@ import weft.disk.Extent;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
-import weft.raid.md.format.PrivateArea;
+import weft.raid.meta.PrivateArea;
 
 /** All that is wrong with the simulated disks: death, silence, bad sectors and a full host. */
 final class Faults {
@@ -97,7 +97,7 @@ final class Faults {
 
   /** A bad sector among the data. One that does not last goes with {@link #pass}. */
   void strikeRow(SimulatedDisk disk, int row, boolean lasts) {
-    long offset = sim.shape.dataOffset() + row * 4096L + sim.random.nextInt(4096);
+    long offset = sim.rowOffset(row) + sim.random.nextInt(4096);
     struck.computeIfAbsent(row, first -> new HashSet<>()).add(disk);
     everStruck.add(row);
     if (lasts) {
@@ -141,7 +141,7 @@ final class Faults {
   }
 
   boolean isBad(SimulatedDisk disk, int row) {
-    return disk.hasBadSector(sim.shape.dataOffset() + row * 4096L, 4096);
+    return disk.hasBadSector(sim.rowOffset(row), 4096);
   }
 
   Map<Integer, Set<SimulatedDisk>> struck() {

@@ -13,7 +13,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.GrowOptions;
 

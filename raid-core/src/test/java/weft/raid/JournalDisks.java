@@ -11,12 +11,12 @@ import java.util.SplittableRandom;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Election;
-import weft.raid.md.assembly.JournalCandidate;
-import weft.raid.md.assembly.Survey;
-import weft.raid.md.format.JournalLabel;
-import weft.raid.md.format.JournalState;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Election;
+import weft.raid.assembly.JournalCandidate;
+import weft.raid.assembly.Survey;
+import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.format.JournalState;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.OpenOptions;
 

@@ -10,8 +10,8 @@ import java.util.List;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.format.JournalLabel;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.model.Level;
 import weft.raid.model.RaidException;
 

@@ -50,7 +50,7 @@ final class Life {
   /** Whether more has failed than the level tolerates. */
   boolean overrun;
 
-  Life(Outage outage, Rivals rivals, boolean badSectors, boolean journals, boolean returns)
+  Life(Outage outage, Rivals rivals, boolean badSectors, boolean journals)
       throws IOException {
     this.outage = outage;
     sim = outage.sim;
@@ -66,10 +66,7 @@ final class Life {
     outage.oracle.trimsMayBeSkipped = random.nextInt(8) == 0;
 
     // Each life has only some kinds of event, so that those come often.
-    List<Outage.Work> kinds = new ArrayList<>(List.of(this::rest, this::kill, this::calibrate));
-    if (!sim.disks.get(0).immediate()) {
-      kinds.addAll(List.of(this::stall, this::spinUp));
-    }
+    List<Outage.Work> kinds = new ArrayList<>(List.of(this::rest, this::kill, this::calibrate, this::stall, this::spinUp));
     if (parities > 0) {
       kinds.addAll(
           List.of(this::add, this::add, this::replace, this::fail, this::scrub, this::tune));
@@ -96,7 +93,7 @@ final class Life {
     if (journals && badSectors) {
       events.add(this::strikeJournal);
     }
-    if (returns && parities > 0) {
+    if (parities > 0) {
       events.addAll(Collections.nCopies(1 + events.size() / 4, this::bringBack));
     }
     if (outage.oracle.stripesMayChange) {

@@ -13,7 +13,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 
 /** The log lets go of nothing too soon, and replays nothing over what is newer. */
 class LiveRecordTest {
@@ -319,7 +319,7 @@ class LiveRecordTest {
                     : SimulatedDisk.Fault.NONE);
     assertThatThrownBy(() -> sim.zeroStripe(0)).hasMessageContaining("no redundancy");
     sim.loop.runFor(SECOND);
-    assertThat(Audit.lost(sim.array.status()).stream()).contains(4);
+    assertThat(Audit.lost(sim, sim.array.status()).stream()).contains(4);
     assertThat(sim.disks.get(3).peek(sim.rowOffset(0), 4096)).isNotEqualTo(new byte[4096]);
   }
 }

@@ -11,7 +11,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.assembly.Candidate;
+import weft.raid.assembly.Candidate;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;

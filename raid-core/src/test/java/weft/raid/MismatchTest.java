@@ -15,7 +15,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.format.MismatchTable;
+import weft.raid.meta.MismatchTable;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.GrowOptions;
 import weft.raid.model.Level;

@@ -37,7 +37,10 @@ final class Outage {
   /** Null if the members are local. */
   Nodes nodes;
 
-  private List<SimulatedDisk> connected = List.of();
+  /** Whether disks that are plugged in hold something already. */
+boolean usedDisks;
+
+private List<SimulatedDisk> connected = List.of();
   private int countdown = -1;
   private int writesUntilAction = -1;
   private Runnable action;
@@ -70,7 +73,7 @@ final class Outage {
 
   SimulatedDisk plugIn() {
     SimulatedDisk disk = sim.newDisk();
-    disk.setImmediate(sim.disks.get(0).immediate());
+    if (usedDisks) { sim.used(disk); }
     faults.watch(disk);
     present.add(disk);
     return disk;

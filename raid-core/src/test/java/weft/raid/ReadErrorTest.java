@@ -14,7 +14,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
-import weft.raid.md.assembly.Candidate;
+import weft.raid.assembly.Candidate;
 import weft.raid.md.layout.RowSet;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
@@ -39,8 +39,8 @@ class ReadErrorTest {
     sim.disks.get(slot).removeBadSector(sim.rowOffset(row));
   }
 
-  private static List<Integer> lost(ArrayStatus status) {
-    return Audit.lost(status).stream().boxed().toList();
+  private List<Integer> lost(ArrayStatus status) {
+    return Audit.lost(sim, status).stream().boxed().toList();
   }
 
   /**

@@ -16,7 +16,7 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedNode;
-import weft.raid.md.assembly.Candidate;
+import weft.raid.assembly.Candidate;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;

@@ -13,7 +13,7 @@ import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.format.SuperblockCopy;
+import weft.raid.meta.SuperblockCopy;
 import weft.raid.model.RaidException;
 
 /**

@@ -9,7 +9,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.format.AbsenceRecord;
+import weft.raid.meta.AbsenceRecord;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;

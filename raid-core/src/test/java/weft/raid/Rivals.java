@@ -13,7 +13,7 @@ import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.assembly.Candidate;
+import weft.raid.assembly.Candidate;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.OpenOptions;
@@ -130,7 +130,7 @@ final class Rivals {
         || now.assembly().seated().size() > sim.shape.slots()) {
       return;
     }
-    SimLoop loop = new SimLoop();
+    SimLoop loop = sim.otherLoop();
     List<BlockDevice> all = clones(connected(), loop);
     Host host = outage.host.copy(loop);
     Raid.open(loop, SimulatedArray.small().witness(host), all).stop();

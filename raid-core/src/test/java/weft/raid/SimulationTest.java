@@ -1,5 +1,8 @@
 package weft.raid;
 
+import weft.disk.Extent;
+import java.util.zip.CRC32C;
+import org.junit.jupiter.params.provider.ValueSource;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
@@ -17,10 +20,10 @@ import org.junit.jupiter.params.provider.MethodSource;
 import weft.disk.DeviceException;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.format.LogHeader;
+import weft.raid.assembly.Candidate;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.format.SuperblockCopy;
+import weft.raid.meta.SuperblockCopy;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
 import weft.raid.model.OpenOptions;
@@ -30,30 +33,12 @@ import weft.raid.model.RaidException;
 /**
  * Seeded runs of everything at once: three lives of an array, each ended by a power cut, among
  * members that die, stall, fill up and have bad sectors. Half also have journals, which come, go
- * and fail. A fifth are mirrors, and half may grow. A seed replays exactly.
+ * and fail. A fifth are mirrors. Two in five may grow, and the others mostly work in many places of large sparse members. Most start on disks that are full of noise.
  */
 class SimulationTest {
   private static final int MIB = SimulatedArray.MIB;
 
-  /**
-   * A revocation in a last record that has a bad sector; two torn records that have one; members
-   * that were replaced together; a note of read errors that found no room at first; a torn head
-   * beside a bad sector; and a newer header that only a second recovery can read.
-   */
-  private static final long[] RARE_CASES = {1382, 8479, 9131, 10006, 10371, 17719, 19835};
-
-  /**
-   * Calibrating when no member is left; and a Redo record that holds the journal's Data tail back.
-   */
-  private static final long[] RARE_WITH_JOURNALS = {4837, 19365};
-
-  /**
-   * Members that spin up while the writes of others are held back; a lost member beside a last Redo
-   * record whose head and copy are both bad; a torn one that only a second recovery can read; a
-   * node with no room for the writes sent again; roles that change while superblocks catch up; and
-   * a bad sector in the log as a row's third fault.
-   */
-  private static final long[] RARE_WITH_RETURNS = {25612, 16345, 71587, 39404, 45906, 93347};
+  
 
   private static final Pattern OUT_OF_DATE =
       Pattern.compile(
@@ -67,7 +52,7 @@ class SimulationTest {
   private Rivals rivals;
   private boolean badSectors;
   private boolean journals;
-  private boolean returns;
+  
   private long firstSizeBytes;
 
   /** Whether more has failed than the level tolerates, so that a start may need the dead back. */
@@ -75,10 +60,7 @@ class SimulationTest {
 
   static LongStream seeds() {
     long first = Long.getLong("weft.seed", 0);
-    LongStream asked = LongStream.range(first, first + Long.getLong("weft.runs", 150));
-    LongStream rare =
-        Stream.of(RARE_CASES, RARE_WITH_JOURNALS, RARE_WITH_RETURNS).flatMapToLong(LongStream::of);
-    return first == 0 ? LongStream.concat(asked, rare).distinct() : asked;
+    return LongStream.range(first, first + Long.getLong("weft.runs", 150));
   }
 
   @ParameterizedTest(name = "seed {0}")
@@ -94,7 +76,24 @@ class SimulationTest {
     }
   }
 
-  private Shape shape() {
+  @ParameterizedTest
+@ValueSource(longs = {1, 4, 13, 46, 47, 85})
+void aSeedReplaysToTheByte(long seed) throws IOException {
+assertThat(new SimulationTest().outcome(seed)).isEqualTo(outcome(seed)); }
+
+/** What the run has said last, how long it took, and all that its disks hold. */
+private List<Object> outcome(long seed) throws IOException {
+setUp(seed); run();
+CRC32C contents = new CRC32C();
+for (SimulatedDisk disk : Stream.concat(sim.disks.stream(), sim.journals.stream()).toList()) {
+SimulatedDisk sound = disk.copy(sim.loop, disk.name(), 0);
+long at = 0;
+for (Extent extent : sound.extents(0, disk.sizeBytes()).join()) {
+contents.update(extent.hole() ? new byte[1] : sound.peek(at, (int) extent.lengthBytes()));
+at += extent.lengthBytes(); } }
+return List.of(sim.said, sim.loop.nanoTime(), sim.writes(), contents.getValue()); }
+
+private Shape shape() {
     Level level =
         random.nextInt(12) == 0 ? Level.RAID0 : random.nextBoolean() ? Level.RAID5 : Level.RAID6;
     int slots =
@@ -122,12 +121,7 @@ class SimulationTest {
 
   private void setUp(long seed) {
     random = new SplittableRandom(seed).split();
-    journals = seed % 8 >= 4 && LongStream.of(RARE_CASES).noneMatch(rare -> rare == seed);
-    returns =
-        LongStream.concat(LongStream.of(RARE_CASES), LongStream.of(RARE_WITH_JOURNALS))
-            .noneMatch(rare -> rare == seed);
-    Shape shape = shape();
-    if (returns && seed / 8 % 5 == 1) {
+    journals = seed % 8 >= 4; Shape shape = shape(); if (seed / 8 % 5 == 1) {
       shape =
           new Shape(
               Level.RAID1,
@@ -141,25 +135,16 @@ class SimulationTest {
     // Blocks leave memory only if there are more of them than a quarter of the cache holds.
     span = journals && random.nextBoolean() ? random.nextInt(3 * MIB / 2, 3 * MIB) : span;
     sim = new SimulatedArray(shape, seed, span, seed % 4 < 2);
-    outage = new Outage(sim);
-    audit = outage.audit;
-    faults = outage.faults;
-    rivals = new Rivals(outage);
-    badSectors = random.nextInt(3) != 0;
-    int where = random.nextInt(8);
-    outage.nodes = where < 2 ? new Nodes(sim) : null;
-    sim.disks.forEach(disk -> disk.setImmediate(where == 2));
-    audit.hasLog = sim.shape.parities() > 0 && random.nextInt(7) != 0;
-    journals &= audit.hasLog;
-    outage.oracle.stripesMayChange =
-        returns
-            && seed / 40 % 2 == 1
-            && audit.hasLog
-            && shape.memberBytes() == SimulatedArray.MEMBER_BYTES;
-    if (outage.oracle.stripesMayChange) {
-      sim.useOnly(sim.expected.length / shape.dataSlots() + random.nextInt(3) * shape.chunkBytes());
-    }
-    if (!audit.hasLog) {
+    boolean hasLog = shape.parities() > 0 && random.nextInt(7) != 0;
+boolean grows = seed / 40 % 2 == 1 && hasLog && shape.memberBytes() == SimulatedArray.MEMBER_BYTES;
+if (grows) { sim.useOnly(sim.expected.length / shape.dataSlots() + random.nextInt(3) * shape.chunkBytes()); }
+else if (random.nextInt(8) != 0) { sim.spreadOver(sim.pick(new Long[] {16L << 30, 4L << 40})); }
+outage = new Outage(sim); audit = outage.audit; faults = outage.faults; rivals = new Rivals(outage); badSectors = random.nextInt(3) != 0;
+outage.nodes = random.nextInt(4) == 0 ? new Nodes(sim) : null;
+audit.hasLog = hasLog; journals &= hasLog; outage.oracle.stripesMayChange = grows;
+outage.usedDisks = random.nextInt(5) != 0;
+if (outage.usedDisks) { outage.oracle.preload(); }
+if (!audit.hasLog) {
       sim.erasePrivateAreas();
     }
     if (sim.shape.parities() > 0 && random.nextInt(8) == 0) {
@@ -216,7 +201,7 @@ class SimulationTest {
       audit.standard = options.protection() == Protection.STANDARD;
       audit.unloggedRows = audit.standard;
       rivals.copyAtSomeWrite();
-      Life life = new Life(outage, rivals, badSectors, journals, returns);
+      Life life = new Life(outage, rivals, badSectors, journals);
       int requests = random.nextInt(4) == 0 ? 400 : 40;
       outage.cutDuring(
           1 + random.nextInt(requests * (journals ? 24 : 12)), () -> life.live(requests));
@@ -234,7 +219,7 @@ class SimulationTest {
       if (random.nextInt(5) == 0) {
         lookReadOnly(which);
       }
-      if (random.nextInt(6) == 0 && returns) {
+      if (random.nextInt(6) == 0) {
         wipeAndRestore();
       }
       options = sim.randomOptions();
@@ -295,7 +280,7 @@ class SimulationTest {
       long offset =
           ring.firstBytes()
               + 4096L * random.nextInt(1 + random.nextInt(Math.min(ring.blocks() - 1, 96)));
-      boolean written = !disk.extents(offset, 4096).join().get(0).hole();
+      boolean written = !disk.extents(offset, 4096).join().get(0).hole() && !Arrays.equals(disk.peek(offset, 4096), SimulatedArray.LITTER);
       if (covered || !written) {
         audit.logWeakened |= written;
         faults.strike(disk, offset);
@@ -406,10 +391,9 @@ class SimulationTest {
             .isEqualTo(-1);
       } catch (DeviceException unreadable) {
         assertThat(
-                audit.logStruck
-                    || IntStream.range(0, length / 4096)
+                IntStream.range(0, length / 4096)
                         .flatMap(block -> sim.rowsAt(from + block * 4096L))
-                        .anyMatch(faults::everStruck))
+                        .anyMatch(audit::hadFault))
             .as("a cause of %s", unreadable)
             .isTrue();
       }
@@ -431,9 +415,10 @@ class SimulationTest {
     audit.checkMembers("in the end", audit.snapshot());
     BitSet unreadable = audit.checkVolume("in the end", sim.array, false);
     checkNewSpace();
-    // After a growth the last rows reach beyond what the oracle knows.
+for (long offset : sim.spread.neighbours().toArray()) { assertThat(sim.read(offset, 4096)).as("the unwritten block at %d", offset).containsOnly(0); }
+// After a growth the last rows reach beyond what the oracle knows.
     long lostInNewSpace =
-        Audit.lost(sim.array.status()).stream()
+        Audit.lost(sim, sim.array.status()).stream()
             .filter(block -> block >= sim.expected.length / 4096)
             .count();
     try {
@@ -450,7 +435,7 @@ class SimulationTest {
       sim.loop.discardTasks();
       start(SimulatedArray.small());
       sim.loop.runFor(SimulatedArray.SECOND);
-      BitSet said = Audit.lost(sim.array.status()).get(0, sim.expected.length / 4096);
+      BitSet said = Audit.lost(sim, sim.array.status()).get(0, sim.expected.length / 4096);
       BitSet found = audit.checkVolume("after a restart", sim.array, false);
       assertThat(said.stream())
           .as("lost after a restart, before any read")

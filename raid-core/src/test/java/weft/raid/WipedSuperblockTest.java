@@ -12,7 +12,7 @@ import weft.disk.BlockDevice;
 import weft.disk.ByteRanges;
 import weft.disk.image.PartialImage;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.md.format.SuperblockCopy;
+import weft.raid.meta.SuperblockCopy;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 

@@ -19,7 +19,7 @@ import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.setup.ZeroingProbe;
+import weft.raid.setup.ZeroingProbe;
 
 class ZeroingProbeTest {
   private static final int SIZE = 16 << 20;

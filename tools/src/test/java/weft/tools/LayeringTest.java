@@ -1,5 +1,8 @@
 package weft.tools;
 
+import java.security.SecureRandom;
+import java.util.UUID;
+import java.time.Instant;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 
@@ -88,7 +91,7 @@ class LayeringTest {
         .that()
         .resideInAPackage("weft.raid..")
         .should()
-        .callMethod(System.class, "nanoTime")
+        .callMethod(System.class, "nanoTime").orShould().callMethod(Instant.class, "now").orShould().callMethod(UUID.class, "randomUUID").orShould().dependOnClassesThat().areAssignableTo(SecureRandom.class)
         .orShould()
         .dependOnClassesThat()
         .areAssignableTo(Thread.class)

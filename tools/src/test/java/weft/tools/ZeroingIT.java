@@ -16,8 +16,8 @@ import weft.disk.file.FileDevice;
 import weft.nbd.NbdClient;
 import weft.nbd.NbdUri;
 import weft.raid.Raid;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.setup.ZeroingProbe;
+import weft.raid.assembly.Candidate;
+import weft.raid.setup.ZeroingProbe;
 
 /** Which real servers and devices are found to zero quickly. The member is always a partition. */
 class ZeroingIT {

@@ -36,8 +36,7 @@ final class Descriptor {
   volatile long sizeBytes;
   final boolean direct;
 
-  /** Whether it is a file of tmpfs. */
-  final boolean inMemory;
+  
 
   private final Transfers transfers;
   private final int fd;
@@ -60,7 +59,7 @@ final class Descriptor {
     this.sectorBytes = sectorBytes;
     this.direct = direct;
     this.transfers = transfers;
-    inMemory = node.isFile() && HostFileSystem.isMemory(fd);
+    
     knowsHoles = node.isFile() && HostFileSystem.knowsHoles(fd);
     sizeBytes = lengthBytes - lengthBytes % sectorBytes;
   }

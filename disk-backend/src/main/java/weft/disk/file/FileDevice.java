@@ -103,10 +103,7 @@ public final class FileDevice implements BlockDevice {
     return KernelFiles.queueAttribute(descriptor.node.device(), "rotational").equals("1");
   }
 
-  @Override
-  public boolean immediate() {
-    return descriptor.inMemory;
-  }
+  
 
   public boolean isBlockDevice() {
     return descriptor.node.isBlockDevice();
@@ -145,7 +142,7 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> read(long offsetBytes, ByteBuffer... targets) {
-    return transfer(
+    return perform(
         false,
         offsetBytes,
         Buffers.remaining(targets),
@@ -154,7 +151,7 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> write(long offsetBytes, ByteBuffer... sources) {
-    return transfer(
+    return perform(
         true,
         offsetBytes,
         Buffers.remaining(sources),
@@ -163,7 +160,7 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> flush() {
-    return readOnly ? Futures.done() : transfer(false, 0, 0, descriptor::flush);
+    return readOnly ? Futures.done() : perform(false, 0, 0, descriptor::flush);
   }
 
   @Override
@@ -207,26 +204,7 @@ public final class FileDevice implements BlockDevice {
     workers.close();
   }
 
-  /**
-   * A file in memory keeps nobody waiting, and handing its copying to a thread would cost more than
-   * the copy.
-   */
-  private CompletableFuture<Void> transfer(
-      boolean writes, long offsetBytes, long lengthBytes, Action action) {
-    if (!descriptor.inMemory
-        || Requests.refusal(this, writes, offsetBytes, lengthBytes) != null
-        || !workers.hold()) {
-      return perform(writes, offsetBytes, lengthBytes, action);
-    }
-    try {
-      presence.guard(writes ? offsetBytes + lengthBytes : 0, asJob(action));
-      return Futures.done();
-    } catch (DeviceException failure) {
-      return CompletableFuture.failedFuture(failure);
-    } finally {
-      workers.dropHold();
-    }
-  }
+  
 
   private CompletableFuture<Void> perform(
       boolean writes, long offsetBytes, long lengthBytes, Action action) {

@@ -115,12 +115,7 @@ final class Workers {
     return new DeviceException(Kind.CLOSED, name + " is closed");
   }
 
-  /** Keeps the device open for a call in the caller's own thread. False if it is closed. */
-  synchronized boolean hold() {
-    return !closed && holds.incrementAndGet() > 0;
-  }
-
-  void dropHold() {
+  private void dropHold() {
     if (holds.decrementAndGet() == 0) {
       release.run();
       released.countDown();

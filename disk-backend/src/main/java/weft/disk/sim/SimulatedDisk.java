@@ -69,7 +69,7 @@ public final class SimulatedDisk implements BlockDevice {
   private Function<Request, Fault> faults = request -> Fault.NONE;
   private Arm arm;
   private ToLongFunction<Request> delays = request -> 0;
-  private boolean immediate;
+  
   private boolean readOnly;
   private BooleanSupplier gone = () -> false;
   private long powerCuts;
@@ -280,15 +280,7 @@ public final class SimulatedDisk implements BlockDevice {
     this.delays = delays;
   }
 
-  /** Makes it behave as a file in memory: a request has ended when its call returns. */
-  public void setImmediate(boolean immediate) {
-    this.immediate = immediate;
-  }
-
-  @Override
-  public boolean immediate() {
-    return immediate;
-  }
+  
 
   private static boolean changes(Request request) {
     return request.op == Op.WRITE || request.op == Op.ZERO;
@@ -323,8 +315,7 @@ public final class SimulatedDisk implements BlockDevice {
     long delayNanos = delays.applyAsLong(request);
     if (delayNanos > 0) {
       loop.schedule(delayNanos + random.nextLong(1_000, 8_000), done);
-    } else if (immediate) {
-      done.run();
+    
     } else if (movesArm && model.rpm() > 0) {
       arm.submit(request.offsetBytes, request.lengthBytes, changes(request), done);
     } else if (request.op == Op.FLUSH && model.cachedWrites() > 0) {

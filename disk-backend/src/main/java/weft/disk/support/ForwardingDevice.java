@@ -118,10 +118,7 @@ public abstract class ForwardingDevice implements BlockDevice {
     return inner.takesHints();
   }
 
-  @Override
-  public boolean immediate() {
-    return inner.immediate();
-  }
+  
 
   @Override
   public boolean rotational() {

@@ -392,16 +392,14 @@ public final class MatrixStripeCache {
    * Without {@code keepStreamed}, a stream's next blocks get the same frames, which the processor
    * still has cached.
    */
-  public void finishDestage(Block block, boolean keepStreamed) {
+  public void finishDestage(Block block) {
     check(
         block.state() == State.DESTAGING || block.state() == State.GONE,
         "has changed under its batch",
         block);
     unwritten--;
     deferred.remove(block.number());
-    if (block.state() == State.DESTAGING && block.is(Flag.STREAMED) && !keepStreamed) {
-      remove(block);
-    } else if (block.state() == State.DESTAGING && block.is(Flag.STREAMED)) {
+    if (block.state() == State.DESTAGING && block.is(Flag.STREAMED)) {
       makeSpent(block);
     } else if (block.state() == State.DESTAGING) {
       makeClean(block);

@@ -13,11 +13,11 @@ import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.device.Journals;
-import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.journal.log.DirtyFlag;
+import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.DirtyFlag;
 import weft.raid.journal.log.Log;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.format.ScrubRecord;
+import weft.raid.assembly.Assembly;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Events;
 import weft.raid.member.Heartbeat;
@@ -37,10 +37,10 @@ import weft.raid.read.load.ReadAhead;
 import weft.raid.read.prefetch.Prefetcher;
 import weft.raid.sync.Growth;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
-import weft.raid.write.destage.Destager;
-import weft.raid.write.destage.StridePolicy;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
+import weft.raid.write.Destager;
+import weft.raid.write.StridePolicy;
 
 /**
  * Wires the parts of a running array together, and starts and stops them.
@@ -160,7 +160,7 @@ public final class Engine {
 
     // Writes come before reads, so they are the first to hear of room in the cache.
     writes = new Writes(loop, members, cache, locks, loader, destager, consistency);
-    reads = new Reads(members, cache, loader, prefetcher, hints);
+    reads = new Reads( cache, loader, prefetcher, hints);
     flushes = new Flushes(loop, members, cache, consistency);
     idleWriter = new IdleWriter(loop, members, cache, consistency, writes);
 

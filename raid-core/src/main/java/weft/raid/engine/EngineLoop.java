@@ -1,5 +1,7 @@
 package weft.raid.engine;
 
+import java.time.Instant;
+import java.util.random.RandomGenerator;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.io.StringWriter;
@@ -51,7 +53,11 @@ final class EngineLoop implements Loop {
     return loop.nanoTime();
   }
 
-  @Override
+  @Override public Instant now() { return loop.now(); }
+
+@Override public RandomGenerator random() { return loop.random(); }
+
+@Override
   public boolean inLoop() {
     return loop.inLoop();
   }

@@ -6,7 +6,7 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.cache.DeferredWrites;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.consistency.ConsistencyPolicy;
 import weft.raid.member.Members;
 
 /**

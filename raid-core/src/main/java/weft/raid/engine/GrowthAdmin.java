@@ -7,7 +7,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 import weft.disk.BlockDevice;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.md.format.AbsenceRecord;
+import weft.raid.meta.AbsenceRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.member.Member;
 import weft.raid.member.Members;

@@ -15,7 +15,7 @@ import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.write.batch.RowLocks;
+import weft.raid.rows.RowLocks;
 
 /**
  * Finds the stripes that certainly read as zeros: holes on every member, with nothing on its way.

@@ -2,7 +2,7 @@ package weft.raid.engine;
 
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.consistency.ConsistencyPolicy;
 import weft.raid.member.Members;
 
 /** What a running array does by itself: it drains, flushes, and marks itself clean when idle. */

@@ -11,7 +11,7 @@ import weft.disk.BlockDevice;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.device.Journals;
 import weft.raid.journal.log.Log;
-import weft.raid.md.format.JournalLabel;
+import weft.raid.journal.format.JournalLabel;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;

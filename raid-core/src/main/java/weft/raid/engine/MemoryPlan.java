@@ -6,9 +6,9 @@ import java.util.List;
 import java.util.Objects;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.format.JournalLabel;
-import weft.raid.md.format.JournalState;
+import weft.raid.assembly.Assembly;
+import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.format.JournalState;
 
 /**
  * The one budget from which an array's pools are drawn: its {@code --cache}, and what the rest of

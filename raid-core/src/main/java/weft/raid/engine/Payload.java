@@ -54,11 +54,7 @@ final class Payload {
     return (2 << last) - (1 << first);
   }
 
-  /** The buffers of blocks that it covers. */
-  ByteBuffer[] slice(long firstBlock, long endBlock) {
-    return Buffers.slice(
-        buffers, firstBlock * BLOCK_BYTES - offset, (endBlock - firstBlock) * BLOCK_BYTES);
-  }
+  
 
   void copyFrom(Block block) {
     copy(block.number(), block, false);

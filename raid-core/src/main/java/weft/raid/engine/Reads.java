@@ -19,10 +19,7 @@ import weft.raid.read.prefetch.Prefetcher;
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
 final class Reads {
 
-  /** From the default chunk's size on, the copy through the cache is most of a read's cost. */
-  private static final int BULK_BYTES = 128 << 10;
-
-  private final Members members;
+  
   private final MatrixStripeCache cache;
   private final Loader loader;
   private final Prefetcher prefetcher;
@@ -32,13 +29,12 @@ final class Reads {
   private long bytes;
 
   Reads(
-      Members members,
       MatrixStripeCache cache,
       Loader loader,
       Prefetcher prefetcher,
       Pipeline hints) {
     this.hints = hints;
-    this.members = members;
+    
     this.cache = cache;
     this.loader = loader;
     this.prefetcher = prefetcher;
@@ -53,10 +49,7 @@ final class Reads {
   void start(Payload payload, EngineLoop.Reply<Void> reply) {
     bytes += payload.end() - payload.offset();
     Read read = new Read(payload, reply);
-    if (hints.queued() == 0 && bypassCache(payload)) {
-      reply.succeed(null);
-      return;
-    }
+    
     if (!read.advance()) {
       needRoom.add(read);
     }
@@ -65,42 +58,6 @@ final class Reads {
       prefetcher.onRead(payload.firstBlock(), payload.endBlock(), read.missed);
       loader.submit();
     }
-  }
-
-  /**
-   * Serves a bulk read straight from members that are memory themselves. No others are safe: a
-   * device that times out may still write to its buffers, and these are the client's.
-   */
-  private boolean bypassCache(Payload payload) {
-    if (payload.end() - payload.offset() < BULK_BYTES
-        || !payload.covers(payload.firstBlock())
-        || !payload.covers(payload.endBlock() - 1)
-        || !members.immediate()
-        || members.geometry().reshaping()
-        || cache.journaled().index().size() > 0) {
-      return false;
-    }
-    Geometry geometry = members.geometry();
-    for (long first = payload.firstBlock(), end; first < payload.endBlock(); first = end) {
-      end =
-          Math.min(
-              payload.endBlock(), (first / geometry.stripBlocks() + 1) * geometry.stripBlocks());
-      long row = geometry.rowOf(first);
-      Member member = members.at(geometry.slotOf(first));
-      if (member == null
-          || !member.state().readable(row, row + end - first)
-          || members.parity().mismatches().anyWrong(geometry.slotOf(first), row, row + end - first)
-          || !member.readNow(row, payload.slice(first, end))) {
-        return false;
-      }
-      for (long number = first; number < end; number++) {
-        Block newer = cache.get(number);
-        if (newer != null && !newer.clean() && !newer.loading()) {
-          payload.copyFrom(newer);
-        }
-      }
-    }
-    return true;
   }
 
   /** Goes on with reads that waited for frames. */

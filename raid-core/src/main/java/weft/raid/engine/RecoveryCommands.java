@@ -8,10 +8,10 @@ import java.util.function.Consumer;
 import weft.disk.BlockDevice;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.consistency.ConsistencyPolicy;
 import weft.raid.journal.log.HeaderWriter;
 import weft.raid.journal.log.Log;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -19,7 +19,7 @@ import weft.raid.member.Members;
 import weft.raid.memory.Frame;
 import weft.raid.sync.BackupReplay;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.write.batch.RowLocks;
+import weft.raid.rows.RowLocks;
 
 /**
  * What a recovery asks of the array, before it serves clients. Each command fails if the array

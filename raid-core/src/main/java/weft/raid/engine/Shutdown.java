@@ -4,8 +4,8 @@ import weft.raid.member.ErrorCounts;
 import weft.raid.member.Members;
 import weft.raid.member.Sightings;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.write.batch.Operation;
-import weft.raid.write.destage.Destager;
+import weft.raid.rows.Operation;
+import weft.raid.write.Destager;
 
 /** Leaves a running array clean. New requests are refused by now. */
 final class Shutdown extends Operation<Shutdown.Step> {

@@ -12,13 +12,13 @@ import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.journal.log.Hold;
+import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Hold;
 import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.write.batch.RowLocks;
+import weft.raid.rows.RowLocks;
 
 /**
  * Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed.

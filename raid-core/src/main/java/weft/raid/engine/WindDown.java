@@ -5,7 +5,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.BandLimit;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.consistency.ConsistencyPolicy;
 import weft.raid.journal.log.Log;
 import weft.raid.member.Members;
 

@@ -12,14 +12,14 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
+import weft.raid.consistency.ConsistencyPolicy;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.member.Waiters;
 import weft.raid.read.load.Load;
 import weft.raid.read.load.Loader;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.destage.Destager;
+import weft.raid.rows.RowLocks;
+import weft.raid.write.Destager;
 
 /**
  * Clients' writes and zeroings. A write is answered once it is in the cache. Those that cannot end

@@ -9,13 +9,13 @@ import java.util.TreeMap;
 import java.util.UUID;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.assembly.RecordedAbsences;
-import weft.raid.md.format.AbsenceRecord;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.RecordedAbsences;
+import weft.raid.meta.AbsenceRecord;
 import weft.raid.md.format.Feature;
-import weft.raid.md.format.LogHeader;
-import weft.raid.md.format.PrivateArea;
+import weft.raid.journal.format.LogHeader;
+import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Superblock;
 
 /**

@@ -1,7 +1,7 @@
 package weft.raid.member;
 
 import java.util.List;
-import weft.raid.md.format.RowList;
+import weft.raid.meta.RowList;
 import weft.raid.md.layout.RowSet;
 import weft.raid.model.ArrayEvent;
 

@@ -7,7 +7,7 @@ import java.util.HashSet;
 import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import weft.raid.md.format.AbsenceRecord;
+import weft.raid.meta.AbsenceRecord;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
 

@@ -3,7 +3,7 @@ package weft.raid.member;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import weft.disk.Loop;
-import weft.raid.md.format.ErrorRecord;
+import weft.raid.meta.ErrorRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.MemberStatus.Errors;

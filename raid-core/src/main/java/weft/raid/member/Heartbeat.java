@@ -11,10 +11,10 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.Buffers;
 import weft.disk.Loop;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.assembly.Retries;
-import weft.raid.md.format.ErrorRecord;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.Retries;
+import weft.raid.meta.ErrorRecord;
 
 /**
  * Stands in for the lock that NBD lacks, as ZFS's multihost does. While its log is open, a server

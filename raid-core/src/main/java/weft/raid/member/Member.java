@@ -20,7 +20,7 @@ import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
-import weft.raid.md.format.SuperblockCopy;
+import weft.raid.meta.SuperblockCopy;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Request.Kind;
 import weft.raid.memory.Frame;
@@ -179,21 +179,7 @@ public final class Member {
     }
   }
 
-  /**
-   * Reads from a device that is {@link BlockDevice#immediate}. After a failure, {@link #read} finds
-   * the cause.
-   */
-  public boolean readNow(long row, ByteBuffer[] targets) {
-    CompletableFuture<Void> read = device.read(offset(row), targets);
-    foregroundRequests++;
-    long bytes = Buffers.remaining(targets);
-    meter.read(bytes);
-    boolean succeeded = read.isDone() && !read.isCompletedExceptionally();
-    if (succeeded) {
-      state.stopsFailing(row, row + bytes / BLOCK_BYTES);
-    }
-    return succeeded;
-  }
+  
 
   /** Reads at an offset from the device's start. */
   public void readAt(long offsetBytes, Frame[] frames, Priority priority, Done done) {
@@ -313,16 +299,11 @@ public final class Member {
     List<Extent> found = new ArrayList<>();
     // The rows that a reshape has yet to reach may lie at another offset.
     long unmoved = watcher.geometry().firstOldRow() - row;
-    long bytes = (unmoved > 0 ? Math.min(rows, unmoved) : rows) * BLOCK_BYTES;
-    command(
-        Kind.QUERY,
-        () -> device.extents(offset(row), bytes).thenAccept(found::addAll),
-        known ->
-            then.accept(
-                known && !state.listed.intersects(row, row + rows)
-                    ? found
-                    : List.of(new Extent(bytes, false))));
-  }
+    long most = unmoved > 0 ? Math.min(rows, unmoved) : rows;
+long listed = state.listed.next(row);
+long bytes = (listed < 0 ? most : Math.max(1, Math.min(most, listed - row))) * BLOCK_BYTES;
+command(Kind.QUERY, () -> device.extents(offset(row), bytes).thenAccept(found::addAll),
+known -> then.accept(known && !state.listed.intersects(row, row + bytes / BLOCK_BYTES) ? found : List.of(new Extent(Math.min(bytes, 64 << 20), false)))); }
 
   /** Gives a request that has not started a client's priority, because one now waits for it. */
   public void promote(Request request) {

@@ -10,13 +10,13 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
-import weft.raid.md.format.LogHeader;
-import weft.raid.md.format.RowList;
+import weft.raid.journal.format.LogHeader;
+import weft.raid.meta.RowList;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.MemberState.Role;
@@ -56,7 +56,7 @@ public final class Members implements Member.Watcher {
 
   private boolean anyRemote;
 
-  private boolean immediate;
+  
   private boolean seek;
 
   private @Nullable String haltReason;
@@ -83,7 +83,7 @@ public final class Members implements Member.Watcher {
     }
     sightings = new Sightings(loop, this, assembly, options.witness());
     errors = new ErrorCounts(loop, this, events, assembly.errors(), readOnly);
-    superblocks = new SuperblockUpdater(this, assembly, readOnly);
+    superblocks = new SuperblockUpdater(loop, this, assembly, readOnly);
     assembly
         .spares()
         .forEach(
@@ -239,10 +239,7 @@ public final class Members implements Member.Watcher {
     return all;
   }
 
-  /** Whether every member that holds a slot is {@link BlockDevice#immediate}. */
-  public boolean immediate() {
-    return immediate;
-  }
+  
 
   /** Whether any member has been on another machine. */
   public boolean anyRemote() {
@@ -476,7 +473,7 @@ public final class Members implements Member.Watcher {
   /** A replacement whose original has gone takes over the slot, as far as it is built. */
   private void index() {
     working = all.stream().filter(one -> !one.failed() && !one.state().spare()).toList();
-    immediate = working.stream().allMatch(one -> one.device().immediate());
+    
     Arrays.fill(primaries, null);
     for (Member member : working) {
       if (primaries[member.state().slot] == null || !member.state().replacement()) {

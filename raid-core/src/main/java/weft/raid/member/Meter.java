@@ -25,9 +25,7 @@ final class Meter {
     writtenBytes += succeeded && request.kind == Request.Kind.WRITE ? request.bytes : 0;
   }
 
-  void read(long bytes) {
-    readBytes += bytes;
-  }
+  
 
   void error() {
     errors++;

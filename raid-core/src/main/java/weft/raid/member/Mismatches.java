@@ -4,10 +4,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.TreeMap;
 import java.util.function.Consumer;
-import weft.raid.md.assembly.RecordedMismatches;
-import weft.raid.md.format.MismatchTable;
-import weft.raid.md.format.MismatchTable.Mark;
-import weft.raid.md.format.RowList;
+import weft.raid.assembly.RecordedMismatches;
+import weft.raid.meta.MismatchTable;
+import weft.raid.meta.MismatchTable.Mark;
+import weft.raid.meta.RowList;
 
 /**
  * The rows of a running array that disagree with their parity. Such a row holds two versions of its

@@ -6,7 +6,7 @@ import java.util.concurrent.CompletableFuture;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Superblock;
 
 /**
@@ -92,7 +92,7 @@ public final class Rejoins {
   /** Empties the member's log, which is out of date, and then takes the member back. */
   private void clearHeader(Member old) {
     BlockDevice device = old.device();
-    Superblock renewed = old.superblock().renewed(old.state().devNumber);
+    Superblock renewed = old.superblock().renewed(loop.random(), old.state().devNumber);
     if (wanted(old)) {
       after(
           members.hasLog()

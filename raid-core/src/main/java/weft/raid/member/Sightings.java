@@ -8,8 +8,8 @@ import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Election;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Election;
 import weft.raid.model.Sighting;
 import weft.raid.model.Witness;
 

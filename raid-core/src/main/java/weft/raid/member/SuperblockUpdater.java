@@ -1,5 +1,6 @@
 package weft.raid.member;
 
+import weft.disk.Loop;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -12,14 +13,14 @@ import java.util.Set;
 import java.util.function.IntSupplier;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.Candidate;
-import weft.raid.md.format.AbsenceRecord;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
+import weft.raid.meta.AbsenceRecord;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
-import weft.raid.md.format.LogHeader;
-import weft.raid.md.format.RowList;
+import weft.raid.journal.format.LogHeader;
+import weft.raid.meta.RowList;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
@@ -32,7 +33,7 @@ import weft.raid.model.Level;
  * member flushed between them. A member is stale once the others are two ahead of it.
  */
 public final class SuperblockUpdater {
-  private final Members members;
+  private final Loop loop; private final Members members;
   private final int[] roles;
   private final List<Runnable> waiters = new ArrayList<>();
 
@@ -62,7 +63,7 @@ public final class SuperblockUpdater {
   private int roundsOwed;
   private boolean running;
 
-  SuperblockUpdater(Members members, Assembly assembly, boolean readOnly) {
+  SuperblockUpdater(Loop loop, Members members, Assembly assembly, boolean readOnly) { this.loop = loop;
     this.members = members;
     Superblock freshest = assembly.freshest();
     roles =
@@ -273,7 +274,7 @@ public final class SuperblockUpdater {
     if (behind.isEmpty()) {
       events++;
       roundsOwed--;
-      Instant now = latest.nextUpdate();
+      Instant now = latest.nextUpdate(loop.now());
       previous = latest;
       latest =
           reshape

@@ -3,7 +3,7 @@ package weft.raid.sync;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import weft.disk.Buffers;
-import weft.raid.md.format.PrivateArea;
+import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.BadBlockClearer;

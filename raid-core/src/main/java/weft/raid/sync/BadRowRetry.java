@@ -8,9 +8,9 @@ import weft.disk.Loop;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.Batch;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * Goes back to the rows that are on a bad block list or gave errors, and mends those that have

@@ -8,7 +8,7 @@ import java.util.Optional;
 import java.util.function.Function;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.md.format.FillRecord;
+import weft.raid.meta.FillRecord;
 import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;

@@ -5,16 +5,16 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.md.format.FillRecord;
+import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.meta.FillRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Events;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayEvent;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * The growth of a running array, if it has one: a reshape onto more members, or a {@link Fill} of

@@ -2,7 +2,7 @@ package weft.raid.sync;
 
 import weft.raid.member.Members;
 import weft.raid.member.Mismatches;
-import weft.raid.write.batch.Batch;
+import weft.raid.rows.Batch;
 
 /**
  * Makes parity agree with the data in the mismatched rows in which clients have rewritten one

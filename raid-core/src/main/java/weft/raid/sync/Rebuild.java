@@ -25,7 +25,7 @@ import weft.raid.member.Mismatches;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.model.ArrayEvent;
-import weft.raid.write.batch.Batch;
+import weft.raid.rows.Batch;
 
 /**
  * Gives members their slots' contents: copied from the member being replaced, or else recovered.

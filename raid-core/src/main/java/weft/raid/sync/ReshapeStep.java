@@ -7,18 +7,18 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.journal.log.Hold;
-import weft.raid.md.format.PrivateArea;
+import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Hold;
+import weft.raid.meta.PrivateArea;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Join;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.write.batch.Operation;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.RowMove;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.Operation;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.RowMove;
+import weft.raid.rows.WorkArea;
 
 /**
  * Moves some rows of a reshape, while clients are kept off their blocks.

@@ -2,7 +2,7 @@ package weft.raid.sync;
 
 import java.util.function.LongConsumer;
 import weft.raid.member.Mismatches;
-import weft.raid.write.batch.Batch;
+import weft.raid.rows.Batch;
 
 /**
  * Makes parity agree with the data. It writes only what differs, and leaves known mismatches to a

@@ -5,13 +5,13 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
-import weft.raid.md.format.ScrubRecord;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.md.parity.RowCode;
 import weft.raid.member.Members;
 import weft.raid.member.Mismatches;
 import weft.raid.model.ScrubOptions.Repair;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.BatchRepair;
+import weft.raid.rows.Batch;
+import weft.raid.rows.BatchRepair;
 
 /** Reads every row from the members and compares it with its parity. */
 final class Scrub implements SyncRunner.Job {
@@ -89,8 +89,8 @@ final class Scrub implements SyncRunner.Job {
     return doneRows;
   }
 
-  ScrubRecord.Entry entry(ScrubRecord.State state) {
-    long ended = state == ScrubRecord.State.RUNNING ? 0 : Instant.now().getEpochSecond();
+  ScrubRecord.Entry entry(ScrubRecord.State state, Instant now) {
+    long ended = state == ScrubRecord.State.RUNNING ? 0 : now.getEpochSecond();
     return new ScrubRecord.Entry(
         state,
         repair,

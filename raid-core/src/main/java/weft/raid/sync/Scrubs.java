@@ -6,8 +6,8 @@ import java.util.List;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
-import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.md.format.ScrubRecord;
+import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -90,7 +90,7 @@ final class Scrubs {
     ScrubRecord now =
         running == null
             ? record
-            : ScrubRecord.after(record, running.entry(ScrubRecord.State.RUNNING));
+            : ScrubRecord.after(record, running.entry(ScrubRecord.State.RUNNING, loop.now()));
     return now == null ? null : now.describe(members.geometry());
   }
 
@@ -161,7 +161,7 @@ final class Scrubs {
 
   /** Calls back when the members know. */
   void end(ScrubRecord.State state, Runnable then) {
-    ScrubRecord ended = ScrubRecord.after(record, requireNonNull(running).entry(state));
+    ScrubRecord ended = ScrubRecord.after(record, requireNonNull(running).entry(state, loop.now()));
     running = null;
     ScrubResult result = ended.describe(members.geometry());
     String news =
@@ -200,7 +200,7 @@ final class Scrubs {
   }
 
   void recordProgress(Runnable then) {
-    ScrubRecord.Entry now = running == null ? null : running.entry(ScrubRecord.State.RUNNING);
+    ScrubRecord.Entry now = running == null ? null : running.entry(ScrubRecord.State.RUNNING, loop.now());
     if (now == null || (record != null && now.equals(record.latest()))) {
       commitMismatches(then);
     } else {

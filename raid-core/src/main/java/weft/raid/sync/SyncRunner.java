@@ -8,9 +8,9 @@ import weft.disk.Loop;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.Batch;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * Visits the rows of the array in order, a few steps at a time, beside the clients.

@@ -9,8 +9,8 @@ import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
-import weft.raid.journal.log.ConsistencyPolicy;
-import weft.raid.md.format.ScrubRecord;
+import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.member.Events;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -22,8 +22,8 @@ import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
 import weft.raid.model.ScrubResult;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * Runs the work that visits every row, one job at a time. A resync goes first, because a rebuild

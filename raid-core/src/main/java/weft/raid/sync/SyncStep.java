@@ -3,10 +3,10 @@ package weft.raid.sync;
 import org.jspecify.annotations.Nullable;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.Operation;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.Batch;
+import weft.raid.rows.Operation;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * One step of a resync, a rebuild or a scrub: a few rows, worked on while clients are kept off

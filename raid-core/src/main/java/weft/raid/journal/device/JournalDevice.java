@@ -13,7 +13,7 @@ import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.md.format.JournalLabel;
+import weft.raid.journal.format.JournalLabel;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.PresenceCheck;
 import weft.raid.memory.Frame;

@@ -9,7 +9,7 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.JournalIndex;
-import weft.raid.md.format.JournalRecord;
+import weft.raid.journal.format.JournalRecord;
 import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;

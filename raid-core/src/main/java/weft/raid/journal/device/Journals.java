@@ -17,11 +17,11 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.md.assembly.Assembly;
-import weft.raid.md.assembly.JournalCandidate;
-import weft.raid.md.format.JournalLabel;
-import weft.raid.md.format.JournalState;
-import weft.raid.md.format.JournalState.Standing;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.JournalCandidate;
+import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.format.JournalState;
+import weft.raid.journal.format.JournalState.Standing;
 import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Members;
@@ -34,8 +34,7 @@ import weft.raid.model.OpenOptions;
 
 /** The journals that a running array counts as its own, and what becomes of one that fails. */
 public final class Journals {
-  /** Made at the start, since loading its provider would hold up the first flush. */
-  private static final SecureRandom RANDOM = new SecureRandom();
+  
 
   /** The log, which keeps their standing in the members' headers. */
   public interface Keeper {
@@ -177,7 +176,7 @@ public final class Journals {
   public void begin(Consumer<@Nullable JournalLife> then) {
     reads.afterRunning(
         () -> {
-          long id = RANDOM.nextLong() | 1;
+          long id = loop.random().nextLong() | 1;
           List<JournalDevice> labelled = halted() ? new ArrayList<>() : new ArrayList<>(usable());
           Join join = new Join();
           labelled.forEach(journal -> label(journal, id, join.add()));

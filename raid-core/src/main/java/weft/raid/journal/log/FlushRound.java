@@ -6,10 +6,10 @@ import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.DeferredWrites;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.md.format.LogRecord.Entry;
+import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Members;
-import weft.raid.write.batch.Operation;
+import weft.raid.rows.Operation;
 
 /**
  * Makes every write that has been answered durable, for all the clients' flushes that were waiting

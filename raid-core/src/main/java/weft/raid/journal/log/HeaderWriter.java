@@ -1,7 +1,7 @@
 package weft.raid.journal.log;
 
 import java.util.List;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;

@@ -12,7 +12,7 @@ import java.util.stream.Stream;
 import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.SortedBands;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 
 /**
  * The regions in which rows may be overwritten with no Redo record, much like the bits of md's

@@ -13,9 +13,9 @@ import weft.raid.cache.DeferredWrites;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.device.JournalRing;
-import weft.raid.md.format.JournalRecord;
-import weft.raid.md.format.JournalRecord.Entry;
-import weft.raid.md.format.JournalRecord.Kind;
+import weft.raid.journal.format.JournalRecord;
+import weft.raid.journal.format.JournalRecord.Entry;
+import weft.raid.journal.format.JournalRecord.Kind;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Done;
 

@@ -9,9 +9,9 @@ import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.device.JournalLife;
 import weft.raid.journal.device.Journals;
-import weft.raid.md.format.JournalState;
+import weft.raid.journal.format.JournalState;
 import weft.raid.member.Members;
-import weft.raid.write.batch.RowLocks;
+import weft.raid.rows.RowLocks;
 
 /**
  * Decides whether the {@link Log}'s records go to the journal or to the members, and hands over

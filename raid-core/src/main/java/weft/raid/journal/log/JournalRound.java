@@ -6,10 +6,10 @@ import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.md.format.JournalRecord;
+import weft.raid.journal.format.JournalRecord;
 import weft.raid.member.Done;
 import weft.raid.member.Members;
-import weft.raid.write.batch.Operation;
+import weft.raid.rows.Operation;
 
 /**
  * What a {@link FlushRound} is while the journal takes the records. Usually no step but the last

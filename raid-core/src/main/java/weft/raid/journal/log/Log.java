@@ -1,5 +1,8 @@
 package weft.raid.journal.log;
 
+import java.util.random.RandomGenerator;
+import weft.raid.consistency.Hold;
+import weft.raid.consistency.ConsistencyPolicy;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -20,18 +23,18 @@ import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.device.Journals;
-import weft.raid.md.format.LogHeader;
-import weft.raid.md.format.LogRecord;
-import weft.raid.md.format.LogRecord.Entry;
-import weft.raid.md.format.LogRecord.Kind;
-import weft.raid.md.format.PrivateArea;
+import weft.raid.journal.format.LogHeader;
+import weft.raid.journal.format.LogRecord;
+import weft.raid.journal.format.LogRecord.Entry;
+import weft.raid.journal.format.LogRecord.Kind;
+import weft.raid.meta.PrivateArea;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Waiters;
 import weft.raid.model.Protection;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.RowLocks;
+import weft.raid.rows.Batch;
+import weft.raid.rows.RowLocks;
 
 /**
  * The log in the members' private areas. It closes the write hole with {@link RedoLog} and {@link
@@ -402,7 +405,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
     awaitSteady.add(() -> whenOpen(then));
     if (state == State.CLOSED) {
       state = State.OPENING;
-      SecureRandom random = new SecureRandom();
+      RandomGenerator random = loop.random();
       epoch = random.nextLong() | 1;
       headers.newEpoch();
       stamp = 1 + (stamp + random.nextInt(999_990)) % 999_999;

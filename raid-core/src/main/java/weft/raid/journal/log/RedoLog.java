@@ -1,5 +1,6 @@
 package weft.raid.journal.log;
 
+import weft.raid.consistency.Hold;
 import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayDeque;
@@ -9,7 +10,7 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
-import weft.raid.md.format.LogRecord.Entry;
+import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Done;
 import weft.raid.member.Member;

@@ -3,7 +3,7 @@ package weft.raid.journal.log;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.member.Done;
 
 /**

@@ -8,7 +8,7 @@ import weft.raid.cache.Band;
 import weft.raid.cache.Block;
 import weft.raid.cache.DirtyBands;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.write.batch.RowLocks;
+import weft.raid.rows.RowLocks;
 
 /**
  * Makes room in the cache without the members: it logs dirty blocks, and lets them be evicted once

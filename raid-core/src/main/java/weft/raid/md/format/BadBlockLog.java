@@ -1,5 +1,6 @@
 package weft.raid.md.format;
 
+import weft.raid.meta.PrivateArea;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -190,7 +191,7 @@ public final class BadBlockLog {
   public static long nextOffsetBytes(Superblock member) {
     long now = member.badBlockLogOffsetBytes();
     long other = Superblock.BAD_BLOCK_LOG_BYTES - BLOCK_BYTES;
-    if (member.has(Feature.BITMAP) || member.dataOffsetBytes() < PrivateArea.MIN_END_BYTES) {
+    if (member.has(Feature.BITMAP) || member.dataOffsetBytes() < 2 << 20) {
       return now;
     }
     return now == other

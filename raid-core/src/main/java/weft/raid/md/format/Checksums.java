@@ -4,10 +4,10 @@ import java.nio.ByteBuffer;
 import java.util.zip.CRC32C;
 
 /** The checksum of weft's own structures. */
-final class Checksums {
+public final class Checksums {
   private Checksums() {}
 
-  static int of(ByteBuffer bytes, int from, int to) {
+  public static int of(ByteBuffer bytes, int from, int to) {
     CRC32C crc = new CRC32C();
     crc.update(bytes.slice(from, to - from));
     return (int) crc.getValue();

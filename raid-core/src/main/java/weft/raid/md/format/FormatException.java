@@ -13,7 +13,7 @@ public final class FormatException extends Exception {
     return String.valueOf(getMessage());
   }
 
-  static void check(boolean holds, String fault) throws FormatException {
+  public static void check(boolean holds, String fault) throws FormatException {
     if (!holds) {
       throw new FormatException(fault);
     }

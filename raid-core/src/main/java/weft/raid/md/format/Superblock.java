@@ -1,5 +1,6 @@
 package weft.raid.md.format;
 
+import java.util.random.RandomGenerator;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -234,13 +235,10 @@ public final class Superblock {
   /**
    * A UUID for another member of the same array, which {@link #keepsSmallSectors} if this one does.
    */
-  public UUID newMemberUuid() {
-    return keepsSmallSectors() ? UUID.randomUUID() : memberUuidFrom(UUID.randomUUID());
-  }
+  public UUID newMemberUuid(RandomGenerator random) { UUID any = Uuids.random(random); return keepsSmallSectors() ? any : memberUuidFrom(any); }
 
   /** As {@link #newMemberUuid}, for a disk that has been a member before. */
-  public UUID newMemberUuid(Superblock former) {
-    return new UUID(newMemberUuid().getMostSignificantBits(), former.diskId());
+  public UUID newMemberUuid(RandomGenerator random, Superblock former) { return new UUID(newMemberUuid(random).getMostSignificantBits(), former.diskId());
   }
 
   /** The same bits as version 8, for a member of a new array. */
@@ -250,17 +248,14 @@ public final class Superblock {
   }
 
   /** For a member that comes back. A new UUID disowns the records that it wrote before it left. */
-  public Superblock renewed(int devNumber) {
-    return edit()
-        .member(devNumber, newMemberUuid(this), offsetBytes(), dataOffsetBytes(), dataBytes())
+  public Superblock renewed(RandomGenerator random, int devNumber) { return edit().member(devNumber, newMemberUuid(random, this), offsetBytes(), dataOffsetBytes(), dataBytes())
         .build();
   }
 
   /**
    * The time for the next update. Assembly tells the members of a copy by it, so it never falls.
    */
-  public Instant nextUpdate() {
-    Instant now = Instant.now();
+  public Instant nextUpdate(Instant now) {
     return now.getEpochSecond() < updated().getEpochSecond() ? updated().plusNanos(1000) : now;
   }
 

@@ -15,9 +15,9 @@ import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.member.SlowMemberDetector;
 import weft.raid.memory.Frame;
-import weft.raid.write.batch.Batch;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.Batch;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * Computes blocks from the rest of their rows, when their member is missing, slow, or gave an

@@ -22,8 +22,8 @@ import weft.raid.member.Request;
 import weft.raid.member.SlowMemberDetector;
 import weft.raid.memory.Frame;
 import weft.raid.read.hint.Stage;
-import weft.raid.write.batch.RowLocks;
-import weft.raid.write.batch.WorkArea;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.WorkArea;
 
 /**
  * Brings blocks into the cache: from the journal, the stage, their member, or the rest of their

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.util.Arrays;
 import java.util.SplittableRandom;
 import org.junit.jupiter.api.Test;
-import weft.raid.md.format.LogHeader;
+import weft.raid.journal.format.LogHeader;
 
 class RingTest {
   @Test

@@ -1,5 +1,6 @@
 package weft.raid.md.format;
 
+import weft.raid.meta.RowList;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.time.Instant;

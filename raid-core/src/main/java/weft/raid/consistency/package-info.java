@@ -1,0 +1,6 @@
+/**
+ * What the engine asks of the log, and how an array with no log does the same.
+ *
+ * <p>May use: disk.
+ */
+package weft.raid.consistency;

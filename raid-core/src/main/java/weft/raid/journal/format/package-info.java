@@ -1,0 +1,6 @@
+/**
+ * The bytes of the log on the members, and of the journals.
+ *
+ * <p>May use: disk.
+ */
+package weft.raid.journal.format;

@@ -1,6 +1,0 @@
-/**
- * The rxw-matrix and the contiguity transform (CT), as pure functions.
- *
- * <p>May use: raid.model.
- */
-package weft.raid.write.plan;
