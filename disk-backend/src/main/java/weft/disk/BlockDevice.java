@@ -34,8 +34,8 @@ public interface BlockDevice extends AutoCloseable {
   }
 
   /**
-   * Fails as {@link DeviceException.Kind#GONE} if the device has been unplugged, or is shorter than
-   * this. So does every later request. It touches no medium, and so wakes no disk.
+   * Fails for good if the device has been unplugged, or is shorter than this. So does every later
+   * request. It touches no medium, and so wakes no disk.
    */
   default CompletableFuture<Void> checkPresent(long neededBytes) {
     return Futures.done();
@@ -96,8 +96,6 @@ public interface BlockDevice extends AutoCloseable {
   default CompletableFuture<Void> hint(long offsetBytes, long lengthBytes) {
     return Futures.done();
   }
-
-  
 
   /** Whether it is said to be a rotating disk. */
   default boolean rotational() {

@@ -12,8 +12,10 @@ public final class DeviceException extends IOException {
     IO,
     /** The file system or quota behind the device is full. The same request may succeed later. */
     NO_SPACE,
-    /** The device has been unplugged, or is shorter than its data. No later request succeeds. */
+    /** The device has been unplugged or deleted. */
     GONE,
+    /** The device is there, and has lost the end of its data. */
+    CUT_SHORT,
     /** The device may not be written. */
     READ_ONLY,
     /** The request is misaligned or out of range. */
@@ -25,7 +27,12 @@ public final class DeviceException extends IOException {
     /** The connection to a remote device is lost. Another may succeed. */
     DISCONNECTED,
     /** The device is closed or closing. */
-    CLOSED
+    CLOSED;
+
+    /** Whether no later request can succeed. */
+    public boolean isFinal() {
+      return this == GONE || this == CUT_SHORT;
+    }
   }
 
   private final Kind kind;

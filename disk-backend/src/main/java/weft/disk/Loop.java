@@ -1,27 +1,31 @@
 package weft.disk;
 
-import java.util.random.RandomGenerator;
-import java.time.Instant;
 import java.io.IOException;
+import java.time.Instant;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
+import java.util.random.RandomGenerator;
 
 /**
- * One thread, with its clock and its random numbers. An array keeps all its state on a loop, so the same code runs on a
- * server's network thread and, from a seed, in a simulation.
+ * One thread, with its clock and its random numbers. An array keeps all its state on a loop, so the
+ * same code runs on a server's network thread and, from a seed, in a simulation.
  */
 public interface Loop extends Executor {
   /** A monotonic clock. */
   long nanoTime();
 
   /** The time of day. */
-default Instant now() { return Instant.now(); }
+  default Instant now() {
+    return Instant.now();
+  }
 
-/** Numbers that nobody can guess, unless this is a simulation. */
-default RandomGenerator random() { return Entropy.SOURCE; }
+  /** Numbers that nobody can guess, unless this is a simulation. */
+  default RandomGenerator random() {
+    return Entropy.SOURCE;
+  }
 
-/** Whether the caller is the loop's thread. */
+  /** Whether the caller is the loop's thread. */
   boolean inLoop();
 
   /** Runs the task on the loop, after the delay. Any thread may call. */

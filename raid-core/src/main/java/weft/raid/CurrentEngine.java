@@ -15,13 +15,13 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
 import weft.raid.engine.Engine;
-import weft.raid.start.Startup;
 import weft.raid.md.format.Superblock;
-import weft.raid.setup.MirrorShrink;
-import weft.raid.setup.ShapeChange;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.setup.MirrorShrink;
+import weft.raid.setup.ShapeChange;
+import weft.raid.start.Startup;
 
 /**
  * The engine that serves an open array. One is built for a number of slots, so a change in that

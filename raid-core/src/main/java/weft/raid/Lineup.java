@@ -59,7 +59,8 @@ public record Lineup(
             new Survey(
                 claims.stream().flatMap(one -> one.contents.member().stream()).toList(),
                 claims.stream().flatMap(one -> one.contents.journal().stream()).toList(),
-                List.of()),
+                List.of(),
+                false),
             options.witness());
     Election election = Election.of(once, options);
     List<UUID> journals =

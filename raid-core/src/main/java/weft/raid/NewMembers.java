@@ -7,23 +7,24 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
-import weft.raid.engine.Admin;
-import weft.raid.engine.Engine;
-import weft.raid.start.Returns;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
-import weft.raid.md.format.BitmapHeader;
+import weft.raid.assembly.Search;
+import weft.raid.engine.Admin;
+import weft.raid.engine.Engine;
 import weft.raid.journal.format.JournalState;
+import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Superblock;
-import weft.raid.setup.Areas;
-import weft.raid.setup.SpareFormatter;
-import weft.raid.setup.ZeroingProbe;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.MemberRef;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.setup.Areas;
+import weft.raid.setup.SpareFormatter;
+import weft.raid.setup.ZeroingProbe;
+import weft.raid.start.Returns;
 
 /**
  * Takes devices into an open array: new ones, and members that come back. {@link RaidArray} says
@@ -60,6 +61,7 @@ final class NewMembers {
   boolean check(BlockDevice device, @Nullable MemberRef old) throws IOException {
     refuseJournal(device);
     loop.await(admin().checkRoom(old));
+    noteIfCutShort(device);
     Collection<Superblock> members = working();
     SpareFormatter.check(device, members);
     checkSectors(device, members);
@@ -70,6 +72,7 @@ final class NewMembers {
   void add(BlockDevice device, @Nullable MemberRef old) throws IOException {
     refuseJournal(device);
     loop.await(admin().checkRoom(old));
+    noteIfCutShort(device);
     loop.await(admin().claim(device));
     Collection<Superblock> members = working();
     Calibration calibration = status().calibration();
@@ -79,7 +82,7 @@ final class NewMembers {
     SpareFormatter.check(device, members);
     checkSectors(device, members);
     loop.await(admin().checkSize(device));
-    Superblock own =
+    SpareFormatter.Spare spare =
         SpareFormatter.enlist(
             loop,
             new TimeLimitedDevice(loop, device, setUpTimeout),
@@ -87,8 +90,8 @@ final class NewMembers {
             bitmap,
             engine.get().logged(),
             calibration);
-    zeroesFast &= ZeroingProbe.zeroesFast(loop, device, own);
-    loop.await(admin().add(device, own, old));
+    zeroesFast &= ZeroingProbe.zeroesFast(loop, device, spare.superblock());
+    loop.await(admin().add(device, spare.superblock(), spare.area(), old));
   }
 
   /**
@@ -109,6 +112,7 @@ final class NewMembers {
 
   boolean takeBack(BlockDevice device) throws IOException {
     loop.await(admin().checkRoom(null));
+    noteIfCutShort(device);
     loop.await(admin().claim(device));
     Collection<Superblock> members = working();
     if (takeBack(device, members, status().calibration(), false)) {
@@ -153,6 +157,16 @@ final class NewMembers {
       throws IOException {
     return SpareFormatter.isFormerMember(
         loop, device, members, engine.get().logged(), setUpTimeout);
+  }
+
+  /**
+   * The owner may make it long again, and nothing would then show that it has holes in place of
+   * data.
+   */
+  private void noteIfCutShort(BlockDevice device) throws IOException {
+    if (Search.isCutShort(loop, new TimeLimitedDevice(loop, device, setUpTimeout))) {
+      loop.await(admin().distrustAbsent());
+    }
   }
 
   private void refuseJournal(BlockDevice device) throws IOException {

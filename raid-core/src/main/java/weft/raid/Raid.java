@@ -10,26 +10,26 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.engine.Reports;
-import weft.raid.start.JournalContents;
-import weft.raid.start.Startup;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Contents;
 import weft.raid.assembly.Election;
 import weft.raid.assembly.Search;
 import weft.raid.assembly.Survey;
-import weft.raid.meta.PrivateArea;
+import weft.raid.engine.Reports;
 import weft.raid.md.format.Superblock;
-import weft.raid.setup.Adoption;
-import weft.raid.setup.Areas;
-import weft.raid.setup.Creation;
-import weft.raid.setup.Devices;
-import weft.raid.setup.JournalFormatter;
+import weft.raid.meta.AreaLayout;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.MemberReport;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.setup.Adoption;
+import weft.raid.setup.Areas;
+import weft.raid.setup.Creation;
+import weft.raid.setup.Devices;
+import weft.raid.setup.JournalFormatter;
+import weft.raid.start.JournalContents;
+import weft.raid.start.Startup;
 
 /**
  * Creates, inspects and opens arrays.
@@ -72,8 +72,7 @@ public final class Raid {
 
   /** {@link #create} overwrites only bytes below this offset, on a member of this size. */
   public static long headBytes(long memberBytes) {
-    long gap = PrivateArea.gapBytes(memberBytes);
-    return PrivateArea.SCRATCH_OFFSET_BYTES + PrivateArea.scratchBytes(gap);
+    return AreaLayout.scratch(AreaLayout.gapBytes(memberBytes)).endBytes();
   }
 
   /** The members that a disk holds: some of its partitions, or else itself. */

@@ -1,6 +1,5 @@
 package weft.raid;
 
-import weft.raid.md.format.Uuids;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
@@ -21,16 +20,13 @@ import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
-import weft.raid.engine.Engine;
-import weft.raid.start.Startup;
 import weft.raid.assembly.Assembly;
-import weft.raid.md.format.Feature;
+import weft.raid.engine.Engine;
 import weft.raid.journal.format.JournalLabel;
 import weft.raid.journal.format.JournalState;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
-import weft.raid.setup.Calibrator;
-import weft.raid.setup.JournalFormatter;
-import weft.raid.setup.ShapeChange;
+import weft.raid.md.format.Uuids;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.GrowOptions;
@@ -42,6 +38,10 @@ import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
 import weft.raid.read.hint.Pipeline;
+import weft.raid.setup.Calibrator;
+import weft.raid.setup.JournalFormatter;
+import weft.raid.setup.ShapeChange;
+import weft.raid.start.Startup;
 
 /**
  * An open array, as a device that takes requests of any size and alignment.
@@ -263,7 +263,7 @@ public final class RaidArray implements BlockDevice {
   public synchronized void grow(GrowOptions options, List<BlockDevice> added) throws IOException {
     ShapeChange change = shapeChange(options, added.size());
     if (change.fills()) {
-      loop.await(engine.get().growth().fill(change.target().rows()));
+      loop.await(engine.get().growth().enlarge(change.target().rows()));
       return;
     }
     if (Set.copyOf(added).size() < added.size()) {
@@ -317,7 +317,8 @@ public final class RaidArray implements BlockDevice {
   public synchronized void addJournal(BlockDevice device) throws IOException {
     checkJournal(device);
     Superblock array = loop.await(engine.get().admin().working()).values().iterator().next();
-    JournalLabel label = JournalFormatter.format(loop, limited(device), array, Uuids.random(loop.random()));
+    JournalLabel label =
+        JournalFormatter.format(loop, limited(device), array, Uuids.random(loop.random()));
     engine.withLittleDirty(now -> now.journals().add(device, label));
   }
 

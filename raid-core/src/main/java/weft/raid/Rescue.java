@@ -7,7 +7,6 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.md.format.Superblock;
-import weft.raid.setup.SuperblockRestorer;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.Raid0Layout;
 import weft.raid.model.RaidException;
@@ -15,6 +14,7 @@ import weft.raid.model.RescueStatus;
 import weft.raid.model.WipedMember;
 import weft.raid.rescue.Mending;
 import weft.raid.rescue.RescueStartup;
+import weft.raid.setup.SuperblockRestorer;
 
 /**
  * Reads the md arrays that {@link Raid#open} cannot run: those of other levels and layouts, in any

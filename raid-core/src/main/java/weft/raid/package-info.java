@@ -1,7 +1,7 @@
 /**
  * Creates, inspects and opens arrays. Programs that embed weft start here.
  *
- * <p>May use: disk, disk.timeout, raid.engine, raid.journal.recovery, raid.md.assembly,
- * raid.md.format, raid.md.layout, raid.md.setup, raid.model, raid.read.hint, raid.rescue.
+ * <p>May use: disk, disk.timeout, raid.assembly, raid.engine, raid.journal.format, raid.md.format,
+ * raid.md.layout, raid.meta, raid.model, raid.read.hint, raid.rescue, raid.setup, raid.start.
  */
 package weft.raid;

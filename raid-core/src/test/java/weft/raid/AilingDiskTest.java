@@ -12,6 +12,7 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
@@ -35,7 +36,7 @@ class AilingDiskTest {
     SimulatedArray sim = SimulatedArray.filled(Shape.of(level), MIB);
     sim.open(small());
     sim.write(0, 4096);
-    sim.disks.get(1).setGone(() -> true);
+    sim.disks.get(1).setGone(() -> true, DeviceException.Kind.GONE);
     sim.fill();
     assertThat(sim.states()).startsWith(ACTIVE, FAILED, ACTIVE);
     assertThat(sim.events).extracting(ArrayEvent::kind).doesNotContain(ArrayEvent.Kind.NO_SPACE);
@@ -55,7 +56,8 @@ class AilingDiskTest {
     sim.loop.runFor(120 * SECOND);
     assertThat(sim.reads() + sim.writes()).isEqualTo(requests);
 
-    List.of(sim.disks.get(2), spare, sim.journals.get(0)).forEach(disk -> disk.setGone(() -> true));
+    List.of(sim.disks.get(2), spare, sim.journals.get(0))
+        .forEach(disk -> disk.setGone(() -> true, DeviceException.Kind.GONE));
     sim.loop.runFor(10 * SECOND);
     assertThat(sim.states()).containsExactly(ACTIVE, ACTIVE, FAILED, ACTIVE, FAILED);
     assertThat(sim.array.status().journals().get(0).state()).isEqualTo(JournalStatus.State.FAILED);

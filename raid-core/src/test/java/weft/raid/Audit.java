@@ -35,12 +35,14 @@ final class Audit {
   private static final Pattern WARNING = Pattern.compile("Between offsets (\\d+) and (\\d+),.*");
 
   /** What the connected disks say of the array, with none of their faults. */
-  record Snapshot(SimLoop loop, List<BlockDevice> copies, Assembly assembly, Spread spread) { boolean whole(int slot) {
+  record Snapshot(SimLoop loop, List<BlockDevice> copies, Assembly assembly, Spread spread) {
+    boolean whole(int slot) {
       return assembly.holder(slot) != null && assembly.holder(slot).whole();
     }
 
     boolean listed(int slot, int row) {
-      return assembly.holder(slot) != null && assembly.holder(slot).badRows().contains(spread.memberRow(row));
+      return assembly.holder(slot) != null
+          && assembly.holder(slot).badRows().contains(spread.memberRow(row));
     }
 
     boolean synced() {
@@ -58,7 +60,8 @@ final class Audit {
             .badRows()
             .ranges()
             .forEach(
-                (first, end) -> LongStream.range(first, end).forEach(row -> rows.add(spread.testRow(row))));
+                (first, end) ->
+                    LongStream.range(first, end).forEach(row -> rows.add(spread.testRow(row))));
       }
       return rows;
     }
@@ -86,10 +89,10 @@ final class Audit {
   boolean hasLog = true;
 
   /** Whether a bad sector may have taken the only copy of a record, since the last check. */
-boolean logStruck;
+  boolean logStruck;
 
-/** The rows that such sectors have cost before that. */
-private final Set<Integer> casualties = new HashSet<>();
+  /** The rows that such sectors have cost before that. */
+  private final Set<Integer> casualties = new HashSet<>();
 
   /**
    * Whether the recovery that is under way depends on redundancy to get round a bad sector in the
@@ -165,11 +168,11 @@ private final Set<Integer> casualties = new HashSet<>();
   }
 
   /** Whether a bad sector, in the row or in the log, can have harmed the row. */
-boolean hadFault(int row) { return logStruck || casualties.contains(row) || faults.everStruck(row); }
+  boolean hadFault(int row) {
+    return logStruck || casualties.contains(row) || faults.everStruck(row);
+  }
 
-
-
-/** Whether real faults can explain an error in the row, with so many slots short of a member. */
+  /** Whether real faults can explain an error in the row, with so many slots short of a member. */
   boolean mayFail(int row, long shortSlots) {
     return logStruck
         || overwhelmed.contains(row)
@@ -200,8 +203,13 @@ boolean hadFault(int row) { return logStruck || casualties.contains(row) || faul
                         "%s: the errors have passed, but block %d is lost, after %s",
                         which, block, sim.said)
                     .isTrue());
-    if (logStruck) { casualties.addAll(snapshot().listedRows()); overwhelmed.addAll(casualties); }
-faults.forgetPassed(); logStruck = false; logWeakened = false;
+    if (logStruck) {
+      casualties.addAll(snapshot().listedRows());
+      overwhelmed.addAll(casualties);
+    }
+    faults.forgetPassed();
+    logStruck = false;
+    logWeakened = false;
     lostSlots.clear();
     listed.clear();
     listed.addAll(snapshot().listedRows());
@@ -258,20 +266,22 @@ faults.forgetPassed(); logStruck = false; logWeakened = false;
     copy.stop();
   }
 
-static BitSet lost(SimulatedArray sim, ArrayStatus status) { BitSet blocks = new BitSet();
-for (ArrayStatus.Range range : status.lost()) {
-for (long at = 0; at < range.lengthBytes(); at += 4096) {
-int offset = sim.spread.testOffset(range.offsetBytes() + at);
-assertThat(offset).as("where %s lies", range).isNotNegative();
-blocks.set(offset / 4096); } }
-return blocks; }
+  static BitSet lost(SimulatedArray sim, ArrayStatus status) {
+    BitSet blocks = new BitSet();
+    for (ArrayStatus.Range range : status.lost()) {
+      for (long at = 0; at < range.lengthBytes(); at += 4096) {
+        int offset = sim.spread.testOffset(range.offsetBytes() + at);
+        assertThat(offset).as("where %s lies", range).isNotNegative();
+        blocks.set(offset / 4096);
+      }
+    }
+    return blocks;
+  }
 
   /** Lists have only rows that had a fault, and on a healthy array all other parity is right. */
   void checkMembers(String which, Snapshot found) {
     Set<Integer> bad = found.listedRows();
-    assertThat(bad)
-        .as("%s: listed rows, after %s", which, sim.said)
-        .allMatch(this::hadFault);
+    assertThat(bad).as("%s: listed rows, after %s", which, sim.said).allMatch(this::hadFault);
     for (int row = 0;
         row < rows()
             && found.shortSlots() == 0
@@ -331,7 +341,8 @@ return blocks; }
     return standard
         && unloggedRows
         && wasLost(sim.shape.slotAt(offset), row)
-        && reported(sim.spread.volumeOffset((int) offset)) && sectors.allMatch(outage.oracle::unflushed);
+        && reported(sim.spread.volumeOffset((int) offset))
+        && sectors.allMatch(outage.oracle::unflushed);
   }
 
   private boolean wasLost(int slot, int row) {

@@ -15,6 +15,7 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.journal.format.JournalLabel;
 import weft.raid.model.JournalStatus;
@@ -78,6 +79,26 @@ class CurrentDiskTest {
     refused(small().witness(host), "this host has run", 0);
     sim.open(small().witness(host).force(true), 0);
     assertThat(sim.said).anyMatch(line -> line.startsWith("Forced: d1 is stale"));
+  }
+
+  @Test
+  void aMemberThatWasCutShortIsCopiedWholeWhenItIsLongAgain() throws IOException {
+    sim = SimulatedArray.filled(Shape.RAID5, MIB);
+    sim.open(small());
+    SimulatedDisk disk = sim.disks.get(0);
+    disk.setGone(() -> true, DeviceException.Kind.CUT_SHORT);
+    sim.write(0, 4096);
+    sim.loop.await(sim.array.writeOut());
+    sim.array.stop();
+    disk.setGone(() -> false, DeviceException.Kind.CUT_SHORT);
+    disk.poke(sim.rowOffset(32), new byte[4096]);
+    sim.open(small());
+    assertThat(sim.states()).as("%s", sim.said).first().isNotEqualTo(ACTIVE);
+    sim.array.remove(MemberRef.of(disk));
+    sim.array.add(disk, null);
+    sim.awaitJobs();
+    sim.array.stop();
+    sim.checkMembers();
   }
 
   @Test

@@ -19,6 +19,9 @@ import weft.raid.assembly.Candidate;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaLayout;
+import weft.raid.meta.Region;
+import weft.raid.meta.Span;
 import weft.raid.model.RaidException;
 
 /**
@@ -37,9 +40,11 @@ class DamagedRecordTest {
     before = sim.expected.clone();
   }
 
-  private LogHeader.Span ring(int slot, boolean redo) throws IOException {
+  private Span ring(int slot, boolean redo) throws IOException {
     Superblock own = Candidate.read(sim.loop, sim.disks.get(slot)).orElseThrow().superblock();
-    return redo ? LogHeader.redoRing(own) : LogHeader.dataRing(own);
+    return redo
+        ? AreaLayout.standard(own, null).span(Region.REDO_RING)
+        : AreaLayout.standard(own, null).span(Region.DATA_RING);
   }
 
   /** Block 0 is the head of the ring's first record, and its payload follows. */
@@ -54,7 +59,7 @@ class DamagedRecordTest {
   }
 
   private void erase(int slot, boolean redo) throws IOException {
-    LogHeader.Span ring = ring(slot, redo);
+    Span ring = ring(slot, redo);
     sim.disks.get(slot).poke(ring.firstBytes(), new byte[ring.blocks() * BLOCK]);
   }
 

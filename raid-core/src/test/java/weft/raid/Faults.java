@@ -6,11 +6,12 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import weft.disk.DeviceException;
 import weft.disk.Extent;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
-import weft.raid.meta.PrivateArea;
+import weft.raid.meta.AreaLayout;
 
 /** All that is wrong with the simulated disks: death, silence, bad sectors and a full host. */
 final class Faults {
@@ -41,7 +42,11 @@ final class Faults {
 
   void watch(SimulatedDisk disk) {
     disk.setFaults(request -> fault(disk, request));
-    disk.setGone(() -> dead.contains(disk) && vanishing.contains(disk));
+    disk.setGone(
+        () -> dead.contains(disk) && vanishing.contains(disk),
+        disk.name().hashCode() % 2 == 0
+            ? DeviceException.Kind.GONE
+            : DeviceException.Kind.CUT_SHORT);
     disk.setDelays(
         request -> {
           long now = sim.loop.nanoTime();
@@ -168,8 +173,7 @@ final class Faults {
     // Zeroing takes room only in the scratch space, where the log keeps some in reserve.
     boolean grows =
         request.op() == Op.WRITE
-            || (request.op() == Op.ZERO
-                && request.offsetBytes() == PrivateArea.SCRATCH_OFFSET_BYTES);
+            || (request.op() == Op.ZERO && request.offsetBytes() == AreaLayout.FIXED_END_BYTES);
     return grows && cramped() && !fits(disk, request) ? Fault.NO_SPACE : Fault.NONE;
   }
 

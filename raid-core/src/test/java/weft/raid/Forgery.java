@@ -2,9 +2,19 @@ package weft.raid;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
+import java.util.List;
 import java.util.function.Consumer;
 import java.util.zip.CRC32C;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.assembly.Candidate;
+import weft.raid.md.format.Uuids;
+import weft.raid.meta.AreaLayout;
+import weft.raid.meta.AreaRoot;
+import weft.raid.meta.CalibrationRecord;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.Span;
 
 /**
  * Gives damaged structures right checksums, so that a fuzzer gets past those to the fields behind.
@@ -36,6 +46,37 @@ final class Forgery {
       sum += Integer.toUnsignedLong(superblock.getInt(at));
     }
     superblock.putInt(216, (int) (sum + (sum >>> 32)));
+  }
+
+  /** The two places of a record, on a member with no bitmap. */
+  static List<Long> places(RecordKind kind) {
+    Span region = new Span(AreaLayout.RECORDS_OFFSET_BYTES, 256);
+    return List.of(kind.place(region, 0).firstBytes(), kind.place(region, 1).firstBytes());
+  }
+
+  /** Gives a member the label of private area 1 in place of its root and its records. */
+  static void asReleased(SimulatedDisk disk, Candidate member) {
+    ByteBuffer label =
+        ByteBuffer.allocate(4096)
+            .order(ByteOrder.LITTLE_ENDIAN)
+            .put("weftarea".getBytes(StandardCharsets.US_ASCII))
+            .putInt(1);
+    Uuids.put(label, 16, member.superblock().uuid());
+    label
+        .position(48)
+        .putLong(member.area().layout().endBytes())
+        .put(CalibrationRecord.encode(member.area().calibration()));
+    crc(label, 12, 16, 4096);
+    disk.poke(AreaRoot.OFFSET_BYTES, label.array());
+    Arrays.stream(RecordKind.values())
+        .flatMap(kind -> places(kind).stream())
+        .forEach(at -> disk.poke(at, new byte[4096]));
+    dropMark(disk);
+  }
+
+  /** Leaves the superblock as an earlier weft would have written it. */
+  static void dropMark(SimulatedDisk disk) {
+    editSuperblock(disk, block -> block.putLong(192, block.getLong(192) % (1_000_000L << 40)));
   }
 
   /** Changes a disk's superblock as another writer would. */

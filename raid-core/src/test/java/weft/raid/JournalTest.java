@@ -6,8 +6,6 @@ import static weft.raid.SimulatedArray.MIB;
 import static weft.raid.SimulatedArray.SECOND;
 
 import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
@@ -65,11 +63,6 @@ class JournalTest {
 
   private long memberWrites() {
     return sim.disks.stream().mapToLong(disk -> disk.writes() + disk.flushes()).sum();
-  }
-
-  private int headerVersion() {
-    byte[] header = sim.disks.get(0).peek(LogHeader.OFFSET_BYTES, 512);
-    return ByteBuffer.wrap(header).order(ByteOrder.LITTLE_ENDIAN).getInt(8);
   }
 
   /** The offset of a position in the first lap of the Data ring. */
@@ -166,9 +159,8 @@ class JournalTest {
   @Test
   void anIdleArrayDrainsAndThenNeedsNoJournal() throws IOException {
     spill();
-    assertThat(headerVersion()).as("a version that a weft with no journals refuses").isEqualTo(2);
+    assertThat(journals()).allMatch(journal -> journal.usedBytes() > 0);
     sim.loop.runFor(8 * SECOND);
-    assertThat(headerVersion()).isEqualTo(1);
     assertThat(journals()).allMatch(journal -> journal.usedBytes() == 0);
     sim.cutPower();
     sim.checkMembers();
@@ -475,14 +467,5 @@ class JournalTest {
     open(1, 64 * MIB);
     sim.array.addJournal(new SimulatedDisk(sim.loop, "slow", 1 << 30, 512, DiskModel.HDD_NAS, 1));
     assertThat(journals()).extracting(JournalStatus::seeks).containsExactly(false, true);
-  }
-
-  @Test
-  void anArrayThatNeverHadOneKeepsTheHeaderOfTheFirstRelease() throws IOException {
-    open(0, 0);
-    scatter(10);
-    sim.flush();
-    assertThat(headerVersion()).isEqualTo(1);
-    assertThat(sim.disks.get(0).peek(LogHeader.OFFSET_BYTES + 352, 92)).containsOnly(0);
   }
 }

@@ -12,6 +12,7 @@ import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
+import weft.raid.meta.RecordKind;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.GrowOptions;
 import weft.raid.model.Level;
@@ -50,8 +51,7 @@ final class Life {
   /** Whether more has failed than the level tolerates. */
   boolean overrun;
 
-  Life(Outage outage, Rivals rivals, boolean badSectors, boolean journals)
-      throws IOException {
+  Life(Outage outage, Rivals rivals, boolean badSectors, boolean journals) throws IOException {
     this.outage = outage;
     sim = outage.sim;
     faults = outage.faults;
@@ -66,7 +66,9 @@ final class Life {
     outage.oracle.trimsMayBeSkipped = random.nextInt(8) == 0;
 
     // Each life has only some kinds of event, so that those come often.
-    List<Outage.Work> kinds = new ArrayList<>(List.of(this::rest, this::kill, this::calibrate, this::stall, this::spinUp));
+    List<Outage.Work> kinds =
+        new ArrayList<>(
+            List.of(this::rest, this::kill, this::calibrate, this::stall, this::spinUp));
     if (parities > 0) {
       kinds.addAll(
           List.of(this::add, this::add, this::replace, this::fail, this::scrub, this::tune));
@@ -426,7 +428,8 @@ final class Life {
   }
 
   /**
-   * In the superblock, the label, the log's header or the scratch space; or a read fails just once.
+   * In the superblock, the root, the log's header, the scratch space or a record; or a read fails
+   * just once.
    */
   private void strikeMetadata() {
     struckMetadata = true;
@@ -439,7 +442,8 @@ final class Life {
               outage.nodes == null ? 4096 : 0,
               SimulatedArray.MIB + 8192,
               SimulatedArray.MIB + 12288,
-              SimulatedArray.MIB + 20480
+              SimulatedArray.MIB + 20480,
+              Forgery.places(sim.pick(RecordKind.values())).get(random.nextInt(2)).intValue()
             }));
   }
 

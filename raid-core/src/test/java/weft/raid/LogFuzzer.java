@@ -13,6 +13,8 @@ import weft.disk.sim.SimulatedDisk;
 import weft.raid.assembly.Candidate;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaLayout;
+import weft.raid.meta.Region;
 import weft.raid.model.Level;
 import weft.raid.model.RaidException;
 
@@ -63,13 +65,13 @@ public final class LogFuzzer {
     long[] places = {
       LABEL,
       LogHeader.OFFSET_BYTES,
-      LogHeader.redoRing(own).firstBytes(),
-      LogHeader.dataRing(own).firstBytes()
+      AreaLayout.standard(own, null).span(Region.REDO_RING).firstBytes(),
+      AreaLayout.standard(own, null).span(Region.DATA_RING).firstBytes()
     };
     int which = input[0] & 3;
     ByteBuffer bytes = Forgery.damage(disk.peek(places[which], 8192), input, 1);
     if (which < 2) {
-      Forgery.crc(bytes, 12, 16, which == 0 ? 4096 : 512);
+      Forgery.crc(bytes, 12, 16, which == 0 ? Math.max(16, bytes.getInt(64) & 4095) : 512);
     } else {
       Forgery.crc(bytes, 12, 512, which == 2 ? 4096 : 8192);
       Forgery.crc(bytes, 8, 12, 512);

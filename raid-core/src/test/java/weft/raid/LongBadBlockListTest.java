@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -13,9 +14,11 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.assembly.Candidate;
-import weft.raid.meta.RowList;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Uuids;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.RowList;
 import weft.raid.model.Level;
 import weft.raid.model.MemberStatus;
 
@@ -73,6 +76,7 @@ class LongBadBlockListTest {
     sim = SimulatedArray.filled(NARROW, 1 << 20);
     SimulatedDisk disk = sim.disks.get(0);
     Superblock own = member(0).superblock();
+    Forgery.asReleased(disk, member(0));
     disk.poke(sim.rowOffset(40), sim.noise(4 * 4096));
     byte[] log = new byte[4096];
     Arrays.fill(log, (byte) -1);
@@ -85,9 +89,17 @@ class LongBadBlockListTest {
     if (withExactList) {
       RowSet rows = new RowSet();
       rows.add(40, 44);
-      byte[] exact = new byte[4096];
-      new RowList(rows, own.events(), 0).encode(own).get(0, exact);
-      disk.poke(RowList.BAD_BLOCK_OFFSETS.get(0), exact);
+      ByteBuffer exact =
+          ByteBuffer.allocate(4096)
+              .order(ByteOrder.LITTLE_ENDIAN)
+              .put("weftrows".getBytes(StandardCharsets.US_ASCII));
+      Uuids.put(exact, 16, own.memberUuid());
+      exact
+          .position(32)
+          .put(new RowList(rows, own.events(), 0).encode(RecordKind.BAD_ROWS))
+          .putInt(8, exact.position());
+      Forgery.crc(exact, 12, 16, exact.position());
+      disk.poke(640 << 10, exact.array());
     }
   }
 

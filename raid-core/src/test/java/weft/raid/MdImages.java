@@ -21,6 +21,7 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.md.parity.Syndromes;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.OpenOptions;
@@ -81,9 +82,9 @@ final class MdImages {
   }
 
   /** Gives each disk its superblock. The slots are the disks' numbers. */
-  void label(Shape shape, BiConsumer<Integer, Superblock.Editor> more) {
+  void label(Shape shape, BiConsumer<Integer, SuperblockEditor> more) {
     for (int slot = 0; slot < disks.size(); slot++) {
-      Superblock.Editor own =
+      SuperblockEditor own =
           Superblock.blank(new UUID(1, 2), "md", Instant.EPOCH)
               .shape(
                   shape.level(),

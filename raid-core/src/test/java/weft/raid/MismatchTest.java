@@ -16,6 +16,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.meta.MismatchTable;
+import weft.raid.meta.RecordKind;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.GrowOptions;
 import weft.raid.model.Level;
@@ -188,6 +189,22 @@ class MismatchTest {
     checkAllIsRight();
   }
 
+  @ParameterizedTest
+  @MethodSource("uncertain")
+  void aMemberThatComesBackKeepsItsVersionOfAMismatchedRow(Shape shape) throws IOException {
+    int slot = spoiled(shape);
+    sim.scrub(ScrubOptions.DEFAULT);
+    sim.array.stop();
+    sim.open(small(), shape == Shape.MIRROR ? 1 - slot : shape.slotAt(offset(1)));
+    writeOut(shape.offsetOf(ROW + 2, shape == Shape.MIRROR ? 0 : 1), 4096);
+    sim.array.stop();
+    sim.open(small());
+    sim.awaitJobs();
+    assertThat(mismatched()).isOne();
+    failAndAddBack(slot);
+    checkAllIsRight();
+  }
+
   @Test
   void aMirrorKeepsTheMemberThatIsTrustedAlsoAfterACut() throws IOException {
     spoiled(Shape.MIRROR);
@@ -248,7 +265,7 @@ class MismatchTest {
     sim.array.cancelScrub();
     sim.cutPower();
     for (SimulatedDisk disk : onlyScrubRecord ? sim.disks : List.<SimulatedDisk>of()) {
-      MismatchTable.OFFSETS.forEach(at -> disk.poke(at, new byte[4096]));
+      Forgery.places(RecordKind.MISMATCHES).forEach(at -> disk.poke(at, new byte[4096]));
     }
     sim.open(small());
     assertThat(mismatched()).isBetween(1500L, onlyScrubRecord ? Long.MAX_VALUE : 1500);

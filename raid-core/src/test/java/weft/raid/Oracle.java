@@ -72,12 +72,13 @@ final class Oracle {
   }
 
   /** Before the first start: has the members hold a version of every sector. */
-void preload() {
-int version = ++versions;
-history.replaceAll(blank -> new ArrayList<>(List.of(version)));
-sim.preload(bytes(0, sim.expected.length, version).array()); }
+  void preload() {
+    int version = ++versions;
+    history.replaceAll(blank -> new ArrayList<>(List.of(version)));
+    sim.preload(bytes(0, sim.expected.length, version).array());
+  }
 
-List<DeviceException.Kind> errors() {
+  List<DeviceException.Kind> errors() {
     return errors;
   }
 
@@ -133,13 +134,28 @@ List<DeviceException.Kind> errors() {
   void start(int offset, int length, boolean fua) {
     int version = ++versions;
     ByteBuffer bytes = bytes(offset, length, version);
-CompletableFuture<Void> done = change(offset, length, version, sim.spread.each(offset, length, (at, from, count) -> sim.array.write(at, bytes.slice(from, count))));
+    CompletableFuture<Void> done =
+        change(
+            offset,
+            length,
+            version,
+            sim.spread.each(
+                offset,
+                length,
+                (at, from, count) -> sim.array.write(at, bytes.slice(from, count))));
     track(fua ? "FUA" : "write", offset, length, fua ? done.thenCompose(none -> flushing()) : done);
   }
 
   void zero(int offset, int length) {
     track(
-        "zero", offset, length, change(offset, length, ZERO, sim.spread.each(offset, length, (at, from, count) -> sim.array.zero(at, count, true))));
+        "zero",
+        offset,
+        length,
+        change(
+            offset,
+            length,
+            ZERO,
+            sim.spread.each(offset, length, (at, from, count) -> sim.array.zero(at, count, true))));
   }
 
   void trim(int offset, int length) {
@@ -151,7 +167,8 @@ CompletableFuture<Void> done = change(offset, length, version, sim.spread.each(o
     int stripe = sim.shape.stripeBytes();
     int first = (offset + stripe - 1) / stripe * stripe;
     int whole = Math.max(0, (offset + length) / stripe * stripe - first);
-    CompletableFuture<Void> done = sim.spread.each(offset, length, (at, from, count) -> sim.array.trim(at, count));
+    CompletableFuture<Void> done =
+        sim.spread.each(offset, length, (at, from, count) -> sim.array.trim(at, count));
     CompletableFuture<Void> zeroed =
         change(first, whole, ZERO, trimsMayBeSkipped ? new CompletableFuture<>() : done);
     track("trim", offset, length, trimsMayBeSkipped ? done : zeroed);
@@ -215,7 +232,11 @@ CompletableFuture<Void> done = change(offset, length, version, sim.spread.each(o
   private void readAround(RaidArray array, byte[] volume, int first, int end, BitSet unreadable)
       throws IOException {
     try {
-      sim.loop.await(read(array, first * 4096, ByteBuffer.wrap(volume).slice(first * 4096, (end - first) * 4096)));
+      sim.loop.await(
+          read(
+              array,
+              first * 4096,
+              ByteBuffer.wrap(volume).slice(first * 4096, (end - first) * 4096)));
     } catch (DeviceException failure) {
       if (end - first == 1) {
         unreadable.set(first);
@@ -243,12 +264,19 @@ CompletableFuture<Void> done = change(offset, length, version, sim.spread.each(o
   }
 
   private CompletableFuture<Void> read(RaidArray array, int offset, ByteBuffer target) {
-return sim.spread.each(offset, target.remaining(), (at, from, count) -> array.read(at, target.slice(from, count))); }
+    return sim.spread.each(
+        offset, target.remaining(), (at, from, count) -> array.read(at, target.slice(from, count)));
+  }
 
-private static ByteBuffer bytes(int offset, int length, int version) {
-ByteBuffer bytes = ByteBuffer.allocate(length); for (int at = 0; at < length; at += SECTOR) { fill(bytes, (offset + at) / SECTOR, version); } return bytes.flip(); }
+  private static ByteBuffer bytes(int offset, int length, int version) {
+    ByteBuffer bytes = ByteBuffer.allocate(length);
+    for (int at = 0; at < length; at += SECTOR) {
+      fill(bytes, (offset + at) / SECTOR, version);
+    }
+    return bytes.flip();
+  }
 
-private CompletableFuture<Void> flushing() {
+  private CompletableFuture<Void> flushing() {
     int[] covered = acknowledged.clone();
     return sim.array
         .flush()

@@ -38,9 +38,9 @@ final class Outage {
   Nodes nodes;
 
   /** Whether disks that are plugged in hold something already. */
-boolean usedDisks;
+  boolean usedDisks;
 
-private List<SimulatedDisk> connected = List.of();
+  private List<SimulatedDisk> connected = List.of();
   private int countdown = -1;
   private int writesUntilAction = -1;
   private Runnable action;
@@ -73,7 +73,9 @@ private List<SimulatedDisk> connected = List.of();
 
   SimulatedDisk plugIn() {
     SimulatedDisk disk = sim.newDisk();
-    if (usedDisks) { sim.used(disk); }
+    if (usedDisks) {
+      sim.used(disk);
+    }
     faults.watch(disk);
     present.add(disk);
     return disk;

@@ -16,6 +16,7 @@ import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
 import weft.raid.assembly.Candidate;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.AreaLayout;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
@@ -235,7 +236,9 @@ class ReadErrorTest {
         SimulatedArray.MIB + 8192,
         SimulatedArray.MIB + 12288,
         SimulatedArray.MIB + 20480,
-        2 * SimulatedArray.MIB - 4096
+        2 * SimulatedArray.MIB - 8192,
+        AreaLayout.RECORDS_OFFSET_BYTES,
+        600 << 10
       })
   void aScrubFindsAndRewritesBadSectorsOutsideTheData(int offset) throws IOException {
     sim = SimulatedArray.filled(THREE, 1 << 20);

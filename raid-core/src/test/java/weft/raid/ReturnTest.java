@@ -9,7 +9,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.BlockDevice;
 import weft.disk.sim.SimulatedDisk;
-import weft.raid.meta.AbsenceRecord;
+import weft.raid.meta.RecordKind;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
@@ -91,7 +91,7 @@ class ReturnTest {
   void anOlderRecordDoesNotStandInForOneThatCannotBeRead() throws IOException {
     writeWithout(0);
     for (BlockDevice disk : sim.without(1)) {
-      ((SimulatedDisk) disk).addBadSector(AbsenceRecord.OFFSETS.get(0));
+      ((SimulatedDisk) disk).addBadSector(Forgery.places(RecordKind.ABSENCES).get(0));
     }
     assertRebuiltWhole();
   }
@@ -171,7 +171,7 @@ class ReturnTest {
         .get(2)
         .setFaults(
             request ->
-                AbsenceRecord.OFFSETS.contains(request.offsetBytes())
+                Forgery.places(RecordKind.ABSENCES).contains(request.offsetBytes())
                         && request.op() == SimulatedDisk.Op.WRITE
                     ? SimulatedDisk.Fault.NO_SPACE
                     : SimulatedDisk.Fault.NONE);

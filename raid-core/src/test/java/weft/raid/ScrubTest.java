@@ -9,7 +9,7 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
-import weft.raid.meta.ScrubRecord;
+import weft.raid.meta.RecordKind;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.ScrubResult;
@@ -76,7 +76,8 @@ class ScrubTest {
         .extracting(ArrayEvent::kind)
         .containsExactly(ArrayEvent.Kind.SCRUB_FINISHED, ArrayEvent.Kind.MISMATCH);
     sim.cutPower();
-    sim.disks.get(1).poke(ScrubRecord.OFFSET_BYTES + 50, new byte[] {9, 9});
+    Forgery.places(RecordKind.SCRUB)
+        .forEach(at -> sim.disks.get(1).poke(at + 80, new byte[] {9, 9}));
     assertThat(sim.stoppedStatus(0).scrub()).isEqualTo(complete);
 
     sim.open(SimulatedArray.small());

@@ -12,8 +12,9 @@ import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.raid.assembly.Candidate;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaLayout;
+import weft.raid.meta.Region;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
@@ -174,7 +175,8 @@ class SilenceTest {
         .get(1)
         .setFaults(
             request ->
-                request.offsetBytes() == LogHeader.dataRing(own).firstBytes()
+                request.offsetBytes()
+                        == AreaLayout.standard(own, null).span(Region.DATA_RING).firstBytes()
                     ? Fault.HANG
                     : Fault.NONE);
     sim.open(SimulatedArray.small());

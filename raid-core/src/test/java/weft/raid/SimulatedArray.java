@@ -1,11 +1,11 @@
 package weft.raid;
 
-import java.time.Instant;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -52,9 +52,9 @@ final class SimulatedArray {
   private record Blank(Shape shape, boolean seeks) {}
 
   /** What the used disks hold outside their data. */
-static final byte[] LITTER = litter();
+  static final byte[] LITTER = litter();
 
-final SimLoop loop;
+  final SimLoop loop;
 
   /** As the members last said. */
   Shape shape;
@@ -69,10 +69,10 @@ final SimLoop loop;
   final List<ArrayEvent> events = new ArrayList<>();
 
   /** The bytes that the test uses, which lie as {@link #spread} says. */
-final byte[] expected;
+  final byte[] expected;
 
-Spread spread;
-private long diskBytes;
+  Spread spread;
+  private long diskBytes;
 
   RaidArray array;
   private final boolean seeks;
@@ -87,9 +87,9 @@ private long diskBytes;
     shapes.add(shape);
     this.seeks = seeks;
     random = new SplittableRandom(seed);
-loop = new SimLoop(seed, Instant.parse("2026-01-01T00:00:00Z"));
-spread = Spread.none(shape);
-diskBytes = shape.memberBytes();
+    loop = new SimLoop(seed, Instant.parse("2026-01-01T00:00:00Z"));
+    spread = Spread.none(shape);
+    diskBytes = shape.memberBytes();
     int stripes = Math.min(spanBytes / shape.stripeBytes() + 1, 12 * MIB / shape.chunkBytes());
     expected = new byte[stripes * shape.stripeBytes()];
     Shape plain =
@@ -119,45 +119,91 @@ diskBytes = shape.memberBytes();
     }
   }
 
-  private static byte[] litter() { byte[] block = new byte[4096]; new SplittableRandom(0).nextBytes(block); return block; }
+  private static byte[] litter() {
+    byte[] block = new byte[4096];
+    new SplittableRandom(0).nextBytes(block);
+    return block;
+  }
 
-private static List<SimulatedDisk> blanks(Blank blank) { SimLoop loop = new SimLoop(blank.toString().hashCode(), Instant.parse("2025-01-01T00:00:00Z"));
+  private static List<SimulatedDisk> blanks(Blank blank) {
+    SimLoop loop = new SimLoop(blank.toString().hashCode(), Instant.parse("2025-01-01T00:00:00Z"));
     List<SimulatedDisk> disks = newDisks(loop, blank.shape, DiskModel.INSTANT);
     List<SimulatedDisk> measured =
         blank.seeks ? newDisks(loop, blank.shape, DiskModel.HDD_NAS) : disks;
     create(loop, blank.shape, measured);
     for (int slot = 0; slot < disks.size() && blank.seeks; slot++) {
-      copyHead(measured.get(slot), disks.get(slot)); } return disks; }
+      copyHead(measured.get(slot), disks.get(slot));
+    }
+    return disks;
+  }
 
-private static void copyHead(SimulatedDisk from, SimulatedDisk to) {
-for (int at = 0; at < MIB + 20480; at += 4096) { byte[] block = from.peek(at, 4096); if (!Arrays.equals(block, new byte[4096])) { to.poke(at, block); } } }
+  private static void copyHead(SimulatedDisk from, SimulatedDisk to) {
+    for (int at = 0; at < MIB + 20480; at += 4096) {
+      byte[] block = from.peek(at, 4096);
+      if (!Arrays.equals(block, new byte[4096])) {
+        to.poke(at, block);
+      }
+    }
+  }
 
-/** Before the first start: makes the members this large, and spreads the test's stripes over them. */
-void spreadOver(long bytes) {
-diskBytes = bytes;
-long sectors = (bytes - shape.dataOffset()) / shape.chunkBytes() * shape.chunkBytes() / 512;
-for (SimulatedDisk small : List.copyOf(disks)) {
-SimulatedDisk large = new SimulatedDisk(loop, small.name(), bytes, shape.sectorBytes(), DiskModel.INSTANT, random.nextLong());
-copyHead(small, large);
-Forgery.editSuperblock(large, block -> block.putLong(80, shape.level() == Level.RAID0 ? 0 : sectors).putLong(136, sectors));
-disks.set(disks.indexOf(small), large); }
-spread = Spread.over(shape, expected.length / shape.stripeBytes(), sectors * 512 / shape.chunkBytes(), random); }
+  /**
+   * Before the first start: makes the members this large, and spreads the test's stripes over them.
+   */
+  void spreadOver(long bytes) {
+    diskBytes = bytes;
+    long sectors = (bytes - shape.dataOffset()) / shape.chunkBytes() * shape.chunkBytes() / 512;
+    for (SimulatedDisk small : List.copyOf(disks)) {
+      SimulatedDisk large =
+          new SimulatedDisk(
+              loop, small.name(), bytes, shape.sectorBytes(), DiskModel.INSTANT, random.nextLong());
+      copyHead(small, large);
+      Forgery.editSuperblock(
+          large,
+          block ->
+              block.putLong(80, shape.level() == Level.RAID0 ? 0 : sectors).putLong(136, sectors));
+      disks.set(disks.indexOf(small), large);
+    }
+    spread =
+        Spread.over(
+            shape,
+            expected.length / shape.stripeBytes(),
+            sectors * 512 / shape.chunkBytes(),
+            random);
+  }
 
-/** Before the first start: puts these bytes on the members, with their parity, and litter where the log will be. */
-void preload(byte[] volume) {
-for (int stripe = 0; stripe < volume.length / shape.stripeBytes(); stripe++) {
-for (int chunk = 0; chunk < shape.slots(); chunk++) { disks.get(shape.slot(stripe, chunk)).poke(memberOffset(stripe), chunk(volume, stripe, chunk)); } }
-for (SimulatedDisk disk : shape.dataOffset() == DATA_OFFSET ? disks : List.<SimulatedDisk>of()) {
-for (long at = MIB + 20480; at < DATA_OFFSET; at += 4096) { disk.poke(at, LITTER); } } }
+  /**
+   * Before the first start: puts these bytes on the members, with their parity, and litter where
+   * the log will be.
+   */
+  void preload(byte[] volume) {
+    for (int stripe = 0; stripe < volume.length / shape.stripeBytes(); stripe++) {
+      for (int chunk = 0; chunk < shape.slots(); chunk++) {
+        disks
+            .get(shape.slot(stripe, chunk))
+            .poke(memberOffset(stripe), chunk(volume, stripe, chunk));
+      }
+    }
+    for (SimulatedDisk disk :
+        shape.dataOffset() == DATA_OFFSET ? disks : List.<SimulatedDisk>of()) {
+      for (long at = MIB + 20480; at < DATA_OFFSET; at += 4096) {
+        disk.poke(at, LITTER);
+      }
+    }
+  }
 
-/** A disk that has held something else in every row that the test uses. */
-SimulatedDisk used(SimulatedDisk disk) {
-int rows = expected.length / 4096 / shapes.iterator().next().dataSlots();
-for (int row = 0; row < rows; row++) { disk.poke(rowOffset(row), LITTER); }
-return disk; }
+  /** A disk that has held something else in every row that the test uses. */
+  SimulatedDisk used(SimulatedDisk disk) {
+    int rows = expected.length / 4096 / shapes.iterator().next().dataSlots();
+    for (int row = 0; row < rows; row++) {
+      disk.poke(rowOffset(row), LITTER);
+    }
+    return disk;
+  }
 
-/** A loop for copies of the disks, at the same time of day. */
-SimLoop otherLoop() { return new SimLoop(loop.nanoTime(), loop.now()); }
+  /** A loop for copies of the disks, at the same time of day. */
+  SimLoop otherLoop() {
+    return new SimLoop(loop.nanoTime(), loop.now());
+  }
 
   private static List<SimulatedDisk> newDisks(SimLoop loop, Shape shape, DiskModel model) {
     return IntStream.range(0, shape.slots())
@@ -235,7 +281,8 @@ SimLoop otherLoop() { return new SimLoop(loop.nanoTime(), loop.now()); }
     disks.add(
         new SimulatedDisk(
             loop,
-            "d" + disks.size(), diskBytes,
+            "d" + disks.size(),
+            diskBytes,
             shape.sectorBytes(),
             DiskModel.INSTANT,
             random.nextLong()));

@@ -1,8 +1,5 @@
 package weft.raid;
 
-import weft.disk.Extent;
-import java.util.zip.CRC32C;
-import org.junit.jupiter.params.provider.ValueSource;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
@@ -15,14 +12,19 @@ import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
+import java.util.zip.CRC32C;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
 import weft.disk.DeviceException;
+import weft.disk.Extent;
 import weft.disk.sim.SimLoop;
 import weft.disk.sim.SimulatedDisk;
 import weft.raid.assembly.Candidate;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaLayout;
+import weft.raid.meta.Region;
+import weft.raid.meta.Span;
 import weft.raid.meta.SuperblockCopy;
 import weft.raid.model.Layout;
 import weft.raid.model.Level;
@@ -33,12 +35,11 @@ import weft.raid.model.RaidException;
 /**
  * Seeded runs of everything at once: three lives of an array, each ended by a power cut, among
  * members that die, stall, fill up and have bad sectors. Half also have journals, which come, go
- * and fail. A fifth are mirrors. Two in five may grow, and the others mostly work in many places of large sparse members. Most start on disks that are full of noise.
+ * and fail. A fifth are mirrors. Two in five may grow, and the others mostly work in many places of
+ * large sparse members. Most start on disks that are full of noise.
  */
 class SimulationTest {
   private static final int MIB = SimulatedArray.MIB;
-
-  
 
   private static final Pattern OUT_OF_DATE =
       Pattern.compile(
@@ -52,7 +53,7 @@ class SimulationTest {
   private Rivals rivals;
   private boolean badSectors;
   private boolean journals;
-  
+
   private long firstSizeBytes;
 
   /** Whether more has failed than the level tolerates, so that a start may need the dead back. */
@@ -77,23 +78,28 @@ class SimulationTest {
   }
 
   @ParameterizedTest
-@ValueSource(longs = {1, 4, 13, 46, 47, 85})
-void aSeedReplaysToTheByte(long seed) throws IOException {
-assertThat(new SimulationTest().outcome(seed)).isEqualTo(outcome(seed)); }
+  @ValueSource(longs = {1, 4, 13, 46, 47, 85})
+  void aSeedReplaysToTheByte(long seed) throws IOException {
+    assertThat(new SimulationTest().outcome(seed)).isEqualTo(outcome(seed));
+  }
 
-/** What the run has said last, how long it took, and all that its disks hold. */
-private List<Object> outcome(long seed) throws IOException {
-setUp(seed); run();
-CRC32C contents = new CRC32C();
-for (SimulatedDisk disk : Stream.concat(sim.disks.stream(), sim.journals.stream()).toList()) {
-SimulatedDisk sound = disk.copy(sim.loop, disk.name(), 0);
-long at = 0;
-for (Extent extent : sound.extents(0, disk.sizeBytes()).join()) {
-contents.update(extent.hole() ? new byte[1] : sound.peek(at, (int) extent.lengthBytes()));
-at += extent.lengthBytes(); } }
-return List.of(sim.said, sim.loop.nanoTime(), sim.writes(), contents.getValue()); }
+  /** What the run has said last, how long it took, and all that its disks hold. */
+  private List<Object> outcome(long seed) throws IOException {
+    setUp(seed);
+    run();
+    CRC32C contents = new CRC32C();
+    for (SimulatedDisk disk : Stream.concat(sim.disks.stream(), sim.journals.stream()).toList()) {
+      SimulatedDisk sound = disk.copy(sim.loop, disk.name(), 0);
+      long at = 0;
+      for (Extent extent : sound.extents(0, disk.sizeBytes()).join()) {
+        contents.update(extent.hole() ? new byte[1] : sound.peek(at, (int) extent.lengthBytes()));
+        at += extent.lengthBytes();
+      }
+    }
+    return List.of(sim.said, sim.loop.nanoTime(), sim.writes(), contents.getValue());
+  }
 
-private Shape shape() {
+  private Shape shape() {
     Level level =
         random.nextInt(12) == 0 ? Level.RAID0 : random.nextBoolean() ? Level.RAID5 : Level.RAID6;
     int slots =
@@ -121,7 +127,9 @@ private Shape shape() {
 
   private void setUp(long seed) {
     random = new SplittableRandom(seed).split();
-    journals = seed % 8 >= 4; Shape shape = shape(); if (seed / 8 % 5 == 1) {
+    journals = seed % 8 >= 4;
+    Shape shape = shape();
+    if (seed / 8 % 5 == 1) {
       shape =
           new Shape(
               Level.RAID1,
@@ -136,15 +144,27 @@ private Shape shape() {
     span = journals && random.nextBoolean() ? random.nextInt(3 * MIB / 2, 3 * MIB) : span;
     sim = new SimulatedArray(shape, seed, span, seed % 4 < 2);
     boolean hasLog = shape.parities() > 0 && random.nextInt(7) != 0;
-boolean grows = seed / 40 % 2 == 1 && hasLog && shape.memberBytes() == SimulatedArray.MEMBER_BYTES;
-if (grows) { sim.useOnly(sim.expected.length / shape.dataSlots() + random.nextInt(3) * shape.chunkBytes()); }
-else if (random.nextInt(8) != 0) { sim.spreadOver(sim.pick(new Long[] {16L << 30, 4L << 40})); }
-outage = new Outage(sim); audit = outage.audit; faults = outage.faults; rivals = new Rivals(outage); badSectors = random.nextInt(3) != 0;
-outage.nodes = random.nextInt(4) == 0 ? new Nodes(sim) : null;
-audit.hasLog = hasLog; journals &= hasLog; outage.oracle.stripesMayChange = grows;
-outage.usedDisks = random.nextInt(5) != 0;
-if (outage.usedDisks) { outage.oracle.preload(); }
-if (!audit.hasLog) {
+    boolean grows =
+        seed / 40 % 2 == 1 && hasLog && shape.memberBytes() == SimulatedArray.MEMBER_BYTES;
+    if (grows) {
+      sim.useOnly(sim.expected.length / shape.dataSlots() + random.nextInt(3) * shape.chunkBytes());
+    } else if (random.nextInt(8) != 0) {
+      sim.spreadOver(sim.pick(new Long[] {16L << 30, 4L << 40}));
+    }
+    outage = new Outage(sim);
+    audit = outage.audit;
+    faults = outage.faults;
+    rivals = new Rivals(outage);
+    badSectors = random.nextInt(3) != 0;
+    outage.nodes = random.nextInt(4) == 0 ? new Nodes(sim) : null;
+    audit.hasLog = hasLog;
+    journals &= hasLog;
+    outage.oracle.stripesMayChange = grows;
+    outage.usedDisks = random.nextInt(5) != 0;
+    if (outage.usedDisks) {
+      outage.oracle.preload();
+    }
+    if (!audit.hasLog) {
       sim.erasePrivateAreas();
     }
     if (sim.shape.parities() > 0 && random.nextInt(8) == 0) {
@@ -274,13 +294,18 @@ if (!audit.hasLog) {
   private void strikeLog(SimulatedDisk disk) throws IOException {
     Audit.Snapshot now = audit.snapshot();
     Superblock own = now.assembly().freshest();
-    LogHeader.Span ring = random.nextBoolean() ? LogHeader.redoRing(own) : LogHeader.dataRing(own);
+    Span ring =
+        random.nextBoolean()
+            ? AreaLayout.standard(own, null).span(Region.REDO_RING)
+            : AreaLayout.standard(own, null).span(Region.DATA_RING);
     boolean covered = now.shortSlots() < sim.shape.parities() && now.synced();
     for (int count = 1 + random.nextInt(3); count > 0; count--) {
       long offset =
           ring.firstBytes()
               + 4096L * random.nextInt(1 + random.nextInt(Math.min(ring.blocks() - 1, 96)));
-      boolean written = !disk.extents(offset, 4096).join().get(0).hole() && !Arrays.equals(disk.peek(offset, 4096), SimulatedArray.LITTER);
+      boolean written =
+          !disk.extents(offset, 4096).join().get(0).hole()
+              && !Arrays.equals(disk.peek(offset, 4096), SimulatedArray.LITTER);
       if (covered || !written) {
         audit.logWeakened |= written;
         faults.strike(disk, offset);
@@ -392,8 +417,8 @@ if (!audit.hasLog) {
       } catch (DeviceException unreadable) {
         assertThat(
                 IntStream.range(0, length / 4096)
-                        .flatMap(block -> sim.rowsAt(from + block * 4096L))
-                        .anyMatch(audit::hadFault))
+                    .flatMap(block -> sim.rowsAt(from + block * 4096L))
+                    .anyMatch(audit::hadFault))
             .as("a cause of %s", unreadable)
             .isTrue();
       }
@@ -415,8 +440,10 @@ if (!audit.hasLog) {
     audit.checkMembers("in the end", audit.snapshot());
     BitSet unreadable = audit.checkVolume("in the end", sim.array, false);
     checkNewSpace();
-for (long offset : sim.spread.neighbours().toArray()) { assertThat(sim.read(offset, 4096)).as("the unwritten block at %d", offset).containsOnly(0); }
-// After a growth the last rows reach beyond what the oracle knows.
+    for (long offset : sim.spread.neighbours().toArray()) {
+      assertThat(sim.read(offset, 4096)).as("the unwritten block at %d", offset).containsOnly(0);
+    }
+    // After a growth the last rows reach beyond what the oracle knows.
     long lostInNewSpace =
         Audit.lost(sim, sim.array.status()).stream()
             .filter(block -> block >= sim.expected.length / 4096)

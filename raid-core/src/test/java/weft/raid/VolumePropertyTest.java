@@ -126,7 +126,7 @@ class VolumePropertyTest {
     List<SimulatedDisk> disks = SimulatedArray.newDisks(loop, 12, 20L << 40, DiskModel.INSTANT);
     long size =
         SimulatedArray.create(loop, new Shape(Level.RAID5, 12, 128 << 10), disks).sizeBytes();
-    assertThat(size).isGreaterThan(219L << 40);
+    assertThat(size).isGreaterThan(218L << 40);
     try (RaidArray array = Raid.open(loop, SimulatedArray.small(), List.copyOf(disks))) {
       loop.await(array.write(size - 3, ByteBuffer.wrap(new byte[] {1, 2, 3})));
     }

@@ -64,7 +64,7 @@ class ZeroingProbeTest {
 
   @ParameterizedTest(name = "{0}")
   @CsvSource({
-    "a private area, 4096, 2097152, 8388608, 262144, 393216",
+    "a private area, 4096, 2097152, 8388608, 65536, 131072",
     "version 1.2 with a small gap, 4096, 131072, 8388608, 65536, 98304",
     "version 1.1 with no gap, 0, 4096, 8388608, 2048, 4096",
     "version 1.0, 16769024, 0, 16646144, 16646144, 16711680"

@@ -78,6 +78,8 @@ class CurrentDiskTest {
     assertThat(serve("--scan @.clones --scan @ tank", volume -> holds(volume, 2)))
         .contains("@.clones/a is an old copy of @a");
     serve("@.clones/a @.clones/b @.clones/c", volume -> holds(volume, 1));
+    shop.refuses(1, "serve --listen 0 --wait 0 tank", "several copies", "@.clones/a");
+
     shop.sh("cp .backup/* .");
     serve("@a @b @c", volume -> holds(volume, 1));
   }
@@ -100,6 +102,25 @@ class CurrentDiskTest {
     move("b", "renamed");
     assertThat(serve("@a @renamed @c", volume -> holds(volume, 2)))
         .containsPattern("@a is .* left out");
+  }
+
+  @Test
+  void aNewFileUnderTheSameNameIsNoMemberOfARaid0() throws Exception {
+    shop.weft("create -l 0 --size 16M @a @b").exits(0);
+    serve("@a @b", volume -> commit(volume, 1));
+    shop.sh("cp a .backup");
+    serve("@a @b", volume -> commit(volume, 2));
+    shop.sh("rm a; cp .backup a"); // This tends to get the same inode.
+    shop.refuses(1, "serve --listen 0 @a @b", "@a is not the disk or file", "--force");
+  }
+
+  @Test
+  void aLoneHalfNeedsForceIfTheHostsNotesAreDamaged() throws Exception {
+    shop.weft("create -l 1 --size 16M @a @b").exits(0);
+    serve("@a", volume -> commit(volume, 1));
+    shop.sh("find \"$WEFT_STATE_DIR\" -name '*.json' -exec truncate -s 20 {} +");
+    shop.refuses(1, "serve --listen 0 @b", "@b may be stale", "--force");
+    serve("@a @b", volume -> holds(volume, 1));
   }
 
   @Test

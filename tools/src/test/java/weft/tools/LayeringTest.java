@@ -1,8 +1,9 @@
 package weft.tools;
 
-import java.security.SecureRandom;
-import java.util.UUID;
-import java.time.Instant;
+import static com.tngtech.archunit.core.domain.JavaCall.Predicates.target;
+import static com.tngtech.archunit.core.domain.properties.HasName.Predicates.name;
+import static com.tngtech.archunit.core.domain.properties.HasName.Predicates.nameMatching;
+import static com.tngtech.archunit.core.domain.properties.HasOwner.Predicates.With.owner;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 
@@ -12,8 +13,11 @@ import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.core.importer.ImportOption;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.security.SecureRandom;
+import java.time.Instant;
 import java.util.List;
 import java.util.Map;
+import java.util.UUID;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
@@ -67,6 +71,33 @@ class LayeringTest {
   }
 
   @Test
+  void noArrowRunsBackFromTheLogOrToIt() {
+    forbid("weft.raid.write..", "weft.raid.journal..");
+    forbid("weft.raid.rows..", "weft.raid.journal..", "weft.raid.write..");
+    forbid("weft.raid.journal..", "weft.raid.engine..", "weft.raid.start..");
+    forbid("weft.raid.md..", "weft.raid.meta..", "weft.raid.journal..");
+  }
+
+  @Test
+  void aRunningArraysRowsAreWrittenThroughOneSeam() {
+    noClasses()
+        .that()
+        .resideOutsideOfPackages("weft.raid.rows", "weft.raid.member", "weft.raid.assembly")
+        .should()
+        .callMethodWhere(target(name("rowOffsetBytes")))
+        .check(MAIN);
+    noClasses()
+        .that()
+        .resideOutsideOfPackages("weft.raid.member", "weft.raid.journal..")
+        .and()
+        .doNotHaveSimpleName("RowWrite")
+        .should()
+        .callMethodWhere(
+            target(nameMatching("write|zero")).and(target(owner(name("weft.raid.member.Member")))))
+        .check(MAIN);
+  }
+
+  @Test
   void theToolsUseOnlyWhatAnEmbeddingProgramCan() {
     forbid(
         "weft.tools..",
@@ -91,7 +122,14 @@ class LayeringTest {
         .that()
         .resideInAPackage("weft.raid..")
         .should()
-        .callMethod(System.class, "nanoTime").orShould().callMethod(Instant.class, "now").orShould().callMethod(UUID.class, "randomUUID").orShould().dependOnClassesThat().areAssignableTo(SecureRandom.class)
+        .callMethod(System.class, "nanoTime")
+        .orShould()
+        .callMethod(Instant.class, "now")
+        .orShould()
+        .callMethod(UUID.class, "randomUUID")
+        .orShould()
+        .dependOnClassesThat()
+        .areAssignableTo(SecureRandom.class)
         .orShould()
         .dependOnClassesThat()
         .areAssignableTo(Thread.class)

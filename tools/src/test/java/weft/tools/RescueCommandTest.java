@@ -217,7 +217,9 @@ class RescueCommandTest {
     String story = shop.weft("examine @a @b @c").exits(0).out();
     assertThat(story).contains("the array tank").endsWith("weft restore --force @a @b @c\n");
     shop.refuses(1, "serve --listen 0 @a @b @c", "would destroy an earlier array");
-Workshop.Job server = shop.start("serve --read-only --listen 0 @a @b @c"); server.uri(); Workshop.Result said = server.stop().exits(0);
+    Workshop.Job server = shop.start("serve --read-only --listen 0 @a @b @c");
+    server.uri();
+    Workshop.Result said = server.stop().exits(0);
     assertThat(said.out() + said.err())
         .contains("weft restore")
         .doesNotContain("mkfs", "weft adopt");

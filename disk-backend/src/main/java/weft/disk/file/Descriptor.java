@@ -10,6 +10,7 @@ import weft.disk.DeviceException.Kind;
 import weft.disk.Extent;
 import weft.disk.linux.KernelFiles;
 import weft.disk.linux.Libc;
+import weft.disk.linux.Statx;
 
 /** An open file or block device, and the blocking calls on it. Many threads may call at once. */
 final class Descriptor {
@@ -36,8 +37,6 @@ final class Descriptor {
   volatile long sizeBytes;
   final boolean direct;
 
-  
-
   private final Transfers transfers;
   private final int fd;
   private final boolean knowsHoles;
@@ -59,9 +58,13 @@ final class Descriptor {
     this.sectorBytes = sectorBytes;
     this.direct = direct;
     this.transfers = transfers;
-    
+
     knowsHoles = node.isFile() && HostFileSystem.knowsHoles(fd);
     sizeBytes = lengthBytes - lengthBytes % sectorBytes;
+  }
+
+  boolean isDeleted() {
+    return node.isFile() && Statx.isDeleted(fd);
   }
 
   /** What the kernel says now, or less than 0 if it cannot. */

@@ -103,8 +103,6 @@ public final class FileDevice implements BlockDevice {
     return KernelFiles.queueAttribute(descriptor.node.device(), "rotational").equals("1");
   }
 
-  
-
   public boolean isBlockDevice() {
     return descriptor.node.isBlockDevice();
   }
@@ -160,7 +158,16 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<Void> flush() {
-    return readOnly ? Futures.done() : perform(false, 0, 0, descriptor::flush);
+    return readOnly
+        ? Futures.done()
+        : perform(
+            false,
+            0,
+            0,
+            () -> {
+              descriptor.flush();
+              presence.checkNamed();
+            });
   }
 
   @Override
@@ -203,8 +210,6 @@ public final class FileDevice implements BlockDevice {
   public void close() {
     workers.close();
   }
-
-  
 
   private CompletableFuture<Void> perform(
       boolean writes, long offsetBytes, long lengthBytes, Action action) {

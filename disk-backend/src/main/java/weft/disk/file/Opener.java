@@ -5,7 +5,6 @@ import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Optional;
-import java.util.OptionalInt;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 import weft.disk.Buffers;
@@ -13,6 +12,7 @@ import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
 import weft.disk.linux.KernelFiles;
 import weft.disk.linux.Libc;
+import weft.disk.linux.Statx;
 
 /** Opens and locks a path, and finds out what direct I/O it allows. */
 final class Opener {
@@ -21,11 +21,6 @@ final class Opener {
   private static final int LOCK_NB = 4;
   private static final int BLKROGET = 0x125e;
   private static final int BLKSSZGET = 0x1268;
-  private static final int AT_EMPTY_PATH = 0x1000;
-  private static final int STATX_DIOALIGN = 0x2000;
-
-  /** Where struct statx has its memory alignment, in ints; the offset alignment follows. */
-  private static final int STATX_ALIGNMENTS = 38;
 
   private static final int SMALL_SECTOR = 512;
   private static final int LARGE_SECTOR = 4096;
@@ -205,26 +200,14 @@ final class Opener {
 
   /** A trial read is not enough by itself: ext4 checks no alignment when it reads a hole. */
   private static int fileSector(int fd, Node node) {
-    int declared = declaredAlignment(fd).orElseGet(() -> underlyingSector(node));
+    int declared = Statx.directAlignment(fd).orElseGet(() -> underlyingSector(node));
+    if (declared == 0) {
+      return NO_DIRECT_IO;
+    }
     if (declared <= SMALL_SECTOR && readsAt(fd, SMALL_SECTOR)) {
       return SMALL_SECTOR;
     }
     return declared <= LARGE_SECTOR && readsAt(fd, LARGE_SECTOR) ? LARGE_SECTOR : NO_DIRECT_IO;
-  }
-
-  /** What statx says, from Linux 6.1 on and for some file systems. */
-  private static OptionalInt declaredAlignment(int fd) {
-    int[] statx = new int[64];
-    try {
-      if (Libc.calls().statx(fd, new byte[1], AT_EMPTY_PATH, STATX_DIOALIGN, statx) < 0
-          || (statx[0] & STATX_DIOALIGN) == 0) {
-        return OptionalInt.empty();
-      }
-    } catch (UnsatisfiedLinkError oldLibrary) {
-      return OptionalInt.empty();
-    }
-    int alignment = Math.max(statx[STATX_ALIGNMENTS], statx[STATX_ALIGNMENTS + 1]);
-    return OptionalInt.of(alignment == 0 ? NO_DIRECT_IO : alignment);
   }
 
   private static int underlyingSector(Node node) {

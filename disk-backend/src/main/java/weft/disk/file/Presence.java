@@ -62,13 +62,27 @@ final class Presence {
     checkLength(0);
   }
 
+  /** What is written to a deleted file is lost with it, however well it was flushed. */
+  void checkNamed() throws DeviceException {
+    if (descriptor.isDeleted()) {
+      gone =
+          new DeviceException(
+              DeviceException.Kind.GONE,
+              descriptor.name
+                  + ": it has been deleted, moved to another file system, or replaced by another file");
+    }
+    checkLength(0);
+  }
+
   private void checkLength(long writtenEnd) throws DeviceException {
     long needed = Math.max(writtenEnd, neededBytes < 0 ? descriptor.sizeBytes : neededBytes);
     long length = descriptor.lengthNow();
     if (gone == null && length >= 0 && length < needed) {
       gone =
           new DeviceException(
-              DeviceException.Kind.GONE,
+              length > 0 || descriptor.node.isFile()
+                  ? DeviceException.Kind.CUT_SHORT
+                  : DeviceException.Kind.GONE,
               "%s: it has been unplugged or has shrunk, and has %d bytes left"
                   .formatted(descriptor.name, length));
     }

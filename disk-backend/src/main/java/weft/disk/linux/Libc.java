@@ -61,7 +61,7 @@ public final class Libc {
 
     int prctl(int option, long second, long third, long fourth, long fifth);
 
-    int statx(int fd, @In byte[] path, int flags, int mask, @Out int[] result);
+    int statx(int fd, @In byte[] path, int flags, int mask, @Out byte[] result);
 
     int flock(int fd, int operation);
 

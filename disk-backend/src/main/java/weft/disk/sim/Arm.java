@@ -49,7 +49,7 @@ final class Arm {
     Command command = new Command(offsetBytes, lengthBytes, write, loop.nanoTime(), done);
     if (write && model.cachedWrites() > 0) {
       awaitCache.add(command);
-      fillCache();
+      readAhead();
     } else {
       waiting.add(command);
     }
@@ -64,7 +64,7 @@ final class Arm {
     endFlushes();
   }
 
-  private void fillCache() {
+  private void readAhead() {
     while (cached.size() < model.cachedWrites() && !awaitCache.isEmpty()) {
       Command write = awaitCache.remove();
       cached.add(
@@ -96,7 +96,7 @@ final class Arm {
           cached.remove(command);
           // The disk has chosen its next command before the host can answer this one.
           serveNext();
-          fillCache();
+          readAhead();
           endFlushes();
           if (!busy) {
             serveNext();

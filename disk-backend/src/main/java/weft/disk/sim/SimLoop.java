@@ -1,13 +1,13 @@
 package weft.disk.sim;
 
-import java.util.SplittableRandom;
-import java.util.random.RandomGenerator;
-import java.time.Instant;
 import java.io.IOException;
+import java.time.Instant;
 import java.util.PriorityQueue;
+import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.function.BooleanSupplier;
+import java.util.random.RandomGenerator;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Futures;
 import weft.disk.Loop;
@@ -33,22 +33,33 @@ public final class SimLoop implements Loop {
 
   private final PriorityQueue<Task> tasks = new PriorityQueue<>();
   private final Instant start;
-private final SplittableRandom random;
-private long nowNanos;
+  private final SplittableRandom random;
+  private long nowNanos;
   private long submitted;
   private boolean running;
   private @Nullable Throwable reported;
 
-  public SimLoop() { this(0, Instant.parse("2025-01-01T00:00:00Z")); }
+  public SimLoop() {
+    this(0, Instant.parse("2025-01-01T00:00:00Z"));
+  }
 
-/** Its random numbers follow from the seed, and its time of day begins at the start. */
-public SimLoop(long seed, Instant start) { this.start = start; random = new SplittableRandom(seed); }
+  /** Its random numbers follow from the seed, and its time of day begins at the start. */
+  public SimLoop(long seed, Instant start) {
+    this.start = start;
+    random = new SplittableRandom(seed);
+  }
 
-@Override public Instant now() { return start.plusNanos(nowNanos); }
+  @Override
+  public Instant now() {
+    return start.plusNanos(nowNanos);
+  }
 
-@Override public RandomGenerator random() { return random; }
+  @Override
+  public RandomGenerator random() {
+    return random;
+  }
 
-@Override
+  @Override
   public long nanoTime() {
     return nowNanos;
   }

@@ -69,8 +69,9 @@ public final class SimulatedDisk implements BlockDevice {
   private Function<Request, Fault> faults = request -> Fault.NONE;
   private Arm arm;
   private ToLongFunction<Request> delays = request -> 0;
-  
+
   private boolean readOnly;
+  private Kind goneAs = Kind.GONE;
   private BooleanSupplier gone = () -> false;
   private long powerCuts;
   private long submitted;
@@ -247,12 +248,13 @@ public final class SimulatedDisk implements BlockDevice {
    * While it is gone, as a disk that is unplugged or has shrunk, every request fails and changes
    * nothing.
    */
-  public void setGone(BooleanSupplier gone) {
+  public void setGone(BooleanSupplier gone, Kind how) {
     this.gone = gone;
+    goneAs = how;
   }
 
   private DeviceException vanished() {
-    return new DeviceException(Kind.GONE, name + ": it has been unplugged or has shrunk");
+    return new DeviceException(goneAs, name + ": it has been unplugged or has shrunk");
   }
 
   /** The function is asked once for each valid request, as it is submitted. */
@@ -279,8 +281,6 @@ public final class SimulatedDisk implements BlockDevice {
   public void setDelays(ToLongFunction<Request> delays) {
     this.delays = delays;
   }
-
-  
 
   private static boolean changes(Request request) {
     return request.op == Op.WRITE || request.op == Op.ZERO;
@@ -315,7 +315,7 @@ public final class SimulatedDisk implements BlockDevice {
     long delayNanos = delays.applyAsLong(request);
     if (delayNanos > 0) {
       loop.schedule(delayNanos + random.nextLong(1_000, 8_000), done);
-    
+
     } else if (movesArm && model.rpm() > 0) {
       arm.submit(request.offsetBytes, request.lengthBytes, changes(request), done);
     } else if (request.op == Op.FLUSH && model.cachedWrites() > 0) {

@@ -118,8 +118,6 @@ public abstract class ForwardingDevice implements BlockDevice {
     return inner.takesHints();
   }
 
-  
-
   @Override
   public boolean rotational() {
     return inner.rotational();

@@ -127,14 +127,23 @@ class FileDeviceTest extends BlockDeviceContract {
       await(device.checkPresent(8192));
       await(device.write(4096, Buffers.aligned(4096)));
       file.setLength(4096);
-      assertFails(device.write(8192, Buffers.aligned(4096)), Kind.GONE);
+      assertFails(device.write(8192, Buffers.aligned(4096)), Kind.CUT_SHORT);
       assertThat(file.length()).isEqualTo(4096);
       file.setLength(SIZE);
     }
-    assertFails(device.read(0, Buffers.aligned(4096)), Kind.GONE);
-    assertFails(device.extents(4096, 4096), Kind.GONE);
+    assertFails(device.read(0, Buffers.aligned(4096)), Kind.CUT_SHORT);
+    assertFails(device.extents(4096, 4096), Kind.CUT_SHORT);
+    assertFails(device.flush(), Kind.CUT_SHORT);
+    assertFails(device.checkPresent(0), Kind.CUT_SHORT);
+  }
+
+  @Test
+  void aRenamedFileCanBeFlushedButNotADeletedOne() throws IOException {
+    Path renamed = Files.move(path, path.resolveSibling("renamed"));
+    await(device.flush());
+    Files.delete(renamed);
+    await(device.read(0, Buffers.aligned(4096)));
     assertFails(device.flush(), Kind.GONE);
-    assertFails(device.checkPresent(0), Kind.GONE);
   }
 
   @Test

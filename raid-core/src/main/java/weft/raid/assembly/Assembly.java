@@ -6,31 +6,22 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
-import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.UUID;
-import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Loop;
-import weft.raid.meta.ErrorRecord;
-import weft.raid.md.format.Feature;
-import weft.raid.meta.FillRecord;
 import weft.raid.journal.format.JournalState;
 import weft.raid.journal.format.LogHeader;
-import weft.raid.meta.MismatchTable;
-import weft.raid.meta.PrivateArea;
-import weft.raid.meta.ScrubRecord;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
@@ -61,10 +52,7 @@ public final class Assembly {
   private final List<String> warnings;
   private final Set<Candidate> forced = new HashSet<>();
   private final List<Candidate> displaced = new ArrayList<>();
-  private RecordedAbsences absences = RecordedAbsences.NONE;
-  private RecordedMismatches mismatches = new RecordedMismatches(new MismatchTable(), 0);
-  private final Map<BlockDevice, FillRecord> fills = new HashMap<>();
-  private ErrorRecord errors = ErrorRecord.NONE;
+  private Recorded recorded = Recorded.NONE;
   private boolean trustParity;
   private boolean logIncomplete;
   private boolean absentInDoubt;
@@ -90,7 +78,7 @@ public final class Assembly {
   }
 
   /**
-   * A spare that has missed the round in which a reshape gave it a slot has that slot, since
+   * A spare that has missed the update in which a reshape gave it a slot has that slot, since
    * nothing has moved yet.
    */
   private Candidate addedByReshape(Candidate candidate) {
@@ -157,6 +145,10 @@ public final class Assembly {
     return Stream.concat(
             Arrays.stream(holders).filter(Objects::nonNull), replacements.values().stream())
         .toList();
+  }
+
+  public List<Candidate> seatedAndSpares() {
+    return Stream.concat(seated().stream(), spares.stream()).toList();
   }
 
   public List<Candidate> spares() {
@@ -233,7 +225,7 @@ public final class Assembly {
 
   /** Whether the members that are away can be trusted to hold all that they had been given. */
   public boolean trustsAbsent() {
-    return !absentInDoubt && !forced() && election.objections().isEmpty();
+    return !absentInDoubt && !forced() && election.objections().isEmpty() && !survey.anyCutShort();
   }
 
   public void discardLog() {
@@ -241,7 +233,7 @@ public final class Assembly {
   }
 
   /** Hears that the log will be replayed with records missing, after which parity may be wrong. */
-  public void logIsIncomplete() {
+  public void noteIncompleteLog() {
     logIncomplete = true;
   }
 
@@ -268,78 +260,26 @@ public final class Assembly {
 
   /** Whether the array is weft's own or adopted, and every member has room for the log. */
   public boolean hasLogRoom() {
-    List<Candidate> all = Stream.concat(seated().stream(), spares.stream()).toList();
+    List<Candidate> all = seatedAndSpares();
     boolean newer =
         all.stream()
             .anyMatch(
                 one ->
-                    one.areaState().equals(PrivateArea.NEWER)
-                        || one.headerState().equals(PrivateArea.NEWER));
+                    one.area().condition() == Condition.NEWER
+                        || one.headerState() == Condition.NEWER);
     return geometry.parities() > 0
         && !newer
-        && seated().stream().anyMatch(one -> one.area() != null || one.header() != null)
+        && seated().stream().anyMatch(one -> one.area().present() || one.header() != null)
         && all.stream().allMatch(Candidate::hasRoom);
   }
 
-  /** Reads the newest scrub record that a member has. */
-  public @Nullable ScrubRecord scrubRecord(Loop loop) throws IOException {
-    ScrubRecord newest = null;
-    for (Candidate member : seated()) {
-      ScrubRecord own = member.scrubRecord(loop);
-      if (own != null && (newest == null || own.sequence() > newest.sequence())) {
-        newest = own;
-      }
-    }
-    return newest;
+  /** Reads the members' records, once it is settled who they are. */
+  public void readRecords() throws IOException {
+    recorded = Recorded.read(this);
   }
 
-  /** Reads the newest count of errors that a member has. */
-  public void readErrors(Loop loop) throws IOException {
-    for (Candidate member : hasLogRoom() ? seated() : List.<Candidate>of()) {
-      ErrorRecord own = member.errorRecord(loop);
-      errors = own.sequence() > errors.sequence() ? own : errors;
-    }
-  }
-
-  public ErrorRecord errors() {
-    return errors;
-  }
-
-  /**
-   * Reads what the members have recorded of those that are away, and of a growth into larger
-   * members.
-   */
-  public void readRecords(Loop loop) throws IOException {
-    if (!hasLogRoom()) {
-      return;
-    }
-    absences = shortSlots() > 0 ? RecordedAbsences.read(loop, this) : RecordedAbsences.NONE;
-    for (Candidate member : current()) {
-      FillRecord own = member.fillRecord(loop);
-      if (own != null
-          && own.fromRows() == geometry.rows()
-          && own.toRows() > own.fromRows()
-          && !geometry.reshaping()) {
-        fills.put(member.device(), own);
-      }
-    }
-  }
-
-  public void readMismatches(Loop loop) throws IOException {
-    mismatches = RecordedMismatches.read(loop, this);
-  }
-
-  public RecordedMismatches mismatches() {
-    return mismatches;
-  }
-
-  public RecordedAbsences absences() {
-    return absences;
-  }
-
-  /** The members that are being zeroed beyond the array's end. */
-  public Map<BlockDevice, FillRecord> fills() {
-    return fills;
+  public Recorded recorded() {
+    return recorded;
   }
 
   /** Whether the others would hold all the data. */
@@ -367,9 +307,8 @@ public final class Assembly {
 
   public @Nullable Calibration calibration() {
     return seated().stream()
-        .map(Candidate::area)
+        .map(one -> one.area().calibration())
         .filter(Objects::nonNull)
-        .map(PrivateArea::calibration)
         .findFirst()
         .orElse(null);
   }
@@ -396,7 +335,7 @@ public final class Assembly {
   }
 
   private MemberStatus status(Candidate member, State state) {
-    return member.status(state).with(errors.of(member.superblock()));
+    return member.status(state).with(recorded.errors().of(member.superblock()));
   }
 
   /** Refuses too few members. With {@code force}, makes do with stale ones and warns instead. */
@@ -416,27 +355,7 @@ public final class Assembly {
     }
 
     if (state() == ArrayStatus.State.FAILED) {
-      String copies =
-          leftOut.keySet().stream()
-              .filter(
-                  one ->
-                      History.divergedFrom(freshest, one.superblock())
-                          || election.objection(one).isPresent())
-              .map(one -> staleWarning(one) + " ")
-              .collect(Collectors.joining());
-      throw survey.refusal(
-          copies
-              + "This %s needs %d of its %d members, but only %d can be used: %s."
-                  .formatted(
-                      geometry.level(),
-                      geometry.dataSlots(),
-                      geometry.slots(),
-                      geometry.slots() - shortSlots(),
-                      describeShortSlots()),
-          stale.isEmpty()
-              ? "Name the other members too."
-              : "Name the other members too. If they are gone, --force accepts stale ones; try it"
-                  + " with --read-only first.");
+      throw Explanations.tooFew(this, geometry.slots() - shortSlots(), !stale.isEmpty());
     }
   }
 
@@ -458,7 +377,7 @@ public final class Assembly {
       if (!force) {
         throw survey.refusal(
             "The array was not stopped cleanly or is not in sync, and %s, so parity may not match."
-                .formatted(describeShortSlots()),
+                .formatted(Explanations.shortSlots(this)),
             "Name every member. If one is gone, --force starts the array anyway; try it with"
                 + " --read-only first.");
       }
@@ -471,7 +390,7 @@ public final class Assembly {
           "Forced: where writes were under way or the first sync had not reached, blocks of the"
               + " missing member may be wrong. Check the file system.");
     }
-    warnings.add("The array is degraded: " + describeShortSlots() + ".");
+    warnings.add("The array is degraded: " + Explanations.shortSlots(this) + ".");
   }
 
   /**
@@ -519,27 +438,7 @@ public final class Assembly {
 
   /** Why a candidate is left out. */
   public String staleWarning(Candidate candidate) {
-    Superblock own = candidate.superblock();
-    for (int role : new int[] {own.role(), freshest.roleOf(own.devNumber())}) {
-      if (!own.isKnown(role)) {
-        return "%s has the role 0x%x, which weft does not know. It is left out, and never written."
-            .formatted(candidate.name(), role);
-      }
-    }
-    Optional<String> objection = election.objection(candidate);
-    if (objection.isPresent()) {
-      return objection.get() + " It is left out.";
-    }
-    if (History.divergedFrom(freshest, own)) {
-      return "%s has run apart from the others, as in a copy of the array: it was last written at %s, and they at %s. It is left out."
-          .formatted(candidate.name(), own.updated(), freshest.updated());
-    }
-    return "%s is stale: it %s (its event count is %d, the array's %d), and is left out."
-        .formatted(
-            candidate.name(),
-            leftOut.get(candidate) == State.FAILED ? "failed" : "missed writes",
-            candidate.superblock().events(),
-            freshest.events());
+    return Explanations.whyLeftOut(election, candidate, leftOut.get(candidate) == State.FAILED);
   }
 
   /** The newest stale members that would bring the array up to enough; none if it stays short. */
@@ -573,20 +472,6 @@ public final class Assembly {
         ("Forced: %s is used although it is stale. Every stripe written since it left may read"
                 + " wrongly. Check the file system.")
             .formatted(candidate.name()));
-  }
-
-  private String describeShortSlots() {
-    return members().stream()
-        .limit(holders.length)
-        .filter(member -> member.state() != State.ACTIVE)
-        .map(
-            member ->
-                "slot %d%s is %s"
-                    .formatted(
-                        member.slot(),
-                        member.path() == null ? "" : " (" + member.path() + ")",
-                        member.state().name().toLowerCase(Locale.ROOT)))
-        .collect(Collectors.joining(", "));
   }
 
   private boolean isShort(int slot) {

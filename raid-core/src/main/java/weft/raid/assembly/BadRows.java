@@ -4,8 +4,6 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
@@ -13,17 +11,17 @@ import weft.disk.Loop;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FormatException;
-import weft.raid.meta.RowList;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.RowList;
 
 /**
  * What a member has recorded of its bad rows.
  *
  * @param listed md's bad block list: these rows may read without an error, yet are wrong
  * @param failing rows that gave read errors which nothing could make up for. They may read well now
- * @param exactListPlace which of {@link RowList#BAD_BLOCK_OFFSETS} is in force, or -1
- * @param version of that one
+ * @param exact whether {@code listed} comes from weft's own list, which names no good rows
  * @param crowded whether md's list may name good rows too
  * @param unreadable whether md's list cannot be read or made sense of, so that any row may be on it
  * @param fenced whether the member is whole, and says otherwise only because md's list is too short
@@ -32,8 +30,7 @@ import weft.raid.md.layout.RowSet;
 public record BadRows(
     RowSet listed,
     RowSet failing,
-    int exactListPlace,
-    long version,
+    boolean exact,
     boolean crowded,
     boolean unreadable,
     boolean fenced,
@@ -41,12 +38,14 @@ public record BadRows(
   /** Bounds the work of {@link ShiftedLists}: 4 GiB of a member. */
   private static final int MAX_OVERLOOKED_ROWS = 1 << 20;
 
-  private record Exact(int place, RowList list) {}
+  private record Exact(MemberArea.Copy copy, RowList list) {}
 
-  static BadRows read(Loop loop, BlockDevice device, Superblock own, boolean hasLists)
+  static BadRows read(Loop loop, BlockDevice device, Superblock own, MemberArea area)
       throws IOException, FormatException {
-    RowList errors = hasLists ? list(loop, device, own, RowList.READ_ERROR_OFFSET) : null;
-    RowSet failing = errors == null ? new RowSet() : errors.rows();
+    RowSet failing =
+        area.newest(RecordKind.FAILING_ROWS, RowList::decode)
+            .map(RowList::rows)
+            .orElseGet(RowSet::new);
     if (!own.has(Feature.BAD_BLOCKS) || own.badBlockLogBytes() == 0) {
       return of(new RowSet(), failing, false, false);
     }
@@ -56,8 +55,7 @@ public record BadRows(
     }
     BadBlockLog.Encoded log = new BadBlockLog.Encoded(bytes, BadBlockLog.NO_FENCE);
     boolean shifted = own.badBlockShift() > 0;
-    List<Exact> lists =
-        hasLists && (log.crowded() || shifted) ? exactLists(loop, device, own) : List.of();
+    List<Exact> lists = log.crowded() || shifted ? exactLists(area) : List.of();
     if (shifted) {
       return shifted(bytes, own, failing, lists);
     }
@@ -70,9 +68,7 @@ public record BadRows(
         lists.stream()
             .filter(one -> own.stamp() != 0)
             .filter(
-                one ->
-                    one.list.logChecksum() == log.checksum()
-                        || one.list.logChecksum() == whenFenced)
+                one -> one.list.belongsTo() == log.checksum() || one.list.belongsTo() == whenFenced)
             .toList();
     if (valid.isEmpty()) {
       return of(BadBlockLog.decode(bytes, own), failing, log.crowded(), false);
@@ -81,20 +77,12 @@ public record BadRows(
     boolean fenced =
         valid.stream()
             .dropWhile(
-                one ->
-                    one.list.logChecksum() == log.checksum() && one.list.version() > own.events())
+                one -> one.list.belongsTo() == log.checksum() && one.list.events() > own.events())
             .limit(1)
-            .anyMatch(one -> one.list.logChecksum() != log.checksum());
+            .anyMatch(one -> one.list.belongsTo() != log.checksum());
     Exact exact = valid.get(0);
-    return new BadRows(
-        exact.list.rows(),
-        failing,
-        exact.place,
-        exact.list.version(),
-        true,
-        false,
-        fenced,
-        new RowSet());
+    area.hold(RecordKind.BAD_ROWS, exact.copy);
+    return new BadRows(exact.list.rows(), failing, true, true, false, fenced, new RowSet());
   }
 
   /** md's list, or null if any of it before its end cannot be read. */
@@ -114,7 +102,7 @@ public record BadRows(
   }
 
   private static BadRows of(RowSet listed, RowSet failing, boolean crowded, boolean unreadable) {
-    return new BadRows(listed, failing, -1, -1, crowded, unreadable, false, new RowSet());
+    return new BadRows(listed, failing, false, crowded, unreadable, false, new RowSet());
   }
 
   /**
@@ -137,39 +125,15 @@ public record BadRows(
                 .sum()
             > MAX_OVERLOOKED_ROWS;
     return new BadRows(
-        rows,
-        failing,
-        exact.place,
-        exact.list.version(),
-        true,
-        handled && vast,
-        false,
-        handled && !vast ? meant : new RowSet());
+        rows, failing, true, true, handled && vast, false, handled && !vast ? meant : new RowSet());
   }
 
   /** The newest first. */
-  private static List<Exact> exactLists(Loop loop, BlockDevice device, Superblock own)
-      throws IOException {
-    List<Exact> lists = new ArrayList<>();
-    for (int place = 0; place < RowList.BAD_BLOCK_OFFSETS.size(); place++) {
-      RowList list = list(loop, device, own, RowList.BAD_BLOCK_OFFSETS.get(place));
-      if (list != null) {
-        lists.add(new Exact(place, list));
-      }
-    }
-    lists.sort(Comparator.comparingLong((Exact one) -> one.list.version()).reversed());
-    return lists;
-  }
-
-  static @Nullable RowList list(Loop loop, BlockDevice device, Superblock own, long offset)
-      throws IOException {
-    ByteBuffer firstBlock = Retries.bytes(loop, device, offset, BLOCK_BYTES);
-    int length = firstBlock == null ? 0 : RowList.lengthBytes(firstBlock);
-    ByteBuffer whole = length == 0 ? null : Retries.bytes(loop, device, offset, length);
-    try {
-      return whole == null ? null : RowList.decode(whole, own);
-    } catch (FormatException torn) {
-      return null;
-    }
+  private static List<Exact> exactLists(MemberArea area) throws IOException {
+    return area.copies(RecordKind.BAD_ROWS).all().stream()
+        .flatMap(
+            copy ->
+                copy.envelope().decode(RowList::decode).map(list -> new Exact(copy, list)).stream())
+        .toList();
   }
 }

@@ -13,20 +13,17 @@ import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
-import weft.raid.meta.AbsenceRecord;
-import weft.raid.md.format.BitmapHeader;
-import weft.raid.meta.ErrorRecord;
-import weft.raid.md.format.Feature;
-import weft.raid.meta.FillRecord;
-import weft.raid.md.format.FormatException;
 import weft.raid.journal.format.JournalState;
 import weft.raid.journal.format.LogHeader;
-import weft.raid.meta.PrivateArea;
-import weft.raid.meta.RowList;
-import weft.raid.meta.ScrubRecord;
+import weft.raid.md.format.BitmapHeader;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.Feature;
+import weft.raid.md.format.FormatException;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
+import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.AreaLayout;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberReport;
 import weft.raid.model.MemberStatus;
@@ -38,10 +35,8 @@ import weft.raid.model.RaidException;
  *
  * @param limited the same device with a time limit, for I/O before the array runs
  * @param bitmap null if it has none, or if that cannot be read
- * @param area null if it has none that counts
- * @param areaState "present", or what is wrong with the area's label
  * @param header of its log, or null if it has none that counts
- * @param headerState "present", or what is wrong with that
+ * @param headerState what was found in the header's place
  */
 public record Candidate(
     BlockDevice device,
@@ -49,18 +44,10 @@ public record Candidate(
     Superblock superblock,
     BadRows bad,
     @Nullable BitmapHeader bitmap,
-    @Nullable PrivateArea area,
-    String areaState,
+    MemberArea area,
     @Nullable LogHeader header,
-    String headerState,
+    Condition headerState,
     OtherUse otherUse) {
-  public static final String UNREADABLE = "unreadable";
-
-  private interface Decoder<T> {
-    T decode(ByteBuffer block, Superblock member) throws FormatException;
-  }
-
-  private record Part<T>(@Nullable T value, String state) {}
 
   /** Reads a device's metadata. Empty if it has no superblock; an exception if that is damaged. */
   public static Optional<Candidate> read(Loop loop, BlockDevice device) throws IOException {
@@ -84,39 +71,35 @@ public record Candidate(
                 Math.max(BitmapHeader.BYTES, device.sectorBytes()))
             : null;
     BitmapHeader bitmap = sector == null ? null : new BitmapHeader(sector);
-    Part<PrivateArea> area = new Part<>(null, PrivateArea.ABSENT);
-    Part<LogHeader> header = new Part<>(null, PrivateArea.ABSENT);
-    if (clearOfArea(own, bitmap)) {
-      area = part(loop, limited, own, PrivateArea.OFFSET_BYTES, PrivateArea::decode);
-      header = part(loop, limited, own, LogHeader.OFFSET_BYTES, LogHeader::decode);
+    MemberArea area = new MemberArea(loop, limited, own, bitmap);
+    LogHeader header = null;
+    Condition headerState = Condition.ABSENT;
+    if (own.dataOffsetBytes() >= AreaLayout.FIXED_END_BYTES) {
+      ByteBuffer block = Retries.bytes(loop, limited, LogHeader.OFFSET_BYTES, BLOCK_BYTES);
+      try {
+        header = block == null ? null : LogHeader.decode(block, own);
+        headerState = block == null ? Condition.UNREADABLE : Condition.PRESENT;
+      } catch (FormatException unusable) {
+        headerState = unusable.condition();
+      }
     }
     try {
-      BadRows bad = BadRows.read(loop, limited, own, RowList.hasRoom(own, bitmap));
+      BadRows bad = BadRows.read(loop, limited, own, area);
       OtherUse otherUse =
           OtherUse.of(
               loop,
               limited,
               own,
-              area.value,
-              clearOfArea(own, bitmap)
-                  && area.state.equals(PrivateArea.ABSENT)
-                  && header.state.equals(PrivateArea.ABSENT));
+              area,
+              area.hasRoom()
+                  && area.condition() == Condition.ABSENT
+                  && headerState == Condition.ABSENT);
       if (limited.silent()) {
         throw new DeviceException(
             DeviceException.Kind.IO, device.name() + ": it stopped answering");
       }
       return Optional.of(
-          new Candidate(
-              device,
-              limited,
-              own,
-              bad,
-              bitmap,
-              area.value,
-              area.state,
-              header.value,
-              header.state,
-              otherUse));
+          new Candidate(device, limited, own, bad, bitmap, area, header, headerState, otherUse));
     } catch (FormatException damaged) {
       throw new RaidException(
           "%s has a damaged superblock: %s.".formatted(device.name(), damaged.fault()));
@@ -128,22 +111,9 @@ public record Candidate(
     return bad.listed();
   }
 
-  /** Reads its copy of the scrub record. Null if it has none that counts. */
-  @Nullable ScrubRecord scrubRecord(Loop loop) throws IOException {
-    return RowList.hasRoom(superblock, bitmap)
-        ? part(loop, limited, superblock, ScrubRecord.OFFSET_BYTES, ScrubRecord::decode).value
-        : null;
-  }
-
-  /** Reads the newer of its copies of the {@link ErrorRecord}. */
-  ErrorRecord errorRecord(Loop loop) throws IOException {
-    ErrorRecord newest = ErrorRecord.NONE;
-    for (long offset :
-        ErrorRecord.hasRoom(superblock, bitmap) ? ErrorRecord.OFFSETS_BYTES : List.<Long>of()) {
-      ErrorRecord copy = part(loop, limited, superblock, offset, ErrorRecord::decode).value;
-      newest = copy != null && copy.sequence() > newest.sequence() ? copy : newest;
-    }
-    return newest;
+  /** Reads one of its rows, outside a running array. Null if it cannot be read. */
+  public @Nullable ByteBuffer readRow(Loop loop, Geometry geometry, long row) throws IOException {
+    return Retries.bytes(loop, limited, superblock.rowOffsetBytes(geometry, row), BLOCK_BYTES);
   }
 
   /** The stamps of the logs that these members say are open. */
@@ -156,17 +126,9 @@ public record Candidate(
         .toList();
   }
 
-  /** Reads its own {@link FillRecord}. Null if it has none that counts. */
-  @Nullable FillRecord fillRecord(Loop loop) throws IOException {
-    return AbsenceRecord.hasRoom(superblock, bitmap)
-        ? part(loop, limited, superblock, FillRecord.OFFSET_BYTES, FillRecord::decode).value
-        : null;
-  }
-
   /** The same device, as if it had this superblock. */
   Candidate with(Superblock other) {
-    return new Candidate(
-        device, limited, other, bad, bitmap, area, areaState, header, headerState, otherUse);
+    return new Candidate(device, limited, other, bad, bitmap, area, header, headerState, otherUse);
   }
 
   /** If its own bitmap cannot be read, it gets this one: every member has the same. */
@@ -174,37 +136,12 @@ public record Candidate(
     return bitmap != null || !superblock.has(Feature.BITMAP)
         ? this
         : new Candidate(
-            device,
-            limited,
-            superblock,
-            bad,
-            other,
-            area,
-            areaState,
-            header,
-            headerState,
-            otherUse);
-  }
-
-  private static <T> Part<T> part(
-      Loop loop, BlockDevice device, Superblock own, long offset, Decoder<T> decoder)
-      throws IOException {
-    if (own.dataOffsetBytes() < offset + BLOCK_BYTES) {
-      return new Part<>(null, PrivateArea.ABSENT);
-    }
-    ByteBuffer block = Retries.bytes(loop, device, offset, BLOCK_BYTES);
-    try {
-      return block == null
-          ? new Part<>(null, UNREADABLE)
-          : new Part<>(decoder.decode(block, own), "present");
-    } catch (FormatException unusable) {
-      return new Part<>(null, unusable.fault());
-    }
+            device, limited, superblock, bad, other, area, header, headerState, otherUse);
   }
 
   /** What stands in the way of serving it, as a phrase. */
   public Optional<String> obstacle() {
-    return Support.obstacle(superblock, area != null || header != null)
+    return Support.obstacle(superblock, area.present() || header != null)
         .or(() -> Optional.ofNullable(bitmap).map(BitmapHeader::obstacle));
   }
 
@@ -216,7 +153,7 @@ public record Candidate(
 
   /** Whether a private area would overlap nothing that Linux uses. */
   public boolean hasRoom() {
-    return PrivateArea.roomEndBytes(superblock) > 0 && clearOfArea(superblock, bitmap);
+    return area.hasRoom();
   }
 
   public String whyNoRoom() {
@@ -226,11 +163,6 @@ public record Candidate(
     }
     return "%s has no room for a private area: that needs the space from 1 MiB to at least 2 MiB, clear of md's bitmap and bad block list, and its data starts at byte %d."
         .formatted(name(), superblock.dataOffsetBytes());
-  }
-
-  private static boolean clearOfArea(Superblock own, @Nullable BitmapHeader bitmap) {
-    return bitmap == null
-        || own.bitmapOffsetBytes() + bitmap.lengthBytes() <= PrivateArea.OFFSET_BYTES;
   }
 
   public String name() {
@@ -277,8 +209,8 @@ public record Candidate(
         superblock.dirty(),
         superblock.dataOffsetBytes(),
         superblock.dataBytes(),
-        areaState,
-        area == null ? null : area.calibration(),
+        area.condition().toString(),
+        area.calibration(),
         obstacle().orElse(null),
         (header == null ? JournalState.NONE : header.journals())
             .devices().stream()

@@ -59,7 +59,7 @@ public final class Copies {
               JournalCandidate::name,
               "journal"));
     }
-    return new Survey(members, journals, copies.notes);
+    return new Survey(members, journals, copies.notes, false);
   }
 
   private <T> T choose(List<T> group, Predicate<T> isOld, Function<T, String> name, String kind)

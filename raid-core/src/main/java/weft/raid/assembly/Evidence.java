@@ -4,12 +4,14 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import weft.raid.md.format.Feature;
 import weft.raid.journal.format.JournalState;
 import weft.raid.journal.format.LogHeader;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
+import weft.raid.model.Level;
 import weft.raid.model.Sighting;
 import weft.raid.model.Witness;
 import weft.raid.model.Witness.Whereabouts;
@@ -97,12 +99,26 @@ final class Evidence {
     for (JournalCandidate journal : journals) {
       if (journal.label().events() > own.events() && testifies(journal)) {
         return Optional.of(
-            "%s is stale: the journal %s has run on without it.".formatted(name, journal.name()));
+            "%s is stale: the journal %s has run on without it. If the members were put back from a backup, leave the journal out."
+                .formatted(name, journal.name()));
       }
     }
-    if (!restored && (isOlderThanSeen(member) || areStrangers())) {
+    if (!restored && (isOlderThanSeen(member) || areAllDropped())) {
       return Optional.of(
           "%s is stale, or an old copy: this host has run the array since without it."
+              .formatted(name));
+    }
+    if (witness.mayHaveForgotten() && absentCouldRunAlone()) {
+      return Optional.of(
+          "%s may be stale: the absent members could have run without it, and this host's notes, which would tell, are damaged or cannot be written."
+              .formatted(name));
+    }
+    if (freshest.level() == 0
+        && !crashed()
+        && isStranger(name)
+        && !members.stream().map(Candidate::name).allMatch(this::isStranger)) {
+      return Optional.of(
+          "%s is not the disk or file that the array last ran on, and a RAID-0 cannot tell an old copy from a new one. If it was copied after the last write, add --force."
               .formatted(name));
     }
     return WriteMostly.doubtAbout(member, members).or(() -> doubtAboutPlace(name));
@@ -116,7 +132,7 @@ final class Evidence {
   }
 
   boolean isBehindHost() {
-    return members.stream().anyMatch(this::isOlderThanSeen) || areStrangers();
+    return members.stream().anyMatch(this::isOlderThanSeen) || areAllDropped();
   }
 
   /** After a crash, a copy from its last moments differs from the original only in its data. */
@@ -129,12 +145,27 @@ final class Evidence {
   }
 
   private boolean hasMoved(String name) {
-    boolean crashed =
-        (seen != null && seen.open())
-            || members.stream().anyMatch(one -> one.superblock().has(Feature.JOURNAL))
-            || (freshest.dirty() && headers().findAny().isEmpty());
+    return crashed() && isStranger(name);
+  }
+
+  private boolean crashed() {
+    return (seen != null && seen.open())
+        || members.stream().anyMatch(one -> one.superblock().has(Feature.JOURNAL))
+        || (freshest.dirty() && headers().findAny().isEmpty());
+  }
+
+  /** Whether it is known to be none of the devices that the array last ran on. */
+  private boolean isStranger(String name) {
     Whereabouts where = witness.whereabouts(name);
-    return crashed && (where == Whereabouts.ELSEWHERE || where == Whereabouts.SAME_NAME);
+    return where == Whereabouts.ELSEWHERE || where == Whereabouts.SAME_NAME;
+  }
+
+  private boolean absentCouldRunAlone() {
+    long absent =
+        IntStream.of(freshest.roles()).filter(freshest::isSlot).distinct().count() - members.size();
+    return Level.of(freshest.level())
+        .filter(level -> absent >= freshest.raidDisks() - level.parities(freshest.raidDisks()))
+        .isPresent();
   }
 
   private boolean hasItsName(String name) {
@@ -147,7 +178,7 @@ final class Evidence {
   }
 
   /** A half that was dropped may have counted further on its own, as when udev gave it to md. */
-  private boolean areStrangers() {
+  private boolean areAllDropped() {
     Sighting last = seen;
     return last != null
         && !whole

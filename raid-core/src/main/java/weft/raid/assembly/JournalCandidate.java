@@ -11,8 +11,8 @@ import java.util.UUID;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.timeout.TimeLimitedDevice;
-import weft.raid.md.format.FormatException;
 import weft.raid.journal.format.JournalLabel;
+import weft.raid.md.format.FormatException;
 import weft.raid.model.MemberReport;
 import weft.raid.model.RaidException;
 

@@ -4,12 +4,11 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.disk.partition.PartitionTable;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaRoot;
 import weft.raid.meta.SuperblockCopy;
 
 /** A sign that a disk has been used for something else, although its superblock has survived. */
@@ -38,28 +37,27 @@ public enum OtherUse {
   }
 
   static OtherUse of(
-      Loop loop, BlockDevice device, Superblock own, @Nullable PrivateArea area, boolean areaAbsent)
+      Loop loop, BlockDevice device, Superblock own, MemberArea area, boolean areaAbsent)
       throws IOException {
     if (hasNewStart(loop, device, own, area)) {
       return NEW_START;
     }
     ByteBuffer copy =
-        areaAbsent && own.stamp() != 0 && PrivateArea.roomEndBytes(own) > 0
+        areaAbsent && own.stamp() != 0
             ? Retries.bytes(loop, device, SuperblockCopy.OFFSET_BYTES, BLOCK_BYTES)
             : null;
     return copy == null || SuperblockCopy.hasMagic(copy) ? NONE : NO_AREA;
   }
 
-  /** mdadm leaves whatever was there, so that counts only if the label knows what it was. */
-  private static boolean hasNewStart(
-      Loop loop, BlockDevice device, Superblock own, @Nullable PrivateArea area)
+  /** mdadm leaves whatever was there, so that counts only if the root knows what it was. */
+  private static boolean hasNewStart(Loop loop, BlockDevice device, Superblock own, MemberArea area)
       throws IOException {
-    int before = area == null ? 0 : area.startChecksum();
+    int before = area.startChecksum();
     ByteBuffer start =
         own.offsetBytes() == Superblock.OFFSET_BYTES && (before != 0 || own.laidOutByWeft())
             ? Retries.bytes(loop, device, 0, BLOCK_BYTES)
             : null;
-    if (start == null || isBlank(start) || PrivateArea.startChecksum(start) == before) {
+    if (start == null || isBlank(start) || AreaRoot.startChecksum(start) == before) {
       return false;
     }
     // A boot loader, or the empty table that Windows offers to write, takes none of the data.

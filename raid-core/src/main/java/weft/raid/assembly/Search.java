@@ -15,8 +15,8 @@ import weft.disk.Buffers;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.disk.partition.PartitionTable;
-import weft.raid.md.format.FormatException;
 import weft.raid.journal.format.JournalLabel;
+import weft.raid.md.format.FormatException;
 import weft.raid.md.format.OldSuperblock;
 import weft.raid.md.format.Superblock;
 import weft.raid.model.RaidException;
@@ -129,6 +129,19 @@ public final class Search {
     } catch (DeviceException unreadable) {
       return true; // So that it is named.
     }
+  }
+
+  /** Whether it is a member that is now too short for its data. */
+  public static boolean isCutShort(Loop loop, BlockDevice device) throws IOException {
+    for (int place : new int[] {Superblock.OFFSET_BYTES, 0}) {
+      Optional<Superblock> own =
+          Optional.ofNullable(Retries.bytes(loop, device, place, Superblock.BYTES))
+              .flatMap(block -> Superblock.atStart(block, place));
+      if (own.isPresent()) {
+        return device.sizeBytes() < own.get().dataOffsetBytes() + own.get().usedBytes();
+      }
+    }
+    return false;
   }
 
   /** Whether it starts as a journal does, be its label valid or not. */

@@ -27,9 +27,13 @@ import weft.raid.model.RaidException;
  * @param candidates at least one, all of one array
  * @param journals those that bear the label of that array
  * @param faults a sentence for each device whose superblock is missing, damaged or unreadable
+ * @param anyCutShort whether one of those is a member that has lost the end of its data
  */
 public record Survey(
-    List<Candidate> candidates, List<JournalCandidate> journals, List<String> faults) {
+    List<Candidate> candidates,
+    List<JournalCandidate> journals,
+    List<String> faults,
+    boolean anyCutShort) {
   /** Reads every device, and refuses a set that cannot be one array. */
   public static Survey of(Loop loop, List<BlockDevice> devices) throws IOException {
     return of(loop, devices, new OpenOptions());
@@ -50,6 +54,7 @@ public record Survey(
     List<Candidate> candidates = new ArrayList<>();
     List<String> faults = new ArrayList<>();
     List<JournalCandidate> journals = new ArrayList<>();
+    boolean anyCutShort = false;
     for (BlockDevice device : devices) {
       try {
         Contents found = Contents.read(loop, device, options.setUpTimeout());
@@ -60,6 +65,7 @@ public record Survey(
         }
       } catch (RaidException damaged) {
         faults.add(damaged.getMessage());
+        anyCutShort |= Search.isCutShort(loop, device);
       } catch (DeviceException unreadable) {
         faults.add(
             "The superblock of %s cannot be read (%s)."
@@ -95,7 +101,7 @@ public record Survey(
             .findFirst()
             .orElseGet(() -> new BitmapHeader(ByteBuffer.allocate(BitmapHeader.BYTES)));
     candidates.replaceAll(one -> one.orWithBitmap(bitmap));
-    Survey survey = new Survey(candidates, journals, faults);
+    Survey survey = new Survey(candidates, journals, faults, anyCutShort);
     survey.checkOneArray();
     survey.checkJournals();
     ShiftedLists.distrustParity(candidates);
@@ -148,19 +154,21 @@ public record Survey(
     return new Survey(
         candidates.stream().filter(one -> !some.contains(one)).toList(),
         journals,
-        Stream.concat(faults.stream(), Stream.of(why)).toList());
+        Stream.concat(faults.stream(), Stream.of(why)).toList(),
+        anyCutShort);
   }
 
   /** The same without a journal. */
-  Survey without(JournalCandidate journal, String why) {
+  public Survey without(JournalCandidate journal, String why) {
     return new Survey(
         candidates,
         journals.stream().filter(one -> !one.equals(journal)).toList(),
-        Stream.concat(faults.stream(), Stream.of(why)).toList());
+        Stream.concat(faults.stream(), Stream.of(why)).toList(),
+        anyCutShort);
   }
 
   /**
-   * Whether a growth explains two shapes: one member has missed it, or the round in which it began
+   * Whether a growth explains two shapes: one member has missed it, or the update in which it began
    * or ended.
    */
   private static boolean grewBetween(Superblock one, Superblock other) {

@@ -28,7 +28,8 @@ final class WriteMostly {
             .map(one -> counted.contains(one) && mayLag(one) ? unbuilt(one) : one)
             .toList(),
         survey.journals(),
-        survey.faults());
+        survey.faults(),
+        survey.anyCutShort());
   }
 
   static Optional<String> doubtAbout(Candidate member, List<Candidate> counted) {

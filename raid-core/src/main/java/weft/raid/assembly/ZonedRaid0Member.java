@@ -76,7 +76,7 @@ final class ZonedRaid0Member implements BlockDevice {
     return split(
         offsetBytes,
         Buffers.remaining(targets),
-        (device, at, done, length) -> device.read(at, slice(targets, done, length)));
+        (device, at, done, length) -> device.read(at, Buffers.slice(targets, done, length)));
   }
 
   @Override
@@ -84,7 +84,7 @@ final class ZonedRaid0Member implements BlockDevice {
     return split(
         offsetBytes,
         Buffers.remaining(sources),
-        (device, at, done, length) -> device.write(at, slice(sources, done, length)));
+        (device, at, done, length) -> device.write(at, Buffers.slice(sources, done, length)));
   }
 
   @Override
@@ -141,19 +141,5 @@ final class ZonedRaid0Member implements BlockDevice {
       done += length;
     }
     return Futures.all(pieces);
-  }
-
-  private static ByteBuffer[] slice(ByteBuffer[] buffers, long from, int length) {
-    List<ByteBuffer> slices = new ArrayList<>();
-    long start = 0;
-    for (ByteBuffer buffer : buffers) {
-      long first = Math.max(from, start);
-      long end = Math.min(from + length, start + buffer.remaining());
-      if (first < end) {
-        slices.add(buffer.slice(buffer.position() + (int) (first - start), (int) (end - first)));
-      }
-      start += buffer.remaining();
-    }
-    return slices.toArray(new ByteBuffer[0]);
   }
 }

@@ -93,7 +93,7 @@ public final class Block implements Frame {
     return table.records.getLong(handle, NUMBER);
   }
 
-  /** The loader's record of the request that is filling this block. */
+  /** The loader's record of the request that is loading this block. */
   public Object load() {
     return requireNonNull(table.loads.get(handle));
   }

@@ -19,7 +19,7 @@ import weft.raid.memory.Table;
 final class BlockTable {
   final Table records = new Table(Block.RECORD_BYTES);
 
-  /** By handle, the loader's record of the request that is filling the block. */
+  /** By handle, the loader's record of the request that is loading the block. */
   final Map<Integer, Object> loads = new HashMap<>();
 
   private final int capacity;

@@ -17,65 +17,65 @@ public final class JournalIndex {
 
   // The fields of a record.
   private static final int CHECKSUM = 0;
-  private static final int CELL = 4;
+  private static final int RANK = 4;
   private static final int POSITION = 12;
   private static final int RECORD_BYTES = 20;
 
   /**
    * One block.
    *
-   * @param cell as in {@link Geometry#cellOf}
+   * @param rank as in {@link Geometry#rankOf}
    * @param position in the journal's Data ring
    */
-  public record Entry(long cell, long position, int checksum) {}
+  public record Entry(long rank, long position, int checksum) {}
 
   private final Table records = new Table(RECORD_BYTES);
-  private final SortedIndex byCell = new SortedIndex();
+  private final SortedIndex byRank = new SortedIndex();
   private long mark;
   private int older;
 
   public int size() {
-    return byCell.size();
+    return byRank.size();
   }
 
-  public @Nullable Entry get(long cell) {
-    return size() == 0 ? null : entry(byCell.get(cell));
+  public @Nullable Entry get(long rank) {
+    return size() == 0 ? null : entry(byRank.get(rank));
   }
 
-  /** The first at this cell or above. */
-  public @Nullable Entry from(long cell) {
-    return size() == 0 ? null : entry(byCell.ceiling(cell));
+  /** The first at this rank or above. */
+  public @Nullable Entry from(long rank) {
+    return size() == 0 ? null : entry(byRank.ceiling(rank));
   }
 
   public void put(Entry entry) {
-    int handle = byCell.get(entry.cell);
+    int handle = byRank.get(entry.rank);
     if (handle == NONE) {
       handle = records.take();
-      byCell.put(entry.cell, handle);
+      byRank.put(entry.rank, handle);
     } else {
       uncount(handle);
     }
     records.putInt(handle, CHECKSUM, entry.checksum);
-    records.putLong(handle, CELL, entry.cell);
+    records.putLong(handle, RANK, entry.rank);
     records.putLong(handle, POSITION, entry.position);
   }
 
-  /** Removes the entries of some cells that lie below a position. */
-  public void remove(long firstCell, long endCell, long belowPosition) {
-    for (Entry entry = from(firstCell);
-        entry != null && entry.cell < endCell;
-        entry = from(entry.cell + 1)) {
+  /** Removes the entries of some ranks that lie below a position. */
+  public void remove(long firstRank, long endRank, long belowPosition) {
+    for (Entry entry = from(firstRank);
+        entry != null && entry.rank < endRank;
+        entry = from(entry.rank + 1)) {
       if (entry.position < belowPosition) {
-        remove(entry.cell);
+        remove(entry.rank);
       }
     }
   }
 
-  /** The cell must have an entry. */
-  public void remove(long cell) {
-    int handle = byCell.get(cell);
+  /** The rank must have an entry. */
+  public void remove(long rank) {
+    int handle = byRank.get(rank);
     uncount(handle);
-    byCell.remove(cell);
+    byRank.remove(rank);
     records.free(handle);
   }
 
@@ -103,7 +103,7 @@ public final class JournalIndex {
     return handle == NONE
         ? null
         : new Entry(
-            records.getLong(handle, CELL),
+            records.getLong(handle, RANK),
             records.getLong(handle, POSITION),
             records.getInt(handle, CHECKSUM));
   }

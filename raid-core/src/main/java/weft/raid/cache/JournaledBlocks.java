@@ -31,7 +31,7 @@ public final class JournaledBlocks {
   }
 
   public JournalIndex.@Nullable Entry find(long number) {
-    return index.size() == 0 ? null : index.get(geometry.cellOf(number));
+    return index.size() == 0 ? null : index.get(geometry.rankOf(number));
   }
 
   public boolean holds(long number) {
@@ -93,7 +93,7 @@ public final class JournaledBlocks {
     return true;
   }
 
-  /** Its dirty blocks, in the order of their cells. */
+  /** Its dirty blocks, in the order of their ranks. */
   private List<Block> blocksOf(Band band) {
     List<Block> blocks = new ArrayList<>(band.blocks());
     for (int rows = band.rowMask(); rows != 0; rows &= rows - 1) {

@@ -48,7 +48,7 @@ public final class StrideBenchmark {
   /** Odd, and enough for a median that ignores a few stalls. */
   private static final int PROBES = 9;
 
-  private static final int MOST_ROUNDS = 3;
+  private static final int MOST_PASSES = 3;
 
   /**
    * A queue of scattered writes takes a hard disk a turn or more; memory and flash need far less.
@@ -58,7 +58,7 @@ public final class StrideBenchmark {
   /** The probes, and then the first writing of the scratch, each stop after this long. */
   private static final long PREPARE_NANOS = 2_000_000_000L;
 
-  /** A round this quick is noisy, and cheap to repeat. */
+  /** A pass this quick is noisy, and cheap to repeat. */
   private static final long REPEAT_NANOS = 400_000_000;
 
   /**
@@ -143,10 +143,10 @@ public final class StrideBenchmark {
 
     // For each stride, the best time for a block so far: reading, then writing.
     Map<Integer, double[]> best = new TreeMap<>();
-    long roundsStartNanos = loop.nanoTime();
-    for (int round = 0;
-        round < MOST_ROUNDS && loop.nanoTime() - roundsStartNanos < REPEAT_NANOS;
-        round++) {
+    long passesStartNanos = loop.nanoTime();
+    for (int pass = 0;
+        pass < MOST_PASSES && loop.nanoTime() - passesStartNanos < REPEAT_NANOS;
+        pass++) {
       for (int stride : STRIDES) {
         boolean late = loop.nanoTime() - deadlineNanos >= 0;
         if (stride > 1 && (late || stride * FEWEST_REQUESTS > blocks)) {
@@ -210,8 +210,8 @@ public final class StrideBenchmark {
    * Writes the scratch, as reading a hole costs nothing. Returns the blocks that all have written.
    */
   private int prepare(int blocks) throws IOException {
-    Pattern fill = new Pattern(true, LONG_REQUEST_BLOCKS, LONG_REQUEST_BLOCKS, blocks);
-    return cross(members, fill, any -> noise, loop.nanoTime() + PREPARE_NANOS).stream()
+    Pattern solid = new Pattern(true, LONG_REQUEST_BLOCKS, LONG_REQUEST_BLOCKS, blocks);
+    return cross(members, solid, any -> noise, loop.nanoTime() + PREPARE_NANOS).stream()
         .mapToInt(Result::blocks)
         .min()
         .orElseThrow();

@@ -9,7 +9,7 @@ import weft.raid.member.Members;
 import weft.raid.rows.Batch;
 
 /** No log: a flush destages every dirty block, and a crash brings a resync, as under md. */
-public final class DirtyFlag implements ConsistencyPolicy {
+public final class DirtyFlag implements WriteProtection, Checkpoints, LogSpace {
   private final Loop loop;
   private final Members members;
   private final MatrixStripeCache cache;
@@ -32,6 +32,9 @@ public final class DirtyFlag implements ConsistencyPolicy {
   public Runnable supersede(long firstRow, long endRow) {
     return () -> {};
   }
+
+  @Override
+  public void discard(long firstRow, long endRow) {}
 
   @Override
   public void protect(Batch batch, Hold hold, Runnable then) {

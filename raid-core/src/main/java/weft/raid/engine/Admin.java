@@ -7,6 +7,7 @@ import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.raid.assembly.Candidate;
+import weft.raid.assembly.MemberArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Members;
@@ -15,6 +16,8 @@ import weft.raid.member.Watchdog;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowStates;
 import weft.raid.sync.Growth;
 import weft.raid.sync.SyncScheduler;
 
@@ -23,6 +26,7 @@ public final class Admin {
 
   private final EngineLoop engineLoop;
   private final Members members;
+  private final RowStates states;
   private final Membership membership;
   private final SyncScheduler syncScheduler;
   private final Growth growth;
@@ -32,7 +36,7 @@ public final class Admin {
 
   Admin(
       EngineLoop engineLoop,
-      Members members,
+      RowIo io,
       Membership membership,
       SyncScheduler syncScheduler,
       Growth growth,
@@ -43,7 +47,8 @@ public final class Admin {
     this.watchdog = watchdog;
     this.writes = writes;
     this.engineLoop = engineLoop;
-    this.members = members;
+    members = io.members();
+    states = io.states();
     this.membership = membership;
     this.syncScheduler = syncScheduler;
     this.readOnly = readOnly;
@@ -73,7 +78,7 @@ public final class Admin {
         reply -> {
           admit(reply, true);
           membership.checkRoom(old);
-          answer(reply);
+          reply.succeed(null);
         });
   }
 
@@ -94,12 +99,12 @@ public final class Admin {
   }
 
   public CompletableFuture<Void> add(
-      BlockDevice device, Superblock superblock, @Nullable MemberRef old) {
+      BlockDevice device, Superblock superblock, MemberArea area, @Nullable MemberRef old) {
     return engineLoop.enter(
         reply -> {
           admit(reply, true);
           requireSize(device);
-          membership.add(device, superblock, old, () -> answer(reply));
+          membership.add(device, superblock, area, old, () -> reply.succeed(null));
         });
   }
 
@@ -109,12 +114,24 @@ public final class Admin {
         reply -> reply.succeed(members.absences().expects(member, evenIfFailed)));
   }
 
+  /**
+   * Hears that a member which is away has been seen cut short. Whoever is away will be rebuilt
+   * whole.
+   */
+  public CompletableFuture<Void> distrustAbsent() {
+    return engineLoop.enter(
+        reply -> {
+          admit(reply, true);
+          members.absences().distrust(() -> reply.succeed(null));
+        });
+  }
+
   /** False if the member is no longer expected. */
   public CompletableFuture<Boolean> takeBack(Candidate member, Superblock renewed, boolean asked) {
     return engineLoop.enter(
         reply -> {
           admit(reply, true);
-          answer(reply, membership.takeBack(member, renewed, asked));
+          reply.succeed(membership.takeBack(member, renewed, asked));
         });
   }
 
@@ -128,11 +145,10 @@ public final class Admin {
         reply -> {
           admit(reply, true);
           OptionalInt slot = membership.emptiedBy(old);
-          if (slot.isPresent()
-              && members.parity().mismatches().nextRewritten(slot.getAsInt(), 0) >= 0) {
-            syncScheduler.protectRewritten(slot.getAsInt(), () -> answer(reply));
+          if (slot.isPresent() && states.mismatches().nextRewritten(slot.getAsInt(), 0) >= 0) {
+            syncScheduler.protectRewritten(slot.getAsInt(), () -> reply.succeed(null));
           } else {
-            answer(reply);
+            reply.succeed(null);
           }
         });
   }
@@ -141,7 +157,7 @@ public final class Admin {
     return engineLoop.enter(
         reply -> {
           admit(reply, true);
-          membership.fail(old, () -> answer(reply));
+          membership.fail(old, states.mismatches().count() > 0, () -> reply.succeed(null));
         });
   }
 
@@ -149,7 +165,7 @@ public final class Admin {
     return engineLoop.enter(
         reply -> {
           admit(reply, true);
-          membership.remove(old, () -> answer(reply));
+          membership.remove(old, () -> reply.succeed(null));
         });
   }
 
@@ -158,7 +174,7 @@ public final class Admin {
         reply -> {
           admit(reply, false);
           syncScheduler.scrub(options);
-          answer(reply);
+          reply.succeed(null);
         });
   }
 
@@ -166,7 +182,7 @@ public final class Admin {
     return engineLoop.enter(
         reply -> {
           admit(reply, false);
-          syncScheduler.cancelScrub(() -> answer(reply));
+          syncScheduler.cancelScrub(() -> reply.succeed(null));
         });
   }
 
@@ -203,25 +219,9 @@ public final class Admin {
     if (watchdog.stall() != Watchdog.Stall.NONE) {
       throw new RaidException(watchdog.reason() + " Nothing was changed.");
     }
-    if (members.halted()) {
-      throw halted();
+    if (engineLoop.halted()) {
+      throw new RaidException("The array has failed: " + engineLoop.haltReason());
     }
     reply.fromOperator();
-  }
-
-  void answer(EngineLoop.Reply<Void> reply) {
-    answer(reply, null);
-  }
-
-  <T> void answer(EngineLoop.Reply<T> reply, @Nullable T result) {
-    if (members.halted()) {
-      reply.fail(halted());
-    } else {
-      reply.succeed(result);
-    }
-  }
-
-  private RaidException halted() {
-    return new RaidException("The array has failed: " + members.haltReason());
   }
 }

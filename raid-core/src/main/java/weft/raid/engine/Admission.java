@@ -8,8 +8,8 @@ import weft.raid.member.Watchdog;
 import weft.raid.read.load.DegradedReads;
 
 /**
- * Refuses new requests, and fails those that wait, when the array is stopping, has stalled or
- * halted, or has no room.
+ * Refuses new requests, and fails those that wait, when the array is stopping, has stalled, or has
+ * no room. After a halt it refuses them all.
  */
 final class Admission {
   private final EngineLoop loop;
@@ -40,7 +40,7 @@ final class Admission {
     this.degradedReads = degradedReads;
     this.readOnly = readOnly;
     watchdog.onStall(this::stalled);
-    members.onChange(this::abandonIfHalted);
+
     members.space().onChange(this::spaceChanged);
   }
 
@@ -75,10 +75,11 @@ final class Admission {
   }
 
   boolean admitsFlush(EngineLoop.Reply<Void> reply) {
+    String failure = failure();
     if (readOnly) {
       reply.succeed(null);
-    } else if (watchdog.stall() == Watchdog.Stall.FAILED) {
-      reply.fail(DeviceException.Kind.IO, watchdog.reason());
+    } else if (failure != null) {
+      reply.fail(DeviceException.Kind.IO, failure);
     } else {
       reply.fromClient();
     }
@@ -87,7 +88,7 @@ final class Admission {
 
   /** For a command that waits for the members. */
   boolean admitsCommand(EngineLoop.Reply<?> reply) {
-    String halt = members.haltReason();
+    String halt = loop.haltReason();
     reply.fromOperator();
     if (watchdog.stall() != Watchdog.Stall.NONE) {
       reply.fail(DeviceException.Kind.IO, watchdog.reason());
@@ -99,9 +100,9 @@ final class Admission {
 
   /** Why clients get only errors now, or null. */
   @Nullable String failure() {
-    return watchdog.stall() == Watchdog.Stall.FAILED && !members.halted()
+    return watchdog.stall() == Watchdog.Stall.FAILED && !loop.halted()
         ? watchdog.reason()
-        : members.haltReason();
+        : loop.haltReason();
   }
 
   private void stalled() {
@@ -109,20 +110,10 @@ final class Admission {
     cache.signalRoom();
   }
 
-  private void abandonIfHalted() {
-    String reason = members.haltReason();
-    if (reason != null) {
-      writes.abandon(DeviceException.Kind.IO, reason);
-      flushes.failAll(DeviceException.Kind.IO, reason);
-      loop.failWaiting(reason, true);
-      degradedReads.abandonBlocked();
-    }
-  }
-
   private void spaceChanged(@Nullable String shortage) {
     if (shortage != null) {
-      writes.abandon(DeviceException.Kind.NO_SPACE, shortage);
-      flushes.failAll(DeviceException.Kind.NO_SPACE, shortage);
+      writes.failForNoSpace(shortage);
+      flushes.failForNoSpace(shortage);
       degradedReads.passLocks();
     }
     cache.signalRoom();

@@ -11,13 +11,13 @@ import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
-import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.device.Journals;
-import weft.raid.consistency.ConsistencyPolicy;
-import weft.raid.consistency.DirtyFlag;
-import weft.raid.journal.log.Log;
 import weft.raid.assembly.Assembly;
-import weft.raid.meta.ScrubRecord;
+import weft.raid.cache.MatrixStripeCache;
+import weft.raid.consistency.Consistency;
+import weft.raid.consistency.DirtyFlag;
+import weft.raid.consistency.Spilling;
+import weft.raid.journal.device.Journals;
+import weft.raid.journal.log.Log;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Events;
 import weft.raid.member.Heartbeat;
@@ -25,6 +25,7 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
 import weft.raid.member.Watchdog;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.Calibration;
 import weft.raid.model.JournalStatus;
@@ -35,10 +36,13 @@ import weft.raid.read.load.HintedReads;
 import weft.raid.read.load.Loader;
 import weft.raid.read.load.ReadAhead;
 import weft.raid.read.prefetch.Prefetcher;
+import weft.raid.rows.Mismatches;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowLocks;
+import weft.raid.rows.RowStates;
+import weft.raid.rows.WorkArea;
 import weft.raid.sync.Growth;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.rows.RowLocks;
-import weft.raid.rows.WorkArea;
 import weft.raid.write.Destager;
 import weft.raid.write.StridePolicy;
 
@@ -47,8 +51,7 @@ import weft.raid.write.StridePolicy;
  *
  * <p>{@link Requests} takes the clients' work. A write goes through {@link Writes} into the {@link
  * MatrixStripeCache} and is answered. Later the {@link Destager} takes it to the members, once the
- * {@link ConsistencyPolicy} has logged it. A read goes through {@link Reads} and the {@link
- * Loader}.
+ * {@link WriteProtection} has logged it. A read goes through {@link Reads} and the {@link Loader}.
  */
 public final class Engine {
   /** A journal's requests have a time limit of their own, and end within milliseconds as a rule. */
@@ -56,14 +59,16 @@ public final class Engine {
 
   private final OpenOptions options;
   private final boolean logged;
+  private final @Nullable ScrubRecord scrubs;
   private final EngineLoop loop;
   private final Members members;
+  private final RowStates states;
   private final Membership membership;
   private final Watchdog watchdog;
   private final MatrixStripeCache cache;
   private final Journals journals;
   private final @Nullable Log log;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final Destager destager;
   private final @Nullable Stage stage;
   private final ReadAhead readAhead;
@@ -91,11 +96,13 @@ public final class Engine {
     logged = found != null || assembly.hasLogRoom();
     calibration = assembly.calibration();
     reports = new Reports(assembly);
+    scrubs = assembly.recorded().scrubs();
     loop = new EngineLoop(outer, options.listener());
 
     members = new Members(loop, assembly, options);
     members.use(calibration);
-    members.parity().mismatches().resume(assembly.mismatches(), readOnly);
+    states = new RowStates(members, new Mismatches(members, assembly.recorded().mismatches()));
+    RowIo io = new RowIo(members, states);
 
     membership = new Membership(loop, members, assembly, options);
     watchdog = new Watchdog(loop, members, options, loop::clientWaitNanos);
@@ -106,7 +113,7 @@ public final class Engine {
     WorkArea destages =
         new WorkArea(
             loop,
-            members,
+            io,
             cache,
             Math.max(memory.destageFrames(), 3 * cache.bands().bandRows() * geometry.slots()));
     WorkArea repairs = destages.another(Math.max(memory.repairFrames(), 32 * geometry.slots()));
@@ -117,7 +124,10 @@ public final class Engine {
         logged && !readOnly
             ? new Log(loop, members, cache, locks, journals, options.protection(), found)
             : null;
-    consistency = log != null ? log : new DirtyFlag(loop, members, cache);
+    consistency =
+        log != null
+            ? Consistency.of(log, log.journal())
+            : Consistency.of(new DirtyFlag(loop, members, cache), Spilling.NONE);
     destager =
         new Destager(
             loop,
@@ -132,7 +142,7 @@ public final class Engine {
         new Growth(
             new Growth.Parts(loop, members, cache, locks, consistency, destages),
             new Events(options),
-            assembly.fills());
+            assembly.recorded().enlargements());
     syncScheduler =
         new SyncScheduler(
             loop,
@@ -144,7 +154,6 @@ public final class Engine {
             repairs,
             growth,
             readOnly);
-    syncScheduler.use(calibration);
 
     stage = options.stage().map(device -> new Stage(loop, device, options.listener())).orElse(null);
     if (stage != null) {
@@ -155,39 +164,31 @@ public final class Engine {
     readAhead = new ReadAhead(loop, members, cache, loader, assembly);
     prefetcher = Prefetcher.of(options.prefetch(), geometry.target(), readAhead);
     hints =
-        new Pipeline(
-            loop, geometry, new HintedReads(loop, members, cache, loader, readAhead), stage);
+        new Pipeline(loop, geometry, new HintedReads(loop, io, cache, loader, readAhead), stage);
 
     // Writes come before reads, so they are the first to hear of room in the cache.
-    writes = new Writes(loop, members, cache, locks, loader, destager, consistency);
-    reads = new Reads( cache, loader, prefetcher, hints);
-    flushes = new Flushes(loop, members, cache, consistency);
-    idleWriter = new IdleWriter(loop, members, cache, consistency, writes);
+    writes = new Writes(loop, io, cache, locks, loader, destager, consistency);
+    reads = new Reads(cache, loader, prefetcher, hints);
+    flushes = new Flushes(loop, cache, consistency.checkpoints());
+    idleWriter = new IdleWriter(loop, members, cache, consistency.checkpoints(), writes);
 
     admission =
         new Admission(loop, members, cache, watchdog, writes, flushes, loader.degraded(), readOnly);
     requests =
         new Requests(
-            loop,
-            admission,
-            reads,
-            writes,
-            flushes,
-            hints,
-            new Holes(members, cache, locks),
-            geometry);
-    admin = new Admin(loop, members, membership, syncScheduler, growth, watchdog, writes, readOnly);
-    growthAdmin = new GrowthAdmin(loop, admin, members, cache, syncScheduler);
+            loop, admission, reads, writes, flushes, hints, new Holes(io, cache, locks), geometry);
+    admin = new Admin(loop, io, membership, syncScheduler, growth, watchdog, writes, readOnly);
+    growthAdmin = new GrowthAdmin(loop, admin, io, cache, syncScheduler);
     journalAdmin = new JournalAdmin(loop, admin, cache, journals, log, options);
     recovery =
         new RecoveryCommands(
             loop,
-            members,
+            io,
             cache,
             locks,
             admission,
             flushes,
-            consistency,
+            consistency.checkpoints(),
             syncScheduler,
             idleWriter);
     loop.execute(watchdog::tick);
@@ -197,7 +198,7 @@ public final class Engine {
   }
 
   /** Starts the work that the array does by itself, which must wait for any recovery. */
-  public CompletableFuture<Void> start(@Nullable ScrubRecord scrubs, boolean announce) {
+  public CompletableFuture<Void> start(boolean announce) {
     return loop.enter(
         reply -> {
           members.rejoins().allow(!options.readOnly());
@@ -229,11 +230,13 @@ public final class Engine {
                 Runnable release = log == null ? () -> {} : log.journal().holdSpills();
                 Runnable answer = flushes.answeringIfInPlace(reply);
                 journalAdmin.showProgress(reply);
-                consistency.writeOut(
-                    () -> {
-                      release.run();
-                      answer.run();
-                    });
+                consistency
+                    .checkpoints()
+                    .writeOut(
+                        () -> {
+                          release.run();
+                          answer.run();
+                        });
               }
             });
   }
@@ -245,7 +248,7 @@ public final class Engine {
         : loop.enter(
             reply -> {
               if (admission.admitsCommand(reply)) {
-                WindDown work = new WindDown(members, cache, consistency, log);
+                WindDown work = new WindDown(cache, consistency.checkpoints(), log);
                 Futures.after(over, none -> loop.execute(work::end));
                 journalAdmin.showProgress(reply);
                 work.start(flushes.answering(reply));
@@ -325,6 +328,7 @@ public final class Engine {
   public CompletableFuture<Void> shut() {
     return loop.enter(
         reply -> {
+          reply.outliveHalt();
           watchdog.onStall(() -> shutWhenIdle(reply));
           shutWhenIdle(reply);
         });
@@ -338,7 +342,7 @@ public final class Engine {
           readAhead.use(byDevice);
           calibration = measured;
           members.use(measured);
-          syncScheduler.use(measured);
+
           destager.use(StridePolicy.of(options, measured));
           reply.succeed(null);
         });
@@ -355,8 +359,8 @@ public final class Engine {
                   logged && members.parity().syncDurable() && admission.failure() == null,
                   admission.failure() != null ? ArrayStatus.State.FAILED : state,
                   membership.status(),
-                  LostBlocks.of(members, cache),
-                  members.parity().mismatches().count(),
+                  LostBlocks.of(members.geometry(), states, cache),
+                  states.mismatches().count(),
                   journalAdmin.status());
           reply.succeed(
               reports.status(
@@ -373,7 +377,7 @@ public final class Engine {
     if (busy != null && watchdog.stall() == Watchdog.Stall.NONE) {
       busy.whenIdle(() -> shutWhenIdle(reply));
     } else if (!journals.idle()) {
-      loop.schedule(JOURNAL_POLL_NANOS, () -> shutWhenIdle(reply));
+      loop.forDevices().schedule(JOURNAL_POLL_NANOS, () -> shutWhenIdle(reply));
     } else {
       reply.succeed(null);
       loop.shut(new DeviceException(DeviceException.Kind.CLOSED, "the array has stopped"));

@@ -1,10 +1,9 @@
 package weft.raid.engine;
 
-import java.time.Instant;
-import java.util.random.RandomGenerator;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.io.StringWriter;
+import java.time.Instant;
 import java.util.ArrayDeque;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
@@ -13,9 +12,11 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
+import java.util.random.RandomGenerator;
 import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.raid.member.ArrayLoop;
 import weft.raid.model.RaidException;
 
 /**
@@ -25,7 +26,7 @@ import weft.raid.model.RaidException;
  * exception means that the engine's state cannot be trusted. Nothing runs after one, so it never
  * reaches the members, and every request fails.
  */
-final class EngineLoop implements Loop {
+final class EngineLoop implements ArrayLoop {
   /** The start of a request. It answers now or later, or refuses by throwing. */
   interface Request<T> {
     void start(Reply<T> reply) throws RaidException;
@@ -39,6 +40,8 @@ final class EngineLoop implements Loop {
   /** Kept here, so that a timer that outlives the engine does not keep its memory. */
   private final Map<Long, Runnable> timers = new HashMap<>();
 
+  private final Loop forDevices = new ForDevices();
+  private @Nullable String haltReason;
   private long timersSet;
   private boolean answering;
   private @Nullable IOException shut;
@@ -53,32 +56,56 @@ final class EngineLoop implements Loop {
     return loop.nanoTime();
   }
 
-  @Override public Instant now() { return loop.now(); }
+  @Override
+  public Instant now() {
+    return loop.now();
+  }
 
-@Override public RandomGenerator random() { return loop.random(); }
+  @Override
+  public RandomGenerator random() {
+    return loop.random();
+  }
 
-@Override
+  @Override
   public boolean inLoop() {
     return loop.inLoop();
   }
 
   @Override
   public void execute(Runnable task) {
-    loop.execute(() -> run(task));
+    loop.execute(() -> run(halted() ? null : task));
   }
 
   @Override
   public void schedule(long delayNanos, Runnable task) {
-    if (shut == null) {
-      long number = timersSet++;
-      timers.put(number, task);
-      loop.schedule(delayNanos, () -> run(timers.remove(number)));
-    }
+    forDevices.schedule(
+        delayNanos,
+        () -> {
+          if (!halted()) {
+            task.run();
+          }
+        });
   }
 
   @Override
   public <T> T await(CompletableFuture<T> future) throws IOException {
     return loop.await(future);
+  }
+
+  @Override
+  public void halt(String reason) {
+    haltReason = reason;
+    List.copyOf(unanswered).forEach(this::failIfHalted);
+  }
+
+  @Override
+  public @Nullable String haltReason() {
+    return haltReason;
+  }
+
+  @Override
+  public Loop forDevices() {
+    return forDevices;
   }
 
   /** Starts a request from any thread. On the loop it starts at once, and may end at once. */
@@ -129,6 +156,7 @@ final class EngineLoop implements Loop {
         () -> {
           try {
             request.start(reply);
+            failIfHalted(reply);
           } catch (RaidException refusal) {
             reply.fail(refusal);
           }
@@ -141,6 +169,12 @@ final class EngineLoop implements Loop {
       unanswered.add(reply);
     } else {
       reply.future.completeExceptionally(shut);
+    }
+  }
+
+  private void failIfHalted(Reply<?> reply) {
+    if (haltReason != null && !reply.outlivesHalt) {
+      reply.fail(DeviceException.Kind.IO, haltReason);
     }
   }
 
@@ -165,11 +199,38 @@ final class EngineLoop implements Loop {
     }
   }
 
+  private final class ForDevices implements Loop {
+    @Override
+    public long nanoTime() {
+      return loop.nanoTime();
+    }
+
+    @Override
+    public boolean inLoop() {
+      return loop.inLoop();
+    }
+
+    @Override
+    public void execute(Runnable task) {
+      loop.execute(() -> run(task));
+    }
+
+    @Override
+    public void schedule(long delayNanos, Runnable task) {
+      if (shut == null) {
+        long number = timersSet++;
+        timers.put(number, task);
+        loop.schedule(delayNanos, () -> run(timers.remove(number)));
+      }
+    }
+  }
+
   /** The answer to one request. Only the first counts. */
   final class Reply<T> {
     private final CompletableFuture<T> future = new CompletableFuture<>();
     private boolean client;
     private boolean command;
+    private boolean outlivesHalt;
     private boolean waiting;
     private boolean answered;
     private @Nullable Latencies latencies;
@@ -190,6 +251,11 @@ final class EngineLoop implements Loop {
     void fromClient() {
       client = true;
       startNanos = loop.nanoTime();
+    }
+
+    /** Says that it waits only for the devices, so that a halt does not end it. */
+    void outliveHalt() {
+      outlivesHalt = true;
     }
 
     void fromOperator() {

@@ -6,8 +6,7 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.cache.DeferredWrites;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
-import weft.raid.member.Members;
+import weft.raid.consistency.Checkpoints;
 
 /**
  * Answers those who wait for writes to be durable: clients' flushes, commands, and recovery's
@@ -20,18 +19,18 @@ final class Flushes {
   private static final int TRIES = 4;
 
   private final Loop loop;
-  private final Members members;
+
   private final MatrixStripeCache cache;
-  private final ConsistencyPolicy consistency;
+  private final Checkpoints checkpoints;
   private final DeferredWrites deferred;
   private final Set<EngineLoop.Reply<Void>> waiting = new LinkedHashSet<>();
   private final Set<EngineLoop.Reply<Void>> clients = new LinkedHashSet<>();
 
-  Flushes(Loop loop, Members members, MatrixStripeCache cache, ConsistencyPolicy consistency) {
+  Flushes(Loop loop, MatrixStripeCache cache, Checkpoints checkpoints) {
     this.loop = loop;
-    this.members = members;
+
     this.cache = cache;
-    this.consistency = consistency;
+    this.checkpoints = checkpoints;
     deferred = cache.deferred();
   }
 
@@ -42,16 +41,16 @@ final class Flushes {
   }
 
   /**
-   * Gives what to run when some work has ended. It answers then, or fails as soon as the array
-   * halts.
+   * Gives what to run when some work has ended. It answers then, or fails as soon as the host is
+   * full.
    */
   Runnable answering(EngineLoop.Reply<Void> reply) {
-    return unlessHalted(reply, () -> reply.succeed(null));
+    return unlessFailed(reply, () -> reply.succeed(null));
   }
 
   /** The same, but the answer is an error if any write is still not in its place. */
   Runnable answeringIfInPlace(EngineLoop.Reply<Void> reply) {
-    return unlessHalted(
+    return unlessFailed(
         reply,
         () -> {
           if (deferred.isEmpty()) {
@@ -68,7 +67,8 @@ final class Flushes {
         });
   }
 
-  void failAll(DeviceException.Kind kind, String reason) {
+  void failForNoSpace(String reason) {
+    DeviceException.Kind kind = DeviceException.Kind.NO_SPACE;
     waiting.forEach(reply -> reply.fail(kind, reason));
     waiting.clear();
     clients.forEach(reply -> reply.fail(kind, reason));
@@ -76,13 +76,8 @@ final class Flushes {
   }
 
   private void flush(EngineLoop.Reply<Void> reply, int attempt) {
-    String halt = members.haltReason();
-    if (halt == null) {
-      long failedRounds = deferred.failedRounds();
-      consistency.flush(unlessHalted(reply, () -> flushed(reply, attempt, failedRounds)));
-    } else {
-      failAll(DeviceException.Kind.IO, halt);
-    }
+    long failedRounds = deferred.failedRounds();
+    checkpoints.flush(unlessFailed(reply, () -> flushed(reply, attempt, failedRounds)));
   }
 
   private void flushed(EngineLoop.Reply<Void> reply, int attempt, long failedBefore) {
@@ -107,14 +102,10 @@ final class Flushes {
     }
   }
 
-  /**
-   * Work ends after a halt too, but nothing is durable then. This is the one place that keeps it
-   * from being answered as if it were.
-   */
-  private Runnable unlessHalted(EngineLoop.Reply<Void> reply, Runnable then) {
+  private Runnable unlessFailed(EngineLoop.Reply<Void> reply, Runnable then) {
     waiting.add(reply);
     return () -> {
-      if (!members.halted() && waiting.remove(reply)) {
+      if (waiting.remove(reply)) {
         then.run();
       }
     };

@@ -7,12 +7,14 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.UnaryOperator;
 import weft.disk.BlockDevice;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.meta.AbsenceRecord;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.RaidException;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowStates;
 import weft.raid.sync.SyncScheduler;
 
 /**
@@ -26,14 +28,15 @@ public final class GrowthAdmin {
   private final EngineLoop loop;
   private final Admin admin;
   private final Members members;
+  private final RowStates states;
   private final MatrixStripeCache cache;
   private final SyncScheduler sync;
 
-  GrowthAdmin(
-      EngineLoop loop, Admin admin, Members members, MatrixStripeCache cache, SyncScheduler sync) {
+  GrowthAdmin(EngineLoop loop, Admin admin, RowIo io, MatrixStripeCache cache, SyncScheduler sync) {
     this.loop = loop;
     this.admin = admin;
-    this.members = members;
+    members = io.members();
+    states = io.states();
     this.cache = cache;
     this.sync = sync;
   }
@@ -70,7 +73,7 @@ public final class GrowthAdmin {
               .record(
                   () -> {
                     if (members.working().size() == members.geometry().slots() - 1) {
-                      admin.answer(reply, alive());
+                      reply.succeed(alive());
                     } else {
                       reply.fail(refusal("A member has just failed.", "See: weft status"));
                     }
@@ -89,17 +92,16 @@ public final class GrowthAdmin {
   }
 
   /** Starts a growth into larger members. */
-  public CompletableFuture<Void> fill(long rows) {
+  public CompletableFuture<Void> enlarge(long rows) {
     return loop.enter(
         reply -> {
           check(reply);
-          if (!members.working().stream()
-              .allMatch(one -> AbsenceRecord.hasRoom(one.superblock(), members.bitmap()))) {
+          if (!members.working().stream().allMatch(members.records()::keeps)) {
             throw refusal(
                 "md's bitmap leaves no room to record this growth.",
                 "Remove it with mdadm --grow --bitmap=none.");
           }
-          sync.fill(rows, () -> admin.answer(reply));
+          sync.enlarge(rows, () -> reply.succeed(null));
         });
   }
 
@@ -110,11 +112,11 @@ public final class GrowthAdmin {
 
   /** Gives an array that has stopped cleanly its new shape, with these spares in the new slots. */
   public CompletableFuture<Void> reshape(
-      UnaryOperator<Superblock.Editor> change, List<BlockDevice> added) {
+      UnaryOperator<SuperblockEditor> change, List<BlockDevice> added) {
     return loop.enter(
         reply -> {
           admin.admit(reply, true);
-          // First, so that no member is behind in the round that changes the shape.
+          // First, so that no member is behind in the update that changes the shape.
           members
               .superblocks()
               .record(
@@ -129,7 +131,7 @@ public final class GrowthAdmin {
                     if (members.degradedMask() != 0 || spares.size() < added.size()) {
                       reply.fail(refusal("A member has just failed.", "See: weft status"));
                     } else {
-                      members.recordShape(change, spares, () -> admin.answer(reply));
+                      members.recordShape(change, spares, () -> reply.succeed(null));
                     }
                   });
         });
@@ -175,7 +177,7 @@ public final class GrowthAdmin {
     if (members.space().full()) {
       throw refusal("The file system behind a member is full.", "Make room there first.");
     }
-    if (members.parity().mismatches().count() > 0) {
+    if (states.mismatches().count() > 0) {
       throw refusal(
           "The array has blocks that disagree with their parity, and a growth would make that permanent.",
           "Mend them first; weft status says how.");
@@ -184,7 +186,8 @@ public final class GrowthAdmin {
       throw refusal(
           "The array has no log, which a safe growth needs.", "Stop it and run: weft adopt");
     }
-    if (!cache.deferred().isEmpty() || !LostBlocks.of(members, cache).isEmpty()) {
+    if (!cache.deferred().isEmpty()
+        || !LostBlocks.of(members.geometry(), states, cache).isEmpty()) {
       throw refusal(
           "The array has blocks that cannot be read.", "Write them anew; weft status lists them.");
     }

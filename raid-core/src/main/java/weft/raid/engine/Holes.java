@@ -14,7 +14,7 @@ import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
-import weft.raid.member.Members;
+import weft.raid.rows.RowIo;
 import weft.raid.rows.RowLocks;
 
 /**
@@ -25,16 +25,16 @@ final class Holes {
   /** Bounds the loop's time for one request. The client asks again for the rest. */
   private static final int MAX_BANDS = 1024;
 
-  private final Members members;
+  private final RowIo io;
   private final MatrixStripeCache cache;
   private final RowLocks locks;
   private final Geometry geometry;
 
-  Holes(Members members, MatrixStripeCache cache, RowLocks locks) {
-    this.members = members;
+  Holes(RowIo io, MatrixStripeCache cache, RowLocks locks) {
+    this.io = io;
     this.cache = cache;
     this.locks = locks;
-    geometry = members.geometry();
+    geometry = io.members().geometry();
   }
 
   void find(long offset, long end, Consumer<List<Extent>> then) {
@@ -62,9 +62,10 @@ final class Holes {
     locks.forEachHeld(holes::addData);
     cache.deferred().rows(firstRow, endRow).forEach(row -> holes.addData(row, row + 1));
     Join join = new Join();
-    for (Member member : members.working()) {
+    for (Member member : io.members().working()) {
       Runnable arrive = join.add();
-      member.extents(
+      io.extents(
+          member,
           firstRow,
           endRow - firstRow,
           extents -> {
@@ -78,15 +79,15 @@ final class Holes {
   /** One block is enough to make its stripe data. */
   private void addJournaled(Findings holes, long firstRow, long endRow) {
     JournalIndex index = cache.journaled().index();
-    JournalIndex.Entry entry = index.from(geometry.firstCell(firstRow));
-    for (int stripes = 1; entry != null && entry.cell() < geometry.firstCell(endRow); stripes++) {
-      long row = geometry.rowOfCell(entry.cell());
+    JournalIndex.Entry entry = index.from(geometry.firstRank(firstRow));
+    for (int stripes = 1; entry != null && entry.rank() < geometry.firstRank(endRow); stripes++) {
+      long row = geometry.rowOfRank(entry.rank());
       holes.addData(row, row + 1);
       if (stripes == MAX_BANDS) {
         holes.knownUpTo(row + 1);
         return;
       }
-      entry = index.from(geometry.firstCell(holes.stripesTo(row + 1) * geometry.stripBlocks()));
+      entry = index.from(geometry.firstRank(holes.stripesTo(row + 1) * geometry.stripBlocks()));
     }
   }
 

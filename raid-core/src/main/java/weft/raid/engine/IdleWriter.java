@@ -2,7 +2,7 @@ package weft.raid.engine;
 
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Checkpoints;
 import weft.raid.member.Members;
 
 /** What a running array does by itself: it drains, flushes, and marks itself clean when idle. */
@@ -24,7 +24,7 @@ final class IdleWriter {
   private final Loop loop;
   private final Members members;
   private final MatrixStripeCache cache;
-  private final ConsistencyPolicy consistency;
+  private final Checkpoints checkpoints;
   private final Writes writes;
   private long seenChanges;
   private long flushedChanges;
@@ -36,15 +36,11 @@ final class IdleWriter {
   private boolean draining;
 
   IdleWriter(
-      Loop loop,
-      Members members,
-      MatrixStripeCache cache,
-      ConsistencyPolicy consistency,
-      Writes writes) {
+      Loop loop, Members members, MatrixStripeCache cache, Checkpoints checkpoints, Writes writes) {
     this.loop = loop;
     this.members = members;
     this.cache = cache;
-    this.consistency = consistency;
+    this.checkpoints = checkpoints;
     this.writes = writes;
   }
 
@@ -57,14 +53,13 @@ final class IdleWriter {
     long changes = writes.changes();
     boolean quiet = writes.idle();
     long rows = members.parity().syncedRows();
-    consistency.writeOut(
+    checkpoints.writeOut(
         () -> {
           if (quiet
               && changes == writes.changes()
-              && !members.halted()
               && !logHoldsWrites()
               && !members.superblocks().idleAt(rows)) {
-            consistency.close(rows, () -> changes == writes.changes(), then);
+            checkpoints.close(rows, () -> changes == writes.changes(), then);
           } else {
             then.run();
           }
@@ -79,7 +74,7 @@ final class IdleWriter {
     seenChanges = changes;
     unflushedSeconds += changes != flushedChanges ? 1 : 0;
     uncheckpointedSeconds += members.parity().synced() ? 0 : 1;
-    if (busy || members.halted()) {
+    if (busy) {
       return;
     }
     boolean checkpointDue = uncheckpointedSeconds >= CHECKPOINT_SECONDS;
@@ -89,11 +84,11 @@ final class IdleWriter {
       unflushedSeconds = 0;
       // A full journal takes long, and clients may come back meanwhile and need their flushes.
       draining = true;
-      consistency.writeOut(() -> draining = false);
+      checkpoints.writeOut(() -> draining = false);
     } else if (unflushedSeconds >= MAX_AGE_SECONDS) {
       flushedChanges = idle ? changes : flushedChanges;
       unflushedSeconds = 0;
-      consistency.flush(begin());
+      checkpoints.flush(begin());
     } else if (idleSeconds >= IDLE_CLEAN_SECONDS
         && !draining
         && !logHoldsWrites()
@@ -104,7 +99,7 @@ final class IdleWriter {
       markClean(begin());
     } else if (checkpointDue) {
       uncheckpointedSeconds = 0;
-      consistency.checkpoint(begin());
+      checkpoints.checkpoint(begin());
     }
   }
 

@@ -10,8 +10,8 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.device.Journals;
-import weft.raid.journal.log.Log;
 import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.log.Log;
 import weft.raid.model.JournalStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
@@ -57,7 +57,7 @@ public final class JournalAdmin {
         reply -> {
           Log open = admit(reply);
           journals.add(device, label);
-          open.recordJournals(() -> open.journal().renew(() -> admin.answer(reply)));
+          open.recordJournals(() -> open.journal().renew(() -> reply.succeed(null)));
         });
   }
 
@@ -118,7 +118,7 @@ public final class JournalAdmin {
     }
     Optional<BlockDevice> device = Optional.ofNullable(journals.device(uuid));
     journals.remove(uuid);
-    open.recordJournals(() -> journals.reads().afterRunning(() -> admin.answer(reply, device)));
+    open.recordJournals(() -> journals.reads().afterRunning(() -> reply.succeed(device)));
   }
 
   private Log admit(EngineLoop.Reply<?> reply) throws RaidException {

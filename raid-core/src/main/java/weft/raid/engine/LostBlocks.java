@@ -7,14 +7,13 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.LongPredicate;
 import weft.disk.Loop;
-import weft.raid.cache.MatrixStripeCache;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
-import weft.raid.assembly.Retries;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
-import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
+import weft.raid.rows.RowStates;
 
 /** Finds the blocks of the volume that give errors, in rows that are known to have bad blocks. */
 final class LostBlocks {
@@ -33,22 +32,18 @@ final class LostBlocks {
     this.geometry = geometry;
   }
 
-  static List<ArrayStatus.Range> of(Members members, MatrixStripeCache cache) {
-
-    LostBlocks lost = new LostBlocks(members.geometry());
-    members
-        .badBlocks()
-        .rows()
+  static List<ArrayStatus.Range> of(Geometry geometry, RowStates states, MatrixStripeCache cache) {
+    LostBlocks lost = new LostBlocks(geometry);
+    states
+        .badRows()
         .rows()
         .limit(MAX_ROWS)
         .forEach(
             row ->
                 lost.add(
                     row,
-                    members.unwritable(row)
-                        | members.badBlocks().listed(row)
-                        | members.badBlocks().failing(row),
-                    members.parity().trusted(row),
+                    states.lacking(row),
+                    states.trusted(row),
                     number ->
                         cache.journaled().holds(number)
                             || Optional.ofNullable(cache.get(number))
@@ -79,12 +74,7 @@ final class LostBlocks {
                 || row >= holder.builtRows()
                 || holder.badRows().contains(row)
                 || (loop.nanoTime() - deadline < 0
-                    ? Retries.bytes(
-                            loop,
-                            holder.limited(),
-                            holder.superblock().rowOffsetBytes(geometry, row),
-                            BLOCK_BYTES)
-                        == null
+                    ? holder.readRow(loop, geometry, row) == null
                     : holder.bad().failing().contains(row));
         unreadable |= bad ? 1L << slot : 0;
       }

@@ -4,9 +4,9 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.List;
 import java.util.Objects;
+import weft.raid.assembly.Assembly;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.assembly.Assembly;
 import weft.raid.journal.format.JournalLabel;
 import weft.raid.journal.format.JournalState;
 

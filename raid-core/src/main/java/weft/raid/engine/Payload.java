@@ -54,8 +54,6 @@ final class Payload {
     return (2 << last) - (1 << first);
   }
 
-  
-
   void copyFrom(Block block) {
     copy(block.number(), block, false);
   }

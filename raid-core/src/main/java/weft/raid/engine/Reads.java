@@ -6,9 +6,6 @@ import java.util.ArrayDeque;
 import weft.disk.DeviceException;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.md.layout.Geometry;
-import weft.raid.member.Member;
-import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.read.hint.Pipeline;
@@ -19,7 +16,6 @@ import weft.raid.read.prefetch.Prefetcher;
 /** Clients' reads. A hit is copied at once; a read larger than the cache goes through in pieces. */
 final class Reads {
 
-  
   private final MatrixStripeCache cache;
   private final Loader loader;
   private final Prefetcher prefetcher;
@@ -28,13 +24,9 @@ final class Reads {
   private final ArrayDeque<Read> needRoom = new ArrayDeque<>();
   private long bytes;
 
-  Reads(
-      MatrixStripeCache cache,
-      Loader loader,
-      Prefetcher prefetcher,
-      Pipeline hints) {
+  Reads(MatrixStripeCache cache, Loader loader, Prefetcher prefetcher, Pipeline hints) {
     this.hints = hints;
-    
+
     this.cache = cache;
     this.loader = loader;
     this.prefetcher = prefetcher;
@@ -49,7 +41,7 @@ final class Reads {
   void start(Payload payload, EngineLoop.Reply<Void> reply) {
     bytes += payload.end() - payload.offset();
     Read read = new Read(payload, reply);
-    
+
     if (!read.advance()) {
       needRoom.add(read);
     }

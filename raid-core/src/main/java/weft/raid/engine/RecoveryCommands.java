@@ -8,18 +8,19 @@ import java.util.function.Consumer;
 import weft.disk.BlockDevice;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Checkpoints;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.log.HeaderWriter;
 import weft.raid.journal.log.Log;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.memory.Frame;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowLocks;
 import weft.raid.sync.BackupReplay;
 import weft.raid.sync.SyncScheduler;
-import weft.raid.rows.RowLocks;
 
 /**
  * What a recovery asks of the array, before it serves clients. Each command fails if the array
@@ -28,36 +29,38 @@ import weft.raid.rows.RowLocks;
 public final class RecoveryCommands {
   /** Writes to the members directly, and adds what it has to wait for to the join. */
   public interface Replay {
-    void start(Members members, Join join);
+    void start(RowIo io, Join join);
   }
 
   private final EngineLoop loop;
   private final Members members;
+  private final RowIo io;
   private final MatrixStripeCache cache;
   private final RowLocks locks;
   private final Admission admission;
   private final Flushes flushes;
-  private final ConsistencyPolicy consistency;
+  private final Checkpoints checkpoints;
   private final SyncScheduler syncScheduler;
   private final IdleWriter idleWriter;
 
   RecoveryCommands(
       EngineLoop loop,
-      Members members,
+      RowIo io,
       MatrixStripeCache cache,
       RowLocks locks,
       Admission admission,
       Flushes flushes,
-      ConsistencyPolicy consistency,
+      Checkpoints checkpoints,
       SyncScheduler syncScheduler,
       IdleWriter idleWriter) {
     this.loop = loop;
-    this.members = members;
+    this.io = io;
+    members = io.members();
     this.cache = cache;
     this.locks = locks;
     this.admission = admission;
     this.flushes = flushes;
-    this.consistency = consistency;
+    this.checkpoints = checkpoints;
     this.syncScheduler = syncScheduler;
     this.idleWriter = idleWriter;
   }
@@ -68,7 +71,7 @@ public final class RecoveryCommands {
 
   /** Finishes the step of a reshape that a crash has left in the scratch space. */
   public CompletableFuture<Void> restoreBackup() {
-    return admit(reply -> new BackupReplay(members).run(flushes.answering(reply)));
+    return admit(reply -> new BackupReplay(io).run(flushes.answering(reply)));
   }
 
   public CompletableFuture<Void> releaseReserve() {
@@ -94,7 +97,7 @@ public final class RecoveryCommands {
         reply -> {
           Runnable answer = flushes.answering(reply);
           Join join = new Join();
-          replay.start(members, join);
+          replay.start(io, join);
           join.then(() -> members.superblocks().whenRecorded(answer));
         });
   }
@@ -110,7 +113,7 @@ public final class RecoveryCommands {
   }
 
   public CompletableFuture<Void> checkpoint() {
-    return admit(reply -> consistency.checkpoint(flushes.answering(reply)));
+    return admit(reply -> checkpoints.checkpoint(flushes.answering(reply)));
   }
 
   /** Makes a block give errors and not its old contents, which its parity would give back too. */
@@ -172,7 +175,7 @@ public final class RecoveryCommands {
         row,
         row + 1,
         () -> {
-          members.badBlocks().list(row, geometry.parityMask(row) | (1L << geometry.slotOf(block)));
+          io.states().list(row, geometry.parityMask(row) | (1L << geometry.slotOf(block)));
           members.rejoins().changing(row, row + 1);
           cache.forgetClean(block, block + 1);
           members

@@ -9,10 +9,10 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
-import weft.raid.meta.FillRecord;
-import weft.raid.meta.ScrubRecord;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
+import weft.raid.meta.EnlargementRecord;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.ArrayStatus.Task.Kind;
 import weft.raid.model.Calibration;
@@ -36,10 +36,8 @@ public final class Reports {
   public static ArrayStatus stopped(Loop loop, Assembly assembly, List<JournalStatus> journals)
       throws IOException {
     Reports reports = new Reports(assembly);
-    ScrubRecord scrubs = assembly.scrubRecord(loop);
-    assembly.readRecords(loop);
-    assembly.readMismatches(loop);
-    assembly.readErrors(loop);
+    assembly.readRecords();
+    ScrubRecord scrubs = assembly.recorded().scrubs();
 
     return reports.status(
         new Health(
@@ -48,7 +46,7 @@ public final class Reports {
             assembly.state(),
             assembly.members(),
             LostBlocks.of(loop, assembly),
-            assembly.mismatches().table().count(),
+            assembly.recorded().mismatches().table().count(),
             journals),
         reports.owed(scrubs),
         assembly.calibration(),
@@ -111,13 +109,15 @@ public final class Reports {
     if (geometry.reshaping()) {
       return waiting(Kind.GROW, geometry.movedRows() * BLOCK_BYTES, total);
     }
-    FillRecord fill =
-        assembly.fills().values().stream()
-            .min(Comparator.comparingLong(FillRecord::zeroedRows))
+    EnlargementRecord enlargement =
+        assembly.recorded().enlargements().values().stream()
+            .min(Comparator.comparingLong(EnlargementRecord::zeroedRows))
             .orElse(null);
-    if (fill != null) {
+    if (enlargement != null) {
       return waiting(
-          Kind.GROW, fill.zeroedRows() * BLOCK_BYTES - total, fill.toRows() * BLOCK_BYTES - total);
+          Kind.GROW,
+          enlargement.zeroedRows() * BLOCK_BYTES - total,
+          enlargement.toRows() * BLOCK_BYTES - total);
     }
     return scrubs != null
             && scrubs.latest().state() == ScrubRecord.State.RUNNING

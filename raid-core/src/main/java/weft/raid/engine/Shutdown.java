@@ -3,8 +3,8 @@ package weft.raid.engine;
 import weft.raid.member.ErrorCounts;
 import weft.raid.member.Members;
 import weft.raid.member.Sightings;
-import weft.raid.sync.SyncScheduler;
 import weft.raid.rows.Operation;
+import weft.raid.sync.SyncScheduler;
 import weft.raid.write.Destager;
 
 /** Leaves a running array clean. New requests are refused by now. */
@@ -30,7 +30,6 @@ final class Shutdown extends Operation<Shutdown.Step> {
   private final IdleWriter idleWriter;
   private final Runnable onClean;
 
-  /** After a halt {@code onClean} does not run, and {@link Admission} fails the request. */
   Shutdown(
       Members members,
       SyncScheduler sync,
@@ -38,7 +37,6 @@ final class Shutdown extends Operation<Shutdown.Step> {
       Destager destager,
       IdleWriter idleWriter,
       Runnable onClean) {
-    super(members);
     errors = members.errors();
     sightings = members.sightings();
     this.sync = sync;
@@ -68,9 +66,7 @@ final class Shutdown extends Operation<Shutdown.Step> {
   }
 
   @Override
-  protected void end(Outcome outcome) {
-    if (outcome == Outcome.DONE) {
-      onClean.run();
-    }
+  protected void end() {
+    onClean.run();
   }
 }

@@ -6,19 +6,18 @@ import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
-import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 import weft.disk.Loop;
 import weft.raid.cache.Band;
 import weft.raid.cache.DirtyBands;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Consistency;
 import weft.raid.consistency.Hold;
-import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Join;
-import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.rows.RowIo;
 import weft.raid.rows.RowLocks;
+import weft.raid.rows.RowWrite;
 
 /**
  * Zeroes whole stripes on the members. Their parity is zero too, so nothing is computed.
@@ -41,19 +40,17 @@ final class StripeZeroing {
 
   private final Loop loop;
   private final Members members;
+  private final RowIo io;
   private final MatrixStripeCache cache;
   private final RowLocks locks;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final Set<Piece> unloggedTrims = new LinkedHashSet<>();
 
   StripeZeroing(
-      Loop loop,
-      Members members,
-      MatrixStripeCache cache,
-      RowLocks locks,
-      ConsistencyPolicy consistency) {
+      Loop loop, RowIo io, MatrixStripeCache cache, RowLocks locks, Consistency consistency) {
     this.loop = loop;
-    this.members = members;
+    this.io = io;
+    members = io.members();
     this.cache = cache;
     this.locks = locks;
     this.consistency = consistency;
@@ -114,18 +111,20 @@ final class StripeZeroing {
 
     void log() {
       if (kind == Kind.TRIM) {
-        replayable = consistency.mayReplay(first, end);
+        replayable = consistency.protection().mayReplay(first, end);
         unloggedTrims.add(this);
       }
-      consistency.protectZeroing(
-          first,
-          end,
-          kind != Kind.ZEROS,
-          record,
-          () -> {
-            unloggedTrims.remove(this);
-            ready.then(this::zeroInPlace);
-          });
+      consistency
+          .protection()
+          .protectZeroing(
+              first,
+              end,
+              kind != Kind.ZEROS,
+              record,
+              () -> {
+                unloggedTrims.remove(this);
+                ready.then(() -> zero().commit(this::finish));
+              });
       if (members.space().full() && unloggedTrims.contains(this)) {
         discardAhead();
       }
@@ -133,43 +132,33 @@ final class StripeZeroing {
 
     void discardAhead() {
       Runnable arrive = ready.add();
-      Runnable discard =
+      Runnable durable =
           () -> {
-            Join zeroed = zero(member -> {});
-            zeroed.then(
-                () ->
-                    members.flush(
-                        () -> {
-                          // While older records could bring back parts of the rows, a recovery must
-                          // zero them again.
-                          if (!replayable) {
-                            named.release();
-                          }
-                          forget();
-                          answered = true;
-                          answer.run();
-                          arrive.run();
-                        }));
+            // While older records could bring back parts of the rows, a recovery must zero them
+            // again.
+            if (!replayable) {
+              named.release();
+            }
+            forget();
+            answered = true;
+            answer.run();
+            arrive.run();
           };
-      if (consistency.protectDiscard(first, end, named, discard)) {
+      Runnable discard = () -> zero().whenEnded(() -> members.flush(durable));
+      if (consistency.protection().protectDiscard(first, end, named, discard)) {
         unloggedTrims.remove(this);
       } else {
         arrive.run();
       }
     }
 
-    private void zeroInPlace() {
-      BadBlockClearer clearer = new BadBlockClearer(members);
-      zero(member -> clearer.add(member, first, end)).then(() -> clearer.commit(this::finish));
-    }
-
     private void finish() {
-      members.parity().mismatches().settle(first, end);
+      io.states().mismatches().settle(first, end);
       record.release();
       named.release();
       if (answered) {
         // Until the header drops the discard, a recovery would zero what is written here next.
-        consistency.checkpoint(() -> locks.unlock(first));
+        consistency.checkpoints().checkpoint(() -> locks.unlock(first));
       } else {
         forget();
         locks.unlock(first);
@@ -177,13 +166,8 @@ final class StripeZeroing {
       }
     }
 
-    private Join zero(Consumer<Member> before) {
-      Join join = new Join();
-      for (Member member : members.working()) {
-        before.accept(member);
-        member.zero(first, end - first, kind != Kind.ZEROS, join.addRequest());
-      }
-      return join;
+    private RowWrite zero() {
+      return io.write().zero(first, end, kind != Kind.ZEROS);
     }
 
     /**
@@ -191,9 +175,7 @@ final class StripeZeroing {
      * until the zeros are on the members.
      */
     private void forget() {
-      if (members.halted()) {
-        return;
-      }
+
       DirtyBands bands = cache.bands();
       List<Band> gone = new ArrayList<>();
       for (Band band : bands.byRow().in(first, end)) {
@@ -201,7 +183,7 @@ final class StripeZeroing {
         gone.add(band);
       }
       cache.discard(members.geometry().blockAt(first, 0), members.geometry().blockAt(end, 0));
-      consistency.discard(first, end);
+      consistency.protection().discard(first, end);
       gone.forEach(bands::finish);
     }
   }

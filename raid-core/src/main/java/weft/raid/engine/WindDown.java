@@ -5,26 +5,24 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.raid.cache.BandLimit;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Checkpoints;
 import weft.raid.journal.log.Log;
-import weft.raid.member.Members;
 
 /**
  * Writes the cache and the journal out while clients go on, and keeps what they leave behind small.
  * Whatever must then hold their requests until all is written holds them only for a moment.
  */
 final class WindDown {
-  private final Members members;
+
   private final MatrixStripeCache cache;
-  private final ConsistencyPolicy consistency;
+  private final Checkpoints checkpoints;
   private final List<Runnable> releases = new ArrayList<>();
   private boolean ended;
 
-  WindDown(
-      Members members, MatrixStripeCache cache, ConsistencyPolicy consistency, @Nullable Log log) {
-    this.members = members;
+  WindDown(MatrixStripeCache cache, Checkpoints checkpoints, @Nullable Log log) {
+
     this.cache = cache;
-    this.consistency = consistency;
+    this.checkpoints = checkpoints;
     if (log != null) {
       releases.add(log.journal().holdSpills());
     }
@@ -33,7 +31,7 @@ final class WindDown {
   /** The journal goes first, since the blocks that come back from it would use up the limit. */
   void start(Runnable then) {
     if (cache.journaled().index().size() > 0) {
-      consistency.writeOut(() -> limit(then));
+      checkpoints.writeOut(() -> limit(then));
     } else {
       limit(then);
     }
@@ -55,10 +53,10 @@ final class WindDown {
   }
 
   private void drain(BandLimit limit, Runnable then) {
-    if (ended || members.halted() || limit.tighten()) {
+    if (ended || limit.tighten()) {
       then.run();
     } else {
-      consistency.writeOut(() -> drain(limit, then));
+      checkpoints.writeOut(() -> drain(limit, then));
     }
   }
 }

@@ -12,12 +12,14 @@ import weft.disk.DeviceException;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Consistency;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.member.Waiters;
 import weft.raid.read.load.Load;
 import weft.raid.read.load.Loader;
+import weft.raid.rows.Mismatches;
+import weft.raid.rows.RowIo;
 import weft.raid.rows.RowLocks;
 import weft.raid.write.Destager;
 
@@ -34,6 +36,7 @@ final class Writes {
 
   private final Loop loop;
   private final Members members;
+  private final Mismatches mismatches;
   private final MatrixStripeCache cache;
   private final Loader loader;
   private final Destager destager;
@@ -46,18 +49,19 @@ final class Writes {
 
   Writes(
       Loop loop,
-      Members members,
+      RowIo io,
       MatrixStripeCache cache,
       RowLocks locks,
       Loader loader,
       Destager destager,
-      ConsistencyPolicy consistency) {
+      Consistency consistency) {
     this.loop = loop;
-    this.members = members;
+    members = io.members();
+    mismatches = io.states().mismatches();
     this.cache = cache;
     this.loader = loader;
     this.destager = destager;
-    zeroing = new StripeZeroing(loop, members, cache, locks, consistency);
+    zeroing = new StripeZeroing(loop, io, cache, locks, consistency);
     cache.onRoom(this::resume);
   }
 
@@ -115,20 +119,16 @@ final class Writes {
   /**
    * Fails what has not ended. A step that is under way still ends before later writes to its rows.
    */
-  void abandon(DeviceException.Kind kind, String reason) {
+  void failForNoSpace(String reason) {
     long now = loop.nanoTime();
     for (Write write : unfinished) {
       boolean makesRoom =
-          kind == DeviceException.Kind.NO_SPACE
-              && write.zeros == StripeZeroing.Kind.TRIM
-              && now - write.advancedNanos < TRIM_PATIENCE_NANOS;
+          write.zeros == StripeZeroing.Kind.TRIM && now - write.advancedNanos < TRIM_PATIENCE_NANOS;
       if (!makesRoom) {
-        write.reply.fail(kind, reason);
+        write.reply.fail(DeviceException.Kind.NO_SPACE, reason);
       }
     }
-    if (kind == DeviceException.Kind.NO_SPACE) {
-      zeroing.makeRoom();
-    }
+    zeroing.makeRoom();
     resume();
   }
 
@@ -172,7 +172,7 @@ final class Writes {
     boolean advance(boolean mayGrow) {
       long now = loop.nanoTime();
       int ceiling = mayGrow ? destager.ceiling(now) : 0;
-      for (; next < payload.endBlock() && !lost && !reply.answered() && !members.halted(); next++) {
+      for (; next < payload.endBlock() && !lost && !reply.answered(); next++) {
         if (members.space().full() && zeros != StripeZeroing.Kind.TRIM) {
           return false; // Until the next try shows whether there is room.
         }
@@ -196,8 +196,8 @@ final class Writes {
           return false;
         }
         payload.copyTo(block);
-        if (members.geometry().mirror() && members.parity().mismatches().contains(next)) {
-          members.parity().mismatches().wroteSectors(next, payload.sectorsOf(next));
+        if (members.geometry().mirror() && mismatches.contains(next)) {
+          mismatches.wroteSectors(next, payload.sectorsOf(next));
         }
       }
       end();
@@ -246,10 +246,7 @@ final class Writes {
     }
 
     private void answer() {
-      String halt = members.haltReason();
-      if (halt != null) {
-        reply.fail(DeviceException.Kind.IO, halt);
-      } else if (lost) {
+      if (lost) {
         Reads.failLost(reply, next);
       } else {
         reply.succeed(null);

@@ -1,9 +1,9 @@
 /**
  * Wires a running array together, and serves its clients' requests.
  *
- * <p>May use: disk, disk.timeout, raid.cache, raid.journal.device, raid.journal.log,
- * raid.md.assembly, raid.md.format, raid.md.layout, raid.member, raid.memory, raid.model,
- * raid.read.hint, raid.read.load, raid.read.prefetch, raid.sync, raid.write.batch,
- * raid.write.destage.
+ * <p>May use: disk, raid.assembly, raid.cache, raid.consistency, raid.journal.device,
+ * raid.journal.format, raid.journal.log, raid.md.format, raid.md.layout, raid.member, raid.memory,
+ * raid.meta, raid.model, raid.read.hint, raid.read.load, raid.read.prefetch, raid.rows, raid.sync,
+ * raid.write.
  */
 package weft.raid.engine;

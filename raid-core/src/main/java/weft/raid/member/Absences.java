@@ -11,12 +11,14 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
-import weft.raid.assembly.RecordedAbsences;
-import weft.raid.meta.AbsenceRecord;
-import weft.raid.md.format.Feature;
 import weft.raid.journal.format.LogHeader;
-import weft.raid.meta.PrivateArea;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.Feature;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.RowSet;
+import weft.raid.meta.AbsenceRecord;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.Update;
 
 /**
  * Remembers, across restarts, which member has left each empty slot and which regions it has
@@ -28,13 +30,13 @@ import weft.raid.md.format.Superblock;
 public final class Absences {
   private static final class Absence {
     final int devNumber;
-    final List<AbsenceRecord.Update> updates;
+    final List<Update> updates;
     final DirtyRegionMap missed;
     long generation;
     boolean failed;
     @Nullable UUID returnedAs;
 
-    Absence(int devNumber, List<AbsenceRecord.Update> updates, DirtyRegionMap missed) {
+    Absence(int devNumber, List<Update> updates, DirtyRegionMap missed) {
       this.devNumber = devNumber;
       this.updates = updates;
       this.missed = missed;
@@ -44,36 +46,25 @@ public final class Absences {
   private final Members members;
   private final boolean kept;
   private final Map<Integer, Absence> bySlot = new TreeMap<>();
-  private long version;
 
-  Absences(Members members, Assembly assembly, boolean readOnly) {
+  Absences(Members members, Assembly assembly) {
     this.members = members;
-    kept =
-        !readOnly
-            && assembly.hasLogRoom()
-            && assembly.seated().stream()
-                .allMatch(one -> AbsenceRecord.hasRoom(one.superblock(), one.bitmap()));
+    kept = members.working().stream().allMatch(members.records()::keeps);
     if (kept && members.parity().syncDurable() && assembly.trustsAbsent()) {
-      restore(assembly.absences());
+      restore(assembly.recorded().absences());
       LogHeader log = assembly.log();
       addAbsentees(
-          assembly.freshest(), log == null ? 0 : Math.max(log.settled(), log.generation() - 1));
+          assembly.freshest(),
+          log == null ? 0 : Math.max(log.settled(), log.generation() - 1),
+          assembly.recorded().mismatches().table().rows());
       review();
     }
   }
 
-  private void restore(RecordedAbsences found) {
-    AbsenceRecord record = found.record();
-    if (record == null) {
-      return;
-    }
-    version = record.version();
-    members
-        .all()
-        .forEach(
-            one -> one.state().absencePlace = found.newerPlaces().getOrDefault(one.device(), 0));
-    for (AbsenceRecord.Entry entry : record.entries()) {
-      Absence absence = begin(entry.slot(), entry.devNumber(), entry.updates());
+  private void restore(@Nullable AbsenceRecord record) {
+    for (AbsenceRecord.Entry entry :
+        record == null ? List.<AbsenceRecord.Entry>of() : record.entries()) {
+      Absence absence = begin(entry.slot(), entry.devNumber(), entry.updates(), new RowSet());
       absence.failed = entry.failed();
       absence.generation = entry.generation();
       absence.returnedAs = entry.returnedAs();
@@ -82,6 +73,7 @@ public final class Absences {
               region ->
                   absence.missed.changed(
                       region * entry.regionRows(), (region + 1) * entry.regionRows()));
+      absence.missed.spare(entry.spared());
       Member holder = members.at(entry.slot());
       if (holder != null
           && !holder.state().whole()
@@ -93,7 +85,7 @@ public final class Absences {
   }
 
   /** The members that the array counts on, and has started without. */
-  private void addAbsentees(Superblock freshest, long generation) {
+  private void addAbsentees(Superblock freshest, long generation, RowSet mismatched) {
     for (int slot = 0; slot < members.geometry().slots(); slot++) {
       int role = slot;
       int[] numbers =
@@ -101,14 +93,15 @@ public final class Absences {
               .filter(dev -> freshest.roleOf(dev) == role)
               .toArray();
       if (numbers.length == 1 && members.at(slot) == null && !bySlot.containsKey(slot)) {
-        begin(slot, numbers[0], members.superblocks().lastUpdates()).generation = generation;
+        begin(slot, numbers[0], members.superblocks().lastUpdates(), mismatched).generation =
+            generation;
       }
     }
   }
 
-  private Absence begin(int slot, int devNumber, List<AbsenceRecord.Update> updates) {
+  private Absence begin(int slot, int devNumber, List<Update> updates, RowSet mismatched) {
     Absence absence = new Absence(devNumber, updates, new DirtyRegionMap(members.geometry()));
-    absence.missed.fallBehind();
+    absence.missed.fallBehind(mismatched);
     bySlot.put(slot, absence);
     return absence;
   }
@@ -154,6 +147,19 @@ public final class Absences {
     bySlot.clear();
   }
 
+  /**
+   * One of those who are away has been seen to lack data. They all become stale, and will be
+   * rebuilt whole.
+   */
+  public void distrust(Runnable then) {
+    forgetAll();
+    members.all().stream()
+        .filter(Member::failed)
+        .forEach(one -> requireNonNull(one.state().missed).changed(0, Long.MAX_VALUE));
+    members.superblocks().markAbsentStale();
+    members.superblocks().whenRecorded(then);
+  }
+
   void changing(long first, long end) {
     if (!bySlot.isEmpty()) {
       bySlot.values().forEach(absence -> absence.missed.changed(first, end));
@@ -178,12 +184,12 @@ public final class Absences {
     // A header under another UUID is from a return that passed this test, and was then cut short.
     boolean recent =
         header == null
-            ? member.headerState().equals(PrivateArea.FOREIGN)
+            ? member.headerState() == Condition.FOREIGN
             : header.generation() >= absence.generation;
     return wasCatchingUp(absence, member)
         || (own.devNumber() == absence.devNumber
             && recent
-            && absence.updates.contains(AbsenceRecord.Update.of(own)));
+            && absence.updates.contains(Update.of(own)));
   }
 
   /** All that a member whom it {@link #expects} lacks. */
@@ -197,7 +203,8 @@ public final class Absences {
   }
 
   /**
-   * It cannot have run alone, since it is not whole, and it has dropped none of those who work now.
+   * Whether it came back before, and left again before it had caught up. It has not run apart
+   * since: it is not whole, and its superblock still counts on every member that works now.
    */
   private boolean wasCatchingUp(Absence absence, Candidate back) {
     Superblock own = back.superblock();
@@ -221,8 +228,8 @@ public final class Absences {
   }
 
   /**
-   * Runs before each round of superblocks. With nobody away it writes nothing, and the last record
-   * lapses.
+   * Runs before each update of the superblocks. With nobody away it writes nothing, and the last
+   * record lapses.
    */
   void store(Runnable then) {
     if (bySlot.isEmpty()) {
@@ -241,29 +248,23 @@ public final class Absences {
                     one.generation,
                     one.returnedAs,
                     one.missed.recordedRegionRows(),
-                    one.missed.record())));
-    AbsenceRecord record =
-        new AbsenceRecord(++version, members.superblocks().lastUpdates(), entries);
-    Join join = new Join();
-    for (Member member : members.working()) {
-      MemberState state = member.state();
-      state.absencePlace = (state.absencePlace + 1) % AbsenceRecord.OFFSETS.size();
-      Done done = join.addRequest();
-      member.tryToStore(
-          AbsenceRecord.OFFSETS.get(state.absencePlace),
-          record.encode(member.superblock()),
-          stored -> {
-            if (!stored && !member.failed()) {
-              giveUp();
-            }
-            done.accept(stored);
-          });
-    }
-    join.then(then);
+                    one.missed.record(),
+                    one.missed.recordSpared())));
+    members
+        .records()
+        .tryToStore(
+            RecordKind.ABSENCES,
+            new AbsenceRecord(members.superblocks().lastUpdates(), entries).encode(),
+            stored -> {
+              if (!stored) {
+                giveUp();
+              }
+              then.run();
+            });
   }
 
   /**
-   * A full host disk must not hold up the superblocks. One more round makes the copies lapse that
+   * A full host disk must not hold up the superblocks. One more update makes the copies lapse that
    * were stored.
    */
   private void giveUp() {

@@ -4,12 +4,13 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.util.BitSet;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import weft.raid.meta.AbsenceRecord;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.AbsenceRecord;
 
 /**
  * The regions in which a member may be wrong if it fails and comes back: those that it had not
@@ -76,6 +77,13 @@ public final class DirtyRegionMap {
       Stream.concat(newer.stream(), older.stream()).forEach(owed::set);
       owedRows.addAll(newerRows);
       owedRows.addAll(olderRows);
+      for (Rows written : List.of(newerRows, olderRows)) {
+        if (written.rows == null) {
+          spared = new RowSet();
+        } else {
+          written.rows.ranges().forEach(spared::remove);
+        }
+      }
     }
   }
 
@@ -90,6 +98,12 @@ public final class DirtyRegionMap {
 
   /** The same by the row. A rebuild needs that only for rows that it cannot recover. */
   private Rows owedRows = new Rows();
+
+  /**
+   * Rows that disagreed with their parity when the member left, and that nobody has written since.
+   * Its block may be the only good version, so a catch-up leaves it alone.
+   */
+  private RowSet spared = new RowSet();
 
   private int falls;
 
@@ -130,6 +144,19 @@ public final class DirtyRegionMap {
     return regions;
   }
 
+  /** As many of the spared rows as a record holds. */
+  RowSet recordSpared() {
+    RowSet some = new RowSet();
+    spared.ranges().entrySet().stream()
+        .limit(AbsenceRecord.MAX_SPARED_RANGES)
+        .forEach(range -> some.add(range.getKey(), range.getValue()));
+    return some;
+  }
+
+  void spare(RowSet rows) {
+    spared.addAll(rows);
+  }
+
   boolean unrecorded() {
     return unrecorded;
   }
@@ -140,7 +167,7 @@ public final class DirtyRegionMap {
   }
 
   public boolean owes(long row) {
-    return owed.get(region(row));
+    return owed.get(region(row)) && !spared.contains(row);
   }
 
   /** Whether the row itself may have been written, and not only others of its region. */
@@ -174,20 +201,24 @@ public final class DirtyRegionMap {
   void changed(long first, long end) {
     if (falls > 0 && first < Math.min(geometry.rows(), end)) {
       int last = region(Math.min(geometry.rows(), end) - 1);
-      unrecorded |= owed.nextClearBit(region(first)) <= last;
+      unrecorded |= owed.nextClearBit(region(first)) <= last || spared.intersects(first, end);
+      spared.remove(first, end);
       owed.set(region(first), last + 1);
       owedRows.add(first, end);
     }
   }
 
-  void fallBehind() {
-    falls++;
+  void fallBehind(RowSet mismatched) {
+    if (falls++ == 0) {
+      spare(mismatched);
+    }
     unflushed.owe();
   }
 
   void caughtUp() {
     falls = 0;
     owed.clear();
+    spared = new RowSet();
     owedRows = new Rows();
   }
 

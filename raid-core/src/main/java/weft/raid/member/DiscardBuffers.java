@@ -24,7 +24,7 @@ public final class DiscardBuffers {
   DiscardBuffers() {}
 
   /** Gives each unwanted block a frame of its own. */
-  Frame[] fill(Frame[] frames) {
+  Frame[] assign(Frame[] frames) {
     for (int i = 0; i < frames.length; i++) {
       frames[i] = frames[i].equals(UNWANTED) ? sinks.take() : frames[i];
     }

@@ -3,8 +3,9 @@ package weft.raid.member;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import weft.disk.Loop;
-import weft.raid.meta.ErrorRecord;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.ErrorRecord;
+import weft.raid.meta.RecordKind;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.MemberStatus.Errors;
 
@@ -16,22 +17,18 @@ public final class ErrorCounts {
   private final Loop loop;
   private final Members members;
   private final Events events;
-  private final boolean readOnly;
+
   private final Map<Long, Errors> byDisk;
-  private long sequence;
+
   private boolean unstored;
   private boolean pausing;
 
-  /** Ends when the last record has been stored. */
-  private Join storing = new Join();
-
-  ErrorCounts(Loop loop, Members members, Events events, ErrorRecord found, boolean readOnly) {
+  ErrorCounts(Loop loop, Members members, Events events, ErrorRecord found) {
     this.loop = loop;
     this.members = members;
     this.events = events;
-    this.readOnly = readOnly;
+
     byDisk = new LinkedHashMap<>(found.byDisk());
-    sequence = found.sequence();
   }
 
   Errors of(Superblock member) {
@@ -63,16 +60,14 @@ public final class ErrorCounts {
 
   /** Calls back when the members have the counts, as far as they can take them. */
   public void store(Runnable then) {
-    Join before = storing;
-    storing = new Join();
-    Runnable ended = storing.add();
-    before.then(
-        () ->
-            write(
-                () -> {
-                  ended.run();
-                  then.run();
-                }));
+    if (unstored) {
+      unstored = false;
+      members
+          .records()
+          .note(RecordKind.ERRORS, new ErrorRecord(byDisk).encode(), stored -> then.run());
+    } else {
+      members.records().whenStored(RecordKind.ERRORS, then);
+    }
   }
 
   private void storeAndPause() {
@@ -80,20 +75,5 @@ public final class ErrorCounts {
     if (unstored) {
       store(() -> loop.schedule(PAUSE_NANOS, this::storeAndPause));
     }
-  }
-
-  private void write(Runnable then) {
-    Join join = new Join();
-    if (unstored && !readOnly && members.hasLog()) {
-      ErrorRecord record = new ErrorRecord(++sequence, byDisk);
-      for (Member member : members.working()) {
-        if (ErrorRecord.hasRoom(member.superblock(), members.bitmap())) {
-          member.writeNote(
-              record.offsetBytes(), record.encode(member.superblock()), join.addRequest());
-        }
-      }
-    }
-    unstored = false;
-    join.then(then);
   }
 }

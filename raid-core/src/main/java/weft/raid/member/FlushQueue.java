@@ -11,6 +11,7 @@ import weft.disk.Loop;
 final class FlushQueue {
   private final Loop loop;
   private final Member member;
+  private final Dispatcher requests;
 
   /** It starts at one, because an earlier process may have left writes unflushed. */
   private long writes = 1;
@@ -20,8 +21,9 @@ final class FlushQueue {
   private List<Done> flushing = new ArrayList<>();
   private List<Done> flushNext = new ArrayList<>();
 
-  FlushQueue(Loop loop, Member member) {
+  FlushQueue(Loop loop, Member member, Dispatcher requests) {
     this.loop = loop;
+    this.requests = requests;
     this.member = member;
   }
 
@@ -44,7 +46,7 @@ final class FlushQueue {
   /** Sends the flush that is due, if it may. */
   void start() {
     // A flush that fails cannot be tried again, so none is sent while other requests are failing.
-    if (!flushing.isEmpty() || flushNext.isEmpty() || member.retrying()) {
+    if (!flushing.isEmpty() || flushNext.isEmpty() || requests.retrying()) {
       return;
     }
     flushing = flushNext;

@@ -14,7 +14,7 @@ import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Retries;
-import weft.raid.meta.ErrorRecord;
+import weft.raid.meta.Region;
 
 /**
  * Stands in for the lock that NBD lacks, as ZFS's multihost does. While its log is open, a server
@@ -45,13 +45,13 @@ public final class Heartbeat {
     // Each beat costs a seek, and no server can start without all of these.
     members.working().stream()
         .filter(one -> one.device().remote().isPresent())
-        .filter(one -> ErrorRecord.hasRoom(one.superblock(), members.bitmap()))
+        .filter(one -> one.area().layout().has(Region.HEARTBEAT))
         .limit(members.geometry().parities() + 1)
         .filter(writing::add)
         .forEach(
             one ->
                 one.writeNote(
-                    ErrorRecord.HEARTBEAT_OFFSET_BYTES,
+                    one.area().span(Region.HEARTBEAT).firstBytes(),
                     Buffers.aligned(BLOCK_BYTES).putLong(0, loop.nanoTime()),
                     written -> writing.remove(one)));
   }
@@ -81,9 +81,12 @@ public final class Heartbeat {
     Map<Candidate, ByteBuffer> beats = new LinkedHashMap<>();
     for (Candidate member : assembly.seated()) {
       ByteBuffer block =
-          member.device().remote().isPresent()
+          member.device().remote().isPresent() && member.area().layout().has(Region.HEARTBEAT)
               ? Retries.bytes(
-                  loop, member.limited(), ErrorRecord.HEARTBEAT_OFFSET_BYTES, BLOCK_BYTES)
+                  loop,
+                  member.limited(),
+                  member.area().span(Region.HEARTBEAT).firstBytes(),
+                  BLOCK_BYTES)
               : null;
       if (block != null) {
         beats.put(member, block);

@@ -29,10 +29,13 @@ public final class HostSpace {
     return full;
   }
 
-  /** As {@link Member.Watcher#space}. */
+  /**
+   * Hears that a member's write found no room and will be tried again; or, with null, that none of
+   * its writes is waiting any more.
+   */
   void changed(Member member, @Nullable String shortage) {
     boolean was = full;
-    full = members.all().stream().anyMatch(Member::needsRoom);
+    full = members.all().stream().anyMatch(one -> !one.requests.needRoom().isEmpty());
     if (full && !was) {
       events.announce(
           ArrayEvent.Kind.NO_SPACE,

@@ -38,22 +38,16 @@ public final class MemberState {
   /** Whether it was taken back with no command. */
   boolean returnedUnasked;
 
-  /** Which of {@link AbsenceRecord#OFFSETS} has its newer copy. */
-  int absencePlace;
+  /**
+   * Whether it failed by becoming shorter. Made long again, it would have holes in place of data.
+   */
+  boolean cutShort;
 
   /** Of the last header of the log that it has durably, or 0. */
   long logGeneration;
 
   /** For a spare: the slot that it gets with the array's next shape, or -1. */
   int addedSlot = -1;
-
-  /**
-   * md's list has only 512 entries, so weft keeps an exact one too. This is its place in {@link
-   * RowList#BAD_BLOCK_OFFSETS}, or -1.
-   */
-  int exactListPlace = -1;
-
-  long exactListVersion;
 
   boolean failingChanged;
 
@@ -126,9 +120,35 @@ public final class MemberState {
     builtRows = Math.max(builtRows, row);
   }
 
-  /** Whether the member's own copy of these rows may be believed. */
-  public boolean readable(long first, long end) {
-    return end <= builtRows && !listed.intersects(first, end);
+  public boolean anyListed(long first, long end) {
+    return listed.intersects(first, end);
+  }
+
+  /** The first listed row from this one on, or -1. */
+  public long nextListed(long row) {
+    return listed.next(row);
+  }
+
+  public boolean failing(long row) {
+    return failing.contains(row);
+  }
+
+  /** Hears that a write to its rows has ended, well or not. */
+  public void wrote(long first, long end, boolean logOpen) {
+    if (missed != null) {
+      missed.wrote(first, end);
+      if (logOpen) {
+        missed.sinceHeader.add(first, end);
+      }
+    }
+  }
+
+  /**
+   * Takes rows off its list, whose new contents are durable. It is recorded with the next update.
+   */
+  public void unlist(long first, long end) {
+    listed.remove(first, end);
+    listChanged = true;
   }
 
   public boolean listed(long row) {
@@ -144,7 +164,7 @@ public final class MemberState {
   }
 
   /** Hears that rows have been read, or are being written. */
-  void stopsFailing(long first, long end) {
+  public void stopsFailing(long first, long end) {
     if (failing.intersects(first, end)) {
       failing.remove(first, end);
       failingChanged = true;

@@ -9,15 +9,15 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
-import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.assembly.MemberArea;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
-import weft.raid.journal.format.LogHeader;
-import weft.raid.meta.RowList;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.MemberState.Role;
 import weft.raid.model.ArrayEvent;
@@ -25,9 +25,9 @@ import weft.raid.model.Calibration;
 import weft.raid.model.OpenOptions;
 
 /** Who holds each slot of a running array, and what becomes of the array when a member fails. */
-public final class Members implements Member.Watcher {
+public final class Members {
 
-  private final Loop loop;
+  private final ArrayLoop loop;
   private final Geometry geometry;
   private final Events events;
 
@@ -48,6 +48,8 @@ public final class Members implements Member.Watcher {
   private final Absences absences;
   private final Sightings sightings;
   private final ErrorCounts errors;
+  private final RecordStore records;
+  private final boolean sawCutShort;
 
   private final List<Runnable> onChange = new ArrayList<>();
 
@@ -56,12 +58,9 @@ public final class Members implements Member.Watcher {
 
   private boolean anyRemote;
 
-  
   private boolean seek;
 
-  private @Nullable String haltReason;
-
-  public Members(Loop loop, Assembly assembly, OpenOptions options) {
+  public Members(ArrayLoop loop, Assembly assembly, OpenOptions options) {
     this.loop = loop;
     events = new Events(options);
 
@@ -71,6 +70,8 @@ public final class Members implements Member.Watcher {
     logged = assembly.hasLogRoom();
     bitmap = assembly.seated().get(0).bitmap();
     primaries = new Member[geometry.slots()];
+    records = new RecordStore(this, logged && !readOnly);
+    sawCutShort = assembly.election().survey().anyCutShort();
     long syncedRows = assembly.syncedRows();
     long agreedRows = rowsThatCopiesAgreeOn(assembly);
     for (Candidate holder : assembly.seated()) {
@@ -82,18 +83,20 @@ public final class Members implements Member.Watcher {
       }
     }
     sightings = new Sightings(loop, this, assembly, options.witness());
-    errors = new ErrorCounts(loop, this, events, assembly.errors(), readOnly);
+    errors = new ErrorCounts(loop, this, events, assembly.recorded().errors());
     superblocks = new SuperblockUpdater(loop, this, assembly, readOnly);
     assembly
         .spares()
         .forEach(
-            spare -> addSpare(spare.device(), spare.superblock()).state().bitmap = spare.bitmap());
+            spare ->
+                addSpare(spare.device(), spare.superblock(), spare.area()).state().bitmap =
+                    spare.bitmap());
     index();
-    parity = new ParitySync(this, syncedRows);
-    badBlocks = new BadBlocks(this, events, readOnly);
+    parity = new ParitySync(geometry, syncedRows);
+    badBlocks = new BadBlocks(this, events);
     space = new HostSpace(loop, this, events);
     rejoins = new Rejoins(loop, this, events);
-    absences = new Absences(this, assembly, readOnly);
+    absences = new Absences(this, assembly);
   }
 
   /**
@@ -151,16 +154,14 @@ public final class Members implements Member.Watcher {
     return errors;
   }
 
-  @Override
-  public void erred(Member member, boolean read) {
-    errors.count(member, read);
+  public RecordStore records() {
+    return records;
   }
 
   public Absences absences() {
     return absences;
   }
 
-  @Override
   public Geometry geometry() {
     return geometry;
   }
@@ -168,6 +169,9 @@ public final class Members implements Member.Watcher {
   /** Raises the event for an array that starts degraded, since no fault will. */
   public void announceStart() {
     superblocks.unshiftLists();
+    if (sawCutShort && degradedMask != 0) {
+      absences.distrust(() -> {});
+    }
     if (degradedMask != 0) {
       events.raise(ArrayEvent.Kind.DEGRADED, null, "The array has started degraded. " + lacking());
     }
@@ -185,7 +189,7 @@ public final class Members implements Member.Watcher {
 
   /** Gives a member the slot that its superblock claims. */
   MemberState admit(BlockDevice device, Candidate holder) {
-    MemberState state = attach(device, holder.superblock()).state();
+    MemberState state = attach(device, holder.superblock(), holder.area()).state();
     state.bitmap = holder.bitmap();
     state.role = Role.HOLDER;
     state.slot = holder.superblock().role();
@@ -194,10 +198,9 @@ public final class Members implements Member.Watcher {
     state.recordedRows = state.builtRows;
     state.listed.addAll(holder.badRows());
     state.failing.addAll(holder.bad().failing());
-    state.exactListPlace = holder.bad().exactListPlace();
-    state.exactListVersion = holder.bad().version();
+
     // weft's exact list is out of date. Rewriting md's list keeps the two from matching by chance.
-    state.listChanged = holder.bad().crowded() && state.exactListPlace < 0;
+    state.listChanged = holder.bad().crowded() && !holder.bad().exact();
     if (holder.bad().crowded()) {
       state.fenceRow = BadBlockLog.encode(state.listed, holder.superblock()).fenceRow();
     }
@@ -207,19 +210,11 @@ public final class Members implements Member.Watcher {
     return state;
   }
 
-  /** Whether weft may keep its own lists of rows on the member. */
-  public boolean keepsLists(Member member) {
-    return logged && RowList.hasRoom(member.superblock(), bitmap);
-  }
-
   public @Nullable BitmapHeader bitmap() {
     return bitmap;
   }
 
-  /**
-   * Adds a listener. It runs on a later turn of the loop, when a member has come or gone or the
-   * array has halted.
-   */
+  /** Adds a listener. It runs on a later turn of the loop, when a member has come or gone. */
   public void onChange(Runnable action) {
     onChange.add(action);
   }
@@ -239,8 +234,6 @@ public final class Members implements Member.Watcher {
     return all;
   }
 
-  
-
   /** Whether any member has been on another machine. */
   public boolean anyRemote() {
     return anyRemote;
@@ -251,71 +244,39 @@ public final class Members implements Member.Watcher {
     return degradedMask;
   }
 
-  /** Slots whose member does not hold this row. */
-  public long unwritable(long row) {
-    long mask = 0;
-    for (long rest = degradedMask; rest != 0; rest &= rest - 1) {
-      Member member = primaries[Long.numberOfTrailingZeros(rest)];
-      mask |= member == null || row >= member.state().builtRows ? Long.lowestOneBit(rest) : 0;
-    }
-    return mask == 0 ? 0 : mask & geometry.allMask(row);
-  }
-
-  /** Changes whenever rows of a member may. It is -1 while some are being written. */
-  public long rowVersion() {
-    long version = 0;
-    for (Member member : all) {
-      if (member.rowVersion() < 0) {
-        return -1;
-      }
-      version += member.rowVersion();
-    }
-    return version;
-  }
-
-  /** Why the array can take no more requests, or null if it can. */
-  public @Nullable String haltReason() {
-    return haltReason;
-  }
-
-  @Override
-  public boolean halted() {
-    return haltReason != null;
-  }
-
   /** Halts the array for a cause that lies outside its members. */
   public void halt(String reason) {
-    if (!halted()) {
-      haltReason = reason;
-      changed();
-      events.announce(ArrayEvent.Kind.ARRAY_FAILED, null, "The array has failed: " + reason);
-    }
+    halt(null, reason);
   }
 
-  /** Calls back when what has been written is durable, or the array has halted. */
+  private void halt(@Nullable Member cause, String reason) {
+    loop.halt(reason);
+    events.announce(ArrayEvent.Kind.ARRAY_FAILED, cause, "The array has failed: " + reason);
+  }
+
+  /** Calls back when what has been written is durable. */
   public void flush(Runnable then) {
     Join join = new Join();
     working.forEach(member -> member.flush(join.addRequest()));
     join.then(() -> superblocks.whenRecorded(then));
   }
 
-  @Override
-  public void fault(Member member, String cause) {
+  /** Drops a member, or halts the array if it cannot do without it. */
+  void fault(Member member, String cause) {
     boolean covered = canLose(member);
     int slot = member.state().slot;
     member.markFailed();
     rejoins.left(member);
     changed();
-    if (halted()) {
+    if (loop.halted()) {
       return;
     }
     if (!covered) {
       // Not even a superblock is written now, so the array starts again when its members return.
-      haltReason =
-          ("%s stopped working (%s), and no redundancy covers it. It is not marked as failed: stop"
-                  + " weft, bring it back, and serve again.")
-              .formatted(member.name(), cause);
-      events.announce(ArrayEvent.Kind.ARRAY_FAILED, member, "The array has failed: " + haltReason);
+      halt(
+          member,
+          "%s stopped working (%s), and no redundancy covers it. It is not marked as failed: stop weft, bring it back, and serve again."
+              .formatted(member.name(), cause));
       return;
     }
     absences.left(member);
@@ -335,22 +296,6 @@ public final class Members implements Member.Watcher {
     seatSpares();
   }
 
-  /**
-   * Only writes to fully built members count. Every change reaches one of those, as data or parity,
-   * and a rebuild's own writes change no data.
-   */
-  @Override
-  public void changing(Member writer, long first, long end) {
-    if (writer.state().whole()) {
-      rejoins.changing(first, end);
-    }
-  }
-
-  @Override
-  public void space(Member member, @Nullable String shortage) {
-    space.changed(member, shortage);
-  }
-
   /** Whether the members have private areas, where the log lives. */
   public boolean hasLog() {
     return logged;
@@ -358,7 +303,7 @@ public final class Members implements Member.Watcher {
 
   /** Gives each empty slot to a spare, as far as there are any. */
   public void seatSpares() {
-    for (int slot = 0; slot < primaries.length && !readOnly && !halted(); slot++) {
+    for (int slot = 0; slot < primaries.length && !readOnly; slot++) {
       for (Member spare : all) {
         if (primaries[slot] == null
             && !spare.failed()
@@ -370,8 +315,7 @@ public final class Members implements Member.Watcher {
     }
   }
 
-  @Override
-  public boolean canLose(Member member) {
+  boolean canLose(Member member) {
     return canLoseAll(List.of(member));
   }
 
@@ -396,7 +340,7 @@ public final class Members implements Member.Watcher {
    * Records a new shape, in which these spares have the next slots. The array must stop after that.
    */
   public void recordShape(
-      UnaryOperator<Superblock.Editor> change, List<Member> added, Runnable then) {
+      UnaryOperator<SuperblockEditor> change, List<Member> added, Runnable then) {
     for (int i = 0; i < added.size(); i++) {
       added.get(i).state().addedSlot = geometry.slots() + i;
     }
@@ -410,22 +354,20 @@ public final class Members implements Member.Watcher {
     superblocks.recordShape(
         array -> array.usedBytes(rows * Geometry.BLOCK_BYTES),
         () -> {
-          if (!halted()) {
-            geometry.grownTo(rows);
-            rejoins.changing(before, rows);
-            all.stream()
-                .map(Member::state)
-                .filter(MemberState::whole)
-                .forEach(state -> state.builtRows = MemberState.WHOLE);
-          }
+          geometry.grownTo(rows);
+          rejoins.changing(before, rows);
+          all.stream()
+              .map(Member::state)
+              .filter(MemberState::whole)
+              .forEach(state -> state.builtRows = MemberState.WHOLE);
           then.run();
         });
   }
 
-  Member addSpare(BlockDevice device, Superblock superblock) {
+  Member addSpare(BlockDevice device, Superblock superblock, MemberArea area) {
     Set<Integer> taken =
         all.stream().map(other -> other.state().devNumber).collect(Collectors.toSet());
-    Member spare = attach(device, superblock);
+    Member spare = attach(device, superblock, area);
     spare.state().devNumber = superblocks.freeNumber(superblock.devNumber(), taken);
     return spare;
   }
@@ -454,8 +396,8 @@ public final class Members implements Member.Watcher {
     onChange.forEach(loop::execute);
   }
 
-  private Member attach(BlockDevice device, Superblock superblock) {
-    Member member = new Member(loop, device, superblock, sinks, this);
+  private Member attach(BlockDevice device, Superblock superblock, MemberArea area) {
+    Member member = new Member(loop, device, superblock, area, sinks, this);
     member.state().missed = new DirtyRegionMap(geometry);
     device
         .remote()
@@ -473,7 +415,7 @@ public final class Members implements Member.Watcher {
   /** A replacement whose original has gone takes over the slot, as far as it is built. */
   private void index() {
     working = all.stream().filter(one -> !one.failed() && !one.state().spare()).toList();
-    
+
     Arrays.fill(primaries, null);
     for (Member member : working) {
       if (primaries[member.state().slot] == null || !member.state().replacement()) {

@@ -15,6 +15,7 @@ import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.assembly.MemberArea;
 import weft.raid.assembly.Seating;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
@@ -87,7 +88,7 @@ public final class Membership {
         throw refusal(
             device.name() + " is a member of this array already.", "Name another device.");
       }
-      if (member.hasAbandoned()) {
+      if (member.requests.hasAbandoned()) {
         throw refusal(
             device.name() + " has requests that timed out, and they could yet undo newer writes.",
             "It rejoins by itself when they end.");
@@ -100,11 +101,16 @@ public final class Membership {
    * Takes in a device that has been made a spare. It goes to the old member's slot, or any empty
    * one.
    */
-  public void add(BlockDevice device, Superblock superblock, @Nullable MemberRef old, Runnable then)
+  public void add(
+      BlockDevice device,
+      Superblock superblock,
+      MemberArea area,
+      @Nullable MemberRef old,
+      Runnable then)
       throws RaidException {
     checkRoom(old);
     Member holder = old == null ? null : find(old);
-    Member spare = members.addSpare(device, superblock);
+    Member spare = members.addSpare(device, superblock, area);
     if (holder != null && !holder.failed()) {
       members.seat(spare, holder.state().slot);
     } else if (old != null && old.device() == null) {
@@ -157,7 +163,7 @@ public final class Membership {
         .map(Member::state)
         .filter(one -> missed.equals(one.missed))
         .forEach(one -> one.mayRejoin = false);
-    Member member = members.addSpare(back.device(), renewed);
+    Member member = members.addSpare(back.device(), renewed, back.area());
     member.state().bitmap = members.bitmap();
     member.state().missed = missed;
     member.state().returned = true;
@@ -199,7 +205,11 @@ public final class Membership {
         : OptionalInt.empty();
   }
 
-  public void fail(MemberRef old, Runnable then) throws RaidException {
+  /**
+   * With {@code suspect} the member may hold wrong data, so that it is rebuilt whole if it is added
+   * back.
+   */
+  public void fail(MemberRef old, boolean suspect, Runnable then) throws RaidException {
     Member member = find(old);
     if (member != null && !member.failed()) {
       if (!members.canLose(member)) {
@@ -213,8 +223,7 @@ public final class Membership {
     if (member != null) {
       member.state().mayRejoin = false;
     }
-    if (member != null && members.parity().mismatches().count() > 0) {
-      // It may be the wrong member, and then it needs more than it misses.
+    if (member != null && suspect) {
       requireNonNull(member.state().missed).changed(0, Long.MAX_VALUE);
     }
     members.superblocks().record(member == null ? then : () -> member.retire(then));
@@ -273,7 +282,7 @@ public final class Membership {
           }
           members.changed();
           for (Member built : unbuilt) {
-            if (built.state().whole() && !built.failed() && !members.halted()) {
+            if (built.state().whole() && !built.failed()) {
               events.announce(
                   ArrayEvent.Kind.REBUILD_FINISHED,
                   built,
@@ -295,7 +304,6 @@ public final class Membership {
       if (member.state().replacement()
           && member.state().whole()
           && original != null
-          && !members.halted()
           && !keeps(original, member.state())) {
         original.markFailed();
         members.changed();
@@ -348,8 +356,7 @@ public final class Membership {
             arrive.run();
           };
       Futures.after(
-          members.halted() ? Futures.done() : Retirement.mark(one.limited(), one.superblock()),
-          failure -> loop.execute(release));
+          Retirement.mark(one.limited(), one.superblock()), failure -> loop.execute(release));
     }
     join.then(then);
   }

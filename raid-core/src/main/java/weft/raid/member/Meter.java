@@ -25,8 +25,6 @@ final class Meter {
     writtenBytes += succeeded && request.kind == Request.Kind.WRITE ? request.bytes : 0;
   }
 
-  
-
   void error() {
     errors++;
   }

@@ -12,11 +12,11 @@ public final class PresenceCheck {
 
   private final Loop loop;
   private final BlockDevice device;
-  private final Consumer<String> onGone;
+  private final Consumer<Throwable> onGone;
   private volatile boolean asking;
 
   /** {@code onGone} hears the cause, on the loop. */
-  public PresenceCheck(Loop loop, BlockDevice device, Consumer<String> onGone) {
+  public PresenceCheck(Loop loop, BlockDevice device, Consumer<Throwable> onGone) {
     this.loop = loop;
     this.device = device;
     this.onGone = onGone;
@@ -31,8 +31,8 @@ public final class PresenceCheck {
         device.checkPresent(neededBytes),
         failure -> {
           asking = false;
-          if (failure != null && DeviceException.kindOf(failure) == DeviceException.Kind.GONE) {
-            loop.execute(() -> onGone.accept(String.valueOf(Futures.cause(failure).getMessage())));
+          if (failure != null && DeviceException.kindOf(failure).isFinal()) {
+            loop.execute(() -> onGone.accept(Futures.cause(failure)));
           }
         });
   }

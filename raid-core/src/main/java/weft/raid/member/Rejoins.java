@@ -3,11 +3,13 @@ package weft.raid.member;
 import static java.util.Objects.requireNonNull;
 
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Supplier;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.layout.RowSet;
 
 /**
  * Fails members that fall silent, and takes them back once they answer again. Only the regions in
@@ -26,6 +28,7 @@ public final class Rejoins {
   private final Members members;
   private final Events events;
 
+  private Supplier<RowSet> mismatchedRows = RowSet::new;
   private boolean anyAway;
   private boolean allowed;
   private boolean recovering = true;
@@ -34,6 +37,11 @@ public final class Rejoins {
     this.loop = loop;
     this.members = members;
     this.events = events;
+  }
+
+  /** Hears where to find the rows that a catch-up must spare, unless they are written meanwhile. */
+  public void spare(Supplier<RowSet> mismatched) {
+    mismatchedRows = mismatched;
   }
 
   /** Members may rejoin only while the array serves writes: not during a recovery or a stop. */
@@ -45,7 +53,7 @@ public final class Rejoins {
   /** As a fault, but the member has only stopped answering, and may rejoin. */
   void silence(Member member, String cause) {
     members.fault(member, cause);
-    member.abandon();
+    member.requests.abandon();
     awaitReturn(member);
   }
 
@@ -54,10 +62,11 @@ public final class Rejoins {
     MemberState state = member.state();
     DirtyRegionMap missed = requireNonNull(state.missed);
     anyAway = true;
-    missed.fallBehind();
+    missed.fallBehind(mismatchedRows.get());
     state.listed.ranges().forEach(missed::changed); // Its own list may not have reached it.
-    if (recovering) {
-      missed.changed(0, Long.MAX_VALUE); // The others may be ahead of it with the log's replay.
+    // In a recovery the others may be ahead of it with the log's replay.
+    if (recovering || state.cutShort) {
+      missed.changed(0, Long.MAX_VALUE);
     } else if (!state.returned) {
       missed.changed(state.builtRows, Long.MAX_VALUE);
     }
@@ -79,14 +88,14 @@ public final class Rejoins {
     // Each try of a member that keeps failing costs the clients a member timeout.
     int falls = requireNonNull(old.state().missed).falls();
     long restNanos = falls == 1 ? 0 : FIRST_REST_NANOS << Math.min(MAX_DOUBLINGS, falls - 2);
-    Runnable rested =
-        () -> members.superblocks().whenRecorded(() -> old.whenIdle(() -> clearHeader(old)));
+    Runnable idle = () -> loop.execute(() -> clearHeader(old));
+    Runnable rested = () -> members.superblocks().whenRecorded(() -> old.whenIdle(idle));
     Runnable back = () -> loop.schedule(restNanos, rested);
     // A write that timed out could still land, on top of a newer one.
     old.device()
         .remote()
         .ifPresentOrElse(
-            remote -> after(remote.startOver(), back), () -> old.whenAbandonedEnd(back));
+            remote -> after(remote.startOver(), back), () -> old.requests.whenAbandonedEnd(back));
   }
 
   /** Empties the member's log, which is out of date, and then takes the member back. */
@@ -105,7 +114,7 @@ public final class Rejoins {
   }
 
   private boolean wanted(Member old) {
-    return members.all().contains(old) && old.state().mayRejoin && !members.halted() && allowed;
+    return members.all().contains(old) && old.state().mayRejoin && allowed;
   }
 
   /** If the step fails, the member stays failed. */
@@ -122,7 +131,7 @@ public final class Rejoins {
       return;
     }
     MemberState before = old.state();
-    Member member = members.addSpare(old.device(), renewed);
+    Member member = members.addSpare(old.device(), renewed, old.area());
     MemberState state = member.state();
     state.bitmap = members.bitmap();
     events.log(old.name() + " rejoins.");

@@ -1,5 +1,7 @@
 package weft.raid.member;
 
+import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
+
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Supplier;
 import weft.raid.memory.Frame;
@@ -20,6 +22,10 @@ public final class Request {
   }
 
   final Kind kind;
+
+  /** Where it starts, if it moves frames or zeroes; otherwise negative. */
+  final long offsetBytes;
+
   final long bytes;
   final Frame[] frames;
   final Supplier<CompletableFuture<?>> start;
@@ -31,9 +37,6 @@ public final class Request {
   /** How often it has failed on a member that the array cannot do without. */
   int failures;
 
-  /** Where a request for rows starts; otherwise negative. */
-  long row = -1;
-
   /** Whether it was read ahead, and a client has caught up with it. */
   boolean overdue;
 
@@ -42,17 +45,32 @@ public final class Request {
 
   Request(
       Kind kind,
+      long offsetBytes,
       long bytes,
       Frame[] frames,
       Priority priority,
       Supplier<CompletableFuture<?>> start,
       Done done) {
     this.kind = kind;
+    this.offsetBytes = offsetBytes;
     this.bytes = bytes;
     this.frames = frames;
     this.priority = priority;
     this.start = start;
     this.done = done;
+  }
+
+  /** Gives this read the blocks of a write that is waiting for room, as if that had ended. */
+  void show(Request write) {
+    long end = Math.min(offsetBytes + bytes, write.offsetBytes + write.bytes);
+    for (long at = Math.max(offsetBytes, write.offsetBytes); at < end; at += BLOCK_BYTES) {
+      Frame target = frames[(int) ((at - offsetBytes) / BLOCK_BYTES)];
+      if (write.kind == Kind.ZERO) {
+        target.bytes().put(0, new byte[BLOCK_BYTES]);
+      } else {
+        target.copyFrom(write.frames[(int) ((at - write.offsetBytes) / BLOCK_BYTES)]);
+      }
+    }
   }
 
   boolean changes() {

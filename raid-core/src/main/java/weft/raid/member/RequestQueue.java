@@ -58,7 +58,7 @@ final class RequestQueue {
   private final List<Request> heldWrites = new ArrayList<>();
   private boolean holdsWrites;
   private long overdueBytes;
-  private long sweepRow;
+  private long sweepBytes;
   private int overduePasses;
   private long unhurriedWork;
   private int running;
@@ -134,7 +134,7 @@ final class RequestQueue {
     }
     if (!overdue.isEmpty() && overdueBytes < OVERDUE_BYTES) {
       Request ahead = takeOverdue();
-      sweepRow = ahead.row;
+      sweepBytes = ahead.offsetBytes;
       overdueBytes += ahead.bytes;
       add(ahead);
     }
@@ -179,7 +179,8 @@ final class RequestQueue {
         overduePasses >= MAX_OVERDUE_PASSES
             ? oldest
             : Collections.min(
-                overdue, Comparator.comparing(one -> one.row - sweepRow, Long::compareUnsigned));
+                overdue,
+                Comparator.comparing(one -> one.offsetBytes - sweepBytes, Long::compareUnsigned));
     overduePasses = ahead.equals(oldest) ? 0 : overduePasses + 1;
     overdue.remove(ahead);
     return ahead;

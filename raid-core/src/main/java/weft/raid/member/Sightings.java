@@ -62,10 +62,10 @@ public final class Sightings {
   }
 
   /**
-   * Hears that every member has a round of superblocks. True if the array has to wait for the
+   * Hears that every member has an update of the superblocks. True if the array has to wait for the
    * witness, and then {@code resume} runs when it need not any more.
    */
-  boolean tellOfRound(long count, Runnable resume) {
+  boolean tellOfUpdate(long count, Runnable resume) {
     if (count == events) {
       return false;
     }

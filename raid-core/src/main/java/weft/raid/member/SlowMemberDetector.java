@@ -2,7 +2,6 @@ package weft.raid.member;
 
 import weft.disk.Loop;
 import weft.raid.md.layout.Geometry;
-import weft.raid.memory.Frame;
 
 /**
  * Finds the remote members that are so much slower than the others that parity is the quicker way
@@ -47,7 +46,7 @@ public final class SlowMemberDetector {
     }
     long[] means =
         members.working().stream()
-            .mapToLong(one -> one.lag().meanNanos())
+            .mapToLong(one -> one.requests.lag.meanNanos())
             .filter(mean -> mean > 0)
             .sorted()
             .toArray();
@@ -57,7 +56,7 @@ public final class SlowMemberDetector {
     for (Member member : members.working()) {
       if (member.device().remote().isPresent()
           && !member.state().replacement()
-          && member.lag().nanos(!member.idle(), now) > FACTOR * usual + MARGIN_NANOS) {
+          && member.requests.lag.nanos(!member.idle(), now) > FACTOR * usual + MARGIN_NANOS) {
         mask |= 1L << member.state().slot();
       }
     }
@@ -65,13 +64,11 @@ public final class SlowMemberDetector {
   }
 
   /**
-   * Hears that a member has been spared a read. Now and then it gets one even so, to show that it
-   * has caught up.
+   * Whether a member that is being spared should get a read even so, to show that it has caught up.
    */
-  public void spared(Member member, long row) {
-    if (member.idle() && loop.nanoTime() - probedNanos > PROBE_NANOS) {
-      probedNanos = loop.nanoTime();
-      member.read(row, new Frame[] {DiscardBuffers.UNWANTED}, Priority.BACKGROUND, succeeded -> {});
-    }
+  public boolean takesProbe(Member member) {
+    boolean due = member.idle() && loop.nanoTime() - probedNanos > PROBE_NANOS;
+    probedNanos = due ? loop.nanoTime() : probedNanos;
+    return due;
   }
 }

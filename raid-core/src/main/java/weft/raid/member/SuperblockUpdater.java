@@ -1,6 +1,5 @@
 package weft.raid.member;
 
-import weft.disk.Loop;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -13,27 +12,31 @@ import java.util.Set;
 import java.util.function.IntSupplier;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
+import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
-import weft.raid.meta.AbsenceRecord;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.BadBlockLog;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
-import weft.raid.journal.format.LogHeader;
-import weft.raid.meta.RowList;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.RowList;
+import weft.raid.meta.Update;
 import weft.raid.model.Level;
 
 /**
  * Keeps the superblocks in step with the array.
  *
- * <p>md accepts a member that is one event behind, so the count rises in rounds of one, with every
+ * <p>md accepts a member that is one event behind, so the count rises by one at a time, with every
  * member flushed between them. A member is stale once the others are two ahead of it.
  */
 public final class SuperblockUpdater {
-  private final Loop loop; private final Members members;
+  private final Loop loop;
+  private final Members members;
   private final int[] roles;
   private final List<Runnable> waiters = new ArrayList<>();
 
@@ -42,28 +45,29 @@ public final class SuperblockUpdater {
 
   private Superblock latest;
 
-  /** The roles that the latest round gave. */
+  /** The roles that the latest update gave. */
   private int[] latestRoles;
 
-  /** The round before the latest, as far as it is known. */
+  /** The update before the latest, as far as it is known. */
   private Superblock previous;
 
-  /** What the next round changes in the array's shape. */
-  private UnaryOperator<Superblock.Editor> reshape = UnaryOperator.identity();
+  /** What the next update changes in the array's shape. */
+  private UnaryOperator<SuperblockEditor> reshape = UnaryOperator.identity();
 
   private long events;
   private int stamp;
 
-  /** Whether a round has run. Until then, absent members have missed nothing. */
+  /** Whether an update has run. Until then, absent members have missed nothing. */
   private boolean rolesChecked;
 
   private boolean markingStale;
   private boolean writing;
   private long resyncOffsetBytes;
-  private int roundsOwed;
+  private int updatesOwed;
   private boolean running;
 
-  SuperblockUpdater(Loop loop, Members members, Assembly assembly, boolean readOnly) { this.loop = loop;
+  SuperblockUpdater(Loop loop, Members members, Assembly assembly, boolean readOnly) {
+    this.loop = loop;
     this.members = members;
     Superblock freshest = assembly.freshest();
     roles =
@@ -131,7 +135,7 @@ public final class SuperblockUpdater {
   }
 
   /**
-   * Calls back once members may be written, or the array has halted.
+   * Calls back once members may be written.
    *
    * @param logStamp 0, or the stamp of a log that Linux must be kept away from
    */
@@ -169,14 +173,14 @@ public final class SuperblockUpdater {
   }
 
   /** As {@link #record}, with a change to the array's shape, or to the position of its reshape. */
-  public void recordShape(UnaryOperator<Superblock.Editor> change, Runnable then) {
+  public void recordShape(UnaryOperator<SuperblockEditor> change, Runnable then) {
     reshape = change;
     record(then);
   }
 
-  /** The last two rounds. Every member that works has one of them. */
-  List<AbsenceRecord.Update> lastUpdates() {
-    return List.of(AbsenceRecord.Update.of(previous), AbsenceRecord.Update.of(latest));
+  /** The last two updates. Every member that works has one of them. */
+  List<Update> lastUpdates() {
+    return List.of(Update.of(previous), Update.of(latest));
   }
 
   /** As {@link #record}, with a member's bad block list, since one or the other cannot be read. */
@@ -193,7 +197,7 @@ public final class SuperblockUpdater {
     }
   }
 
-  /** Calls back once every change so far is on the members, or the array has halted. */
+  /** Calls back once every change so far is on the members. */
   public void whenRecorded(Runnable then) {
     if (running) {
       waiters.add(then);
@@ -240,22 +244,21 @@ public final class SuperblockUpdater {
     return syncedRows >= members.geometry().rows() ? Superblock.IN_SYNC : syncedRows * BLOCK_BYTES;
   }
 
-  private void owe(int rounds) {
-    roundsOwed = silent ? 0 : Math.max(roundsOwed, rounds);
+  private void owe(int updates) {
+    updatesOwed = silent ? 0 : Math.max(updatesOwed, updates);
     if (!running) {
       running = true;
-      nextRound();
+      nextUpdate();
     }
   }
 
-  private void nextRound() {
-    if (roundsOwed == 0
+  private void nextUpdate() {
+    if (updatesOwed == 0
         && rolesChecked
-        && !members.halted()
-        && members.sightings().tellOfRound(events, this::nextRound)) {
+        && members.sightings().tellOfUpdate(events, this::nextUpdate)) {
       return;
     }
-    if (roundsOwed == 0 || members.halted()) {
+    if (updatesOwed == 0) {
       running = false;
       markingStale = false;
       List<Runnable> settled = List.copyOf(waiters);
@@ -267,13 +270,13 @@ public final class SuperblockUpdater {
     if (markBitmapsStale()) {
       return;
     }
-    // A member that is one behind catches up first; a cut in the next round would strand it.
+    // A member that is one behind catches up first; a cut in the next update would strand it.
     List<Member> alive = members.all().stream().filter(member -> !member.failed()).toList();
     List<Member> behind =
         alive.stream().filter(member -> member.superblock().events() < events).toList();
     if (behind.isEmpty()) {
       events++;
-      roundsOwed--;
+      updatesOwed--;
       Instant now = latest.nextUpdate(loop.now());
       previous = latest;
       latest =
@@ -319,16 +322,19 @@ public final class SuperblockUpdater {
   private void storeAll(List<Member> some) {
     Join join = new Join();
     for (Member member : some) {
-      // One that catches up gets the roles of the round that it missed, unless its own is new.
+      // One that catches up gets the roles of the update that it missed, unless its own is new.
       // Otherwise which members are current could depend on which superblock survives.
       int dev = member.state().devNumber;
       int[] given = latestRoles[dev] == roles[dev] ? latestRoles : roles;
-      store(member, member.superblock().edit().catchUpWith(latest).roles(given), join.addRequest());
+      store(
+          member,
+          member.superblock().edit().catchUpWith(latest).keepsArea(members.hasLog()).roles(given),
+          join.addRequest());
     }
-    join.then(this::nextRound);
+    join.then(this::nextUpdate);
   }
 
-  /** Whether there were any; if so, the round goes on when they are durable. */
+  /** Whether there were any; if so, the update goes on when they are durable. */
   private boolean markBitmapsStale() {
     Join join = new Join();
     boolean any = false;
@@ -345,24 +351,24 @@ public final class SuperblockUpdater {
       }
     }
     if (any) {
-      roundsOwed = Math.max(roundsOwed, 2); // Its own event count may be one ahead.
-      join.then(this::nextRound);
+      updatesOwed = Math.max(updatesOwed, 2); // Its own event count may be one ahead.
+      join.then(this::nextUpdate);
     }
     return any;
   }
 
-  private void store(Member member, Superblock.Editor next, Done done) {
+  private void store(Member member, SuperblockEditor next, Done done) {
     MemberState state = member.state();
     next.devNumber(state.devNumber).feature(Feature.REPLACEMENT, state.replacement());
     next.recovery(!state.whole(), state.whole() ? 0 : state.recordedRows * BLOCK_BYTES);
     if (state.addedSlot >= 0 && !latest.has(Feature.RESHAPE)) {
-      next.recovery(true, 0); // With no reshape to fill its slot, a rebuild does.
+      next.recovery(true, 0); // No reshape will write it, so it needs a rebuild.
     }
     // Only the exact list can say that a member behind a fence is whole.
     if (!state.listChanged
         && state.fenceRow == BadBlockLog.NO_FENCE
         && member.superblock().badBlockShift() == 0) {
-      member.store(next.build(), members.hasLog(), done);
+      member.storeSuperblock(next.build(), done);
       return;
     }
     state.listChanged = false;
@@ -392,30 +398,21 @@ public final class SuperblockUpdater {
     if (offset == before.badBlockLogOffsetBytes()
         && !state.listed.isEmpty()
         && misleads(before, list)) {
-      member.store(
-          before.edit().fence(state.listed.next(0)).build(), members.hasLog(), safe.addRequest());
+      member.storeSuperblock(before.edit().fence(state.listed.next(0)).build(), safe.addRequest());
     }
     ByteBuffer exact =
-        list.crowded() && members.keepsLists(member)
-            ? nextExactList(state, checksum, superblock)
+        list.crowded()
+            ? new RowList(state.listed, superblock.events(), checksum).encode(RecordKind.BAD_ROWS)
             : null;
     safe.then(
         () -> {
           Join written = new Join();
           member.writeMetadata(offset, list.bytes(), written.addRequest());
           if (exact != null) {
-            member.writeMetadata(
-                RowList.BAD_BLOCK_OFFSETS.get(state.exactListPlace), exact, written.addRequest());
+            members.records().store(member, RecordKind.BAD_ROWS, exact, written.addRequest());
           }
-          written.then(
-              () -> member.flush(flushed -> member.store(superblock, members.hasLog(), done)));
+          written.then(() -> member.flush(flushed -> member.storeSuperblock(superblock, done)));
         });
-  }
-
-  private ByteBuffer nextExactList(MemberState state, int checksum, Superblock own) {
-    state.exactListPlace = (state.exactListPlace + 1) % RowList.BAD_BLOCK_OFFSETS.size();
-    state.exactListVersion = Math.max(events, state.exactListVersion + 1);
-    return new RowList(state.listed, state.exactListVersion, checksum).encode(own);
   }
 
   /** Whether a cut that left this superblock with that list would hide bad rows. */
@@ -426,7 +423,7 @@ public final class SuperblockUpdater {
   }
 
   /**
-   * Members that were absent at the start keep their roles until the first round, so that a late
+   * Members that were absent at the start keep their roles until the first update, so that a late
    * one can come back.
    */
   private void updateRoles() {
@@ -442,7 +439,7 @@ public final class SuperblockUpdater {
       roles[state.devNumber] = member.failed() ? Superblock.ROLE_FAULTY : role;
     }
     if (!rolesChecked && (members.degradedMask() != 0 || !Arrays.equals(before, roles))) {
-      roundsOwed = 3; // An absent member may be one event ahead.
+      updatesOwed = 3; // An absent member may be one event ahead.
       markingStale = true;
     }
     rolesChecked = true;

@@ -6,7 +6,6 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.LongSupplier;
-import weft.disk.Loop;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.OpenOptions;
 
@@ -48,7 +47,7 @@ public final class Watchdog {
     int prompt;
   }
 
-  private final Loop loop;
+  private final ArrayLoop loop;
   private final Members members;
   private final Events events;
   private final LongSupplier clientWaitNanos;
@@ -68,7 +67,8 @@ public final class Watchdog {
    *
    * @param clientWaitNanos how long the oldest request of a client has waited
    */
-  public Watchdog(Loop loop, Members members, OpenOptions options, LongSupplier clientWaitNanos) {
+  public Watchdog(
+      ArrayLoop loop, Members members, OpenOptions options, LongSupplier clientWaitNanos) {
     this.loop = loop;
     this.members = members;
     this.clientWaitNanos = clientWaitNanos;
@@ -94,7 +94,7 @@ public final class Watchdog {
 
   /** It counts ticks and not time, so that a process that was suspended blames no disk for it. */
   public void tick() {
-    loop.schedule(tickNanos, this::tick);
+    loop.forDevices().schedule(tickNanos, this::tick);
     List<Member> all = List.copyOf(members.all());
     all.forEach(Member::tick);
     if (ticks++ % Math.max(1, PresenceCheck.PERIOD_NANOS / tickNanos) == 0) {
@@ -103,7 +103,8 @@ public final class Watchdog {
     int slowTicks = timeoutTicks / SLOW_DIVISOR;
     List<Member> slow =
         all.stream()
-            .filter(member -> member.silentTicks() > slowTicks || member.retrying())
+            .filter(
+                member -> member.requests.silentTicks() > slowTicks || member.requests.retrying())
             .toList();
     spells.values().forEach(spell -> spell.prompt++);
     slow.forEach(member -> spells.computeIfAbsent(member, first -> new Spell()).prompt = 0);
@@ -115,15 +116,15 @@ public final class Watchdog {
       // Members that are idle, or whose writes are held back, may be just as slow, and nobody would
       // know.
       members.working().stream()
-          .filter(member -> !member.awaitsAnswer() && !member.retrying())
-          .forEach(Member::probe);
+          .filter(member -> !member.requests.awaitsAnswer() && !member.requests.retrying())
+          .forEach(member -> member.probe(alive -> {}));
     }
-    if (members.halted() || members.canLoseAll(suspects)) {
+    if (loop.halted() || members.canLoseAll(suspects)) {
       spells.forEach(this::blame);
     }
     slow.stream()
-        .filter(member -> member.failed() && member.silentTicks() > 0)
-        .forEach(Member::abandon);
+        .filter(member -> member.failed() && member.requests.silentTicks() > 0)
+        .forEach(member -> member.requests.abandon());
     review(suspects.stream().filter(member -> !member.failed()).toList());
   }
 
@@ -131,8 +132,8 @@ public final class Watchdog {
     int slowFor = ++spell.blamed + timeoutTicks / SLOW_DIVISOR;
     // Many slow answers in a row keep a client waiting just as one missing answer does.
     if (slowFor > timeoutTicks
-        && member.silentTicks() > 0
-        && (member.silentTicks() > timeoutTicks
+        && member.requests.silentTicks() > 0
+        && (member.requests.silentTicks() > timeoutTicks
             || clientWaitNanos.getAsLong() > timeoutTicks * tickNanos)) {
       members.rejoins().silence(member, "it did not answer in time");
     }
@@ -141,9 +142,9 @@ public final class Watchdog {
   private void review(List<Member> suspects) {
     Stall before = stall;
     Member worst = suspects.stream().max(Comparator.comparing(this::stallBy)).orElse(null);
-    stall = worst == null || members.halted() ? Stall.NONE : stallBy(worst);
+    stall = worst == null || loop.halted() ? Stall.NONE : stallBy(worst);
     if (worst != null && stall.compareTo(before) > 0) {
-      String error = worst.lastingError();
+      String error = worst.requests.lastingError();
       reason =
           ("%s stopped working (%s), and no redundancy covers it. It is not marked as failed: the array goes on when it"
                   + " answers again. Otherwise stop weft, bring it back, and serve again.")
@@ -154,15 +155,18 @@ public final class Watchdog {
         events.log("The array is waiting: " + reason);
       }
       List.copyOf(onStall).forEach(Runnable::run);
-    } else if (stall == Stall.NONE && before != Stall.NONE && !members.halted()) {
+    } else if (stall == Stall.NONE && before != Stall.NONE && !loop.halted()) {
       events.log("The members answer again, and the array goes on.");
     }
   }
 
   private Stall stallBy(Member member) {
-    if (member.lastingError() != null || member.silentTicks() > CLIENT_PATIENCE * timeoutTicks) {
+    if (member.requests.lastingError() != null
+        || member.requests.silentTicks() > CLIENT_PATIENCE * timeoutTicks) {
       return Stall.FAILED;
     }
-    return member.silentTicks() > COMMAND_PATIENCE * timeoutTicks ? Stall.WAITING : Stall.NONE;
+    return member.requests.silentTicks() > COMMAND_PATIENCE * timeoutTicks
+        ? Stall.WAITING
+        : Stall.NONE;
   }
 }

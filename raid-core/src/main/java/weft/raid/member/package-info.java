@@ -1,6 +1,7 @@
 /**
  * A running array's members: their queues, states, faults and superblocks.
  *
- * <p>May use: disk, raid.md.assembly, raid.md.format, raid.md.layout, raid.memory, raid.model.
+ * <p>May use: disk, disk.timeout, raid.assembly, raid.journal.format, raid.md.format,
+ * raid.md.layout, raid.memory, raid.meta, raid.model.
  */
 package weft.raid.member;

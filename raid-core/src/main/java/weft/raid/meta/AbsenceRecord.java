@@ -1,65 +1,48 @@
 package weft.raid.meta;
 
-import weft.raid.md.format.BitmapHeader;
-import weft.raid.md.format.Superblock;
-import weft.raid.md.format.Checksums;
-import weft.raid.md.format.Uuids;
-import weft.raid.md.format.FormatException;
-import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
-
 import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.BitSet;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
-import weft.disk.Buffers;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.FormatException;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Uuids;
+import weft.raid.md.layout.RowSet;
 
 /**
- * The members that are away from a degraded array, and the regions that each has missed. Every
- * working member has a copy in the gap below its private area. It is little-endian.
+ * The members that are away from a degraded array, and the regions that each has missed.
  *
  * <pre>
- *  0 magic "weftaway"   8 u32 bytes in all   12 u32 CRC32C of all that follows
- * 16 array UUID        32 u64 version       40 two updates, each u64 events and u64 microseconds
- * 72 for each member: u32 slot, u32 device number, u32 1 if it failed, two updates, u64 generation, a UUID or zeros,
- *    u64 rows in a region, u32 bytes of its bitmap, and that bitmap
+ * u32 count of spared ranges, each a u64 first row plus 2^44 times the slot, and a u32 length
+ * two updates, each u64 events and u64 microseconds
+ * for each member: u32 slot, u32 device number, u32 1 if it failed, two updates, u64 generation, a UUID or zeros,
+ *   u64 rows in a region, u32 bytes of its bitmap, and that bitmap
  * </pre>
  *
- * <p>It is written before each round of superblocks. So once Linux or an older weft has written
- * one, it names none of theirs, and no longer counts.
- *
- * @param version tells the newer of two
- * @param updates the round that the superblocks have, and the one that they are about to get
+ * @param updates the one that the superblocks have, and the one that they are about to get
  */
-public record AbsenceRecord(long version, List<Update> updates, List<Entry> entries) {
-  /** It goes to these places by turns, so that a cut cannot tear the only one. */
-  public static final List<Long> OFFSETS = List.of(492L << 10, 564L << 10);
-
-  /** Keeps a member's bitmap within 32 KiB. */
+public record AbsenceRecord(List<Update> updates, List<Entry> entries) {
+  /** These two let two entries fit, which is as many members as an array can lack. */
   public static final int MAX_REGIONS = 1 << 18;
 
-  private static final int MAX_BYTES = 72 << 10;
-  private static final long MAGIC = 0x7961776174666577L;
-  private static final int FIXED_BYTES = 72;
+  public static final int MAX_SPARED_RANGES = 600;
 
-  /** One round of superblock updates, which gives every member the same count and time. */
-  public record Update(long events, long micros) {
-    public static Update of(Superblock member) {
-      return new Update(
-          member.events(), member.updated().getEpochSecond() * 1_000_000 + member.stamp());
-    }
-  }
+  private static final int ROW_BITS = 44;
 
   /**
    * One member that is away.
    *
    * @param failed false if it was merely absent at a start
-   * @param updates the last two rounds before it left, of which it must bear one
+   * @param updates the last two updates before it left, of which it must bear one
    * @param generation the least that its log's header must have, so that an older copy of it does
    *     not pass
    * @param returnedAs its new UUID, once it has begun to catch up
+   * @param spared mismatched rows in those regions that nobody has written
    */
   public record Entry(
       int slot,
@@ -69,43 +52,37 @@ public record AbsenceRecord(long version, List<Update> updates, List<Entry> entr
       long generation,
       @Nullable UUID returnedAs,
       long regionRows,
-      BitSet regions) {}
+      BitSet regions,
+      RowSet spared) {}
 
-  /** Whether its places, and the {@link FillRecord}'s, are clear of all that Linux uses. */
-  public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
-    return RowList.hasRoom(member, bitmap, FillRecord.OFFSET_BYTES);
-  }
-
-  /** The bytes to read for the record that starts with this block, or 0 if none does. */
-  public static int lengthBytes(ByteBuffer block) {
-    ByteBuffer in = block.slice(0, FIXED_BYTES).order(ByteOrder.LITTLE_ENDIAN);
-    int length = in.getInt(8);
-    return in.getLong(0) == MAGIC && length >= FIXED_BYTES && length <= MAX_BYTES
-        ? (length + BLOCK_BYTES - 1) & -BLOCK_BYTES
-        : 0;
-  }
-
-  /** Reads a whole number of blocks, as many as {@link #lengthBytes} asked for. */
-  public static AbsenceRecord decode(ByteBuffer bytes, Superblock member) throws FormatException {
-    FormatException.check(lengthBytes(bytes) == bytes.capacity(), PrivateArea.ABSENT);
-    ByteBuffer in = bytes.slice().order(ByteOrder.LITTLE_ENDIAN);
-    in.limit(in.getInt(8));
-    FormatException.check(in.getInt(12) == Checksums.of(in, 16, in.limit()), PrivateArea.DAMAGED);
-    FormatException.check(Uuids.get(in, 16).equals(member.uuid()), PrivateArea.FOREIGN);
-    long version = in.position(32).getLong();
-    List<Update> updates = updates(in);
-    List<Entry> entries = new ArrayList<>();
-    while (in.hasRemaining()) {
-      entries.add(entry(in, member));
+  public static AbsenceRecord decode(ByteBuffer in, Superblock member) throws FormatException {
+    Map<Integer, RowSet> spared = new HashMap<>();
+    for (int left = in.getInt(); left > 0; left--) {
+      long key = in.getLong();
+      long first = key & ((1L << ROW_BITS) - 1);
+      spared
+          .computeIfAbsent((int) (key >>> ROW_BITS), slot -> new RowSet())
+          .add(first, first + Math.max(1, in.getInt()));
     }
-    return new AbsenceRecord(version, updates, entries);
+    AbsenceRecord record = new AbsenceRecord(updates(in), new ArrayList<>());
+    while (in.hasRemaining()) {
+      record.entries.add(entry(in, member, spared));
+    }
+    return record;
   }
 
-  /** Whole blocks. There is room for two entries, which is as many members as an array can lack. */
-  public ByteBuffer encode(Superblock member) {
-    ByteBuffer out = Buffers.aligned(MAX_BYTES).putLong(0, MAGIC);
-    Uuids.put(out, 16, member.uuid());
-    out.position(32).putLong(version);
+  public ByteBuffer encode() {
+    ByteBuffer out = Envelope.newBody(RecordKind.ABSENCES.maxBodyBytes());
+    out.putInt(entries.stream().mapToInt(entry -> entry.spared.ranges().size()).sum());
+    for (Entry entry : entries) {
+      entry
+          .spared
+          .ranges()
+          .forEach(
+              (first, end) ->
+                  out.putLong(((long) entry.slot << ROW_BITS) + first)
+                      .putInt((int) Math.min(Integer.MAX_VALUE, end - first)));
+    }
     put(out, updates);
     for (Entry entry : entries) {
       out.putInt(entry.slot).putInt(entry.devNumber).putInt(entry.failed ? 1 : 0);
@@ -115,12 +92,12 @@ public record AbsenceRecord(long version, List<Update> updates, List<Entry> entr
       byte[] bitmap = entry.regions.toByteArray();
       out.position(out.position() + 16).putLong(entry.regionRows).putInt(bitmap.length).put(bitmap);
     }
-    out.putInt(8, out.position()).putInt(12, Checksums.of(out, 16, out.position()));
-    return out.slice(0, lengthBytes(out));
+    return out.flip();
   }
 
-  private static Entry entry(ByteBuffer in, Superblock member) throws FormatException {
-    FormatException.check(in.remaining() >= 80, PrivateArea.DAMAGED);
+  private static Entry entry(ByteBuffer in, Superblock member, Map<Integer, RowSet> spared)
+      throws FormatException {
+    FormatException.check(in.remaining() >= 80, Condition.DAMAGED);
     int slot = in.getInt();
     int devNumber = in.getInt();
     boolean failed = in.getInt() != 0;
@@ -136,7 +113,7 @@ public record AbsenceRecord(long version, List<Update> updates, List<Entry> entr
             && regionRows >>> 40 == 0
             && length >= 0
             && length <= Math.min(in.remaining(), MAX_REGIONS / Byte.SIZE),
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     byte[] bitmap = new byte[length];
     in.get(bitmap);
     return new Entry(
@@ -147,7 +124,8 @@ public record AbsenceRecord(long version, List<Update> updates, List<Entry> entr
         generation,
         uuid.equals(new UUID(0, 0)) ? null : uuid,
         regionRows,
-        BitSet.valueOf(bitmap));
+        BitSet.valueOf(bitmap),
+        spared.getOrDefault(slot, new RowSet()));
   }
 
   private static List<Update> updates(ByteBuffer in) {
@@ -155,6 +133,6 @@ public record AbsenceRecord(long version, List<Update> updates, List<Entry> entr
   }
 
   private static void put(ByteBuffer out, List<Update> updates) {
-    updates.forEach(update -> out.putLong(update.events).putLong(update.micros));
+    updates.forEach(update -> out.putLong(update.events()).putLong(update.micros()));
   }
 }

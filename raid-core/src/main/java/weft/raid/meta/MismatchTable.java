@@ -1,14 +1,12 @@
 package weft.raid.meta;
 
-import weft.raid.md.format.BitmapHeader;
-import weft.raid.md.format.Superblock;
 import static java.util.Objects.requireNonNull;
 
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import org.jspecify.annotations.Nullable;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
 import weft.raid.model.Level;
@@ -18,8 +16,6 @@ import weft.raid.model.Level;
  * members it is one {@link RowList}, whose numbers are a plane times 2^44 plus a row.
  */
 public final class MismatchTable {
-  /** Where it goes, by turns so that a cut cannot tear it. */
-  public static final List<Long> OFFSETS = List.of(296L << 10, 384L << 10);
 
   /** For each of the three sets below. A range takes at most 14 bytes, and a place has 88 KiB. */
   private static final int MAX_RANGES = 2000;
@@ -43,28 +39,24 @@ public final class MismatchTable {
   /** Beyond the limit the last ones are forgotten. */
   private final RowSet marks = new RowSet();
 
-  public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
-    return RowList.hasRoom(member, bitmap, OFFSETS.get(0));
-  }
-
   /** It is empty if the array has been reshaped since, which computes all parity afresh. */
   public static MismatchTable of(RowList list, Geometry geometry) {
     MismatchTable table = new MismatchTable();
-    if (list.logChecksum() == geometry.dataSlots()) {
+    if (list.belongsTo() == geometry.dataSlots()) {
       list.rows().ranges().forEach((first, end) -> table.take(first, end, geometry.rows()));
     }
     table.bound();
     return table;
   }
 
-  public RowList toList(long version, Geometry geometry) {
+  public ByteBuffer encode(Geometry geometry) {
     RowSet all = new RowSet();
     all.addAll(rows);
     all.addAll(marks);
     disputed
         .ranges()
         .forEach((first, end) -> all.add(key(DISPUTED_PLANE, first), key(DISPUTED_PLANE, end)));
-    return new RowList(all, version, geometry.dataSlots());
+    return new RowList(all, 0, geometry.dataSlots()).encode(RecordKind.MISMATCHES);
   }
 
   public MismatchTable copy() {
@@ -73,6 +65,11 @@ public final class MismatchTable {
     copy.disputed.addAll(disputed);
     copy.marks.addAll(marks);
     return copy;
+  }
+
+  /** The set must not be changed. */
+  public RowSet rows() {
+    return rows;
   }
 
   public long count() {

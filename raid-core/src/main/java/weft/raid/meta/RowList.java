@@ -1,92 +1,44 @@
 package weft.raid.meta;
 
-import weft.raid.md.format.BitmapHeader;
-import weft.raid.md.format.Superblock;
-import weft.raid.md.format.Checksums;
-import weft.raid.md.format.Uuids;
-import weft.raid.md.format.FormatException;
 import static java.util.Objects.requireNonNull;
-import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
-import java.util.List;
 import java.util.Map;
-import org.jspecify.annotations.Nullable;
-import weft.disk.Buffers;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.FormatException;
 import weft.raid.md.layout.RowSet;
 
 /**
- * A set of one member's rows, kept in the gap below its private area. It is little-endian.
+ * A set of rows: a u64 event count, a u32 that says what it belongs to, and for each range its
+ * distance from the last and its length, in bytes of seven bits, low first.
  *
- * <pre>
- *  0 magic "weftrows"   8 u32 bytes in all   12 u32 CRC32C of all that follows
- * 16 member UUID       32 u64 version       40 u32 checksum of the bad block log that it refines
- * 44 for each range, its distance from the last and its length, in bytes of seven bits, low first
- * </pre>
- *
- * @param version tells the newer of two. It is at least the member's event count
+ * @param events of the superblock that it goes with, or 0
  */
-public record RowList(RowSet rows, long version, int logChecksum) {
-  public static final int MAX_BYTES = 124 << 10;
-
-  /**
-   * Where the exact contents of a crowded bad block log go, by turns so that a cut cannot tear
-   * them.
-   */
-  public static final List<Long> BAD_BLOCK_OFFSETS = List.of(640L << 10, 768L << 10);
-
-  /** Where the rows go that last gave read errors, so that a restart knows what is lost. */
-  public static final long READ_ERROR_OFFSET = 896L << 10;
-
-  private static final long MAGIC = 0x73776f7274666577L;
-  private static final int FIXED_BYTES = 44;
-
-  /** Whether those places, and the {@link ScrubRecord}'s, are clear of all that Linux uses. */
-  public static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap) {
-    return hasRoom(member, bitmap, ScrubRecord.OFFSET_BYTES);
+public record RowList(RowSet rows, long events, int belongsTo) {
+  public RowList(RowSet rows) {
+    this(rows, 0, 0);
   }
 
-  /** The same for everything from an offset up to them. */
-  static boolean hasRoom(Superblock member, @Nullable BitmapHeader bitmap, long first) {
-    long log = member.badBlockLogOffsetBytes();
-    return PrivateArea.roomEndBytes(member) > 0
-        && (bitmap == null || member.bitmapOffsetBytes() + bitmap.lengthBytes() <= first)
-        && (log + member.badBlockLogBytes() <= first || log >= READ_ERROR_OFFSET + MAX_BYTES);
-  }
-
-  /** The bytes to read for the list that starts with this block, or 0 if none does. */
-  public static int lengthBytes(ByteBuffer block) {
-    ByteBuffer in = block.slice(0, FIXED_BYTES).order(ByteOrder.LITTLE_ENDIAN);
-    int length = in.getInt(8);
-    return in.getLong(0) == MAGIC && length >= FIXED_BYTES && length <= MAX_BYTES
-        ? (length + BLOCK_BYTES - 1) & -BLOCK_BYTES
-        : 0;
-  }
-
-  /** Reads a whole number of blocks, as many as {@link #lengthBytes} asked for. */
-  public static RowList decode(ByteBuffer bytes, Superblock member) throws FormatException {
-    FormatException.check(lengthBytes(bytes) == bytes.capacity(), PrivateArea.ABSENT);
-    ByteBuffer in = bytes.slice().order(ByteOrder.LITTLE_ENDIAN);
-    in.limit(in.getInt(8));
-    FormatException.check(in.getInt(12) == Checksums.of(in, 16, in.limit()), PrivateArea.DAMAGED);
-    FormatException.check(Uuids.get(in, 16).equals(member.memberUuid()), PrivateArea.FOREIGN);
-    RowSet rows = new RowSet();
-    in.position(FIXED_BYTES);
+  public static RowList decode(ByteBuffer in) throws FormatException {
+    RowList list = new RowList(new RowSet(), in.getLong(), in.getInt());
     for (long end = 0; in.hasRemaining(); ) {
       long first = end + number(in);
       end = first + number(in);
-      FormatException.check(first < end && end >>> 52 == 0, PrivateArea.DAMAGED);
-      rows.add(first, end);
+      FormatException.check(first < end && end >>> 52 == 0, Condition.DAMAGED);
+      list.rows.add(first, end);
     }
-    return new RowList(rows, in.getLong(32), in.getInt(40));
+    return list;
   }
 
-  /** Whole blocks. If the rows are too many, the last range also takes in all that is left. */
-  public ByteBuffer encode(Superblock member) {
-    ByteBuffer out = Buffers.aligned(MAX_BYTES).putLong(0, MAGIC);
-    Uuids.put(out, 16, member.memberUuid());
-    out.position(32).putLong(version).putInt(logChecksum);
+  /**
+   * If the rows are too many for a record of this kind, the last range also takes in all that is
+   * left.
+   */
+  public ByteBuffer encode(RecordKind kind) {
+    ByteBuffer out =
+        Envelope.newBody(Math.min(kind.maxBodyBytes(), 64 + 16 * rows.ranges().size()))
+            .putLong(events)
+            .putInt(belongsTo);
     long end = 0;
     for (Map.Entry<Long, Long> range : rows.ranges().entrySet()) {
       if (range.getKey() >= end) {
@@ -98,8 +50,7 @@ public record RowList(RowSet rows, long version, int logChecksum) {
         put(out, end - range.getKey());
       }
     }
-    out.putInt(8, out.position()).putInt(12, Checksums.of(out, 16, out.position()));
-    return out.slice(0, lengthBytes(out));
+    return out.flip();
   }
 
   private static void put(ByteBuffer out, long number) {
@@ -113,7 +64,7 @@ public record RowList(RowSet rows, long version, int logChecksum) {
   private static long number(ByteBuffer in) throws FormatException {
     long number = 0;
     for (int shift = 0; ; shift += 7) {
-      FormatException.check(in.hasRemaining() && shift < 56, PrivateArea.DAMAGED);
+      FormatException.check(shift < 56, Condition.DAMAGED);
       byte next = in.get();
       number |= (next & 0x7fL) << shift;
       if (next >= 0) {

@@ -1,13 +1,13 @@
 package weft.raid.meta;
 
-import weft.raid.md.format.Superblock;
-import weft.raid.md.format.Checksums;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Optional;
 import weft.disk.Buffers;
+import weft.raid.md.format.Checksums;
+import weft.raid.md.format.Superblock;
 
 /**
  * A member's superblock once more, in its private area, where a new partition table does not reach.

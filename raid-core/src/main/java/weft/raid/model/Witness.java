@@ -25,6 +25,11 @@ public interface Witness {
     return Optional.empty();
   }
 
+  /** Whether the host should remember the array, and may have failed to. */
+  default boolean mayHaveForgotten() {
+    return false;
+  }
+
   default Whereabouts whereabouts(String deviceName) {
     return Whereabouts.UNKNOWN;
   }

@@ -16,12 +16,13 @@ import weft.disk.image.PartialImage;
 import weft.disk.image.ReadOnlyDevice;
 import weft.disk.partition.PartitionTable;
 import weft.raid.assembly.Candidate;
+import weft.raid.assembly.MemberArea;
 import weft.raid.assembly.Retries;
 import weft.raid.assembly.Search;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FormatException;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaRoot;
 import weft.raid.meta.SuperblockCopy;
 import weft.raid.model.RaidException;
 import weft.raid.model.WipedMember;
@@ -108,8 +109,7 @@ public final class Mending {
       return Candidate.read(loop, mend(loop, device, true))
           .map(member -> new WipedMember(copy.get().uuid(), member.report(), overwritten));
     }
-    Optional<UUID> array =
-        block(loop, device, PrivateArea.OFFSET_BYTES).flatMap(PrivateArea::arrayOf);
+    Optional<UUID> array = block(loop, device, AreaRoot.OFFSET_BYTES).flatMap(MemberArea::arrayOf);
     return array.isEmpty() || isIntact(loop, device)
         ? Optional.empty()
         : Optional.of(new WipedMember(array.get(), null, false));

@@ -127,7 +127,7 @@ final class Readers {
     RowSet blocks = member.badRows();
     long start = dataStart;
     if (own.shiftBytes() != 0
-        && member.bad().exactListPlace() < 0
+        && !member.bad().exact()
         && own.has(Feature.BAD_BLOCKS)
         && own.badBlockLogBytes() > 0
         && !member.bad().unreadable()) {

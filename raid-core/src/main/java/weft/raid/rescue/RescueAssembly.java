@@ -190,7 +190,10 @@ final class RescueAssembly {
     }
   }
 
-  /** Takes in the newest stale members, as few as will do. With force the others fill gaps. */
+  /**
+   * Takes in the newest stale members, as few as will do. With force the others serve what those
+   * cannot.
+   */
   private void makeUpNumbers(boolean force) throws RaidException {
     String lacking = lacking();
     for (Candidate one : stale()) {

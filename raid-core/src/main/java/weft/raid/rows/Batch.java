@@ -14,7 +14,6 @@ import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.parity.RowCode;
-import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.PlainFrame;
@@ -68,7 +67,7 @@ public final class Batch {
   @Nullable RxwMatrix matrix;
 
   private final Geometry geometry;
-  private final Members members;
+  private final RowStates states;
   private final MatrixStripeCache cache;
   private final WorkArea area;
 
@@ -84,20 +83,20 @@ public final class Batch {
   private int framesTaken;
 
   Batch(
-      Members members,
+      RowIo io,
       MatrixStripeCache cache,
       RowCode code,
       WorkArea area,
       @Nullable Reservation reservation,
       Priority priority,
       long[] rows) {
-    this.members = members;
+    states = io.states();
     this.cache = cache;
     this.area = area;
     this.reservation = reservation;
     this.priority = priority;
     this.rows = rows;
-    geometry = members.geometry();
+    geometry = io.members().geometry();
     old = new PlainFrame[rows.length * geometry.slots()];
     fresh = new Block[old.length];
     dirty = new long[rows.length];
@@ -106,10 +105,10 @@ public final class Batch {
     bad = new long[rows.length];
     rewrites = new long[rows.length];
     invalidParity = new long[rows.length];
-    reader = new BatchReader(this, members, cache, code);
-    parity = new BatchParity(this, members, cache.deferred(), code);
-    repair = new BatchRepair(this, members, code);
-    writer = new BatchWriter(this, members, area);
+    reader = new BatchReader(this, io, cache, code);
+    parity = new BatchParity(this, geometry, states, cache.deferred(), code);
+    repair = new BatchRepair(this, geometry, states, code);
+    writer = new BatchWriter(this, area);
   }
 
   public BatchReader reader() {
@@ -150,7 +149,7 @@ public final class Batch {
   public boolean overwrites(int index) {
     boolean all = changes(index) && Long.bitCount(dirty[index]) == geometry.dataSlots();
     // A recovery leaves a mismatched row alone, so its write needs a Redo record.
-    all &= !members.parity().mismatches().contains(rows[index]);
+    all &= !states.mismatches().contains(rows[index]);
     for (long rest = dirty[index]; all && rest != 0; rest &= rest - 1) {
       all = requireNonNull(fresh[cell(index, Long.numberOfTrailingZeros(rest))]).overwritten();
     }

@@ -6,24 +6,28 @@ import java.util.stream.LongStream;
 import weft.raid.cache.DeferredWrites;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.parity.RowCode;
-import weft.raid.member.Members;
 import weft.raid.rows.plan.RowPlan;
 
 /** Computes the parity of a batch whose rows have been gathered. It does no I/O. */
 public final class BatchParity {
   private final Batch batch;
-  private final Members members;
+  private final RowStates states;
   private final DeferredWrites deferredWrites;
   private final RowCode code;
   private final Geometry geometry;
   private final long[] rows;
 
-  BatchParity(Batch batch, Members members, DeferredWrites deferredWrites, RowCode code) {
+  BatchParity(
+      Batch batch,
+      Geometry geometry,
+      RowStates states,
+      DeferredWrites deferredWrites,
+      RowCode code) {
     this.batch = batch;
-    this.members = members;
+    this.states = states;
     this.deferredWrites = deferredWrites;
     this.code = code;
-    geometry = members.geometry();
+    this.geometry = geometry;
     rows = batch.rows;
   }
 
@@ -58,11 +62,11 @@ public final class BatchParity {
   /** Whether the row's data can go in place only at a loss, since its parity cannot follow. */
   private boolean mustWait(int index, LongPredicate overdue) {
     long row = rows[index];
-    long empty = members.unwritable(row);
-    long invalid = empty | members.badBlocks().listed(row);
+    long empty = states.absent(row);
+    long invalid = empty | states.listed(row);
     long bystanders = geometry.dataMask(row) & ~batch.dirty[index];
     int spareParity =
-        Long.bitCount(members.parity().trusted(row) & ~invalid)
+        Long.bitCount(states.trusted(row) & ~invalid)
             - Long.bitCount(geometry.dataMask(row) & invalid);
     // If some read errors pass, the old parity can recover a block that this write does not change.
     boolean mayRecover =
@@ -85,10 +89,10 @@ public final class BatchParity {
    */
   public void mendParity(int index) {
     long row = rows[index];
-    long parity = geometry.parityMask(row) & ~members.unwritable(row);
+    long parity = geometry.parityMask(row) & ~states.absent(row);
     if ((geometry.dataMask(row) & ~batch.held[index]) != 0) {
-      long invalid = members.unwritable(row) | members.badBlocks().listed(row);
-      long sound = members.parity().trusted(row) & ~invalid;
+      long invalid = states.invalid(row);
+      long sound = states.trusted(row) & ~invalid;
       batch.invalidParity[index] =
           parity
               & ~RowPlan.parityFor(

@@ -14,7 +14,6 @@ import weft.raid.md.parity.RowCode;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.member.Mismatches;
 import weft.raid.memory.Frame;
 import weft.raid.rows.plan.Row;
 import weft.raid.rows.plan.RowPlan;
@@ -34,7 +33,9 @@ public final class BatchReader {
   public record Outline(int reads, int gapCells, int filledGapCells) {}
 
   private final Batch batch;
+  private final RowIo io;
   private final Members members;
+  private final RowStates states;
   private final MatrixStripeCache cache;
   private final RowCode code;
   private final Geometry geometry;
@@ -45,9 +46,11 @@ public final class BatchReader {
   private boolean checking;
   private long avoided;
 
-  BatchReader(Batch batch, Members members, MatrixStripeCache cache, RowCode code) {
+  BatchReader(Batch batch, RowIo io, MatrixStripeCache cache, RowCode code) {
     this.batch = batch;
-    this.members = members;
+    this.io = io;
+    members = io.members();
+    states = io.states();
     this.cache = cache;
     this.code = code;
     geometry = members.geometry();
@@ -80,9 +83,7 @@ public final class BatchReader {
     ignoreCache();
     checking = true;
     for (int i = 0; i < rows.length; i++) {
-      want(
-          i,
-          geometry.dataMask(rows[i]) | (geometry.allMask(rows[i]) & ~members.unwritable(rows[i])));
+      want(i, geometry.dataMask(rows[i]) | (geometry.allMask(rows[i]) & ~states.absent(rows[i])));
     }
     gather(then);
   }
@@ -99,12 +100,12 @@ public final class BatchReader {
    */
   public void gather(RxwMatrix.Rules rules, Consumer<Outline> onPlan, Runnable then) {
     @Nullable Block[] clean = new Block[rows.length * geometry.slots()];
-    IntFunction<Row> states = index -> state(index, clean);
-    RxwMatrix ideal = new RxwMatrix(rows, geometry.slots(), states, rules);
+    IntFunction<Row> stateOf = index -> state(index, clean);
+    RxwMatrix ideal = new RxwMatrix(rows, geometry.slots(), stateOf, rules);
     int frames = batch.framesFor(ideal);
     boolean fits = batch.mayHave(frames);
     RxwMatrix planned =
-        fits ? ideal : new RxwMatrix(rows, geometry.slots(), states, RxwMatrix.Rules.NONE);
+        fits ? ideal : new RxwMatrix(rows, geometry.slots(), stateOf, RxwMatrix.Rules.NONE);
     List<RxwMatrix.Run> runs = planned.runs(planned::reads, Member.MAX_BLOCKS);
     onPlan.accept(outline(ideal, runs.size()));
     if (!batch.reserve(
@@ -192,56 +193,31 @@ public final class BatchReader {
 
   private Row state(int index, @Nullable Block[] clean) {
     long row = rows[index];
-    long parity = geometry.parityMask(row);
     long known = batch.held[index];
-    Mismatches mismatches = members.parity().mismatches();
-    boolean mismatched = mismatches.contains(row);
+    // The cached block of a mirror, or of a mismatched row, may be another version than this
+    // slot's. It must not spread.
+    boolean cached = useCache && !geometry.mirror() && !states.mismatches().contains(row);
     for (int data = 0; data < geometry.dataSlots(row); data++) {
       int slot = geometry.dataSlot(row, data);
-      // A mirror's cached block may be from any copy, and must not spread to the others.
-      // So may a mismatched row's.
-      boolean skip =
-          !useCache || geometry.mirror() || mismatched || (batch.dirty[index] >>> slot & 1) != 0;
+      boolean skip = !cached || (batch.dirty[index] >>> slot & 1) != 0;
       Block block = skip ? null : cache.get(geometry.blockAt(row, data));
       if (block != null && block.clean()) {
         clean[batch.cell(index, slot)] = block;
         known |= 1L << slot;
       }
     }
-    long empty = members.unwritable(row);
-    long unused = geometry.allMask() & ~geometry.allMask(row);
-    long listed = members.badBlocks().listed(row) & ~unused;
-    long overwritten = batch.dirty[index] == 0 ? 0 : batch.dirty[index] | parity;
-    long unreadable = empty | listed | batch.bad[index];
-    long trusted =
-        (batch.bad[index] & mismatches.rewritten(row)) == 0 ? members.parity().trusted(row) : 0;
-    // A mismatched row would give another version of a block that is merely avoided.
-    long shunned = !mismatched ? avoided : checking && unreadable == 0 ? 0 : mismatches.wrong(row);
-    if (trusted == parity && Long.bitCount(unreadable | shunned) <= Long.bitCount(parity)) {
-      unreadable |= shunned;
-      known &= mismatched ? ~shunned : -1;
-    }
-    long compared =
-        mismatched && batch.repair().compares(index) ? geometry.allMask(row) & ~unreadable : 0;
-    return new Row(
-        geometry.dataMask(row),
-        parity,
-        parity == 0 ? 0 : 1L << geometry.paritySlot(row, 0),
-        batch.dirty[index],
-        known,
-        unused | unreadable,
-        // Never fill a block on the bad block list: a write clears its entry, and its contents are
-        // invalid.
-        unused | empty | (listed & ~overwritten),
-        wanted[index] | compared | (batch.bad[index] & ~overwritten & ~empty),
-        trusted);
+    return states.forPlanner(
+        row,
+        new RowStates.Need(
+            batch.dirty[index], known, wanted[index], batch.bad[index], avoided, checking));
   }
 
   private void read(Member member, RxwMatrix.Run run, boolean mayRetry, Join join) {
     Frame[] frames = new Frame[run.count()];
     Arrays.setAll(frames, k -> batch.frame(run.index() + k, run.slot()));
     Runnable arrive = join.add();
-    member.read(
+    io.read(
+        member,
         rows[run.index()],
         frames,
         batch.priority,
@@ -283,13 +259,13 @@ public final class BatchReader {
       RowPlan plan = planned.plan(i);
       if (plan.recovers() != 0) {
         long parity = geometry.parityMask(rows[i]);
-        long usable = plan.uses() & members.parity().trusted(rows[i]);
+        long usable = plan.uses() & states.trusted(rows[i]);
         code.recover(rows[i], batch.oldCells(i), plan.recovers() & ~parity, usable);
         code.encode(rows[i], batch.oldCells(i), plan.recovers() & parity);
         batch.held[i] |= plan.recovers();
-        batch.rewrites[i] |= (batch.bad[i] | members.badBlocks().listed(rows[i])) & plan.recovers();
+        batch.rewrites[i] |= (batch.bad[i] | states.listed(rows[i])) & plan.recovers();
       }
-      batch.rewrites[i] |= members.badBlocks().listedOnCopies(rows[i]) & batch.held[i] & wanted[i];
+      batch.rewrites[i] |= states.listedOnCopies(rows[i]) & batch.held[i] & wanted[i];
       for (long rest = batch.bad[i]; rest != 0; rest &= rest - 1) {
         int slot = Long.numberOfTrailingZeros(rest);
         members

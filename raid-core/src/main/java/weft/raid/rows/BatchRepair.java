@@ -3,8 +3,6 @@ package weft.raid.rows;
 import java.nio.ByteBuffer;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.parity.RowCode;
-import weft.raid.member.Members;
-import weft.raid.member.Mismatches;
 import weft.raid.rows.plan.RowPlan;
 import weft.raid.rows.plan.RowPlan.Update;
 
@@ -16,18 +14,18 @@ public final class BatchRepair {
   private static final int SECTOR_BYTES = 512;
 
   private final Batch batch;
-  private final Members members;
+  private final RowStates states;
   private final Mismatches mismatches;
   private final RowCode code;
   private final Geometry geometry;
   private boolean marked;
 
-  BatchRepair(Batch batch, Members members, RowCode code) {
+  BatchRepair(Batch batch, Geometry geometry, RowStates states, RowCode code) {
     this.batch = batch;
-    this.members = members;
+    this.states = states;
     this.code = code;
-    mismatches = members.parity().mismatches();
-    geometry = members.geometry();
+    mismatches = states.mismatches();
+    this.geometry = geometry;
   }
 
   /** The wrong block of a row, as {@link RowCode#suspect} gives it, and only if that is certain. */
@@ -112,15 +110,6 @@ public final class BatchRepair {
     }
   }
 
-  /** Whether a write to a mismatched row needs all that the row holds now. */
-  boolean compares(int index) {
-    long row = batch.row(index);
-    return batch.dirty[index] != 0
-        && (geometry.mirror()
-            ? mismatches.writtenSectors(row) != Mismatches.ALL_SECTORS
-            : batch.dirty[index] != geometry.dataMask(row));
-  }
-
   /** The blocks that were recovered or mended, unless they may be the wrong version. */
   long safeRewrites(int index) {
     long row = batch.row(index);
@@ -154,12 +143,14 @@ public final class BatchRepair {
     long parity = plan.writes() & ~dirty;
     long read = batch.read(index);
     long wrong = mismatches.wrong(row);
-    if (geometry.mirror() && wrong == 0 && compares(index) && read == geometry.allMask()) {
+    if (geometry.mirror()
+        && wrong == 0
+        && states.mustCompare(row, dirty)
+        && read == geometry.allMask()) {
       mergeSectors(index);
       return Update.NONE;
     }
-    boolean canModify =
-        ((dirty | parity) & ~read) == 0 && (parity & ~members.parity().trusted(row)) == 0;
+    boolean canModify = ((dirty | parity) & ~read) == 0 && (parity & ~states.trusted(row)) == 0;
     long neighbours = geometry.dataMask(row) & ~dirty;
     if (wrong != 0 || neighbours == 0 || !canModify) {
       batch.settled.set(

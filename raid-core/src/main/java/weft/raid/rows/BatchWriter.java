@@ -3,8 +3,6 @@ package weft.raid.rows;
 import java.util.Arrays;
 import java.util.function.IntPredicate;
 import java.util.function.IntToLongFunction;
-import weft.raid.member.BadBlockClearer;
-import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.memory.Frame;
@@ -19,13 +17,15 @@ public final class BatchWriter {
 
   private final Batch batch;
   private final Members members;
+  private final RowStates states;
   private final WorkArea area;
   private final long[] rows;
   private boolean listedParity;
 
-  BatchWriter(Batch batch, Members members, WorkArea area) {
+  BatchWriter(Batch batch, WorkArea area) {
     this.batch = batch;
-    this.members = members;
+    members = area.io().members();
+    states = area.io().states();
     this.area = area;
     rows = batch.rows;
   }
@@ -50,8 +50,7 @@ public final class BatchWriter {
         members.rejoins().changing(rows[i], rows[i] + 1);
       }
       batch.rewrites[i] &= ~batch.invalidParity[i]; // A write would take it off the list again.
-      lists |=
-          batch.invalidParity[i] != 0 && members.badBlocks().list(rows[i], batch.invalidParity[i]);
+      lists |= batch.invalidParity[i] != 0 && states.list(rows[i], batch.invalidParity[i]);
     }
     Arrays.fill(batch.invalidParity, 0);
     if (lists) {
@@ -68,21 +67,16 @@ public final class BatchWriter {
   }
 
   private void send(Runnable then) {
-    Join join = new Join();
-    BadBlockClearer clearer = new BadBlockClearer(members);
+    RowWrite changes = area.io().write();
     forEachRun(
         i -> batch.deferred.get(i) ? 0 : batch.matrix().writes(i) | batch.repair().safeRewrites(i),
-        (member, row, frames) -> {
-          clearer.add(member, row, row + frames.length);
-          member.write(row, frames, batch.priority, join.addRequest());
-        });
+        (member, row, frames) -> changes.put(member, row, frames, batch.priority));
     Runnable written =
         () -> {
-          batch.settled.stream()
-              .forEach(i -> members.parity().mismatches().settle(rows[i], rows[i] + 1));
+          batch.settled.stream().forEach(i -> states.mismatches().settle(rows[i], rows[i] + 1));
           then.run();
         };
-    join.then(() -> clearer.commit(written));
+    changes.commit(written);
   }
 
   private void forEachRun(IntToLongFunction cells, Visitor visitor) {
@@ -104,7 +98,7 @@ public final class BatchWriter {
    * frames that the batch no longer needs.
    */
   public void repairGaps(Runnable then) {
-    if (batch.badGaps.isEmpty() || members.halted()) {
+    if (batch.badGaps.isEmpty()) {
       then.run();
       return;
     }

@@ -10,8 +10,6 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.parity.RowCode;
-import weft.raid.member.Done;
-import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
@@ -23,10 +21,6 @@ import weft.raid.memory.PlainFrame;
  * has locked both, and none of their blocks is dirty.
  */
 public final class RowMove {
-  /** Sends consecutive blocks to a member. */
-  public interface Writer {
-    void write(Member member, long firstRow, Frame[] frames, Done done);
-  }
 
   private final Members members;
   private final WorkArea area;
@@ -44,8 +38,8 @@ public final class RowMove {
   private @Nullable Batch batch;
   private long lostBlock = Geometry.NO_BLOCK;
 
-  public RowMove(Members members, WorkArea area, long firstRow, int count) {
-    this.members = members;
+  public RowMove(WorkArea area, long firstRow, int count) {
+    members = area.io().members();
     this.area = area;
     this.firstRow = firstRow;
     this.count = count;
@@ -103,33 +97,32 @@ public final class RowMove {
   }
 
   /** Gives each member that holds the rows its part. */
-  public void write(Writer writer, Runnable then) {
-    Join join = new Join();
+  public void forEachPart(BatchWriter.Visitor visitor) {
     for (Member member : members.working()) {
       Frame[] own = cells[member.state().slot()];
       long held = Math.min(count, member.state().builtRows() - firstRow);
       for (int from = 0; from < held; from += Member.MAX_BLOCKS) {
-        writer.write(
+        visitor.visit(
             member,
             firstRow + from,
-            Arrays.copyOfRange(own, from, (int) Math.min(held, from + Member.MAX_BLOCKS)),
-            join.addRequest());
+            Arrays.copyOfRange(own, from, (int) Math.min(held, from + Member.MAX_BLOCKS)));
       }
     }
-    join.then(then);
   }
 
-  /**
-   * The {@link Writer} that puts rows in their place. Zeros become a hole, so that a sparse member
-   * stays sparse.
-   */
-  public static void inPlace(Member member, long row, Frame[] frames, Done done) {
-    if (frames.length == Member.MAX_BLOCKS
-        && Arrays.stream(frames).allMatch(frame -> RowCode.isZero(frame.bytes()))) {
-      member.zero(row, frames.length, true, done);
-    } else {
-      member.write(row, frames, Priority.BACKGROUND, done);
-    }
+  /** Puts the rows in their place. Zeros become a hole, so that a sparse member stays sparse. */
+  public void write(Runnable then) {
+    RowWrite changes = area.io().write();
+    forEachPart(
+        (member, row, part) -> {
+          if (part.length == Member.MAX_BLOCKS
+              && Arrays.stream(part).allMatch(frame -> RowCode.isZero(frame.bytes()))) {
+            changes.zero(member, row, row + part.length, true);
+          } else {
+            changes.put(member, row, part, Priority.BACKGROUND);
+          }
+        });
+    changes.whenEnded(then);
   }
 
   public void finish() {
@@ -161,8 +154,8 @@ public final class RowMove {
   }
 
   private LongStream blocks() {
-    return LongStream.range(target.firstCell(firstRow), target.firstCell(firstRow + count))
-        .map(target::blockOfCell);
+    return LongStream.range(target.firstRank(firstRow), target.firstRank(firstRow + count))
+        .map(target::blockOfRank);
   }
 
   /** False for the space that the volume gains. */

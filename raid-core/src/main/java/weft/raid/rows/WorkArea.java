@@ -5,7 +5,6 @@ import java.util.concurrent.Executor;
 import java.util.stream.LongStream;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.md.parity.RowCode;
-import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.FramePool;
 import weft.raid.memory.PlainFrame;
@@ -18,7 +17,7 @@ public final class WorkArea {
   private record Waiter(int frames, Runnable then) {}
 
   private final Executor loop;
-  private final Members members;
+  private final RowIo io;
   private final MatrixStripeCache cache;
   private final RowCode code;
   private final FramePool<PlainFrame> pool;
@@ -26,23 +25,28 @@ public final class WorkArea {
   private Runnable onWait = () -> {};
   private int unreserved;
 
-  public WorkArea(Executor loop, Members members, MatrixStripeCache cache, int frames) {
+  public WorkArea(Executor loop, RowIo io, MatrixStripeCache cache, int frames) {
     this.loop = loop;
-    this.members = members;
+    this.io = io;
     this.cache = cache;
-    code = new RowCode(members.geometry());
+    code = new RowCode(io.members().geometry());
     pool = new FramePool<>(frames, PlainFrame::new);
     unreserved = frames;
   }
 
+  /** What its batches read and write through. */
+  public RowIo io() {
+    return io;
+  }
+
   /** The caller has reserved a frame for each cell. */
   public Batch batch(Priority priority, long[] rows) {
-    return new Batch(members, cache, code, this, null, priority, rows);
+    return new Batch(io, cache, code, this, null, priority, rows);
   }
 
   /** A batch that reserves what its plan needs, and gives it back when it finishes. */
   public Batch selfReservingBatch(Priority priority, long[] rows) {
-    return new Batch(members, cache, code, this, new Reservation(this), priority, rows);
+    return new Batch(io, cache, code, this, new Reservation(this), priority, rows);
   }
 
   /** Consecutive rows, for whose every cell the caller has reserved a frame. */
@@ -52,12 +56,12 @@ public final class WorkArea {
 
   /** The frames that a batch of consecutive rows may need. */
   public int framesFor(long firstRow, long endRow) {
-    return (int) (endRow - firstRow) * members.geometry().slots();
+    return (int) (endRow - firstRow) * io.members().geometry().slots();
   }
 
   /** A further area for the same array. */
   public WorkArea another(int frames) {
-    return new WorkArea(loop, members, cache, frames);
+    return new WorkArea(loop, io, cache, frames);
   }
 
   public int capacity() {

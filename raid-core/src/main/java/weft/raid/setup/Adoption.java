@@ -4,7 +4,6 @@ import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
@@ -32,8 +31,7 @@ public final class Adoption {
           "Serve it until weft status shows no task, stop it, and adopt it then.");
     }
     Map<BlockDevice, Superblock> members = new LinkedHashMap<>();
-    for (Candidate member :
-        Stream.concat(assembly.seated().stream(), assembly.spares().stream()).toList()) {
+    for (Candidate member : assembly.seatedAndSpares()) {
       if (!member.hasRoom()) {
         throw survey.refusal(member.whyNoRoom(), "It can still be served, without the log.");
       }

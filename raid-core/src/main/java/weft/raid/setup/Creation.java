@@ -1,12 +1,10 @@
 package weft.raid.setup;
 
-import weft.raid.md.format.Uuids;
 import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
-import java.time.Instant;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -19,9 +17,11 @@ import weft.disk.BlockDevice;
 import weft.disk.Extent;
 import weft.disk.Loop;
 import weft.raid.journal.format.JournalState;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
+import weft.raid.md.format.Uuids;
 import weft.raid.md.layout.Geometry;
+import weft.raid.meta.AreaLayout;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.Level;
 import weft.raid.model.RaidException;
@@ -54,7 +54,7 @@ public final class Creation {
     devices = slots.stream().filter(Objects::nonNull).toList();
     check(options, slots, journals);
     long smallest = devices.stream().mapToLong(BlockDevice::sizeBytes).min().orElseThrow();
-    gapBytes = PrivateArea.gapBytes(smallest);
+    gapBytes = AreaLayout.gapBytes(smallest);
     // Disks sold as one size differ a little, and a replacement must fit.
     long reserve = options.level().parities() == 0 ? 0 : reserveBytes(smallest);
     int stripBytes = options.level() == Level.RAID1 ? MIRROR_UNIT_BYTES : options.chunkBytes();
@@ -93,7 +93,7 @@ public final class Creation {
             .map(slot -> slots.get(slot) == null ? Superblock.ROLE_SPARE : slot)
             .toArray();
     boolean parity = options.level().parities() > 0;
-    Superblock.Editor shared =
+    SuperblockEditor shared =
         Superblock.blank(
                 Objects.requireNonNullElseGet(options.uuid(), () -> Uuids.random(loop.random())),
                 options.name(),
@@ -123,8 +123,7 @@ public final class Creation {
                 .build());
       }
     }
-    Devices.writeAll(
-        loop, devices, device -> device.zero(0, PrivateArea.SCRATCH_OFFSET_BYTES, true));
+    Devices.writeAll(loop, devices, device -> device.zero(0, AreaLayout.FIXED_END_BYTES, true));
     Calibrator.run(loop, members, false);
     JournalState known = formatJournals(loop, members.values().iterator().next());
     for (Map.Entry<BlockDevice, Superblock> member : members.entrySet()) {
@@ -150,7 +149,8 @@ public final class Creation {
     List<JournalState.Device> made = new ArrayList<>();
     for (BlockDevice journal : journals) {
       UUID uuid =
-          JournalFormatter.format(loop, journal, array, partUuid(loop, "journal " + made.size())).uuid();
+          JournalFormatter.format(loop, journal, array, partUuid(loop, "journal " + made.size()))
+              .uuid();
       made.add(new JournalState.Device(uuid, JournalState.Standing.STALE));
     }
     return made.isEmpty() ? JournalState.NONE : JournalState.idle(1, made);

@@ -4,7 +4,6 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.time.Instant;
 import java.util.Arrays;
 import java.util.List;
 import java.util.UUID;

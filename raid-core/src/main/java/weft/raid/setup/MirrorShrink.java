@@ -38,6 +38,7 @@ public final class MirrorShrink {
               .roles(roles)
               .events(last.events() + 1)
               .updated(now, 0)
+              .keepsArea(last.keepsArea())
               .build();
       Devices.writeAll(
           loop,

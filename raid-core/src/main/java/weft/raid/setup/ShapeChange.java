@@ -9,6 +9,7 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.Striping;
@@ -53,7 +54,7 @@ public record ShapeChange(Superblock array, Geometry target) {
           "This mirror's size is no multiple of 4 KiB.", "Round it up with mdadm --grow --size.");
     }
     if (options.fill()) {
-      return new ShapeChange(array, new Geometry(now.striping(), filledRows(members, now)));
+      return new ShapeChange(array, new Geometry(now.striping(), enlargedRows(members, now)));
     }
     if (added == 0) {
       throw refusal(
@@ -120,7 +121,7 @@ public record ShapeChange(Superblock array, Geometry target) {
   /**
    * As at creation, a little stays unused, so that a slightly smaller disk can replace a member.
    */
-  private static long filledRows(Map<BlockDevice, Superblock> members, Geometry now)
+  private static long enlargedRows(Map<BlockDevice, Superblock> members, Geometry now)
       throws RaidException {
     Map.Entry<BlockDevice, Superblock> smallest =
         Collections.min(members.entrySet(), Comparator.comparingLong(ShapeChange::roomBytes));
@@ -156,7 +157,7 @@ public record ShapeChange(Superblock array, Geometry target) {
    * * For a growth that adds slots. Those for data are filled by a reshape, and those for parity by
    * a rebuild.
    */
-  public Superblock.Editor applyTo(Superblock.Editor editor) {
+  public SuperblockEditor applyTo(SuperblockEditor editor) {
     int layout =
         target.mirror()
             ? 0

@@ -13,13 +13,14 @@ import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.assembly.Candidate;
 import weft.raid.assembly.History;
+import weft.raid.assembly.MemberArea;
+import weft.raid.journal.format.JournalState;
 import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
-import weft.raid.journal.format.JournalState;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Superblock;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
+import weft.raid.meta.AreaLayout;
 import weft.raid.model.Calibration;
 import weft.raid.model.Level;
 import weft.raid.model.OpenOptions;
@@ -90,8 +91,11 @@ public final class SpareFormatter {
     }
   }
 
-  /** Writes over the start of the device, and gives its superblock. */
-  public static Superblock enlist(
+  /** A new spare. */
+  public record Spare(Superblock superblock, MemberArea area) {}
+
+  /** Writes over the start of the device. */
+  public static Spare enlist(
       Loop loop,
       BlockDevice device,
       Collection<Superblock> members,
@@ -120,7 +124,8 @@ public final class SpareFormatter {
             .map(Candidate::superblock)
             .filter(
                 former -> members.stream().noneMatch(other -> other.diskId() == former.diskId()))
-            .map(former -> model.newMemberUuid(loop.random(), former)).orElseGet(() -> model.newMemberUuid(loop.random()));
+            .map(former -> model.newMemberUuid(loop.random(), former))
+            .orElseGet(() -> model.newMemberUuid(loop.random()));
     Superblock own =
         model
             .edit()
@@ -132,9 +137,7 @@ public final class SpareFormatter {
 
     if (offset > 0) {
       Devices.writeAll(
-          loop,
-          one,
-          target -> target.zero(0, Math.min(offset, PrivateArea.SCRATCH_OFFSET_BYTES), true));
+          loop, one, target -> target.zero(0, Math.min(offset, AreaLayout.FIXED_END_BYTES), true));
     }
     if (bitmap != null) {
       Devices.writeAll(
@@ -142,14 +145,18 @@ public final class SpareFormatter {
           one,
           target -> target.write(own.bitmapOffsetBytes(), bitmap.stale(target.sectorBytes())));
     }
-    if (logged) {
+    MemberArea area = new MemberArea(loop, device, own, bitmap);
+    if (area.hasRoom() && (logged || calibration != null)) {
+      Areas.renew(loop, device, own, area);
+    }
+    if (area.hasRoom() && logged) {
       Areas.writeHeader(loop, device, own, JournalState.NONE);
     }
     if (calibration != null) {
-      Areas.writeLabel(loop, device, own, calibration);
+      Areas.writeCalibration(loop, device, own, area, calibration);
     }
     Devices.writeAll(loop, one, target -> target.write(place, own.encode(target.sectorBytes())));
-    return own;
+    return new Spare(own, area);
   }
 
   /**

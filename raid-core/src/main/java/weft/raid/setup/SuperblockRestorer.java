@@ -17,6 +17,7 @@ import weft.raid.md.format.BitmapHeader;
 import weft.raid.md.format.Feature;
 import weft.raid.md.format.FormatException;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.md.layout.RowSet;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
@@ -65,7 +66,7 @@ public final class SuperblockRestorer {
    * Lists the overwritten end as bad. A list that was itself overwritten starts anew, since Linux
    * refuses one of zeros.
    */
-  private static Superblock.Editor withBadEnd(
+  private static SuperblockEditor withBadEnd(
       Loop loop, BlockDevice device, Superblock own, long soundBytes) throws IOException {
     if (own.level() == 0 || own.badBlockLogBytes() == 0) {
       return own.edit();

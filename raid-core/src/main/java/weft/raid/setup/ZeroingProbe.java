@@ -11,8 +11,8 @@ import weft.disk.DeviceException;
 import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.md.format.BadBlockLog;
-import weft.raid.meta.FillRecord;
 import weft.raid.md.format.Superblock;
+import weft.raid.meta.AreaLayout;
 
 /**
  * Finds out whether a member zeroes quickly, by trying.
@@ -26,10 +26,10 @@ public final class ZeroingProbe {
   private static final long PATIENCE_NANOS = 10_000_000_000L;
 
   /** weft's own records begin here. */
-  private static final long EDGE_BYTES = FillRecord.OFFSET_BYTES;
+  private static final long EDGE_BYTES = AreaLayout.RECORDS_OFFSET_BYTES;
 
   /** The longest try. Some servers are quick only with whole clusters, such as qcow2's 64 KiB. */
-  private static final int MOST_BYTES = 256 << 10;
+  private static final int MOST_BYTES = 64 << 10;
 
   private final Loop loop;
   private final BlockDevice device;

@@ -30,9 +30,9 @@ final class JournalDataReplay {
   private final JournalIndex index = new JournalIndex();
   private final ByteBuffer payload = ByteBuffer.allocate(JournalReader.MAX_BLOCKS * BLOCK_BYTES);
 
-  // The cells of this pass.
-  private long firstCell;
-  private long endCell;
+  // The ranks of this pass.
+  private long firstRank;
+  private long endRank;
 
   JournalDataReplay(
       Geometry geometry, JournalScan scan, Restorer restorer, int maxBlocks, Runnable onProgress) {
@@ -45,8 +45,8 @@ final class JournalDataReplay {
 
   /** Gives its index, which is empty again. */
   JournalIndex run() throws IOException {
-    for (firstCell = 0; firstCell < Long.MAX_VALUE; firstCell = endCell) {
-      endCell = Long.MAX_VALUE;
+    for (firstRank = 0; firstRank < Long.MAX_VALUE; firstRank = endRank) {
+      endRank = Long.MAX_VALUE;
       scan.forEach(scan.tail, this::enter);
       while (index.size() > 0) {
         restoreSome();
@@ -66,8 +66,8 @@ final class JournalDataReplay {
       } else if (entry.kind() == JournalRecord.Kind.BLOCK
           && !torn.get(0)
           && !torn.get(block)
-          && entry.first() >= firstCell
-          && entry.first() < endCell) {
+          && entry.first() >= firstRank
+          && entry.first() < endRank) {
         index.put(
             new JournalIndex.Entry(entry.first(), record.position() + block, entry.checksum()));
       }
@@ -79,11 +79,11 @@ final class JournalDataReplay {
   }
 
   private void leaveSomeForLater() {
-    endCell = firstCell;
+    endRank = firstRank;
     for (int kept = 0; kept < Math.max(1, maxBlocks / 4 * 3); kept++) {
-      endCell = requireNonNull(index.from(endCell)).cell() + 1;
+      endRank = requireNonNull(index.from(endRank)).rank() + 1;
     }
-    index.remove(endCell, Long.MAX_VALUE, Long.MAX_VALUE);
+    index.remove(endRank, Long.MAX_VALUE, Long.MAX_VALUE);
   }
 
   private void restoreSome() throws IOException {
@@ -92,7 +92,7 @@ final class JournalDataReplay {
         entry != null && entries.size() < JournalReader.MAX_BLOCKS;
         entry = index.from(0)) {
       entries.add(entry);
-      index.remove(entry.cell());
+      index.remove(entry.rank());
     }
     Map<Long, @Nullable ByteBuffer> blocks = new LinkedHashMap<>();
     for (int from = 0, to; from < entries.size(); from = to) {
@@ -120,7 +120,7 @@ final class JournalDataReplay {
             run.stream().map(JournalIndex.Entry::checksum).toList(),
             targets);
     for (int i = 0; i < run.size(); i++) {
-      long block = geometry.blockOfCell(run.get(i).cell());
+      long block = geometry.blockOfRank(run.get(i).rank());
       ByteBuffer bytes = missing.get(i) ? restorer.inPlace(block) : targets.get(i);
       boolean right = bytes != null && JournalRecord.checksum(bytes) == run.get(i).checksum();
       blocks.put(block, right ? bytes : null);

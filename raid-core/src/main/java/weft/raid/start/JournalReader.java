@@ -15,7 +15,7 @@ import weft.raid.assembly.JournalCandidate;
 import weft.raid.assembly.Retries;
 import weft.raid.journal.format.JournalLabel;
 import weft.raid.journal.format.JournalRecord;
-import weft.raid.journal.format.LogHeader;
+import weft.raid.meta.Span;
 
 /** Reads one ring of the journals, around their bad sectors. */
 final class JournalReader {
@@ -25,12 +25,12 @@ final class JournalReader {
   /** All that bear the life. A block that passes its checksum is right on any of them. */
   final List<JournalCandidate> sources;
 
-  final LogHeader.Span span;
+  final Span span;
 
   private final Loop loop;
   private ByteBuffer buffer = Buffers.aligned(MAX_BLOCKS * BLOCK_BYTES);
 
-  JournalReader(Loop loop, List<JournalCandidate> sources, LogHeader.Span span) {
+  JournalReader(Loop loop, List<JournalCandidate> sources, Span span) {
     this.loop = loop;
     this.sources = sources;
     this.span = span;

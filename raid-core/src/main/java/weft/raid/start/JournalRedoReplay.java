@@ -10,13 +10,13 @@ import weft.raid.engine.RecoveryCommands;
 import weft.raid.journal.format.JournalRecord;
 import weft.raid.journal.format.JournalRecord.Entry;
 import weft.raid.md.layout.RowSet;
-import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
 import weft.raid.memory.PlainFrame;
+import weft.raid.rows.RowWrite;
 
 /**
  * Writes the journal's Redo records to their places again, in order. As in {@link RedoReplay}, a
@@ -49,7 +49,7 @@ final class JournalRedoReplay {
             onProgress.run();
           }
         });
-    loop.await(commands.replay((members, join) -> members.working().forEach(this::listUnknown)));
+    loop.await(commands.replay((io, join) -> io.members().working().forEach(this::listUnknown)));
     RowSet listed = new RowSet();
     unknown.forEach(listed::addAll);
     return listed;
@@ -64,14 +64,16 @@ final class JournalRedoReplay {
     BitSet missing = fetch(record, rows, frames);
     loop.await(
         commands.replay(
-            (members, join) -> {
+            (io, join) -> {
+              RowWrite changes = io.write();
               record.entries().stream()
                   .filter(
                       entry ->
                           entry.kind() == JournalRecord.Kind.ZEROS
                               || entry.kind() == JournalRecord.Kind.HOLE)
-                  .forEach(entry -> zero(members, entry, join));
-              write(members, rows, frames, missing, join);
+                  .forEach(entry -> zero(entry, changes));
+              write(io.members(), rows, frames, missing, changes);
+              changes.whenEnded(join.add());
             }));
     frames.forEach(pool::give);
   }
@@ -106,17 +108,18 @@ final class JournalRedoReplay {
     return missing;
   }
 
-  private void zero(Members members, Entry rows, Join join) {
+  private void zero(Entry rows, RowWrite changes) {
     unknown.forEach(slot -> slot.remove(rows.first(), rows.end()));
-    for (Member member : members.working()) {
-      member.zero(
-          rows.first(), rows.count(), rows.kind() == JournalRecord.Kind.HOLE, join.addRequest());
-    }
+    changes.zero(rows.first(), rows.end(), rows.kind() == JournalRecord.Kind.HOLE);
   }
 
   /** Consecutive rows of one slot go in one request. */
   private void write(
-      Members members, List<Entry> rows, List<PlainFrame> frames, BitSet missing, Join join) {
+      Members members,
+      List<Entry> rows,
+      List<PlainFrame> frames,
+      BitSet missing,
+      RowWrite changes) {
     List<Frame> run = new ArrayList<>();
     for (int i = 0; i < rows.size(); i++) {
       Entry row = rows.get(i);
@@ -130,11 +133,8 @@ final class JournalRedoReplay {
       if (next == null || next.slot() != row.slot() || next.first() != row.end()) {
         for (Member member : members.working()) {
           if (member.state().slot() == row.slot()) {
-            member.write(
-                row.end() - run.size(),
-                run.toArray(new Frame[0]),
-                Priority.DESTAGE,
-                join.addRequest());
+            changes.put(
+                member, row.end() - run.size(), run.toArray(new Frame[0]), Priority.DESTAGE);
           }
         }
         run.clear();

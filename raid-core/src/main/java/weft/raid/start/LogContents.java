@@ -1,7 +1,5 @@
 package weft.raid.start;
 
-import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
-
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -20,16 +18,16 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.journal.log.Log;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
-import weft.raid.assembly.Retries;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
 import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.journal.format.LogRecord.Kind;
+import weft.raid.journal.log.Log;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.Region;
 import weft.raid.model.ArrayStatus;
 
 /** What the members' logs hold, and what is to be made of it. It writes nothing. */
@@ -102,14 +100,14 @@ final class LogContents {
           new RingScan(
               member,
               geometry,
-              LogHeader.redoRing(member.superblock()),
+              member.area().span(Region.REDO_RING),
               header.epoch(),
               header.redoTail()));
       dataScans.add(
           new RingScan(
               member,
               geometry,
-              LogHeader.dataRing(member.superblock()),
+              member.area().span(Region.DATA_RING),
               header.epoch(),
               header.dataTail()));
     }
@@ -267,13 +265,7 @@ final class LogContents {
           entry.kind() == Kind.ROWS && row < entry.end();
           row++, block++) {
         ByteBuffer bytes =
-            share.unreadable().get(block)
-                ? Retries.bytes(
-                    loop,
-                    share.holder().limited(),
-                    share.holder().superblock().rowOffsetBytes(geometry, row),
-                    BLOCK_BYTES)
-                : null;
+            share.unreadable().get(block) ? share.holder().readRow(loop, geometry, row) : null;
         if (bytes != null) {
           blocks.put(block, bytes);
         }

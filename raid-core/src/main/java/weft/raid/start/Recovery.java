@@ -8,20 +8,20 @@ import java.util.function.Consumer;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
+import weft.raid.assembly.Assembly;
+import weft.raid.assembly.Candidate;
 import weft.raid.cache.JournalIndex;
 import weft.raid.engine.Engine;
 import weft.raid.engine.MemoryPlan;
 import weft.raid.engine.RecoveryCommands;
-import weft.raid.assembly.Assembly;
-import weft.raid.assembly.Candidate;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
-import weft.raid.member.Members;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.OpenOptions;
+import weft.raid.rows.RowIo;
 
 /**
  * Brings an array back from its log, and leaves it clean. A cut at any point leaves a log from
@@ -161,13 +161,11 @@ final class Recovery {
     replays.forEach(replay -> unknownRows.addAll(replay.unknown));
   }
 
-  private void replayDiscards(Members members, Join join) {
+  private void replayDiscards(RowIo io, Join join) {
     for (LogHeader.Discard discard : log.header.discards()) {
       long rows = Math.min(discard.rows(), geometry.rows() - discard.firstRow());
       if (rows > 0) {
-        members
-            .working()
-            .forEach(member -> member.zero(discard.firstRow(), rows, true, join.addRequest()));
+        io.write().zero(discard.firstRow(), discard.firstRow() + rows, true).whenEnded(join.add());
       }
     }
   }
@@ -247,9 +245,9 @@ final class Recovery {
             .formatted(restorer.restored));
   }
 
-  private void replayMemberRedo(Members members, Join join) {
-    for (Member member : members.working()) {
-      replays.add(new RedoReplay(members, member, log.redo, join.add()));
+  private void replayMemberRedo(RowIo io, Join join) {
+    for (Member member : io.members().working()) {
+      replays.add(new RedoReplay(io, member, log.redo, join.add()));
     }
     replays.forEach(RedoReplay::next);
   }

@@ -12,12 +12,12 @@ import org.jspecify.annotations.Nullable;
 import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.journal.format.LogRecord.Kind;
 import weft.raid.md.layout.RowSet;
-import weft.raid.member.Join;
 import weft.raid.member.Member;
-import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.FramePool;
 import weft.raid.memory.PlainFrame;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowWrite;
 
 /**
  * Writes one member's Redo records to their places again, in order. Rows whose contents the log
@@ -25,7 +25,7 @@ import weft.raid.memory.PlainFrame;
  * block.
  */
 final class RedoReplay {
-  private final Members members;
+  private final RowIo io;
   private final Member member;
   private final Iterator<LogContents.Share> shares;
   private final Runnable then;
@@ -40,8 +40,8 @@ final class RedoReplay {
 
   private int failures;
 
-  RedoReplay(Members members, Member member, List<LogContents.Share> all, Runnable then) {
-    this.members = members;
+  RedoReplay(RowIo io, Member member, List<LogContents.Share> all, Runnable then) {
+    this.io = io;
     this.member = member;
     this.then = then;
     shares =
@@ -62,13 +62,15 @@ final class RedoReplay {
         }
       }
     }
-    if (entries.isEmpty() || member.failed() || members.halted()) {
+    if (entries.isEmpty() || member.failed()) {
       unknown.rows().filter(row -> row < member.state().builtRows()).forEach(member.state()::list);
       then.run();
     } else if (entries.getFirst().payloadBlocks() == 0) {
       Entry zeros = entries.removeFirst();
       unknown.remove(zeros.first(), zeros.end());
-      member.zero(zeros.first(), zeros.count(), zeros.kind() == Kind.HOLE, done -> next());
+      io.write()
+          .zero(member, zeros.first(), zeros.end(), zeros.kind() == Kind.HOLE)
+          .whenEnded(this::next);
     } else {
       copySome(requireNonNull(source));
     }
@@ -86,7 +88,7 @@ final class RedoReplay {
       write(frames, true);
       return;
     }
-    member.readAt(
+    member.read(
         from.offsetBytes(nextBlock),
         frames,
         Priority.DEMAND,
@@ -102,7 +104,7 @@ final class RedoReplay {
   }
 
   private void write(PlainFrame[] frames, boolean known) {
-    Join join = new Join();
+    RowWrite changes = io.write();
     for (int at = 0; at < frames.length && !entries.isEmpty(); ) {
       Entry entry = entries.removeFirst();
       int count = Math.min(frames.length - at, entry.payloadBlocks());
@@ -113,17 +115,14 @@ final class RedoReplay {
         unknown.add(entry.first(), entry.first() + count);
       } else if (count > 0) {
         unknown.remove(entry.first(), entry.first() + count);
-        member.write(
-            entry.first(),
-            Arrays.copyOfRange(frames, at, at + count),
-            Priority.DESTAGE,
-            join.addRequest());
+        changes.put(
+            member, entry.first(), Arrays.copyOfRange(frames, at, at + count), Priority.DESTAGE);
       }
       at += count;
     }
     nextBlock += frames.length;
     failures = 0;
-    join.then(
+    changes.whenEnded(
         () -> {
           Arrays.stream(frames).forEach(pool::give);
           next();

@@ -5,9 +5,9 @@ import java.util.List;
 import java.util.function.Consumer;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
-import weft.raid.engine.Engine;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.engine.Engine;
 import weft.raid.journal.format.JournalState;
 import weft.raid.md.format.Superblock;
 import weft.raid.setup.Areas;
@@ -32,6 +32,7 @@ public final class Returns {
       return false;
     }
     Superblock renewed = own.renewed(loop.random(), own.devNumber());
+    Areas.provide(loop, member, null, null);
     Areas.writeHeader(loop, member.limited(), renewed, JournalState.NONE);
     return loop.await(engine.admin().takeBack(member, renewed, /* asked= */ evenIfFailed));
   }

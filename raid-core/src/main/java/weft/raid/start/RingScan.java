@@ -22,11 +22,11 @@ import weft.disk.Futures;
 import weft.disk.Loop;
 import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Retries;
-import weft.raid.md.format.FormatException;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
+import weft.raid.md.format.FormatException;
 import weft.raid.md.layout.Geometry;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.Span;
 
 /**
  * Finds the records in one ring of one member: those that are whole, and those that have bad
@@ -56,7 +56,7 @@ final class RingScan {
 
   private final RowSet unreadable = new RowSet();
   private final Geometry geometry;
-  private final LogHeader.Span span;
+  private final Span span;
   private final long epoch;
   private final long tail;
   private LogRecord.@Nullable Start start;
@@ -64,7 +64,7 @@ final class RingScan {
   private CRC32C body = new CRC32C();
   private int payloadLeft;
 
-  RingScan(Candidate holder, Geometry geometry, LogHeader.Span span, long epoch, long tail) {
+  RingScan(Candidate holder, Geometry geometry, Span span, long epoch, long tail) {
     this.holder = holder;
     this.geometry = geometry;
     this.span = span;

@@ -8,19 +8,18 @@ import java.util.stream.Stream;
 import weft.disk.BlockDevice;
 import weft.disk.DeviceException;
 import weft.disk.Loop;
-import weft.raid.engine.Engine;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.assembly.JournalCandidate;
 import weft.raid.assembly.Survey;
-import weft.raid.meta.PrivateArea;
-import weft.raid.meta.ScrubRecord;
-import weft.raid.setup.Areas;
+import weft.raid.engine.Engine;
+import weft.raid.md.format.Condition;
 import weft.raid.member.Heartbeat;
 import weft.raid.member.Sightings;
 import weft.raid.memory.Frame;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
+import weft.raid.setup.Areas;
 
 /** Takes an array from its devices to a running engine, through recovery if it needs one. */
 public final class Startup {
@@ -85,7 +84,7 @@ public final class Startup {
     }
     // Only the recovered array can tell which of these it takes back.
     List<Candidate> stale =
-        assembly.absences().record() == null
+        assembly.recorded().absences() == null
             ? List.of()
             : assembly.leftOut().keySet().stream()
                 .filter(one -> assembly.election().objection(one).isEmpty())
@@ -101,12 +100,11 @@ public final class Startup {
       Areas.renewCopies(loop, assembly);
       warnOfLacks(assembly, options);
     }
-    assembly.readErrors(loop);
-    ScrubRecord scrubs = assembly.scrubRecord(loop);
+
     Engine engine = recovered(loop, plan, options);
     Returns.takeBackAbsent(loop, engine, assembly, stale, options.listener());
     loop.await(engine.admin().limit(backgroundLimit));
-    loop.await(engine.start(scrubs, announce));
+    loop.await(engine.start(announce));
     return new Started(engine, assembly, List.of());
   }
 
@@ -115,19 +113,19 @@ public final class Startup {
    * recovery. One that cannot flush them is left out.
    */
   private static Survey withJournalsFlushed(Loop loop, Survey survey) throws IOException {
-    List<JournalCandidate> flushed = new ArrayList<>();
-    List<String> faults = new ArrayList<>(survey.faults());
+    Survey left = survey;
     for (JournalCandidate journal : survey.journals()) {
       try {
         loop.await(journal.limited().flush());
-        flushed.add(journal);
       } catch (DeviceException failure) {
-        faults.add(
-            "The journal %s cannot be flushed (%s), and is left out."
-                .formatted(journal.name(), failure.getMessage()));
+        left =
+            left.without(
+                journal,
+                "The journal %s cannot be flushed (%s), and is left out."
+                    .formatted(journal.name(), failure.getMessage()));
       }
     }
-    return new Survey(survey.candidates(), flushed, faults);
+    return left;
   }
 
   private static Engine recovered(Loop loop, StartupPlan plan, OpenOptions options)
@@ -163,6 +161,7 @@ public final class Startup {
       faults.forEach(options.listener());
       StartupPlan plan = StartupPlan.of(loop, Survey.of(loop, overlays, options), options);
       plan.assembly().warnings().forEach(options.listener());
+      Areas.provide(loop, plan.assembly(), true);
       OpenOptions writing =
           new OpenOptions()
               .cacheBytes(Math.min(16 << 20, options.cacheBytes()))
@@ -196,15 +195,14 @@ public final class Startup {
   private static Engine serving(
       Loop loop, Assembly assembly, OpenOptions options, Map<Long, Frame> deferred)
       throws IOException {
-    assembly.readErrors(loop);
-    ScrubRecord scrubs = assembly.scrubRecord(loop);
+
     Engine engine = new Engine(loop, assembly, options, null);
     if (!loop.await(engine.recovery().restoreDeferred(deferred))) {
       loop.await(engine.shut());
       throw new RaidException(
           "The recovered blocks whose rows cannot be read do not fit in the cache. Nothing was written. Give a larger --cache.");
     }
-    loop.await(engine.start(scrubs, true));
+    loop.await(engine.start(true));
     return engine;
   }
 
@@ -223,7 +221,7 @@ public final class Startup {
               "The array is not protected: it has no private area for the log, so a crash brings a"
                   + " resync, and with a lost member can cost data."
                   + (assembly.seated().stream()
-                          .anyMatch(one -> one.areaState().equals(PrivateArea.FOREIGN))
+                          .anyMatch(one -> one.area().condition() == Condition.FOREIGN)
                       ? " Its members have an earlier array's. See: weft examine"
                       : " Stop it and run: weft adopt"));
     } else if (assembly.calibration() == null && options.strides().isEmpty()) {

@@ -16,9 +16,9 @@ import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
 import weft.raid.assembly.Election;
 import weft.raid.assembly.Survey;
-import weft.raid.md.format.Feature;
 import weft.raid.journal.format.LogHeader;
-import weft.raid.meta.PrivateArea;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.Feature;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 
@@ -41,10 +41,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     assembly.seat(options.force(), options.readOnly());
     StartupPlan plan = examine(loop, survey, assembly, options);
     plan.assembly.checkParity(options.force());
-    plan.assembly.readMismatches(loop);
-    if (!options.readOnly()) {
-      plan.assembly.readRecords(loop);
-    }
+    plan.assembly.readRecords();
     return plan;
   }
 
@@ -59,10 +56,10 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     for (Candidate member :
         Stream.concat(assembly.current().stream(), assembly.displaced().stream()).toList()) {
       // Any member's header can stand in for one that is unreadable.
-      if (member.header() != null || member.headerState().equals(Candidate.UNREADABLE)) {
+      if (member.header() != null || member.headerState() == Condition.UNREADABLE) {
         sound.add(member);
       } else {
-        damaged.put(member, member.headerState());
+        damaged.put(member, member.headerState().toString());
       }
     }
     LogContents log = new LogContents(loop, assembly, sound, header);
@@ -82,7 +79,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
             member, "from another time"); // Every member got the header before the first write.
       }
     }
-    if (damaged.containsValue(PrivateArea.NEWER)) {
+    if (damaged.keySet().stream().anyMatch(one -> one.headerState() == Condition.NEWER)) {
       return withoutLog(survey, assembly, options, describe(damaged) + INCOMPLETE);
     }
     checkJournal(survey, assembly, options, log.journal);
@@ -94,7 +91,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
       if (!acceptsLoss(options)) {
         throw survey.refusal(loss, "Name every member that you have. " + DISCARD);
       }
-      assembly.logIsIncomplete();
+      assembly.noteIncompleteLog();
       assembly
           .warnings()
           .add(
@@ -135,7 +132,7 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
     if (!acceptsLoss(options)) {
       throw survey.refusal(loss, "Name the journals among the members. " + DISCARD);
     }
-    assembly.logIsIncomplete();
+    assembly.noteIncompleteLog();
     assembly
         .warnings()
         .add(loss + " Going on, so flushed writes may be lost. Check the file system.");
@@ -162,7 +159,8 @@ record StartupPlan(Assembly assembly, @Nullable LogContents log) {
       members.forEach(
           member ->
               states.put(
-                  member, member.header() == null ? member.headerState() : "from another time"));
+                  member,
+                  member.header() == null ? member.headerState().toString() : "from another time"));
       return describe(states) + "The array was not stopped cleanly, and its log cannot be found.";
     }
     List<Candidate> readable = members.stream().filter(member -> member.header() != null).toList();

@@ -1,7 +1,8 @@
 /**
  * Starts an array, from its log if it crashed. Recovery lists the steps.
  *
- * <p>May use: disk, disk.timeout, raid.cache, raid.engine, raid.journal.log, raid.md.assembly,
- * raid.md.format, raid.md.layout, raid.md.setup, raid.member, raid.memory, raid.model.
+ * <p>May use: disk, disk.timeout, raid.assembly, raid.cache, raid.engine, raid.journal.format,
+ * raid.journal.log, raid.md.format, raid.md.layout, raid.member, raid.memory, raid.meta,
+ * raid.model, raid.rows, raid.setup.
  */
 package weft.raid.start;

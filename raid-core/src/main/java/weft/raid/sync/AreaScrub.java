@@ -2,23 +2,23 @@ package weft.raid.sync;
 
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
-import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
 import java.util.Arrays;
+import java.util.Map;
 import java.util.function.BooleanSupplier;
-import org.jspecify.annotations.Nullable;
-import weft.disk.Buffers;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.assembly.MemberArea;
+import weft.raid.consistency.Consistency;
+import weft.raid.journal.format.LogHeader;
 import weft.raid.md.format.Feature;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Superblock;
-import weft.raid.meta.SuperblockCopy;
 import weft.raid.member.DiscardBuffers;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
-import weft.raid.model.Calibration;
+import weft.raid.meta.AreaLayout;
+import weft.raid.meta.AreaRoot;
+import weft.raid.meta.Region;
 
 /**
  * The part of a scrub that reads each member's superblock, lists and private area, so that a
@@ -26,9 +26,9 @@ import weft.raid.model.Calibration;
  */
 final class AreaScrub {
   private final Members members;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final Member member;
-  private final @Nullable Calibration calibration;
+
   private final boolean readOnly;
   private final BooleanSupplier wanted;
   private final Runnable onUnreadable;
@@ -38,25 +38,30 @@ final class AreaScrub {
 
   AreaScrub(
       Members members,
-      ConsistencyPolicy consistency,
+      Consistency consistency,
       Member member,
-      @Nullable Calibration calibration,
       boolean readOnly,
       BooleanSupplier wanted,
       Runnable onUnreadable) {
     this.members = members;
     this.consistency = consistency;
     this.member = member;
-    this.calibration = calibration;
+
     this.readOnly = readOnly;
     this.wanted = wanted;
     this.onUnreadable = onUnreadable;
     Superblock own = member.superblock();
     add(own.offsetBytes(), Superblock.BYTES);
     add(own.badBlockLogOffsetBytes(), own.has(Feature.BAD_BLOCKS) ? own.badBlockLogBytes() : 0);
-    add(
-        PrivateArea.OFFSET_BYTES,
-        members.hasLog() ? PrivateArea.roomEndBytes(own) - PrivateArea.OFFSET_BYTES : 0);
+    if (members.hasLog()) {
+      add(AreaRoot.OFFSET_BYTES, AreaLayout.FIXED_END_BYTES - AreaRoot.OFFSET_BYTES);
+      member
+          .area()
+          .layout()
+          .regions()
+          .values()
+          .forEach(span -> add(span.firstBytes(), span.lengthBytes()));
+    }
   }
 
   void run(Runnable then) {
@@ -67,7 +72,7 @@ final class AreaScrub {
     }
     Frame[] frames = new Frame[(int) (range[1] - range[0])];
     Arrays.fill(frames, DiscardBuffers.UNWANTED);
-    member.readAt(
+    member.read(
         range[0] * BLOCK_BYTES,
         frames,
         Priority.BACKGROUND,
@@ -95,22 +100,29 @@ final class AreaScrub {
   private void found(long offsetBytes, Runnable then) {
     onUnreadable.run();
     members.badBlocks().metadataReadFailed(member, offsetBytes);
-    Superblock own = member.superblock();
-    boolean inArea =
-        offsetBytes >= PrivateArea.OFFSET_BYTES && offsetBytes < PrivateArea.roomEndBytes(own);
+    MemberArea area = member.area();
+    Region region =
+        area.layout().regions().entrySet().stream()
+            .filter(one -> one.getValue().overlaps(offsetBytes, 1))
+            .map(Map.Entry::getKey)
+            .findFirst()
+            .orElse(null);
     if (readOnly) {
       then.run();
-    } else if (!inArea || offsetBytes == SuperblockCopy.OFFSET_BYTES) {
+    } else if (offsetBytes == AreaRoot.OFFSET_BYTES) {
+      member.tryToStore(
+          offsetBytes,
+          area.wantedRoot(area.startChecksum()).encode(member.superblock()),
+          stored -> then.run());
+    } else if (region == Region.RECORDS) {
+      members.records().repair(member, offsetBytes, then);
+    } else if (region == null && offsetBytes != LogHeader.OFFSET_BYTES) {
       members.superblocks().rewrite(member, then);
-    } else if (offsetBytes == PrivateArea.OFFSET_BYTES) {
-      ByteBuffer label =
-          calibration == null
-              ? Buffers.aligned(BLOCK_BYTES)
-              : new PrivateArea(PrivateArea.roomEndBytes(own), 0, calibration).encode(own);
-      member.tryToStore(offsetBytes, label, stored -> then.run());
     } else {
-      consistency.noteUnreadable(member, offsetBytes);
-      consistency.retireMemberRecords(then); // Whatever record lay there is no longer needed.
+      consistency.space().noteUnreadable(member, offsetBytes);
+      consistency
+          .checkpoints()
+          .retireMemberRecords(then); // Whatever record lay there is no longer needed.
     }
   }
 }

@@ -3,10 +3,8 @@ package weft.raid.sync;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import weft.disk.Buffers;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.format.Support;
 import weft.raid.md.layout.Geometry;
-import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
@@ -14,6 +12,9 @@ import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.PlainFrame;
+import weft.raid.meta.Region;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowWrite;
 
 /**
  * After a crash in a reshape's critical section: finishes the {@link ReshapeStep} from the members'
@@ -26,13 +27,13 @@ public final class BackupReplay {
   private final Members members;
   private final long firstRow;
   private final long endRow;
-  private final BadBlockClearer clearer;
+  private final RowWrite changes;
 
-  public BackupReplay(Members members) {
-    this.members = members;
+  public BackupReplay(RowIo io) {
+    members = io.members();
     endRow = members.geometry().movedRows();
     firstRow = endRow - rows(members.geometry());
-    clearer = new BadBlockClearer(members);
+    changes = io.write();
   }
 
   /** How many rows one backup has. */
@@ -47,7 +48,7 @@ public final class BackupReplay {
             members
                 .superblocks()
                 .recordShape(
-                    array -> array.reshapedUpTo(members.geometry().firstCell(endRow), false), then);
+                    array -> array.reshapedUpTo(members.geometry().firstRank(endRow), false), then);
     members
         .superblocks()
         .record(
@@ -60,25 +61,25 @@ public final class BackupReplay {
                   copy(member, row, 1, join.addRequest());
                 }
               }
-              // The round between gives every member its bad block list while a second recovery
+              // The update between gives every member its bad block list while a second recovery
               // would still mend it.
               join.then(
                   () ->
-                      clearer.commit(
+                      changes.commit(
                           () -> members.flush(() -> members.superblocks().record(lapse))));
             });
   }
 
   private void copy(Member member, long row, int attempt, Done done) {
     Frame[] block = {new PlainFrame(Buffers.aligned(BLOCK_BYTES))};
-    member.readAt(
-        PrivateArea.SCRATCH_OFFSET_BYTES + (row - firstRow) * BLOCK_BYTES,
+    member.read(
+        member.area().span(Region.SCRATCH).offsetBytes(row - firstRow),
         block,
         Priority.DEMAND,
         read -> {
           if (read) {
-            clearer.add(member, row, row + 1);
-            member.write(row, block, Priority.DEMAND, done);
+            changes.put(member, row, block, Priority.DEMAND);
+            done.accept(true);
           } else if (attempt < TRIES) {
             copy(member, row, attempt + 1, done);
           } else {

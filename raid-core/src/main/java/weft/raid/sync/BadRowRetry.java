@@ -10,6 +10,7 @@ import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.rows.Batch;
 import weft.raid.rows.RowLocks;
+import weft.raid.rows.RowStates;
 import weft.raid.rows.WorkArea;
 
 /**
@@ -37,6 +38,7 @@ final class BadRowRetry {
 
   private final Loop loop;
   private final Members members;
+  private final RowStates states;
   private final RowLocks locks;
   private final WorkArea area;
   private final boolean readOnly;
@@ -52,6 +54,7 @@ final class BadRowRetry {
   BadRowRetry(Loop loop, Members members, RowLocks locks, WorkArea area, boolean readOnly) {
     this.loop = loop;
     this.members = members;
+    states = area.io().states();
     this.locks = locks;
     this.area = area;
     this.readOnly = readOnly;
@@ -99,12 +102,12 @@ final class BadRowRetry {
   }
 
   private void beginPass() {
-    rows = members.badBlocks().rows();
+    rows = states.badRows();
     nextRow = 0;
   }
 
   private void step() {
-    long first = members.halted() ? -1 : rows.next(nextRow);
+    long first = rows.next(nextRow);
     long now = loop.nanoTime();
     if (onStopped != null && (first < 0 || now - deadlineNanos >= 0)) {
       busy = true;
@@ -132,9 +135,9 @@ final class BadRowRetry {
           .reader()
           .want(
               i,
-              members.badBlocks().listed(batch.row(i))
-                  | members.badBlocks().listedOnCopies(batch.row(i))
-                  | members.badBlocks().failing(batch.row(i)));
+              states.listed(batch.row(i))
+                  | states.listedOnCopies(batch.row(i))
+                  | states.failing(batch.row(i)));
     }
     Runnable next =
         () -> {

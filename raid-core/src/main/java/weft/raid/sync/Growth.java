@@ -5,20 +5,20 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
-import weft.raid.meta.FillRecord;
-import weft.raid.md.format.Superblock;
+import weft.raid.consistency.Consistency;
+import weft.raid.md.format.SuperblockEditor;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Events;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.meta.EnlargementRecord;
 import weft.raid.model.ArrayEvent;
 import weft.raid.rows.RowLocks;
 import weft.raid.rows.WorkArea;
 
 /**
- * The growth of a running array, if it has one: a reshape onto more members, or a {@link Fill} of
- * larger ones.
+ * The growth of a running array, if it has one: a reshape onto more members, or an {@link
+ * Enlargement} of larger ones.
  */
 public final class Growth {
   /** What its steps work with. */
@@ -27,7 +27,7 @@ public final class Growth {
       Members members,
       MatrixStripeCache cache,
       RowLocks locks,
-      ConsistencyPolicy consistency,
+      Consistency consistency,
       WorkArea area) {}
 
   private final Parts parts;
@@ -35,24 +35,25 @@ public final class Growth {
   private final Geometry geometry;
   private final Events events;
   private final Runnable liftLimit;
-  private @Nullable Fill fill;
+  private @Nullable Enlargement enlargement;
   private @Nullable String obstacle;
 
-  public Growth(Parts parts, Events events, Map<BlockDevice, FillRecord> fills) {
+  public Growth(Parts parts, Events events, Map<BlockDevice, EnlargementRecord> enlargements) {
     this.parts = parts;
     this.events = events;
     members = parts.members;
     geometry = members.geometry();
     // In a reshape, flushes and writes to the moving blocks wait for all that is dirty.
     liftLimit = geometry.reshaping() ? parts.cache.bands().limit().hold() : () -> {};
-    fills.values().stream()
-        .mapToLong(FillRecord::toRows)
+    enlargements.values().stream()
+        .mapToLong(EnlargementRecord::toRows)
         .min()
-        .ifPresent(rows -> fill = new Fill(parts.loop, members, rows, fills));
+        .ifPresent(
+            rows -> enlargement = new Enlargement(parts.loop, parts.area.io(), rows, enlargements));
   }
 
   boolean underWay() {
-    return fill != null || geometry.reshaping();
+    return enlargement != null || geometry.reshaping();
   }
 
   /** Whether the last step could move nothing. */
@@ -61,39 +62,39 @@ public final class Growth {
   }
 
   long doneRows() {
-    return fill == null ? geometry.movedRows() : fill.doneRows();
+    return enlargement == null ? geometry.movedRows() : enlargement.doneRows();
   }
 
   long totalRows() {
-    return fill == null ? geometry.rows() : fill.totalRows();
+    return enlargement == null ? geometry.rows() : enlargement.totalRows();
   }
 
   /** The rows that a new member must have room for. */
   public long neededRows() {
-    return fill == null ? geometry.rows() : fill.toRows();
+    return enlargement == null ? geometry.rows() : enlargement.toRows();
   }
 
   /** Calls back once a restart would go on with it. */
-  void beginFill(long rows, Runnable then) {
-    fill = new Fill(parts.loop, members, rows, Map.of());
-    fill.record(then);
+  void beginEnlargement(long rows, Runnable then) {
+    enlargement = new Enlargement(parts.loop, parts.area.io(), rows, Map.of());
+    enlargement.record(then);
   }
 
   /** Does about so many rows of each member, or else ends the growth. */
   void step(long maxRows, Runnable then) {
-    Member small = fill == null ? null : fill.tooSmall().orElse(null);
-    if (fill != null && small != null) {
+    Member small = enlargement == null ? null : enlargement.tooSmall().orElse(null);
+    if (enlargement != null && small != null) {
       events.log(
           "The growth is given up, since %s is too small for it. The array is as it was."
               .formatted(small.name()));
-      fill.cancel(then);
-      fill = null;
-    } else if (doneRows() == totalRows() && fill != null) {
-      endFill(fill, then);
+      enlargement.cancel(then);
+      enlargement = null;
+    } else if (doneRows() == totalRows() && enlargement != null) {
+      endEnlargement(enlargement, then);
     } else if (doneRows() == totalRows()) {
       endReshape(then);
-    } else if (fill != null) {
-      fill.step(maxRows, then);
+    } else if (enlargement != null) {
+      enlargement.step(maxRows, then);
     } else {
       new ReshapeStep(
               parts,
@@ -108,10 +109,10 @@ public final class Growth {
 
   /** Before a stop. A reshape has recorded every step already. */
   void recordProgress(Runnable then) {
-    if (fill == null) {
+    if (enlargement == null) {
       then.run();
     } else {
-      fill.record(then);
+      enlargement.record(then);
     }
   }
 
@@ -122,20 +123,20 @@ public final class Growth {
   private void endReshape(Runnable then) {
     Runnable ended =
         () -> {
-          if (!members.halted()) {
-            geometry.grownTo(geometry.rows());
-            liftLimit.run();
-          }
+          geometry.grownTo(geometry.rows());
+          liftLimit.run();
           announce(then);
         };
-    parts.consistency.writeOut(
-        () -> members.superblocks().recordShape(Superblock.Editor::endReshape, ended));
+    parts
+        .consistency
+        .checkpoints()
+        .writeOut(() -> members.superblocks().recordShape(SuperblockEditor::endReshape, ended));
   }
 
   /**
    * The log's header is first to call the new rows synced, so that no crash finds them otherwise.
    */
-  private void endFill(Fill ended, Runnable then) {
+  private void endEnlargement(Enlargement ended, Runnable then) {
     members.parity().syncedUpTo(ended.toRows());
     Runnable enlarge =
         () -> {
@@ -145,27 +146,27 @@ public final class Growth {
             members.enlarge(
                 ended.toRows(),
                 () -> {
-                  fill = null;
+                  enlargement = null;
                   announce(then);
                 });
           }
         };
-    parts.consistency.checkpoint(() -> members.superblocks().whenAbsentAreStale(enlarge));
+    parts
+        .consistency
+        .checkpoints()
+        .checkpoint(() -> members.superblocks().whenAbsentAreStale(enlarge));
   }
 
   private void announce(Runnable then) {
-    if (!members.halted()) {
-      events.announce(
-          ArrayEvent.Kind.GROWTH_FINISHED,
-          null,
-          "The growth is complete, and the volume has %d MiB."
-              .formatted(geometry.sizeBytes() >> 20));
-    }
+    events.announce(
+        ArrayEvent.Kind.GROWTH_FINISHED,
+        null,
+        "The growth is complete, and the volume has %d MiB.".formatted(geometry.sizeBytes() >> 20));
     then.run();
   }
 
   private void noteObstacle(@Nullable String found) {
-    if (found != null && !found.equals(obstacle) && !members.halted()) {
+    if (found != null && !found.equals(obstacle)) {
       events.announce(
           ArrayEvent.Kind.DATA_LOST,
           null,

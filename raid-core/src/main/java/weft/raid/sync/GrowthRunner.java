@@ -65,7 +65,7 @@ final class GrowthRunner implements Runner {
             && members.working().stream().allMatch(one -> one.state().whole());
     long now = loop.nanoTime();
     long wait = urgent ? 0 : Math.max(retryNanos - now, throttle.waitNanos(now));
-    if (members.halted() || !growth.underWay() || (stopping && !urgent)) {
+    if (!growth.underWay() || (stopping && !urgent)) {
       busy = true;
       growth.recordProgress(() -> loop.execute(onEnd));
     } else if (wait <= 0) {

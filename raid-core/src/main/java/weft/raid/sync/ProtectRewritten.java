@@ -1,8 +1,7 @@
 package weft.raid.sync;
 
-import weft.raid.member.Members;
-import weft.raid.member.Mismatches;
 import weft.raid.rows.Batch;
+import weft.raid.rows.Mismatches;
 
 /**
  * Makes parity agree with the data in the mismatched rows in which clients have rewritten one
@@ -12,8 +11,8 @@ final class ProtectRewritten implements SyncRunner.Job {
   private final Mismatches mismatches;
   private final int slot;
 
-  ProtectRewritten(Members members, int slot) {
-    mismatches = members.parity().mismatches();
+  ProtectRewritten(Mismatches mismatches, int slot) {
+    this.mismatches = mismatches;
     this.slot = slot;
   }
 

@@ -21,22 +21,29 @@ import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
-import weft.raid.member.Mismatches;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.model.ArrayEvent;
 import weft.raid.rows.Batch;
+import weft.raid.rows.Mismatches;
+import weft.raid.rows.RowIo;
+import weft.raid.rows.RowStates;
+import weft.raid.rows.RowWrite;
 
 /**
  * Gives members their slots' contents: copied from the member being replaced, or else recovered.
  */
 final class Rebuild implements SyncRunner.Job {
+  private final RowIo io;
   private final Members members;
+  private final RowStates states;
   private final List<Member> targets;
   private long mismatched;
 
-  Rebuild(Members members, List<Member> targets) {
-    this.members = members;
+  Rebuild(RowIo io, List<Member> targets) {
+    this.io = io;
+    members = io.members();
+    states = io.states();
     this.targets = targets;
   }
 
@@ -58,7 +65,8 @@ final class Rebuild implements SyncRunner.Job {
     Set<Member> blank = new HashSet<>();
     for (Member target : targets) {
       Runnable arrive = ready.add();
-      target.extents(
+      io.extents(
+          target,
           batch.row(0),
           batch.size(),
           extents -> {
@@ -72,14 +80,16 @@ final class Rebuild implements SyncRunner.Job {
     ready.then(
         () -> {
           BitSet settled = compare(batch, recovered);
+          RowWrite changes = io.write();
           owed.forEach(
-              (target, rows) -> fill(target, batch, rows, blank.contains(target), written));
+              (target, rows) -> send(target, batch, rows, blank.contains(target), changes));
+          changes.whenEnded(written.add());
           batch.writer().write(written.add());
           written.then(
               () -> {
                 settled.stream()
                     .mapToLong(batch::row)
-                    .forEach(row -> members.parity().mismatches().settle(row, row + 1));
+                    .forEach(row -> states.mismatches().settle(row, row + 1));
                 then.run();
               });
         });
@@ -92,7 +102,7 @@ final class Rebuild implements SyncRunner.Job {
 
   @Override
   public long nextNeeded(long row) {
-    return missed()
+    return missedByTargets()
         .mapToLong(missed -> missed == null ? row : missed.nextOwed(row))
         .min()
         .orElse(row);
@@ -100,7 +110,7 @@ final class Rebuild implements SyncRunner.Job {
 
   @Override
   public long nextNeedless(long row) {
-    return missed()
+    return missedByTargets()
         .mapToLong(missed -> missed == null ? Long.MAX_VALUE : missed.nextSound(row))
         .max()
         .orElse(row);
@@ -121,7 +131,7 @@ final class Rebuild implements SyncRunner.Job {
    * one that went unnoticed would gain a second vote, and the next scrub would believe it.
    */
   private long recoveredSlots(Batch batch, int index, Map<Member, BitSet> owed) {
-    long empty = members.unwritable(batch.row(index));
+    long empty = states.absent(batch.row(index));
     long slots = 0;
     for (Member target : targets) {
       slots |=
@@ -136,11 +146,11 @@ final class Rebuild implements SyncRunner.Job {
 
   /** Notes the rows that will disagree, and gives the mismatched ones that no longer will. */
   private BitSet compare(Batch batch, long[] recovered) {
-    Mismatches known = members.parity().mismatches();
+    Mismatches known = states.mismatches();
     BitSet settled = new BitSet();
     for (int i = 0; i < batch.size(); i++) {
       long row = batch.row(i);
-      int spare = members.geometry().parities() - Long.bitCount(members.unwritable(row));
+      int spare = members.geometry().parities() - Long.bitCount(states.absent(row));
       if (recovered[i] != 0 && spare > 0 && batch.repair().disagrees(i)) {
         known.dispute(row);
         mismatched++;
@@ -155,7 +165,8 @@ final class Rebuild implements SyncRunner.Job {
     return settled;
   }
 
-  private Stream<@Nullable DirtyRegionMap> missed() {
+  /** Null for a target that needs every row. */
+  private Stream<@Nullable DirtyRegionMap> missedByTargets() {
     return targets.stream().<@Nullable DirtyRegionMap>map(target -> target.state().owed());
   }
 
@@ -169,9 +180,9 @@ final class Rebuild implements SyncRunner.Job {
   }
 
   /** Zeros are not written over a hole, so a sparse member stays sparse. */
-  private void fill(Member target, Batch batch, BitSet rows, boolean blank, Join join) {
+  private void send(Member target, Batch batch, BitSet rows, boolean blank, RowWrite changes) {
     List<Frame> run = new ArrayList<>();
-    for (int i = 0; i <= batch.size() && !members.halted(); i++) {
+    for (int i = 0; i <= batch.size(); i++) {
       boolean owed = rows.get(i) && !target.failed();
       Frame contents = owed ? batch.contents(i, target.state().slot()) : null;
       // A row that nobody wrote is still right here, though the others can no longer give it back.
@@ -182,11 +193,8 @@ final class Rebuild implements SyncRunner.Job {
       if (contents != null && !(blank && RowCode.isZero(contents.bytes()))) {
         run.add(contents);
       } else if (!run.isEmpty()) {
-        target.write(
-            batch.row(i - run.size()),
-            run.toArray(new Frame[0]),
-            Priority.BACKGROUND,
-            join.addRequest());
+        changes.put(
+            target, batch.row(i - run.size()), run.toArray(new Frame[0]), Priority.BACKGROUND);
         run.clear();
       }
     }

@@ -7,14 +7,13 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Consistency;
 import weft.raid.consistency.Hold;
-import weft.raid.meta.PrivateArea;
 import weft.raid.md.layout.Geometry;
-import weft.raid.member.BadBlockClearer;
 import weft.raid.member.Join;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
+import weft.raid.meta.Region;
 import weft.raid.rows.Operation;
 import weft.raid.rows.RowLocks;
 import weft.raid.rows.RowMove;
@@ -67,7 +66,7 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
   private final Geometry geometry;
   private final MatrixStripeCache cache;
   private final RowLocks locks;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final WorkArea area;
   private final Consumer<@Nullable String> onEnd;
   private final Hold scratch = new Hold();
@@ -83,7 +82,6 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
 
   /** {@code onEnd} hears what has kept the rows from moving, as a phrase, or else null. */
   ReshapeStep(Growth.Parts parts, long maxRows, Consumer<@Nullable String> onEnd) {
-    super(parts.members());
     loop = parts.loop();
     members = parts.members();
     cache = parts.cache();
@@ -125,9 +123,9 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
         }
       }
       case RETIRE_RECORDS -> retireRecords(then(critical ? Step.HOLD_SCRATCH : Step.WRITE));
-      case HOLD_SCRATCH -> consistency.holdScratch(scratch, then(Step.GATHER_BACKUP));
+      case HOLD_SCRATCH -> consistency.space().holdScratch(scratch, then(Step.GATHER_BACKUP));
       case GATHER_BACKUP -> {
-        backup = new RowMove(members, area, firstRow, (int) (endRow - firstRow));
+        backup = new RowMove(area, firstRow, (int) (endRow - firstRow));
         gather(backup, then(Step.WRITE_BACKUP), this::finish);
       }
       case WRITE_BACKUP -> writeBackup(requireNonNull(backup));
@@ -136,22 +134,22 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
         if (backup == null) {
           move(firstRow);
         } else {
-          backup.write(RowMove::inPlace, then(Step.FLUSH));
+          backup.write(then(Step.FLUSH));
         }
       }
-      case FLUSH -> {
-        BadBlockClearer clearer = new BadBlockClearer(members);
-        members.working().forEach(member -> clearer.add(member, firstRow, endRow));
-        clearer.commit(() -> members.flush(then(Step.RECORD_POSITION)));
-      }
+      case FLUSH ->
+          area.io()
+              .write()
+              .covering(firstRow, endRow)
+              .commit(() -> members.flush(then(Step.RECORD_POSITION)));
       case RECORD_POSITION -> record(false, critical ? this::advance : then(Step.AWAIT_LAST_LOADS));
       case AWAIT_LAST_LOADS -> lockOutLoads(this::advance);
     }
   }
 
   @Override
-  protected void end(Outcome outcome) {
-    if (outcome == Outcome.DONE && moved) {
+  protected void end() {
+    if (moved) {
       geometry.movedUpTo(endRow);
     }
     if (backup != null) {
@@ -189,7 +187,7 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
    */
   private void lockOutLoads(Runnable then) {
     cache.suspension().stopLoads(block -> moves(block) && !members.space().full());
-    if (cache.suspension().anyLoading(this::moves) && !members.halted()) {
+    if (cache.suspension().anyLoading(this::moves)) {
       unlock(); // A degraded read needs the rows.
       loop.schedule(LOAD_POLL_NANOS, () -> lockOutLoads(then));
     } else if (locked) {
@@ -206,10 +204,15 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
     }
     cache.suspension().stopLoads(this::moves);
     cache.suspension().readFrom(rows::contents);
-    rows.write(
-        (member, row, frames, done) ->
-            member.writeAt(PrivateArea.SCRATCH_OFFSET_BYTES, frames, Priority.BACKGROUND, done),
-        () -> members.flush(then(Step.RECORD_BACKUP)));
+    Join written = new Join();
+    rows.forEachPart(
+        (member, row, frames) ->
+            member.write(
+                member.area().span(Region.SCRATCH).firstBytes(),
+                frames,
+                Priority.BACKGROUND,
+                written.addRequest()));
+    written.then(() -> members.flush(then(Step.RECORD_BACKUP)));
   }
 
   /** One range takes in the new rows, their sources, and the unused rows between. */
@@ -228,8 +231,8 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
   }
 
   private void retireRecords(Runnable then) {
-    if (consistency.mayReplay(firstRow, endRow)) {
-      consistency.checkpointWhenFinished(then);
+    if (consistency.protection().mayReplay(firstRow, endRow)) {
+      consistency.checkpoints().checkpointWhenFinished(then);
     } else {
       then.run();
     }
@@ -237,18 +240,19 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
 
   /** Moves the rows from this one on, a piece at a time. */
   private void move(long row) {
-    if (row == endRow || members.halted()) {
+    if (row == endRow) {
       goTo(Step.FLUSH);
     } else if (row / geometry.stripBlocks() * geometry.stripeBlocks() >= geometry.blocks()) {
-      zero(row);
+      // These rows lie wholly in the space that the volume gains.
+      area.io().write().zero(row, endRow, true).whenEnded(then(Step.FLUSH));
     } else {
       int count = (int) Math.min(PIECE_ROWS, endRow - row);
-      RowMove piece = new RowMove(members, area, row, count);
+      RowMove piece = new RowMove(area, row, count);
       // Destage keeps half of the work area. A long step means that no client is at work.
       int share = area.capacity() - area.capacity() / (endRow - firstRow > PIECE_ROWS ? 8 : 2);
       while (piece.frames() > share && count > 1) {
         count = Integer.highestOneBit(count - 1);
-        piece = new RowMove(members, area, row, count);
+        piece = new RowMove(area, row, count);
       }
       move(piece, row + count);
     }
@@ -259,7 +263,6 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
         piece,
         () ->
             piece.write(
-                RowMove::inPlace,
                 () -> {
                   piece.finish();
                   move(next);
@@ -268,13 +271,6 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
           piece.finish();
           finish();
         });
-  }
-
-  /** The space that the volume gains. */
-  private void zero(long row) {
-    Join join = new Join();
-    members.working().forEach(member -> member.zero(row, endRow - row, true, join.addRequest()));
-    join.then(then(Step.FLUSH));
   }
 
   /**
@@ -298,6 +294,6 @@ final class ReshapeStep extends Operation<ReshapeStep.Step> {
   private void record(boolean awaitsBackup, Runnable then) {
     members
         .superblocks()
-        .recordShape(array -> array.reshapedUpTo(geometry.firstCell(endRow), awaitsBackup), then);
+        .recordShape(array -> array.reshapedUpTo(geometry.firstRank(endRow), awaitsBackup), then);
   }
 }

@@ -1,8 +1,8 @@
 package weft.raid.sync;
 
 import java.util.function.LongConsumer;
-import weft.raid.member.Mismatches;
 import weft.raid.rows.Batch;
+import weft.raid.rows.Mismatches;
 
 /**
  * Makes parity agree with the data. It writes only what differs, and leaves known mismatches to a

@@ -5,13 +5,13 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
-import weft.raid.meta.ScrubRecord;
 import weft.raid.md.parity.RowCode;
-import weft.raid.member.Members;
-import weft.raid.member.Mismatches;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.rows.Batch;
 import weft.raid.rows.BatchRepair;
+import weft.raid.rows.Mismatches;
+import weft.raid.rows.RowIo;
 
 /** Reads every row from the members and compares it with its parity. */
 final class Scrub implements SyncRunner.Job {
@@ -35,8 +35,8 @@ final class Scrub implements SyncRunner.Job {
   private long doneRows;
 
   /** Goes on from where the entry stands. */
-  Scrub(Members members, ScrubRecord.Entry from, boolean readOnly) {
-    known = members.parity().mismatches();
+  Scrub(RowIo io, ScrubRecord.Entry from, boolean readOnly) {
+    known = io.states().mismatches();
     this.readOnly = readOnly;
     repair = from.repair();
     trustedSlot = from.trustedSlot();
@@ -44,7 +44,7 @@ final class Scrub implements SyncRunner.Job {
     mismatches = new ArrayList<>(from.mismatches());
     mismatched = from.mismatched();
     unreadable = from.unreadable();
-    doneRows = Math.min(from.doneRows(), members.geometry().rows());
+    doneRows = Math.min(from.doneRows(), io.members().geometry().rows());
   }
 
   @Override

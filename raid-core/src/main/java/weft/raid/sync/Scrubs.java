@@ -6,17 +6,18 @@ import java.util.List;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
-import weft.raid.consistency.ConsistencyPolicy;
-import weft.raid.meta.ScrubRecord;
+import weft.raid.consistency.Consistency;
 import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.model.ArrayEvent;
-import weft.raid.model.Calibration;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions.Repair;
 import weft.raid.model.ScrubResult;
+import weft.raid.rows.RowIo;
 
 /**
  * An array's scrubs from start to end, across restarts: their record on the members, and their
@@ -36,23 +37,24 @@ final class Scrubs {
   }
 
   private final Loop loop;
+  private final RowIo io;
   private final Members members;
   private final Events events;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final boolean readOnly;
   private @Nullable ScrubRecord record;
   private @Nullable Scrub running;
   private Origin origin = Origin.ASKED;
-  private @Nullable Calibration calibration;
+
   private long recordedNanos;
   private boolean stopping;
   private boolean committing;
 
-  Scrubs(
-      Loop loop, Members members, Events events, ConsistencyPolicy consistency, boolean readOnly) {
+  Scrubs(Loop loop, RowIo io, Events events, Consistency consistency, boolean readOnly) {
     this.consistency = consistency;
     this.loop = loop;
-    this.members = members;
+    this.io = io;
+    members = io.members();
     this.events = events;
     this.readOnly = readOnly;
   }
@@ -61,7 +63,7 @@ final class Scrubs {
   void resume(@Nullable ScrubRecord found, boolean delayed) {
     record = found;
     if (found != null && found.latest().state() == ScrubRecord.State.RUNNING && !readOnly) {
-      running = new Scrub(members, found.latest(), false);
+      running = new Scrub(io, found.latest(), false);
       origin = delayed ? Origin.DELAYED : Origin.RESUMED;
       recordedNanos = loop.nanoTime();
       events.log("The unfinished scrub goes on.");
@@ -74,11 +76,6 @@ final class Scrubs {
 
   boolean delayed() {
     return origin == Origin.DELAYED;
-  }
-
-  /** What an unreadable label is rewritten with. */
-  void use(@Nullable Calibration measured) {
-    calibration = measured;
   }
 
   /** The scrub that has yet to end. */
@@ -118,7 +115,7 @@ final class Scrubs {
     if (running == null || !running.does(repair, trustedSlot)) {
       running =
           new Scrub(
-              members,
+              io,
               new ScrubRecord.Entry(
                   ScrubRecord.State.RUNNING, repair, trustedSlot, 0, 0, 0, 0, 0, List.of()),
               readOnly);
@@ -147,11 +144,10 @@ final class Scrubs {
         };
     Join areas = new Join();
     for (Member member : members.working()) {
-      new AreaScrub(
-              members, consistency, member, calibration, readOnly, whole, ended::countUnreadable)
+      new AreaScrub(members, consistency, member, readOnly, whole, ended::countUnreadable)
           .run(areas.add());
     }
-    areas.then(readOnly ? report : () -> consistency.checkpoint(report));
+    areas.then(readOnly ? report : () -> consistency.checkpoints().checkpoint(report));
   }
 
   /** Leaves the running scrub for the next start. */
@@ -196,11 +192,12 @@ final class Scrubs {
   }
 
   void commitMismatches(Runnable then) {
-    members.parity().mismatches().commit(consistency::checkpointWhenFinished, then);
+    io.states().mismatches().commit(consistency.checkpoints()::checkpointWhenFinished, then);
   }
 
   void recordProgress(Runnable then) {
-    ScrubRecord.Entry now = running == null ? null : running.entry(ScrubRecord.State.RUNNING, loop.now());
+    ScrubRecord.Entry now =
+        running == null ? null : running.entry(ScrubRecord.State.RUNNING, loop.now());
     if (now == null || (record != null && now.equals(record.latest()))) {
       commitMismatches(then);
     } else {
@@ -219,22 +216,19 @@ final class Scrubs {
       then.run();
       return;
     }
-    Runnable write = () -> commitMismatches(() -> write(next, then));
+    Runnable write =
+        () ->
+            commitMismatches(
+                () ->
+                    members
+                        .records()
+                        .tryToStore(RecordKind.SCRUB, next.encode(), stored -> then.run()));
     if (next.latest().repaired() > 0) {
-      consistency.checkpointWhenFinished(write); // A replay would put the wrong parity back.
+      consistency
+          .checkpoints()
+          .checkpointWhenFinished(write); // A replay would put the wrong parity back.
     } else {
       members.flush(write);
     }
-  }
-
-  private void write(ScrubRecord next, Runnable then) {
-    Join join = new Join();
-    for (Member member : members.working()) {
-      if (members.keepsLists(member)) {
-        member.tryToStore(
-            ScrubRecord.OFFSET_BYTES, next.encode(member.superblock()), join.addRequest());
-      }
-    }
-    join.then(then);
   }
 }

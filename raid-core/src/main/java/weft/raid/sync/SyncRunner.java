@@ -156,7 +156,7 @@ final class SyncRunner implements Runner {
 
   private void work(Range step) {
     throttle.started(step.startNanos, (step.end - step.first) * BLOCK_BYTES);
-    new SyncStep(members, locks, area, job, step.first, step.end, () -> end(step)).start();
+    new SyncStep(locks, area, job, step.first, step.end, () -> end(step)).start();
   }
 
   private void probe() {
@@ -180,7 +180,7 @@ final class SyncRunner implements Runner {
     BiConsumer<Long, Long> pass =
         (holeEnd, dataEnd) -> {
           if (job.nextNeeded(step.first) <= step.first) {
-            members.parity().mismatches().settle(step.first, holeEnd); // Holes agree.
+            area.io().states().mismatches().settle(step.first, holeEnd); // Holes agree.
           }
           step.end = holeEnd;
           next = holeEnd;
@@ -204,16 +204,18 @@ final class SyncRunner implements Runner {
     Join join = new Join();
     for (Member member : members.working()) {
       Runnable arrive = join.add();
-      member.extents(
-          first,
-          end - first,
-          extents -> {
-            long reach = first + extents.get(0).lengthBytes() / BLOCK_BYTES;
-            boolean hole = extents.get(0).hole();
-            ends[0] = Math.min(ends[0], hole ? reach : first);
-            ends[1] = Math.max(ends[1], hole ? first : reach);
-            arrive.run();
-          });
+      area.io()
+          .extents(
+              member,
+              first,
+              end - first,
+              extents -> {
+                long reach = first + extents.get(0).lengthBytes() / BLOCK_BYTES;
+                boolean hole = extents.get(0).hole();
+                ends[0] = Math.min(ends[0], hole ? reach : first);
+                ends[1] = Math.max(ends[1], hole ? first : reach);
+                arrive.run();
+              });
     }
     join.then(() -> then.accept(ends[0], ends[1]));
   }
@@ -227,11 +229,7 @@ final class SyncRunner implements Runner {
         members.working().stream().mapToLong(Member::foregroundRequests).sum());
     while (!steps.isEmpty() && steps.getFirst().done) {
       Range oldest = steps.removeFirst();
-      if (members.halted()) {
-        state = State.STOPPING;
-      } else {
-        job.reached(oldest.end);
-      }
+      job.reached(oldest.end);
       locks.unlock(oldest.first);
     }
     advance();

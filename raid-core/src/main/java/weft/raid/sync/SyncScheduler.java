@@ -9,20 +9,20 @@ import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
-import weft.raid.consistency.ConsistencyPolicy;
-import weft.raid.meta.ScrubRecord;
+import weft.raid.consistency.Consistency;
 import weft.raid.member.Events;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Membership;
+import weft.raid.meta.ScrubRecord;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.ArrayStatus.Task.Kind;
-import weft.raid.model.Calibration;
 import weft.raid.model.MemberRef;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
 import weft.raid.model.ScrubResult;
 import weft.raid.rows.RowLocks;
+import weft.raid.rows.RowStates;
 import weft.raid.rows.WorkArea;
 
 /**
@@ -46,10 +46,11 @@ public final class SyncScheduler {
 
   private final Loop loop;
   private final Members members;
+  private final RowStates states;
   private final RowLocks locks;
   private final Events events;
   private final Membership membership;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final WorkArea area;
   private final boolean readOnly;
   private final SyncThrottle throttle;
@@ -74,17 +75,18 @@ public final class SyncScheduler {
       RowLocks locks,
       Events events,
       Membership membership,
-      ConsistencyPolicy consistency,
+      Consistency consistency,
       WorkArea area,
       Growth growth,
       boolean readOnly) {
     this.growth = growth;
 
     badRows = new BadRowRetry(loop, members, locks, area, readOnly);
-    scrubs = new Scrubs(loop, members, events, consistency, readOnly);
+    scrubs = new Scrubs(loop, area.io(), events, consistency, readOnly);
     this.consistency = consistency;
     this.loop = loop;
     this.members = members;
+    states = area.io().states();
     this.locks = locks;
     this.events = events;
     this.membership = membership;
@@ -123,7 +125,7 @@ public final class SyncScheduler {
             new SyncThrottle(loop.nanoTime()),
             firstRow,
             endRow,
-            new Resync(members.parity().mismatches(), row -> {}),
+            new Resync(states.mismatches(), row -> {}),
             then)
         .advance();
   }
@@ -141,7 +143,7 @@ public final class SyncScheduler {
             new SyncThrottle(loop.nanoTime()),
             0,
             members.geometry().rows(),
-            new ProtectRewritten(members, slot),
+            new ProtectRewritten(states.mismatches(), slot),
             () -> scrubs.commitMismatches(then))
         .advance();
   }
@@ -168,13 +170,9 @@ public final class SyncScheduler {
     }
   }
 
-  public void use(@Nullable Calibration calibration) {
-    scrubs.use(calibration);
-  }
-
   /** Starts to zero the members up to so many rows, which the array then takes. */
-  public void fill(long rows, Runnable then) {
-    growth.beginFill(
+  public void enlarge(long rows, Runnable then) {
+    growth.beginEnlargement(
         rows,
         () -> {
           review();
@@ -270,12 +268,12 @@ public final class SyncScheduler {
     if (state == State.FINISHING) {
       return;
     }
-    if (scrubs.running() != null && members.degradedMask() != 0 && !members.halted()) {
+    if (scrubs.running() != null && members.degradedMask() != 0) {
       scrubs.end(ScrubRecord.State.MEMBER_FAILED, () -> {});
     }
     if (state == State.RUNNING) {
       boolean scrubEnded = job instanceof Scrub && !job.equals(scrubs.running());
-      if (stopping || members.halted() || scrubEnded || !owed().equals(targets)) {
+      if (stopping || scrubEnded || !owed().equals(targets)) {
         requireNonNull(runner).stop();
       }
       return;
@@ -283,7 +281,7 @@ public final class SyncScheduler {
     if (stopping) {
       List.copyOf(onStopped).forEach(Runnable::run);
       onStopped.clear();
-    } else if (!members.halted()) {
+    } else {
       begin();
     }
   }
@@ -294,9 +292,9 @@ public final class SyncScheduler {
     if (!members.parity().synced() && !readOnly) {
       run(
           members.parity().syncedRows(),
-          new Resync(members.parity().mismatches(), members.parity()::syncedUpTo));
+          new Resync(states.mismatches(), members.parity()::syncedUpTo));
     } else if (!targets.isEmpty()) {
-      run(builtRows(targets), new Rebuild(members, targets));
+      run(builtRows(targets), new Rebuild(area.io(), targets));
     } else if (growth.underWay() && !readOnly) {
       state = State.RUNNING;
       job = null;
@@ -311,24 +309,24 @@ public final class SyncScheduler {
   private void finishResync(Runnable then) {
     Runnable recorded =
         () -> {
-          if (!members.halted()) {
-            members.parity().syncIsDurable();
-            events.log("The resync is complete.");
-          }
+          members.parity().syncIsDurable();
+          events.log("The resync is complete.");
           then.run();
         };
     if (!members.parity().synced()) {
       then.run();
       return;
     }
-    consistency.checkpoint(
-        () -> {
-          if (members.superblocks().writing()) {
-            recorded.run();
-          } else {
-            members.superblocks().markIdle(members.parity().syncedRows(), recorded);
-          }
-        });
+    consistency
+        .checkpoints()
+        .checkpoint(
+            () -> {
+              if (members.superblocks().writing()) {
+                recorded.run();
+              } else {
+                members.superblocks().markIdle(members.parity().syncedRows(), recorded);
+              }
+            });
   }
 
   /**
@@ -341,9 +339,9 @@ public final class SyncScheduler {
     Runnable record =
         () -> scrubs.commitMismatches(() -> membership.recordProgress(built, rows, then));
     if (Arrays.stream(rows).anyMatch(row -> row >= members.geometry().rows())) {
-      consistency.retireMemberRecords(record);
+      consistency.checkpoints().retireMemberRecords(record);
     } else {
-      consistency.checkpointWhenFinished(record);
+      consistency.checkpoints().checkpointWhenFinished(record);
     }
   }
 

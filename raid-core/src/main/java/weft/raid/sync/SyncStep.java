@@ -1,7 +1,8 @@
 package weft.raid.sync;
 
+import static java.util.Objects.requireNonNull;
+
 import org.jspecify.annotations.Nullable;
-import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.rows.Batch;
 import weft.raid.rows.Operation;
@@ -37,14 +38,12 @@ final class SyncStep extends Operation<SyncStep.Step> {
    * The rows are still locked when {@code onEnd} runs, so that the job's progress can move first.
    */
   SyncStep(
-      Members members,
       RowLocks locks,
       WorkArea area,
       SyncRunner.Job job,
       long firstRow,
       long endRow,
       Runnable onEnd) {
-    super(members);
     this.locks = locks;
     this.area = area;
     this.job = job;
@@ -71,13 +70,9 @@ final class SyncStep extends Operation<SyncStep.Step> {
   }
 
   @Override
-  protected void end(Outcome outcome) {
-    if (batch != null) {
-      batch.finish();
-    }
-    if (hasReached(Step.RESERVE)) {
-      area.release(frames);
-    }
+  protected void end() {
+    requireNonNull(batch).finish();
+    area.release(frames);
     onEnd.run();
   }
 }

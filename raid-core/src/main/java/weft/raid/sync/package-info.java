@@ -1,7 +1,8 @@
 /**
- * Resync, rebuild and scrub.
+ * Background work: resync, rebuild, scrub and growth.
  *
- * <p>May use: disk, raid.cache, raid.journal.log, raid.md.format, raid.md.layout, raid.md.parity,
- * raid.member, raid.memory, raid.model, raid.write.batch.
+ * <p>May use: disk, raid.assembly, raid.cache, raid.consistency, raid.journal.format,
+ * raid.md.format, raid.md.layout, raid.md.parity, raid.member, raid.memory, raid.meta, raid.model,
+ * raid.rows.
  */
 package weft.raid.sync;

@@ -14,8 +14,6 @@ final class BatchSizes {
   /** The members write one while they read for the other. */
   private static final int DENSE_BATCHES = 2;
 
-  
-
   /** 26 MiB. Streams gain nothing from more, and sparse batches gain it by their group. */
   private static final int MAX_SHORT_FRAMES = 26 << 8;
 
@@ -47,16 +45,14 @@ final class BatchSizes {
   }
 
   /** How many may be under way, apart from those in a {@link DestageGroup}. */
-  int mostAtOnce() { return !sweeps ? LRW_BATCHES : sparse ? SPARSE_BATCHES : DENSE_BATCHES;
+  int mostAtOnce() {
+    return !sweeps ? LRW_BATCHES : sparse ? SPARSE_BATCHES : DENSE_BATCHES;
   }
 
   Selection.Limits limits(int maxRows) {
     // Each dense batch that reads makes its own trip to the log, so it is as long as it can be.
     boolean longest = !sparse && reads;
     int frames = (longest ? areaFrames : shortFrames) / (sparse ? SPARSE_BATCHES : DENSE_BATCHES);
-    return new Selection.Limits(
-        frames,
-        maxRows,
-        longest ? maxDenseBlocks : Integer.MAX_VALUE);
+    return new Selection.Limits(frames, maxRows, longest ? maxDenseBlocks : Integer.MAX_VALUE);
   }
 }

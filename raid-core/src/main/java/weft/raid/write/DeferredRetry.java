@@ -63,7 +63,7 @@ final class DeferredRetry {
   }
 
   private void tick() {
-    ticking = !deferred.isEmpty() && !members.halted();
+    ticking = !deferred.isEmpty();
     if (!ticking) {
       return;
     }

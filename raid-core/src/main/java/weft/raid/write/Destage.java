@@ -6,8 +6,8 @@ import java.util.function.Predicate;
 import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
 import weft.raid.consistency.Hold;
+import weft.raid.consistency.WriteProtection;
 import weft.raid.md.layout.Geometry;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
@@ -63,7 +63,7 @@ final class Destage extends Operation<Destage.Step> {
   private final Geometry geometry;
   private final MatrixStripeCache cache;
   private final RowLocks locks;
-  private final ConsistencyPolicy consistency;
+  private final WriteProtection protection;
   private final Selection selection;
 
   private final DestageGroup.Ticket ticket;
@@ -80,23 +80,21 @@ final class Destage extends Operation<Destage.Step> {
       MatrixStripeCache cache,
       RowLocks locks,
       WorkArea area,
-      ConsistencyPolicy consistency,
+      WriteProtection protection,
       Selection selection,
       DestageGroup.Ticket ticket) {
-    super(members);
     this.destager = destager;
     this.loop = loop;
     geometry = members.geometry();
     this.cache = cache;
     this.locks = locks;
-    this.consistency = consistency;
+    this.protection = protection;
     this.selection = selection;
     this.ticket = ticket;
     batch = area.selfReservingBatch(Priority.DESTAGE, selection.rows());
     beganNanos = loop.nanoTime();
   }
 
-  /** The array must not have halted. */
   void start() {
     goTo(Step.FREEZE);
   }
@@ -122,7 +120,7 @@ final class Destage extends Operation<Destage.Step> {
       case LIST_INVALID_PARITY -> batch.writer().listInvalidParity(then(Step.RECORD_MISMATCHES));
       case RECORD_MISMATCHES -> batch.repair().record(then(Step.AWAIT_GROUP));
       case AWAIT_GROUP -> ticket.await(then(Step.LOG));
-      case LOG -> consistency.protect(batch, hold, then(Step.WRITE));
+      case LOG -> protection.protect(batch, hold, then(Step.WRITE));
       case WRITE -> {
         ticket.logged();
         batch.writer().write(then(Step.REPAIR));
@@ -134,15 +132,11 @@ final class Destage extends Operation<Destage.Step> {
     }
   }
 
-  /** After a halt the blocks stay in the cache, since the members may not have them. */
   @Override
-  protected void end(Outcome outcome) {
+  protected void end() {
 
-    hold.release();
     int before = cache.unwritten();
-    if (outcome == Outcome.DONE) {
-      batch.markWritten(loop.nanoTime());
-    }
+    batch.markWritten(loop.nanoTime());
     batch.finish();
     revocations.forEach(Runnable::run);
     ticket.end();
@@ -169,7 +163,7 @@ final class Destage extends Operation<Destage.Step> {
     }
     selection
         .ranges()
-        .forEach(range -> revocations.add(consistency.supersede(range.first(), range.end())));
+        .forEach(range -> revocations.add(protection.supersede(range.first(), range.end())));
   }
 
   private void freeze(int index, Predicate<Block> taken) {

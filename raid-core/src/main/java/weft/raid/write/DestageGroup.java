@@ -42,14 +42,7 @@ final class DestageGroup {
 
     default void logged() {}
 
-    /** Says that the batch has ended, which it does before it has logged only after a halt. */
     void end();
-  }
-
-  private enum Stage {
-    READING,
-    LOGGING,
-    WRITING
   }
 
   private final Loop loop;
@@ -125,7 +118,6 @@ final class DestageGroup {
   }
 
   private final class Joined implements Ticket {
-    private Stage stage = Stage.READING;
 
     @Override
     public void planned(int dirtyBlocks, int memberReads) {
@@ -148,7 +140,7 @@ final class DestageGroup {
               }
             });
       }
-      stage = Stage.LOGGING;
+
       reading--;
       waiting.add(then);
       wake.run();
@@ -156,14 +148,12 @@ final class DestageGroup {
 
     @Override
     public void logged() {
-      stage = Stage.WRITING;
       writing++;
     }
 
     @Override
     public void end() {
-      reading -= stage == Stage.READING ? 1 : 0;
-      writing -= stage == Stage.WRITING ? 1 : 0;
+      writing--;
     }
   }
 }

@@ -4,7 +4,7 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.consistency.ConsistencyPolicy;
+import weft.raid.consistency.Consistency;
 import weft.raid.member.Members;
 import weft.raid.model.DestageOrder;
 import weft.raid.model.OpenOptions;
@@ -36,7 +36,7 @@ public final class Destager {
 
   private final int lowMark;
   private final int highMark;
-  private final ConsistencyPolicy consistency;
+  private final Consistency consistency;
   private final Throttle throttle = new Throttle();
   private final GapBudget gapBudget = new GapBudget();
   private final DeferredRetry retry;
@@ -60,7 +60,7 @@ public final class Destager {
       OpenOptions options,
       StridePolicy stridePolicy,
       WorkArea area,
-      ConsistencyPolicy consistency) {
+      Consistency consistency) {
     this.loop = loop;
     this.members = members;
     this.cache = cache;
@@ -104,14 +104,15 @@ public final class Destager {
 
   /** How many blocks writers may leave unwritten for now. */
   public int ceiling(long nowNanos) {
-    return Math.min(consistency.dirtyLimit(), cache.dirtyLimit() - throttle.withheld(nowNanos));
+    return Math.min(
+        consistency.spilling().dirtyLimit(), cache.dirtyLimit() - throttle.withheld(nowNanos));
   }
 
   /** Hears that clients have written, and whether some are waiting for room. */
   public void written(boolean waiting) {
     writersWait = waiting;
     retry.writersWait(waiting);
-    consistency.cacheChanged();
+    consistency.spilling().reviewSoon();
     if (waiting
         || cache.unwritten() >= highMark
         || cache.bands().streamed().size() > 0
@@ -159,10 +160,7 @@ public final class Destager {
   }
 
   private boolean mayStart() {
-    return group.apart() < sizes.mostAtOnce()
-        && group.admits()
-        && area.waiting() == 0
-        && !members.halted();
+    return group.apart() < sizes.mostAtOnce() && group.admits() && area.waiting() == 0;
   }
 
   /** False if there is nothing to destage now. */
@@ -172,7 +170,7 @@ public final class Destager {
             members.geometry(),
             cache.bands(),
             locks,
-            sizes.limits(consistency.maxBatchRows()),
+            sizes.limits(consistency.protection().maxBatchRows()),
             stridePolicy.maxStride(),
             gapBudget);
     choose(selection);
@@ -181,17 +179,18 @@ public final class Destager {
     }
     batches++;
     sizes.chosen(selection);
-    boolean grouped =
-        sizes.scattered() && members.seek() && members.hasLog() ;
+    boolean grouped = sizes.scattered() && members.seek() && members.hasLog();
 
     DestageGroup.Ticket ticket = grouped ? group.join() : group.goAlone();
-    new Destage(this, loop, members, cache, locks, area, consistency, selection, ticket).start();
+    new Destage(
+            this, loop, members, cache, locks, area, consistency.protection(), selection, ticket)
+        .start();
     return true;
   }
 
   /** Streams, the journal's sweep and the rest take turns, so that none starves. */
   private void choose(Selection selection) {
-    boolean needRoom = (aboveMarks || writersWait) && !consistency.makesRoom();
+    boolean needRoom = (aboveMarks || writersWait) && !consistency.spilling().makesRoom();
     boolean wanted = needRoom || cache.bands().anyDue();
     // While streams are what fills the cache, a sweep would only make the heads seek.
     boolean mostlyStreamed =

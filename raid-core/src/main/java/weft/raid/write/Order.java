@@ -47,13 +47,16 @@ final class Order {
       return;
     }
     long recent = loop.nanoTime() - MOMENT_NANOS;
-    Predicate<Band> stillFilling =
+    Predicate<Band> stillArriving =
         band ->
             (band.awaited() || (band.writtenNanos() - recent > 0 && bands.sequential(band)))
                 && !bands.complete(band);
     sweepRow =
         sweep(
-            bands.byRow(), sweepRow, selection, eligible.and(stillFilling.negate().or(bands::due)));
+            bands.byRow(),
+            sweepRow,
+            selection,
+            eligible.and(stillArriving.negate().or(bands::due)));
     if (selection.bands().isEmpty() && urgent) {
       sweepRow = sweep(bands.byRow(), sweepRow, selection, eligible);
     }

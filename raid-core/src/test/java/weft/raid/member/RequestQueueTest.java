@@ -14,8 +14,13 @@ class RequestQueueTest {
   private void overdue(long row) {
     Request request =
         new Request(
-            Request.Kind.READ, 1 << 20, new Frame[0], Priority.PREFETCH, Futures::done, ok -> {});
-    request.row = row;
+            Request.Kind.READ,
+            row * 4096L,
+            1 << 20,
+            new Frame[0],
+            Priority.PREFETCH,
+            Futures::done,
+            ok -> {});
     queue.add(request);
     queue.promote(request);
   }
@@ -23,7 +28,7 @@ class RequestQueueTest {
   private long serve() {
     Request request = queue.next();
     queue.ended(request);
-    return request.row;
+    return request.offsetBytes / 4096;
   }
 
   @Test

@@ -86,6 +86,22 @@ public final class KnownArrays {
     return List.copyOf(read().values());
   }
 
+  /** Whether an entry may be lacking: a file is damaged, or none can be written. */
+  public boolean mayHaveGaps() {
+    Optional<Path> state = folders.state();
+    if (state.isEmpty()) {
+      return true;
+    }
+    Path existing = state.get().toAbsolutePath();
+    while (!Files.exists(existing)) {
+      existing = requireNonNull(existing.getParent());
+    }
+    return !Files.isDirectory(existing)
+        || !Files.isWritable(existing)
+        || SmallFiles.list(state.get(), "*.json").size()
+            > new KnownArrays(folders, repeated -> {}).all().size();
+  }
+
   /**
    * Records an array's members. A failure is only a warning.
    *

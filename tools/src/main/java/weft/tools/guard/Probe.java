@@ -33,7 +33,7 @@ final class Probe {
     ByteBuffer window = windows.get(start);
     if (window == null) {
       window = ByteBuffer.allocate((int) Math.min(WINDOW_BYTES, device.sizeBytes() - start));
-      fill(start, window);
+      load(start, window);
       windows.put(start, window);
     }
     return Byte.toUnsignedInt(window.get((int) (offsetBytes - start)));
@@ -49,7 +49,7 @@ final class Probe {
     return true;
   }
 
-  private void fill(long start, ByteBuffer window) throws IOException {
+  private void load(long start, ByteBuffer window) throws IOException {
     try {
       Futures.join(device.read(start, window));
     } catch (DeviceException unreadable) {
@@ -61,7 +61,7 @@ final class Probe {
         return;
       }
       for (int at = 0; at < window.limit(); at += BLOCK_BYTES) {
-        fill(start + at, window.slice(at, Math.min(BLOCK_BYTES, window.limit() - at)));
+        load(start + at, window.slice(at, Math.min(BLOCK_BYTES, window.limit() - at)));
       }
     }
   }

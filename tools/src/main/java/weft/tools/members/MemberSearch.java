@@ -83,7 +83,9 @@ public final class MemberSearch {
         // Even a whole set may be old clones, which have answered while the array's own disks spin
         // up.
         scan.finish();
-        return conclude(choose(known));
+        members = choose(known);
+        checkOneCopy(members, known);
+        return conclude(members);
       }
       if (answered && !announced) {
         context.say("Waiting up to %d s for %s.".formatted(wait.toSeconds(), awaited));
@@ -202,6 +204,30 @@ public final class MemberSearch {
 
   private static MemberReport freshest(List<Scan.Member> members) {
     return Findings.freshest(members.stream().map(Scan.Member::report));
+  }
+
+  /** Copies that have each been served both count their events, so neither is the newer. */
+  private void checkOneCopy(List<Scan.Member> found, List<KnownArrays.Entry> known)
+      throws IOException {
+    List<KnownArrays.Entry> copies =
+        known.stream()
+            .filter(
+                entry ->
+                    found.stream()
+                        .anyMatch(
+                            one ->
+                                entry.uuid().equals(one.report().uuid().toString())
+                                    && entry.places().stream()
+                                        .anyMatch(Places.of(one.location())::isSame)))
+            .toList();
+    if (copies.size() > 1 && copies.stream().noneMatch(this::isTheServices)) {
+      throw new IOException(
+          "This host has served several copies of the array: %s. Nothing was written. Name the members of the one that you mean."
+              .formatted(
+                  copies.stream()
+                      .map(entry -> String.join(" ", entry.members()))
+                      .collect(Collectors.joining("; "))));
+    }
   }
 
   private Found conclude(List<Scan.Member> found) throws IOException {

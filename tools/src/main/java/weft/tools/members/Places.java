@@ -8,6 +8,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Stream;
+import weft.disk.linux.Statx;
 import weft.tools.control.Place;
 import weft.tools.host.KernelDevice;
 
@@ -51,16 +52,16 @@ final class Places {
 
   /**
    * A file has two marks: device with inode, which survives a rename, and path with inode, which
-   * survives a boot. A copy shares neither.
+   * survives a boot. A copy shares neither. A new file often gets the inode of one just deleted, so
+   * both marks include the time of birth.
    */
   private static Place ofFile(Path path) {
     try {
       Map<String, Object> stat = Files.readAttributes(path, "unix:dev,ino");
       String real = path.toRealPath().toString();
+      String inode = stat.get("ino") + ":" + Statx.birthNanos(path);
       return new Place(
-          real,
-          Stream.of(stat.get("dev"), real).map(where -> where + ":" + stat.get("ino")).toList(),
-          false);
+          real, Stream.of(stat.get("dev"), real).map(where -> where + ":" + inode).toList(), false);
     } catch (IOException gone) {
       return UNKNOWN;
     }

@@ -21,6 +21,7 @@ final class Recollection implements Witness {
   private final Map<String, Place> offered = new LinkedHashMap<>();
   private final @Nullable Sighting sighting;
   private final List<Place> places;
+  private final boolean mayHaveForgotten;
 
   /** The devices are given by their names. */
   Recollection(Context context, UUID array, Map<String, Location> devices) {
@@ -50,6 +51,7 @@ final class Recollection implements Witness {
             .or(() -> relatives.stream().filter(one -> search != null).max(byAge));
     places = own.map(KnownArrays.Entry::places).orElse(List.of());
     sighting = own.isPresent() ? own.get().seen() : ofRelatives(relatives);
+    mayHaveForgotten = own.isEmpty() && context.known().mayHaveGaps();
   }
 
   /**
@@ -70,6 +72,11 @@ final class Recollection implements Witness {
   @Override
   public Optional<Sighting> lastSighting() {
     return Optional.ofNullable(sighting);
+  }
+
+  @Override
+  public boolean mayHaveForgotten() {
+    return mayHaveForgotten;
   }
 
   @Override

@@ -55,6 +55,11 @@ final class Notes implements Witness, AutoCloseable {
     return Optional.ofNullable(latest).or(before::lastSighting);
   }
 
+  @Override
+  public boolean mayHaveForgotten() {
+    return latest == null && before.mayHaveForgotten();
+  }
+
   /** A growth starts the engine anew, on the devices that this process has held all along. */
   @Override
   public Whereabouts whereabouts(String deviceName) {

@@ -12,9 +12,9 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Futures;
-import weft.disk.Loop;
 import weft.raid.journal.format.JournalLabel;
 import weft.raid.md.layout.Geometry;
+import weft.raid.member.ArrayLoop;
 import weft.raid.member.PresenceCheck;
 import weft.raid.memory.Frame;
 import weft.raid.memory.PlainFrame;
@@ -47,7 +47,7 @@ final class JournalDevice {
           .limit(JournalLabel.OFFSETS_BYTES.size())
           .toList();
 
-  private final Loop loop;
+  private final ArrayLoop loop;
   private final long tickNanos;
   private final Set<Request> running = new LinkedHashSet<>();
 
@@ -57,12 +57,14 @@ final class JournalDevice {
   private boolean ticking;
 
   JournalDevice(
-      Loop loop,
+      ArrayLoop loop,
       BlockDevice device,
       JournalLabel label,
       long timeoutNanos,
       BiConsumer<JournalDevice, String> onGone) {
-    presence = new PresenceCheck(loop, device, cause -> onGone.accept(this, cause));
+    presence =
+        new PresenceCheck(
+            loop, device, cause -> onGone.accept(this, String.valueOf(cause.getMessage())));
     this.loop = loop;
     this.device = device;
     this.label = label;
@@ -86,29 +88,36 @@ final class JournalDevice {
       Frame[] frames,
       Function<BlockDevice, CompletableFuture<Void>> start,
       Consumer<@Nullable String> done) {
-    if (hangs()) {
+    if (hangs() || loop.halted()) {
       loop.execute(() -> done.accept(SILENCE));
       return;
     }
     Request request = new Request(frames, done);
     running.add(request);
-    Futures.after(start.apply(device), failure -> loop.execute(() -> ended(request, failure)));
+    Futures.after(
+        start.apply(device), failure -> loop.forDevices().execute(() -> ended(request, failure)));
     keepTicking();
   }
 
   private void ended(Request request, @Nullable Throwable failure) {
     if (running.remove(request)) {
-      request.done.accept(failure == null ? null : String.valueOf(failure.getMessage()));
+      answer(request, failure == null ? null : String.valueOf(failure.getMessage()));
     } else {
       Frame.reclaim(request.frames);
       abandoned--;
     }
   }
 
+  private void answer(Request request, @Nullable String cause) {
+    if (!loop.halted()) {
+      request.done.accept(cause);
+    }
+  }
+
   private void keepTicking() {
     if (!ticking && !running.isEmpty()) {
       ticking = true;
-      loop.schedule(tickNanos, this::tick);
+      loop.forDevices().schedule(tickNanos, this::tick);
     }
   }
 
@@ -120,7 +129,7 @@ final class JournalDevice {
       running.clear();
       abandoned += late.size();
       late.forEach(request -> Frame.abandon(request.frames));
-      late.forEach(request -> request.done.accept(SILENCE));
+      late.forEach(request -> answer(request, SILENCE));
     }
     keepTicking();
   }

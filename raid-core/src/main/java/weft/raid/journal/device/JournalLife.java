@@ -97,6 +97,6 @@ public final class JournalLife {
   }
 
   private boolean works() {
-    return !broken && !journals.halted();
+    return !broken;
   }
 }

@@ -10,7 +10,6 @@ import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.JournalIndex;
 import weft.raid.journal.format.JournalRecord;
-import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -43,8 +42,8 @@ public final class JournalReads {
     this.patienceNanos = patienceNanos;
   }
 
-  /** The blocks must be durable, and there must be some. It fails only if the array halts. */
-  public void read(List<Wanted> blocks, Done done) {
+  /** The blocks must be durable, and there must be some. */
+  public void read(List<Wanted> blocks, Runnable done) {
     new Reading(journals.life(), blocks, done).advance();
   }
 
@@ -57,13 +56,12 @@ public final class JournalReads {
 
   private final class Reading {
     private final JournalLife life;
-    private final Done done;
+    private final Runnable done;
     private final ArrayDeque<List<Wanted>> runs = new ArrayDeque<>();
     private final List<Runnable> waiters = new ArrayList<>(0);
     private int inFlight;
-    private boolean failed;
 
-    Reading(JournalLife life, List<Wanted> blocks, Done done) {
+    Reading(JournalLife life, List<Wanted> blocks, Runnable done) {
       this.life = life;
       this.done = done;
       List<Wanted> sorted = new ArrayList<>(blocks);
@@ -82,13 +80,13 @@ public final class JournalReads {
     }
 
     void advance() {
-      while (inFlight < DEPTH && !runs.isEmpty() && !failed) {
+      while (inFlight < DEPTH && !runs.isEmpty()) {
         inFlight++;
         tryAll(runs.removeFirst(), loop.nanoTime() + patienceNanos);
       }
       if (inFlight == 0) {
         running.remove(this);
-        done.accept(!failed);
+        done.run();
         waiters.forEach(Runnable::run);
       }
     }
@@ -134,17 +132,15 @@ public final class JournalReads {
         // Each journal may have a bad sector in another place.
         run.forEach(wanted -> runs.addFirst(List.of(wanted)));
         ended();
-      } else if (loop.nanoTime() - deadlineNanos < 0 && !members.halted()) {
+      } else if (loop.nanoTime() - deadlineNanos < 0) {
         loop.schedule(RETRY_NANOS, () -> tryAll(run, deadlineNanos));
       } else {
-        failed = true;
         members.halt(
             ("written data is only in the journals, and cannot be read from %s. Stop weft, bring a"
                     + " journal back, and serve again.")
                 .formatted(
                     String.join(
                         " or ", life.devices.stream().map(one -> one.device.name()).toList())));
-        ended();
       }
     }
 

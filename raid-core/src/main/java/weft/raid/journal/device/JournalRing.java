@@ -9,12 +9,12 @@ import weft.disk.Loop;
 import weft.raid.journal.format.JournalRecord;
 import weft.raid.journal.format.JournalRecord.Entry;
 import weft.raid.journal.format.JournalState;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.member.Done;
 import weft.raid.member.Member;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
 import weft.raid.memory.PlainFrame;
+import weft.raid.meta.Span;
 
 /**
  * Appends records to one ring. Those that wait together are written and flushed as a group. Groups
@@ -29,7 +29,7 @@ public final class JournalRing {
 
   private record Waiter(long position, Done done) {}
 
-  final LogHeader.Span span;
+  final Span span;
 
   private final Loop loop;
   private final JournalLife life;
@@ -43,7 +43,7 @@ public final class JournalRing {
   private boolean writing;
   private boolean failed;
 
-  JournalRing(Loop loop, JournalLife life, FramePool<PlainFrame> heads, LogHeader.Span span) {
+  JournalRing(Loop loop, JournalLife life, FramePool<PlainFrame> heads, Span span) {
     this.loop = loop;
     this.life = life;
     this.heads = heads;

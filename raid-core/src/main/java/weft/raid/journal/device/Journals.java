@@ -3,7 +3,6 @@ package weft.raid.journal.device;
 import static java.util.Objects.requireNonNull;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
-import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -16,12 +15,12 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Futures;
-import weft.disk.Loop;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.JournalCandidate;
 import weft.raid.journal.format.JournalLabel;
 import weft.raid.journal.format.JournalState;
 import weft.raid.journal.format.JournalState.Standing;
+import weft.raid.member.ArrayLoop;
 import weft.raid.member.Events;
 import weft.raid.member.Join;
 import weft.raid.member.Members;
@@ -34,7 +33,6 @@ import weft.raid.model.OpenOptions;
 
 /** The journals that a running array counts as its own, and what becomes of one that fails. */
 public final class Journals {
-  
 
   /** The log, which keeps their standing in the members' headers. */
   public interface Keeper {
@@ -60,7 +58,7 @@ public final class Journals {
 
   final FramePool<PlainFrame> heads = new FramePool<>(Integer.MAX_VALUE, PlainFrame::new);
 
-  private final Loop loop;
+  private final ArrayLoop loop;
   private final Members members;
   private final Events events;
   private final long timeoutNanos;
@@ -78,7 +76,7 @@ public final class Journals {
    * The index has memory for {@code maxDataBlocks}, and a sweep for {@code windowFrames} at a time.
    */
   public Journals(
-      Loop loop,
+      ArrayLoop loop,
       Members members,
       Assembly assembly,
       OpenOptions options,
@@ -177,7 +175,7 @@ public final class Journals {
     reads.afterRunning(
         () -> {
           long id = loop.random().nextLong() | 1;
-          List<JournalDevice> labelled = halted() ? new ArrayList<>() : new ArrayList<>(usable());
+          List<JournalDevice> labelled = new ArrayList<>(usable());
           Join join = new Join();
           labelled.forEach(journal -> label(journal, id, join.add()));
           join.then(
@@ -266,10 +264,6 @@ public final class Journals {
 
   JournalLife life() {
     return requireNonNull(life);
-  }
-
-  boolean halted() {
-    return members.halted();
   }
 
   boolean hasFailed(JournalDevice journal) {

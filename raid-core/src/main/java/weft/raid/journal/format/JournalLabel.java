@@ -1,9 +1,5 @@
 package weft.raid.journal.format;
 
-import weft.raid.md.format.Checksums;
-import weft.raid.md.format.Uuids;
-import weft.raid.meta.PrivateArea;
-import weft.raid.md.format.FormatException;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -13,6 +9,10 @@ import java.time.Instant;
 import java.util.List;
 import java.util.UUID;
 import weft.disk.Buffers;
+import weft.raid.md.format.Checksums;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.FormatException;
+import weft.raid.md.format.Uuids;
 
 /**
  * What a journal says of itself. It fills one little-endian sector, so it cannot tear.
@@ -89,13 +89,13 @@ public record JournalLabel(
 
   public static JournalLabel decode(ByteBuffer block) throws FormatException {
     ByteBuffer in = block.slice(0, BYTES).order(ByteOrder.LITTLE_ENDIAN);
-    FormatException.check(in.getLong(0) == MAGIC, PrivateArea.ABSENT);
-    FormatException.check(in.getInt(12) == Checksums.of(in, 16, BYTES), PrivateArea.DAMAGED);
-    FormatException.check(in.getInt(8) == VERSION, PrivateArea.NEWER);
+    FormatException.check(in.getLong(0) == MAGIC, Condition.ABSENT);
+    FormatException.check(in.getInt(12) == Checksums.of(in, 16, BYTES), Condition.DAMAGED);
+    FormatException.check(in.getInt(8) == VERSION, Condition.NEWER);
     FormatException.check(
         in.getLong(56) >>> 40 == 0
             && (in.getLong(EVENTS) | in.getLong(MARK) | in.getLong(MARK + 8)) >>> 60 == 0,
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     return new JournalLabel(
         Uuids.get(in, 16),
         Uuids.get(in, 32),

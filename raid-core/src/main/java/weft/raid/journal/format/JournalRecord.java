@@ -1,6 +1,5 @@
 package weft.raid.journal.format;
 
-import weft.raid.md.format.Checksums;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -8,6 +7,7 @@ import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
+import weft.raid.md.format.Checksums;
 import weft.raid.md.layout.Geometry;
 
 /**
@@ -39,9 +39,9 @@ public record JournalRecord(
     ZEROS,
     /** The same, and they may become a hole. */
     HOLE,
-    /** One block of the volume, by its {@link Geometry#cellOf cell}. The value is its checksum. */
+    /** One block of the volume, by its {@link Geometry#rankOf rank}. The value is its checksum. */
     BLOCK,
-    /** Cells whose blocks at positions below the value must not be restored. */
+    /** Ranks whose blocks at positions below the value must not be restored. */
     REVOKED,
     /**
      * As a ROW whose block is in the Data ring already. The value has the checksum in its lower
@@ -50,7 +50,7 @@ public record JournalRecord(
     LOGGED_ROW
   }
 
-  /** A run of rows or cells. */
+  /** A run of rows or ranks. */
   public record Entry(Kind kind, int slot, long first, int count, long value) {
     public boolean hasBlock() {
       return kind == Kind.ROW || kind == Kind.BLOCK;

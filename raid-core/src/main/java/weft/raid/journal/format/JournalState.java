@@ -1,14 +1,15 @@
 package weft.raid.journal.format;
 
-import weft.raid.md.format.Uuids;
-import weft.raid.meta.PrivateArea;
-import weft.raid.md.format.FormatException;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.FormatException;
+import weft.raid.md.format.Uuids;
+import weft.raid.meta.Span;
 
 /**
  * What the members know of the array's journals. It ends the sector of their {@link LogHeader}, and
@@ -55,13 +56,12 @@ public record JournalState(
     return new JournalState(version, devices, 0, new Ring(0, 0, 0), new Ring(0, 0, 0), false);
   }
 
-  public static LogHeader.Span redoSpan(int redoBlocks) {
-    return new LogHeader.Span(JournalLabel.MARGIN_BYTES, redoBlocks);
+  public static Span redoSpan(int redoBlocks) {
+    return new Span(JournalLabel.MARGIN_BYTES, redoBlocks);
   }
 
-  public static LogHeader.Span dataSpan(int redoBlocks, int dataBlocks) {
-    return new LogHeader.Span(
-        JournalLabel.MARGIN_BYTES + (long) redoBlocks * BLOCK_BYTES, dataBlocks);
+  public static Span dataSpan(int redoBlocks, int dataBlocks) {
+    return new Span(JournalLabel.MARGIN_BYTES + (long) redoBlocks * BLOCK_BYTES, dataBlocks);
   }
 
   public List<UUID> current() {
@@ -81,12 +81,12 @@ public record JournalState(
     int count = in.get();
     FormatException.check(
         version >>> 60 == 0 && count >= 0 && count <= MAX_DEVICES && (life != 0 || !holdsRedo),
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     List<Device> devices = new ArrayList<>();
     for (int at = in.position(); devices.size() < count; at += 17) {
       int standing = in.get(at + 16);
       FormatException.check(
-          standing >= 0 && standing < Standing.values().length, PrivateArea.DAMAGED);
+          standing >= 0 && standing < Standing.values().length, Condition.DAMAGED);
       devices.add(new Device(Uuids.get(in, at), Standing.values()[standing]));
     }
     return new JournalState(version, devices, life, redo, data, holdsRedo);
@@ -113,7 +113,7 @@ public record JournalState(
                 && (ring.tail | ring.durable) >>> 60 == 0
                 && ring.tail <= ring.durable
                 && ring.durable - ring.tail <= ring.blocks),
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     return ring;
   }
 }

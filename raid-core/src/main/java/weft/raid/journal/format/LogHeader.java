@@ -1,10 +1,5 @@
 package weft.raid.journal.format;
 
-import weft.raid.md.format.Checksums;
-import weft.raid.md.format.Uuids;
-import weft.raid.meta.PrivateArea;
-import weft.raid.md.format.FormatException;
-import weft.raid.md.format.Superblock;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -12,6 +7,12 @@ import java.nio.ByteOrder;
 import java.util.List;
 import java.util.stream.IntStream;
 import weft.disk.Buffers;
+import weft.raid.md.format.Checksums;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.FormatException;
+import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Uuids;
+import weft.raid.meta.AreaLayout;
 
 /**
  * Where the log stands. It fills one little-endian sector, so it cannot tear.
@@ -53,13 +54,12 @@ public record LogHeader(
       new LogHeader(0, 0, 0, 0, 0, 0, 0, List.of(), List.of(), JournalState.NONE, 0);
 
   private static final long MAGIC = 0x68676f6c74666577L;
-  private static final int VERSION = 1;
 
-  /** While a journal holds records, so that a weft which knows no journals refuses the array. */
-  private static final int JOURNAL_VERSION = 2;
-
-  /** While it names a discard, which a weft that knows none would leave half done. */
-  private static final int DISCARD_VERSION = 3;
+  /**
+   * The releases wrote 1, and 2 while a journal held records. Those have the same fields, with
+   * zeros from byte 444 on.
+   */
+  private static final int VERSION = 3;
 
   private static final int BYTES = 512;
   private static final int REGIONS = 96;
@@ -75,40 +75,15 @@ public record LogHeader(
     return 4 * regions + DISCARD_BYTES * discards <= 4 * MAX_REGIONS;
   }
 
-  /** A ring's part of a device, in bytes from its start. */
-  public record Span(long firstBytes, int blocks) {
-    /** Where a position lies, if positions go round and round. */
-    public long offsetBytes(long position) {
-      return firstBytes + position % blocks * BLOCK_BYTES;
-    }
-
-    /** How many of so many blocks, from a position on, lie before the ring's end. */
-    public int unbroken(long position, int count) {
-      return (int) Math.min(count, blocks - position % blocks);
-    }
-  }
-
-  public static Span redoRing(Superblock member) {
-    long end = PrivateArea.roomEndBytes(member);
-    long first = PrivateArea.SCRATCH_OFFSET_BYTES + PrivateArea.scratchBytes(end);
-    return new Span(first, (int) ((end - first) / BLOCK_BYTES / 2));
-  }
-
-  public static Span dataRing(Superblock member) {
-    Span redo = redoRing(member);
-    return new Span(redo.firstBytes + (long) redo.blocks * BLOCK_BYTES, redo.blocks);
-  }
-
   public static LogHeader decode(ByteBuffer block, Superblock member) throws FormatException {
     ByteBuffer in = block.slice(0, BYTES).order(ByteOrder.LITTLE_ENDIAN);
-    FormatException.check(in.getLong(0) == MAGIC, PrivateArea.ABSENT);
+    FormatException.check(in.getLong(0) == MAGIC, Condition.ABSENT);
+    FormatException.check(in.getInt(8) >= 1 && in.getInt(8) <= VERSION, Condition.NEWER);
+    FormatException.check(in.getInt(12) == Checksums.of(in, 16, BYTES), Condition.DAMAGED);
+    FormatException.check(Uuids.get(in, 16).equals(member.memberUuid()), Condition.FOREIGN);
     FormatException.check(
-        in.getInt(8) >= VERSION && in.getInt(8) <= DISCARD_VERSION, PrivateArea.NEWER);
-    FormatException.check(in.getInt(12) == Checksums.of(in, 16, BYTES), PrivateArea.DAMAGED);
-    FormatException.check(Uuids.get(in, 16).equals(member.memberUuid()), PrivateArea.FOREIGN);
-    FormatException.check(
-        in.getLong(32) != 0 && in.getLong(32) == PrivateArea.roomEndBytes(member),
-        PrivateArea.OVERLAPPED);
+        in.getLong(32) != 0 && in.getLong(32) == AreaLayout.roomEndBytes(member),
+        Condition.OVERLAPPED);
     int regions = in.getInt(92);
     int count = in.getInt(DISCARD_COUNT);
     long counts =
@@ -117,7 +92,7 @@ public record LogHeader(
         (regions | count) >= 0
             && fits(regions, count)
             && (counts | in.getLong(SETTLED)) >>> 60 == 0,
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     List<Discard> discards =
         IntStream.range(0, count)
             .map(i -> REGIONS + 4 * regions + DISCARD_BYTES * i)
@@ -125,9 +100,9 @@ public record LogHeader(
             .toList();
     FormatException.check(
         discards.stream().allMatch(one -> one.firstRow >>> 52 == 0 && one.rows > 0),
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     JournalState journals = JournalState.decode(in);
-    FormatException.check(in.getInt(8) == version(journals, discards), PrivateArea.DAMAGED);
+
     return new LogHeader(
         in.getLong(40),
         in.getLong(48),
@@ -192,19 +167,11 @@ public record LogHeader(
         settled);
   }
 
-  private static int version(JournalState journals, List<Discard> discards) {
-    if (!discards.isEmpty()) {
-      return DISCARD_VERSION;
-    }
-    return journals.life() == 0 ? VERSION : JOURNAL_VERSION;
-  }
-
   /** The block to write at {@link #OFFSET_BYTES}. */
   public ByteBuffer encode(Superblock member) {
-    ByteBuffer out =
-        Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, version(journals, discards));
+    ByteBuffer out = Buffers.aligned(BLOCK_BYTES).putLong(0, MAGIC).putInt(8, VERSION);
     Uuids.put(out, 16, member.memberUuid());
-    out.position(32).putLong(PrivateArea.roomEndBytes(member)).putLong(generation).putLong(epoch);
+    out.position(32).putLong(AreaLayout.roomEndBytes(member)).putLong(generation).putLong(epoch);
     out.putLong(syncedRows).putLong(redoTail).putLong(redoLogged).putLong(dataTail);
     out.putInt(stamp).putInt(regions.size());
     regions.forEach(region -> out.putInt(region.intValue()));

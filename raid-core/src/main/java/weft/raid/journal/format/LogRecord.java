@@ -1,9 +1,5 @@
 package weft.raid.journal.format;
 
-import weft.raid.md.format.Superblock;
-import weft.raid.md.format.Checksums;
-import weft.raid.meta.PrivateArea;
-import weft.raid.md.format.FormatException;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
@@ -13,6 +9,10 @@ import java.util.List;
 import java.util.stream.IntStream;
 import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
+import weft.raid.md.format.Checksums;
+import weft.raid.md.format.Condition;
+import weft.raid.md.format.FormatException;
+import weft.raid.md.format.Superblock;
 import weft.raid.md.layout.Geometry;
 
 /**
@@ -217,7 +217,7 @@ public record LogRecord(
             && participants <= MAX_PARTICIPANTS
             && in.getInt(48) >= 0
             && in.getInt(48) < in.getInt(52),
-        PrivateArea.DAMAGED);
+        Condition.DAMAGED);
     List<Entry> entries = new ArrayList<>();
     long payloadBlocks = 0;
     in.position(FIXED_BYTES);
@@ -225,14 +225,14 @@ public record LogRecord(
       long first = in.getLong();
       int count = in.getInt();
       int kind = in.getInt();
-      FormatException.check(kind >= 0 && kind < Kind.values().length, PrivateArea.DAMAGED);
+      FormatException.check(kind >= 0 && kind < Kind.values().length, Condition.DAMAGED);
       Entry entry = new Entry(Kind.values()[kind], first, count, in.getLong());
       long limit = entry.kind == Kind.BLOCKS ? geometry.blocks() : geometry.rows();
-      FormatException.check(first >= 0 && count > 0 && first <= limit - count, PrivateArea.DAMAGED);
+      FormatException.check(first >= 0 && count > 0 && first <= limit - count, Condition.DAMAGED);
       entries.add(entry);
       payloadBlocks += entry.payloadBlocks();
     }
-    FormatException.check(payloadBlocks == in.getInt(60), PrivateArea.DAMAGED);
+    FormatException.check(payloadBlocks == in.getInt(60), Condition.DAMAGED);
     return new LogRecord(
         in.getLong(32),
         in.getLong(40),

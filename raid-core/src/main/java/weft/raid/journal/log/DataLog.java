@@ -13,7 +13,6 @@ import weft.disk.Loop;
 import weft.raid.cache.Block;
 import weft.raid.cache.DeferredWrites;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
 import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.journal.format.LogRecord.Kind;
@@ -24,6 +23,7 @@ import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
+import weft.raid.meta.Region;
 
 /**
  * The Data records, by which a {@link FlushRound} logs the dirty blocks, on enough members to
@@ -96,7 +96,7 @@ final class DataLog {
     this.members = members;
     this.cache = cache;
     this.nextRound = nextRound;
-    rings = new Rings(members, LogHeader::dataRing);
+    rings = new Rings(members, Region.DATA_RING);
     flushes = new GroupCommit(loop, log::startRound);
     retirable = tail;
     retired = tail;

@@ -97,7 +97,6 @@ final class FlushRound extends Operation<FlushRound.Step> {
       Aim aim,
       Runnable onAllKept,
       Runnable onEnd) {
-    super(members);
     this.aim = aim;
     geometry = members.geometry();
     this.onAllKept = onAllKept;
@@ -148,7 +147,7 @@ final class FlushRound extends Operation<FlushRound.Step> {
   }
 
   @Override
-  protected void end(Outcome outcome) {
+  protected void end() {
     blocks.forEach(cache::unpin);
     onEnd.run();
   }

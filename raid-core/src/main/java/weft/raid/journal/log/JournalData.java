@@ -130,32 +130,32 @@ final class JournalData {
 
   /** Hears that a batch has frozen blocks in these rows. Gives what to run when it has ended. */
   Runnable supersede(long firstRow, long endRow) {
-    Set<Long> cells = new TreeSet<>();
-    long endCell = geometry.firstCell(endRow);
-    for (JournalIndex.Entry entry = index.from(geometry.firstCell(firstRow));
-        entry != null && entry.cell() < endCell;
-        entry = index.from(entry.cell() + 1)) {
-      cells.add(entry.cell());
+    Set<Long> ranks = new TreeSet<>();
+    long endRank = geometry.firstRank(endRow);
+    for (JournalIndex.Entry entry = index.from(geometry.firstRank(firstRow));
+        entry != null && entry.rank() < endRank;
+        entry = index.from(entry.rank() + 1)) {
+      ranks.add(entry.rank());
     }
     // A deferred block may be logged while its batch runs.
     for (long row : cache.deferred().rows(firstRow, endRow)) {
-      LongStream.range(geometry.firstCell(row), geometry.firstCell(row + 1)).forEach(cells::add);
+      LongStream.range(geometry.firstRank(row), geometry.firstRank(row + 1)).forEach(ranks::add);
     }
-    cells.removeIf(
-        cell -> {
-          Block block = cache.get(geometry.blockOfCell(cell));
+    ranks.removeIf(
+        rank -> {
+          Block block = cache.get(geometry.blockOfRank(rank));
           return block == null || !block.destaging();
         });
     long below = ring.head();
-    return () -> destaged(ended ? List.of() : List.copyOf(cells), below);
+    return () -> destaged(ended ? List.of() : List.copyOf(ranks), below);
   }
 
   /** Hears that the rows have been zeroed. */
   void discard(long firstRow, long endRow) {
     int before = index.size();
-    index.remove(geometry.firstCell(firstRow), geometry.firstCell(endRow), Long.MAX_VALUE);
+    index.remove(geometry.firstRank(firstRow), geometry.firstRank(endRow), Long.MAX_VALUE);
     if (index.size() < before) {
-      revoke(geometry.firstCell(firstRow), geometry.firstCell(endRow));
+      revoke(geometry.firstRank(firstRow), geometry.firstRank(endRow));
     }
   }
 
@@ -186,11 +186,11 @@ final class JournalData {
   private void append(List<Block> pinned, List<Entry> revoked) {
     // In a sweep's order, so that it can read them back in runs.
     List<Block> blocks = new ArrayList<>(pinned);
-    blocks.sort(Comparator.comparingLong(block -> geometry.cellOf(block.number())));
+    blocks.sort(Comparator.comparingLong(block -> geometry.rankOf(block.number())));
     List<Entry> entries = new ArrayList<>(revoked);
     for (Block block : blocks) {
-      long cell = geometry.cellOf(block.number());
-      entries.add(new Entry(Kind.BLOCK, 0, cell, 1, JournalRecord.checksum(block.bytes())));
+      long rank = geometry.rankOf(block.number());
+      entries.add(new Entry(Kind.BLOCK, 0, rank, 1, JournalRecord.checksum(block.bytes())));
     }
     ring.append(
         entries,
@@ -205,20 +205,20 @@ final class JournalData {
   }
 
   /** Neighbours share a revocation, unless a block that stays in the index lies between them. */
-  private void destaged(List<Long> cells, long below) {
+  private void destaged(List<Long> ranks, long below) {
     long first = -1;
     long end = -1;
-    for (long cell : cells) {
-      JournalIndex.Entry entry = index.get(cell);
+    for (long rank : ranks) {
+      JournalIndex.Entry entry = index.get(rank);
       if (entry == null || !isSuperseded(entry, below)) {
         continue;
       }
       if (first < 0 || !entry.equals(index.from(end))) {
         revoke(first, end);
-        first = cell;
+        first = rank;
       }
-      index.remove(cell);
-      end = cell + 1;
+      index.remove(rank);
+      end = rank + 1;
     }
     revoke(first, end);
   }
@@ -228,17 +228,17 @@ final class JournalData {
    * a newer one. The batch still has the rows, so no newer version can have left memory.
    */
   private boolean isSuperseded(JournalIndex.Entry entry, long frozenAt) {
-    long number = geometry.blockOfCell(entry.cell());
+    long number = geometry.blockOfRank(entry.rank());
     Block newest = cache.get(number);
     return !cache.deferred().contains(number)
         && (entry.position() < frozenAt || newest == null || newest.clean());
   }
 
-  /** The index must have none of the cells. */
-  private void revoke(long firstCell, long endCell) {
-    if (firstCell < endCell) {
+  /** The index must have none of the ranks. */
+  private void revoke(long firstRank, long endRank) {
+    if (firstRank < endRank) {
       revocations.add(
-          new Entry(Kind.REVOKED, 0, firstCell, (int) (endCell - firstCell), ring.head()));
+          new Entry(Kind.REVOKED, 0, firstRank, (int) (endRank - firstRank), ring.head()));
     }
     if (revocations.size() > MAX_REVOCATIONS && !flushAsked) {
       flushAsked = true;

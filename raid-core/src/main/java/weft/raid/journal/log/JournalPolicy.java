@@ -7,6 +7,7 @@ import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
+import weft.raid.consistency.Spilling;
 import weft.raid.journal.device.JournalLife;
 import weft.raid.journal.device.Journals;
 import weft.raid.journal.format.JournalState;
@@ -21,7 +22,7 @@ import weft.raid.rows.RowLocks;
  * <p>The journal's life begins only while the members have no live Data record. So whatever a
  * recovery finds on the members is newer than what it finds in the journal.
  */
-public final class JournalPolicy {
+public final class JournalPolicy implements Spilling {
   private enum Mode {
     OFF,
     ON,
@@ -52,7 +53,7 @@ public final class JournalPolicy {
   /** Whether all that the journal holds is elsewhere too, so that the next header can drop it. */
   private boolean released;
 
-  /** Whether the header that is being written does so. */
+  /** Whether the header that is being written drops the journal's life. */
   private boolean dropping;
 
   private boolean allowed;
@@ -105,7 +106,7 @@ public final class JournalPolicy {
         && (parts == null ? found.current().contains(journal) : parts.life.began(journal));
   }
 
-  /** If so, the members have no live Data record. */
+  /** Whether records go to the journal now. While they do, the members have no live Data record. */
   boolean takesRecords() {
     return mode == Mode.ON;
   }
@@ -142,7 +143,6 @@ public final class JournalPolicy {
     }
   }
 
-  /** {@code onEnd} runs after a halt too. Whoever answers a client checks for that. */
   void startRound(Runnable onEnd) {
     if (log.isOpen() || (mode == Mode.OFF && !mayBegin())) {
       route(onEnd);
@@ -216,11 +216,13 @@ public final class JournalPolicy {
     reviewSoon();
   }
 
-  boolean makesRoom() {
+  @Override
+  public boolean makesRoom() {
     return opening || (parts != null && parts.spill.makesRoom());
   }
 
-  int dirtyLimit() {
+  @Override
+  public int dirtyLimit() {
     boolean sharing = parts != null && parts.sweep.running() && parts.data.spilled();
     return sharing
         ? Math.min(
@@ -230,7 +232,8 @@ public final class JournalPolicy {
   }
 
   /** Hears that the cache or the members have changed. */
-  void reviewSoon() {
+  @Override
+  public void reviewSoon() {
     if (!reviewQueued && (parts != null || !journals.isEmpty()) && wantsReview()) {
       reviewQueued = true;
       loop.execute(this::review);
@@ -323,12 +326,9 @@ public final class JournalPolicy {
     if (outlastsStop()) {
       leave();
     }
-    if (members.halted()) {
-      onEnd.run();
-    } else if (mode == Mode.ON) {
+    if (mode == Mode.ON) {
       new JournalRound(
               loop,
-              members,
               cache,
               log,
               parts().data,
@@ -398,7 +398,6 @@ public final class JournalPolicy {
         && mode == Mode.OFF
         && journals.anyUsable()
         && !members.geometry().reshaping()
-        && !members.halted()
         && !outlastsStop();
   }
 
@@ -423,8 +422,7 @@ public final class JournalPolicy {
   private Parts partsOf(JournalLife life) {
     JournalData data =
         new JournalData(loop, members.geometry(), cache, life.data(), this::flushSoon);
-    JournalSweep sweep =
-        new JournalSweep(loop, members, cache, log, data, window, this::takesRecords);
+    JournalSweep sweep = new JournalSweep(loop, cache, log, data, window, this::takesRecords);
     Spill spill =
         new Spill(
             loop,
@@ -432,7 +430,7 @@ public final class JournalPolicy {
             locks,
             data,
             sweep,
-            () -> mode == Mode.ON && life.copies() > 1 && spillHolds == 0 && !members.halted());
+            () -> mode == Mode.ON && life.copies() > 1 && spillHolds == 0);
     return new Parts(
         life,
         new JournalRedo(life.redo(), data, () -> loop.execute(this::leave)),

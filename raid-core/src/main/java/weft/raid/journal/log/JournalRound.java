@@ -8,12 +8,11 @@ import weft.raid.cache.Block;
 import weft.raid.cache.MatrixStripeCache;
 import weft.raid.journal.format.JournalRecord;
 import weft.raid.member.Done;
-import weft.raid.member.Members;
 import weft.raid.rows.Operation;
 
 /**
- * What a {@link FlushRound} is while the journal takes the records. Usually no step but the last
- * has to wait, so it costs one write and one flush of each journal.
+ * Makes every answered write durable in the journals, as a {@link FlushRound} does on the members.
+ * Usually no step but the last has to wait, so it costs one write and one flush of each journal.
  */
 final class JournalRound extends Operation<JournalRound.Step> {
   /** 16 MiB. Checksums and index entries for more would keep the loop for too long. */
@@ -46,9 +45,7 @@ final class JournalRound extends Operation<JournalRound.Step> {
   private boolean durable;
 
   /** {@code onEnd} hears false if the journal has failed, or has no room even for revocations. */
-  JournalRound(
-      Loop loop, Members members, MatrixStripeCache cache, Log log, JournalData data, Done onEnd) {
-    super(members);
+  JournalRound(Loop loop, MatrixStripeCache cache, Log log, JournalData data, Done onEnd) {
     this.loop = loop;
     this.cache = cache;
     this.log = log;
@@ -89,8 +86,8 @@ final class JournalRound extends Operation<JournalRound.Step> {
   }
 
   @Override
-  protected void end(Outcome outcome) {
-    onEnd.accept(durable || outcome == Outcome.HALTED);
+  protected void end() {
+    onEnd.accept(durable);
   }
 
   private void append() {

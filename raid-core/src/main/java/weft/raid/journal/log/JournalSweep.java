@@ -6,7 +6,6 @@ import java.util.function.BooleanSupplier;
 import weft.disk.Loop;
 import weft.raid.cache.JournalIndex;
 import weft.raid.cache.MatrixStripeCache;
-import weft.raid.member.Members;
 
 /**
  * Takes all that the journal holds to the members, in the order of its rows. It only brings blocks
@@ -24,7 +23,7 @@ final class JournalSweep {
   private static final double PACED_SHARE = 0.65;
 
   private final Loop loop;
-  private final Members members;
+
   private final MatrixStripeCache cache;
   private final Log log;
   private final JournalData data;
@@ -40,7 +39,7 @@ final class JournalSweep {
 
   private boolean stopped;
   private boolean firstPass;
-  private long nextCell;
+  private long nextRank;
   private long mark;
   private int blocksAtStart;
   private long usedAtStart;
@@ -48,14 +47,13 @@ final class JournalSweep {
   /** {@code takesRecords} says whether the journal may still be appended to. */
   JournalSweep(
       Loop loop,
-      Members members,
       MatrixStripeCache cache,
       Log log,
       JournalData data,
       SweepWindow window,
       BooleanSupplier takesRecords) {
     this.loop = loop;
-    this.members = members;
+
     this.cache = cache;
     this.log = log;
     this.data = data;
@@ -114,16 +112,14 @@ final class JournalSweep {
       return;
     }
     if (!running) {
-      if (awaitNext.isEmpty() && (members.halted() || !(urgent || isDue()))) {
+      if (awaitNext.isEmpty() && !urgent && !isDue()) {
         return;
       }
       begin();
     }
-    if (members.halted()) {
-      giveUp();
-    } else if (index.older() == 0) {
+    if (index.older() == 0) {
       retire();
-    } else if (index.from(nextCell) != null) {
+    } else if (index.from(nextRank) != null) {
       advance();
     } else if (cache.bands().sweptBlocks() == 0) {
       endPass();
@@ -135,7 +131,7 @@ final class JournalSweep {
     awaitThis = awaitNext;
     awaitNext = new ArrayList<>();
     firstPass = true;
-    nextCell = 0;
+    nextRank = 0;
     mark = data.ring().head();
     index.mark(mark);
     blocksAtStart = index.size();
@@ -146,10 +142,10 @@ final class JournalSweep {
   private void advance() {
     waiting =
         window.bringBack(
-            nextCell,
+            nextRank,
             firstPass ? Long.MAX_VALUE : mark,
-            cell -> {
-              nextCell = cell;
+            rank -> {
+              nextRank = rank;
               goOn();
             });
     if (!waiting
@@ -169,7 +165,7 @@ final class JournalSweep {
       giveUp();
     } else {
       firstPass = false;
-      nextCell = 0;
+      nextRank = 0;
       pause();
     }
   }

@@ -1,12 +1,8 @@
 package weft.raid.journal.log;
 
-import java.util.random.RandomGenerator;
-import weft.raid.consistency.Hold;
-import weft.raid.consistency.ConsistencyPolicy;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
-import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
@@ -17,21 +13,26 @@ import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.function.BooleanSupplier;
+import java.util.random.RandomGenerator;
 import org.jspecify.annotations.Nullable;
 import weft.disk.BlockDevice;
 import weft.disk.Buffers;
 import weft.disk.Loop;
 import weft.raid.cache.MatrixStripeCache;
+import weft.raid.consistency.Checkpoints;
+import weft.raid.consistency.Hold;
+import weft.raid.consistency.LogSpace;
+import weft.raid.consistency.WriteProtection;
 import weft.raid.journal.device.Journals;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
 import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.journal.format.LogRecord.Kind;
-import weft.raid.meta.PrivateArea;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Waiters;
+import weft.raid.meta.Region;
 import weft.raid.model.Protection;
 import weft.raid.rows.Batch;
 import weft.raid.rows.RowLocks;
@@ -46,7 +47,7 @@ import weft.raid.rows.RowLocks;
  * opposite order. In between, a checkpoint flushes the members, writes a header with new tails to
  * all of them, and flushes again. Only then is the space behind the tails used again.
  */
-public final class Log implements ConsistencyPolicy, Journals.Keeper {
+public final class Log implements WriteProtection, Checkpoints, LogSpace, Journals.Keeper {
 
   /** A batch that is scattered over more gets Redo records, so that it cannot fill the header. */
   private static final int MAX_BATCH_REGIONS = 16;
@@ -161,21 +162,6 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   public void discard(long firstRow, long endRow) {
     data.supersede(firstRow, endRow).run();
     journal.discard(firstRow, endRow);
-  }
-
-  @Override
-  public void cacheChanged() {
-    journal.reviewSoon();
-  }
-
-  @Override
-  public boolean makesRoom() {
-    return journal.makesRoom();
-  }
-
-  @Override
-  public int dirtyLimit() {
-    return journal.dirtyLimit();
   }
 
   @Override
@@ -420,9 +406,8 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
 
   private void reserveScratch(Member member) {
     reserving++;
-    member.reserveAt(
-        PrivateArea.SCRATCH_OFFSET_BYTES,
-        scratchBytes(member),
+    member.reserve(
+        member.area().span(Region.SCRATCH),
         reserved -> {
           reserving--;
           awaitReserved.wake(loop);
@@ -438,7 +423,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   }
 
   private void closeIfUnchanged(BooleanSupplier unchanged, long syncedRows, Runnable then) {
-    if (unchanged.getAsBoolean() && !members.halted()) {
+    if (unchanged.getAsBoolean()) {
       close(syncedRows, unchanged, then);
     } else {
       then.run();
@@ -484,14 +469,7 @@ public final class Log implements ConsistencyPolicy, Journals.Keeper {
   public static void releaseScratch(Members members, Join join) {
     members
         .working()
-        .forEach(
-            member ->
-                member.trimAt(
-                    PrivateArea.SCRATCH_OFFSET_BYTES, scratchBytes(member), join.addRequest()));
-  }
-
-  private static long scratchBytes(Member member) {
-    return PrivateArea.scratchBytes(PrivateArea.roomEndBytes(member.superblock()));
+        .forEach(member -> member.trim(member.area().span(Region.SCRATCH), join.addRequest()));
   }
 
   private void become(State steady) {

@@ -3,15 +3,15 @@ package weft.raid.journal.log;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
-import weft.raid.journal.log.RedoLog.Share;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
+import weft.raid.journal.log.RedoLog.Share;
 import weft.raid.member.Done;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
+import weft.raid.meta.Region;
 
 /** Each member logs its own share of a batch, in its private area. */
 final class MemberRedo implements RedoStore {
@@ -24,7 +24,7 @@ final class MemberRedo implements RedoStore {
     this.log = log;
     this.members = members;
     copies = members.geometry().parities() + 1;
-    rings = new Rings(members, LogHeader::redoRing);
+    rings = new Rings(members, Region.REDO_RING);
   }
 
   Rings rings() {

@@ -1,6 +1,5 @@
 package weft.raid.journal.log;
 
-import weft.raid.consistency.Hold;
 import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayDeque;
@@ -10,6 +9,7 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
+import weft.raid.consistency.Hold;
 import weft.raid.journal.format.LogRecord.Entry;
 import weft.raid.md.layout.RowSet;
 import weft.raid.member.Done;
@@ -53,7 +53,7 @@ final class RedoLog {
   }
 
   private final Log log;
-  private final Members members;
+
   private final MemberRedo onMembers;
   private final TreeMap<Long, Item> needRoom = new TreeMap<>();
   private final List<Runnable> awaitMove = new ArrayList<>();
@@ -84,7 +84,7 @@ final class RedoLog {
 
   RedoLog(Log log, Members members, long firstSequence) {
     this.log = log;
-    this.members = members;
+
     onMembers = new MemberRedo(log, members);
     store = onMembers;
     proposed = store;
@@ -109,7 +109,7 @@ final class RedoLog {
     advance();
   }
 
-  /** Hears that the log has opened, or that the array may have halted. */
+  /** Hears that the log has opened. */
   void review() {
     advance();
   }
@@ -182,7 +182,7 @@ final class RedoLog {
   }
 
   private void advance() {
-    boolean moving = !members.halted() && !(store.equals(wanted) && store.equals(proposed));
+    boolean moving = !(store.equals(wanted) && store.equals(proposed));
     while (!moving
         && !needRoom.isEmpty()
         && write(requireNonNull(needRoom.firstEntry()).getValue())) {
@@ -201,9 +201,7 @@ final class RedoLog {
   /** False if there is no room yet. */
   private boolean write(Item item) {
     Done done = stored -> log.whenSuperblocksWritten(() -> written(item, stored));
-    if (members.halted()) {
-      done.accept(true);
-    } else if (!store.write(item.sequence, logged, item.shares, done)) {
+    if (!store.write(item.sequence, logged, item.shares, done)) {
       return false;
     }
     logging.add(item);
@@ -212,7 +210,7 @@ final class RedoLog {
 
   /** A batch whose journal has failed waits for the members' ring. */
   private void written(Item item, boolean stored) {
-    if (stored || members.halted()) {
+    if (stored) {
       release(item);
     } else {
       logging.remove(item);

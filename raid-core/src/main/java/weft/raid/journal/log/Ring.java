@@ -3,8 +3,8 @@ package weft.raid.journal.log;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.member.Done;
+import weft.raid.meta.Span;
 
 /**
  * Where the live records lie in one ring of one member, in blocks. A record is never split at the
@@ -13,7 +13,7 @@ import weft.raid.member.Done;
 final class Ring {
   private record Placed(long sequence, int start, int end) {}
 
-  final LogHeader.Span span;
+  final Span span;
 
   /** Nothing from here on has been written since the ring was last trimmed. */
   int highWater;
@@ -27,7 +27,7 @@ final class Ring {
   private final ArrayDeque<Placed> live = new ArrayDeque<>();
   private int liveBlocks;
 
-  Ring(LogHeader.Span span) {
+  Ring(Span span) {
     this.span = span;
   }
 

@@ -8,10 +8,7 @@ import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Function;
-import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
-import weft.raid.md.format.Superblock;
 import weft.raid.member.Join;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
@@ -19,16 +16,18 @@ import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.memory.FramePool;
 import weft.raid.memory.PlainFrame;
+import weft.raid.meta.Region;
+import weft.raid.meta.Span;
 
 /** One kind of record's space on each member. */
 final class Rings {
 
   private final Members members;
-  private final Function<Superblock, LogHeader.Span> where;
+  private final Region where;
   private final Map<Member, Ring> rings = new HashMap<>();
   private final FramePool<PlainFrame> heads = new FramePool<>(Integer.MAX_VALUE, PlainFrame::new);
 
-  Rings(Members members, Function<Superblock, LogHeader.Span> where) {
+  Rings(Members members, Region where) {
     this.members = members;
     this.where = where;
   }
@@ -99,7 +98,7 @@ final class Rings {
     Join written = new Join();
     for (int from = 0; from < blocks; from += Member.MAX_BLOCKS) {
       Frame[] piece = Arrays.copyOfRange(frames, from, Math.min(blocks, from + Member.MAX_BLOCKS));
-      member.writeAt(offset + (long) from * BLOCK_BYTES, piece, priority, written.addRequest());
+      member.write(offset + (long) from * BLOCK_BYTES, piece, priority, written.addRequest());
     }
     ring.writing++;
     ring.unflushed.add(join.addRequest());
@@ -124,14 +123,13 @@ final class Rings {
     for (Member member : members.working()) {
       Ring ring = ring(member);
       if (ring.highWater > 0) {
-        member.trimAt(
-            ring.span.firstBytes(), (long) ring.highWater * BLOCK_BYTES, join.addRequest());
+        member.trim(new Span(ring.span.firstBytes(), ring.highWater), join.addRequest());
         ring.highWater = 0;
       }
     }
   }
 
   private Ring ring(Member member) {
-    return rings.computeIfAbsent(member, first -> new Ring(where.apply(member.superblock())));
+    return rings.computeIfAbsent(member, first -> new Ring(member.area().span(where)));
   }
 }

@@ -48,53 +48,56 @@ final class SweepWindow {
   }
 
   /**
-   * Takes the blocks from a cell on that lie below a position. False, with no call, if the cache
+   * Takes the blocks from a rank on that lie below a position. False, with no call, if the cache
    * has no room yet.
    *
-   * @param then hears on a later turn of the cell to go on at
+   * @param then hears on a later turn of the rank to go on at
    */
-  boolean bringBack(long firstCell, long belowPosition, LongConsumer then) {
+  boolean bringBack(long firstRank, long belowPosition, LongConsumer then) {
     int swept = cache.bands().sweptBlocks();
     if (swept > 0 && swept + pool.capacity() > share(cache)) {
       return false;
     }
     int room = cache.dirtyLimit() - cache.unwritten();
     List<JournalIndex.Entry> entries = new ArrayList<>();
-    JournalIndex.Entry next = journaled.index().from(firstCell);
+    JournalIndex.Entry next = journaled.index().from(firstRank);
     for (int seen = 0; next != null && seen < pool.capacity(); seen++) {
       if (next.position() < belowPosition) {
-        Block block = cache.get(geometry.blockOfCell(next.cell()));
+        Block block = cache.get(geometry.blockOfRank(next.rank()));
         room -= block == null || !(block.dirty() || block.destaging() || block.deferred()) ? 1 : 0;
         if (room < 0) {
           break;
         }
         entries.add(next);
       }
-      next = journaled.index().from(next.cell() + 1);
+      next = journaled.index().from(next.rank() + 1);
     }
     if (room < 0 && (swept > 0 || entries.isEmpty())) {
       return false;
     }
-    long endCell = next == null ? Long.MAX_VALUE : endAtBand(entries, next.cell());
+    long endRank = next == null ? Long.MAX_VALUE : endAtBand(entries, next.rank());
     if (entries.stream().anyMatch(entry -> present(entry) == null)) {
-      load(entries, cell -> then.accept(Math.min(cell, endCell)));
+      load(entries, rank -> then.accept(Math.min(rank, endRank)));
       return true;
     }
-    long goOnAt = Math.min(restore(entries, List.of()), endCell);
-    boolean stuck = !entries.isEmpty() && goOnAt == entries.get(0).cell();
+    long goOnAt = Math.min(restore(entries, List.of()), endRank);
+    boolean stuck = !entries.isEmpty() && goOnAt == entries.get(0).rank();
     if (!stuck) {
       loop.execute(() -> then.accept(goOnAt));
     }
     return !stuck;
   }
 
-  /** Leaves the last band to the next window, if that has more of it and this one has others. */
-  private long endAtBand(List<JournalIndex.Entry> entries, long nextCell) {
-    long start = geometry.firstCell(geometry.rowOfCell(nextCell) & -cache.bands().bandRows());
-    if (entries.isEmpty() || entries.get(0).cell() >= start) {
-      return nextCell;
+  /**
+   * Ends the window at the edge of a band, so that no band is destaged in two halves. A window of
+   * one band stays as it is.
+   */
+  private long endAtBand(List<JournalIndex.Entry> entries, long nextRank) {
+    long start = geometry.firstRank(geometry.rowOfRank(nextRank) & -cache.bands().bandRows());
+    if (entries.isEmpty() || entries.get(0).rank() >= start) {
+      return nextRank;
     }
-    entries.removeIf(entry -> entry.cell() >= start);
+    entries.removeIf(entry -> entry.rank() >= start);
     return start;
   }
 
@@ -115,31 +118,31 @@ final class SweepWindow {
     loading = true;
     reads.read(
         absent,
-        arrived -> {
+        () -> {
           loading = false;
-          long stoppedAt = arrived ? restore(entries, frames) : entries.get(0).cell();
+          long stoppedAt = restore(entries, frames);
           frames.forEach(pool::give);
           then.accept(stoppedAt);
         });
   }
 
-  /** Gives the first cell that found no room, if any. An entry that has changed is passed over. */
+  /** Gives the first rank that found no room, if any. An entry that has changed is passed over. */
   private long restore(List<JournalIndex.Entry> entries, List<PlainFrame> frames) {
     for (int i = 0; i < entries.size(); i++) {
       JournalIndex.Entry entry = entries.get(i);
-      if (entry.equals(journaled.index().get(entry.cell()))
+      if (entry.equals(journaled.index().get(entry.rank()))
           && !journaled.restore(
-              geometry.blockOfCell(entry.cell()),
+              geometry.blockOfRank(entry.rank()),
               frames.isEmpty() ? null : frames.get(i),
               loop.nanoTime())) {
-        return entry.cell();
+        return entry.rank();
       }
     }
     return Long.MAX_VALUE;
   }
 
   private @Nullable Block present(JournalIndex.Entry entry) {
-    Block block = cache.get(geometry.blockOfCell(entry.cell()));
+    Block block = cache.get(geometry.blockOfRank(entry.rank()));
     return block == null || block.loading() ? null : block;
   }
 }

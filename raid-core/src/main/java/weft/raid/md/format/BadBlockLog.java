@@ -1,6 +1,5 @@
 package weft.raid.md.format;
 
-import weft.raid.meta.PrivateArea;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;

@@ -4,8 +4,11 @@ package weft.raid.md.format;
 public final class FormatException extends Exception {
   private static final long serialVersionUID = 1;
 
-  private FormatException(String fault) {
+  private final Condition condition;
+
+  private FormatException(String fault, Condition condition) {
     super(fault);
+    this.condition = condition;
   }
 
   /** The phrase. */
@@ -13,9 +16,19 @@ public final class FormatException extends Exception {
     return String.valueOf(getMessage());
   }
 
-  public static void check(boolean holds, String fault) throws FormatException {
+  public Condition condition() {
+    return condition;
+  }
+
+  public static void check(boolean holds, Condition otherwise) throws FormatException {
     if (!holds) {
-      throw new FormatException(fault);
+      throw new FormatException(otherwise.toString(), otherwise);
+    }
+  }
+
+  static void check(boolean holds, String damage) throws FormatException {
+    if (!holds) {
+      throw new FormatException(damage, Condition.DAMAGED);
     }
   }
 }

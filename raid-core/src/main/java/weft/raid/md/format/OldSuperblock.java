@@ -84,7 +84,7 @@ public final class OldSuperblock {
     UUID uuid = new UUID(unsigned(5) << 32 | unsigned(13), unsigned(14) << 32 | unsigned(15));
     long checkpoint =
         bytes.getLong(4 * CHECKPOINT_EVENTS) == events ? unsigned(CHECKPOINT) * 512 : 0;
-    Superblock.Editor converted =
+    SuperblockEditor converted =
         Superblock.blank(uuid, "md" + unsigned(MD_MINOR), Instant.ofEpochSecond(unsigned(CTIME)))
             .shape(
                 word(LEVEL), word(LAYOUT), word(RAID_DISKS), unsigned(CHUNK), unsigned(SIZE) * 1024)

@@ -1,15 +1,56 @@
 package weft.raid.md.format;
 
-import java.util.random.RandomGenerator;
+import static weft.raid.md.format.SuperblockFields.BBLOG_OFFSET;
+import static weft.raid.md.format.SuperblockFields.BBLOG_SHIFT;
+import static weft.raid.md.format.SuperblockFields.BBLOG_SIZE;
+import static weft.raid.md.format.SuperblockFields.BITMAP_OFFSET;
+import static weft.raid.md.format.SuperblockFields.BLOCK_SIZE;
+import static weft.raid.md.format.SuperblockFields.CHECKSUM;
+import static weft.raid.md.format.SuperblockFields.CHUNK;
+import static weft.raid.md.format.SuperblockFields.CTIME;
+import static weft.raid.md.format.SuperblockFields.DATA_OFFSET;
+import static weft.raid.md.format.SuperblockFields.DATA_SIZE;
+import static weft.raid.md.format.SuperblockFields.DELTA_DISKS;
+import static weft.raid.md.format.SuperblockFields.DEVICE_UUID;
+import static weft.raid.md.format.SuperblockFields.DEV_FLAGS;
+import static weft.raid.md.format.SuperblockFields.DEV_NUMBER;
+import static weft.raid.md.format.SuperblockFields.DEV_ROLES;
+import static weft.raid.md.format.SuperblockFields.EVENTS;
+import static weft.raid.md.format.SuperblockFields.FEATURE_MAP;
+import static weft.raid.md.format.SuperblockFields.KEEPS_AREA;
+import static weft.raid.md.format.SuperblockFields.LAYOUT;
+import static weft.raid.md.format.SuperblockFields.LEVEL;
+import static weft.raid.md.format.SuperblockFields.MAGIC;
+import static weft.raid.md.format.SuperblockFields.MAJOR_VERSION;
+import static weft.raid.md.format.SuperblockFields.MAX_DEV;
+import static weft.raid.md.format.SuperblockFields.MIRROR_HAS_LOG;
+import static weft.raid.md.format.SuperblockFields.NEW_CHUNK;
+import static weft.raid.md.format.SuperblockFields.NEW_LAYOUT;
+import static weft.raid.md.format.SuperblockFields.NEW_LEVEL;
+import static weft.raid.md.format.SuperblockFields.NEW_OFFSET;
+import static weft.raid.md.format.SuperblockFields.PAD0;
+import static weft.raid.md.format.SuperblockFields.PAD3;
+import static weft.raid.md.format.SuperblockFields.RAID_DISKS;
+import static weft.raid.md.format.SuperblockFields.RECOVERY_OFFSET;
+import static weft.raid.md.format.SuperblockFields.RESHAPE_POSITION;
+import static weft.raid.md.format.SuperblockFields.RESYNC_OFFSET;
+import static weft.raid.md.format.SuperblockFields.RETIRED;
+import static weft.raid.md.format.SuperblockFields.SECTOR;
+import static weft.raid.md.format.SuperblockFields.SET_NAME;
+import static weft.raid.md.format.SuperblockFields.SET_UUID;
+import static weft.raid.md.format.SuperblockFields.SIZE;
+import static weft.raid.md.format.SuperblockFields.SUPER_OFFSET;
+import static weft.raid.md.format.SuperblockFields.UTIME;
+import static weft.raid.md.format.SuperblockFields.WRITE_MOSTLY;
 import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
 import java.time.Instant;
-import java.time.temporal.ChronoField;
 import java.util.Optional;
 import java.util.UUID;
+import java.util.random.RandomGenerator;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 import weft.disk.Buffers;
@@ -19,7 +60,7 @@ import weft.raid.md.layout.Geometry;
  * A Linux md superblock of version 1.x. It is little-endian, and counts in 512-byte sectors.
  *
  * <p>It keeps the bytes that it was read from, so fields that weft does not use are written back as
- * they were. An instance never changes; {@link Editor} makes the next.
+ * they were. An instance never changes; {@link SuperblockEditor} makes the next.
  */
 public final class Superblock {
   /** Where version 1.2 lies. Version 1.1 is at 0, and 1.0 at {@link #endOffsetBytes}. */
@@ -39,68 +80,17 @@ public final class Superblock {
   /** Where a new member's bad block log goes: past anything that mdadm puts at 8 KiB. */
   public static final int BAD_BLOCK_LOG_BYTES = (1 << 20) + 4096;
 
-  private static final int SECTOR = 512;
   static final int MAGIC_VALUE = 0xa92b4efc;
   private static final int MAX_ROLES = 1920;
 
   /** With this many roles a superblock fills one sector, so it cannot tear. */
   public static final int NEW_ROLES = 128;
 
-  private static final int MAGIC = 0;
-  private static final int MAJOR_VERSION = 4;
-  private static final int FEATURE_MAP = 8;
-  private static final int PAD0 = 12;
-  private static final int SET_UUID = 16;
-  private static final int SET_NAME = 32;
-  private static final int CTIME = 64;
-  private static final int LEVEL = 72;
-  private static final int LAYOUT = 76;
-  private static final int SIZE = 80;
-  private static final int CHUNK = 88;
-  private static final int RAID_DISKS = 92;
-  private static final int BITMAP_OFFSET = 96;
-  private static final int NEW_LEVEL = 100;
-  private static final int RESHAPE_POSITION = 104;
-  private static final int DELTA_DISKS = 112;
-  private static final int NEW_LAYOUT = 116;
-  private static final int NEW_CHUNK = 120;
-  private static final int NEW_OFFSET = 124;
-  private static final int DATA_OFFSET = 128;
-  private static final int DATA_SIZE = 136;
-  private static final int SUPER_OFFSET = 144;
-  private static final int RECOVERY_OFFSET = 152;
-  private static final int DEV_NUMBER = 160;
-  private static final int DEVICE_UUID = 168;
-  private static final int BBLOG_SHIFT = 185;
-  private static final int BBLOG_SIZE = 186;
-  private static final int BBLOG_OFFSET = 188;
-  private static final int UTIME = 192;
-  private static final int EVENTS = 200;
-  private static final int RESYNC_OFFSET = 208;
-  private static final int CHECKSUM = 216;
-  private static final int MAX_DEV = 220;
-  private static final int BLOCK_SIZE = 224;
-  private static final int PAD3 = 228;
-  private static final int DEV_ROLES = 256;
-
-  /**
-   * Linux runs a mirror whatever its journal bit says. So on the disk a mirror has this bit of its
-   * data size instead. Linux refuses a member that claims so much, until {@code mdadm
-   * --update=devicesize} resets the size.
-   */
-  private static final long MIRROR_HAS_LOG = 1L << 56;
-
-  private static final int DEV_FLAGS = 184;
-  private static final int WRITE_MOSTLY = 0x01;
-
-  /** Linux uses only the two lowest of those flags, and keeps the others as they are. */
-  private static final int RETIRED = 0x80;
-
-  private final ByteBuffer bytes;
+  final ByteBuffer bytes;
 
   private final boolean old;
 
-  private Superblock(ByteBuffer bytes, boolean old) {
+  Superblock(ByteBuffer bytes, boolean old) {
     this.bytes = bytes;
     this.old = old;
   }
@@ -125,7 +115,7 @@ public final class Superblock {
     FormatException.check(bytes.getInt(CHECKSUM) == checksum(bytes), "its checksum is wrong");
     if (found.level() == 1 && (bytes.getLong(DATA_SIZE) & MIRROR_HAS_LOG) != 0) {
       bytes.putLong(DATA_SIZE, bytes.getLong(DATA_SIZE) & ~MIRROR_HAS_LOG);
-      new Editor(bytes).feature(Feature.JOURNAL, true);
+      new SuperblockEditor(bytes).feature(Feature.JOURNAL, true);
     }
     FormatException.check(
         bytes.getLong(SUPER_OFFSET) == placeBytes / SECTOR, "it is in the wrong place");
@@ -162,7 +152,7 @@ public final class Superblock {
    * A member that has lost only its unused end is whole. Linux agrees once this is written back.
    */
   public Superblock endingAt(long deviceBytes) throws FormatException {
-    Editor shorter = edit();
+    SuperblockEditor shorter = edit();
     long left = Math.max(0, deviceBytes - dataOffsetBytes());
     shorter.bytes.putLong(DATA_SIZE, Math.min(dataBytes(), left) / SECTOR);
     FormatException.check(
@@ -178,13 +168,13 @@ public final class Superblock {
   }
 
   /** An array's identity, for the rest to be filled in. */
-  public static Editor blank(UUID uuid, String name, Instant now) {
+  public static SuperblockEditor blank(UUID uuid, String name, Instant now) {
     ByteBuffer bytes = ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN);
     bytes.putInt(MAGIC, MAGIC_VALUE).putInt(MAJOR_VERSION, 1).putInt(MAX_DEV, NEW_ROLES);
     Uuids.put(bytes, SET_UUID, uuid);
     bytes.put(SET_NAME, name.getBytes(StandardCharsets.UTF_8)).putLong(CTIME, now.getEpochSecond());
     // At zero events a new kernel would fill in a field that older ones reject.
-    return new Editor(bytes).events(1).updated(now, 0);
+    return new SuperblockEditor(bytes).events(1).updated(now, 0);
   }
 
   /** Whether it was read from version 0.90. */
@@ -235,10 +225,14 @@ public final class Superblock {
   /**
    * A UUID for another member of the same array, which {@link #keepsSmallSectors} if this one does.
    */
-  public UUID newMemberUuid(RandomGenerator random) { UUID any = Uuids.random(random); return keepsSmallSectors() ? any : memberUuidFrom(any); }
+  public UUID newMemberUuid(RandomGenerator random) {
+    UUID any = Uuids.random(random);
+    return keepsSmallSectors() ? any : memberUuidFrom(any);
+  }
 
   /** As {@link #newMemberUuid}, for a disk that has been a member before. */
-  public UUID newMemberUuid(RandomGenerator random, Superblock former) { return new UUID(newMemberUuid(random).getMostSignificantBits(), former.diskId());
+  public UUID newMemberUuid(RandomGenerator random, Superblock former) {
+    return new UUID(newMemberUuid(random).getMostSignificantBits(), former.diskId());
   }
 
   /** The same bits as version 8, for a member of a new array. */
@@ -248,7 +242,10 @@ public final class Superblock {
   }
 
   /** For a member that comes back. A new UUID disowns the records that it wrote before it left. */
-  public Superblock renewed(RandomGenerator random, int devNumber) { return edit().member(devNumber, newMemberUuid(random, this), offsetBytes(), dataOffsetBytes(), dataBytes())
+  public Superblock renewed(RandomGenerator random, int devNumber) {
+    return edit()
+        .member(
+            devNumber, newMemberUuid(random, this), offsetBytes(), dataOffsetBytes(), dataBytes())
         .build();
   }
 
@@ -259,15 +256,15 @@ public final class Superblock {
     return now.getEpochSecond() < updated().getEpochSecond() ? updated().plusNanos(1000) : now;
   }
 
-  public Editor edit() {
-    return new Editor(copyOf(bytes));
+  public SuperblockEditor edit() {
+    return new SuperblockEditor(copyOf(bytes));
   }
 
   /** The block to write at {@link #offsetBytes}. */
   public ByteBuffer encode() {
     ByteBuffer out = Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
     if (level() == 1 && has(Feature.JOURNAL) && stamp() != 0) {
-      new Editor(out).feature(Feature.JOURNAL, false);
+      new SuperblockEditor(out).feature(Feature.JOURNAL, false);
       out.putLong(DATA_SIZE, out.getLong(DATA_SIZE) | MIRROR_HAS_LOG);
     }
     return old ? out : out.putInt(CHECKSUM, checksum(out));
@@ -433,12 +430,19 @@ public final class Superblock {
 
   public Instant updated() {
     long time = bytes.getLong(UTIME);
-    return Instant.ofEpochSecond(time & ((1L << 40) - 1), (time >>> 40) * 1000);
+    return Instant.ofEpochSecond(time & ((1L << 40) - 1), stamp() * 1000L);
   }
 
   /** The microseconds of the last update. Linux writes none, and weft never writes zero. */
   public int stamp() {
-    return (int) (bytes.getLong(UTIME) >>> 40);
+    return (int) (bytes.getLong(UTIME) >>> 40) % KEEPS_AREA;
+  }
+
+  /**
+   * Whether the last update came from a weft that has kept private area 2 in step with the data.
+   */
+  public boolean keepsArea() {
+    return bytes.getLong(UTIME) >>> 40 >= KEEPS_AREA;
   }
 
   public long events() {
@@ -515,212 +519,16 @@ public final class Superblock {
     return bytes.getInt(MAX_DEV);
   }
 
-  private static ByteBuffer copyOf(ByteBuffer block) {
+  static ByteBuffer copyOf(ByteBuffer block) {
     return ByteBuffer.allocate(BYTES).order(ByteOrder.LITTLE_ENDIAN).put(0, block, 0, BYTES);
   }
 
-  private static int checksum(ByteBuffer bytes) {
+  static int checksum(ByteBuffer bytes) {
     int length = DEV_ROLES + 2 * bytes.getInt(MAX_DEV);
     long sum = length % 4 == 0 ? 0 : Short.toUnsignedInt(bytes.getShort(length - 2));
     for (int at = 0; at + 4 <= length; at += 4) {
       sum += at == CHECKSUM ? 0 : Integer.toUnsignedLong(bytes.getInt(at));
     }
     return (int) ((sum & 0xffffffffL) + (sum >>> 32));
-  }
-
-  /** Changes a copy. */
-  public static final class Editor {
-    private final ByteBuffer bytes;
-
-    private Editor(ByteBuffer bytes) {
-      this.bytes = bytes;
-    }
-
-    public Editor shape(int level, int layout, int slots, long chunkBytes, long usedBytes) {
-      bytes.putInt(LEVEL, level).putInt(LAYOUT, layout).putInt(RAID_DISKS, slots);
-      bytes.putInt(CHUNK, (int) (chunkBytes / SECTOR)).putLong(SIZE, usedBytes / SECTOR);
-      return this;
-    }
-
-    /** Starts a reshape onto the last slots of its {@link #shape}. */
-    public Editor beginReshape(int addedDisks) {
-      bytes
-          .putInt(NEW_LEVEL, bytes.getInt(LEVEL))
-          .putInt(NEW_LAYOUT, bytes.getInt(LAYOUT))
-          .putInt(NEW_CHUNK, bytes.getInt(CHUNK))
-          .putInt(DELTA_DISKS, addedDisks);
-      return reshapedUpTo(0, false).feature(Feature.RESHAPE, true);
-    }
-
-    /** Records any reshape. The {@link #shape} must have the new count of members already. */
-    public Editor reshape(Reshape reshape, long shiftBytes) {
-      bytes
-          .putInt(NEW_LEVEL, reshape.level)
-          .putInt(NEW_LAYOUT, reshape.layout)
-          .putInt(NEW_CHUNK, (int) (reshape.chunkBytes / SECTOR))
-          .putInt(DELTA_DISKS, reshape.addedDisks)
-          .putLong(RESHAPE_POSITION, reshape.positionSectors)
-          .putInt(NEW_OFFSET, (int) (shiftBytes / SECTOR));
-      return feature(Feature.RESHAPE, true)
-          .feature(Feature.RESHAPE_BACKWARDS, reshape.backwards)
-          .feature(Feature.NEW_OFFSET, shiftBytes != 0);
-    }
-
-    /** The position, in blocks of the volume. See also {@link Superblock#awaitsBackup}. */
-    public Editor reshapedUpTo(long block, boolean awaitsBackup) {
-      bytes.putLong(RESHAPE_POSITION, block * (BLOCK_BYTES / SECTOR) + (awaitsBackup ? 1 : 0));
-      return this;
-    }
-
-    /** Puts the position of a reshape two sectors off its stripe, which Linux refuses. */
-    public Editor keepLinuxAway(boolean away) {
-      bytes.putLong(RESHAPE_POSITION, (bytes.getLong(RESHAPE_POSITION) & ~2) | (away ? 2 : 0));
-      return this;
-    }
-
-    public Editor endReshape() {
-      bytes.putInt(LAYOUT, bytes.getInt(NEW_LAYOUT));
-      return feature(Feature.RESHAPE, false);
-    }
-
-    public Editor usedBytes(long usedBytes) {
-      bytes.putLong(SIZE, usedBytes / SECTOR);
-      return this;
-    }
-
-    /** Takes over another member's word on the array's shape and size, and on any reshape. */
-    public Editor shapeOf(Superblock other) {
-      Superblock own = new Superblock(bytes, false);
-      if (own.has(Feature.NEW_OFFSET) && !other.has(Feature.RESHAPE)) {
-        long shift = own.shiftBytes() / SECTOR;
-        bytes
-            .putLong(DATA_OFFSET, bytes.getLong(DATA_OFFSET) + shift)
-            .putLong(DATA_SIZE, bytes.getLong(DATA_SIZE) - shift);
-        feature(Feature.NEW_OFFSET, false);
-      }
-      if (other.usedBytes() > own.usedBytes()) {
-        bytes.putLong(DATA_SIZE, Math.max(own.dataBytes(), other.usedBytes()) / SECTOR);
-        feature(Feature.BITMAP, false); // Linux would need more room for it than it may have.
-      }
-      bytes.put(LEVEL, other.bytes, LEVEL, BITMAP_OFFSET - LEVEL);
-      if (other.has(Feature.RESHAPE)) {
-        bytes.put(NEW_LEVEL, other.bytes, NEW_LEVEL, NEW_OFFSET - NEW_LEVEL);
-      }
-      return feature(Feature.RESHAPE, other.has(Feature.RESHAPE));
-    }
-
-    /** Gives it an empty bad block log. */
-    public Editor reserveBadBlockLog(long offsetBytes) {
-      bytes.putShort(BBLOG_SIZE, (short) (BLOCK_BYTES / SECTOR));
-      return badBlockLog(offsetBytes, false);
-    }
-
-    /** Makes it the superblock of a new member. */
-    public Editor member(
-        int devNumber, UUID uuid, long placeBytes, long dataOffsetBytes, long dataBytes) {
-      bytes.putLong(SUPER_OFFSET, placeBytes / SECTOR);
-      bytes.putInt(DEV_NUMBER, devNumber).put(BBLOG_SHIFT, (byte) 0);
-      Uuids.put(bytes, DEVICE_UUID, uuid);
-      bytes.putLong(DATA_OFFSET, dataOffsetBytes / SECTOR).putLong(DATA_SIZE, dataBytes / SECTOR);
-      return recovery(false, 0)
-          .retired(false)
-          .feature(Feature.REPLACEMENT, false)
-          .feature(Feature.BAD_BLOCKS, false);
-    }
-
-    public Editor retired(boolean set) {
-      return flag(RETIRED, set);
-    }
-
-    public Editor writeMostly(boolean set) {
-      return flag(WRITE_MOSTLY, set);
-    }
-
-    private Editor flag(int bit, boolean set) {
-      bytes.put(DEV_FLAGS, (byte) ((bytes.get(DEV_FLAGS) & ~bit) | (set ? bit : 0)));
-      return this;
-    }
-
-    public Editor devNumber(int devNumber) {
-      bytes.putInt(DEV_NUMBER, devNumber);
-      return this;
-    }
-
-    public Editor feature(Feature feature, boolean set) {
-      bytes.putInt(
-          FEATURE_MAP, (bytes.getInt(FEATURE_MAP) & ~feature.bit()) | (set ? feature.bit() : 0));
-      return this;
-    }
-
-    public Editor recovery(boolean underWay, long offsetBytes) {
-      bytes.putLong(RECOVERY_OFFSET, offsetBytes / SECTOR);
-      // A rebuild that followed the stale bitmap would skip what weft has written.
-      return feature(Feature.RECOVERY, underWay).feature(Feature.RECOVERY_BITMAP, false);
-    }
-
-    /** Keeps Linux off the member from this row on. See {@link BadBlockLog.Encoded#fenceRow}. */
-    public Editor fence(long row) {
-      Superblock own = new Superblock(bytes, false);
-      return row == BadBlockLog.NO_FENCE
-              || (own.has(Feature.RECOVERY) && own.recoveryOffsetBytes() / BLOCK_BYTES < row)
-          ? this
-          : recovery(true, row * BLOCK_BYTES);
-    }
-
-    public Editor badBlockLog(long offsetBytes, boolean hasEntries) {
-      bytes
-          .putInt(BBLOG_OFFSET, (int) (offsetBytes / SECTOR - bytes.getLong(SUPER_OFFSET)))
-          .put(BBLOG_SHIFT, (byte) 0);
-      return feature(Feature.BAD_BLOCKS, hasEntries);
-    }
-
-    public Editor events(long events) {
-      bytes.putLong(EVENTS, events);
-      return this;
-    }
-
-    /** With a stamp of 0 it takes the time's own microseconds. */
-    public Editor updated(Instant time, int stamp) {
-      long micros = stamp == 0 ? Math.max(1, time.get(ChronoField.MICRO_OF_SECOND)) : stamp;
-      bytes.putLong(UTIME, time.getEpochSecond() | (micros << 40));
-      return this;
-    }
-
-    /**
-     * Takes over what one round of updates gave another member: its count, time, state and shape.
-     */
-    public Editor catchUpWith(Superblock ahead) {
-      bytes
-          .putLong(UTIME, ahead.bytes.getLong(UTIME))
-          .putLong(RESYNC_OFFSET, ahead.bytes.getLong(RESYNC_OFFSET));
-      return shapeOf(ahead)
-          .retired(false)
-          .events(ahead.events())
-          .feature(Feature.JOURNAL, ahead.has(Feature.JOURNAL));
-    }
-
-    public Editor resyncOffsetBytes(long offset) {
-      bytes.putLong(RESYNC_OFFSET, offset == IN_SYNC ? IN_SYNC : offset / SECTOR);
-      return this;
-    }
-
-    /** Sets the role table; device numbers beyond the array become unused. */
-    public Editor roles(int[] roles) {
-      int count = Math.max(roles.length, bytes.getInt(MAX_DEV));
-      bytes.putInt(MAX_DEV, count);
-      for (int i = 0; i < count; i++) {
-        bytes.putShort(DEV_ROLES + 2 * i, (short) (i < roles.length ? roles[i] : ROLE_SPARE));
-      }
-      return this;
-    }
-
-    public Superblock build() {
-      return new Superblock(copyOf(bytes).putInt(CHECKSUM, checksum(bytes)), false);
-    }
-
-    Superblock buildOld() {
-      bytes.putLong(UTIME, bytes.getLong(UTIME) & ((1L << 40) - 1));
-      return new Superblock(copyOf(bytes), true);
-    }
   }
 }

@@ -1,5 +1,5 @@
 /**
- * The bytes on a member: md's metadata, and weft's private area beside it.
+ * The metadata that Linux knows: superblocks, the bitmap's header and the bad block log.
  *
  * <p>May use: disk, raid.md.layout, raid.model.
  */

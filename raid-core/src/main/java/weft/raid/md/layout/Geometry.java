@@ -142,20 +142,20 @@ public final class Geometry {
   }
 
   /** A block's number when the data blocks are counted row by row, which is a sweep's order. */
-  public long cellOf(long block) {
-    return firstCell(rowOf(block)) + holding(block).indexOf(block);
+  public long rankOf(long block) {
+    return firstRank(rowOf(block)) + holding(block).indexOf(block);
   }
 
-  public long firstCell(long row) {
+  public long firstRank(long row) {
     return row * dataSlots();
   }
 
-  public long rowOfCell(long cell) {
-    return cell / dataSlots();
+  public long rowOfRank(long rank) {
+    return rank / dataSlots();
   }
 
-  public long blockOfCell(long cell) {
-    return blockAt(rowOfCell(cell), (int) (cell % dataSlots()));
+  public long blockOfRank(long rank) {
+    return blockAt(rowOfRank(rank), (int) (rank % dataSlots()));
   }
 
   /** The slot of the row's {@code index}-th data block. */

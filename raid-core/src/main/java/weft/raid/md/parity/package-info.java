@@ -1,6 +1,6 @@
 /**
  * P and Q parity, as Linux md computes them.
  *
- * <p>May use: disk, raid.md.layout, raid.model.
+ * <p>May use: disk, raid.md.layout.
  */
 package weft.raid.md.parity;

@@ -88,13 +88,6 @@ public final class DegradedReads {
     loads.forEach(load -> load.waits.forEach(wait -> Load.await(wait.block(), wait.waiter())));
   }
 
-  /** Fails the loads that wait for rows or frames, which an array that has halted never frees. */
-  public void abandonBlocked() {
-    List<Load> stuck = List.copyOf(blocked);
-    blocked.clear();
-    stuck.forEach(load -> load.finish(block -> false));
-  }
-
   /**
    * Lets the waiting loads go ahead with no lock. A write that finds the host's disk full may hold
    * one for long.
@@ -124,7 +117,7 @@ public final class DegradedReads {
           locks.unlock(load.firstRow);
         };
     if (!blocked.remove(load)) {
-      unlock.run(); // It was abandoned, or served with no lock, while it waited.
+      unlock.run(); // It was served with no lock while it waited.
       return;
     }
     Batch batch = batchFor(load, area);
@@ -151,14 +144,14 @@ public final class DegradedReads {
     passingArea.reserve(
         area.framesFor(load.firstRow, load.endRow),
         () -> {
-          long version = members.rowVersion();
+          long version = area.io().version();
           Batch batch = batchFor(load, passingArea);
           batch.reader().ignoreCache();
           batch
               .reader()
               .gather(
                   () -> {
-                    if (version >= 0 && version == members.rowVersion()) {
+                    if (version >= 0 && version == area.io().version()) {
                       deliver(load, batch);
                     } else {
                       loop.schedule(RETRY_NANOS, () -> gatherLocked(load));

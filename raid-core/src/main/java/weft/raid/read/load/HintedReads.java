@@ -17,20 +17,23 @@ import weft.raid.member.Members;
 import weft.raid.member.Priority;
 import weft.raid.memory.Frame;
 import weft.raid.read.hint.Pipeline;
+import weft.raid.rows.RowIo;
 
 /** Does the I/O of the {@link Pipeline}. */
 public final class HintedReads implements Pipeline.Host {
   private final Loop loop;
   private final Members members;
+  private final RowIo io;
   private final MatrixStripeCache cache;
   private final Geometry geometry;
   private final Loader loader;
   private final ReadAhead readAhead;
 
   public HintedReads(
-      Loop loop, Members members, MatrixStripeCache cache, Loader loader, ReadAhead readAhead) {
+      Loop loop, RowIo io, MatrixStripeCache cache, Loader loader, ReadAhead readAhead) {
     this.loop = loop;
-    this.members = members;
+    this.io = io;
+    members = io.members();
     this.cache = cache;
     this.loader = loader;
     this.readAhead = readAhead;
@@ -117,8 +120,11 @@ public final class HintedReads implements Pipeline.Host {
 
   @Override
   public void passOn(long firstBlock, long endBlock, Runnable then) {
-    requireNonNull(memberOf(firstBlock))
-        .hint(geometry.rowOf(firstBlock), endBlock - firstBlock, taken -> then.run());
+    io.hint(
+        requireNonNull(memberOf(firstBlock)),
+        geometry.rowOf(firstBlock),
+        endBlock - firstBlock,
+        taken -> then.run());
   }
 
   @Override

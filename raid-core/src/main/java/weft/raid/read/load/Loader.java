@@ -22,6 +22,7 @@ import weft.raid.member.Request;
 import weft.raid.member.SlowMemberDetector;
 import weft.raid.memory.Frame;
 import weft.raid.read.hint.Stage;
+import weft.raid.rows.RowIo;
 import weft.raid.rows.RowLocks;
 import weft.raid.rows.WorkArea;
 
@@ -30,11 +31,14 @@ import weft.raid.rows.WorkArea;
  * row.
  */
 public final class Loader {
-  /** How often those are looked at. It is the least lag that counts as slow. */
+  /**
+   * How often the loads on remote members are looked at. It is the least lag that counts as slow.
+   */
   private static final long WATCH_NANOS = 5_000_000;
 
   private final Loop loop;
   private final Members members;
+  private final RowIo io;
   private final MatrixStripeCache cache;
   private final Geometry geometry;
 
@@ -68,13 +72,15 @@ public final class Loader {
     slowMembers = new SlowMemberDetector(loop, members, members.geometry());
     this.loop = loop;
     this.members = members;
+    io = area.io();
     this.cache = cache;
 
     geometry = members.geometry();
     degraded = new DegradedReads(loop, members, locks, area, slowMembers, readOnly);
     open = new Load[geometry.slots()];
     loading = new Load.SlotCounts(geometry);
-    balance = geometry.mirror() ? new MirrorBalance(members, slowMembers, loading) : null;
+    balance =
+        geometry.mirror() ? new MirrorBalance(geometry, io.states(), slowMembers, loading) : null;
   }
 
   /** Adds an absent block to the next {@link #submit}. Null if there is no room for it now. */
@@ -157,10 +163,7 @@ public final class Loader {
   }
 
   private boolean isReadable(Load load) {
-    Member member = members.at(load.slot);
-    return member != null
-        && member.state().readable(load.firstRow, load.endRow)
-        && !members.parity().mismatches().anyWrong(load.slot, load.firstRow, load.endRow);
+    return io.states().readable(load.slot, load.firstRow, load.endRow);
   }
 
   private void readJournal(Load load) {
@@ -171,7 +174,7 @@ public final class Loader {
                     new JournalReads.Wanted(
                         requireNonNull(cache.journaled().find(block.number())), block))
             .toList(),
-        arrived -> load.finish(block -> arrived));
+        () -> load.finish(block -> true));
   }
 
   private boolean readCopy(Stage from, Load load) {
@@ -193,8 +196,13 @@ public final class Loader {
   private void send(Load load, long slow) {
     Member member = members.at(load.slot);
     if (member == null || !isReadable(load) || (slow >>> load.slot & 1) != 0) {
-      if (member != null && isReadable(load)) {
-        slowMembers.spared(member, load.firstRow);
+      if (member != null && isReadable(load) && slowMembers.takesProbe(member)) {
+        io.read(
+            member,
+            load.firstRow,
+            new Frame[] {DiscardBuffers.UNWANTED},
+            Priority.BACKGROUND,
+            succeeded -> {});
       }
       degraded.recover(List.of(load));
       return;
@@ -215,7 +223,7 @@ public final class Loader {
           }
         };
     Request request =
-        member.read(load.firstRow, load.frames.toArray(new Frame[0]), load.priority, done);
+        io.read(member, load.firstRow, load.frames.toArray(new Frame[0]), load.priority, done);
     if (load.priority != Priority.DEMAND) {
       load.promote =
           () -> {

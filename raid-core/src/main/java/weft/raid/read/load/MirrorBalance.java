@@ -1,23 +1,27 @@
 package weft.raid.read.load;
 
-import weft.raid.member.Member;
-import weft.raid.member.Members;
+import weft.raid.md.layout.Geometry;
 import weft.raid.member.SlowMemberDetector;
+import weft.raid.rows.RowStates;
 
 /** Chooses which member of a mirror a read goes to. */
 final class MirrorBalance {
-  private final Members members;
+  private final RowStates states;
   private final SlowMemberDetector slowMembers;
   private final Load.SlotCounts loading;
 
   /** For each slot, the row after the last one that it was chosen for. */
   private final long[] nextRows;
 
-  MirrorBalance(Members members, SlowMemberDetector slowMembers, Load.SlotCounts loading) {
-    this.members = members;
+  MirrorBalance(
+      Geometry geometry,
+      RowStates states,
+      SlowMemberDetector slowMembers,
+      Load.SlotCounts loading) {
+    this.states = states;
     this.slowMembers = slowMembers;
     this.loading = loading;
-    nextRows = new long[members.geometry().slots()];
+    nextRows = new long[geometry.slots()];
   }
 
   /**
@@ -26,12 +30,11 @@ final class MirrorBalance {
    * slot 0.
    */
   int choose(long row) {
-    long trusted =
-        members.parity().mismatches().contains(row) ? 1 : 1 | members.parity().trusted(row);
+    long trusted = states.interchangeable(row);
     int best = -1;
     for (int slot = 0; slot < nextRows.length; slot++) {
-      Member member = members.at(slot);
-      if ((trusted >>> slot & 1) == 0 || member == null || !member.state().readable(row, row + 1)) {
+
+      if ((trusted >>> slot & 1) == 0 || !states.readable(slot, row, row + 1)) {
         continue;
       }
       if (nextRows[slot] == row) {

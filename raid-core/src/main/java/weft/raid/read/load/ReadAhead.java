@@ -5,9 +5,9 @@ import static weft.raid.md.layout.Geometry.BLOCK_BYTES;
 import java.util.Map;
 import weft.disk.BlockDevice;
 import weft.disk.Loop;
-import weft.raid.cache.MatrixStripeCache;
 import weft.raid.assembly.Assembly;
 import weft.raid.assembly.Candidate;
+import weft.raid.cache.MatrixStripeCache;
 import weft.raid.member.Member;
 import weft.raid.member.Members;
 import weft.raid.member.Priority;
@@ -34,7 +34,9 @@ public final class ReadAhead implements Prefetcher.Host {
     for (int slot = 0; slot < profiles.length; slot++) {
       Candidate holder = assembly.holder(slot);
       Calibration own =
-          holder == null || holder.area() == null ? shared : holder.area().calibration();
+          holder == null || holder.area().calibration() == null
+              ? shared
+              : holder.area().calibration();
       profiles[slot] = own == null ? DiskProfile.ASSUMED : own.profile();
     }
   }

@@ -1,8 +1,7 @@
 /**
  * Brings blocks into the cache, for clients, prefetchers and hints.
  *
- * <p>May use: disk, raid.cache, raid.journal.device, raid.md.assembly, raid.md.format,
- * raid.md.layout, raid.member, raid.memory, raid.model, raid.read.hint, raid.read.prefetch,
- * raid.write.batch.
+ * <p>May use: disk, raid.assembly, raid.cache, raid.journal.device, raid.md.layout, raid.member,
+ * raid.memory, raid.model, raid.read.hint, raid.read.prefetch, raid.rows.
  */
 package weft.raid.read.load;

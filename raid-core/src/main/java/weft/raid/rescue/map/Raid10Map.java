@@ -79,9 +79,9 @@ final class Raid10Map implements AddressMap {
     List<Place> copies = new ArrayList<>();
     for (int farCopy = 0; farCopy < far; farCopy++) {
       for (int nearCopy = 0; nearCopy < near; nearCopy++) {
-        long cell = offsetBytes / chunkBytes * near + nearCopy;
-        long row = cell / slots * (offset ? far : 1) + farCopy * strideRows;
-        copies.add(new Place(farSlot((int) (cell % slots), farCopy), row * chunkBytes + within));
+        long place = offsetBytes / chunkBytes * near + nearCopy;
+        long row = place / slots * (offset ? far : 1) + farCopy * strideRows;
+        copies.add(new Place(farSlot((int) (place % slots), farCopy), row * chunkBytes + within));
       }
     }
     return new Piece(chunkBytes - within, copies, null);

@@ -103,7 +103,7 @@ final class Evidence {
               || unlikeCells(cells) == cells.bySlot().size();
       if (telling
           && !found.contains(Sign.CHANGED)
-          && (fillsAddedMember(cells) || spoilsOldRow(at))) {
+          && (writesAddedMember(cells) || spoilsOldRow(at))) {
         found.add(Sign.CHANGED);
       }
       if (lacksParity(cells)) {
@@ -120,7 +120,7 @@ final class Evidence {
         && !before.hasMember(slot);
   }
 
-  private boolean fillsAddedMember(Cells cells) {
+  private boolean writesAddedMember(Cells cells) {
     return cells.bySlot().entrySet().stream()
         .anyMatch(cell -> isAdded(cell.getKey()) && !Cells.isZero(cell.getValue()));
   }

@@ -5,13 +5,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.util.Arrays;
 import java.util.SplittableRandom;
 import org.junit.jupiter.api.Test;
-import weft.raid.journal.format.LogHeader;
+import weft.raid.meta.Span;
 
 class RingTest {
   @Test
   void noRecordIsPlacedOnALiveOne() {
     SplittableRandom random = new SplittableRandom(1);
-    Ring ring = new Ring(new LogHeader.Span(0, 64));
+    Ring ring = new Ring(new Span(0, 64));
     long[] owners = new long[64];
     long tail = 1;
     for (long sequence = 1; sequence < 2000; ) {

@@ -1,6 +1,5 @@
 package weft.raid.md.format;
 
-import weft.raid.meta.RowList;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.time.Instant;
@@ -9,6 +8,8 @@ import java.util.UUID;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import weft.raid.md.layout.RowSet;
+import weft.raid.meta.RecordKind;
+import weft.raid.meta.RowList;
 
 class BadBlockLogTest {
   private static final Superblock MEMBER =
@@ -40,7 +41,7 @@ class BadBlockLogTest {
         BadBlockLog.decode(
             log.bytes(), MEMBER.edit().badBlockLog(Superblock.BAD_BLOCK_LOG_BYTES, true).build());
     RowSet exact =
-        RowList.decode(new RowList(rows, 1, log.checksum()).encode(MEMBER), MEMBER).rows();
+        RowList.decode(new RowList(rows, 1, log.checksum()).encode(RecordKind.BAD_ROWS)).rows();
     assertThat(rows.rows().allMatch(exact::contains)).isTrue();
     assertThat(rows.rows().allMatch(row -> covered.contains(row) || row >= log.fenceRow()))
         .isTrue();
