@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -198,8 +199,9 @@ public final class FileDevice implements BlockDevice {
 
   @Override
   public CompletableFuture<List<Extent>> extents(long offsetBytes, long lengthBytes) {
-    return submit(
-        false, offsetBytes, lengthBytes, () -> descriptor.extents(offsetBytes, lengthBytes));
+    List<Extent> found = new ArrayList<>();
+    Action seek = () -> found.addAll(descriptor.extents(offsetBytes, lengthBytes));
+    return perform(false, offsetBytes, lengthBytes, seek).thenApply(none -> found);
   }
 
   /**
@@ -213,22 +215,9 @@ public final class FileDevice implements BlockDevice {
 
   private CompletableFuture<Void> perform(
       boolean writes, long offsetBytes, long lengthBytes, Action action) {
-    return submit(writes, offsetBytes, lengthBytes, asJob(action));
-  }
-
-  @SuppressWarnings("NullAway") // Null is the only Void.
-  private static Workers.Job<Void> asJob(Action action) {
-    return () -> {
-      action.run();
-      return null;
-    };
-  }
-
-  private <T> CompletableFuture<T> submit(
-      boolean writes, long offsetBytes, long lengthBytes, Workers.Job<T> job) {
     DeviceException refusal = Requests.refusal(this, writes, offsetBytes, lengthBytes);
     return refusal == null
-        ? workers.submit(() -> presence.guard(writes ? offsetBytes + lengthBytes : 0, job))
+        ? workers.submit(() -> presence.guard(writes ? offsetBytes + lengthBytes : 0, action))
         : CompletableFuture.failedFuture(refusal);
   }
 }

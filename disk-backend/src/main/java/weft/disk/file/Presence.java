@@ -33,14 +33,14 @@ final class Presence {
   }
 
   /** Runs a request. {@code writtenEnd} is 0 unless it changes bytes. */
-  <T> T guard(long writtenEnd, Workers.Job<T> request) throws DeviceException {
+  void guard(long writtenEnd, Action request) throws DeviceException {
     boolean file = descriptor.node.isFile();
     if (gone != null || (file && writtenEnd > 0)) {
       checkLength(writtenEnd);
     }
-    T result;
+
     try {
-      result = request.run();
+      request.run();
     } catch (DeviceException failure) {
       check();
       throw failure;
@@ -48,7 +48,6 @@ final class Presence {
     if (file && writtenEnd == 0) {
       checkLength(0); // A write may have passed its check just before the file was cut.
     }
-    return result;
   }
 
   /** Asks only the kernel, so a sleeping disk sleeps on. */

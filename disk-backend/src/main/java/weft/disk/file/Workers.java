@@ -8,18 +8,16 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.jspecify.annotations.Nullable;
 import weft.disk.DeviceException;
 import weft.disk.DeviceException.Kind;
+import weft.disk.Futures;
 
 /**
  * The threads that make one device's blocking calls, in the order of asking. No thread is shared,
  * so a stuck device holds up no other.
  */
 final class Workers {
-  /** A blocking call. */
-  interface Job<T> {
-    T run() throws DeviceException;
-  }
 
   /** The depth of a SATA disk's queue. */
   private static final int MOST_THREADS = 32;
@@ -63,12 +61,12 @@ final class Workers {
     return thread;
   }
 
-  synchronized <T> CompletableFuture<T> submit(Job<T> job) {
+  synchronized CompletableFuture<Void> submit(Action job) {
     if (closed) {
       return CompletableFuture.failedFuture(closedFailure());
     }
     resize(holds.getAndIncrement());
-    Task<T> task = new Task<>(job);
+    Task task = new Task(job);
     pool.execute(task);
     return task.future;
   }
@@ -102,7 +100,7 @@ final class Workers {
     OPEN_DEVICES.decrementAndGet();
     dropHold();
     for (Runnable task : waiting) {
-      ((Task<?>) task).fail(closedFailure());
+      ((Task) task).end(closedFailure());
     }
     try {
       released.await(CLOSE_WAIT_MILLIS, TimeUnit.MILLISECONDS);
@@ -123,30 +121,28 @@ final class Workers {
   }
 
   /** Drops its hold before it answers, so that whoever has all answers can close and reopen. */
-  private final class Task<T> implements Runnable {
-    private final CompletableFuture<T> future = new CompletableFuture<>();
-    private final Job<T> job;
+  private final class Task implements Runnable {
+    private final CompletableFuture<Void> future = new CompletableFuture<>();
+    private final Action job;
 
-    Task(Job<T> job) {
+    Task(Action job) {
       this.job = job;
     }
 
     @Override
     public void run() {
-      T result;
+      Throwable failure = null;
       try {
-        result = job.run();
-      } catch (DeviceException | RuntimeException | Error failure) {
-        fail(failure);
-        return;
+        job.run();
+      } catch (DeviceException | RuntimeException | Error thrown) {
+        failure = thrown;
       }
-      dropHold();
-      future.complete(result);
+      end(failure);
     }
 
-    void fail(Throwable failure) {
+    void end(@Nullable Throwable failure) {
       dropHold();
-      future.completeExceptionally(failure);
+      Futures.settle(future, failure);
     }
   }
 }

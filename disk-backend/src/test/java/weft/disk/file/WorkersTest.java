@@ -21,20 +21,19 @@ class WorkersTest {
     Workers workers = new Workers("disk", releases::incrementAndGet);
     CountDownLatch running = new CountDownLatch(32);
     Semaphore stuck = new Semaphore(0);
-    List<CompletableFuture<Boolean>> calls = new ArrayList<>();
+    List<CompletableFuture<Void>> calls = new ArrayList<>();
     for (int i = 0; i < 40; i++) {
       calls.add(
           workers.submit(
               () -> {
                 running.countDown();
                 stuck.acquireUninterruptibly();
-                return true;
               }));
     }
     assertThat(running.await(60, TimeUnit.SECONDS)).isTrue();
 
     workers.close();
-    for (CompletableFuture<Boolean> waiting : calls.subList(32, 40)) {
+    for (CompletableFuture<Void> waiting : calls.subList(32, 40)) {
       assertThat(waiting.handle((none, failure) -> DeviceException.kindOf(failure)))
           .isCompletedWithValue(Kind.CLOSED);
     }
