@@ -1,6 +1,7 @@
 package weft.raid;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static weft.raid.SimulatedArray.MIB;
 import static weft.raid.SimulatedArray.SECOND;
 import static weft.raid.SimulatedArray.small;
@@ -23,6 +24,7 @@ import weft.raid.model.Level;
 import weft.raid.model.MemberRef;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.MemberStatus.Errors;
+import weft.raid.model.RaidException;
 
 /** Disks that vanish, and disks that fail now and then. */
 class AilingDiskTest {
@@ -61,6 +63,18 @@ class AilingDiskTest {
     sim.loop.runFor(10 * SECOND);
     assertThat(sim.states()).containsExactly(ACTIVE, ACTIVE, FAILED, ACTIVE, FAILED);
     assertThat(sim.array.status().journals().get(0).state()).isEqualTo(JournalStatus.State.FAILED);
+  }
+
+  @Test
+  void calibratingIsRefusedWhenNoMemberIsLeft() throws IOException {
+    SimulatedArray sim = SimulatedArray.filled(Shape.RAID5, MIB);
+    sim.open(small());
+    sim.disks.forEach(disk -> disk.setGone(() -> true, DeviceException.Kind.GONE));
+    sim.loop.runFor(10 * SECOND);
+    assertThat(sim.states()).containsOnly(FAILED);
+    assertThatThrownBy(sim.array::calibrate)
+        .isInstanceOf(RaidException.class)
+        .hasMessageContaining("No member works");
   }
 
   @Test

@@ -4,12 +4,16 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.util.Collections;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import weft.disk.BlockDevice;
 import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimulatedDisk;
+import weft.disk.sim.SimulatedDisk.Fault;
+import weft.disk.sim.SimulatedDisk.Op;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
@@ -17,6 +21,9 @@ import weft.raid.model.RaidException;
 
 /** Which members an array starts with, and when it refuses. */
 class AssemblyTest {
+  /** Where a superblock has its event count. */
+  private static final int EVENTS = 200;
+
   private final SimulatedArray sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20);
 
   private void refuses(List<BlockDevice> devices, String... words) {
@@ -31,6 +38,10 @@ class AssemblyTest {
     sim.open(SimulatedArray.small(), slots);
     sim.fill();
     sim.array.stop();
+  }
+
+  private static long events(SimulatedDisk disk) {
+    return ByteBuffer.wrap(disk.peek(4096, 512)).order(ByteOrder.LITTLE_ENDIAN).getLong(EVENTS);
   }
 
   @Test
@@ -53,6 +64,37 @@ class AssemblyTest {
     sim.open(SimulatedArray.small().readOnly(true));
     assertThat(sim.said).anyMatch(line -> line.startsWith("d2 is stale"));
     assertThat(sim.array.status().members().get(2).state()).isEqualTo(MemberStatus.State.STALE);
+    sim.checkVolume();
+  }
+
+  @Test
+  void membersThatCatchUpGetTheRolesOfTheUpdateThatTheyMissed() throws IOException {
+    writeWithout();
+    long events = events(sim.disks.get(0));
+    // As if the last update had reached only d0.
+    sim.disks
+        .subList(1, 4)
+        .forEach(disk -> Forgery.editSuperblock(disk, block -> block.putLong(EVENTS, events - 1)));
+    // A write would take the absent d3's role away, but only the catching up gets through.
+    sim.open(SimulatedArray.small(), 3);
+    for (SimulatedDisk disk : sim.disks) {
+      disk.setFaults(
+          request ->
+              request.op() == Op.WRITE && request.offsetBytes() == 4096 && events(disk) == events
+                  ? Fault.NO_SPACE
+                  : Fault.NONE);
+    }
+    sim.array.write(0, ByteBuffer.wrap(sim.expected, 0, 4096));
+    sim.array.flush();
+    sim.loop.runFor(SimulatedArray.SECOND);
+    sim.cutPower();
+    sim.disks.forEach(disk -> disk.setFaults(request -> Fault.NONE));
+    assertThat(sim.disks)
+        .extracting(AssemblyTest::events)
+        .containsExactly(events, events, events, events - 1);
+
+    assertThat(sim.stoppedStatus().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.open(SimulatedArray.small(), 0);
     sim.checkVolume();
   }
 

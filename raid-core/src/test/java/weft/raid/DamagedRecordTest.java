@@ -18,10 +18,13 @@ import weft.disk.sim.SimulatedDisk;
 import weft.raid.assembly.Candidate;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.journal.format.LogRecord;
+import weft.raid.md.format.FormatException;
 import weft.raid.md.format.Superblock;
+import weft.raid.md.format.Support;
 import weft.raid.meta.AreaLayout;
 import weft.raid.meta.Region;
 import weft.raid.meta.Span;
+import weft.raid.model.Level;
 import weft.raid.model.RaidException;
 
 /**
@@ -29,6 +32,10 @@ import weft.raid.model.RaidException;
  */
 class DamagedRecordTest {
   private static final Shape SHAPE = Shape.RAID5;
+
+  /** Its first stripe has Q in slot 0, the data in slots 1 to 3, and P in slot 4. */
+  private static final Shape RAID6 = new Shape(Level.RAID6, 5, 16 << 10);
+
   private static final int BLOCK = 4096;
 
   private SimulatedArray sim;
@@ -52,6 +59,13 @@ class DamagedRecordTest {
     long first = ring(slot, redo).firstBytes();
     Arrays.stream(blocks)
         .forEach(block -> sim.disks.get(slot).addBadSector(first + (long) block * BLOCK));
+  }
+
+  private LogRecord firstRecord(int slot, boolean redo) throws IOException, FormatException {
+    SimulatedDisk disk = sim.disks.get(slot);
+    return LogRecord.decode(
+        ByteBuffer.wrap(disk.peek(ring(slot, redo).firstBytes(), BLOCK)),
+        Support.geometry(Candidate.read(sim.loop, disk).orElseThrow().superblock()));
   }
 
   private void tear(int slot, int block) throws IOException {
@@ -123,6 +137,25 @@ class DamagedRecordTest {
     expectOldContents();
     sim.open(SimulatedArray.small());
     sim.checkVolume();
+  }
+
+  @Test
+  void theRevocationsOfALastRecordWithABadSectorStillCount() throws IOException, FormatException {
+    sim.open(SimulatedArray.small());
+    sim.write(0, BLOCK);
+    sim.flush(); // On slots 0 and 1.
+    sim.zeroStripe(0);
+    sim.write(20 * BLOCK, BLOCK);
+    sim.flush(); // On slots 2 and 3.
+    sim.cutPower();
+    for (int slot = 2; slot < 4; slot++) {
+      assertThat(firstRecord(slot, false).entries())
+          .extracting(LogRecord.Entry::kind)
+          .containsExactly(LogRecord.Kind.REVOKED, LogRecord.Kind.BLOCKS);
+      strike(slot, false, 1);
+    }
+    sim.open(SimulatedArray.small());
+    assertThat(sim.unreadableBlocks()).containsExactly(20);
   }
 
   @Test
@@ -313,6 +346,44 @@ class DamagedRecordTest {
     sim.open(SimulatedArray.small());
     sim.checkVolume();
     sim.checkMembers();
+  }
+
+  @Test
+  void aLastBatchWithAHiddenShareIsReplayedIfAMemberIsLostToo()
+      throws IOException, FormatException {
+    sim = SimulatedArray.filled(RAID6, 1 << 20);
+    sim.open(SimulatedArray.eager());
+    byte[] q = sim.disks.get(0).peek(sim.rowOffset(0), RAID6.chunkBytes());
+    byte[] p = sim.disks.get(4).peek(sim.rowOffset(0), RAID6.chunkBytes());
+    sim.destageChunks(0);
+    sim.cutPower();
+    // New data beside old parity, from which slot 2 would come out wrong.
+    sim.disks.get(1).poke(sim.rowOffset(0), Arrays.copyOf(sim.expected, RAID6.chunkBytes()));
+    sim.disks.get(0).poke(sim.rowOffset(0), q);
+    sim.disks.get(4).poke(sim.rowOffset(0), p);
+    LogRecord share = firstRecord(4, true);
+    assertThat(share.payloadBlocks()).as("all three stripes, so no record follows").isEqualTo(12);
+    assertThat(Candidate.read(sim.loop, sim.disks.get(0)).orElseThrow().header().redoLogged())
+        .as("no header vouches for it")
+        .isLessThanOrEqualTo(share.sequence());
+    strike(4, true, 0, share.blocks() - 1);
+    sim.open(SimulatedArray.small(), 2);
+    sim.checkVolume();
+  }
+
+  @Test
+  void aBadSectorInARedoRecordAsARowsThirdFaultCostsOnlyThatRow() throws IOException {
+    sim = SimulatedArray.filled(RAID6, 1 << 20);
+    sim.open(SimulatedArray.eager());
+    byte[] old = sim.disks.get(1).peek(sim.rowOffset(0), RAID6.chunkBytes());
+    sim.destageChunks(0);
+    sim.flush();
+    sim.cutPower();
+    sim.disks.get(1).poke(sim.rowOffset(0), old);
+    strike(1, true, 2); // Row 1.
+    sim.disks.get(3).addBadSector(sim.rowOffset(1));
+    sim.open(SimulatedArray.small(), 2);
+    assertThat(sim.unreadableBlocks()).containsExactly(1, 5, 9);
   }
 
   @Test

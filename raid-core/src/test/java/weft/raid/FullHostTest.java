@@ -11,10 +11,12 @@ import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import weft.disk.DeviceException;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.model.ArrayEvent;
+import weft.raid.model.ArrayStatus;
 import weft.raid.model.GrowOptions;
 
 /** The file system behind sparse members fills up, and only the volume's clients can make room. */
@@ -173,6 +175,25 @@ class FullHostTest {
     sim.disks.forEach(disk -> disk.setFaults(request -> Fault.NONE));
     sim.open(SimulatedArray.small());
     sim.checkVolume();
+  }
+
+  @Test
+  void aNoteOfReadErrorsThatFoundNoRoomIsWrittenOnceThereIsSome() throws IOException {
+    openWithLittleRoom(0);
+    sim.array.stop();
+    sim.open(SimulatedArray.small(), 0); // With an empty cache.
+    faults.leaveRoom(0);
+    sim.disks.get(1).addBadSector(sim.rowOffset(0));
+    assertThatThrownBy(() -> sim.read(0, 4096)).isInstanceOf(DeviceException.class);
+    sim.loop.runFor(3 * SimulatedArray.SECOND);
+    List<ArrayStatus.Range> lost = sim.array.status().lost();
+    assertThat(lost).isNotEmpty();
+    assertThat(sim.stoppedStatus(0).lost()).as("what the members say").isEmpty();
+
+    faults.makeRoom();
+    sim.loop.runFor(3 * SimulatedArray.SECOND);
+    sim.cutPower();
+    assertThat(sim.stoppedStatus(0).lost()).isEqualTo(lost);
   }
 
   @Test

@@ -17,6 +17,9 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
+import weft.raid.assembly.Candidate;
+import weft.raid.assembly.History;
+import weft.raid.md.format.Superblock;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.CreateOptions;
 import weft.raid.model.Level;
@@ -263,6 +266,31 @@ class HealingTest {
     assertThatThrownBy(this::restart).hasMessageContaining("two histories");
     assertThatThrownBy(() -> sim.open(SimulatedArray.small().force(true)))
         .hasMessageContaining("two histories");
+  }
+
+  @Test
+  void membersThatWereReplacedTogetherAreNoSecondHistory() throws IOException {
+    sim = SimulatedArray.filled(Shape.RAID5, 1 << 20);
+    sim.open(SimulatedArray.small());
+    // After two rounds, neither the first members nor the last know of the others.
+    for (int round = 0; round < 2; round++) {
+      sim.array.limitBackground(0);
+      for (int slot = 0; slot < 4; slot++) {
+        sim.array.add(sim.newDisk(), MemberRef.inSlot(slot));
+      }
+      sim.array.limitBackground(Long.MAX_VALUE);
+      sim.awaitJobs();
+    }
+    sim.array.stop();
+    List<Superblock> all = new ArrayList<>();
+    for (SimulatedDisk disk : sim.disks) {
+      all.add(Candidate.read(sim.loop, disk).orElseThrow().superblock());
+    }
+    assertThat(all.subList(0, 4)).allMatch(old -> History.ranApart(old, all.subList(8, 12)));
+
+    sim.open(SimulatedArray.small(), 4, 5, 6, 7);
+    assertThat(sim.array.status().state()).isEqualTo(ArrayStatus.State.HEALTHY);
+    sim.checkVolume();
   }
 
   @Test

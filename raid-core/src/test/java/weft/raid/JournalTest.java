@@ -18,7 +18,9 @@ import weft.disk.sim.DiskModel;
 import weft.disk.sim.SimulatedDisk;
 import weft.disk.sim.SimulatedDisk.Fault;
 import weft.disk.sim.SimulatedDisk.Op;
+import weft.raid.assembly.Candidate;
 import weft.raid.journal.format.JournalLabel;
+import weft.raid.journal.format.JournalState;
 import weft.raid.journal.format.LogHeader;
 import weft.raid.model.ArrayEvent;
 import weft.raid.model.ArrayStatus;
@@ -271,6 +273,35 @@ class JournalTest {
     refusesToStart("j0 is partly unreadable or damaged");
     sim.open(SimulatedArray.small().discardLog(true));
     System.arraycopy(new byte[BLOCK], 0, sim.expected, BLOCK, BLOCK);
+    sim.checkVolume();
+  }
+
+  @Test
+  void aDataTailThatARedoRecordHoldsBackStaysAtTheStartOfARecord() throws IOException {
+    sim = new SimulatedArray(Shape.RAID5, 1, MIB);
+    sim.open(SimulatedArray.small()).addJournal(sim.newJournal(8 * MIB));
+    sim.write(0, BLOCK);
+    sim.flush();
+    // A batch that does not end keeps the Redo records after it live.
+    sim.disks
+        .get(0)
+        .setFaults(
+            request -> request.offsetBytes() == sim.memberOffset(5) ? Fault.HANG : Fault.NONE);
+    sim.array.zero(5L * sim.shape.stripeBytes(), sim.shape.stripeBytes(), true);
+    sim.loop.runFor(SECOND / 10);
+    sim.array.writeOut(); // Its Redo record points to the block in the Data ring.
+    sim.loop.runFor(SECOND / 10);
+    sim.array.fail(MemberRef.inSlot(1)); // For the checkpoint that follows.
+    sim.loop.runFor(SECOND / 10);
+    assertThat(journals().get(0).dirtyBytes()).isZero();
+    sim.cutPower();
+    sim.disks.get(0).setFaults(request -> Fault.NONE);
+    JournalState.Ring data =
+        Candidate.read(sim.loop, sim.disks.get(0)).orElseThrow().header().journals().data();
+    assertThat(data.tail()).as("a tail that is held back").isLessThan(data.durable());
+
+    sim.disks.get(0).poke(sim.rowOffset(0), new byte[BLOCK]);
+    sim.open(SimulatedArray.small(), 1);
     sim.checkVolume();
   }
 

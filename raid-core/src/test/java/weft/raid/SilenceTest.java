@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -90,6 +91,30 @@ class SilenceTest {
     assertThat(sim.read(0, 1)).containsExactly(sim.expected[0]); // It needs only the slowest.
     writeAndFlush();
     assertThat(sim.said).noneMatch(line -> line.contains("has failed"));
+  }
+
+  @Test
+  void norIsOneWhileTheWritesOfTheOthersAreHeldBack() throws IOException {
+    sim = new SimulatedArray(Shape.RAID5, 1, 1 << 20, true);
+    faults = new Faults(sim);
+    sim.disks.forEach(faults::watch);
+    sim.open(SimulatedArray.small());
+    sim.write(0, 4096);
+    sim.loop.await(sim.array.writeOut());
+    // On disks that seek, a checkpoint holds back destage's writes. This one waits for d0 alone.
+    faults.silence(sim.disks.get(0), 35 * SECOND);
+    CompletableFuture<Void> checkpoint = sim.array.writeOut();
+    sim.loop.runFor(SECOND / 10);
+    sim.disks.subList(1, 4).forEach(disk -> faults.silence(disk, 35 * SECOND));
+    long requests = sim.reads() + sim.writes();
+    sim.write(0, sim.shape.stripeBytes());
+    CompletableFuture<Void> destage = sim.array.writeOut();
+    sim.loop.runFor(SECOND);
+    assertThat(sim.reads() + sim.writes()).as("all are held back").isEqualTo(requests);
+
+    sim.loop.await(CompletableFuture.allOf(checkpoint, destage));
+    assertThat(sim.said).noneMatch(line -> line.contains("has failed"));
+    sim.checkMembers();
   }
 
   @Test
