@@ -16,6 +16,7 @@ import weft.raid.assembly.Survey;
 import weft.raid.member.ArrayLoop;
 import weft.raid.member.Members;
 import weft.raid.member.PagedTable;
+import weft.raid.meta.AreaLayout;
 import weft.raid.meta.Page;
 import weft.raid.meta.Region;
 import weft.raid.model.Level;
@@ -107,6 +108,36 @@ class PagedTableTest {
       mixed.addAll(values());
     }
     assertThat(mixed).containsOnly(1, 2);
+  }
+
+  @Test
+  void whatWasReadAfterACutOutlivesTheLossOfMembers() throws IOException {
+    Outage outage = new Outage(sim);
+    for (int nth = 1; nth < 3 * PAGES + 10; nth += 7) {
+      open();
+      store(1);
+      outage.cutDuring(nth, () -> store(2));
+      open();
+      List<Integer> seen = values();
+      sim.cutPower();
+      open(0, 1);
+      assertThat(values()).isEqualTo(seen);
+    }
+  }
+
+  @Test
+  void aPageThatCouldNotBeReadNeverOutranksItsSuccessor() throws IOException {
+    open();
+    store(1);
+    store(2);
+    store(3);
+    long firstPage = AreaLayout.FIXED_END_BYTES;
+    sim.disks.forEach(disk -> disk.addBadSector(firstPage));
+    store(4);
+    sim.disks.forEach(disk -> disk.removeBadSector(firstPage));
+    sim.cutPower();
+    open();
+    assertThat(values()).containsOnly(4);
   }
 
   @Test

@@ -66,7 +66,9 @@ class PrivateAreaTest {
     editRoots(body -> body.putInt(77).putInt(1).putLong(128 << 10));
     assertThat(root().dropsRegions()).isTrue();
     sim.open(SimulatedArray.small());
-    assertThat(root()).isEqualTo(before);
+    assertThat(root().layout()).isEqualTo(before.layout());
+    assertThat(root().dropsRegions()).isFalse();
+    assertThat(root().era()).isNotEqualTo(before.era());
   }
 
   @Test

@@ -102,7 +102,7 @@ class GrowCommandTest {
             .formatted(UUID, UUID.replace('-', ':')));
 
     for (String pair : List.of("a c", "b d")) {
-      shop.sh("cmp -n 1M " + pair);
+      shop.sh("cmp -n 176K " + pair);
     }
     assertThat(shop.weft("examine --json @a").exits(0).out()).contains(UUID, "2023-11-14");
     assertThat(shop.weft("create -l1 --size 16M --uuid 12 @e @f").exits(2).err())

@@ -91,6 +91,8 @@ class LayeringTest {
         .resideOutsideOfPackages("weft.raid.member", "weft.raid.journal..")
         .and()
         .doNotHaveSimpleName("RowWrite")
+        .and()
+        .doNotHaveSimpleName("ReshapeStep") // Its backups go to the scratch space.
         .should()
         .callMethodWhere(
             target(nameMatching("write|zero")).and(target(owner(name("weft.raid.member.Member")))))

@@ -54,7 +54,7 @@ public final class Election {
             options.force() || options.discardLog() ? ours : withoutDoubtedJournals(ours), counted);
   }
 
-  /** Of the options, the witness and the consent count. */
+  /** Uses only the options witness, force, readOnly and discardLog. */
   public static Election of(Survey survey, OpenOptions options) throws RaidException {
     return new Election(survey, options);
   }
@@ -130,7 +130,10 @@ public final class Election {
         .toList();
   }
 
-  /** The highest event count wins; among equals, the superblock that leaves most members in. */
+  /**
+   * A member with a slot beats one without, and then the highest event count wins. Ties go to the
+   * superblock whose members can run the array, then agree on one log, then hold most slots.
+   */
   static Candidate leader(List<Candidate> all) {
     return Collections.max(
         all,

@@ -66,7 +66,10 @@ final class Evidence {
         : Optional.empty();
   }
 
-  /** As one does that was copied while the log was open. */
+  /**
+   * Whether it lacks a log header that every member is known to have had. It is then a copy, made
+   * while the log was open.
+   */
   private boolean lacksSettledHeader(Candidate member, LogHeader own, int stamp) {
     if (own.generation() == 0 && !member.whole()) {
       return false; // It may have joined since the last header.
@@ -77,7 +80,8 @@ final class Evidence {
   }
 
   /**
-   * One update behind, a member of a copy of the array looks like one that a power cut left behind.
+   * Whether it is one update behind, and last closed another log than the freshest members. That
+   * tells a copy from a member that a power cut left behind.
    */
   private boolean closedAnotherLog(Candidate member, LogHeader own) {
     Predicate<LogHeader> closed = header -> header.epoch() == 0 && header.stamp() != 0;
@@ -177,7 +181,10 @@ final class Evidence {
     return seen != null && member.superblock().events() < seen.events();
   }
 
-  /** A half that was dropped may have counted further on its own, as when udev gave it to md. */
+  /**
+   * Whether these are only part of the array, and none was in it when the host last saw it. Event
+   * counts cannot show that: md may have run a dropped member and raised its count.
+   */
   private boolean areAllDropped() {
     Sighting last = seen;
     return last != null
@@ -187,7 +194,10 @@ final class Evidence {
             .noneMatch(one -> last.members().contains(one.superblock().memberUuid()));
   }
 
-  /** Not one that these members have given up, as they do when they are forced past it. */
+  /**
+   * Whether the journal's event count is evidence: it is newer than the last update, or a header
+   * lists it as not failed. A journal given up by force must not make members stale.
+   */
   private boolean testifies(JournalCandidate journal) {
     return journal.label().created().isAfter(freshest.updated())
         || headers()

@@ -166,7 +166,7 @@ public final class Engine {
     hints =
         new Pipeline(loop, geometry, new HintedReads(loop, io, cache, loader, readAhead), stage);
 
-    // Writes come before reads, so they are the first to hear of room in the cache.
+    // Keep this order: Writes is made before Reads, so it is first to hear of room in the cache.
     writes = new Writes(loop, io, cache, locks, loader, destager, consistency);
     reads = new Reads(cache, loader, prefetcher, hints);
     flushes = new Flushes(loop, cache, consistency.checkpoints());

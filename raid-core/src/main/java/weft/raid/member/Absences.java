@@ -73,7 +73,7 @@ public final class Absences {
               region ->
                   absence.missed.changed(
                       region * entry.regionRows(), (region + 1) * entry.regionRows()));
-      absence.missed.spare(entry.spared());
+      absence.missed.exempt(entry.exempted());
       Member holder = members.at(entry.slot());
       if (holder != null
           && !holder.state().whole()
@@ -264,8 +264,8 @@ public final class Absences {
   }
 
   /**
-   * A full host disk must not hold up the superblocks. One more update makes the copies lapse that
-   * were stored.
+   * A full host disk must not hold up the superblocks. So absent members will be rebuilt whole. One
+   * more update voids any copies of the record that were stored.
    */
   private void giveUp() {
     forgetAll();

@@ -79,9 +79,9 @@ public final class DirtyRegionMap {
       owedRows.addAll(olderRows);
       for (Rows written : List.of(newerRows, olderRows)) {
         if (written.rows == null) {
-          spared = new RowSet();
+          exempted = new RowSet();
         } else {
-          written.rows.ranges().forEach(spared::remove);
+          written.rows.ranges().forEach(exempted::remove);
         }
       }
     }
@@ -89,7 +89,10 @@ public final class DirtyRegionMap {
 
   final Uncovered unflushed = new Uncovered();
 
-  /** A copy of the member that bears its last header may lack these, and cannot be told from it. */
+  /**
+   * Writes since the member's last log header. A copy made since has the same header but may lack
+   * them, so a catch-up sends them again.
+   */
   final Uncovered sinceHeader = new Uncovered();
 
   private final long regionRows;
@@ -103,7 +106,7 @@ public final class DirtyRegionMap {
    * Rows that disagreed with their parity when the member left, and that nobody has written since.
    * Its block may be the only good version, so a catch-up leaves it alone.
    */
-  private RowSet spared = new RowSet();
+  private RowSet exempted = new RowSet();
 
   private int falls;
 
@@ -144,17 +147,17 @@ public final class DirtyRegionMap {
     return regions;
   }
 
-  /** As many of the spared rows as a record holds. */
+  /** As many of the exempted rows as a record holds. */
   RowSet recordSpared() {
     RowSet some = new RowSet();
-    spared.ranges().entrySet().stream()
-        .limit(AbsenceRecord.MAX_SPARED_RANGES)
+    exempted.ranges().entrySet().stream()
+        .limit(AbsenceRecord.MAX_EXEMPTED_RANGES)
         .forEach(range -> some.add(range.getKey(), range.getValue()));
     return some;
   }
 
-  void spare(RowSet rows) {
-    spared.addAll(rows);
+  void exempt(RowSet rows) {
+    exempted.addAll(rows);
   }
 
   boolean unrecorded() {
@@ -167,7 +170,7 @@ public final class DirtyRegionMap {
   }
 
   public boolean owes(long row) {
-    return owed.get(region(row)) && !spared.contains(row);
+    return owed.get(region(row)) && !exempted.contains(row);
   }
 
   /** Whether the row itself may have been written, and not only others of its region. */
@@ -201,8 +204,8 @@ public final class DirtyRegionMap {
   void changed(long first, long end) {
     if (falls > 0 && first < Math.min(geometry.rows(), end)) {
       int last = region(Math.min(geometry.rows(), end) - 1);
-      unrecorded |= owed.nextClearBit(region(first)) <= last || spared.intersects(first, end);
-      spared.remove(first, end);
+      unrecorded |= owed.nextClearBit(region(first)) <= last || exempted.intersects(first, end);
+      exempted.remove(first, end);
       owed.set(region(first), last + 1);
       owedRows.add(first, end);
     }
@@ -210,7 +213,7 @@ public final class DirtyRegionMap {
 
   void fallBehind(RowSet mismatched) {
     if (falls++ == 0) {
-      spare(mismatched);
+      exempt(mismatched);
     }
     unflushed.owe();
   }
@@ -218,7 +221,7 @@ public final class DirtyRegionMap {
   void caughtUp() {
     falls = 0;
     owed.clear();
-    spared = new RowSet();
+    exempted = new RowSet();
     owedRows = new Rows();
   }
 

@@ -42,7 +42,8 @@ public final class Heartbeat {
     if (!members.anyRemote() || !members.superblocks().writing()) {
       return;
     }
-    // Each beat costs a seek, and no server can start without all of these.
+    // Each beat costs a seek, so use only one more member than may be lost. Any server that can
+    // start sees at least one.
     members.working().stream()
         .filter(one -> one.device().remote().isPresent())
         .filter(one -> one.area().layout().has(Region.HEARTBEAT))

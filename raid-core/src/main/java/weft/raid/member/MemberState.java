@@ -171,7 +171,9 @@ public final class MemberState {
     }
   }
 
-  /** Marks a row as holding nothing valid. It is durable after the superblocks' next record. */
+  /**
+   * Marks a row as holding nothing valid. It is durable after the next update of the superblocks.
+   */
   public void list(long row) {
     listChanged |= !listed.contains(row);
     listed.add(row, row + 1);

@@ -199,7 +199,8 @@ public final class Members {
     state.listed.addAll(holder.badRows());
     state.failing.addAll(holder.bad().failing());
 
-    // weft's exact list is out of date. Rewriting md's list keeps the two from matching by chance.
+    // If md's list is crowded and no exact list matches it, rewrite it, so that an old exact list
+    // cannot match later by chance.
     state.listChanged = holder.bad().crowded() && !holder.bad().exact();
     if (holder.bad().crowded()) {
       state.fenceRow = BadBlockLog.encode(state.listed, holder.superblock()).fenceRow();

@@ -46,6 +46,7 @@ public final class PagedTable {
   private final Map<Long, Entry> pages = new LinkedHashMap<>(16, 0.75f, true);
 
   private Join lastCommit = new Join();
+  private long commits;
 
   /**
    * It keeps up to {@code capacity} pages in memory, and beyond that those that are not yet stored.
@@ -93,13 +94,19 @@ public final class PagedTable {
   private void store(Runnable then) {
     Join join = new Join();
     List<Entry> written = new ArrayList<>();
+    // Above all earlier versions, even those of a page that could not be read.
+    long least =
+        (members.working().stream().mapToLong(one -> one.superblock().events()).max().orElse(0)
+                << 28)
+            + Page.PLACES * ++commits;
     pages.forEach(
         (number, entry) -> {
           if (entry.dirty) {
             entry.dirty = false;
             entry.writing = true;
             written.add(entry);
-            Page page = new Page(number, ++entry.version, entry.contents);
+            entry.version = Math.max(entry.version + 1, least + (entry.version + 1) % Page.PLACES);
+            Page page = new Page(number, entry.version, entry.contents);
             holders(number)
                 .forEach(
                     member ->
@@ -141,17 +148,28 @@ public final class PagedTable {
                   newest -> {
                     entry.version = newest.version();
                     entry.contents.put(0, newest.contents(), 0, Page.CONTENT_BYTES);
-                    // A member that is new, or that a power cut left behind, gets the page with the
-                    // next commit.
                     entry.dirty =
-                        found.stream().filter(page -> page.version() == newest.version()).count()
-                            < holders.size();
+                        members.records().writable()
+                            && found.stream()
+                                    .filter(page -> page.version() == newest.version())
+                                    .count()
+                                < holders.size();
                   });
-          entry.loaded = true;
-          List.copyOf(entry.waiters).forEach(Runnable::run);
-          entry.waiters.clear();
-          evict();
+          // Nobody may rely on a version that some holder lacks, since the loss of the others would
+          // undo it.
+          if (entry.dirty) {
+            commit(() -> show(entry));
+          } else {
+            show(entry);
+          }
         });
+  }
+
+  private void show(Entry entry) {
+    entry.loaded = true;
+    List.copyOf(entry.waiters).forEach(Runnable::run);
+    entry.waiters.clear();
+    evict();
   }
 
   /** If either place cannot be read, the other may be the older, so neither counts. */
@@ -177,6 +195,7 @@ public final class PagedTable {
   private List<Member> holders(long number) {
     Geometry geometry = members.geometry();
     return members.working().stream()
+        .filter(one -> one.area().layout().has(region))
         .filter(
             one ->
                 Math.floorMod(one.state().slot() - number, geometry.slots()) <= geometry.parities())

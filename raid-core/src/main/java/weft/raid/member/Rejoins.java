@@ -39,8 +39,11 @@ public final class Rejoins {
     this.events = events;
   }
 
-  /** Hears where to find the rows that a catch-up must spare, unless they are written meanwhile. */
-  public void spare(Supplier<RowSet> mismatched) {
+  /**
+   * Hears where to find the rows that a catch-up must leave alone, unless they are written
+   * meanwhile.
+   */
+  public void exempt(Supplier<RowSet> mismatched) {
     mismatchedRows = mismatched;
   }
 
@@ -72,7 +75,7 @@ public final class Rejoins {
     }
   }
 
-  /** Marks rows as changed in the map of each member that is away. */
+  /** Marks rows as changed for each member that is away or still catching up. */
   public void changing(long first, long end) {
     members.absences().changing(first, end);
     boolean any = anyAway || members.degradedMask() != 0;

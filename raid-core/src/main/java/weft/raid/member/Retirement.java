@@ -15,7 +15,10 @@ import weft.raid.md.format.Superblock;
 final class Retirement {
   private Retirement() {}
 
-  /** It changes what the disk has, which may be older than {@code known}, or no longer ours. */
+  /**
+   * Reads the superblock again first: the disk's may be older than {@code known}, or another
+   * member's, which is left alone.
+   */
   static CompletableFuture<Void> mark(BlockDevice device, Superblock known) {
     if (!known.isSlot(known.role()) || known.old()) {
       return Futures.done();

@@ -143,7 +143,8 @@ public final class SuperblockUpdater {
     if (logStamp != 0
         && !rolesChecked
         && members.working().stream().anyMatch(one -> one.superblock().stamp() == 0)) {
-      // A cut must not leave the stamp beside a superblock that looks as if Linux wrote it later.
+      // A stamp of 0 looks like Linux's. Update those superblocks first, or after a cut Linux would
+      // seem to have written since the log opened.
       record(() -> beforeWrite(logStamp, then));
       return;
     }
@@ -334,7 +335,10 @@ public final class SuperblockUpdater {
     join.then(this::nextUpdate);
   }
 
-  /** Whether there were any; if so, the update goes on when they are durable. */
+  /**
+   * Marks md's bitmaps stale. True if there were any; it then resumes the update itself, once they
+   * are flushed.
+   */
   private boolean markBitmapsStale() {
     Join join = new Join();
     boolean any = false;

@@ -18,7 +18,7 @@ import weft.raid.md.layout.RowSet;
  * The members that are away from a degraded array, and the regions that each has missed.
  *
  * <pre>
- * u32 count of spared ranges, each a u64 first row plus 2^44 times the slot, and a u32 length
+ * u32 count of exempted ranges, each a u64 first row plus 2^44 times the slot, and a u32 length
  * two updates, each u64 events and u64 microseconds
  * for each member: u32 slot, u32 device number, u32 1 if it failed, two updates, u64 generation, a UUID or zeros,
  *   u64 rows in a region, u32 bytes of its bitmap, and that bitmap
@@ -30,7 +30,7 @@ public record AbsenceRecord(List<Update> updates, List<Entry> entries) {
   /** These two let two entries fit, which is as many members as an array can lack. */
   public static final int MAX_REGIONS = 1 << 18;
 
-  public static final int MAX_SPARED_RANGES = 600;
+  public static final int MAX_EXEMPTED_RANGES = 600;
 
   private static final int ROW_BITS = 44;
 
@@ -42,7 +42,7 @@ public record AbsenceRecord(List<Update> updates, List<Entry> entries) {
    * @param generation the least that its log's header must have, so that an older copy of it does
    *     not pass
    * @param returnedAs its new UUID, once it has begun to catch up
-   * @param spared mismatched rows in those regions that nobody has written
+   * @param exempted mismatched rows in those regions that nobody has written
    */
   public record Entry(
       int slot,
@@ -53,30 +53,30 @@ public record AbsenceRecord(List<Update> updates, List<Entry> entries) {
       @Nullable UUID returnedAs,
       long regionRows,
       BitSet regions,
-      RowSet spared) {}
+      RowSet exempted) {}
 
   public static AbsenceRecord decode(ByteBuffer in, Superblock member) throws FormatException {
-    Map<Integer, RowSet> spared = new HashMap<>();
+    Map<Integer, RowSet> exempted = new HashMap<>();
     for (int left = in.getInt(); left > 0; left--) {
       long key = in.getLong();
       long first = key & ((1L << ROW_BITS) - 1);
-      spared
+      exempted
           .computeIfAbsent((int) (key >>> ROW_BITS), slot -> new RowSet())
           .add(first, first + Math.max(1, in.getInt()));
     }
     AbsenceRecord record = new AbsenceRecord(updates(in), new ArrayList<>());
     while (in.hasRemaining()) {
-      record.entries.add(entry(in, member, spared));
+      record.entries.add(entry(in, member, exempted));
     }
     return record;
   }
 
   public ByteBuffer encode() {
     ByteBuffer out = Envelope.newBody(RecordKind.ABSENCES.maxBodyBytes());
-    out.putInt(entries.stream().mapToInt(entry -> entry.spared.ranges().size()).sum());
+    out.putInt(entries.stream().mapToInt(entry -> entry.exempted.ranges().size()).sum());
     for (Entry entry : entries) {
       entry
-          .spared
+          .exempted
           .ranges()
           .forEach(
               (first, end) ->
@@ -95,7 +95,7 @@ public record AbsenceRecord(List<Update> updates, List<Entry> entries) {
     return out.flip();
   }
 
-  private static Entry entry(ByteBuffer in, Superblock member, Map<Integer, RowSet> spared)
+  private static Entry entry(ByteBuffer in, Superblock member, Map<Integer, RowSet> exempted)
       throws FormatException {
     FormatException.check(in.remaining() >= 80, Condition.DAMAGED);
     int slot = in.getInt();
@@ -125,7 +125,7 @@ public record AbsenceRecord(List<Update> updates, List<Entry> entries) {
         uuid.equals(new UUID(0, 0)) ? null : uuid,
         regionRows,
         BitSet.valueOf(bitmap),
-        spared.getOrDefault(slot, new RowSet()));
+        exempted.getOrDefault(slot, new RowSet()));
   }
 
   private static List<Update> updates(ByteBuffer in) {

@@ -20,7 +20,7 @@ import weft.raid.md.format.Superblock;
  * </pre>
  *
  * <p>A weft that lacks one of the features keeps off the area. One that merely does not know a
- * region drops it from the table before it writes, so that a later weft knows it to be out of date.
+ * region drops it from the table and begins a new era, so that its contents never count again.
  *
  * @param startChecksum of the member's first block when the area was made, or 0 if unknown
  * @param dropsRegions whether the table has regions that this weft does not know

@@ -22,9 +22,10 @@ public enum Validity {
 
   /** The era that a member is in. A new one is named after the update that began it. */
   public static long era(Superblock member, @Nullable AreaRoot root) {
-    return root != null && member.keepsArea()
-        ? root.era()
-        : Update.of(member).micros() * 1_000_003 + member.events();
+    if (root == null || !member.keepsArea()) {
+      return Update.of(member).micros() * 1_000_003 + member.events();
+    }
+    return root.dropsRegions() ? root.era() + 1 : root.era();
   }
 
   public boolean counts(Envelope found, Superblock member, long era) {

@@ -8,7 +8,8 @@ import weft.raid.rows.plan.RowPlan.Update;
 
 /**
  * Finds and mends the {@link Mismatches} in a batch whose rows have been gathered, and keeps its
- * writes from destroying either version of those that stay. It does no I/O.
+ * writes from destroying either version of those that stay. It does no I/O on rows; {@link #record}
+ * stores the list of mismatches.
  */
 public final class BatchRepair {
   private static final int SECTOR_BYTES = 512;
@@ -186,7 +187,10 @@ public final class BatchRepair {
     return Update.READ_MODIFY_WRITE;
   }
 
-  /** The last case is a write that puts back just what the parity expects. */
+  /**
+   * Whether the data that this write leaves alone may go into new parity: the row agrees, the wrong
+   * block is elsewhere, clients have rewritten it all, or the new data matches the old parity.
+   */
   private boolean areRight(int index, long neighbours, int suspect, long parity) {
     long row = batch.row(index);
     return suspect == RowCode.NONE

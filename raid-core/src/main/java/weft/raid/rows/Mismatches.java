@@ -26,8 +26,8 @@ public final class Mismatches {
   private final TreeMap<Long, Integer> writtenSectors = new TreeMap<>();
 
   /**
-   * The first is what the members get. It keeps the settled rows until their writes are durable,
-   * and then the next takes its place.
+   * The table to store, then a snapshot for each commit under way. A settled row stays in the
+   * stored table until a checkpoint, since a cut could still undo its repair.
    */
   private final List<MismatchTable> durable = new ArrayList<>();
 
@@ -43,7 +43,7 @@ public final class Mismatches {
     everRecorded = found.stored();
     unrecorded = !everRecorded && count() > 0;
     members.onChange(() -> unrecorded |= everRecorded); // A new member needs its copy.
-    members.rejoins().spare(live::rows);
+    members.rejoins().exempt(live::rows);
   }
 
   public long count() {

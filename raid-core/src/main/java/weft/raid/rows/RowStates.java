@@ -9,8 +9,8 @@ import weft.raid.member.Members;
 import weft.raid.rows.plan.Row;
 
 /**
- * What is valid in each row of a running array. Whoever plans a write, chooses where to read or
- * reports a loss asks here, and nowhere else. Sets of slots are masks.
+ * What is valid in each row of a running array. The planner, the loader and a running array's list
+ * of lost blocks all ask here. Sets of slots are masks.
  *
  * <p>A block is <i>absent</i> if no member holds it: the slot is empty, or its rebuild has not come
  * that far. It is <i>listed</i> if it is on md's bad block list: it may read without an error, yet
@@ -161,8 +161,8 @@ public final class RowStates {
     long parity = geometry.parityMask(row);
     boolean mismatched = mismatches.contains(row);
     long absent = absent(row);
-    long unused = geometry.allMask() & ~geometry.allMask(row);
-    long listed = listed(row) & ~unused;
+    long outside = geometry.allMask() & ~geometry.allMask(row);
+    long listed = listed(row) & ~outside;
     long overwritten = need.dirty == 0 ? 0 : need.dirty | parity;
     long unreadable = absent | listed | need.errors;
     long trusted = (need.errors & mismatches.rewritten(row)) == 0 ? trusted(row) : 0;
@@ -183,10 +183,10 @@ public final class RowStates {
         parity == 0 ? 0 : 1L << geometry.paritySlot(row, 0),
         need.dirty,
         known,
-        unused | unreadable,
+        outside | unreadable,
         // Never fill a gap over a listed block: the write would clear its entry, and its contents
         // are invalid.
-        unused | absent | (listed & ~overwritten),
+        outside | absent | (listed & ~overwritten),
         need.wanted | compared | (need.errors & ~overwritten & ~absent),
         trusted);
   }

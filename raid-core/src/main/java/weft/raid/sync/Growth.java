@@ -134,7 +134,8 @@ public final class Growth {
   }
 
   /**
-   * The log's header is first to call the new rows synced, so that no crash finds them otherwise.
+   * The log's header records the new rows as synced before the superblocks add them, so that a
+   * crash cannot leave them unsynced.
    */
   private void endEnlargement(Enlargement ended, Runnable then) {
     members.parity().syncedUpTo(ended.toRows());

@@ -49,7 +49,8 @@ final class Rebuild implements SyncRunner.Job {
 
   @Override
   public void step(Batch batch, Runnable then) {
-    // Asked once: a write elsewhere in a region makes all of it owed, though these rows are locked.
+    // Decide once which rows are owed. The lock does not freeze that: a write elsewhere in their
+    // region makes them owed too.
     Map<Member, BitSet> owed = new LinkedHashMap<>();
     for (Member target : targets) {
       BitSet rows = new BitSet();

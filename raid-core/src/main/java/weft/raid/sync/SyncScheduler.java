@@ -363,7 +363,8 @@ public final class SyncScheduler {
     if (job instanceof Scrub checking && !checking.repairs()) {
       members.superblocks().whenRecorded(runner::advance);
     } else if (job instanceof Scrub) {
-      // A replacement that is absent would come back with what the scrub has mended.
+      // Make absent members stale first, or a replacement could come back with the wrong blocks
+      // that the scrub has mended.
       Runnable advance = runner::advance;
       members.superblocks().whenAbsentAreStale(() -> members.superblocks().beforeRepair(advance));
     } else {

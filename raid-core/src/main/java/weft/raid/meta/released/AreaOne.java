@@ -100,7 +100,7 @@ public final class AreaOne {
               Envelope.newBody(in.limit() - 36)
                   .putInt(0)
                   .put(in.position(40))
-                  .flip(); // No row is spared.
+                  .flip(); // No row is exempted.
           default -> in.slice(32, in.limit() - 32);
         };
     return new Envelope(member.uuid(), member.memberUuid(), era, version, body);

@@ -6,7 +6,7 @@ import weft.disk.ByteRanges;
 import weft.disk.Loop;
 import weft.raid.md.layout.RowSet;
 import weft.raid.rescue.read.ShapeReader;
-import weft.raid.rescue.reshape.Evidence.Sign;
+import weft.raid.rescue.reshape.Signs.Sign;
 
 /**
  * Looks beyond the recorded position of a reshape, for the front that it had really reached.
@@ -41,8 +41,8 @@ public final class Probe {
   }
 
   /**
-   * Of each member. Linux records its position every 10 s, and this is twice what its speed limit
-   * allows.
+   * How far to search on each member. Linux records its position every 10 s; this is twice what its
+   * speed limit lets it move in that time.
    */
   private static final long REACH_BYTES = 4L << 30;
 
@@ -55,15 +55,15 @@ public final class Probe {
   private static final long OPEN = Long.MAX_VALUE;
 
   private final Steps steps;
-  private final Evidence evidence;
+  private final Signs signs;
   private final long inFlight;
 
   /** At least so many steps have been moved. */
   private long least;
 
   /**
-   * So many have been moved on every member. A step with chunks of zeros says nothing of their
-   * members.
+   * Steps known to be moved on every member. A step with a chunk of zeros does not raise it, since
+   * that chunk may look the same unwritten.
    */
   private long whole;
 
@@ -73,22 +73,25 @@ public final class Probe {
   /** From this step on the old rows are known to be intact. */
   private long spared = OPEN;
 
-  /** Up to this step some member may have overwritten them. */
+  /**
+   * The last step near the front whose old rows fail their parity, or -1. Old rows up to it are not
+   * trusted.
+   */
   private long spoilt = -1;
 
   /** The first step that is torn although a later one, in flight with it, passes for moved. */
   private long torn = OPEN;
 
-  private Probe(Steps steps, Evidence evidence) {
+  private Probe(Steps steps, Signs signs) {
     this.steps = steps;
-    this.evidence = evidence;
+    this.signs = signs;
     inFlight = Math.max(4, IN_FLIGHT_BYTES / steps.depthBytes());
   }
 
   /** It blocks, as a rule for seconds. Where the data gives no sign it reads gigabytes. */
   public static Result run(Loop loop, Steps steps, ShapeReader before, ShapeReader after)
       throws IOException {
-    Probe probe = new Probe(steps, new Evidence(loop, steps, before, after));
+    Probe probe = new Probe(steps, new Signs(loop, steps, before, after));
     return steps.isGuarded() || probe.isSparedBehind() || probe.hasNotBegun()
         ? Result.recorded(steps.positionBytes(), steps.backwards())
         : probe.divide(probe.bound());
@@ -111,7 +114,7 @@ public final class Probe {
   private long lastSpoilt(long front) throws IOException {
     long step = steps.firstSpared(Math.min(front + inFlight, steps.ahead())) - 1;
     long first = Math.max(0, steps.firstSpared(front));
-    while (step >= first && !evidence.shows(step, Sign.OLD_MISMATCHES)) {
+    while (step >= first && !signs.shows(step, Sign.OLD_MISMATCHES)) {
       step--;
     }
     return step >= first ? step : -1;
@@ -125,10 +128,10 @@ public final class Probe {
       return false;
     }
     for (long step = 0; step < gap; step++) {
-      if (!evidence.shows(step, Sign.BLANK)) {
+      if (!signs.shows(step, Sign.BLANK)) {
         return false;
       }
-      hadData |= evidence.shows(step, Sign.DIFFERENT);
+      hadData |= signs.shows(step, Sign.DIFFERENT);
     }
     return hadData;
   }
@@ -141,7 +144,7 @@ public final class Probe {
         step++) {
       if (isMoved(step)) {
         least = step + 1;
-        whole = evidence.shows(step, Sign.SPARSE) ? whole : least;
+        whole = signs.shows(step, Sign.SPARSE) ? whole : least;
         most = most < least ? OPEN : most;
         spared = steps.overwrites(least, Math.min(spared, step)) ? OPEN : spared;
         if (isSpared(step)) {
@@ -168,12 +171,12 @@ public final class Probe {
   }
 
   private boolean isMoved(long step) throws IOException {
-    return (evidence.shows(step, Sign.NEW_MATCHES) && evidence.shows(step, Sign.CHANGED))
+    return (signs.shows(step, Sign.NEW_MATCHES) && signs.shows(step, Sign.CHANGED))
         || isInBoth(step);
   }
 
   private boolean isUnmoved(long step) throws IOException {
-    return evidence.shows(step, Sign.NEW_MISMATCHES) || evidence.shows(step, Sign.LACKS_PARITY);
+    return signs.shows(step, Sign.NEW_MISMATCHES) || signs.shows(step, Sign.LACKS_PARITY);
   }
 
   /**
@@ -181,24 +184,27 @@ public final class Probe {
    * front can.
    */
   private boolean isInBoth(long step) throws IOException {
-    return evidence.shows(step, Sign.COPIED)
-        && !evidence.shows(step, Sign.NEW_MISMATCHES)
-        && !evidence.shows(step, Sign.OLD_MISMATCHES);
+    return signs.shows(step, Sign.COPIED)
+        && !signs.shows(step, Sign.NEW_MISMATCHES)
+        && !signs.shows(step, Sign.OLD_MISMATCHES);
   }
 
   /** Whether no member has come as far as to overwrite its old rows. */
   private boolean isSpared(long step) throws IOException {
-    return isInBoth(step) && !evidence.shows(step, Sign.SPARSE);
+    return isInBoth(step) && !signs.shows(step, Sign.SPARSE);
   }
 
-  /** Had just so many steps been moved, the last of them would be the same in both shapes. */
+  /**
+   * Whether the front cannot be at {@code count}. Steps just behind the front read the same in both
+   * shapes while their old rows survive, so one that differs rules it out.
+   */
   private boolean cannotEndAt(long count) throws IOException {
     long furthest = Math.min(count + inFlight, steps.ahead());
     for (long step = count - 1;
         step >= 0 && !steps.overwrites(Math.min(count + 1, steps.ahead()), step);
         step--) {
-      if (evidence.shows(step, Sign.DIFFERENT)
-          && (!steps.overwrites(furthest, step) || evidence.shows(step, Sign.OLD_INTACT))) {
+      if (signs.shows(step, Sign.DIFFERENT)
+          && (!steps.overwrites(furthest, step) || signs.shows(step, Sign.OLD_INTACT))) {
         return true;
       }
     }
@@ -224,9 +230,9 @@ public final class Probe {
   }
 
   /**
-   * Rows in flight may have reached further than the front, so there it takes parity's word too.
-   * That proves nothing right at the front, or for a row that is rearranged in its own place: half
-   * overwritten, it can still match.
+   * Whether the step's old rows are intact. Where writes in flight could have reached them, they
+   * must match their parity. That is not enough at the front itself, or where a step overwrites its
+   * own old rows: a half-written row can still match.
    */
   private boolean isOldRight(long step) throws IOException {
     return step > spoilt
@@ -234,7 +240,7 @@ public final class Probe {
             || !steps.overwrites(Math.min(most + inFlight, steps.ahead()), step)
             || (!steps.overwrites(Math.min(most + 1, steps.ahead()), step)
                 && !steps.overwrites(step + 1, step)
-                && evidence.shows(step, Sign.OLD_INTACT)));
+                && signs.shows(step, Sign.OLD_INTACT)));
   }
 
   /**
@@ -248,15 +254,15 @@ public final class Probe {
         && !isUnmoved(step)
         && (steps.overwrites(Math.min(most + 1, steps.ahead()), step)
             || step <= spoilt
-            || !evidence.shows(step, Sign.DIFFERENT));
+            || !signs.shows(step, Sign.DIFFERENT));
   }
 
   /**
-   * Where the shift is less than what can be in flight, a step near the front can be torn alike in
-   * both shapes.
+   * Whether both shapes give the same, right bytes. Agreement does not count if writes in flight
+   * with this step could reach its old rows, since both could be torn alike.
    */
   private boolean isRightInEither(long step) throws IOException {
-    return evidence.shows(step, Sign.SAME)
+    return signs.shows(step, Sign.SAME)
         && !steps.overwrites(step + (step + inFlight < most ? 1 : inFlight), step);
   }
 

@@ -20,7 +20,7 @@ import weft.raid.rescue.read.Cells;
 import weft.raid.rescue.read.ShapeReader;
 
 /** What the members show of each step of a reshape. A step is read when it is first asked about. */
-final class Evidence {
+final class Signs {
   enum Sign {
     /** All of its rows in the new shape match their parity. */
     NEW_MATCHES,
@@ -63,7 +63,7 @@ final class Evidence {
   private final BitSet examined = new BitSet();
   private final Map<Sign, BitSet> signs = new EnumMap<>(Sign.class);
 
-  Evidence(Loop loop, Steps steps, ShapeReader before, ShapeReader after) {
+  Signs(Loop loop, Steps steps, ShapeReader before, ShapeReader after) {
     this.loop = loop;
     this.steps = steps;
     this.before = before;
