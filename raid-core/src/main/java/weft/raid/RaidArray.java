@@ -194,10 +194,7 @@ public final class RaidArray implements BlockDevice {
       throw new RaidException(
           "The array is growing, which needs the space that calibrating writes to. Nothing was changed. Calibrate it when that has ended.");
     }
-    if (members.isEmpty()) {
-      throw new RaidException(
-          "No member works, so there is nothing to measure. Nothing was changed. See: weft status");
-    }
+
     Map<BlockDevice, Superblock> limited = new LinkedHashMap<>();
     members.forEach((device, own) -> limited.put(limited(device), own));
     Iterator<Calibration> measured = Calibrator.run(loop, limited, true).values().iterator();

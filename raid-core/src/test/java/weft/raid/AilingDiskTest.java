@@ -66,7 +66,7 @@ class AilingDiskTest {
   }
 
   @Test
-  void calibratingIsRefusedWhenNoMemberIsLeft() throws IOException {
+  void commandsAreRefusedWhenNoMemberIsLeft() throws IOException {
     SimulatedArray sim = SimulatedArray.filled(Shape.RAID5, MIB);
     sim.open(small());
     sim.disks.forEach(disk -> disk.setGone(() -> true, DeviceException.Kind.GONE));
@@ -75,6 +75,10 @@ class AilingDiskTest {
     assertThatThrownBy(sim.array::calibrate)
         .isInstanceOf(RaidException.class)
         .hasMessageContaining("No member works");
+    assertThatThrownBy(() -> sim.array.add(sim.newDisk(), null))
+        .hasMessageContaining("No member works");
+    assertThatThrownBy(() -> sim.array.addJournal(sim.newJournal(64 * MIB)))
+        .isInstanceOf(IOException.class);
   }
 
   @Test

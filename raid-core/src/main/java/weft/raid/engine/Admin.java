@@ -60,6 +60,10 @@ public final class Admin {
         reply -> {
           Map<BlockDevice, Superblock> found = new LinkedHashMap<>();
           members.working().forEach(one -> found.put(one.device(), one.superblock()));
+          if (found.isEmpty()) {
+            throw new RaidException(
+                "No member works any more. Nothing was changed. See: weft status");
+          }
           reply.succeed(found);
         });
   }
