@@ -75,8 +75,7 @@ class AilingDiskTest {
     assertThatThrownBy(sim.array::calibrate)
         .isInstanceOf(RaidException.class)
         .hasMessageContaining("No member works");
-    assertThatThrownBy(() -> sim.array.add(sim.newDisk(), null))
-        .hasMessageContaining("No member works");
+    assertThatThrownBy(() -> sim.array.add(sim.newDisk(), null)).isInstanceOf(IOException.class);
     assertThatThrownBy(() -> sim.array.addJournal(sim.newJournal(64 * MIB)))
         .isInstanceOf(IOException.class);
   }
