@@ -251,6 +251,25 @@ class CurrentDiskTest {
   }
 
   @Test
+  void aMemberThatAReleaseAddedWithNoAreaHasNoOtherUse() throws IOException {
+    sim = SimulatedArray.filled(Shape.RAID5, MIB);
+    sim.disks.forEach(Forgery::dropMark);
+    sim.disks.get(2).poke(MIB + 8192, new byte[12288]);
+    sim.open(small());
+    assertThat(sim.states()).containsOnly(ACTIVE);
+  }
+
+  @Test
+  void aHalfWithAnotherUseStillShowsThatTheOtherIsStale() throws IOException {
+    sim = SimulatedArray.filled(Shape.MIRROR, MIB);
+    sim.open(small(), 1);
+    commit(1);
+    sim.array.stop();
+    sim.disks.get(0).poke(446, partitionTable());
+    refused(small(), "d1 is stale: d0 has run on without it");
+  }
+
+  @Test
   void aBootLoaderOrAnEmptyTableIsNoOtherUse() throws IOException {
     sim = SimulatedArray.filled(Shape.RAID5, MIB);
     sim.disks.get(2).poke(0, sim.noise(440));

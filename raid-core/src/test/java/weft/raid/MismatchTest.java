@@ -105,6 +105,23 @@ class MismatchTest {
     checkAllIsRight();
   }
 
+  @Test
+  void aVoteCountsNoMoreOnceAnotherProgramMayHaveWrittenTheBlock() throws IOException {
+    int slot = spoiled(WIDE6);
+    sim.scrub(ScrubOptions.NO_REPAIR);
+    sim.array.stop();
+    byte[] written = sim.noise(4096);
+    sim.disks.get(slot).poke(sim.rowOffset(ROW), written);
+    System.arraycopy(written, 0, sim.expected, offset(0), 4096);
+    sim.disks.forEach(Forgery::dropMark);
+    for (int start = 0; start < 2; start++) {
+      sim.open(small());
+      assertThat(sim.scrub(ScrubOptions.DEFAULT).repairedBlocks()).isZero();
+      sim.checkVolume();
+      sim.array.stop();
+    }
+  }
+
   @ParameterizedTest
   @MethodSource("certain")
   void overwritingTheWrongBlockLeavesNothingToMend(Shape shape) throws IOException {

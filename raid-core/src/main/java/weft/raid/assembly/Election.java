@@ -40,7 +40,7 @@ public final class Election {
     evidence = new Evidence(leader.superblock(), counted, ours.journals(), options.witness());
     for (Candidate member : counted) {
       Optional<String> proof = evidence.proofAgainst(member);
-      Optional<String> doubt = evidence.doubtAbout(member);
+      Optional<String> doubt = evidence.doubtAbout(member).or(() -> outrun(member, offered));
       if (proof.isPresent()) {
         objections.put(member.device(), proof.get());
       } else if (doubt.isPresent() && options.force()) {
@@ -161,14 +161,26 @@ public final class Election {
         .count();
   }
 
+  /** A disk that has another use now still shows that the array ran on without this member. */
+  private static Optional<String> outrun(Candidate member, Survey offered) {
+    Candidate furthest = leader(offered.candidates());
+    return History.isCurrent(furthest.superblock(), member.superblock())
+            || History.ranApart(member.superblock(), List.of(furthest.superblock()))
+        ? Optional.empty()
+        : Optional.of(
+            "%s is stale: %s has run on without it.".formatted(member.name(), furthest.name()));
+  }
+
   private static Survey withoutReused(Survey offered) throws RaidException {
     boolean hasAreas =
         offered.candidates().stream().allMatch(Candidate::hasRoom)
             && offered.candidates().stream().anyMatch(one -> one.header() != null);
+    boolean upgraded = offered.candidates().stream().anyMatch(one -> one.area().hasRoot());
     String outcome = " It is left out, and not written.";
     Survey left = offered;
     for (Candidate member : offered.candidates()) {
-      if (member.otherUse().counts(hasAreas)) {
+      // A release that runs an upgraded array gives no area to the members that it adds.
+      if (member.otherUse().counts(hasAreas && (member.superblock().keepsArea() || !upgraded))) {
         left = left.without(Set.of(member), member.otherUse().describe(member.name()) + outcome);
       }
     }

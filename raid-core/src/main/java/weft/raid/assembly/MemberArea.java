@@ -108,6 +108,11 @@ public final class MemberArea {
     return condition == Condition.PRESENT;
   }
 
+  /** False for a released area too. */
+  boolean hasRoot() {
+    return root != null;
+  }
+
   /** Whether an area would overlap nothing that Linux uses. */
   public boolean hasRoom() {
     return !layout.regions().isEmpty();
@@ -189,6 +194,8 @@ public final class MemberArea {
   /** It goes to the place that does not hold the copy in force. The record must have been read. */
   public Write prepare(RecordKind kind, Superblock member, long version, ByteBuffer body) {
     Copy last = inForce.get(kind);
+    // A record that is only moved keeps its era.
+    long era = last != null && last.envelope.version() == version ? last.envelope.era() : this.era;
     Copy next =
         new Copy(
             new Envelope(member.uuid(), member.memberUuid(), era, version, body),

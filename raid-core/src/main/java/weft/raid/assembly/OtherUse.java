@@ -27,9 +27,11 @@ public enum OtherUse {
     this.sign = sign;
   }
 
-  /** Whether it rules a member out, in an array that has private areas or has none. */
-  public boolean counts(boolean arrayHasAreas) {
-    return this == NEW_START || (this == NO_AREA && arrayHasAreas);
+  /**
+   * Whether it rules a member out, among others of which weft has given every one an area, or not.
+   */
+  public boolean counts(boolean allHadAreas) {
+    return this == NEW_START || (this == NO_AREA && allHadAreas);
   }
 
   String describe(String name) {

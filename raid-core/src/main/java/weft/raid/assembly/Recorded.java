@@ -51,6 +51,9 @@ public record Recorded(
     Optional<MismatchTable> table =
         newest(members, RecordKind.MISMATCHES, RowList::decode)
             .map(list -> MismatchTable.of(list, geometry));
+    if (!mismatchesAreOfThisEra(members)) {
+      table.ifPresent(MismatchTable::forgetVotes);
+    }
     Map<BlockDevice, EnlargementRecord> enlargements = new HashMap<>();
     for (Candidate member :
         assembly.hasLogRoom() && !geometry.reshaping()
@@ -71,6 +74,20 @@ public record Recorded(
             ? absences(assembly)
             : null,
         enlargements);
+  }
+
+  private static boolean mismatchesAreOfThisEra(List<Candidate> members) throws IOException {
+    long newest = -1;
+    long newestOfEra = -1;
+    for (Candidate member : members) {
+      for (MemberArea.Copy copy : member.area().copies(RecordKind.MISMATCHES).all()) {
+        long version = copy.envelope().version();
+        newest = Math.max(newest, version);
+        newestOfEra =
+            Math.max(newestOfEra, copy.envelope().era() == member.area().era() ? version : -1);
+      }
+    }
+    return newest == newestOfEra;
   }
 
   private static <T> Optional<T> newest(

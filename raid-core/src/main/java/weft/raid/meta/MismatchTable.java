@@ -59,6 +59,17 @@ public final class MismatchTable {
     return new RowList(all, 0, geometry.dataSlots()).encode(RecordKind.MISMATCHES);
   }
 
+  /**
+   * For when another program may have written to these rows. An outvoted block may be the only
+   * right one now, and still be outvoted. The other marks stay, since they only make weft more
+   * careful.
+   */
+  public void forgetVotes() {
+    disputed.addAll(rows);
+    marks.remove(key(Mark.WRONG, 0, 0), key(Mark.REWRITTEN, 0, 0));
+    bound();
+  }
+
   public MismatchTable copy() {
     MismatchTable copy = new MismatchTable();
     copy.rows.addAll(rows);

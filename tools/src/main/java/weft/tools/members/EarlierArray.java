@@ -45,7 +45,7 @@ public final class EarlierArray {
     if (!story(members).isEmpty()) {
       throw new IOException(
           "Writing would destroy an earlier array on these disks. Nothing was written. weft examine shows the way back to it."
-              + " Only if it is no longer wanted, give it up with: weft adopt --force");
+              + " If it is no longer wanted, the manual's page on rescue says how to give it up.");
     }
   }
 

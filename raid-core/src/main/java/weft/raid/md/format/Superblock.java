@@ -10,6 +10,7 @@ import static weft.raid.md.format.SuperblockFields.CHUNK;
 import static weft.raid.md.format.SuperblockFields.CTIME;
 import static weft.raid.md.format.SuperblockFields.DATA_OFFSET;
 import static weft.raid.md.format.SuperblockFields.DATA_SIZE;
+import static weft.raid.md.format.SuperblockFields.DEGRADED_MIRROR_HAS_LOG;
 import static weft.raid.md.format.SuperblockFields.DELTA_DISKS;
 import static weft.raid.md.format.SuperblockFields.DEVICE_UUID;
 import static weft.raid.md.format.SuperblockFields.DEV_FLAGS;
@@ -113,9 +114,12 @@ public final class Superblock {
     FormatException.check(
         found.roleCount() > 0 && found.roleCount() <= MAX_ROLES, "its role table cannot be");
     FormatException.check(bytes.getInt(CHECKSUM) == checksum(bytes), "its checksum is wrong");
-    if (found.level() == 1 && (bytes.getLong(DATA_SIZE) & MIRROR_HAS_LOG) != 0) {
-      bytes.putLong(DATA_SIZE, bytes.getLong(DATA_SIZE) & ~MIRROR_HAS_LOG);
-      new SuperblockEditor(bytes).feature(Feature.JOURNAL, true);
+    long log = bytes.getLong(DATA_SIZE) & (MIRROR_HAS_LOG | DEGRADED_MIRROR_HAS_LOG);
+    if (found.level() == 1 && log != 0) {
+      bytes.putLong(DATA_SIZE, bytes.getLong(DATA_SIZE) & ~log);
+      new SuperblockEditor(bytes)
+          .feature(Feature.JOURNAL, true)
+          .feature(Feature.RESHAPE_BACKWARDS, false);
     }
     FormatException.check(
         bytes.getLong(SUPER_OFFSET) == placeBytes / SECTOR, "it is in the wrong place");
@@ -264,8 +268,14 @@ public final class Superblock {
   public ByteBuffer encode() {
     ByteBuffer out = Buffers.aligned(BYTES).put(0, bytes, 0, BYTES);
     if (level() == 1 && has(Feature.JOURNAL) && stamp() != 0) {
-      new SuperblockEditor(out).feature(Feature.JOURNAL, false);
-      out.putLong(DATA_SIZE, out.getLong(DATA_SIZE) | MIRROR_HAS_LOG);
+      boolean degraded =
+          IntStream.of(roles()).filter(this::isSlot).distinct().count() < raidDisks();
+      new SuperblockEditor(out)
+          .feature(Feature.JOURNAL, false)
+          .feature(Feature.RESHAPE_BACKWARDS, degraded);
+      out.putLong(
+          DATA_SIZE,
+          out.getLong(DATA_SIZE) | (degraded ? DEGRADED_MIRROR_HAS_LOG : MIRROR_HAS_LOG));
     }
     return old ? out : out.putInt(CHECKSUM, checksum(out));
   }

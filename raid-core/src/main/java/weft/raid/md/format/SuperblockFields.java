@@ -49,6 +49,13 @@ final class SuperblockFields {
   static final long MIRROR_HAS_LOG = 1L << 56;
 
   /**
+   * Earlier wefts take that bit for damage and leave the member out, so they would serve a stale
+   * half. A degraded mirror therefore has this bit, and the flag of a backward reshape: they refuse
+   * the whole array for that, and Linux ignores it.
+   */
+  static final long DEGRADED_MIRROR_HAS_LOG = 1L << 50;
+
+  /**
    * Added to the microseconds of an update. Every other writer puts its own time there, and so
    * drops the mark.
    */
