@@ -270,6 +270,20 @@ class CurrentDiskTest {
   }
 
   @Test
+  void aCutWhileAFormerMemberIsAddedIsNoOtherUse() throws IOException {
+    for (int nth = 1; nth < 40; nth++) {
+      sim = new SimulatedArray(Shape.RAID5, nth, MIB);
+      sim.open(small()).add(sim.newDisk(), MemberRef.inSlot(0));
+      sim.awaitJobs();
+      sim.array.stop();
+      sim.open(small(), 0);
+      new Outage(sim).cutDuring(1 + nth % 4, () -> sim.array.add(sim.disks.get(0), null));
+      sim.open(small());
+      assertThat(sim.said).noneMatch(line -> line.contains("another use"));
+    }
+  }
+
+  @Test
   void aBootLoaderOrAnEmptyTableIsNoOtherUse() throws IOException {
     sim = SimulatedArray.filled(Shape.RAID5, MIB);
     sim.disks.get(2).poke(0, sim.noise(440));

@@ -136,6 +136,9 @@ public final class SpareFormatter {
     List<BlockDevice> one = List.of(device);
 
     if (offset > 0) {
+      // An old superblock goes first, so that no cut leaves it without its bad block list or its
+      // area.
+      Devices.writeAll(loop, one, target -> target.zero(place, Superblock.BYTES, false));
       Devices.writeAll(
           loop, one, target -> target.zero(0, Math.min(offset, AreaLayout.FIXED_END_BYTES), true));
     }
