@@ -60,6 +60,30 @@ class RemoteTest {
   }
 
   @ParameterizedTest
+  @ValueSource(ints = {1, 2, 3, 4})
+  void oneFailedReadOfItsSuperblockDoesNotKeepANodeFromComingBack(int nth) throws IOException {
+    sim = SimulatedArray.filled(Shape.RAID5, SimulatedArray.MIB);
+    int[] reads = {0};
+    sim.disks
+        .get(0)
+        .setFaults(
+            request ->
+                request.op() == SimulatedDisk.Op.READ
+                        && request.offsetBytes() == 4096
+                        && ++reads[0] == nth
+                    ? SimulatedDisk.Fault.ERROR
+                    : SimulatedDisk.Fault.NONE);
+    nodes = new Nodes(sim);
+    nodes.open(SimulatedArray.small());
+    sim.loop.runFor(SECOND);
+    nodes.at(0).restart(SECOND / 10);
+    sim.loop.runFor(3 * SECOND);
+    sim.fill();
+    assertThat(sim.said).noneMatch(line -> line.contains("failed"));
+    checkEverything();
+  }
+
+  @ParameterizedTest
   @EnumSource(Level.class)
   void nodesThatRestartAndForgetLoseNothing(Level level) throws IOException {
     start(Shape.of(level), 1);

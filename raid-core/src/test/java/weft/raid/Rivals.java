@@ -16,6 +16,7 @@ import weft.disk.sim.SimulatedDisk;
 import weft.raid.assembly.Candidate;
 import weft.raid.model.ArrayStatus;
 import weft.raid.model.MemberRef;
+import weft.raid.model.MemberStatus;
 import weft.raid.model.OpenOptions;
 import weft.raid.model.RaidException;
 import weft.raid.model.ScrubOptions;
@@ -88,6 +89,9 @@ final class Rivals {
     ArrayStatus before = array.status();
     if (before.state() != ArrayStatus.State.DEGRADED
         || before.task() != null
+        || before.members().stream()
+            .anyMatch(
+                one -> copy.name().equals(one.path()) && one.state() == MemberStatus.State.ACTIVE)
         || Raid.examine(sim.loop, copy).filter(report -> !report.isJournal()).isEmpty()
         || sim.shape.memberBytes() > SimulatedArray.MEMBER_BYTES) {
       return;

@@ -68,6 +68,7 @@ final class Reconnector implements Remote {
 
   private volatile State state = State.READY;
   private @Nullable Anchor anchor;
+  private int firstReadsLeft = 3;
   private @Nullable Throwable breakage;
   private @Nullable CompletableFuture<Void> startingOver;
   private int running;
@@ -254,6 +255,10 @@ final class Reconnector implements Remote {
               breakDown(changed());
             } else if (state == State.VERIFYING) {
               resume();
+              // Until it has been read once, a node that restarts cannot be recognised.
+              if (!requireNonNull(anchor).known() && --firstReadsLeft > 0) {
+                verifyAnchor();
+              }
             }
           });
     }
