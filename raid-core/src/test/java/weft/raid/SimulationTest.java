@@ -363,9 +363,12 @@ class SimulationTest {
         } else if (audit.logStruck && refusal.getMessage().contains("partly unreadable")) {
           faults.passInMetadata();
         } else if (audit.logStruck
-            && refusal.getMessage().contains("missing a record")
+            && (refusal.getMessage().contains("missing a record")
+                || (sim.shape.dataSlots() == 1
+                    && refusal.getMessage().startsWith("The log is incomplete")))
             && !options.discardLog()) {
           // An earlier recovery could not read a torn record, and began to replay its batch.
+          // A mirror's last member has no other beside it to show whose record is missing.
           start(options.discardLog(true));
           return;
         } else if (overrun
